@@ -1,0 +1,44 @@
+"""The wording that errors, warnings and reports share."""
+
+import inspect
+import warnings
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listed(values: Iterable[Any], limit: int = 8) -> str:
+    """Quote the first few values and count the rest."""
+    values = list(values)
+    shown = ", ".join(
+        repr(value.item() if isinstance(value, np.generic) else value)
+        for value in values[:limit]
+    )
+    return shown + (f" and {len(values) - limit:,} more" if values[limit:] else "")
+
+
+def amount(count: float) -> str:
+    """Write a number of patients, which weights can make fractional."""
+    if float(count).is_integer():
+        return f"{count:,.0f}"
+    return f"{count:,.2f}" if count >= 1 else f"{count:.2g}"
+
+
+def counted(count: float, noun: str) -> str:
+    """Write a count with its noun: "1 patient", "2,045 patients"."""
+    return f"{amount(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def check_option(name: str, value: Any, options: Collection[str | None]) -> None:
+    """Refuse a value that is not one of the options."""
+    if not (isinstance(value, str | None) and value in options):
+        raise ValueError(f"{name} must be one of {listed(options, 20)}; got {value!r}.")

@@ -1,0 +1,26 @@
+"""The format version of pickled models and tables.
+
+A pickle holds only public classes, built-in values and NumPy or pandas objects. When
+what it holds changes, raise `FORMAT_VERSION` and convert older states in `unstamp`.
+"""
+
+from typing import Any
+
+FORMAT_VERSION = 1
+
+
+def stamp(state: dict[str, Any]) -> dict[str, Any]:
+    """Add the format version to a state."""
+    return state | {"format_version": FORMAT_VERSION}
+
+
+def unstamp(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a state without its format version, if this release can read it."""
+    state = dict(state)
+    version = state.pop("format_version", None)
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"This pickle has format version {version!r}, and this release of "
+            f"sklearn-da reads version {FORMAT_VERSION}. Upgrade sklearn-da to open it."
+        )
+    return state

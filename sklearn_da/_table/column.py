@@ -1,0 +1,152 @@
+"""A column as integer codes into its distinct values, and its levels."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._messages import listed
+from sklearn_da._table import labels
+from sklearn_da._typing import Array
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row `r` holds `values[codes[r]]`, or is missing where the code is -1.
+
+    `order` lists a categorical's own categories. Unused ones stay in it, because a
+    later chunk of patients may use them.
+    """
+
+    name: Hashable
+    codes: Array
+    values: list[Any] | Array
+    order: list[Any] | None = None
+
+    def take(self, rows: Array) -> Self:
+        """Return the given rows."""
+        return replace(self, codes=self.codes[rows])
+
+    def used(self) -> list[int]:
+        """Return the codes that occur, in increasing order."""
+        rows = np.bincount(self.codes.astype(np.intp) + 1)
+        return [place - 1 for place in np.flatnonzero(rows).tolist()]
+
+    def levels(self) -> dict[int, Any]:
+        """Return the cleaned value, or None if missing, of each code that occurs."""
+        return {
+            code: None if code < 0 else labels.clean(self.values[code], self.name)
+            for code in self.used()
+        }
+
+    def lookup(self, by_code: dict[int, Any], dtype: Any = np.int32) -> Array:
+        """Translate each row's code."""
+        table = np.zeros(len(self.values) + 1, dtype)
+        table[list(by_code)] = list(by_code.values())
+        return table[self.codes]
+
+    def clean_order(self) -> list[Any] | None:
+        """Return the cleaned categories of a categorical."""
+        if self.order is None:
+            return None
+        cleaned = (labels.clean(value, self.name) for value in self.order)
+        return [level for level in cleaned if level is not None]
+
+    def to_categorical(self) -> pd.Categorical:
+        """Convert a column of merged levels for pandas."""
+        present = [level for level in self.values if level is not None]
+        # Left to infer a type, pandas would round large integers that sit by floats.
+        mixed = len({type(level) for level in present}) > 1
+        large = mixed and any(isinstance(v, int) and abs(v) > 2**53 for v in present)
+        return pd.Categorical.from_codes(
+            np.where(self.codes < len(present), self.codes, -1),
+            pd.Index(present, dtype=object if large else None),
+        )
+
+
+def find_column(reference: Any, names: Sequence[Hashable], argument: str) -> int:
+    """Return the position of a column given by name or, failing that, by position."""
+    if isinstance(reference, Hashable) and reference in names:
+        return names.index(reference)
+    by_position = all(isinstance(name, str) for name in names)
+    if by_position and isinstance(reference, int) and 0 <= reference < len(names):
+        return reference
+    raise ValueError(
+        f"{argument} names the column {reference!r}, which does not exist. "
+        f"Choose from {listed(names, 30)}."
+    )
+
+
+def rename(columns: Sequence[Column], names: Sequence[Hashable]) -> list[Column]:
+    """Name columns by position."""
+    return [replace(c, name=name) for c, name in zip(columns, names, strict=True)]
+
+
+def concatenate(parts: Sequence[Column], case_sensitive: bool) -> Column:
+    """Stack the rows of the same column from several sources."""
+    values: list[Any] = []
+    codes = []
+    for part in parts:
+        codes.append(
+            np.where(part.codes < 0, -1, part.codes.astype(np.intp) + len(values))
+        )
+        values.extend(part.values)
+    orders = [order for part in parts if (order := part.clean_order()) is not None]
+    order = labels.merge_orders(orders, case_sensitive)
+    return Column(parts[0].name, np.concatenate(codes), values, order)
+
+
+def merge_levels(
+    column: Column, levels: dict[int, Any], case_sensitive: bool
+) -> tuple[Column, bool]:
+    """Recode a column to its sorted levels, the missing one last, as None.
+
+    Also says whether any of the spellings that were joined differ in letter case.
+    """
+    keys = {code: labels.key(level, case_sensitive) for code, level in levels.items()}
+    shown: dict[Hashable, Any] = {}
+    twins: dict[Hashable, set[Any]] = {}
+    for code, key in keys.items():
+        level = levels[code]
+        if key in shown:
+            twins.setdefault(key, {shown[key]}).add(level)
+            level = labels.preferred([shown[key], level])
+        shown[key] = level
+    groups = [group for group in twins.values() if len(group) > 1]
+    if groups:
+        labels.warn_twins(column.name, groups)
+    folded = any(len({labels.key(s, True) for s in group}) > 1 for group in groups)
+
+    order = column.clean_order()
+    declared = dict.fromkeys(labels.key(level, case_sensitive) for level in order or [])
+    ordered = [key for key in declared if key in shown] + sorted(
+        (key for key in shown if key not in declared),
+        key=lambda key: labels.rank(shown[key]),
+    )
+    place = {key: position for position, key in enumerate(ordered)}
+    codes = column.lookup({code: place[key] for code, key in keys.items()})
+    return Column(column.name, codes, [shown[key] for key in ordered], order), folded
+
+
+def match_levels(
+    column: Column, fitted: Column, case_sensitive: bool
+) -> tuple[Array, list[Any]]:
+    """Code new rows by fitted levels; return the unknown values too, coded -1."""
+    place = {labels.key(v, case_sensitive): i for i, v in enumerate(fitted.values)}
+    codes, unknown = {}, []
+    spellings: dict[int, set[Any]] = {}
+    for code, level in column.levels().items():
+        codes[code] = position = place.get(labels.key(level, case_sensitive), -1)
+        if position < 0:
+            unknown.append(level)
+            continue
+        group = spellings.setdefault(position, set())
+        group.add(level)
+        # A column that is text now and was numbers in the fit has only changed type.
+        if isinstance(level, str) and isinstance(fitted.values[position], str):
+            group.add(fitted.values[position])
+    if twins := [group for group in spellings.values() if len(group) > 1]:
+        labels.warn_twins(fitted.name, twins)
+    return column.lookup(codes), list(dict.fromkeys(unknown))

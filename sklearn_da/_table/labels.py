@@ -1,0 +1,180 @@
+"""The rules for single values: what is missing, and which values are one level.
+
+`clean` turns a value into a level, and `key` gives what two levels must share to be
+the same. Both are applied to the distinct values of a column, never to its rows.
+"""
+
+import datetime
+import enum
+import math
+import numbers
+import re
+import unicodedata
+import uuid
+from collections.abc import Hashable, Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._messages import listed, warn
+from sklearn_da.exceptions import TwinSpellingWarning
+
+# Spreadsheets leave byte-order marks and zero-width spaces, which `str.strip` keeps.
+_PADDING = re.compile(r"\A[\s\ufeff\u200b]+|[\s\ufeff\u200b]+\Z")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,39}")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+def clean(value: Any, column: Hashable) -> Any:
+    """Return the level that a value stands for, or None if it is missing."""
+    if type(value) in (int, bool):
+        return value
+    if isinstance(value, enum.Enum):
+        return clean(value.value, column)
+    if isinstance(value, bytes):
+        value = _decode(value, column)
+    if isinstance(value, str):
+        text = unicodedata.normalize("NFC", value).replace("\xa0", " ")
+        return str(_PADDING.sub("", text)) or None
+    if pd.isna(value) is True:
+        return None
+    if isinstance(value, datetime.date | np.datetime64):
+        return pd.Timestamp(value)
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return pd.Timedelta(value)
+    if isinstance(value, np.bool_ | np.integer):
+        return value.item()
+    if isinstance(value, numbers.Real | Decimal):
+        return _clean_number(value)
+    if isinstance(value, pd.Interval | pd.Period):
+        return value
+    if isinstance(value, datetime.time | uuid.UUID):
+        return str(value)
+    raise unusable(value, column)
+
+
+def unusable(value: Any, column: Hashable) -> Exception:
+    """Return the error for a value that cannot be a level."""
+    found = f"Column {column!r} holds {value!r}."
+    if isinstance(value, complex | np.complexfloating):
+        return ValueError(f"{found} Complex data not supported: use real numbers.")
+    return TypeError(
+        f"{found} Each value of the argument must be a string, a number, a boolean "
+        f"or a date, not {type(value).__name__}: convert the column or leave it out."
+    )
+
+
+def _decode(value: bytes, column: Hashable) -> str:
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        raise ValueError(
+            f"Column {column!r} holds the bytes {value!r}, which are not UTF-8. "
+            "Decode the column with the encoding of its source."
+        ) from None
+
+
+def _clean_number(value: Any) -> int | float:
+    if math.isfinite(value) and abs(int(value)) < 10**40 and value == int(value):
+        return int(value)
+    # Through its digits, so that 0.1 in single precision is 0.1 in double precision.
+    return float(str(value) if isinstance(value, np.floating) else value)
+
+
+def key(level: Any, case_sensitive: bool = False) -> Hashable:
+    """Return what all spellings of a level have in common.
+
+    Text equals a number only when it is how Python writes that number. Codes such as
+    "01" and "1", or "250.1" and "250.10", therefore stay apart.
+    """
+    if level is None or isinstance(level, int | float):
+        return level
+    if isinstance(level, pd.Timestamp) and level.tz is not None:
+        level = level.tz_convert("UTC")
+    text = spell(level)
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _NUMBER.fullmatch(text) and repr(float(text)) == text:
+        return float(text)
+    if not case_sensitive:
+        text = unicodedata.normalize("NFC", text.casefold())
+    true, false = ("True", "False") if case_sensitive else ("true", "false")
+    return {true: 1, false: 0}.get(text, text)
+
+
+def spell(level: Any) -> str:
+    """Write a level for a reader."""
+    if level is None:
+        return "(missing)"
+    if isinstance(level, pd.Timestamp):
+        return str(level).removesuffix(" 00:00:00")
+    return str(level)
+
+
+def as_number(level: Any) -> float | None:
+    """Read a level as a number, or return None where that would take a guess."""
+    if isinstance(level, int | float) or (
+        isinstance(level, str) and _NUMBER.fullmatch(level)
+    ):
+        return float(level)
+    return None
+
+
+def rank(level: Any) -> tuple[Any, ...]:
+    """Sort numbers by value, then text without regard to case, then missing."""
+    if level is None:
+        return (3,)
+    folded = key(level)
+    if not isinstance(folded, str):
+        return (0, folded, str(level))
+    if isinstance(level, str):
+        return (1, folded, level)
+    if isinstance(level, pd.Timestamp):
+        return (1, folded, spell(level))
+    return (2, type(level).__name__, level)
+
+
+def preferred(spellings: Iterable[Any]) -> Any:
+    """Choose the spelling to show, whatever the order of the rows or the chunks."""
+    return max(
+        spellings,
+        key=lambda s: (not isinstance(s, str), not isinstance(s, bool), str(s)),
+    )
+
+
+def warn_twins(column: Hashable, twins: Sequence[Iterable[Any]]) -> None:
+    """Say which spellings of a column are read as one level."""
+    groups = "; ".join(listed(sorted(group, key=rank)) for group in twins[:5])
+    more = f" (and {len(twins) - 5:,} more groups)" if twins[5:] else ""
+    warn(
+        f"Column {column!r} has spellings that are read as one level: {groups}{more}. "
+        "If they mean the same, use one spelling. If they differ, rename them, or set "
+        "case_sensitive=True to keep upper and lower case apart.",
+        TwinSpellingWarning,
+    )
+
+
+def merge_orders(orders: Sequence[list[Any]], case_sensitive: bool) -> list[Any] | None:
+    """Join the category orders of several sources; None if no source has one."""
+    if not orders:
+        return None
+    merged = list(orders[0])
+    for order in orders[1:]:
+        known = {key(level, case_sensitive) for level in merged}
+        # Each new level goes before the known level that follows it in its own source.
+        before: dict[Hashable, list[Any]] = {}
+        new: list[Any] = []
+        for level in order:
+            if key(level, case_sensitive) not in known:
+                new.append(level)
+            elif new:
+                before[key(level, case_sensitive)], new = new, []
+        joined = []
+        for level in merged:
+            joined += [*before.pop(key(level, case_sensitive), []), level]
+        merged = joined + new
+    if all(order == sorted(order, key=rank) for order in orders):
+        merged.sort(key=rank)
+    return merged

@@ -1,0 +1,76 @@
+"""Finding the fitted profile of each new patient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklearn_da._messages import listed, warn
+from sklearn_da._table.bins import apply_bins
+from sklearn_da._table.column import Column, match_levels, rename
+from sklearn_da._table.grouping import group_rows
+from sklearn_da._table.labels import spell
+from sklearn_da._table.tally import Tally, missing_error
+from sklearn_da._typing import Array
+from sklearn_da.exceptions import UnseenLevelWarning
+
+_REMEDY = "Correct the value, or set handle_unknown='fallback'."
+
+
+@dataclass(frozen=True)
+class Match:
+    """New patients, grouped into distinct rows so that each is predicted once.
+
+    `groups` gives each patient's distinct row. For those rows, `codes` holds the
+    fitted levels and `profiles` the position in the table, or -1 if there is none.
+    """
+
+    groups: Array
+    codes: Array
+    profiles: Array
+
+
+def match(
+    tally: Tally, columns: list[Column], handle_missing: str, handle_unknown: str
+) -> Match:
+    """Read new patients by the rules of the fit."""
+    columns = apply_bins(rename(columns, tally.names), tally.bins)
+    groups, distinct = group_rows(
+        [column.codes for column in columns], [len(column.values) for column in columns]
+    )
+    codes = []
+    for column, rows, fitted in zip(columns, distinct, tally.columns, strict=True):
+        column = Column(column.name, rows, column.values)
+        found, unknown = match_levels(column, fitted, tally.case_sensitive)
+        codes.append(found)
+        if None in unknown and handle_missing == "error":
+            gaps = column.lookup({c: v is None for c, v in column.levels().items()})
+            raise missing_error(column.name, gaps[groups].sum())
+        if unknown:
+            values = listed(spell(None) if v is None else v for v in unknown)
+            problem = f"Column {column.name!r} holds {values}, never seen in fit."
+            if handle_unknown == "error":
+                raise ValueError(f"{problem} {_REMEDY}")
+            warn(
+                f"{problem} Those patients get the logistic fallback, in which that "
+                "value has no effect. Check the spelling, give bins if the column is "
+                "continuous, or set handle_unknown='error'.",
+                UnseenLevelWarning,
+            )
+
+    n_profiles = len(tally.counts)
+    both = [
+        np.concatenate([fitted.codes, new])
+        for fitted, new in zip(tally.columns, codes, strict=True)
+    ]
+    joint, _ = group_rows(both, tally.sizes)
+    position = np.full(len(joint), -1)
+    position[joint[:n_profiles]] = np.arange(n_profiles)
+    profiles = position[joint[n_profiles:]]
+    if handle_unknown == "error" and (profiles < 0).any():
+        row = int(np.argmin(profiles))
+        label = ", ".join(
+            f"{fitted.name}={spell(fitted.values[new[row]])}"
+            for fitted, new in zip(tally.columns, codes, strict=True)
+        )
+        raise ValueError(f"The profile ({label}) was never seen in fit. {_REMEDY}")
+    return Match(groups, np.column_stack(codes), profiles)

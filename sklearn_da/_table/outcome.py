@@ -1,0 +1,140 @@
+"""The rules for the outcome: its classes, and which of them is the disease."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sklearn_da._messages import amount, listed
+from sklearn_da._table import labels
+from sklearn_da._table.column import Column, concatenate
+from sklearn_da._typing import Array
+
+MAX_CLASSES = 100
+
+# Pairs of (negative, positive) labels, as keys, that need no explanation.
+_MEANINGS = [
+    (0, 1),
+    (-1, 1),
+    ("no", "yes"),
+    ("negative", "positive"),
+    ("absent", "present"),
+]
+
+
+def read_classes(
+    outcome: Column, weights: Array | None, case_sensitive: bool
+) -> tuple[Array, Array]:
+    """Return the sorted classes, and the position of each row's class among them.
+
+    Classes keep the user's exact spelling, and two spellings of one are refused
+    rather than merged: scikit-learn's metrics compare predictions with the raw `y`,
+    and would silently count the other spelling as a wrong prediction.
+    """
+    name, used = outcome.name, outcome.used()
+    if len(used) > 10 * MAX_CLASSES:
+        raise _too_many(name, len(used))
+    levels = outcome.levels()
+    if None in levels.values():
+        gaps = outcome.lookup({c: v is None for c, v in levels.items()}, bool)
+        missing = gaps.sum() if weights is None else weights[gaps].sum()
+        raise ValueError(
+            f"The outcome {name!r} is missing in {amount(missing)} of the patient "
+            "rows. Fill it in, or remove those rows."
+        )
+    if odd := [level for level in levels.values() if isinstance(level, float)]:
+        raise ValueError(
+            f"The outcome {name!r} looks continuous: it holds {listed(odd, 3)}. "
+            "Group it into classes, or give the classes text labels."
+        )
+
+    raw = {code: _label(outcome.values[code], level) for code, level in levels.items()}
+    spellings: dict[Hashable, set[Any]] = {}
+    for code, level in levels.items():
+        spellings.setdefault(labels.key(level, case_sensitive), set()).add(raw[code])
+    if twins := [sorted(s, key=repr) for s in spellings.values() if len(s) > 1]:
+        raise ValueError(
+            f"The outcome {name!r} has several spellings of one class: "
+            f"{'; '.join(map(listed, twins))}. Use one spelling or, if letter case "
+            "tells classes apart, set case_sensitive=True."
+        )
+    if len(spellings) > MAX_CLASSES:
+        raise _too_many(name, len(spellings))
+    try:
+        classes = sorted(set(raw.values()))
+    except TypeError:
+        raise ValueError(
+            f"The outcome {name!r} mixes kinds of label: {listed(raw.values())}. "
+            "Use only text or only numbers."
+        ) from None
+    codes = outcome.lookup({code: classes.index(label) for code, label in raw.items()})
+    numeric = all(isinstance(label, int | float) for label in classes)
+    return np.array(classes, dtype=None if numeric else object), codes
+
+
+def declared_classes(
+    classes: Any, earlier: Array | None, case_sensitive: bool
+) -> Array:
+    """Read the `classes` of `partial_fit`, which must not change between calls."""
+    if isinstance(classes, str) or not np.iterable(classes):
+        raise ValueError(f"classes must be a list of labels; got {classes!r}.")
+    values = list(classes)
+    column = Column("classes", np.arange(len(values)), values)
+    declared = read_classes(column, None, case_sensitive)[0]
+    if earlier is not None and declared.tolist() != earlier.tolist():
+        raise ValueError(
+            f"classes is {listed(declared)}, but was {listed(earlier)} in an earlier "
+            "call to partial_fit. Give the same classes, or leave them out."
+        )
+    return declared
+
+
+def is_correct(
+    outcome: Column, predicted: Array, classes: Array, case_sensitive: bool
+) -> Array:
+    """Mark the right predictions; refuse outcomes spelled unlike the classes."""
+    fitted = Column(outcome.name, np.arange(len(classes)), classes.tolist())
+    both = concatenate([outcome, fitted], case_sensitive)
+    known, codes = read_classes(both, None, case_sensitive)
+    return known[codes[: len(predicted)]] == predicted
+
+
+def _label(value: Any, level: Any) -> Any:
+    value = value.item() if isinstance(value, np.str_ | np.floating) else value
+    return value if type(value) in (str, float) else level
+
+
+def _too_many(name: Hashable, n_classes: int) -> ValueError:
+    return ValueError(
+        f"The outcome {name!r} has {n_classes:,} classes; the limit is {MAX_CLASSES}. "
+        "If it is continuous or an identifier, group it into fewer classes."
+    )
+
+
+def positive_by_meaning(levels: Sequence[Any]) -> Array | None:
+    """Mark the positive one of labels such as no/yes; None if they do not tell."""
+    keys = [labels.key(labels.clean(level, None)) for level in levels]
+    for pair in _MEANINGS:
+        if len(set(keys)) == len(keys) and set(keys) <= set(pair):
+            return np.array([key == pair[1] for key in keys], dtype=bool)
+    return None
+
+
+def select(
+    levels: Sequence[Any], chosen: Any, argument: str, owner: str, case_sensitive: bool
+) -> Array:
+    """Mark the levels that `chosen` names, as one label or a list of them."""
+
+    def key(value: Any) -> Hashable:
+        return labels.key(labels.clean(value, argument), case_sensitive)
+
+    many = np.iterable(chosen) and not isinstance(chosen, str | bytes)
+    wanted = list(chosen) if many else [chosen]
+    keys = [key(level) for level in levels]
+    if not wanted or any(key(label) not in keys for label in wanted):
+        raise ValueError(
+            f"{argument}={chosen!r} is not among the values of {owner}. "
+            f"Choose from {listed(levels, 20)}."
+        )
+    wanted = [key(label) for label in wanted]
+    return np.array([key in wanted for key in keys], dtype=bool)

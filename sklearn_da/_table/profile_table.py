@@ -1,0 +1,295 @@
+"""The public table of patients by profile and outcome."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._messages import counted, warn
+from sklearn_da._storage import stamp, unstamp
+from sklearn_da._table import labels
+from sklearn_da._table.column import Column
+from sklearn_da._table.frames import column_names, escape, read_frame, split_wide
+from sklearn_da._table.reading import read_column, read_predictors, read_weights
+from sklearn_da._table.records import Records, pool
+from sklearn_da._table.tally import Tally, count
+from sklearn_da._typing import Array
+from sklearn_da.exceptions import UnusedCountsWarning
+
+
+class ProfileTable:
+    """Numbers of patients by profile and outcome.
+
+    A profile is one observed combination of covariate values and test results. Count
+    patients with :meth:`from_records` or :meth:`from_frame`, or start from a published
+    table with :meth:`from_counts`. Adding two tables pools their patients.
+
+    Parameters
+    ----------
+    profiles : dataframe or array of shape (n_profiles, n_columns)
+        The predictors of each row of `counts`. Equal rows are added up.
+    classes : array-like of shape (n_classes,)
+        The outcome of each column of `counts`.
+    counts : array-like of shape (n_profiles, n_classes)
+        Numbers of patients.
+    bins : dict, optional
+        Cut points by column, closed on the left, as in ``{"age": [50, 65]}``.
+    case_sensitive : bool, default=False
+        Whether labels that differ only in letter case are different levels.
+
+    Examples
+    --------
+    >>> from sklearn_da import ProfileTable
+    >>> north = ProfileTable([["neg"], ["pos"]], ["no", "yes"], [[40, 5], [10, 45]])
+    >>> south = ProfileTable([["pos"]], ["no", "yes"], [[3, 12]])
+    >>> (north + south).counts
+    array([[40,  5],
+           [13, 57]])
+    """
+
+    __module__ = "sklearn_da"  # Pickles name the public path.
+
+    def __init__(
+        self,
+        profiles: Any,
+        classes: Any,
+        counts: Any,
+        *,
+        bins: Mapping[Any, Sequence[float]] | None = None,
+        case_sensitive: bool = False,
+    ) -> None:
+        predictors, named = read_predictors(profiles)
+        index = classes if isinstance(classes, pd.Index) else pd.Index(classes)
+        outcome = read_column(pd.Series(index), index.name or "outcome")
+        counts = pd.DataFrame(counts)
+        shape = (len(predictors[0].codes), len(index))
+        if counts.shape != shape or not len(index):
+            raise ValueError(
+                f"counts must have a row for each profile and a column for each "
+                f"class, shape {shape}; got shape {counts.shape}."
+            )
+        weights = [
+            read_weights(counts.iloc[:, j], shape[0], f"The count column {label!r}")
+            for j, label in enumerate(index)
+        ]
+        cells = np.array(weights).T
+        _refuse_totals(predictors, outcome, cells)
+        rows, columns = np.indices(shape).reshape(2, -1)
+        records = Records(
+            [column.take(rows) for column in predictors],
+            outcome.take(columns),
+            cells.ravel(),
+            named,
+        )
+        self._tally = count(records, bins, case_sensitive)[0]
+
+    @classmethod
+    def _from_tally(cls, tally: Tally) -> Self:
+        table = cls.__new__(cls)
+        table._tally = tally
+        return table
+
+    @classmethod
+    def from_records(
+        cls,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        bins: Mapping[Any, Sequence[float]] | None = None,
+        case_sensitive: bool = False,
+    ) -> Self:
+        """Count patients given as predictors and outcomes.
+
+        Parameters
+        ----------
+        X : dataframe or array-like of shape (n_rows, n_columns)
+            Covariates and test results.
+        y : array-like of shape (n_rows,)
+            Outcomes, paired with `X` by position.
+        sample_weight : array-like of shape (n_rows,), optional
+            The number of patients that each row stands for.
+        bins : dict, optional
+            Cut points by column.
+        case_sensitive : bool, default=False
+            Whether labels that differ only in letter case are different levels.
+
+        Returns
+        -------
+        ProfileTable
+            The counts.
+        """
+        records = Records.read(X, y, sample_weight)
+        return cls._from_tally(count(records, bins, case_sensitive)[0])
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        outcome: Hashable,
+        weight: Hashable | None = None,
+        columns: Sequence[Hashable] | None = None,
+        *,
+        bins: Mapping[Any, Sequence[float]] | None = None,
+        case_sensitive: bool = False,
+    ) -> Self:
+        """Count the patients of one frame, in the engine that holds it.
+
+        Parameters
+        ----------
+        frame : dataframe
+            A pandas, Polars or Arrow frame; or a Polars lazy frame, DuckDB relation,
+            Dask dataframe or Spark dataframe, of which only the counts are fetched.
+        outcome : str
+            The outcome column.
+        weight : str, optional
+            The column of frequencies: ``"count"`` for the result of :meth:`to_frame`.
+        columns : list of str, optional
+            The predictors; by default, all other columns.
+        bins : dict, optional
+            Cut points by column.
+        case_sensitive : bool, default=False
+            Whether labels that differ only in letter case are different levels.
+
+        Returns
+        -------
+        ProfileTable
+            The counts.
+        """
+        records = read_frame(frame, outcome, weight, columns, bins)
+        tally = count(records, bins, case_sensitive)[0]
+        unsaid = weight is None and columns is None and tally.counts.max() == 1
+        if unsaid and column_names(frame)[-2:] == [outcome, "count"]:
+            warn(
+                "Column 'count' was read as a predictor, and each row as one patient. "
+                "If it holds numbers of patients, pass weight='count'; if not, list "
+                "it in columns.",
+                UnusedCountsWarning,
+            )
+        return cls._from_tally(tally)
+
+    @classmethod
+    def from_counts(
+        cls,
+        wide_frame: Any,
+        *,
+        columns: Sequence[Hashable] | None = None,
+        bins: Mapping[Any, Sequence[float]] | None = None,
+        case_sensitive: bool = False,
+    ) -> Self:
+        """Read a table with a row for each profile and a column for each class.
+
+        Parameters
+        ----------
+        wide_frame : dataframe or array-like
+            Counts, with the profiles as the index, as from `pandas.crosstab`.
+        columns : list of str, optional
+            The columns that hold the profiles, if the index does not.
+        bins : dict, optional
+            Cut points by column.
+        case_sensitive : bool, default=False
+            Whether labels that differ only in letter case are different levels.
+
+        Returns
+        -------
+        ProfileTable
+            The counts, with profiles and classes sorted.
+        """
+        profiles, counts = split_wide(wide_frame, columns)
+        return cls(
+            profiles, counts.columns, counts, bins=bins, case_sensitive=case_sensitive
+        )
+
+    @property
+    def profiles(self) -> pd.DataFrame:
+        """The profiles, one a row, sorted by column and level with missing last."""
+        return self._tally.profiles()
+
+    @property
+    def classes(self) -> Array:
+        """The sorted outcome labels."""
+        return self._tally.classes.copy()
+
+    @property
+    def counts(self) -> Array:
+        """Patients by profile and class: read-only, and integers if all are whole."""
+        return self._tally.counts
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table in long form, which :meth:`from_frame` reads back.
+
+        Returns
+        -------
+        DataFrame
+            One row a cell: the predictors, the outcome under its own name (or
+            ``outcome``), and ``count``. A predictor with one of those two names gets
+            the suffix `` (predictor)``, which :meth:`from_frame` removes.
+        """
+        tally = self._tally
+        stages = tally.stage_order()
+        rows, places = np.indices(tally.counts.shape).reshape(2, -1)
+        outcome = "outcome" if tally.outcome == "count" else tally.outcome
+        data = {
+            escape(column.name, [outcome, "count"]): column.take(rows).to_categorical()
+            for column in tally.columns
+        }
+        data[outcome] = (
+            tally.classes[places]
+            if tally.class_order is None
+            else pd.Categorical.from_codes(places, tally.classes[stages], ordered=True)
+        )
+        data["count"] = tally.counts[:, stages].ravel()
+        return pd.DataFrame(data)
+
+    def __add__(self, other: object) -> Self:
+        if not isinstance(other, ProfileTable):
+            return NotImplemented
+        case_sensitive = self._tally.case_sensitive or other._tally.case_sensitive
+        records = pool([self._tally.records(), other._tally.records()], case_sensitive)
+        return self._from_tally(count(records, None, case_sensitive)[0])
+
+    def __radd__(self, other: object) -> Self:
+        # `sum(tables)` starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ProfileTable):
+            return NotImplemented
+        return self._content() == other._content()
+
+    def _content(self) -> tuple[Any, ...]:
+        tally = self._tally
+        levels = [[c.values[code] for code in c.codes] for c in tally.columns]
+        cells = dict(zip(zip(*levels, strict=True), tally.counts.tolist(), strict=True))
+        return tally.names, tally.classes.tolist(), cells
+
+    def __repr__(self) -> str:
+        n_profiles, n_classes = self.counts.shape
+        return (
+            f"<ProfileTable: {counted(self.counts.sum(), 'patient')}, "
+            f"{counted(n_profiles, 'profile')}, {counted(n_classes, 'outcome')}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        columns = [dict(vars(column)) for column in self._tally.columns]
+        return stamp(vars(self._tally) | {"columns": columns})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        tally = Tally(**unstamp(state))
+        self._tally = replace(tally, columns=[Column(**c) for c in state["columns"]])
+
+
+def _refuse_totals(predictors: list[Column], outcome: Column, cells: Array) -> None:
+    """Refuse the margins of a printed table, which would count each patient twice."""
+    for column, lines in [(outcome, cells.T), *((c, cells) for c in predictors)]:
+        for code, level in column.levels().items():
+            if labels.key(level) not in ("all", "total", "sum"):
+                continue
+            margin = column.codes == code
+            if np.allclose(lines[margin].sum(axis=0), lines[~margin].sum(axis=0)):
+                raise ValueError(
+                    f"{level!r} in {column.name!r} holds the totals of the other "
+                    "counts. Remove the margins from the table."
+                )

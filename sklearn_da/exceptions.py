@@ -1,0 +1,49 @@
+"""The warnings of the package, each with its own class so that it can be filtered."""
+
+__all__ = [
+    "CrowdedFigureWarning",
+    "DistanceAssociationWarning",
+    "LeftOutWarning",
+    "ManyLevelsWarning",
+    "PositiveLabelWarning",
+    "SparseTableWarning",
+    "TwinSpellingWarning",
+    "UnseenLevelWarning",
+    "UnusedCountsWarning",
+]
+
+
+class DistanceAssociationWarning(UserWarning):
+    """Base class of the package's own warnings."""
+
+
+class TwinSpellingWarning(DistanceAssociationWarning):
+    """Several spellings in a column, such as "Male" and "male", became one level."""
+
+
+class ManyLevelsWarning(DistanceAssociationWarning):
+    """A column looks continuous, or like an identifier."""
+
+
+class UnseenLevelWarning(DistanceAssociationWarning):
+    """A value to predict for did not occur in the fit."""
+
+
+class UnusedCountsWarning(DistanceAssociationWarning):
+    """A frame looks like a table of counts but was read as one row a patient."""
+
+
+class PositiveLabelWarning(DistanceAssociationWarning):
+    """The diseased class, or the negative results of a test, had to be assumed."""
+
+
+class LeftOutWarning(DistanceAssociationWarning):
+    """Patients without a usable test result were left out of its accuracy."""
+
+
+class SparseTableWarning(DistanceAssociationWarning):
+    """A chi-squared p-value was taken from a table too sparse to support it."""
+
+
+class CrowdedFigureWarning(DistanceAssociationWarning):
+    """The labels of a figure do not fit in the space given."""
