@@ -1,0 +1,1 @@
+"""Tests and intervals from the observed counts, as plain functions of arrays."""

@@ -1,0 +1,125 @@
+"""The test of independence between profile and outcome."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from sklearn_da._inference import statistics
+from sklearn_da._inference.resampling import default_resamples, monte_carlo_pvalue
+from sklearn_da._messages import warn
+from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
+from sklearn_da._typing import Array, Floats, Random
+from sklearn_da.exceptions import SparseTableWarning
+
+# SciPy's exact test multiplies the margins in 64 bits.
+_FISHER_MAX_PATIENTS = 2**31
+
+
+@dataclass(frozen=True)
+class IndependenceResult:
+    """The result of :meth:`DistanceAssociation.independence_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Q, Pearson's chi-squared or G. For Fisher's test, the probability of the
+        observed table given its margins.
+    df : int
+        (profiles - 1) x (classes - 1).
+    pvalue : float
+        The p-value.
+    method : {"asymptotic", "monte_carlo", "exact"}
+        How the p-value was found.
+    n_resamples : int
+        The number of random tables; 0 unless the method is Monte Carlo, whose p-value
+        cannot be below ``1 / (1 + n_resamples)``.
+    """
+
+    __module__ = "sklearn_da"
+
+    statistic: float
+    df: int
+    pvalue: float
+    method: str
+    n_resamples: int = 0
+
+
+def independence_test(
+    counts: Array,
+    name: str,
+    method: str,
+    n_resamples: int | None,
+    correction: float,
+    rng: Random,
+) -> IndependenceResult:
+    """Test a table of observed counts, whose type is integer if all are whole."""
+    measures: dict[str, Callable[[Array], Floats]] = {
+        # A random table can have a zero even if the data, fitted without a
+        # correction, has none. It then gets the paper's.
+        "q": lambda f: statistics.q_statistic(
+            corrected(f, correction or PAPER_CORRECTION)
+        ),
+        "pearson": statistics.pearson_statistic,
+        "g": statistics.g_statistic,
+        "fisher": statistics.surprise,
+    }
+    method = _choose_method(counts, name, method)
+    value = float(measures[name](counts))
+    df = statistics.degrees_of_freedom(counts.shape)
+    draws = 0
+    if df == 0:
+        value, pvalue = 0.0, 1.0
+    elif method == "asymptotic":
+        pvalue = float(stats.chi2.sf(value, df))
+    elif method == "exact":
+        pvalue = fisher_pvalue(counts)
+    else:
+        draws = n_resamples or default_resamples(counts.size)
+        pvalue = monte_carlo_pvalue(counts, measures[name], draws, rng)
+    if name == "fisher":
+        value = min(float(np.exp(-value)), 1.0)
+    return IndependenceResult(value, df, pvalue, method, draws)
+
+
+def _choose_method(counts: Array, name: str, method: str) -> str:
+    if name == "fisher":
+        if method == "asymptotic":
+            raise ValueError("Fisher's test has no asymptotic form: use method='auto'.")
+        require_whole(counts, "Fisher's test")
+        return "exact" if method == "auto" and counts.shape == (2, 2) else "monte_carlo"
+    if method == "monte_carlo":
+        require_whole(counts, "A Monte Carlo p-value")
+    if method != "auto":
+        return method
+    if len(counts) == 1 or not statistics.is_sparse(counts):
+        return "asymptotic"
+    if counts.dtype.kind == "i":
+        return "monte_carlo"
+    warn(
+        "The table is sparse, and fractional weights allow no Monte Carlo p-value. The "
+        "chi-squared p-value given instead can be far too small. Use whole-number "
+        "weights, or fewer columns or levels.",
+        SparseTableWarning,
+    )
+    return "asymptotic"
+
+
+def require_whole(counts: Array, what: str) -> None:
+    """Refuse fractional counts."""
+    if counts.dtype.kind != "i":
+        raise ValueError(
+            f"{what} needs whole numbers of patients, but the weights are fractional. "
+            "Use whole-number weights, or a large-sample test."
+        )
+
+
+def fisher_pvalue(table: Array) -> float:
+    """Return the two-sided p-value of Fisher's exact test on a 2 x 2 table."""
+    if table.sum() > _FISHER_MAX_PATIENTS:
+        raise ValueError(
+            f"Fisher's exact test is limited to {_FISHER_MAX_PATIENTS:,} patients. "
+            "Use a Monte Carlo or a large-sample test."
+        )
+    return float(stats.fisher_exact(table).pvalue)

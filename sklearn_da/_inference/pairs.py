@@ -1,0 +1,96 @@
+"""Odds ratios and tests between profiles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from sklearn_da._inference.independence import fisher_pvalue
+from sklearn_da._inference.resampling import batches
+from sklearn_da._inference.statistics import q_two_lines
+from sklearn_da._typing import Array, Floats
+
+ADJUSTMENTS = ("holm", "bonferroni", "fdr_bh", None)
+
+
+@dataclass(frozen=True, eq=False)
+class LogOddsRatios:
+    """The result of :meth:`DistanceAssociation.log_odds_ratios`.
+
+    Attributes
+    ----------
+    estimate : ndarray of shape ((n_profiles - 1) * (n_classes - 1),)
+        The log odds in the baseline less those in each other profile. Profiles are in
+        order, each with its classes together.
+    covariance : ndarray
+        The delta-method covariance matrix of `estimate`.
+    """
+
+    __module__ = "sklearn_da"
+
+    estimate: Floats
+    covariance: Floats
+
+
+def log_odds_ratios(counts: Floats, baseline: int, reference: int) -> LogOddsRatios:
+    """Compare one profile with the rest, in the odds of each class to a reference."""
+    others = np.delete(counts, reference, axis=1)
+    logits = np.log(others / counts[:, [reference]])
+    blocks = (
+        np.eye(others.shape[1]) / others[:, None] + 1 / counts[:, [reference], None]
+    )
+    rest = np.delete(np.arange(len(counts)), baseline)
+    covariance = np.tile(blocks[baseline], (len(rest), len(rest)))
+    size, diagonal = others.shape[1], np.arange(len(rest))
+    by_profile = covariance.reshape(len(rest), size, len(rest), size)
+    by_profile[diagonal, :, diagonal] += blocks[rest]
+    return LogOddsRatios((logits[baseline] - logits[rest]).ravel(), covariance)
+
+
+def odds_ratios(
+    diseased: Floats, healthy: Floats, a: Array, b: Array, alpha: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return z, and the odds in profiles `a` over those in `b` with Wald limits.
+
+    With an uncorrected zero, z is NaN and the interval runs from 0 to infinity.
+    """
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        log_odds, variance = np.log(diseased / healthy), 1 / diseased + 1 / healthy
+        estimate, error = log_odds[a] - log_odds[b], np.sqrt(variance[a] + variance[b])
+        margin, known = stats.norm.isf(alpha / 2) * error, np.isfinite(error)
+        low = np.where(known, np.exp(estimate - margin), 0)
+        high = np.where(known, np.exp(estimate + margin), np.inf)
+        return estimate / error, np.exp(estimate), low, high
+
+
+def pair_statistics(counts: Floats, a: Array, b: Array) -> Floats:
+    """Return Q on each pair of rows, which is z squared for two classes."""
+    result = np.empty(len(a))
+    start = 0
+    for size in batches(len(a), counts.shape[1]):
+        part = slice(start, start := start + size)
+        result[part] = q_two_lines(counts[a[part]], counts[b[part]])
+    return result
+
+
+def fisher_pvalues(counts: Array, a: Array, b: Array) -> Floats:
+    """Run Fisher's exact test on each pair of rows, once for equal tables."""
+    rows, kind = np.unique(counts, axis=0, return_inverse=True)
+    ends = np.sort([kind.ravel()[a], kind.ravel()[b]], axis=0).T
+    distinct, position = np.unique(ends, axis=0, return_inverse=True)
+    return np.array([fisher_pvalue(rows[pair]) for pair in distinct])[position.ravel()]
+
+
+def adjust(pvalues: Floats, method: str | None) -> Floats:
+    """Adjust a family of p-values for its size."""
+    size = len(pvalues)
+    if method is None or size < 2:
+        return pvalues.copy()
+    if method == "fdr_bh":
+        return stats.false_discovery_control(pvalues)
+    if method == "bonferroni":
+        return np.minimum(size * pvalues, 1)
+    order = np.argsort(pvalues)
+    adjusted = np.empty(size)
+    adjusted[order] = np.maximum.accumulate(np.arange(size, 0, -1) * pvalues[order])
+    return np.minimum(adjusted, 1)

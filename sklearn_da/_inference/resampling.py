@@ -1,0 +1,68 @@
+"""Monte Carlo p-values, from random tables with the observed margins."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import stats
+
+from sklearn_da._typing import Array, Floats, Random
+
+_BATCH_CELLS = 2**18
+_TOTAL_CELLS = 2 * 10**7
+# `scipy.stats.random_table` computes in 32 bits, and crashes beyond them.
+_SCIPY_MAX_PATIENTS = 10**8
+
+
+def batches(n_tables: int, n_cells: int) -> Iterator[int]:
+    """Split a number of tables into batches of bounded memory."""
+    size = max(_BATCH_CELLS // n_cells, 1)
+    for start in range(0, n_tables, size):
+        yield min(size, n_tables - start)
+
+
+def default_resamples(n_cells: int) -> int:
+    """Return 9,999, or fewer for a huge table, but never under 199."""
+    return int(np.clip(_TOTAL_CELLS // n_cells // 100 * 100, 200, 10_000)) - 1
+
+
+def monte_carlo_pvalue(
+    counts: Array, statistic: Callable[[Array], Floats], n_resamples: int, rng: Random
+) -> float:
+    """Return (1 + draws at least as extreme) / (1 + draws)."""
+    observed = float(statistic(counts))
+    # The same table with its rows in another order must count as a tie, however its
+    # sum rounds. That rounding grows with the statistic and with the counts.
+    threshold = observed - 1e-9 * max(observed, 1) - 1e-14 * counts.sum()
+    # Sorted margins make the draws independent of how the levels are named.
+    rows, cols = np.sort(counts.sum(axis=1)), np.sort(counts.sum(axis=0))
+    extreme = sum(
+        int((statistic(random_tables(rows, cols, size, rng)) >= threshold).sum())
+        for size in batches(n_resamples, counts.size)
+    )
+    return (1 + extreme) / (1 + n_resamples)
+
+
+def random_tables(rows: Array, cols: Array, size: int, rng: Random) -> Array:
+    """Draw tables with the given margins under independence."""
+    if rows.sum() <= _SCIPY_MAX_PATIENTS:
+        return stats.random_table(rows, cols).rvs(size, random_state=rng)
+    left = np.tile(rows, (size, 1))
+    columns = []
+    for total in cols[:-1]:
+        columns.append(_draw_patients(left, total, rng))
+        left = left - columns[-1]
+    return np.stack([*columns, left], axis=-1)
+
+
+def _draw_patients(pool: Array, n_patients: int, rng: Random) -> Array:
+    """Draw without replacement from each row of counts, however large.
+
+    Tossing a coin for each patient gives a uniform sample of about the right size.
+    Repeating that to add or remove the difference keeps it uniform.
+    """
+    drawn = np.zeros_like(pool)
+    while (gap := n_patients - drawn.sum(axis=1, keepdims=True)).any():
+        source = np.where(gap > 0, pool - drawn, drawn)
+        chance = np.abs(gap) / np.maximum(source.sum(axis=1, keepdims=True), 1)
+        drawn += np.sign(gap) * rng.binomial(source, chance)
+    return drawn

@@ -1,0 +1,1 @@
+"""Step 1: from observed to expected counts, as plain functions of arrays."""
