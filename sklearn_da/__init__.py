@@ -1,0 +1,42 @@
+"""Distance association analysis of patient records, for scikit-learn."""
+
+from sklearn_da import datasets, exceptions, plot, simulation
+from sklearn_da._estimator import DistanceAssociation
+from sklearn_da._inference.independence import IndependenceResult
+from sklearn_da._inference.pairs import LogOddsRatios
+from sklearn_da._results.summary import Summary
+from sklearn_da._table.profile_table import ProfileTable
+from sklearn_da.exceptions import (
+    CrowdedFigureWarning,
+    DistanceAssociationWarning,
+    LeftOutWarning,
+    ManyLevelsWarning,
+    PositiveLabelWarning,
+    SparseTableWarning,
+    TwinSpellingWarning,
+    UnseenLevelWarning,
+    UnusedCountsWarning,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CrowdedFigureWarning",
+    "DistanceAssociation",
+    "DistanceAssociationWarning",
+    "IndependenceResult",
+    "LeftOutWarning",
+    "LogOddsRatios",
+    "ManyLevelsWarning",
+    "PositiveLabelWarning",
+    "ProfileTable",
+    "SparseTableWarning",
+    "Summary",
+    "TwinSpellingWarning",
+    "UnseenLevelWarning",
+    "UnusedCountsWarning",
+    "datasets",
+    "exceptions",
+    "plot",
+    "simulation",
+]

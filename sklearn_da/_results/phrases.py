@@ -1,0 +1,90 @@
+"""Numbers and sentences that the summary and the figures write in the same way."""
+
+import math
+
+from sklearn_da._messages import amount, counted
+from sklearn_da._results.analysis import Analysis
+from sklearn_da._typing import Array
+
+SPARSE_MARK = "† A count is under 5, so the tests are only approximate."
+
+_ADJUSTMENTS = {
+    "holm": "Holm's adjustment",
+    "bonferroni": "Bonferroni's adjustment",
+    "fdr_bh": "the Benjamini-Hochberg adjustment",
+    None: "no adjustment",
+}
+
+
+def p_value(p: float) -> str:
+    """Write a p-value, which is never exactly 0."""
+    return "<1e-300" if p < 1e-300 else f"{p:.2e}" if p < 1e-4 else f"{p:.3g}"
+
+
+def p_equals(p: float) -> str:
+    """Write "p = 0.03"."""
+    return f"p = {p_value(p)}".replace("= <", "< ")
+
+
+def percent(share: float) -> str:
+    """Write a share, without rounding it to none or all."""
+    if 0 < share < 0.001:
+        return f"{100 * share:.2g}%"
+    return ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
+
+
+def ratio(value: float) -> str:
+    """Write a ratio with three digits, or two if it is below 1."""
+    if math.isinf(value):
+        return "\N{INFINITY}"
+    if 99.95 <= value < 1e6:
+        return f"{value:,.0f}"
+    return f"{value:#.{3 if value >= 1 else 2}g}" if value else "0"
+
+
+def confidence(analysis: Analysis) -> str:
+    """Write the level of the intervals."""
+    return f"{100 * (1 - analysis.alpha):.10g}%"
+
+
+def level(analysis: Analysis) -> str:
+    """Write the level of the tests."""
+    return f"the {100 * analysis.alpha:.10g}% level"
+
+
+def pair_rule(analysis: Analysis) -> str:
+    """Say how pairs are tested."""
+    return f"Wald tests at {level(analysis)} with {_ADJUSTMENTS[analysis.p_adjust]}"
+
+
+def class_names(analysis: Analysis) -> list[str]:
+    """Name the classes; a number gets the outcome's name, as in "death = 1"."""
+    tally = analysis.tally
+    prefix = "" if tally.classes.dtype == object else f"{tally.outcome} = "
+    return [f"{prefix}{label}" for label in tally.classes]
+
+
+def correction(analysis: Analysis) -> list[str]:
+    """Say that the counts are corrected, if they are."""
+    if analysis.tally.counts.all() or not analysis.correction:
+        return []
+    return [
+        f"Some cells are empty, so {analysis.correction:g} is added to every count."
+    ]
+
+
+def left_out(analysis: Analysis, rows: Array) -> list[str]:
+    """Say which profiles are not shown, if any."""
+    return cut_short(analysis.tally.counts.sum(axis=1), rows, "profile")
+
+
+def cut_short(patients: Array, rows: Array, noun: str) -> list[str]:
+    """Say how many groups of patients, and how many patients, are not in `rows`."""
+    if len(rows) == len(patients):
+        return []
+    return [
+        f"The {len(rows):,} largest of {counted(len(patients), noun)} are shown; left "
+        f"out: {counted(len(patients) - len(rows), noun)} with "
+        f"{amount(patients.sum() - patients[rows].sum())} of "
+        f"{counted(patients.sum(), 'patient')}."
+    ]

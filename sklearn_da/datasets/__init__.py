@@ -1,0 +1,110 @@
+"""Published data sets, as one row a person."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+__all__ = ["load_coronary", "load_mental_health"]
+
+
+def load_coronary(return_X_y: bool = False) -> Any:
+    """Load the exercise test and arteriography of 2,045 patients.
+
+    The counts are those of Weiner et al. (1979), New England Journal of Medicine 301,
+    230-235, as tabulated by Vera and Roldán-Nofuentes.
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Whether to return ``(data, target)`` in place of a Bunch.
+
+    Returns
+    -------
+    Bunch or tuple
+        ``data`` has the categorical columns ``sex``, ``resting_ecg`` and
+        ``exercise_test``. ``target`` is ``disease``: 1 if arteriography showed
+        coronary disease, else 0. The Bunch also has ``frame`` with both,
+        ``feature_names`` and ``DESCR``. Rows are in a fixed, shuffled order.
+
+    Examples
+    --------
+    >>> from sklearn_da.datasets import load_coronary
+    >>> X, y = load_coronary(return_X_y=True)
+    >>> X.shape, int(y.sum())
+    ((2045, 3), 1192)
+    """
+    levels: dict[str, Any] = {
+        "sex": _categories("man", "woman"),
+        "resting_ecg": _categories("abnormal", "normal"),
+        "exercise_test": _categories("positive", "negative"),
+        "disease": [1, 0],
+    }
+    counts = [
+        *([224, 35], [32, 41], [591, 80], [176, 286]),
+        *([59, 75], [8, 43], [69, 74], [33, 219]),
+    ]
+    about = "Exercise test against coronary arteriography (Weiner et al., 1979)."
+    return _as_records(levels, counts, about, return_X_y)
+
+
+def load_mental_health(return_X_y: bool = False) -> Any:
+    """Load the mental health of 1,660 people by their parents' socioeconomic status.
+
+    The counts are those of Srole et al., as in ``mentalHealth`` of the R package gnm.
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Whether to return ``(data, target)`` in place of a Bunch.
+
+    Returns
+    -------
+    Bunch or tuple
+        ``data`` has the ordered column ``ses``, from A (highest) to F. ``target`` is
+        the ordered ``mental_health``: well, mild, moderate or impaired. The Bunch also
+        has ``frame`` with both, ``feature_names`` and ``DESCR``. Rows are in a fixed,
+        shuffled order.
+
+    Examples
+    --------
+    >>> from sklearn_da.datasets import load_mental_health
+    >>> list(load_mental_health().target.cat.categories)
+    ['well', 'mild', 'moderate', 'impaired']
+    """
+    levels = {
+        "ses": _categories(*"ABCDEF", ordered=True),
+        "mental_health": _categories(
+            "well", "mild", "moderate", "impaired", ordered=True
+        ),
+    }
+    counts = [
+        [64, 94, 58, 46],
+        [57, 94, 54, 40],
+        [57, 105, 65, 60],
+        [72, 141, 77, 94],
+        [36, 97, 54, 78],
+        [21, 71, 54, 71],
+    ]
+    about = "Mental health by parents' socioeconomic status (Srole et al.)."
+    return _as_records(levels, counts, about, return_X_y)
+
+
+def _categories(*levels: str, ordered: bool = False) -> pd.Categorical:
+    return pd.Categorical(levels, categories=levels, ordered=ordered)
+
+
+def _as_records(
+    levels: dict[str, Any], counts: list[list[int]], about: str, return_X_y: bool
+) -> Any:
+    cells = pd.MultiIndex.from_product(levels.values(), names=list(levels))
+    people = np.repeat(np.arange(len(cells)), np.ravel(counts))
+    # NumPy guarantees the stream of RandomState, so the order never changes.
+    frame = cells[np.random.RandomState(0).permutation(people)].to_frame(index=False)
+    data, target = frame.iloc[:, :-1].copy(), frame.iloc[:, -1].copy()
+    if return_X_y:
+        return data, target
+    return Bunch(
+        data=data, target=target, frame=frame, feature_names=list(data), DESCR=about
+    )

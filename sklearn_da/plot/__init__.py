@@ -1,0 +1,7 @@
+"""Figures of a fitted model. Matplotlib is imported only when one is drawn."""
+
+from sklearn_da.plot._accuracy import AccuracyDisplay
+from sklearn_da.plot._pairwise import PairwiseDisplay
+from sklearn_da.plot._unfolding import UnfoldingDisplay
+
+__all__ = ["AccuracyDisplay", "PairwiseDisplay", "UnfoldingDisplay"]

@@ -1,0 +1,265 @@
+"""The forest plot of a test's accuracy."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._inference.accuracy import PROPORTIONS, RATIOS
+from sklearn_da._messages import amount, check_option, counted, listed
+from sklearn_da._parameters import check_whole
+from sklearn_da._results import phrases
+from sklearn_da._table.labels import spell
+from sklearn_da._typing import Floats
+from sklearn_da.plot._canvas import (
+    BLUE,
+    FONT,
+    GREEN,
+    GREY,
+    ORANGE,
+    PLAIN,
+    PURPLE,
+    ROW_INCHES,
+    VERMILION,
+    Canvas,
+    TableColumn,
+    analysis_of,
+    level_columns,
+    shorten,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TITLES = {
+    "prevalence": "Prevalence",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "ppv": "PPV",
+    "npv": "NPV",
+    "youden": "Youden's index",
+    "lr_pos": "LR+",
+    "lr_neg": "LR\N{MINUS SIGN}",
+    "dor": "DOR",
+    "post_odds_pos": "Odds if positive",
+    "post_odds_neg": "Odds if negative",
+}
+# The colour, the marker, and the same marker as a character for the heading.
+_STYLES = [
+    (BLUE, "o", "●"),
+    (VERMILION, "s", "■"),
+    (GREEN, "^", "▲"),
+    (PURPLE, "D", "◆"),
+    (ORANGE, "v", "▼"),
+]
+
+
+@dataclass(eq=False, repr=False)
+class AccuracyDisplay:
+    """A forest plot of a test's accuracy in each covariate pattern.
+
+    Make one with :meth:`from_estimator`.
+
+    Attributes
+    ----------
+    accuracy : DataFrame
+        The rows of `diagnostic_accuracy` that are drawn.
+    measures : list of str
+        The measures that are drawn.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        The figure.
+    points_ : dict of matplotlib PathCollection
+        The estimates of each measure.
+    intervals_ : dict of matplotlib LineCollection
+        The confidence intervals of each measure.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_coronary
+    >>> from sklearn_da.plot import AccuracyDisplay
+    >>> model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
+    >>> AccuracyDisplay.from_estimator(model, "exercise_test").measures
+    ['sensitivity', 'specificity']
+    """
+
+    __module__ = "sklearn_da.plot"
+
+    accuracy: pd.DataFrame
+    measures: list[str]
+    _names: list[TableColumn]
+    _axis_label: str
+    _notes: list[str]
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        test: Hashable,
+        positive: Any = None,
+        by: Any = None,
+        method: str = "wilson",
+        *,
+        negative: Any = None,
+        measures: str | Sequence[str] = ("sensitivity", "specificity"),
+        max_patterns: int = 15,
+        ax: Axes | None = None,
+    ) -> Self:
+        """Draw the accuracy of one test of a fitted model.
+
+        Parameters
+        ----------
+        model : DistanceAssociation
+            The fitted model.
+        test, positive, by, method, negative
+            As in :meth:`~sklearn_da.DistanceAssociation.diagnostic_accuracy`.
+        measures : str or sequence of str, default=("sensitivity", "specificity")
+            Proportions, or ratios (on a log scale), or ``"youden"``; not a mixture.
+        max_patterns : int, default=15
+            How many covariate patterns to draw, keeping the largest.
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure of the right size.
+
+        Returns
+        -------
+        AccuracyDisplay
+            The display, drawn.
+        """
+        analysis = analysis_of(model)
+        measures = _check_measures(measures)
+        check_whole("max_patterns", max_patterns)
+        table = model.diagnostic_accuracy(test, positive, by, method, negative=negative)
+        which = table.index.get_level_values(-1)
+        tp, fp, fn, tn = (
+            table["estimate"].to_numpy()[which == cell]
+            for cell in ("tp", "fp", "fn", "tn")
+        )
+        sizes = tp + fp + fn + tn
+        rows = np.sort(np.argsort(-sizes, kind="stable")[:max_patterns])
+        patterns = table.index[which == "tp"][rows]
+        levels = [
+            [spell(None if pd.isna(pattern[j]) else pattern[j]) for pattern in patterns]
+            for j in range(patterns.nlevels - 1)
+        ]
+        names, notes = level_columns(patterns.names[:-1], levels)
+        names = names or [("", ["All patients"], "left")]
+        names.append(("Diseased", [amount(n) for n in (tp + fn)[rows]], "right"))
+        names.append(("Not\ndiseased", [amount(n) for n in (fp + tn)[rows]], "right"))
+
+        drawn = table[
+            np.isin(np.cumsum(which == "tp") - 1, rows) & which.isin(measures)
+        ]
+        diseased = model.classes_[analysis.stated_disease()]
+        kind = {"wilson": " (Wilson)", "exact": " (Clopper-Pearson)"}[method]
+        notes = [
+            f"Lines and brackets are {phrases.confidence(analysis)} confidence "
+            f"intervals{kind if measures[0] in PROPORTIONS else ''}.",
+            f"Diseased means that {analysis.tally.outcome} is {listed(diseased)}.",
+            *notes,
+        ]
+        if not np.isfinite(drawn.to_numpy()).all():
+            notes.append("A dash marks what a count of zero leaves undefined.")
+        if left_out := table.attrs["n_left_out"]:
+            notes.append(
+                f"Left out for lack of a result: {counted(left_out, 'patient')}."
+            )
+        notes += phrases.cut_short(sizes, rows, "pattern")
+        label = f"Accuracy of {shorten(str(test))}"
+        return cls(drawn, measures, names, label, notes).plot(ax)
+
+    def plot(self, ax: Axes | None = None) -> Self:
+        """Draw the forest plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure of the right size.
+
+        Returns
+        -------
+        AccuracyDisplay
+            This display.
+        """
+        n_rows, n_measures = len(self._names[0][1]), len(self.measures)
+        lines_each = 0.6 + 0.4 * n_measures
+        canvas = Canvas(ax, (3.2, ROW_INCHES * lines_each * n_rows))
+        ax = self.ax_ = canvas.ax
+        self.figure_ = canvas.figure
+        canvas.rows(n_rows)
+        self.points_, self.intervals_, numbers = {}, {}, []
+        which = self.accuracy.index.get_level_values(-1)
+        for k, measure in enumerate(self.measures):
+            colour, marker, symbol = _STYLES[k]
+            values = self.accuracy.to_numpy()[which == measure]
+            cells = [_write(measure, *row) for row in values]
+            numbers.append((f"{symbol} {_TITLES[measure]}", cells, "right"))
+            # A log scale has no place for 0 or infinity; the table gives them.
+            visible = np.isfinite(values) & ((values > 0) | (measure not in RATIOS))
+            estimate, low, high = np.where(visible, values, np.nan).T
+            y = np.arange(n_rows) + 0.7 * ((k + 0.5) / n_measures - 0.5)
+            self.intervals_[measure] = ax.hlines(y, low, high, colour, linewidth=1.2)
+            self.points_[measure] = ax.scatter(
+                estimate, y, 22, colour, marker=marker, zorder=3
+            )
+        self._draw_scale(ax, self.accuracy.to_numpy())
+        canvas.table(self._names, "left", range(n_rows))
+        headings = canvas.table(numbers, "right", range(n_rows))
+        for heading, (colour, _, _) in zip(headings, _STYLES, strict=False):
+            heading.set_color(colour)
+        canvas.note(self._notes)
+        canvas.finish()
+        return self
+
+    def _draw_scale(self, ax: Axes, values: Floats) -> None:
+        ax.set_xlabel(self._axis_label, fontsize=FONT, **PLAIN)
+        if self.measures[0] in PROPORTIONS:
+            ax.set_xlim(-0.03, 1.03)
+            ax.set_xticks(
+                np.arange(5) / 4, ["0%", "25%", "50%", "75%", "100%"], **PLAIN
+            )
+            return
+        if self.measures[0] in RATIOS:
+            logs = np.log10([1, *values[np.isfinite(values) & (values > 0)]])
+            low, high = (
+                int(np.floor(logs.min() - 0.01)),
+                int(np.ceil(logs.max() + 0.01)),
+            )
+            ticks = 10.0 ** np.arange(low, high + 1, (high - low) // 6 + 1)
+            ax.set_xlim(10.0**low, 10.0**high)
+            ax.set_xscale("log")
+            ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks], **PLAIN)
+            ax.tick_params(which="minor", labelbottom=False)
+        ax.axvline(int(self.measures[0] in RATIOS), color=GREY, linewidth=0.6, zorder=1)
+
+
+def _check_measures(measures: str | Sequence[str]) -> list[str]:
+    chosen = [measures] if isinstance(measures, str) else list(dict.fromkeys(measures))
+    for measure in chosen or [""]:
+        check_option("measures", measure, _TITLES)
+    if not any(
+        set(chosen) <= set(scale) for scale in (PROPORTIONS, RATIOS, ["youden"])
+    ):
+        raise ValueError(
+            f"The measures {listed(chosen)} do not share a scale. Draw proportions, "
+            "ratios and Youden's index in separate figures."
+        )
+    return chosen
+
+
+def _write(measure: str, *values: float) -> str:
+
+    def write(value: float) -> str:
+        if measure in PROPORTIONS:
+            return phrases.percent(value)
+        return phrases.ratio(value) if measure in RATIOS else f"{value:.2f}"
+
+    estimate, low, high = ("\N{EN DASH}" if np.isnan(v) else write(v) for v in values)
+    if np.isnan(values[0]):
+        return estimate
+    return f"{estimate} ({low.removesuffix('%')} to {high.removesuffix('%')})"

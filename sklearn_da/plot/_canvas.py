@@ -1,0 +1,328 @@
+"""An axes with text around it, fitted to its figure."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from sklearn_da._messages import warn
+from sklearn_da._results.analysis import Analysis
+from sklearn_da._typing import Array, Floats
+from sklearn_da.exceptions import CrowdedFigureWarning
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.text import Annotation, Text
+    from matplotlib.transforms import Bbox
+
+# From Okabe and Ito's palette for colour-blind readers.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+)
+GREY, BAND = "#555555", "#F2F2F2"
+
+FONT = 9.0
+ROW_INCHES = 0.24
+# Users' labels are text, never a formula.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+_SMALLEST_FONT = 4.5
+_FEW_COLUMNS, _MAX_COLUMNS = 4, 10
+
+# A column of a table: its heading, its cells, and "left" or "right".
+TableColumn: TypeAlias = tuple[str, list[str], str]
+
+
+def analysis_of(model: Any) -> Analysis:
+    """Return the analysis of a fitted estimator."""
+    if not hasattr(model, "_analysis"):
+        raise ValueError(
+            f"model must be a fitted DistanceAssociation; got {type(model).__name__}. "
+            "From a pipeline pass pipeline[-1], and from a search its best_estimator_."
+        )
+    return model._analysis()
+
+
+def shorten(text: str, limit: int = 32) -> str:
+    """Put a label on one line, cutting the middle out of a very long one."""
+    text = " ".join(text.split())
+    half = (limit - 1) // 2
+    return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
+
+
+def level_columns(
+    names: Sequence[Any], levels: Sequence[list[str]]
+) -> tuple[list[TableColumn], list[str]]:
+    """Return the table that names some profiles, and notes on columns left out."""
+    shown = list(zip(map(str, names), levels, strict=True))
+    notes = []
+    same = [(name, cells[0]) for name, cells in shown if len(set(cells)) == 1]
+    if len(shown) > _FEW_COLUMNS and 0 < len(same) < len(shown):
+        shown = [(name, cells) for name, cells in shown if len(set(cells)) > 1]
+        values = ", ".join(
+            f"{shorten(n)} = {shorten(v)}" for n, v in same[:_MAX_COLUMNS]
+        )
+        notes.append(
+            f"All rows shown have {values}{', …' if same[_MAX_COLUMNS:] else '.'}"
+        )
+    if len(shown) > _MAX_COLUMNS:
+        notes.append(
+            f"Columns left out for lack of space: {len(shown) - _MAX_COLUMNS}."
+        )
+    width = 8 if len(shown) > _FEW_COLUMNS else 16
+    columns = []
+    for name, cells in shown[:_MAX_COLUMNS]:
+        cells = [shorten(cell) for cell in cells]
+        columns.append((_heading(name, max([width, *map(len, cells)])), cells, "left"))
+    return columns, notes
+
+
+def profile_columns(
+    analysis: Analysis, rows: Array
+) -> tuple[list[TableColumn], list[str]]:
+    """Return `level_columns` for profiles, led by their positions in `profiles_`."""
+    columns, notes = level_columns(analysis.tally.names, analysis.tally.spelled(rows))
+    return [("#", [str(row) for row in rows], "right"), *columns], notes
+
+
+def _heading(name: str, width: int) -> str:
+    """Break a long name after its underscores and spaces, to keep the column narrow."""
+    lines = [""]
+    for word in re.split(r"(?<=[_ ])", shorten(name)):
+        if lines[-1] and len(lines[-1] + word) > width:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.strip() for line in lines)
+
+
+def marker_areas(patients: Floats, largest: float) -> Floats:
+    """Return marker areas in proportion to the patients, but never too small to see."""
+    return np.maximum(largest * patients / patients.max(), 12)
+
+
+class Canvas:
+    """The axes of a display.
+
+    A figure of our own grows around the axes to hold the text. In a user's axes, the
+    plot and then the text shrink until they fit the space that the axes had. Offsets
+    are in font sizes, so that tables keep their shape as the text shrinks.
+    """
+
+    def __init__(self, ax: Axes | None, inches: tuple[float, float]) -> None:
+        self._own = ax is None
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.figure(figsize=inches, layout="none").add_axes((0, 0, 1, 1))
+        self.ax = ax
+        self.figure: Figure = ax.figure.figure
+        self._earlier = set(ax.texts)
+        self._side_axes: list[Any] = []
+        self._lines, self._ems = 0.0, 18.0
+        self._banded = range(0)
+        self._table_texts: list[Annotation] = []
+        self._note: tuple[Annotation, str] | None = None
+        self.font = FONT
+        ax.tick_params(labelsize=FONT)
+        ax.grid(False)
+
+    def text(
+        self, text: str, xy: Any, offset: Any = (0, 0), **style: Any
+    ) -> Annotation:
+        """Write plain text at an offset, in font sizes, from a point."""
+        style = {"fontsize": self.font, "va": "center_baseline", **PLAIN, **style}
+        return self.ax.annotate(
+            text,
+            xy,
+            offset,
+            textcoords="offset fontsize",
+            annotation_clip=False,
+            **style,
+        )
+
+    def adopt(self, side_axes: Any) -> None:
+        """Take in a second scale or a colour bar, so that its text is fitted too."""
+        side_axes.tick_params(labelsize=FONT)
+        self._side_axes.append(side_axes)
+
+    def rows(self, n_rows: int, bands: bool = True) -> None:
+        """Make the vertical axis a list of rows, with row 0 at the top."""
+        self.need_lines(n_rows)
+        self.ax.set(ylim=(n_rows - 0.5, -0.5), yticks=[])
+        self.ax.spines[["left", "right", "top"]].set_visible(False)
+        self._banded = range(0, n_rows if bands else 0, 2)
+
+    def need_lines(self, n_lines: float) -> None:
+        """Require the axes to be tall enough for this many lines of text."""
+        self._lines = n_lines
+
+    def need_width(self, n_ems: float) -> None:
+        """Require the axes to be this many font sizes wide."""
+        self._ems = n_ems
+
+    def table(
+        self, columns: list[TableColumn], side: str, rows: Any = None
+    ) -> list[Annotation]:
+        """Write a table beside the axes, and return its headings.
+
+        Its lines are at the heights `rows`, in data units, or else hang from the top.
+        """
+        headings = []
+        edge = int(side == "right")
+        start = 1.0
+        for heading, cells, align in columns if edge else columns[::-1]:
+            style: dict[str, Any] = {"ha": align, "xycoords": "axes fraction"}
+            top = (0, 0.6 if rows is not None else -0.7)
+            texts = [
+                self.text(
+                    heading, (edge, 1), top, va="baseline", weight="bold", **style
+                )
+            ]
+            for i, cell in enumerate(cells):
+                if rows is None:
+                    texts.append(
+                        self.text(cell, (edge, 1), (0, -1.8 - 1.45 * i), **style)
+                    )
+                else:
+                    style["xycoords"] = ("axes fraction", "data")
+                    texts.append(self.text(cell, (edge, rows[i]), **style))
+            width = max(text.get_window_extent().width for text in texts) / self.em
+            x = (start if edge else -start - width) + width * (align == "right")
+            for text in texts:
+                text.set_x(x)
+            start += width + 1.1
+            headings.append(texts[0])
+            self._table_texts += texts
+        return headings
+
+    def note(self, sentences: list[str]) -> None:
+        """Write the caption, below everything else."""
+        text = self.text("", (0, 0), xycoords="axes fraction", va="top", color=GREY)
+        text.set_fontsize(FONT - 1)
+        self._note = text, " ".join(sentences)
+
+    @property
+    def em(self) -> float:
+        """The font size in pixels."""
+        return self.font * self.figure.dpi / 72
+
+    def finish(self) -> None:
+        """Make everything fit."""
+        if self._own:
+            self._grow_figure()
+        else:
+            self._fit_slot()
+        # Bands lead the eye across the tables and the plot.
+        boxes = [text.get_window_extent() for text in self._table_texts] + [
+            self.ax.bbox
+        ]
+        ends = [min(box.x0 for box in boxes), max(box.x1 for box in boxes)]
+        left, right = (ends + self.em * np.array([-0.3, 0.3]) - boxes[-1].x0) / boxes[
+            -1
+        ].width
+        for row in self._banded:
+            band = self.ax.axhspan(
+                row - 0.5, row + 0.5, color=BAND, linewidth=0, zorder=0
+            )
+            band.set(x=left, width=right - left, clip_on=False, in_layout=False)
+
+    def _fit_slot(self) -> None:
+        slot = self._slot()
+        start = self.ax.get_position(original=True)
+        while not self._shrink_axes(slot):
+            if self.font * 0.9 < _SMALLEST_FONT:
+                warn(
+                    "The labels do not fit in the given axes. Use a larger figure, "
+                    "show fewer rows, or leave out ax to get a figure of the right "
+                    "size.",
+                    CrowdedFigureWarning,
+                )
+                return
+            self._scale_text(0.9)
+            self.ax.set_position(start)
+
+    def _bounds(self, width: float | None = None) -> Bbox:
+        """Wrap the caption to the rest, or to a width; return the extent of it all."""
+        if self._note is None:
+            return self._tight()
+        text, caption = self._note
+        text.set_visible(False)
+        rest, box = self._tight(), self.ax.bbox
+        text.set_visible(True)
+        em = text.get_fontproperties().get_size_in_points() * self.figure.dpi / 72
+        text.set_position(((rest.x0 - box.x0) / em, (rest.y0 - box.y0) / em - 1))
+        width = min(rest.width, width or np.inf)
+        characters = int(width / (0.5 * em))
+        while True:
+            text.set_text(textwrap.fill(caption, max(characters, 20)))
+            if text.get_window_extent().width <= width or characters <= 20:
+                return rest.union([rest, text.get_window_extent()])
+            characters -= 4
+
+    def _tight(self) -> Bbox:
+        box = self.ax.get_tightbbox()
+        assert box is not None
+        return box
+
+    def _grow_figure(self) -> None:
+        outer, inner, dpi = self._bounds(), self.ax.bbox.frozen(), self.figure.dpi
+        pad = 0.12
+        size = (outer.p1 - outer.p0) / dpi + 2 * pad
+        corner = (inner.p0 - outer.p0) / dpi + pad
+        self.figure.set_size_inches(*size)
+        self.ax.set_position((*corner / size, *(inner.p1 - inner.p0) / dpi / size))
+
+    def _slot(self) -> Bbox:
+        """Return the part of the figure that belongs to a user's axes, in pixels."""
+        from matplotlib.transforms import Bbox
+
+        spec, box = self.ax.get_subplotspec(), self.ax.get_position(original=True)
+        if spec is not None:
+            # Reach halfway to each neighbour, and all the way to the figure's edge.
+            bottoms, tops, lefts, rights = spec.get_gridspec().get_grid_positions(
+                self.ax.figure  # type: ignore[arg-type]
+            )
+            xs = [0, *(rights[:-1] + lefts[1:]) / 2, 1]
+            ys = [1, *(bottoms[:-1] + tops[1:]) / 2, 0]
+            cols, rows = spec.colspan, spec.rowspan
+            box = Bbox(
+                [[xs[cols.start], ys[rows.stop]], [xs[cols.stop], ys[rows.start]]]
+            )
+        return box.transformed(self.ax.figure.transSubfigure).padded(-0.5 * self.em)
+
+    def _shrink_axes(self, slot: Bbox) -> bool:
+        """Move the axes so that all its text lies in the slot; say if that worked."""
+        from matplotlib.transforms import Bbox
+
+        to_figure = self.ax.figure.transSubfigure.inverted()
+        for _ in range(3):  # The caption and the ticks change as the axes does.
+            outer = self._bounds(slot.width)
+            inner = Bbox(
+                slot.get_points() + self.ax.bbox.get_points() - outer.get_points()
+            )
+            if inner.width < slot.width / 4 or inner.height < slot.height / 4:
+                return False
+            # Setting a position also exempts the axes from automatic layout.
+            self.ax.set_position(inner.transformed(to_figure))
+        outer = self._bounds(slot.width)
+        inside = (outer.p0 > slot.p0 - 3).all() and (outer.p1 < slot.p1 + 3).all()
+        needed = self.em * np.array([self._ems, 1.25 * self._lines])
+        return bool(inside and (self.ax.bbox.size >= needed).all())
+
+    def _scale_text(self, factor: float) -> None:
+        self.font *= factor
+        texts: list[Text] = [t for t in self.ax.texts if t not in self._earlier]
+        for ax in [self.ax, *self._side_axes]:
+            ax.tick_params(labelsize=self.font)
+            texts += [ax.xaxis.label, ax.yaxis.label]
+        for text in texts:
+            text.set_fontsize(text.get_fontproperties().get_size_in_points() * factor)

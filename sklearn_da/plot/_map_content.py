@@ -1,0 +1,132 @@
+"""What a map says, worked out from the model before anything is drawn."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from sklearn_da._geometry import point_covariances
+from sklearn_da._messages import amount, counted
+from sklearn_da._results import phrases
+from sklearn_da._results.analysis import Analysis
+from sklearn_da._typing import Array, Floats
+from sklearn_da.plot._canvas import TableColumn, marker_areas, profile_columns, shorten
+
+
+@dataclass(frozen=True)
+class MapContent:
+    """The profiles to draw, and all that goes with their points.
+
+    A confidence region is the points d from its centre with d' R^-1 d <= 1, for its
+    matrix R in `regions`. With two classes, `log_odds` is the intercept and slope of
+    the log odds of disease along the axis. `staged` outcomes have their own order.
+    """
+
+    rows: Array
+    areas: Floats
+    regions: Floats | None
+    log_odds: tuple[float, float] | None
+    outcome_names: list[str]
+    staged: bool
+    axis_labels: list[str]
+    names: list[TableColumn]
+    numbers: list[TableColumn]
+    notes: list[str]
+
+
+def describe_map(
+    model: Any, analysis: Analysis, axes: list[int], max_profiles: int, intervals: bool
+) -> MapContent:
+    """Gather the content of the map on the chosen axes."""
+    tally, rows = analysis.tally, analysis.largest(max_profiles)
+    classes = [shorten(name) for name in phrases.class_names(analysis)]
+    squares = model.singular_values_**2
+    shares = squares / (squares.sum() or 1)
+    whole = "fitted association" if model.df_resid_ else "association"
+    axis_labels = [
+        f"Axis {m + 1} ({phrases.percent(shares[m])} of the {whole})" for m in axes
+    ]
+
+    log_odds, risks = None, []
+    if analysis.binary:
+        sick = analysis.disease()
+        risk = model.expected_[:, sick] / model.expected_.sum(axis=1)
+        rows = rows[np.argsort(-risk[rows], kind="stable")]
+        heading = "Risk" if (model.expected_ == tally.counts).all() else "Fitted\nrisk"
+        risks = [(heading, [phrases.percent(p) for p in risk[rows]], "right")]
+        axis_labels = ["Position on the map", f"Probability of {classes[sick]}"]
+        ends = model.col_coords_[[sick, 1 - sick], 0]
+        offsets = model.col_effects_[[sick, 1 - sick]] - ends**2
+        if ends.any():
+            log_odds = (offsets[0] - offsets[1], 2 * (ends[0] - ends[1]))
+    elif len(axes) == 1:
+        rows = rows[np.argsort(-model.row_coords_[rows, axes[0]], kind="stable")]
+
+    regions = None
+    defined = analysis.has_log_odds and squares[axes].all() and not model.shrinkage_
+    if intervals and defined:
+        covariances = point_covariances(analysis.counts[rows], model.col_coords_)
+        quantile = stats.chi2.isf(analysis.alpha, len(axes))
+        regions = quantile * covariances[:, axes][:, :, axes]
+
+    patients = tally.counts[rows].sum(axis=1)
+    names, cut = profile_columns(analysis, rows)
+    numbers = [("n", [amount(n) for n in patients], "right"), *risks]
+    notes = [
+        *_findings(model, analysis),
+        "Outcomes are named in bold. Circles are profiles, sized by their patients "
+        "(n).",
+    ]
+    if regions is not None:
+        marks = ("Lines", "intervals") if len(axes) == 1 else ("Ellipses", "regions")
+        notes.append(
+            f"{marks[0]} are {phrases.confidence(analysis)} confidence {marks[1]}, "
+            "with the outcomes held fixed."
+        )
+    if (letters := analysis.report_letters(rows)) is not None:
+        thin = analysis.sparse[rows]
+        marked = [
+            group + "†" * int(mark) for group, mark in zip(letters, thin, strict=True)
+        ]
+        numbers.append(("Group", marked, "left"))
+        notes.append(
+            "Profiles that share a letter were not shown to differ "
+            f"({phrases.pair_rule(analysis)})."
+        )
+        notes += [phrases.SPARSE_MARK] * int(thin.any())
+    return MapContent(
+        rows,
+        marker_areas(patients, 130 if len(axes) == 1 else 70),
+        regions,
+        log_odds,
+        [classes[j] for j in tally.stage_order()],
+        tally.class_order is not None,
+        axis_labels,
+        names,
+        numbers,
+        [*notes, *phrases.left_out(analysis, rows), *cut],
+    )
+
+
+def _findings(model: Any, analysis: Analysis) -> list[str]:
+    """Say what a reader must know before reading anything into the positions."""
+    notes = []
+    pvalue = analysis.default_test.pvalue
+    if pvalue > analysis.alpha:
+        notes.append(
+            f"Independence is not rejected ({phrases.p_equals(pvalue)}): the "
+            "differences in position may be chance."
+        )
+    if not model.singular_values_.any():
+        notes.append(
+            "All profiles have the same odds, so every point is at the origin."
+        )
+    if model.shrinkage_:
+        notes.append(
+            "The map is shrunk toward a logistic model with the weight of "
+            f"{counted(model.shrinkage_, 'patient')}, and so has no intervals."
+        )
+    else:
+        notes += phrases.correction(analysis)
+    return notes

@@ -1,0 +1,57 @@
+"""The second scale of a binary map, which reads position as probability."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from sklearn_da._typing import Floats
+from sklearn_da.plot._canvas import PLAIN
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The width of the axis in digits, at its narrowest: tick labels must fit in it.
+_WIDTH = 36
+
+
+def probability_scale(ax: Axes, intercept: float, slope: float) -> Any:
+    """Add the scale on top, for log odds of `intercept + slope * position`."""
+
+    def to_probability(x: Any) -> Floats:
+        return expit(intercept + slope * np.asarray(x))
+
+    def to_position(p: Any) -> Floats:
+        return (logit(np.clip(p, 0, 1)) - intercept) / slope
+
+    low, high = np.sort(intercept + slope * np.array(ax.get_xlim()))
+    if max(-low, high) < 25:
+        scale = ax.secondary_xaxis("top", functions=(to_probability, to_position))
+        place = np.asarray
+    else:  # The ends round to 0 or 1, so the scale has to stay in positions.
+        scale, place = ax.secondary_xaxis("top"), to_position  # type: ignore[assignment]
+    ticks = _ticks(low, high)
+    scale.set_xticks(place(list(ticks)), list(ticks.values()), **PLAIN)
+    scale.minorticks_off()
+    return scale
+
+
+def _ticks(low: float, high: float) -> dict[float, str]:
+    """Choose and label round probabilities between two log odds, the roundest first."""
+    tails = [0.1, 0.01, 0.001, 0.0001, 0.25, 0.05, 0.02, 0.2, 0.3, 0.4, 1e-5, 1e-6]
+    candidates = [0.5, *(p for tail in tails for p in (tail, 1 - tail))]
+    if high - low < 2:
+        grid = expit(np.linspace(low, high, 21))
+        candidates += [float(f"{p:.{digits}g}") for digits in range(1, 6) for p in grid]
+    ticks: dict[float, str] = {}
+    taken = [(-np.inf, -1.0), (_WIDTH + 1.0, np.inf)]
+    for p in candidates:
+        label = f"{100 * p:.6g}%"
+        centre = (logit(p) - low) / (high - low) * _WIDTH
+        start, end = centre - len(label) / 2 - 1, centre + len(label) / 2 + 1
+        if 0 < p < 1 and all(end <= a or b <= start for a, b in taken):
+            ticks[p] = label
+            taken.append((start, end))
+    return dict(sorted(ticks.items()))
