@@ -169,4 +169,5 @@ def split_wide(wide: Any, columns: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
         name if name is not None else "profile" if frame.index.nlevels == 1 else f"x{j}"
         for j, name in enumerate(frame.index.names)
     ]
-    return frame.index.set_names(names).to_frame(False, allow_duplicates=True), frame
+    levels = [frame.index.get_level_values(j) for j in range(len(names))]
+    return pd.DataFrame(dict(enumerate(levels))).set_axis(names, axis=1), frame

@@ -218,13 +218,9 @@ def warn_many_levels(tally: Tally) -> None:
         values = [level for level in column.values if level is not None]
         if len(values) <= 10 or column.name in tally.bins:
             continue
-        measured = column.order is None and (
-            any(isinstance(level, float) for level in values)
-            or (
-                len(values) > 20
-                and sum(bool(_MEASUREMENT.fullmatch(str(v))) for v in values[:21]) > 15
-            )
-        )
+        numerals = sum(bool(_MEASUREMENT.fullmatch(str(v))) for v in values[:21])
+        fractions = any(isinstance(level, float) for level in values)
+        measured = fractions or (len(values) > 20 and numerals > 15)
         if measured or len(values) > tally.counts.sum() / 2:
             warn(
                 f"Column {column.name!r} has {len(values):,} distinct values "

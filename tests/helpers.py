@@ -1,0 +1,89 @@
+"""Builders, strategies and independent formulas that the tests share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from sklearn_da import DistanceAssociation
+
+
+def reference(name):
+    path = Path(__file__).parent / "reference" / f"{name}.json"
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def as_records(counts):
+    """One weighted row a cell; profile i has the level "p00i"."""
+    counts = np.asarray(counts)
+    rows, classes = np.indices(counts.shape).reshape(2, -1)
+    return pd.DataFrame({"p": [f"p{i:04}" for i in rows]}), classes, counts.ravel()
+
+
+def fit_counts(counts, **parameters):
+    return DistanceAssociation(**parameters).fit(*as_records(counts))
+
+
+def cells(table):
+    """The filled cells of a table, as {(*levels, class): count}, None for missing."""
+    profiles = table.profiles.astype(object)
+    profiles = profiles.where(profiles.notna(), None).to_numpy().tolist()
+    return {
+        (*profile, label): count
+        for profile, row in zip(profiles, table.counts.tolist(), strict=True)
+        for label, count in zip(table.classes.tolist(), row, strict=True)
+        if count
+    }
+
+
+@st.composite
+def tables(draw, min_classes=2, max_classes=5, max_profiles=8, max_count=60):
+    """Counts with or without zeros, some with fewer profiles than classes."""
+    shape = (
+        draw(st.integers(2, max_profiles)),
+        draw(st.integers(min_classes, max_classes)),
+    )
+    elements = st.integers(1, max_count)
+    if draw(st.booleans()):
+        elements |= st.just(0)
+    counts = draw(arrays(np.int64, shape, elements=elements, fill=st.nothing()))
+    counts[counts.sum(axis=1) == 0, 0] = 1
+    counts[0, counts.sum(axis=0) == 0] = 1
+    return counts
+
+
+def with_half(counts):
+    return counts + 0.5 * (np.min(counts) == 0)
+
+
+def squared_distances(model):
+    return ((model.row_coords_[:, None] - model.col_coords_) ** 2).sum(axis=2)
+
+
+def reconstruct(model):
+    effects = model.intercept_ + model.row_effects_[:, None] + model.col_effects_
+    return np.exp(effects - squared_distances(model))
+
+
+def delta_method(counts, baseline=0):
+    """Log odds ratios and their covariance, written out from the multinomial's."""
+    n_profiles, n_classes = counts.shape
+    p = (counts / counts.sum()).ravel()
+    contrasts = []
+    for i in set(range(n_profiles)) - {baseline}:
+        for j in range(1, n_classes):
+            contrast = np.zeros(counts.shape)
+            contrast[baseline, j] = contrast[i, 0] = 1
+            contrast[baseline, 0] = contrast[i, j] = -1
+            contrasts.append(contrast.ravel())
+    jacobian = np.array(contrasts) / p
+    multinomial = (np.diag(p) - np.outer(p, p)) / counts.sum()
+    return np.array(contrasts) @ np.log(p), jacobian @ multinomial @ jacobian.T
+
+
+def long_q(counts, baseline=0):
+    estimate, covariance = delta_method(counts, baseline)
+    return estimate @ np.linalg.solve(covariance, estimate)

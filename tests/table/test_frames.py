@@ -1,0 +1,138 @@
+"""Counting in real engines, all on this machine's loopback."""
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from numpy.testing import assert_array_equal
+from pandas.testing import assert_frame_equal
+
+from sklearn_da import DistanceAssociation, ProfileTable, TwinSpellingWarning
+from sklearn_da._table import frames
+
+
+@pytest.fixture(
+    scope="module",
+    params=[
+        "polars",
+        "duckdb",
+        pytest.param("dask", marks=pytest.mark.cluster),
+        pytest.param("spark", marks=pytest.mark.cluster),
+    ],
+)
+def scan(request):
+    if request.param == "polars":
+        yield pl.scan_parquet
+    elif request.param == "duckdb":
+        import duckdb
+
+        with duckdb.connect() as connection:
+            yield connection.read_parquet
+    elif request.param == "dask":
+        import dask.dataframe as dd
+        from dask.distributed import Client, LocalCluster
+
+        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
+            yield lambda path: dd.read_parquet(path, split_row_groups=True)
+    else:
+        from pyspark.sql import SparkSession
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+            session = (
+                SparkSession.builder.master("local[2]")
+                .config("spark.driver.host", "127.0.0.1")
+                .config("spark.driver.bindAddress", "127.0.0.1")
+                .config("spark.ui.enabled", "false")
+                .config("spark.sql.shuffle.partitions", "2")
+                .getOrCreate()
+            )
+            yield session.read.parquet
+            session.stop()
+
+
+@pytest.fixture
+def stored(scan, tmp_path):
+    def store(table):
+        pq.write_table(table, tmp_path / "patients.parquet", row_group_size=1000)
+        return scan(str(tmp_path / "patients.parquet"))
+
+    return store
+
+
+@pytest.fixture(scope="module")
+def patients():
+    rng = np.random.default_rng(0)
+
+    def draw(values, kind=None):
+        return pa.array([values[i] for i in rng.integers(len(values), size=4000)], kind)
+
+    return pa.table(
+        {
+            "sex": draw(["male", "Male", " female", "", None]),
+            "age (y)": draw([None, np.nan, 50.0, *rng.uniform(20, 90, 20)]),
+            "count": draw([1, 2, None]),
+            "flag": draw([True, False, None]),
+            "dose": draw([0.7, 0.2], pa.float32()),
+            "y": draw(["no", "yes"]),
+            "w": draw([0, 1, 2**31 - 1], pa.int32()),
+        }
+    )
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.TwinSpellingWarning")
+@pytest.mark.parametrize("weight", [None, "w"])
+@pytest.mark.parametrize("missing", ["category", "drop"])
+def test_engine_gives_the_model_of_the_fit_in_memory(stored, patients, weight, missing):
+    columns, bins = patients.column_names[:5], {"age (y)": [50, 65], "dose": [0.7]}
+    with pytest.warns(TwinSpellingWarning, match="'Male', 'male'"):
+        table = ProfileTable.from_frame(
+            stored(patients), "y", weight, columns, bins=bins
+        )
+    model = DistanceAssociation(handle_missing=missing).fit_table(table)
+    data = patients.to_pandas()
+    expected = DistanceAssociation(bins=bins, handle_missing=missing)
+    expected.fit(data[columns], data["y"], weight and data[weight])
+    assert table.counts.sum() == (data[weight].astype(int).sum() if weight else 4000)
+    assert_frame_equal(model.profiles_, expected.profiles_)
+    assert_array_equal(model.expected_, expected.expected_)
+    assert model.n_dropped_ == expected.n_dropped_
+
+
+def test_only_counts_leave_the_engine(stored, monkeypatch):
+    lengths, read = [], frames.read_column
+    monkeypatch.setattr(
+        frames, "read_column", lambda v, n: lengths.append(len(v)) or read(v, n)
+    )
+    data = pa.table({"age": np.linspace(0, 100, 4000), "y": np.arange(4000) % 2})
+    table = ProfileTable.from_frame(stored(data), "y", bins={"age": [50]})
+    assert table.counts.tolist() == [[1000, 1000], [1000, 1000]]
+    assert lengths == [4, 4]
+
+
+def test_numbers_held_as_text_follow_the_same_rules(stored):
+    data = pa.table({"age": ["49.9", "49,9"], "y": [0, 1]})
+    with pytest.raises(ValueError, match="'49,9'"):
+        ProfileTable.from_frame(stored(data), "y", bins={"age": [50]})
+
+
+@pytest.mark.parametrize(
+    ("weight", "shown"), [(-1.0, "-1"), (None, "nan"), (np.nan, "nan"), (np.inf, "inf")]
+)
+def test_bad_weight_is_not_hidden_in_a_sum(stored, weight, shown):
+    data = pa.table({"a": [1, 1, 1], "y": [0, 0, 1], "w": [5.0, weight, 1.0]})
+    with pytest.raises(ValueError, match=f"'w' holds {shown}"):
+        ProfileTable.from_frame(stored(data), "y", "w")
+
+
+def test_missing_outcomes_are_counted(stored):
+    data = pa.table({"a": [1] * 5, "y": [0, 1, None, None, None]})
+    with pytest.raises(ValueError, match="missing in 3 of"):
+        ProfileTable.from_frame(stored(data), "y")
+
+
+def test_empty_frame_is_refused(stored):
+    with pytest.raises(ValueError, match="no rows"):
+        ProfileTable.from_frame(stored(pa.table({"a": [1], "y": [0]})[:0]), "y")

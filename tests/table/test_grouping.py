@@ -1,0 +1,34 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from sklearn_da import DistanceAssociation
+from sklearn_da._table.grouping import count_rows, group_rows
+
+
+# Around the limits of 8 and 16 bits, across blocks, hashed, and past 64 bits.
+@pytest.mark.parametrize(
+    "sizes",
+    [[126], [127], [1, 63], [32766], [127, 255], [5, 4, 3], [900] * 3, [2] * 90],
+)
+def test_rows_are_counted_and_grouped_in_order(sizes):
+    rng = np.random.default_rng(0)
+    rows = rng.integers(-1, sizes, size=(70_000 if len(sizes) < 9 else 500, len(sizes)))
+    weights = rng.integers(3, size=len(rows)).astype(float)
+    expected = Counter()
+    for row, weight in zip(rows.tolist(), weights, strict=True):
+        expected[tuple(row)] += weight
+    distinct, totals = count_rows(list(rows.T), sizes, weights)
+    found = list(zip(zip(*distinct, strict=True), totals, strict=True))
+    assert found == sorted((+expected).items())
+    groups, distinct = group_rows(list(rows.T), sizes)
+    assert list(zip(*distinct, strict=True)) == sorted(expected)
+    assert (np.transpose(distinct)[groups] == rows).all()
+
+
+def test_first_of_70_binary_columns_separates_two_profiles(frame):
+    X = frame({f"c{j}": [0, int(j == 0), 1] for j in range(70)})
+    model = DistanceAssociation().fit(X, [0, 1, 2])
+    assert len(model.profiles_) == 3
+    assert model.predict(X).tolist() == [0, 1, 2]
