@@ -99,15 +99,17 @@ def test_routed_weights_reach_fit_and_score(coronary):
         model = DistanceAssociation().set_fit_request(sample_weight=True)
         model.set_score_request(sample_weight=True)
         result = cross_validate(
-            make_pipeline(model),
+            model,
             X,
             y,
             params={"sample_weight": weights},
             return_estimator=True,
             return_indices=True,
         )
+        pipeline = make_pipeline(model).fit(X, y, sample_weight=weights)
+    assert pipeline[-1].table_.counts.sum() == weights.sum()
     train, test = (result["indices"][part][0] for part in ("train", "test"))
-    fitted = result["estimator"][0][-1]
+    fitted = result["estimator"][0]
     assert fitted.table_.counts.sum() == weights[train].sum()
     hits = fitted.predict(X.iloc[test]) == y.iloc[test]
     assert result["test_score"][0] == pytest.approx(

@@ -128,7 +128,7 @@ def rank(level: Any) -> tuple[Any, ...]:
         return (3,)
     folded = key(level)
     if not isinstance(folded, str):
-        return (0, folded, str(level))
+        return (0, folded, isinstance(level, str), str(level))
     if isinstance(level, str):
         return (1, folded, level)
     if isinstance(level, pd.Timestamp):

@@ -121,7 +121,7 @@ def read_column(data: Any, name: Hashable) -> Column:
         if hasattr(data.dtype.pyarrow_dtype, "index_type"):
             data = data.array.__arrow_array__().to_pandas()
         elif data.dtype.pyarrow_dtype.num_fields or data.isna().all():
-            data = data.to_numpy(dtype=object, na_value=None)
+            data = np.fromiter(data, object, len(data))
     if isinstance(data.dtype, pd.CategoricalDtype):
         values = _distinct(data.dtype.categories)
         return Column(name, data.array.codes, values, list(values))

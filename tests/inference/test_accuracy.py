@@ -26,9 +26,9 @@ def test_agrees_with_epir(case, method):
 
 
 def test_youden_has_newcombes_interval():
-    # 56/70 - 48/80, the first example of Newcombe (1998), by his method 10.
+    # statsmodels 0.15: confint_proportions_2indep(56, 70, 48, 80, method="newcomb").
     youden = accuracy(tp=56, fn=14, fp=48, tn=32).loc["youden"]
-    assert_allclose(youden, [0.2, 0.0524, 0.3339], atol=5e-5)
+    assert_allclose(youden, [0.2, 0.05243147240236498, 0.33387265403690614])
 
 
 def test_post_test_odds_follow_from_the_predictive_values():

@@ -9,6 +9,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import sparse
 
 from sklearn_da import DistanceAssociation, ProfileTable
+from tests.conftest import FRAMES
 from tests.helpers import cells
 
 DATA = {
@@ -124,9 +125,10 @@ def test_bad_input_names_its_cause(X, y, weights, message):
         DistanceAssociation().fit(X, y, weights)
 
 
-def test_nested_values_are_refused_by_column(frame):
-    with pytest.raises(TypeError, match=r"Column 'a' holds|unhashable"):
-        ProfileTable.from_records(frame({"a": [[1], [2, 3]]}), [0, 1])
+@pytest.mark.parametrize("kind", ["object", "pandas-arrow", "polars", "arrow"])
+def test_nested_values_are_refused_by_column(kind):
+    with pytest.raises(TypeError, match="Column 'a' holds"):
+        ProfileTable.from_records(FRAMES[kind]({"a": [[1], [2, 3]]}), [0, 1])
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_da.DistanceAssociationWarning")

@@ -1,0 +1,153 @@
+"""Time the estimator and its peers in one process. Times are the best of several."""
+
+import timeit
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import polars as pl
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
+
+from sklearn_da import DistanceAssociation, ProfileTable
+from sklearn_da.simulation import rejection_rates
+
+LEVELS = (2, 2, 2, 3, 3, 4)
+MILLION = 10**6
+
+
+def patients(n_rows, levels=LEVELS, kind="category"):
+    rng = np.random.default_rng(0)
+    columns, log_odds = {}, np.zeros(n_rows)
+    for j, size in enumerate(levels):
+        codes = rng.integers(size, size=n_rows)
+        log_odds += rng.normal(0, 0.5, size)[codes]
+        labelled = pd.Categorical.from_codes(codes, [f"level {k}" for k in range(size)])
+        columns[f"c{j}"] = (
+            codes if kind == "integer" else pd.Series(labelled).astype(kind)
+        )
+    return pd.DataFrame(columns), pd.Series(
+        rng.logistic(size=n_rows) < log_odds
+    ).astype(int)
+
+
+def seconds(work, repeat=9):
+    return min(timeit.repeat(work, number=1, repeat=repeat))
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def report(work, ours, **peers):
+    versus = "; ".join(
+        f"{name} {1000 * theirs:,.1f} ms ({theirs / ours:,.1f}x)"
+        for name, theirs in peers.items()
+    )
+    print(f"{work:46}{1000 * ours:9,.2f} ms  {versus}", flush=True)
+
+
+def fit(X, y, **settings):
+    return DistanceAssociation(**settings).fit(X, y)
+
+
+def logistic(X, y):
+    return make_pipeline(OneHotEncoder(), LogisticRegression()).fit(X, y)
+
+
+def pandas_time(X, y):
+    frame = X.assign(y=y)
+    return seconds(
+        lambda: frame.groupby(list(frame), observed=True, dropna=False).size()
+    )
+
+
+def against_peers():
+    X, y = patients(MILLION)
+    frame = pl.from_pandas(X.assign(y=y))
+    slow = seconds(partial(logistic, X, y), 2)
+    report(
+        "fit, 1M rows, categoricals",
+        seconds(partial(fit, X, y)),
+        logistic=slow,
+        pandas=pandas_time(X, y),
+        Polars=seconds(lambda: frame.group_by(frame.columns).len()),
+    )
+    auto = seconds(partial(fit, X, y, shrinkage="auto"))
+    report('fit with shrinkage="auto", 1M rows', auto, logistic=slow)
+    report(
+        "predict_proba, 1M rows, categoricals",
+        seconds(partial(fit(X, y).predict_proba, X)),
+        logistic=seconds(partial(logistic(X, y).predict_proba, X), 3),
+    )
+    for kind in ("str", "object", "integer"):
+        X, y = patients(MILLION, kind=kind)
+        report(
+            f"fit, 1M rows, {kind}",
+            seconds(partial(fit, X, y)),
+            pandas=pandas_time(X, y),
+        )
+    X, y = patients(2045)
+    ours, theirs = (seconds(partial(model, X, y), 50) for model in (fit, logistic))
+    report("fit, 2,045 rows, categoricals", ours, logistic=theirs)
+
+
+def scaling():
+    sizes = {
+        "1M rows": (MILLION, LEVELS),
+        "10M rows": (10 * MILLION, LEVELS),
+        "1M rows in 10,000 profiles": (MILLION, (10,) * 4),
+        "1M rows in 100,000 profiles": (MILLION, (10,) * 5),
+    }
+    costs = []
+    for name, (n_rows, levels) in sizes.items():
+        work = partial(fit, *patients(n_rows, levels))
+        costs.append(np.array([seconds(work), peak_bytes(work)]))
+        report(f"fit, {name} ({costs[-1][1] / n_rows:.2f} B a row)", costs[-1][0])
+    for name, (time, memory) in {
+        "rows": costs[1] / costs[0],
+        "profiles": costs[3] / costs[2],
+    }.items():
+        print(f"Ten times the {name}: {time:.1f}x the time, {memory:.1f}x the memory")
+
+
+def analyses():
+    X, y = patients(100_000, (10, 10, 10))
+    report("pairwise_, 1,000 profiles", seconds(lambda: fit(X, y).pairwise_, 3))
+    for name, levels in {"30 columns": (2,) * 30, "500 levels": (2, 3, 500)}.items():
+        work = partial(fit, *patients(20_000, levels), shrinkage="auto")
+        report(f'shrinkage="auto", 20,000 rows, {name}', seconds(work, 3))
+
+    rng = np.random.default_rng(0)
+    association = 0.4 * rng.normal(size=(1000, 2)) @ rng.normal(size=(2, 5))
+    tables = {
+        "two true axes": rng.poisson(np.exp(3 + association)),
+        "uniform noise": rng.integers(1, 100, (1000, 5)),
+    }
+    for name, counts in tables.items():
+        table = ProfileTable.from_counts(
+            pd.DataFrame(counts, pd.MultiIndex.from_product([range(10)] * 3))
+        )
+        work = partial(DistanceAssociation(n_components=2).fit_table, table)
+        report(f"1,000 x 5 at M = 2, {name}", seconds(work, 3))
+
+    def study():
+        null = [(0.2, 0.05, 0.2), (0.4, 0.1, 0.15), (0.6, 0.15, 0.1), (0.8, 0.2, 0.05)]
+        real = [(0.4, 0.2, 0.2), (0.8, 0.4, 0.05), (0.2, 0.15, 0.3), (0.6, 0.5, 0.1)]
+        for prevalence, p, q in null + real:
+            joint = [[p, q]] + [[(prevalence - p) / 7, (1 - prevalence - q) / 7]] * 7
+            rejection_rates(joint, [125, 150, 200, 300, 400, 500, 1000, 2000, 5000])
+
+    report("the paper's simulation study, 72 rows", seconds(study, 1))
+
+
+if __name__ == "__main__":
+    against_peers()
+    scaling()
+    analyses()
