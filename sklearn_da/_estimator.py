@@ -14,13 +14,13 @@ from sklearn.base import (
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sklearn_da._fitting import fit_map
 from sklearn_da._geometry import best_points
 from sklearn_da._inference.statistics import degrees_of_freedom
 from sklearn_da._messages import listed
 from sklearn_da._models.logistic import Logistic, fit_main_effects
 from sklearn_da._parameters import check_parameters
 from sklearn_da._report_methods import ReportMethods
-from sklearn_da._results.fitting import fit_map
 from sklearn_da._storage import stamp, unstamp
 from sklearn_da._table.column import Column
 from sklearn_da._table.grouping import spread
@@ -348,6 +348,8 @@ class DistanceAssociation(
         outcome = read_outcome(y, len(predicted))
         weights = read_weights(sample_weight, len(predicted), "sample_weight")
         rows = np.arange(len(predicted)) if weights is None else np.flatnonzero(weights)
+        if not len(rows):
+            raise ValueError("There are no patients to score: every weight is zero.")
         case_sensitive = self.table_._tally.case_sensitive
         hits = is_correct(
             outcome.take(rows), predicted[rows], self.classes_, case_sensitive

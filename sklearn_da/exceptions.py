@@ -18,7 +18,7 @@ class DistanceAssociationWarning(UserWarning):
 
 
 class TwinSpellingWarning(DistanceAssociationWarning):
-    """Several spellings in a column, such as "Male" and "male", became one level."""
+    """A column spells one value in several ways, as "Male" and "male", or seems to."""
 
 
 class ManyLevelsWarning(DistanceAssociationWarning):

@@ -46,6 +46,8 @@ def test_predictions_and_score_on_the_published_table(model, coronary):
     right = 224 + 41 + 591 + 286 + 75 + 43 + 74 + 219
     assert model.score(*coronary) == pytest.approx(right / 2045)
     assert model.score(model.profiles_[:2], [1, 1], [3, 1]) == 0.75
+    with pytest.raises(ValueError, match="every weight is zero"):
+        model.score(model.profiles_[:2], [1, 1], [0, 0])
 
 
 def test_score_refuses_another_spelling_of_a_class():

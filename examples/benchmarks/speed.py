@@ -2,6 +2,7 @@
 
 import timeit
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from sklearn_da import DistanceAssociation, ProfileTable
+from sklearn_da import DistanceAssociation, ManyLevelsWarning, ProfileTable
 from sklearn_da.simulation import rejection_rates
 
 LEVELS = (2, 2, 2, 3, 3, 4)
@@ -118,6 +119,9 @@ def scaling():
 
 
 def analyses():
+    with warnings.catch_warnings(action="ignore", category=ManyLevelsWarning):
+        work = partial(fit, *patients(MILLION, (100_000,), "str"))
+        report("fit, 1M rows, a text column of 100,000 levels", seconds(work, 3))
     X, y = patients(100_000, (10, 10, 10))
     report("pairwise_, 1,000 profiles", seconds(lambda: fit(X, y).pairwise_, 3))
     for name, levels in {"30 columns": (2,) * 30, "500 levels": (2, 3, 500)}.items():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sklearn_da._fitting import require_positive, warn_unfinished
 from sklearn_da._geometry import full_dimension, unfold
 from sklearn_da._inference import pairs
 from sklearn_da._inference.groups import compact_letters
@@ -22,7 +23,6 @@ from sklearn_da._messages import check_option, listed, warn
 from sklearn_da._models.reduced_rank import fit_reduced_rank, residual_df
 from sklearn_da._models.saturated import corrected
 from sklearn_da._parameters import check_whole, make_rng
-from sklearn_da._results.fitting import require_positive, warn_unfinished
 from sklearn_da._table.outcome import positive_by_meaning, select
 from sklearn_da._table.tally import Tally
 from sklearn_da._typing import Array, Floats

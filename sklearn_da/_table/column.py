@@ -36,8 +36,11 @@ class Column:
 
     def levels(self) -> dict[int, Any]:
         """Return the cleaned value, or None if missing, of each code that occurs."""
+        values = self.values
+        if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
+            values = values.tolist()  # Python's own integers need no cleaning.
         return {
-            code: None if code < 0 else labels.clean(self.values[code], self.name)
+            code: None if code < 0 else labels.clean(values[code], self.name)
             for code in self.used()
         }
 

@@ -21,8 +21,9 @@ import pandas as pd
 from sklearn_da._messages import listed, warn
 from sklearn_da.exceptions import TwinSpellingWarning
 
-# Spreadsheets leave byte-order marks and zero-width spaces, which `str.strip` keeps.
-_PADDING = re.compile(r"\A[\s\ufeff\u200b]+|[\s\ufeff\u200b]+\Z")
+# Exports leave byte-order marks, zero-width spaces and NULs, which `str.strip` keeps.
+_PADDING = "\ufeff\u200b\0" + "".join(filter(str.isspace, map(chr, range(0x3001))))
+_BOOLEANS = {True: {"True": 1, "False": 0}, False: {"true": 1, "false": 0}}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,39}")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -36,8 +37,8 @@ def clean(value: Any, column: Hashable) -> Any:
     if isinstance(value, bytes):
         value = _decode(value, column)
     if isinstance(value, str):
-        text = unicodedata.normalize("NFC", value).replace("\xa0", " ")
-        return str(_PADDING.sub("", text)) or None
+        text = unicodedata.normalize("NFC", str(value)).replace("\xa0", " ")
+        return text.strip(_PADDING) or None
     if pd.isna(value) is True:
         return None
     if isinstance(value, datetime.date | np.datetime64):
@@ -89,19 +90,18 @@ def key(level: Any, case_sensitive: bool = False) -> Hashable:
     Text equals a number only when it is how Python writes that number. Codes such as
     "01" and "1", or "250.1" and "250.10", therefore stay apart.
     """
-    if level is None or isinstance(level, int | float):
+    if level is None or type(level) in (int, float, bool):
         return level
     if isinstance(level, pd.Timestamp) and level.tz is not None:
         level = level.tz_convert("UTC")
-    text = spell(level)
+    text = level if type(level) is str else spell(level)
     if _INTEGER.fullmatch(text):
         return int(text)
     if _NUMBER.fullmatch(text) and repr(float(text)) == text:
         return float(text)
     if not case_sensitive:
         text = unicodedata.normalize("NFC", text.casefold())
-    true, false = ("True", "False") if case_sensitive else ("true", "false")
-    return {true: 1, false: 0}.get(text, text)
+    return _BOOLEANS[case_sensitive].get(text, text)
 
 
 def spell(level: Any) -> str:
@@ -128,7 +128,7 @@ def rank(level: Any) -> tuple[Any, ...]:
         return (3,)
     folded = key(level)
     if not isinstance(folded, str):
-        return (0, folded, isinstance(level, str), str(level))
+        return (0, folded, level if isinstance(level, str) else "")
     if isinstance(level, str):
         return (1, folded, level)
     if isinstance(level, pd.Timestamp):
@@ -154,6 +154,29 @@ def warn_twins(column: Hashable, twins: Sequence[Iterable[Any]]) -> None:
         "case_sensitive=True to keep upper and lower case apart.",
         TwinSpellingWarning,
     )
+
+
+def warn_lookalikes(
+    column: Hashable, levels: Sequence[Any], case_sensitive: bool
+) -> None:
+    """Point out levels that stay apart, but differ only as a slip in typing would.
+
+    That is, in inner spaces, final punctuation or the width of their characters.
+    """
+    groups: dict[str, list[str]] = {}
+    for level in levels:
+        if isinstance(level, str):
+            shape = "".join(unicodedata.normalize("NFKC", level).split()).rstrip(".,;")
+            groups.setdefault(shape if case_sensitive else shape.lower(), []).append(
+                level
+            )
+    if alike := [group for group in groups.values() if len(group) > 1]:
+        warn(
+            f"Column {column!r} has values that look alike but are counted apart: "
+            f"{'; '.join(map(listed, alike[:5]))}. If they mean the same, use one "
+            "spelling.",
+            TwinSpellingWarning,
+        )
 
 
 def merge_orders(orders: Sequence[list[Any]], case_sensitive: bool) -> list[Any] | None:

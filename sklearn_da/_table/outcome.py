@@ -55,8 +55,8 @@ def read_classes(
     if twins := [sorted(s, key=repr) for s in spellings.values() if len(s) > 1]:
         raise ValueError(
             f"The outcome {name!r} has several spellings of one class: "
-            f"{'; '.join(map(listed, twins))}. Use one spelling or, if letter case "
-            "tells classes apart, set case_sensitive=True."
+            f"{'; '.join(map(listed, twins))}. Use one spelling, alike in spaces and "
+            "Unicode form too, or set case_sensitive=True if letter case matters."
         )
     if len(spellings) > MAX_CLASSES:
         raise _too_many(name, len(spellings))

@@ -288,7 +288,8 @@ def _refuse_totals(predictors: list[Column], outcome: Column, cells: Array) -> N
             if labels.key(level) not in ("all", "total", "sum"):
                 continue
             margin = column.codes == code
-            if np.allclose(lines[margin].sum(axis=0), lines[~margin].sum(axis=0)):
+            totals, rest = lines[margin], lines[~margin]
+            if len(rest) > 1 and np.allclose(totals.sum(axis=0), rest.sum(axis=0)):
                 raise ValueError(
                     f"{level!r} in {column.name!r} holds the totals of the other "
                     "counts. Remove the margins from the table."

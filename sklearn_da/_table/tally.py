@@ -152,6 +152,10 @@ def count(
         merge_levels(column, found, case_sensitive)
         for column, found in zip(predictors, levels, strict=True)
     ]
+    for name, values in [(c.name, c.values) for c, _ in merged] + [
+        (outcome.name, classes)
+    ]:
+        labels.warn_lookalikes(name, list(values), case_sensitive)
     rows, profiles = group_rows(
         [column.codes for column, _ in merged],
         [len(column.values) for column, _ in merged],

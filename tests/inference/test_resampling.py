@@ -31,6 +31,16 @@ def test_monte_carlo_past_32_bits():
     assert fisher.pvalue == pytest.approx(0.6**3 + 0.4**3, abs=0.02)
 
 
+def test_pvalue_does_not_depend_on_the_order_of_levels_or_classes():
+    counts = np.array([[7, 0, 2], [1, 1, 0], [12, 4, 9], [2, 2, 1]])
+    assert (
+        0.1
+        < fit_counts(counts).q_pvalue_
+        == fit_counts(counts[::-1, ::-1]).q_pvalue_
+        < 0.9
+    )
+
+
 def test_seed_makes_the_pvalue_repeat():
     def pvalue(seed):
         return fit_counts([[4, 0], [1, 3], [2, 2]], random_state=seed).q_pvalue_

@@ -34,7 +34,7 @@ def test_blank_is_missing_but_words_for_missing_are_levels(frame):
 
 
 def test_spaces_and_unicode_forms_are_one_level_without_warning(frame):
-    values = ["caf\xe9", "cafe\u0301", " caf\xe9\t", "\ufeffcaf\xe9\xa0"]
+    values = ["caf\xe9", "cafe\u0301", " caf\xe9\t", "\ufeffcaf\xe9\xa0\0"]
     assert levels(values, frame) == {"caf\xe9": 4}
 
 
@@ -47,6 +47,18 @@ def test_case_twins_merge_with_a_warning(frame):
 def test_number_and_its_text_merge_with_a_warning(case_sensitive):
     with pytest.warns(TwinSpellingWarning, match="'c'.*1, '1'"):
         assert levels([1, "1", 2], case_sensitive=case_sensitive) == {1: 2, 2: 1}
+
+
+@pytest.mark.parametrize("slip", ["no CAD.", "no\tCAD", "no  cad", "no \uff23AD"])
+def test_lookalikes_stay_apart_with_a_warning(slip):
+    with pytest.warns(TwinSpellingWarning, match="'c'.*look alike"):
+        assert levels(["no CAD", slip]) == {"no CAD": 1, slip: 1}
+    with pytest.warns(TwinSpellingWarning, match="'outcome'.*look alike"):
+        assert len(ProfileTable.from_records([[0], [0]], ["no CAD", slip]).classes) == 2
+
+
+def test_grades_in_signs_are_no_lookalikes():
+    assert len(levels(["-", "+", "++", "+/-", "."])) == 5
 
 
 def test_codes_that_only_look_like_equal_numbers_stay_apart(frame):
@@ -69,6 +81,14 @@ def test_large_integers_beside_a_gap_stay_exact(frame):
 def test_dates_are_levels(frame):
     days = [datetime.date(2020, 3, 2), datetime.date(2020, 3, 1), None]
     assert list(levels(days, frame)) == [*map(pd.Timestamp, days[1::-1]), None]
+
+
+def test_intervals_are_levels_in_their_own_order():
+    ages = pd.cut([40, 5, 12, np.nan], [0, 9, 18, 100])
+    assert [*map(str, levels(ages, pd.DataFrame))] == [
+        *map(str, ages.categories),
+        "None",
+    ]
 
 
 def test_bytes_are_text_or_refused():

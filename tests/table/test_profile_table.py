@@ -144,6 +144,11 @@ def test_wrong_columns_are_named(frame, arguments, message):
         ProfileTable.from_frame(frame({"a": [1], "y": [0]}), *arguments)
 
 
+def test_class_named_all_is_not_taken_for_a_margin():
+    table = ProfileTable.from_counts(pd.DataFrame({"ALL": [4, 6], "AML": [4, 6]}))
+    assert table.classes.tolist() == ["ALL", "AML"]
+
+
 def test_counts_cannot_be_changed_under_a_model(model):
     with pytest.raises(ValueError, match="read-only"):
         model.table_.counts[0, 0] = 0
