@@ -4,7 +4,7 @@ Against logistic regression
 
 Both models start from raw patient columns and are scored on the same folds. The
 coronary data has eight large profiles, so shrinkage hardly matters. Five measurements
-of the breast cancer data, each cut in four, make hundreds of tiny ones: there the
+of the breast cancer data, each cut in four, make many tiny ones: there the
 observed rates overfit, and ``shrinkage="auto"`` is needed.
 """
 
@@ -64,7 +64,8 @@ for study, (X, y, prepare) in studies.items():
 
 # %%
 # A calibrated model follows the diagonal: of the patients given a risk of 30%, about
-# 30% have the disease.
+# 30% have the disease. Few breast cancer patients have a middling risk, so the curves
+# are noisy there.
 figure, axes = plt.subplots(1, 2, figsize=(9, 4.5), sharey=True, layout="constrained")
 styles = [("s--", "#D55E00"), ("^:", "#009E73"), ("o-", "#0072B2")]
 once = StratifiedKFold(5, shuffle=True, random_state=0)

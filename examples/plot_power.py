@@ -44,6 +44,7 @@ for design, ax in zip(NULL + REAL, axes.flat, strict=True):
     ax.set_title(name(design), fontsize=10)
     ax.set_xscale("log")
     ax.set_xticks([125, 300, 1000, 5000], ["125", "300", "1,000", "5,000"])
+    ax.minorticks_off()
 axes[0, 0].set_ylabel("False rejections (%)")
 axes[1, 0].set_ylabel("Power (%)")
 axes[0, 0].legend()

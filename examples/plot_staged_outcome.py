@@ -17,8 +17,9 @@ X, y = load_mental_health(return_X_y=True)
 print(DistanceAssociation().fit(X, y).compare_dimensions().round(3))
 
 # %%
-# Independence (no axis) is rejected. One axis fits well and has the lowest BIC. The
-# model is never told the order of the stages, but finds it.
+# Independence (no axis) is rejected. One axis fits well, although the BIC, which
+# charges heavily for each parameter, would do without it. The fit never uses the order
+# of the stages, but finds it.
 model = DistanceAssociation(n_components=1, pos_label=["moderate", "impaired"])
 print(model.fit(X, y).summary())
 _ = UnfoldingDisplay.from_estimator(model)

@@ -24,10 +24,10 @@ from sklearn_da._report_methods import ReportMethods
 from sklearn_da._storage import stamp, unstamp
 from sklearn_da._table.column import Column
 from sklearn_da._table.grouping import spread
-from sklearn_da._table.matching import Match, match
-from sklearn_da._table.outcome import declared_classes, is_correct
+from sklearn_da._table.matching import Match, match, share_correct
+from sklearn_da._table.outcome import declared_classes
 from sklearn_da._table.profile_table import ProfileTable
-from sklearn_da._table.reading import read_outcome, read_predictors, read_weights
+from sklearn_da._table.reading import read_predictors
 from sklearn_da._table.records import Records, pool
 from sklearn_da._table.tally import count, warn_many_levels
 from sklearn_da._typing import Array, Floats
@@ -110,7 +110,7 @@ class DistanceAssociation(
         The degrees of freedom of `q_stat_`.
     n_features_in_ : int
         The number of predictors.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if all are strings.
 
     Examples
@@ -344,19 +344,7 @@ class DistanceAssociation(
         float
             The share of patients whose class is predicted.
         """
-        predicted = self.predict(X)
-        outcome = read_outcome(y, len(predicted))
-        weights = read_weights(sample_weight, len(predicted), "sample_weight")
-        rows = np.arange(len(predicted)) if weights is None else np.flatnonzero(weights)
-        if not len(rows):
-            raise ValueError("There are no patients to score: every weight is zero.")
-        case_sensitive = self.table_._tally.case_sensitive
-        hits = is_correct(
-            outcome.take(rows), predicted[rows], self.classes_, case_sensitive
-        )
-        return float(
-            np.average(hits, weights=None if weights is None else weights[rows])
-        )
+        return share_correct(self.predict(X), y, sample_weight, self.table_._tally)
 
     def transform(self, X: Any) -> Floats:
         """Place each patient on the map.

@@ -6,7 +6,7 @@ from sklearn_da._messages import amount, counted
 from sklearn_da._results.analysis import Analysis
 from sklearn_da._typing import Array
 
-SPARSE_MARK = "† A count is under 5, so the tests are only approximate."
+SPARSE_MARK = "† A count is under 5, so a difference found may be false."
 
 _ADJUSTMENTS = {
     "holm": "Holm's adjustment",

@@ -213,6 +213,8 @@ def _profiles(analysis: Analysis, rows: Array, diseased: Array | None) -> Sectio
             "Profiles that share a letter were not shown to differ, which does not "
             "prove them equal."
         )
+        if not analysis.binary:
+            notes.append("The tests compare the shares of all the classes.")
         if len(rows) < len(tally.counts):
             notes.append("The letters cover only the profiles shown.")
     for j in [] if analysis.binary else tally.stage_order():

@@ -126,7 +126,7 @@ def merge_levels(
     declared = dict.fromkeys(labels.key(level, case_sensitive) for level in order or [])
     ordered = [key for key in declared if key in shown] + sorted(
         (key for key in shown if key not in declared),
-        key=lambda key: labels.rank(shown[key]),
+        key=lambda key: labels.rank(shown[key], None if case_sensitive else key),
     )
     place = {key: position for position, key in enumerate(ordered)}
     codes = column.lookup({code: place[key] for code, key in keys.items()})

@@ -95,10 +95,11 @@ def key(level: Any, case_sensitive: bool = False) -> Hashable:
     if isinstance(level, pd.Timestamp) and level.tz is not None:
         level = level.tz_convert("UTC")
     text = level if type(level) is str else spell(level)
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    if _NUMBER.fullmatch(text) and repr(float(text)) == text:
-        return float(text)
+    if _NUMBER.fullmatch(text):
+        if _INTEGER.fullmatch(text):
+            return int(text)
+        if repr(float(text)) == text:
+            return float(text)
     if not case_sensitive:
         text = unicodedata.normalize("NFC", text.casefold())
     return _BOOLEANS[case_sensitive].get(text, text)
@@ -122,11 +123,14 @@ def as_number(level: Any) -> float | None:
     return None
 
 
-def rank(level: Any) -> tuple[Any, ...]:
-    """Sort numbers by value, then text without regard to case, then missing."""
+def rank(level: Any, folded: Hashable = None) -> tuple[Any, ...]:
+    """Sort numbers by value, then text without regard to case, then missing.
+
+    `folded` is `key(level)`, if that is already known.
+    """
     if level is None:
         return (3,)
-    folded = key(level)
+    folded = key(level) if folded is None else folded
     if not isinstance(folded, str):
         return (0, folded, level if isinstance(level, str) else "")
     if isinstance(level, str):
@@ -163,14 +167,15 @@ def warn_lookalikes(
 
     That is, in inner spaces, final punctuation or the width of their characters.
     """
-    groups: dict[str, list[str]] = {}
+    first: dict[str, str] = {}
+    alike = []
     for level in levels:
         if isinstance(level, str):
             shape = "".join(unicodedata.normalize("NFKC", level).split()).rstrip(".,;")
-            groups.setdefault(shape if case_sensitive else shape.lower(), []).append(
-                level
-            )
-    if alike := [group for group in groups.values() if len(group) > 1]:
+            other = first.setdefault(shape if case_sensitive else shape.lower(), level)
+            if other != level:
+                alike.append((other, level))
+    if alike:
         warn(
             f"Column {column!r} has values that look alike but are counted apart: "
             f"{'; '.join(map(listed, alike[:5]))}. If they mean the same, use one "

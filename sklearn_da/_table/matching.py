@@ -1,14 +1,17 @@
-"""Finding the fitted profile of each new patient."""
+"""Matching new patients to the profiles and classes of a fit."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sklearn_da._messages import listed, warn
 from sklearn_da._table.bins import apply_bins
-from sklearn_da._table.column import Column, match_levels, rename
+from sklearn_da._table.column import Column, concatenate, match_levels, rename
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.labels import spell
+from sklearn_da._table.outcome import read_classes
+from sklearn_da._table.reading import read_outcome, read_weights
 from sklearn_da._table.tally import Tally, missing_error
 from sklearn_da._typing import Array
 from sklearn_da.exceptions import UnseenLevelWarning
@@ -74,3 +77,18 @@ def match(
         )
         raise ValueError(f"The profile ({label}) was never seen in fit. {_REMEDY}")
     return Match(groups, np.column_stack(codes), profiles)
+
+
+def share_correct(predicted: Array, y: Any, sample_weight: Any, tally: Tally) -> float:
+    """Return the accuracy, refusing outcomes spelled unlike the fitted classes."""
+    outcome = read_outcome(y, len(predicted))
+    weights = read_weights(sample_weight, len(predicted), "sample_weight")
+    weights = np.ones(len(predicted)) if weights is None else weights
+    rows = np.flatnonzero(weights)
+    if not len(rows):
+        raise ValueError("There are no patients to score: every weight is zero.")
+    fitted = Column(outcome.name, np.arange(len(tally.classes)), tally.classes.tolist())
+    both = concatenate([outcome.take(rows), fitted], tally.case_sensitive)
+    classes, codes = read_classes(both, None, tally.case_sensitive)
+    hits = classes[codes[: len(rows)]] == predicted[rows]
+    return float(np.average(hits, weights=weights[rows]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_da._messages import amount, listed
 from sklearn_da._table import labels
-from sklearn_da._table.column import Column, concatenate
+from sklearn_da._table.column import Column
 from sklearn_da._typing import Array
 
 MAX_CLASSES = 100
@@ -87,16 +87,6 @@ def declared_classes(
             "call to partial_fit. Give the same classes, or leave them out."
         )
     return declared
-
-
-def is_correct(
-    outcome: Column, predicted: Array, classes: Array, case_sensitive: bool
-) -> Array:
-    """Mark the right predictions; refuse outcomes spelled unlike the classes."""
-    fitted = Column(outcome.name, np.arange(len(classes)), classes.tolist())
-    both = concatenate([outcome, fitted], case_sensitive)
-    known, codes = read_classes(both, None, case_sensitive)
-    return known[codes[: len(predicted)]] == predicted
 
 
 def _label(value: Any, level: Any) -> Any:

@@ -26,11 +26,9 @@ from sklearn_da.plot._canvas import (
     ROW_INCHES,
     VERMILION,
     Canvas,
-    TableColumn,
     analysis_of,
-    level_columns,
-    shorten,
 )
+from sklearn_da.plot._tables import TableColumn, level_columns, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -212,8 +210,7 @@ class AccuracyDisplay:
         headings = canvas.table(numbers, "right", range(n_rows))
         for heading, (colour, _, _) in zip(headings, _STYLES, strict=False):
             heading.set_color(colour)
-        canvas.note(self._notes)
-        canvas.finish()
+        canvas.finish(self._notes)
         return self
 
     def _draw_scale(self, ax: Axes, values: Floats) -> None:

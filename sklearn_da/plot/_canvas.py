@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import re
 import textwrap
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sklearn_da._messages import warn
 from sklearn_da._results.analysis import Analysis
-from sklearn_da._typing import Array, Floats
 from sklearn_da.exceptions import CrowdedFigureWarning
+from sklearn_da.plot._tables import TableColumn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,10 +34,6 @@ ROW_INCHES = 0.24
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _SMALLEST_FONT = 4.5
-_FEW_COLUMNS, _MAX_COLUMNS = 4, 10
-
-# A column of a table: its heading, its cells, and "left" or "right".
-TableColumn: TypeAlias = tuple[str, list[str], str]
 
 
 def analysis_of(model: Any) -> Analysis:
@@ -52,61 +46,15 @@ def analysis_of(model: Any) -> Analysis:
     return model._analysis()
 
 
-def shorten(text: str, limit: int = 32) -> str:
-    """Put a label on one line, cutting the middle out of a very long one."""
-    text = " ".join(text.split())
-    half = (limit - 1) // 2
-    return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
+class _Pin:
+    """Hold an axes in place: `tight_layout` would move its text off the figure."""
 
+    def __init__(self, ax: Axes) -> None:
+        self._box = ax.get_position(original=True)
+        self.get_subplotspec = ax.get_subplotspec
 
-def level_columns(
-    names: Sequence[Any], levels: Sequence[list[str]]
-) -> tuple[list[TableColumn], list[str]]:
-    """Return the table that names some profiles, and notes on columns left out."""
-    shown = list(zip(map(str, names), levels, strict=True))
-    notes = []
-    same = [(name, cells[0]) for name, cells in shown if len(set(cells)) == 1]
-    if len(shown) > _FEW_COLUMNS and 0 < len(same) < len(shown):
-        shown = [(name, cells) for name, cells in shown if len(set(cells)) > 1]
-        values = ", ".join(
-            f"{shorten(n)} = {shorten(v)}" for n, v in same[:_MAX_COLUMNS]
-        )
-        notes.append(
-            f"All rows shown have {values}{', …' if same[_MAX_COLUMNS:] else '.'}"
-        )
-    if len(shown) > _MAX_COLUMNS:
-        notes.append(
-            f"Columns left out for lack of space: {len(shown) - _MAX_COLUMNS}."
-        )
-    width = 8 if len(shown) > _FEW_COLUMNS else 16
-    columns = []
-    for name, cells in shown[:_MAX_COLUMNS]:
-        cells = [shorten(cell) for cell in cells]
-        columns.append((_heading(name, max([width, *map(len, cells)])), cells, "left"))
-    return columns, notes
-
-
-def profile_columns(
-    analysis: Analysis, rows: Array
-) -> tuple[list[TableColumn], list[str]]:
-    """Return `level_columns` for profiles, led by their positions in `profiles_`."""
-    columns, notes = level_columns(analysis.tally.names, analysis.tally.spelled(rows))
-    return [("#", [str(row) for row in rows], "right"), *columns], notes
-
-
-def _heading(name: str, width: int) -> str:
-    """Break a long name after its underscores and spaces, to keep the column narrow."""
-    lines = [""]
-    for word in re.split(r"(?<=[_ ])", shorten(name)):
-        if lines[-1] and len(lines[-1] + word) > width:
-            lines.append("")
-        lines[-1] += word
-    return "\n".join(line.strip() for line in lines)
-
-
-def marker_areas(patients: Floats, largest: float) -> Floats:
-    """Return marker areas in proportion to the patients, but never too small to see."""
-    return np.maximum(largest * patients / patients.max(), 12)
+    def __call__(self, ax: Any, renderer: Any) -> Bbox:
+        return self._box
 
 
 class Canvas:
@@ -122,15 +70,16 @@ class Canvas:
         if ax is None:
             import matplotlib.pyplot as plt
 
-            ax = plt.figure(figsize=inches, layout="none").add_axes((0, 0, 1, 1))
+            ax = plt.figure(figsize=inches, layout="none").add_subplot()
+            ax.set_position((0, 0, 1, 1))
         self.ax = ax
+        ax.set_axes_locator(None)  # type: ignore[arg-type]
         self.figure: Figure = ax.figure.figure
         self._earlier = set(ax.texts)
         self._side_axes: list[Any] = []
         self._lines, self._ems = 0.0, 18.0
         self._banded = range(0)
         self._table_texts: list[Annotation] = []
-        self._note: tuple[Annotation, str] | None = None
         self.font = FONT
         ax.tick_params(labelsize=FONT)
         ax.grid(False)
@@ -204,36 +153,32 @@ class Canvas:
             self._table_texts += texts
         return headings
 
-    def note(self, sentences: list[str]) -> None:
-        """Write the caption, below everything else."""
-        text = self.text("", (0, 0), xycoords="axes fraction", va="top", color=GREY)
-        text.set_fontsize(FONT - 1)
-        self._note = text, " ".join(sentences)
-
     @property
     def em(self) -> float:
         """The font size in pixels."""
         return self.font * self.figure.dpi / 72
 
-    def finish(self) -> None:
-        """Make everything fit."""
+    def finish(self, caption: list[str]) -> None:
+        """Write the caption below everything else, and make it all fit."""
+        self._caption = " ".join(caption)
+        style = {"va": "top", "color": GREY, "fontsize": FONT - 1}
+        self._note = self.text("", (0, 0), xycoords="axes fraction", **style)
         if self._own:
             self._grow_figure()
         else:
             self._fit_slot()
-        # Bands lead the eye across the tables and the plot.
-        boxes = [text.get_window_extent() for text in self._table_texts] + [
-            self.ax.bbox
-        ]
-        ends = [min(box.x0 for box in boxes), max(box.x1 for box in boxes)]
-        left, right = (ends + self.em * np.array([-0.3, 0.3]) - boxes[-1].x0) / boxes[
-            -1
-        ].width
+        self.ax.set_axes_locator(_Pin(self.ax))
+        self._draw_bands()
+
+    def _draw_bands(self) -> None:
+        """Shade alternate rows, to lead the eye across the tables and the plot."""
+        box = self.ax.bbox
+        whole = box.union([box, *(t.get_window_extent() for t in self._table_texts)])
+        whole = whole.padded(0.3 * self.em)
+        left, width = (whole.x0 - box.x0) / box.width, whole.width / box.width
         for row in self._banded:
-            band = self.ax.axhspan(
-                row - 0.5, row + 0.5, color=BAND, linewidth=0, zorder=0
-            )
-            band.set(x=left, width=right - left, clip_on=False, in_layout=False)
+            band = self.ax.axhspan(row - 0.5, row + 0.5, color=BAND, linewidth=0)
+            band.set(x=left, width=width, zorder=0, clip_on=False, in_layout=False)
 
     def _fit_slot(self) -> None:
         slot = self._slot()
@@ -246,32 +191,27 @@ class Canvas:
                     "size.",
                     CrowdedFigureWarning,
                 )
-                return
+                break
             self._scale_text(0.9)
             self.ax.set_position(start)
 
     def _bounds(self, width: float | None = None) -> Bbox:
         """Wrap the caption to the rest, or to a width; return the extent of it all."""
-        if self._note is None:
-            return self._tight()
-        text, caption = self._note
+        text = self._note
         text.set_visible(False)
-        rest, box = self._tight(), self.ax.bbox
+        rest, box = self.ax.get_tightbbox(), self.ax.bbox
+        assert rest is not None
         text.set_visible(True)
         em = text.get_fontproperties().get_size_in_points() * self.figure.dpi / 72
         text.set_position(((rest.x0 - box.x0) / em, (rest.y0 - box.y0) / em - 1))
-        width = min(rest.width, width or np.inf)
+        # Small text is up to a tenth wider when saved at another resolution.
+        width = 0.9 * min(rest.width, width or np.inf)
         characters = int(width / (0.5 * em))
         while True:
-            text.set_text(textwrap.fill(caption, max(characters, 20)))
+            text.set_text(textwrap.fill(self._caption, max(characters, 20)))
             if text.get_window_extent().width <= width or characters <= 20:
                 return rest.union([rest, text.get_window_extent()])
             characters -= 4
-
-    def _tight(self) -> Bbox:
-        box = self.ax.get_tightbbox()
-        assert box is not None
-        return box
 
     def _grow_figure(self) -> None:
         outer, inner, dpi = self._bounds(), self.ax.bbox.frozen(), self.figure.dpi
@@ -311,7 +251,6 @@ class Canvas:
             )
             if inner.width < slot.width / 4 or inner.height < slot.height / 4:
                 return False
-            # Setting a position also exempts the axes from automatic layout.
             self.ax.set_position(inner.transformed(to_figure))
         outer = self._bounds(slot.width)
         inside = (outer.p0 > slot.p0 - 3).all() and (outer.p1 < slot.p1 + 3).all()

@@ -36,7 +36,10 @@ def place_labels(canvas: Canvas, labels: list[Annotation], areas: Floats) -> Non
         edge = _DIRECTIONS / np.abs(_DIRECTIONS).max(axis=1, keepdims=True) * half
         tips = point + (radii[index] + gaps)[:, None, None] * _DIRECTIONS
         spots, tips = (tips + edge).reshape(-1, 2), tips.reshape(-1, 2)
-        free = ((spots - half > ax.bbox.p0) & (spots + half < ax.bbox.p1)).all(axis=1)
+        # A label may slide along the frame, as long as it still touches its line.
+        slid = np.clip(spots, ax.bbox.p0 + half + 2, ax.bbox.p1 - half - 2)
+        free = (np.abs(slid - tips) <= half + 1).all(axis=1)
+        spots = slid
         free &= ~_collide(spots, half, centres, halves)
         # Without a line, a label must be nearer to its own marker than to any other.
         clearance = np.maximum(np.abs(spots[:, None] - points) - half, 0)

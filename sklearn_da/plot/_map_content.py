@@ -11,7 +11,7 @@ from sklearn_da._messages import amount, counted
 from sklearn_da._results import phrases
 from sklearn_da._results.analysis import Analysis
 from sklearn_da._typing import Array, Floats
-from sklearn_da.plot._canvas import TableColumn, marker_areas, profile_columns, shorten
+from sklearn_da.plot._tables import TableColumn, profile_columns, shorten
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class MapContent:
     A confidence region is the points d from its centre with d' R^-1 d <= 1, for its
     matrix R in `regions`. With two classes, `log_odds` is the intercept and slope of
     the log odds of disease along the axis. `staged` outcomes have their own order.
+    Marker `areas` are in proportion to the patients, but never too small to see.
     """
 
     rows: Array
@@ -97,7 +98,7 @@ def describe_map(
         notes += [phrases.SPARSE_MARK] * int(thin.any())
     return MapContent(
         rows,
-        marker_areas(patients, 130 if len(axes) == 1 else 70),
+        np.maximum((130 if len(axes) == 1 else 70) * patients / patients.max(), 12),
         regions,
         log_odds,
         [classes[j] for j in tally.stage_order()],

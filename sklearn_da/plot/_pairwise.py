@@ -10,14 +10,8 @@ import numpy as np
 from sklearn_da._inference.pairs import odds_ratios
 from sklearn_da._results import phrases
 from sklearn_da._typing import Array, Floats
-from sklearn_da.plot._canvas import (
-    FONT,
-    PLAIN,
-    Canvas,
-    TableColumn,
-    analysis_of,
-    profile_columns,
-)
+from sklearn_da.plot._canvas import FONT, PLAIN, Canvas, analysis_of
+from sklearn_da.plot._tables import TableColumn, profile_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -172,8 +166,7 @@ class PairwiseDisplay:
         self.colorbar_.minorticks_off()
         self.colorbar_.set_label("Odds ratio", fontsize=FONT)
         canvas.adopt(bar)
-        canvas.note(self._notes)
-        canvas.finish()
+        canvas.finish(self._notes)
         return self
 
 

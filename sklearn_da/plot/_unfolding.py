@@ -192,7 +192,8 @@ class UnfoldingDisplay:
                 **_MARKER,
             )
             place = ", ".join(f"{value:.2f}" for value in self.outcomes[j])
-            names[j] += f" (at {place})".replace("-", "\N{MINUS SIGN}")
+            gap = " " if self.points.shape[1] == 1 else "\n"
+            names[j] += f"{gap}(at {place})".replace("-", "\N{MINUS SIGN}")
         return names
 
     def _is_flipped(self) -> bool:
@@ -221,8 +222,15 @@ class UnfoldingDisplay:
                 lines, x - margin, x + margin, BLUE, linewidth=1.2
             )
 
+        tops = lanes if len(ends) > 2 else -0.5
         ax.vlines(
-            self.outcomes, -0.5, n_lines - 0.5, VERMILION, ":", linewidth=0.8, zorder=1
+            self.outcomes[:, 0],
+            tops,
+            n_lines - 0.5,
+            VERMILION,
+            ":",
+            linewidth=0.8,
+            zorder=1,
         )
         true, shown = (np.column_stack([v, lanes]) for v in (self.outcomes, shown))
         for name, point in zip(
@@ -239,8 +247,7 @@ class UnfoldingDisplay:
                 content.axis_labels[1], fontsize=FONT, **PLAIN
             )
             canvas.adopt(self.probability_axis_)
-        canvas.note(content.notes)
-        canvas.finish()
+        canvas.finish(content.notes)
         return canvas
 
     def _draw_plane(self, ax: Axes | None) -> Canvas:
@@ -270,9 +277,8 @@ class UnfoldingDisplay:
         by_name = sum(map(len, names)) <= 90 and len(levels) <= 2
         canvas.table(content.names[by_name:] + content.numbers, "right")
         canvas.need_lines(key_lines)
-        canvas.note(notes)
         _equalise(ax, limits)
-        canvas.finish()
+        canvas.finish(notes)
         _equalise(ax, limits)  # Again, now that the box has its final shape.
         ax.set_aspect("equal")
 

@@ -111,6 +111,22 @@ def test_display_fits_a_given_axes(name):
     assert display.plot().figure_ is not figure
 
 
+@pytest.mark.parametrize("dpi", [72, 80, 300])
+@pytest.mark.parametrize("name", ["line", "plane", "pairs"])
+def test_labels_stay_tidy_at_other_resolutions(name, dpi):
+    figure = SMALL[name]().figure_
+    figure.set_dpi(dpi)
+    assert_tidy(figure)
+
+
+@pytest.mark.parametrize("name", ["line", "plane", "pairs"])
+def test_labels_survive_tight_layout(name):
+    for ax in (None, plt.subplots(figsize=(8, 5))[1]):
+        figure = SMALL[name](ax=ax).figure_
+        figure.tight_layout()
+        assert_tidy(figure)
+
+
 @pytest.mark.parametrize("layout", [None, "constrained"])
 def test_displays_share_a_figure(layout):
     figure, axes = plt.subplots(2, 2, figsize=(13, 9), layout=layout)

@@ -1,0 +1,65 @@
+"""The tables of text that name the rows of a figure."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from sklearn_da._results.analysis import Analysis
+from sklearn_da._typing import Array
+
+_FEW_COLUMNS, _MAX_COLUMNS = 4, 10
+
+# A column of a table: its heading, its cells, and "left" or "right".
+TableColumn: TypeAlias = tuple[str, list[str], str]
+
+
+def shorten(text: str, limit: int = 32) -> str:
+    """Put a label on one line, cutting the middle out of a very long one."""
+    text = " ".join(text.split())
+    half = (limit - 1) // 2
+    return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
+
+
+def level_columns(
+    names: Sequence[Any], levels: Sequence[list[str]]
+) -> tuple[list[TableColumn], list[str]]:
+    """Return the table that names some profiles, and notes on columns left out."""
+    shown = list(zip(map(str, names), levels, strict=True))
+    notes = []
+    same = [(name, cells[0]) for name, cells in shown if len(set(cells)) == 1]
+    if len(shown) > _FEW_COLUMNS and 0 < len(same) < len(shown):
+        shown = [(name, cells) for name, cells in shown if len(set(cells)) > 1]
+        values = ", ".join(
+            f"{shorten(n)} = {shorten(v)}" for n, v in same[:_MAX_COLUMNS]
+        )
+        notes.append(
+            f"All rows shown have {values}{', …' if same[_MAX_COLUMNS:] else '.'}"
+        )
+    if len(shown) > _MAX_COLUMNS:
+        notes.append(
+            f"Columns left out for lack of space: {len(shown) - _MAX_COLUMNS}."
+        )
+    width = 8 if len(shown) > _FEW_COLUMNS else 16
+    columns = []
+    for name, cells in shown[:_MAX_COLUMNS]:
+        cells = [shorten(cell) for cell in cells]
+        columns.append((_heading(name, max([width, *map(len, cells)])), cells, "left"))
+    return columns, notes
+
+
+def profile_columns(
+    analysis: Analysis, rows: Array
+) -> tuple[list[TableColumn], list[str]]:
+    """Return `level_columns` for profiles, led by their positions in `profiles_`."""
+    columns, notes = level_columns(analysis.tally.names, analysis.tally.spelled(rows))
+    return [("#", [str(row) for row in rows], "right"), *columns], notes
+
+
+def _heading(name: str, width: int) -> str:
+    """Break a long name after its underscores and spaces, to keep the column narrow."""
+    lines = [""]
+    for word in re.split(r"(?<=[_ ])", shorten(name)):
+        if lines[-1] and len(lines[-1] + word) > width:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.strip() for line in lines)
