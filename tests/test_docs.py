@@ -1,0 +1,29 @@
+import doctest
+import inspect
+from pathlib import Path
+
+import pytest
+
+import sklearn_da
+from tests import markdown
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
+MODULES = [sklearn_da, sklearn_da.datasets, sklearn_da.plot, sklearn_da.simulation]
+PUBLIC = {name: getattr(module, name) for module in MODULES for name in module.__all__}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page_prints_what_it_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert markdown.run(page) > 0
+
+
+@pytest.mark.parametrize("name", [n for n, v in PUBLIC.items() if ">>>" in v.__doc__])
+def test_docstring_example(name):
+    parser, text = doctest.DocTestParser(), inspect.getdoc(PUBLIC[name])
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    result = runner.run(parser.get_doctest(text, {}, name, None, 0))
+    assert result.attempted
+    assert not result.failed
