@@ -214,6 +214,7 @@ class UnfoldingDisplay:
         ax = canvas.ax
         canvas.rows(n_lines)
         ax.set_xlim(*limits[::sign])
+        ax.locator_params(axis="x", nbins=5)  # More can collide, at three decimals.
         ax.set_xlabel(content.axis_labels[0], fontsize=FONT, **PLAIN)
         self.scatter_ = ax.scatter(x, lines, content.areas, BLUE, **_MARKER)
         if content.regions is not None:

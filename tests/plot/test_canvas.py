@@ -87,6 +87,9 @@ HARD = {
     "no association": lambda: unfolding(fit_counts([[10, 20], [20, 40]])),
     "no association, plane": lambda: unfolding(fit_counts(np.full((6, 3), 9))),
     "faint": lambda: unfolding(fit_counts([[10**6, 1000], [10**6, 1001]])),
+    "long ticks": lambda: unfolding(
+        fit_counts([[5000, 5000], [5000, 5085]]), intervals=False
+    ),
     "extreme": lambda: unfolding(fit_counts([[10**13, 0], [0, 10**13]])),
     "extreme pairs": lambda: pairwise(fit_counts([[10**9, 0], [0, 10**9], [3, 3]])),
     "one profile": lambda: unfolding(fit_counts([[3, 4]])),
