@@ -88,7 +88,7 @@ HARD = {
     "no association, plane": lambda: unfolding(fit_counts(np.full((6, 3), 9))),
     "faint": lambda: unfolding(fit_counts([[10**6, 1000], [10**6, 1001]])),
     "long ticks": lambda: unfolding(
-        fit_counts([[5000, 5000], [5000, 5085]]), intervals=False
+        fit_counts([[5000, 5000], [5000, 5350]]), intervals=False
     ),
     "extreme": lambda: unfolding(fit_counts([[10**13, 0], [0, 10**13]])),
     "extreme pairs": lambda: pairwise(fit_counts([[10**9, 0], [0, 10**9], [3, 3]])),
