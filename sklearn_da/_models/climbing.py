@@ -11,10 +11,16 @@ NumPy work in long loops. `rows[:, i]` is (a_i, u_i), and `cols[:, j]` is (b_j, 
 import numpy as np
 from scipy.special import logsumexp
 
+from sklearn_da._models.saturated import corrected
 from sklearn_da._typing import Floats
 
 # Where no maximum exists, log counts fall for ever. Stop while the counts are positive.
 _LOWEST_LOG = -200
+
+
+def smoothed(table: Floats) -> Floats:
+    """Give a table with zeros a logarithm, for starting values only."""
+    return corrected(table, table[table > 0].min() / 2)
 
 
 class Climb:
@@ -24,7 +30,7 @@ class Climb:
         """Start from column scores, with rows fitted to the log counts."""
         self.counts = np.ascontiguousarray(table.T)
         self.logs = np.log(np.where(self.counts > 0, self.counts, 1))
-        smooth = self.counts + (table == 0).any() * table[table > 0].min() / 2
+        smooth = smoothed(self.counts)
         offsets = np.average(np.log(smooth), axis=1, weights=smooth.sum(axis=0))
         self.cols = np.vstack(
             [offsets, np.linalg.qr(scores - scores.mean(axis=0))[0].T]

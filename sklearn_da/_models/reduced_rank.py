@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import kl_div
 
-from sklearn_da._models.climbing import Climb
+from sklearn_da._models.climbing import Climb, smoothed
 from sklearn_da._typing import Floats
 
 
@@ -80,7 +80,7 @@ def _distinct(climbs: list[Climb]) -> list[Climb]:
 def _starts(table: Floats, n_axes: int) -> list[Floats]:
     """Return column scores v to start from."""
     n_cols = table.shape[1]
-    shares = table + (table == 0).any() * table[table > 0].min() / 2
+    shares = smoothed(table)
     shares /= shares.sum()
     row_share, col_share = shares.sum(axis=1), shares.sum(axis=0)
     root = np.sqrt(np.outer(row_share, col_share))

@@ -33,6 +33,11 @@ MAX_LETTERED = 100
 _MAX_LOG_ODDS_RATIOS = 5_000
 
 
+def largest(patients: Array, limit: int) -> Array:
+    """Return the positions of the largest groups, in order; the earlier wins a tie."""
+    return np.sort(np.argsort(-patients, kind="stable")[:limit])
+
+
 @dataclass(frozen=True)
 class Analysis:
     """The observed table with the settings of the estimator. See its methods."""
@@ -86,9 +91,7 @@ class Analysis:
     def largest(self, limit: int) -> Array:
         """Return the positions of the profiles with the most patients, in order."""
         check_whole("max_profiles", limit)
-        return np.sort(
-            np.argsort(-self.tally.counts.sum(axis=1), kind="stable")[:limit]
-        )
+        return largest(self.tally.counts.sum(axis=1), limit)
 
     def stated_disease(self) -> Array | None:
         """Mark the diseased classes, if `pos_label` or their meaning tells."""

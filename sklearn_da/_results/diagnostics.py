@@ -129,6 +129,5 @@ def _read_results(
                 "List each result once."
             )
     # The missing level comes last, and is neither.
-    return np.append(positives, False)[test.codes], np.append(negatives, False)[
-        test.codes
-    ]
+    positives, negatives = np.append(positives, False), np.append(negatives, False)
+    return positives[test.codes], negatives[test.codes]

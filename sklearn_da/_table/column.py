@@ -50,6 +50,10 @@ class Column:
         table[list(by_code)] = list(by_code.values())
         return table[self.codes]
 
+    def gaps(self, levels: dict[int, Any]) -> Array:
+        """Mark the missing rows, given the result of `levels`."""
+        return self.lookup({code: v is None for code, v in levels.items()}, bool)
+
     def clean_order(self) -> list[Any] | None:
         """Return the cleaned categories of a categorical."""
         if self.order is None:

@@ -12,7 +12,7 @@ from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.labels import spell
 from sklearn_da._table.outcome import read_classes
 from sklearn_da._table.reading import read_outcome, read_weights
-from sklearn_da._table.tally import Tally, missing_error
+from sklearn_da._table.tally import Tally, missing_error, profile_label
 from sklearn_da._typing import Array
 from sklearn_da.exceptions import UnseenLevelWarning
 
@@ -46,7 +46,7 @@ def match(
         found, unknown = match_levels(column, fitted, tally.case_sensitive)
         codes.append(found)
         if None in unknown and handle_missing == "error":
-            gaps = column.lookup({c: v is None for c, v in column.levels().items()})
+            gaps = column.gaps(column.levels())
             raise missing_error(column.name, gaps[groups].sum())
         if unknown:
             values = listed(spell(None) if v is None else v for v in unknown)
@@ -71,9 +71,9 @@ def match(
     profiles = position[joint[n_profiles:]]
     if handle_unknown == "error" and (profiles < 0).any():
         row = int(np.argmin(profiles))
-        label = ", ".join(
-            f"{fitted.name}={spell(fitted.values[new[row]])}"
-            for fitted, new in zip(tally.columns, codes, strict=True)
+        pairs = zip(tally.columns, codes, strict=True)
+        label = profile_label(
+            tally.names, [spell(c.values[new[row]]) for c, new in pairs]
         )
         raise ValueError(f"The profile ({label}) was never seen in fit. {_REMEDY}")
     return Match(groups, np.column_stack(codes), profiles)

@@ -36,7 +36,7 @@ def read_classes(
         raise _too_many(name, len(used))
     levels = outcome.levels()
     if None in levels.values():
-        gaps = outcome.lookup({c: v is None for c, v in levels.items()}, bool)
+        gaps = outcome.gaps(levels)
         missing = gaps.sum() if weights is None else weights[gaps].sum()
         raise ValueError(
             f"The outcome {name!r} is missing in {amount(missing)} of the patient "

@@ -1,7 +1,7 @@
 """The table of profiles by outcome, and the one function that makes it."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -69,11 +69,10 @@ class Tally:
         ]
 
     def labels(self, rows: Array) -> list[str]:
-        """Name the given profiles, as in "sex=man, test=positive"."""
+        """Name the given profiles."""
         names = self.names
         return [
-            ", ".join(f"{n}={level}" for n, level in zip(names, row, strict=True))
-            for row in zip(*self.spelled(rows), strict=True)
+            profile_label(names, row) for row in zip(*self.spelled(rows), strict=True)
         ]
 
     def stage_order(self) -> list[int]:
@@ -110,6 +109,11 @@ class Tally:
         counts = np.zeros((len(self.counts), len(classes)), self.counts.dtype)
         counts[:, [declared.index(c) for c in self.classes.tolist()]] = self.counts
         return replace(self, classes=classes, counts=counts)
+
+
+def profile_label(names: Sequence[Hashable], levels: Sequence[str]) -> str:
+    """Name a profile, as in "sex=man, test=positive"."""
+    return ", ".join(f"{n}={level}" for n, level in zip(names, levels, strict=True))
 
 
 def count(
@@ -152,10 +156,9 @@ def count(
         merge_levels(column, found, case_sensitive)
         for column, found in zip(predictors, levels, strict=True)
     ]
-    for name, values in [(c.name, c.values) for c, _ in merged] + [
-        (outcome.name, classes)
-    ]:
-        labels.warn_lookalikes(name, list(values), case_sensitive)
+    for column, _ in merged:
+        labels.warn_lookalikes(column.name, list(column.values), case_sensitive)
+    labels.warn_lookalikes(outcome.name, list(classes), case_sensitive)
     rows, profiles = group_rows(
         [column.codes for column, _ in merged],
         [len(column.values) for column, _ in merged],
@@ -186,7 +189,7 @@ def _complete_rows(
     kept = np.ones(len(weights), bool)
     names = []
     for column, found in zip(predictors, levels, strict=True):
-        gaps = column.lookup({code: v is None for code, v in found.items()}, bool)
+        gaps = column.gaps(found)
         if gaps.any():
             if rule == "error":
                 raise missing_error(column.name, weights[gaps].sum())

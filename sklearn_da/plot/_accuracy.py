@@ -13,6 +13,7 @@ from sklearn_da._inference.accuracy import PROPORTIONS, RATIOS
 from sklearn_da._messages import amount, check_option, counted, listed
 from sklearn_da._parameters import check_whole
 from sklearn_da._results import phrases
+from sklearn_da._results.analysis import largest
 from sklearn_da._table.labels import spell
 from sklearn_da._typing import Floats
 from sklearn_da.plot._canvas import (
@@ -139,7 +140,7 @@ class AccuracyDisplay:
             for cell in ("tp", "fp", "fn", "tn")
         )
         sizes = tp + fp + fn + tn
-        rows = np.sort(np.argsort(-sizes, kind="stable")[:max_patterns])
+        rows = largest(sizes, max_patterns)
         patterns = table.index[which == "tp"][rows]
         levels = [
             [spell(None if pd.isna(pattern[j]) else pattern[j]) for pattern in patterns]
