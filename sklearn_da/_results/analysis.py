@@ -160,7 +160,7 @@ class Analysis:
         """Return the table of pairs."""
         a, b = self._pairs(baseline)
         counts, everyone = self.counts, np.arange(len(self.tally.counts))
-        pvalues, adjusted = self._test(a, b, method)
+        statistic, pvalues, adjusted = self._test(a, b, method)
         names = np.array(self.tally.labels(everyone), dtype=object)
         if self.has_log_odds:
             points = unfold(np.log(counts)).row_coords
@@ -174,8 +174,6 @@ class Analysis:
                 counts[:, sick], counts[:, 1 - sick], a, b, self.alpha
             )
             odds = dict(zip(("odds_ratio", "ci_low", "ci_high"), ratio, strict=True))
-        else:
-            statistic = pairs.pair_statistics(counts, a, b)
         return pd.DataFrame(
             {
                 "profile_a": a,
@@ -197,7 +195,7 @@ class Analysis:
         """Return the square matrix of which profiles differ, after adjustment."""
         a, b = self._pairs(None)
         differ = np.zeros((len(self.tally.counts),) * 2, bool)
-        differ[a, b] = differ[b, a] = self._test(a, b, method)[1] <= self.alpha
+        differ[a, b] = differ[b, a] = self._test(a, b, method)[2] <= self.alpha
         return differ
 
     def letters(self, rows: Array, method: str = "wald") -> list[str]:
@@ -267,8 +265,12 @@ class Analysis:
         a, b = np.triu_indices(n_profiles, 1)
         return a, b
 
-    def _test(self, a: Array, b: Array, method: str) -> tuple[Floats, Floats]:
+    def _test(
+        self, a: Array, b: Array, method: str
+    ) -> tuple[Floats | None, Floats, Floats]:
+        """Return Wald's Q, if that is the test, and the raw and adjusted p-values."""
         check_option("method", method, ("wald", "fisher"))
+        statistic = None
         if method == "wald":
             counts = self.require_log_odds("Wald's test")
             statistic = pairs.pair_statistics(counts, a, b)
@@ -290,7 +292,7 @@ class Analysis:
                 f"The test for the profile ({label}) cannot be computed: its counts "
                 "are beyond floating point. Check the weights."
             )
-        return pvalues, pairs.adjust(pvalues, self.p_adjust)
+        return statistic, pvalues, pairs.adjust(pvalues, self.p_adjust)
 
     def _find_profile(self, baseline: Any) -> int:
         n_profiles = len(self.tally.counts)
