@@ -1,8 +1,10 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 from sklearn_da import DistanceAssociation, ManyLevelsWarning, ProfileTable
+from tests.conftest import FRAMES
 from tests.helpers import cells, fit_counts
 
 
@@ -69,6 +71,19 @@ def test_large_counts_give_the_right_odds_ratio(scale):
         assert model.independence_test("pearson").statistic == pytest.approx(
             220_000 / 121 * scale
         )
+
+
+@pytest.mark.parametrize("kind", ["classic", "nullable", "pandas-arrow", "polars"])
+def test_int32_counts_and_an_outcome_coded_1_and_2_in_each_frame(kind):
+    counts = [60_000, 50_000, 50_000, 60_000]
+    data = FRAMES[kind]({"a": list("xxyy"), "y": [1, 2, 1, 2], "n": counts})
+    if kind == "polars":
+        weights = data["n"].cast(pl.Int32)
+    else:
+        narrow = {"classic": "int32", "nullable": "Int32"}.get(kind, "int32[pyarrow]")
+        weights = data["n"].astype(narrow)
+    model = DistanceAssociation(pos_label=1).fit(data[["a"]], data["y"], weights)
+    assert model.pairwise_["odds_ratio"][0] == pytest.approx(1.44)
 
 
 def test_case_sensitive_model_refuses_a_table_that_merged_case():
