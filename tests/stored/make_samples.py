@@ -1,0 +1,146 @@
+"""Record what a release offers and stores, for `tests/test_release.py`.
+
+Run it once with the released commit on the path, naming a folder that does not exist:
+
+    python tests/stored/make_samples.py tests/stored/release_<commit>
+"""
+
+import inspect
+import json
+import pickle
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import sklearn_da
+from sklearn_da import DistanceAssociation
+
+MODELS = {
+    "plain": ("ill", ["sex", "grade"], {}),
+    "binned": ("ill", ["sex", "age", "dose"], {}),
+    "shrunk": ("ill", ["sex", "grade", "age"], {"shrinkage": "auto"}),
+    "reduced_rank": ("stage", ["sex", "grade"], {"n_components": 1}),
+}
+# The third cut point of the dose is 0.30000000000000004.
+BINS = {"age": [50, 65], "dose": np.arange(0.1, 0.5, 0.1).tolist()}
+
+
+def patients(n, seed):
+    rng = np.random.RandomState(seed)
+    age, grade = rng.randint(30, 85, n), rng.randint(3, size=n)
+    score = (age - 57) / 15 + grade - 1 + rng.logistic(size=n)
+    return pd.DataFrame(
+        {
+            "sex": rng.choice(np.array(["Woman", "man", None]), n, p=[0.5, 0.45, 0.05]),
+            "grade": pd.Categorical.from_codes(grade, ["low", "mid", "high"], True),
+            "age": age,
+            "dose": rng.randint(6, size=n) / 10,
+            "ill": np.where(score > 0, "yes", "no"),
+            "stage": np.digitize(score, [-1, 0, 1.5]),
+        }
+    )
+
+
+def fit(name):
+    outcome, columns, settings = MODELS[name]
+    data = patients(300, 0)
+    bins = {column: BINS[column] for column in columns if column in BINS}
+    model = DistanceAssociation(bins=bins or None, **settings)
+    return model.fit(data[columns], data[outcome])
+
+
+def new_patients(name):
+    return patients(40, 1)[MODELS[name][1]]
+
+
+def parameters(function):
+    return [
+        [p.name, p.kind.name, repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def signatures():
+    """Each public name, with the parameters of those that users call."""
+    found = {}
+    modules = [v for n, v in vars(sklearn_da).items() if n in sklearn_da.__all__]
+    for module in [sklearn_da, *filter(inspect.ismodule, modules)]:
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module.__name__}:{name}"
+            called = inspect.isfunction(thing) or hasattr(thing, "fit")
+            found[path] = parameters(thing) if called or "Table" in name[-5:] else None
+            for member in dir(thing) if inspect.isclass(thing) else []:
+                value = inspect.getattr_static(thing, member)
+                code = getattr(value, "fget", None) or getattr(thing, member)
+                ours = str(getattr(code, "__module__", "")).startswith("sklearn_da")
+                if ours and not member.startswith("_"):
+                    method = not isinstance(value, property)
+                    found[f"{path}.{member}"] = parameters(code) if method else None
+    return found
+
+
+def result_names():
+    """The columns and attributes of each kind of result."""
+    binary = DistanceAssociation().fit(*sklearn_da.datasets.load_coronary(True))
+    staged = DistanceAssociation().fit(*sklearn_da.datasets.load_mental_health(True))
+    accuracy = binary.diagnostic_accuracy("exercise_test", by="sex")
+    frames = {
+        "pairs": binary.pairwise_,
+        "staged pairs": staged.pairwise_,
+        "groups": binary.risk_groups().to_frame(),
+        "accuracy": accuracy,
+        "measures": accuracy["estimate"].unstack(),
+        "dimensions": staged.compare_dimensions(),
+        "long form": binary.table_.to_frame(),
+        "rates": sklearn_da.simulation.rejection_rates([[0.25] * 2] * 2, 50, 10),
+    }
+    plot = sklearn_da.plot
+    objects = {
+        "model": binary,
+        "test": binary.independence_test(),
+        "log odds ratios": binary.log_odds_ratios(),
+        "coronary": sklearn_da.datasets.load_coronary(),
+        "map": plot.UnfoldingDisplay.from_estimator(binary),
+        "matrix": plot.PairwiseDisplay.from_estimator(binary),
+        "forest": plot.AccuracyDisplay.from_estimator(binary, "exercise_test"),
+    }
+    return {
+        "columns": {k: [*v.index.names, *v.columns] for k, v in frames.items()},
+        "attributes": {
+            k: [name for name in dir(v) if not name.startswith("_")]
+            for k, v in objects.items()
+        },
+    }
+
+
+def results(model, name):
+    new = new_patients(name)
+    return {
+        "profiles": model.profiles_.astype(object).map(str).to_numpy().tolist(),
+        "counts": model.table_.counts.tolist(),
+        "predict": model.predict(new).tolist(),
+        "predict_proba": model.predict_proba(new).tolist(),
+        "transform": model.transform(new).tolist(),
+        "q_stat": model.q_stat_,
+        "wald_p": model.compare_profiles(0, "wald")["p_adjusted"].tolist(),
+        "wald_letters": model.risk_groups("wald").tolist(),
+    }
+
+
+def main(folder):
+    folder.mkdir()
+    record = {"signatures": signatures(), **result_names(), "models": {}}
+    for name in MODELS:
+        model = fit(name)
+        (folder / f"{name}.pkl").write_bytes(pickle.dumps(model, protocol=4))
+        model.table_.to_frame().to_csv(folder / f"{name}.csv", index=False)
+        record["models"][name] = results(model, name)
+    (folder / "record.json").write_text(json.dumps(record) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    main(Path(sys.argv[1]))
