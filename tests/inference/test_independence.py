@@ -116,3 +116,12 @@ def test_results_that_need_the_correction_name_a_profile():
 def test_bad_option_is_refused(model, arguments):
     with pytest.raises(ValueError, match=str(arguments[-1])):
         model.independence_test(*arguments)
+
+
+@pytest.mark.parametrize("correction", [0.1, 2])
+@pytest.mark.parametrize("method", ["asymptotic", "monte_carlo"])
+def test_q_uses_the_users_correction(correction, method):
+    counts = np.array([[9, 0], [2, 7], [4, 4]])
+    model = fit_counts(counts, zero_correction=correction)
+    result = model.independence_test("q", method, 99)
+    assert result.statistic == pytest.approx(long_q(counts + correction))

@@ -47,3 +47,13 @@ def test_seed_makes_the_pvalue_repeat():
 
     assert pvalue(1) == pvalue(1) != pvalue(2)
     assert pvalue(np.random.default_rng(0)) == pytest.approx(pvalue(1), abs=0.02)
+
+
+@pytest.mark.parametrize("extreme", [0, 1, 7, 19])
+def test_observed_table_counts_as_one_more_draw(extreme):
+    def statistic(tables):
+        return 1.0 if tables.ndim == 2 else 2.0 * (np.arange(len(tables)) < extreme)
+
+    rng = np.random.default_rng(0)
+    pvalue = resampling.monte_carlo_pvalue(np.eye(2, dtype=int), statistic, 19, rng)
+    assert pvalue == (1 + extreme) / 20

@@ -145,3 +145,16 @@ def test_table_equals_a_counter_of_the_cleaned_rows(rows, kind):
     found = cells(ProfileTable.from_frame(FRAMES[kind](data), "y", "w"))
     assert len(found) == len(+expected)
     assert {(t and t.lower(), *rest): n for (t, *rest), n in found.items()} == +expected
+
+
+def test_case_is_folded_and_not_only_lowered(frame):
+    with pytest.warns(TwinSpellingWarning, match="read as one level"):
+        assert levels(["STRASSE", "stra\xdfe"], frame) == {"stra\xdfe": 2}
+
+
+def test_one_instant_in_two_time_zones_is_one_level():
+    noon = pd.Timestamp("2020-06-01 12:00", tz="UTC")
+    model = DistanceAssociation().fit([[noon], [noon + pd.Timedelta(hours=2)]], [0, 1])
+    # On Berlin's clocks the first instant reads 14:00, as the second does in UTC.
+    berlin = [[noon.tz_convert("Europe/Berlin")]]
+    assert model.predict_proba(berlin).tolist() == [[0.75, 0.25]]
