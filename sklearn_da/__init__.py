@@ -1,10 +1,10 @@
 """Distance association analysis of patient records, for scikit-learn."""
 
 from sklearn_da import datasets, exceptions, plot, simulation
-from sklearn_da._estimator import DistanceAssociation
+from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._inference.pairs import LogOddsRatios
-from sklearn_da._results.summary import Summary
+from sklearn_da._summary.layout import Summary
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da.exceptions import (
     CrowdedFigureWarning,

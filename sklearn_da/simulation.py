@@ -9,8 +9,8 @@ from scipy import stats
 from sklearn_da._inference import statistics
 from sklearn_da._inference.resampling import batches
 from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
-from sklearn_da._parameters import check_alpha, check_whole, make_rng
-from sklearn_da._typing import Floats
+from sklearn_da._utils.parameters import check_share, check_whole, make_rng
+from sklearn_da._utils.typing import Floats
 
 __all__ = ["rejection_rates"]
 
@@ -69,7 +69,7 @@ def rejection_rates(
     for size in sizes or [n]:
         check_whole("n", size)
     check_whole("n_replicates", n_replicates)
-    check_alpha(alpha)
+    check_share("alpha", alpha)
     rng = make_rng(random_state)
 
     critical = stats.chi2.isf(alpha, statistics.degrees_of_freedom(joint.shape))

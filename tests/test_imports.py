@@ -9,18 +9,13 @@ ROOT = Path(sklearn_da.__file__).parent
 # Each part may import only from itself and from those before it.
 ORDER = [
     "exceptions",
-    "_typing",
-    "_messages",
-    "_storage",
+    "_utils",
     "_table",
     "_models",
-    "_geometry",
     "_inference",
-    "_parameters",
-    "_fitting",
     "_results",
-    "_report_methods",
-    "_estimator",
+    "_summary",
+    "_estimators",
     "datasets",
     "simulation",
     "plot",
@@ -34,7 +29,11 @@ def test_imports_point_one_way(path):
     source = path.read_text(encoding="utf-8")
     imported = set(re.findall(r"^ *from sklearn_da\.(\w+)", source, re.M))
     assert imported <= set(ORDER[: ORDER.index(part) + 1])
-    if part in ("_models", "_geometry", "_inference"):
+    if part in ("_models", "_inference"):
         assert not re.search(
             r"(import|from) (pandas|sklearn\b|sklearn_da\._table)", source
         )
+
+
+def test_only_public_modules_lie_at_the_top():
+    assert [path.name for path in ROOT.glob("_*.py")] == ["__init__.py"]

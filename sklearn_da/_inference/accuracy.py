@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from sklearn_da._typing import Floats
+from sklearn_da._utils.typing import Floats
 
 PROPORTIONS = ("prevalence", "sensitivity", "specificity", "ppv", "npv")
 RATIOS = ("lr_pos", "lr_neg", "dor", "post_odds_pos", "post_odds_neg")

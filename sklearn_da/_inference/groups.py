@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from sklearn_da._typing import Array
+from sklearn_da._utils.typing import Array
 
 
 def compact_letters(differ: Array) -> list[str]:

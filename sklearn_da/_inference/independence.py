@@ -8,9 +8,9 @@ from scipy import stats
 
 from sklearn_da._inference import statistics
 from sklearn_da._inference.resampling import default_resamples, monte_carlo_pvalue
-from sklearn_da._messages import warn
 from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
-from sklearn_da._typing import Array, Floats, Random
+from sklearn_da._utils.messages import warn
+from sklearn_da._utils.typing import Array, Floats, Random
 from sklearn_da.exceptions import SparseTableWarning
 
 # SciPy's exact test multiplies the margins in 64 bits.

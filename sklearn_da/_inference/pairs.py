@@ -8,9 +8,7 @@ from scipy import stats
 from sklearn_da._inference.independence import fisher_pvalue
 from sklearn_da._inference.resampling import batches
 from sklearn_da._inference.statistics import q_two_lines
-from sklearn_da._typing import Array, Floats
-
-ADJUSTMENTS = ("holm", "bonferroni", "fdr_bh", None)
+from sklearn_da._utils.typing import Array, Floats
 
 
 @dataclass(frozen=True, eq=False)

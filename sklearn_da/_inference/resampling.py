@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import stats
 
-from sklearn_da._typing import Array, Floats, Random
+from sklearn_da._utils.typing import Array, Floats, Random
 
 _BATCH_CELLS = 2**18
 _TOTAL_CELLS = 2 * 10**7

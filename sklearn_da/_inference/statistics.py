@@ -6,7 +6,7 @@ The last two axes of `counts` are profiles and classes.
 import numpy as np
 from scipy.special import gammaln, kl_div
 
-from sklearn_da._typing import Array, Floats
+from sklearn_da._utils.typing import Array, Floats
 
 _TABLE = (-2, -1)
 

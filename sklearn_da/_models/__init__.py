@@ -1,1 +1,1 @@
-"""Step 1: from observed to expected counts, as plain functions of arrays."""
+"""Steps 1 and 2: expected counts and their map, as plain functions of arrays."""

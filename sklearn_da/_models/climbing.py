@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sklearn_da._models.saturated import corrected
-from sklearn_da._typing import Floats
+from sklearn_da._utils.typing import Floats
 
 # Where no maximum exists, log counts fall for ever. Stop while the counts are positive.
 _LOWEST_LOG = -200

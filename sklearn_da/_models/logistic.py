@@ -16,7 +16,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import log_softmax
 
-from sklearn_da._typing import Array, Floats
+from sklearn_da._utils.typing import Array, Floats
 
 # Within these limits Newton's equations are solved directly, in some tens of ms.
 _MAX_PARAMETERS = 700

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import kl_div
 
 from sklearn_da._models.climbing import Climb, smoothed
-from sklearn_da._typing import Floats
+from sklearn_da._utils.typing import Floats
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklearn_da._typing import Array, Floats
+from sklearn_da._utils.typing import Array, Floats
 
 PAPER_CORRECTION = 0.5
 

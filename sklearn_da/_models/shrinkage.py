@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
-from sklearn_da._typing import Array, Floats
+from sklearn_da._utils.typing import Array, Floats
 
 _LOG_WEIGHTS = np.log(np.geomspace(0.1, 10_000, 11))
 

@@ -1,1 +1,1 @@
-"""Labelled results: the arrays of `_inference`, joined to the names in the table."""
+"""One module a question: the arrays of the inference, joined to labels."""

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_da._messages import listed
 from sklearn_da._table import labels
-from sklearn_da._typing import Array
+from sklearn_da._utils.messages import listed
+from sklearn_da._utils.typing import Array
 
 
 @dataclass(frozen=True)

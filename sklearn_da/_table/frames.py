@@ -8,11 +8,11 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from sklearn_da._messages import listed
 from sklearn_da._table.bins import Bins, bin_names, check_bins
 from sklearn_da._table.column import Column
 from sklearn_da._table.reading import as_frame, get_column, read_column, read_weights
 from sklearn_da._table.records import Records
+from sklearn_da._utils.messages import listed
 
 # Marks a predictor whose name a result frame needs for a column of its own.
 _ESCAPE = " (predictor)"

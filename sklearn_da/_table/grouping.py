@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sklearn_da._typing import Array
+from sklearn_da._utils.typing import Array
 
 _BLOCK = 2**16  # Rows at a time: the working arrays then stay in the processor's cache.
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_da._messages import listed, warn
+from sklearn_da._utils.messages import listed, warn
 from sklearn_da.exceptions import TwinSpellingWarning
 
 # Exports leave byte-order marks, zero-width spaces and NULs, which `str.strip` keeps.

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_da._messages import listed, warn
 from sklearn_da._table.bins import apply_bins
 from sklearn_da._table.column import Column, concatenate, match_levels, rename
 from sklearn_da._table.grouping import group_rows
@@ -13,7 +12,8 @@ from sklearn_da._table.labels import spell
 from sklearn_da._table.outcome import read_classes
 from sklearn_da._table.reading import read_outcome, read_weights
 from sklearn_da._table.tally import Tally, missing_error, profile_label
-from sklearn_da._typing import Array
+from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import UnseenLevelWarning
 
 _REMEDY = "Correct the value, or set handle_unknown='fallback'."

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_da._messages import counted, warn
-from sklearn_da._storage import stamp, unstamp
 from sklearn_da._table import labels
 from sklearn_da._table.column import Column
 from sklearn_da._table.frames import column_names, escape, read_frame, split_wide
 from sklearn_da._table.reading import read_column, read_predictors, read_weights
 from sklearn_da._table.records import Records, pool
 from sklearn_da._table.tally import Tally, count
-from sklearn_da._typing import Array
+from sklearn_da._utils.messages import counted, warn
+from sklearn_da._utils.storage import stamp, unstamp
+from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import UnusedCountsWarning
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
-from sklearn_da._messages import listed, warn
 from sklearn_da._table import labels
 from sklearn_da._table.column import Column
-from sklearn_da._typing import Array, Floats
+from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.typing import Array, Floats
 
 
 def read_predictors(X: Any) -> tuple[list[Column], bool]:

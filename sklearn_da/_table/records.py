@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_da._messages import listed
 from sklearn_da._table.bins import Bins, apply_bins, check_bins, join_bins
 from sklearn_da._table.column import Column, concatenate, rename
 from sklearn_da._table.grouping import count_rows
 from sklearn_da._table.reading import read_outcome, read_predictors, read_weights
-from sklearn_da._typing import Floats
+from sklearn_da._utils.messages import listed
+from sklearn_da._utils.typing import Floats
 
 
 @dataclass(frozen=True)

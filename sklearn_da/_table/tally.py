@@ -8,14 +8,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_da._messages import counted, listed, warn
 from sklearn_da._table import labels
 from sklearn_da._table.bins import Bins
 from sklearn_da._table.column import Column, merge_levels
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.outcome import read_classes
 from sklearn_da._table.records import Records
-from sklearn_da._typing import Array
+from sklearn_da._utils.messages import counted, listed, warn
+from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import ManyLevelsWarning
 
 _MEASUREMENT = re.compile(r"[-+<>]?[0-9][-0-9.,:/ ]*")
@@ -84,6 +84,17 @@ class Tally:
         ]
         places = [order.index(key) if key in order else len(order) for key in keys]
         return sorted(range(len(keys)), key=places.__getitem__)
+
+    def require_positive(self, counts: Floats, what: str) -> Floats:
+        """Return counts shaped like ours, unless a zero leaves them without a log."""
+        if counts.all():
+            return counts
+        row, column = np.argwhere(counts == 0)[:1].T
+        raise ValueError(
+            f"{what} needs a count above zero in every cell, but the profile "
+            f"({self.labels(row)[0]}) has no patient of class "
+            f"{listed(self.classes[column])}. Set zero_correction=0.5, or merge levels."
+        )
 
     def records(self) -> Records:
         """Return one weighted row for each cell that has patients."""

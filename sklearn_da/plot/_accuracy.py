@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.accuracy import PROPORTIONS, RATIOS
-from sklearn_da._messages import amount, check_option, counted, listed
-from sklearn_da._parameters import check_whole
-from sklearn_da._results import phrases
-from sklearn_da._results.analysis import largest
+from sklearn_da._results.study import largest, study_of
+from sklearn_da._summary import phrases
 from sklearn_da._table.labels import spell
-from sklearn_da._typing import Floats
+from sklearn_da._utils.messages import amount, check_option, counted, listed
+from sklearn_da._utils.parameters import check_whole
+from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._canvas import (
     BLUE,
     FONT,
@@ -27,7 +27,6 @@ from sklearn_da.plot._canvas import (
     ROW_INCHES,
     VERMILION,
     Canvas,
-    analysis_of,
 )
 from sklearn_da.plot._tables import TableColumn, level_columns, shorten
 
@@ -130,7 +129,7 @@ class AccuracyDisplay:
         AccuracyDisplay
             The display, drawn.
         """
-        analysis = analysis_of(model)
+        study = study_of(model)
         measures = _check_measures(measures)
         check_whole("max_patterns", max_patterns)
         table = model.diagnostic_accuracy(test, positive, by, method, negative=negative)
@@ -154,12 +153,12 @@ class AccuracyDisplay:
         drawn = table[
             np.isin(np.cumsum(which == "tp") - 1, rows) & which.isin(measures)
         ]
-        diseased = model.classes_[analysis.stated_disease()]
+        diseased = model.classes_[study.stated_disease()]
         kind = {"wilson": " (Wilson)", "exact": " (Clopper-Pearson)"}[method]
         notes = [
-            f"Lines and brackets are {phrases.confidence(analysis)} confidence "
+            f"Lines and brackets are {phrases.confidence(study)} confidence "
             f"intervals{kind if measures[0] in PROPORTIONS else ''}.",
-            f"Diseased means that {analysis.tally.outcome} is {listed(diseased)}.",
+            f"Diseased means that {study.tally.outcome} is {listed(diseased)}.",
             *notes,
         ]
         if not np.isfinite(drawn.to_numpy()).all():

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sklearn_da._messages import warn
-from sklearn_da._results.analysis import Analysis
+from sklearn_da._utils.messages import warn
 from sklearn_da.exceptions import CrowdedFigureWarning
 from sklearn_da.plot._tables import TableColumn
 
@@ -34,16 +33,6 @@ ROW_INCHES = 0.24
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _SMALLEST_FONT = 4.5
-
-
-def analysis_of(model: Any) -> Analysis:
-    """Return the analysis of a fitted estimator."""
-    if not hasattr(model, "_analysis"):
-        raise ValueError(
-            f"model must be a fitted DistanceAssociation; got {type(model).__name__}. "
-            "From a pipeline pass pipeline[-1], and from a search its best_estimator_."
-        )
-    return model._analysis()
 
 
 class _Pin:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sklearn_da._messages import warn
-from sklearn_da._typing import Array, Floats
+from sklearn_da._utils.messages import warn
+from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import CrowdedFigureWarning
 from sklearn_da.plot._canvas import GREY, Canvas
 

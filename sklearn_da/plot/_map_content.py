@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from sklearn_da._geometry import point_covariances
-from sklearn_da._messages import amount, counted
-from sklearn_da._results import phrases
-from sklearn_da._results.analysis import Analysis
-from sklearn_da._typing import Array, Floats
+from sklearn_da._models.geometry import point_covariances
+from sklearn_da._results.groups import report_letters
+from sklearn_da._results.independence import default_test
+from sklearn_da._results.study import Study
+from sklearn_da._summary import phrases
+from sklearn_da._utils.messages import amount, counted
+from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._tables import TableColumn, profile_columns, shorten
 
 
@@ -37,11 +39,11 @@ class MapContent:
 
 
 def describe_map(
-    model: Any, analysis: Analysis, axes: list[int], max_profiles: int, intervals: bool
+    model: Any, study: Study, axes: list[int], max_profiles: int, intervals: bool
 ) -> MapContent:
     """Gather the content of the map on the chosen axes."""
-    tally, rows = analysis.tally, analysis.largest(max_profiles)
-    classes = [shorten(name) for name in phrases.class_names(analysis)]
+    tally, rows = study.tally, study.largest(max_profiles)
+    classes = [shorten(name) for name in phrases.class_names(study)]
     squares = model.singular_values_**2
     shares = squares / (squares.sum() or 1)
     whole = "fitted association" if model.df_resid_ else "association"
@@ -50,8 +52,8 @@ def describe_map(
     ]
 
     log_odds, risks = None, []
-    if analysis.binary:
-        sick = analysis.disease()
+    if study.binary:
+        sick = study.disease()
         risk = model.expected_[:, sick] / model.expected_.sum(axis=1)
         rows = rows[np.argsort(-risk[rows], kind="stable")]
         heading = "Risk" if (model.expected_ == tally.counts).all() else "Fitted\nrisk"
@@ -65,35 +67,35 @@ def describe_map(
         rows = rows[np.argsort(-model.row_coords_[rows, axes[0]], kind="stable")]
 
     regions = None
-    defined = analysis.has_log_odds and squares[axes].all() and not model.shrinkage_
+    defined = study.has_log_odds and squares[axes].all() and not model.shrinkage_
     if intervals and defined:
-        covariances = point_covariances(analysis.counts[rows], model.col_coords_)
-        quantile = stats.chi2.isf(analysis.alpha, len(axes))
+        covariances = point_covariances(study.counts[rows], model.col_coords_)
+        quantile = stats.chi2.isf(study.alpha, len(axes))
         regions = quantile * covariances[:, axes][:, :, axes]
 
     patients = tally.counts[rows].sum(axis=1)
-    names, cut = profile_columns(analysis, rows)
+    names, cut = profile_columns(study, rows)
     numbers = [("n", [amount(n) for n in patients], "right"), *risks]
     notes = [
-        *_findings(model, analysis),
+        *_findings(model, study),
         "Outcomes are named in bold. Circles are profiles, sized by their patients "
         "(n).",
     ]
     if regions is not None:
         marks = ("Lines", "intervals") if len(axes) == 1 else ("Ellipses", "regions")
         notes.append(
-            f"{marks[0]} are {phrases.confidence(analysis)} confidence {marks[1]}, "
+            f"{marks[0]} are {phrases.confidence(study)} confidence {marks[1]}, "
             "with the outcomes held fixed."
         )
-    if (letters := analysis.report_letters(rows)) is not None:
-        thin = analysis.sparse[rows]
+    if (letters := report_letters(study, rows)) is not None:
+        thin = study.sparse[rows]
         marked = [
             group + "†" * int(mark) for group, mark in zip(letters, thin, strict=True)
         ]
         numbers.append(("Group", marked, "left"))
         notes.append(
             "Profiles that share a letter were not shown to differ "
-            f"({phrases.pair_rule(analysis)})."
+            f"({phrases.pair_rule(study)})."
         )
         notes += [phrases.SPARSE_MARK] * int(thin.any())
     return MapContent(
@@ -106,15 +108,15 @@ def describe_map(
         axis_labels,
         names,
         numbers,
-        [*notes, *phrases.left_out(analysis, rows), *cut],
+        [*notes, *phrases.left_out(study, rows), *cut],
     )
 
 
-def _findings(model: Any, analysis: Analysis) -> list[str]:
+def _findings(model: Any, study: Study) -> list[str]:
     """Say what a reader must know before reading anything into the positions."""
     notes = []
-    pvalue = analysis.default_test.pvalue
-    if pvalue > analysis.alpha:
+    pvalue = default_test(study).pvalue
+    if pvalue > study.alpha:
         notes.append(
             f"Independence is not rejected ({phrases.p_equals(pvalue)}): the "
             "differences in position may be chance."
@@ -129,5 +131,5 @@ def _findings(model: Any, analysis: Analysis) -> list[str]:
             f"{counted(model.shrinkage_, 'patient')}, and so has no intervals."
         )
     else:
-        notes += phrases.correction(analysis)
+        notes += phrases.correction(study)
     return notes

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from sklearn_da._inference.pairs import odds_ratios
-from sklearn_da._results import phrases
-from sklearn_da._typing import Array, Floats
-from sklearn_da.plot._canvas import FONT, PLAIN, Canvas, analysis_of
+from sklearn_da._results.pairs import differences
+from sklearn_da._results.study import study_of
+from sklearn_da._summary import phrases
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.plot._canvas import FONT, PLAIN, Canvas
 from sklearn_da.plot._tables import TableColumn, profile_columns
 
 if TYPE_CHECKING:
@@ -78,30 +80,30 @@ class PairwiseDisplay:
         PairwiseDisplay
             The display, drawn.
         """
-        analysis = analysis_of(model)
-        if not analysis.binary:
+        study = study_of(model)
+        if not study.binary:
             raise ValueError(
                 "Odds ratios need a binary outcome, and this one has "
                 f"{len(model.classes_)} classes. Use UnfoldingDisplay or "
                 "compare_profiles(), or fit to diseased against not diseased."
             )
-        differ, sick = analysis.differences(), analysis.disease()
-        diseased, healthy = analysis.counts.T[[sick, 1 - sick]]
-        rows = analysis.largest(max_profiles)
+        differ, sick = differences(study), study.disease()
+        diseased, healthy = study.counts.T[[sick, 1 - sick]]
+        rows = study.largest(max_profiles)
         rows = rows[np.argsort(-(diseased / healthy)[rows], kind="stable")]
-        ratios = odds_ratios(diseased, healthy, rows[:, None], rows, analysis.alpha)[1]
+        ratios = odds_ratios(diseased, healthy, rows[:, None], rows, study.alpha)[1]
 
-        names, cut = profile_columns(analysis, rows)
+        names, cut = profile_columns(study, rows)
         notes = [
-            f"Each cell is the odds of {phrases.class_names(analysis)[sick]} in the "
+            f"Each cell is the odds of {phrases.class_names(study)[sick]} in the "
             "row's profile over those in the column's.",
-            f"* The two differ ({phrases.pair_rule(analysis)}).",
-            *phrases.correction(analysis),
+            f"* The two differ ({phrases.pair_rule(study)}).",
+            *phrases.correction(study),
         ]
-        if (thin := analysis.sparse[rows]).any():
+        if (thin := study.sparse[rows]).any():
             names.append(("", ["†" * int(mark) for mark in thin], "left"))
             notes.append(phrases.SPARSE_MARK)
-        notes += [*phrases.left_out(analysis, rows), *cut]
+        notes += [*phrases.left_out(study, rows), *cut]
         return cls(rows, ratios, differ[np.ix_(rows, rows)], names, notes).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:

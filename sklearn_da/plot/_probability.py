@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import expit, logit
 
-from sklearn_da._typing import Floats
+from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._canvas import PLAIN
 
 if TYPE_CHECKING:

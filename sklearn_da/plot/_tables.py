@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from sklearn_da._results.analysis import Analysis
-from sklearn_da._typing import Array
+from sklearn_da._results.study import Study
+from sklearn_da._utils.typing import Array
 
 _FEW_COLUMNS, _MAX_COLUMNS = 4, 10
 
@@ -47,11 +47,9 @@ def level_columns(
     return columns, notes
 
 
-def profile_columns(
-    analysis: Analysis, rows: Array
-) -> tuple[list[TableColumn], list[str]]:
+def profile_columns(study: Study, rows: Array) -> tuple[list[TableColumn], list[str]]:
     """Return `level_columns` for profiles, led by their positions in `profiles_`."""
-    columns, notes = level_columns(analysis.tally.names, analysis.tally.spelled(rows))
+    columns, notes = level_columns(study.tally.names, study.tally.spelled(rows))
     return [("#", [str(row) for row in rows], "right"), *columns], notes
 
 

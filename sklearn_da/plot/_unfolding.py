@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sklearn_da._typing import Array, Floats
+from sklearn_da._results.study import study_of
+from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import (
     BLUE,
     FONT,
@@ -16,7 +17,6 @@ from sklearn_da.plot._canvas import (
     ROW_INCHES,
     VERMILION,
     Canvas,
-    analysis_of,
 )
 from sklearn_da.plot._labelling import place_labels
 from sklearn_da.plot._map_content import MapContent, describe_map
@@ -115,13 +115,13 @@ class UnfoldingDisplay:
         UnfoldingDisplay
             The display, drawn.
         """
-        analysis = analysis_of(model)
+        study = study_of(model)
         axes = _check_components(components, model.row_coords_.shape[1])
         if max_profiles is None:
             max_profiles = 30 if len(axes) == 1 else 15
-        content = describe_map(model, analysis, axes, max_profiles, intervals)
+        content = describe_map(model, study, axes, max_profiles, intervals)
         points = model.row_coords_[content.rows][:, axes]
-        outcomes = model.col_coords_[analysis.tally.stage_order()][:, axes]
+        outcomes = model.col_coords_[study.tally.stage_order()][:, axes]
         return cls(content.rows, points, outcomes, content, zoom).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:

@@ -11,7 +11,7 @@ import numpy as np
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into the package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] == "sklearn_da":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

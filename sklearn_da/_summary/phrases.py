@@ -2,9 +2,9 @@
 
 import math
 
-from sklearn_da._messages import amount, counted
-from sklearn_da._results.analysis import Analysis
-from sklearn_da._typing import Array
+from sklearn_da._results.study import Study
+from sklearn_da._utils.messages import amount, counted
+from sklearn_da._utils.typing import Array
 
 SPARSE_MARK = "† A count is under 5, so a difference found may be false."
 
@@ -42,40 +42,38 @@ def ratio(value: float) -> str:
     return f"{value:#.{3 if value >= 1 else 2}g}" if value else "0"
 
 
-def confidence(analysis: Analysis) -> str:
+def confidence(study: Study) -> str:
     """Write the level of the intervals."""
-    return f"{100 * (1 - analysis.alpha):.10g}%"
+    return f"{100 * (1 - study.alpha):.10g}%"
 
 
-def level(analysis: Analysis) -> str:
+def level(study: Study) -> str:
     """Write the level of the tests."""
-    return f"the {100 * analysis.alpha:.10g}% level"
+    return f"the {100 * study.alpha:.10g}% level"
 
 
-def pair_rule(analysis: Analysis) -> str:
+def pair_rule(study: Study) -> str:
     """Say how pairs are tested."""
-    return f"Wald tests at {level(analysis)} with {_ADJUSTMENTS[analysis.p_adjust]}"
+    return f"Wald tests at {level(study)} with {_ADJUSTMENTS[study.p_adjust]}"
 
 
-def class_names(analysis: Analysis) -> list[str]:
+def class_names(study: Study) -> list[str]:
     """Name the classes; a number gets the outcome's name, as in "death = 1"."""
-    tally = analysis.tally
+    tally = study.tally
     prefix = "" if tally.classes.dtype == object else f"{tally.outcome} = "
     return [f"{prefix}{label}" for label in tally.classes]
 
 
-def correction(analysis: Analysis) -> list[str]:
+def correction(study: Study) -> list[str]:
     """Say that the counts are corrected, if they are."""
-    if analysis.tally.counts.all() or not analysis.correction:
+    if study.tally.counts.all() or not study.correction:
         return []
-    return [
-        f"Some cells are empty, so {analysis.correction:g} is added to every count."
-    ]
+    return [f"Some cells are empty, so {study.correction:g} is added to every count."]
 
 
-def left_out(analysis: Analysis, rows: Array) -> list[str]:
+def left_out(study: Study, rows: Array) -> list[str]:
     """Say which profiles are not shown, if any."""
-    return cut_short(analysis.tally.counts.sum(axis=1), rows, "profile")
+    return cut_short(study.tally.counts.sum(axis=1), rows, "profile")
 
 
 def cut_short(patients: Array, rows: Array, noun: str) -> list[str]:

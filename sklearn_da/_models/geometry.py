@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_da._typing import Floats
+from sklearn_da._utils.typing import Floats
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from scipy.special import softmax
 from sklearn.exceptions import NotFittedError
 
 from sklearn_da import DistanceAssociation, ProfileTable, UnseenLevelWarning
-from sklearn_da._results.analysis import Analysis
+from sklearn_da._results import independence, pairs
 from tests.helpers import as_records, cells, fit_counts, tables
 
 
@@ -184,8 +184,8 @@ def test_bad_parameter_is_named(coronary, name, value):
 
 
 def test_slow_results_wait_for_first_use(coronary, monkeypatch):
-    monkeypatch.setattr(Analysis, "compare", lambda *_: pytest.fail("compared"))
-    monkeypatch.setattr(Analysis, "independence", lambda *_: pytest.fail("tested"))
+    monkeypatch.setattr(pairs, "compare", lambda *_: pytest.fail("compared"))
+    monkeypatch.setattr(independence, "independence", lambda *_: pytest.fail("tested"))
     model = DistanceAssociation().fit(*coronary)
     assert "q_stat_" in dict(inspect.getmembers(model))
     assert "DistanceAssociation" in model._repr_html_()

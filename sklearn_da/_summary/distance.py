@@ -1,140 +1,48 @@
-"""The whole analysis in plain words, as text and as HTML."""
-
-import html
-import textwrap
-from typing import Any, Self, TypeAlias
+"""What the summary of a `DistanceAssociation` says."""
 
 import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.accuracy import proportion
 from sklearn_da._inference.statistics import is_sparse
-from sklearn_da._messages import amount, counted, listed
-from sklearn_da._results import phrases
-from sklearn_da._results.analysis import MAX_PAIRED, Analysis
-from sklearn_da._typing import Array
-
-# A table is a list of (heading, cells, alignment), with "<" for left and ">" for right.
-Table: TypeAlias = list[tuple[str, list[str], str]]
-Section: TypeAlias = list[str | Table]
-
-_STYLE = (
-    "<style>.sklearn-da{line-height:1.45;font-family:sans-serif}"
-    ".sklearn-da h4{margin:1.2em 0 .3em}.sklearn-da p{margin:.4em 0;max-width:58em}"
-    ".sklearn-da div{overflow-x:auto}"
-    ".sklearn-da table{border-collapse:collapse;margin:.6em 0;font-size:.9em;"
-    "font-variant-numeric:tabular-nums}"
-    ".sklearn-da th,.sklearn-da td{padding:.2em .6em;vertical-align:top}"
-    ".sklearn-da td:not(:last-child){white-space:nowrap}"
-    ".sklearn-da th{border-bottom:1px solid}"
-    ".sklearn-da tbody tr:nth-child(even){background:#8881}</style>"
-)
-
-
-class Summary(str):
-    """The result of :meth:`DistanceAssociation.summary`.
-
-    It is the report as a string, and shows as HTML in a notebook.
-    """
-
-    __module__ = "sklearn_da"
-    _html: str
-
-    @classmethod
-    def _render(cls, sections: dict[str, Section]) -> Self:
-        lines, tags = [], []
-        for title, blocks in sections.items():
-            lines += [title, "-" * len(title)]
-            tags.append(f"<h4>{title}</h4>")
-            for block in blocks:
-                if isinstance(block, str):
-                    lines += textwrap.wrap(block, 88, break_on_hyphens=False)
-                    tags.append(f"<p>{html.escape(block)}</p>")
-                else:
-                    lines += ["", *_text_table(block), ""]
-                    tags.append(_html_table(block))
-            lines += [""] if lines[-1] else []
-        summary = cls("\n".join(lines).rstrip())
-        # The two "ignore" classes stop notebooks from reading "$5-$10" as a formula.
-        summary._html = (
-            f'{_STYLE}<div class="sklearn-da tex2jax_ignore mathjax_ignore">'
-            f"{''.join(tags)}</div>"
-        )
-        return summary
-
-    def to_html(self) -> str:
-        """Return the report as a fragment of HTML.
-
-        Returns
-        -------
-        str
-            The fragment, in ASCII, with every label escaped.
-        """
-        return self._html.encode("ascii", "xmlcharrefreplace").decode()
-
-    def _repr_html_(self) -> str:
-        return self.to_html()
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def _text_table(table: Table) -> list[str]:
-    columns = []
-    for heading, cells, side in table:
-        texts = [" ".join(text.splitlines()) for text in [heading, *cells]]
-        width = max(map(len, texts))
-        columns.append([f"{text:{side}{width}}" for text in texts])
-    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
-
-
-def _html_table(table: Table) -> str:
-    styles = {"<": "text-align:left", ">": "text-align:right;white-space:nowrap"}
-
-    def row(tag: str, texts: Any) -> str:
-        cells = (
-            f'<{tag} style="{styles[side]}">{html.escape(text)}</{tag}>'
-            for text, (_, _, side) in zip(texts, table, strict=True)
-        )
-        return f"<tr>{''.join(cells)}</tr>"
-
-    head = row("th", [heading for heading, _, _ in table])
-    rows = zip(*(cells for _, cells, _ in table), strict=True)
-    body = "".join(row("td", texts) for texts in rows)
-    return f"<div><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
+from sklearn_da._results.groups import report_letters
+from sklearn_da._results.independence import default_test
+from sklearn_da._results.pairs import MAX_PAIRED, compare
+from sklearn_da._results.study import Study
+from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import Section, Summary, Table
+from sklearn_da._utils.messages import amount, counted, listed
+from sklearn_da._utils.typing import Array
 
 
 def summarise(
-    analysis: Analysis,
-    n_dropped: float,
+    study: Study,
     model_notes: list[str],
     max_profiles: int,
     max_pairs: int,
 ) -> Summary:
     """Write the report."""
-    diseased = analysis.stated_disease()
-    assumed = diseased is None and analysis.binary
+    diseased = study.stated_disease()
+    assumed = diseased is None and study.binary
     if assumed:
-        diseased = np.arange(2) == analysis.disease()
-    rows = analysis.largest(max_profiles)
+        diseased = np.arange(2) == study.disease()
+    rows = study.largest(max_profiles)
     sections: dict[str, Section] = {
-        "Distance association analysis": _patients(
-            analysis, n_dropped, diseased, assumed
-        ),
-        "Profiles": _profiles(analysis, rows, diseased),
-        "Does the outcome depend on the profile?": _independence(analysis),
-        "Which profiles differ?": _pairs(analysis, rows, max_pairs),
-        "Notes": [*_cautions(analysis), *model_notes],
+        "Distance association analysis": _patients(study, diseased, assumed),
+        "Profiles": _profiles(study, rows, diseased),
+        "Does the outcome depend on the profile?": _independence(study),
+        "Which profiles differ?": _pairs(study, rows, max_pairs),
+        "Notes": [*_cautions(study), *model_notes],
     }
     return Summary._render({title: part for title, part in sections.items() if part})
 
 
 def describe_model(
-    analysis: Analysis, shrinkage: float, n_axes: int, deviance: float, df_resid: int
+    study: Study, shrinkage: float, n_axes: int, deviance: float, df_resid: int
 ) -> list[str]:
     """Say how the map and the predictions differ from the observed table."""
     notes = []
-    totals = analysis.tally.counts.sum(axis=1)
+    totals = study.tally.counts.sum(axis=1)
     if shrinkage:
         notes.append(
             "The map and the predictions are shrunk toward a logistic model, with the "
@@ -154,10 +62,8 @@ def describe_model(
     return notes
 
 
-def _patients(
-    analysis: Analysis, n_dropped: float, diseased: Array | None, assumed: bool
-) -> Section:
-    tally = analysis.tally
+def _patients(study: Study, diseased: Array | None, assumed: bool) -> Section:
+    tally, n_dropped = study.tally, study.n_dropped
     totals = tally.counts.sum(axis=0)
     dropped = f"{amount(n_dropped)} dropped for a missing predictor"
     classes = ", ".join(
@@ -182,8 +88,8 @@ def _patients(
     ]
 
 
-def _profiles(analysis: Analysis, rows: Array, diseased: Array | None) -> Section:
-    tally = analysis.tally
+def _profiles(study: Study, rows: Array, diseased: Array | None) -> Section:
+    tally = study.tally
     notes = ["A profile is one combination of the predictors."]
     if diseased is not None:
         sick, well = (
@@ -194,42 +100,42 @@ def _profiles(analysis: Analysis, rows: Array, diseased: Array | None) -> Sectio
     for name, levels in zip(tally.names, tally.spelled(rows), strict=True):
         table.append((str(name), levels, "<"))
     table.append(("Patients", [amount(n) for n in tally.counts[rows].sum(axis=1)], ">"))
-    if analysis.binary:
+    if study.binary:
         table.append(("Diseased", [amount(n) for n in sick[rows]], ">"))
     if diseased is not None:
-        risks = proportion(sick[rows], well[rows], analysis.alpha, "wilson")
+        risks = proportion(sick[rows], well[rows], study.alpha, "wilson")
         risk, low, high = ([phrases.percent(p) for p in line] for line in risks)
         limits = [f"{a} to {b}" for a, b in zip(low, high, strict=True)]
         table += [
             ("Risk", risk, ">"),
-            (f"{phrases.confidence(analysis)} CI", limits, ">"),
+            (f"{phrases.confidence(study)} CI", limits, ">"),
         ]
         notes.append(
             "Risk is the observed share with the disease, with Wilson's interval."
         )
-    if (letters := analysis.report_letters(rows)) is not None:
+    if (letters := report_letters(study, rows)) is not None:
         table.append(("Group", letters, "<"))
         notes.append(
             "Profiles that share a letter were not shown to differ, which does not "
             "prove them equal."
         )
-        if not analysis.binary:
+        if not study.binary:
             notes.append("The tests compare the shares of all the classes.")
         if len(rows) < len(tally.counts):
             notes.append("The letters cover only the profiles shown.")
-    for j in [] if analysis.binary else tally.stage_order():
+    for j in [] if study.binary else tally.stage_order():
         cells = [amount(n) for n in tally.counts[rows, j]]
-        table.append((phrases.class_names(analysis)[j], cells, ">"))
-    return [" ".join(notes), table, *phrases.left_out(analysis, rows)]
+        table.append((phrases.class_names(study)[j], cells, ">"))
+    return [" ".join(notes), table, *phrases.left_out(study, rows)]
 
 
-def _independence(analysis: Analysis) -> Section:
-    result = analysis.default_test
+def _independence(study: Study) -> Section:
+    result = default_test(study)
     if result.df == 0:
         return ["There is only one profile, so there is nothing to test."]
-    name = "Q" if analysis.has_log_odds else "Pearson's chi-squared"
+    name = "Q" if study.has_log_odds else "Pearson's chi-squared"
     verdict = "Yes: independence is rejected"
-    if result.pvalue > analysis.alpha:
+    if result.pvalue > study.alpha:
         verdict = "Not shown: independence is not rejected"
     how = "The p-value is from the chi-squared distribution."
     if result.method == "monte_carlo":
@@ -239,21 +145,21 @@ def _independence(analysis: Analysis) -> Section:
             "same totals. It cannot be below "
             f"{phrases.p_value(1 / (1 + result.n_resamples))}."
         )
-    elif is_sparse(analysis.tally.counts):
+    elif is_sparse(study.tally.counts):
         how += (
             " It can be far too small: the table is sparse, and fractional weights "
             "allow no Monte Carlo test."
         )
     return [
-        f"{verdict} at {phrases.level(analysis)}. {name} = {result.statistic:,.2f} on "
+        f"{verdict} at {phrases.level(study)}. {name} = {result.statistic:,.2f} on "
         f"{counted(result.df, 'degree')} of freedom, "
         f"{phrases.p_equals(result.pvalue)}.",
         how,
     ]
 
 
-def _pairs(analysis: Analysis, rows: Array, max_pairs: int) -> Section:
-    n_profiles = len(analysis.tally.counts)
+def _pairs(study: Study, rows: Array, max_pairs: int) -> Section:
+    n_profiles = len(study.tally.counts)
     if n_profiles == 1:
         return []
     if n_profiles > MAX_PAIRED:
@@ -261,21 +167,21 @@ def _pairs(analysis: Analysis, rows: Array, max_pairs: int) -> Section:
             f"Not tested: all pairs are limited to {MAX_PAIRED:,} profiles. Use "
             "compare_profiles(baseline=...)."
         ]
-    if not analysis.has_log_odds:
+    if not study.has_log_odds:
         return [
             "Not tested: with empty cells, Wald tests need zero_correction above 0."
         ]
-    pairs = analysis.compare()
+    pairs = compare(study)
     differ = pairs[pairs["reject"]]
     section: Section = [
         f"{len(differ):,} of {counted(len(pairs), 'pair')} "
         f"{'differs' if len(differ) == 1 else 'differ'}, by "
-        f"{phrases.pair_rule(analysis)}."
+        f"{phrases.pair_rule(study)}."
     ]
     shown = differ[differ["profile_a"].isin(rows) & differ["profile_b"].isin(rows)]
     shown = shown.sort_values("statistic", key=abs, ascending=False)[:max_pairs]
     if len(shown):
-        section.append(_pair_table(analysis, shown))
+        section.append(_pair_table(study, shown))
     if len(shown) < len(differ):
         section.append(
             f"These are the clearest among the profiles above; pairwise_ has the other "
@@ -284,7 +190,7 @@ def _pairs(analysis: Analysis, rows: Array, max_pairs: int) -> Section:
             else "None is between two of the profiles above; pairwise_ has them all."
         )
     if n_sparse := int(differ["sparse"].sum()):
-        remedy = "compare_profiles(method='fisher')" if analysis.binary else "more data"
+        remedy = "compare_profiles(method='fisher')" if study.binary else "more data"
         section.append(
             f"Of the pairs that differ, {n_sparse:,} "
             f"{'is' if n_sparse == 1 else 'are'} sparse, with a count under 5. Wald's "
@@ -294,8 +200,8 @@ def _pairs(analysis: Analysis, rows: Array, max_pairs: int) -> Section:
     return section
 
 
-def _pair_table(analysis: Analysis, pairs: pd.DataFrame) -> Table:
-    tally = analysis.tally
+def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
+    tally = study.tally
     # The profile at higher risk goes first, so that every odds ratio is above 1.
     flip = (pairs["statistic"] < 0).to_numpy()
     ends = pairs[["profile_a", "profile_b"]].to_numpy()
@@ -308,11 +214,11 @@ def _pair_table(analysis: Analysis, pairs: pd.DataFrame) -> Table:
     table: Table = [
         ("#", [f"{a} vs {b}" for a, b in zip(first, second, strict=True)], ">")
     ]
-    if analysis.binary:
+    if study.binary:
         odds = pairs[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
         odds = np.where(flip[:, None], 1 / odds[:, [0, 2, 1]], odds)
         texts = [[phrases.ratio(value) for value in row] for row in odds]
-        interval = f"Unadjusted {phrases.confidence(analysis)} CI"
+        interval = f"Unadjusted {phrases.confidence(study)} CI"
         table.append(("Odds ratio", [row[0] for row in texts], ">"))
         table.append((interval, [f"{row[1]} to {row[2]}" for row in texts], ">"))
     else:
@@ -323,17 +229,17 @@ def _pair_table(analysis: Analysis, pairs: pd.DataFrame) -> Table:
     return [*table, ("What differs", contrasts, "<")]
 
 
-def _cautions(analysis: Analysis) -> list[str]:
-    counts = analysis.tally.counts
+def _cautions(study: Study) -> list[str]:
+    counts = study.tally.counts
     notes = []
-    if analysis.correction and (empty := int((counts == 0).sum())):
+    if study.correction and (empty := int((counts == 0).sum())):
         notes.append(
-            f"The table has {counted(empty, 'empty cell')}, so {analysis.correction:g} "
+            f"The table has {counted(empty, 'empty cell')}, so {study.correction:g} "
             "was added to every cell for Q and the pairs, and for the map and the "
             "predictions unless they are shrunk. This correction pulls small profiles "
             "toward equal odds. The counts and risks above are uncorrected."
         )
-    if len(counts) > 1 and (thin := int(analysis.sparse.sum())):
+    if len(counts) > 1 and (thin := int(study.sparse.sum())):
         notes.append(
             f"Sparse profiles, with a count under 5: {thin:,} of {len(counts):,}. "
             "Their letters and pairwise tests are only approximate."

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.accuracy import measures
-from sklearn_da._messages import check_option, counted, listed, warn
-from sklearn_da._results.analysis import Analysis
+from sklearn_da._results.study import Study
 from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.frames import escape
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.outcome import positive_by_meaning, select
-from sklearn_da._typing import Array
+from sklearn_da._utils.messages import check_option, counted, listed, warn
+from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import LeftOutWarning, PositiveLabelWarning
 
 
 def accuracy_table(
-    analysis: Analysis,
+    study: Study,
     test: Hashable,
     positive: Any,
     negative: Any,
@@ -27,10 +27,10 @@ def accuracy_table(
 ) -> pd.DataFrame:
     """Return the table of `DistanceAssociation.diagnostic_accuracy`."""
     check_option("method", method, ("wilson", "exact"))
-    tally = analysis.tally
+    tally = study.tally
     column = tally.columns[find_column(test, tally.names, "test")]
-    covariates = _choose_covariates(analysis, column, by)
-    diseased = analysis.stated_disease()
+    covariates = _choose_covariates(study, column, by)
+    diseased = study.stated_disease()
     if diseased is None:
         raise ValueError(
             f"The outcome {tally.outcome!r} has the classes {listed(tally.classes)}, "
@@ -60,7 +60,7 @@ def accuracy_table(
         for result in (positives, negatives)
         for state in (diseased, ~diseased)
     )
-    results = measures(tp, fp, fn, tn, analysis.alpha, method)
+    results = measures(tp, fp, fn, tn, study.alpha, method)
 
     levels = [
         Column(c.name, codes.repeat(len(results)), c.values).to_categorical()
@@ -82,8 +82,8 @@ def accuracy_table(
     return frame
 
 
-def _choose_covariates(analysis: Analysis, test: Column, by: Any) -> list[Column]:
-    columns, names = analysis.tally.columns, analysis.tally.names
+def _choose_covariates(study: Study, test: Column, by: Any) -> list[Column]:
+    columns, names = study.tally.columns, study.tally.names
     if by is None:
         return [column for column in columns if column is not test]
     references = by if np.iterable(by) and not isinstance(by, str) else [by]

@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_da._geometry import Map, full_dimension, unfold
-from sklearn_da._messages import listed, warn
+from sklearn_da._models.geometry import Map, full_dimension, unfold
 from sklearn_da._models.logistic import Logistic, fit_prior
-from sklearn_da._models.reduced_rank import ReducedRank, fit_reduced_rank, residual_df
+from sklearn_da._models.reduced_rank import fit_reduced_rank, residual_df
 from sklearn_da._models.saturated import corrected
 from sklearn_da._models.shrinkage import best_weight, shrink
+from sklearn_da._results.dimensions import warn_unfinished
 from sklearn_da._table.tally import Tally
-from sklearn_da._typing import Floats
+from sklearn_da._utils.typing import Floats
 
 
 @dataclass(frozen=True)
@@ -47,11 +46,11 @@ def fit_map(
         expected = corrected(counts, correction)
 
     if n_components is None or n_components >= full_dimension(counts.shape):
-        require_positive(tally, expected, "The map")
+        tally.require_positive(expected, "The map")
         return Fit(expected, unfold(np.log(expected)), prior, weight, 0.0, 0)
 
     if not expected.any(axis=0).all():  # A declared class that has no patients yet.
-        require_positive(tally, expected, "The map")
+        tally.require_positive(expected, "The map")
     reduced = fit_reduced_rank(expected, n_components)
     warn_unfinished(reduced, n_components)
     return Fit(
@@ -61,31 +60,4 @@ def fit_map(
         weight,
         reduced.deviance,
         residual_df(counts.shape, n_components),
-    )
-
-
-def require_positive(tally: Tally, counts: Floats, what: str) -> Floats:
-    """Return the counts, unless an uncorrected zero leaves them without a log."""
-    if counts.all():
-        return counts
-    row, column = np.argwhere(counts == 0)[:1].T
-    raise ValueError(
-        f"{what} needs a count above zero in every cell, but the profile "
-        f"({tally.labels(row)[0]}) has no patient of class "
-        f"{listed(tally.classes[column])}. Set zero_correction=0.5, or merge levels."
-    )
-
-
-def warn_unfinished(fit: ReducedRank, n_axes: int) -> None:
-    """Warn if a reduced-rank fit is not a maximum of the likelihood."""
-    if fit.unbounded:
-        problem = "has no finite maximum: empty cells push points off to infinity"
-    elif not fit.converged:
-        problem = "did not converge"
-    else:
-        return
-    warn(
-        f"The fit with n_components={n_axes} {problem}. The last step is reported. Set "
-        "zero_correction=0.5 or shrinkage='auto', or choose another n_components.",
-        ConvergenceWarning,
     )

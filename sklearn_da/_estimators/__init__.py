@@ -1,0 +1,1 @@
+"""The estimators: what they share in `base`, then one module each."""

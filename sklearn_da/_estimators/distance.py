@@ -1,0 +1,388 @@
+"""`DistanceAssociation`: the paper's map of the profiles, and its tests."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import (
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+
+from sklearn_da._estimators.base import TableClassifier, map_attributes
+from sklearn_da._estimators.fitting import fit_map
+from sklearn_da._inference.independence import IndependenceResult
+from sklearn_da._inference.pairs import LogOddsRatios
+from sklearn_da._inference.statistics import degrees_of_freedom
+from sklearn_da._models.geometry import best_points
+from sklearn_da._models.logistic import Logistic, fit_main_effects
+from sklearn_da._results import pairs
+from sklearn_da._results.accuracy import accuracy_table
+from sklearn_da._results.dimensions import dimensions
+from sklearn_da._results.groups import letters
+from sklearn_da._results.independence import default_test, independence, observed_q
+from sklearn_da._summary.distance import describe_model, summarise
+from sklearn_da._summary.layout import Summary
+from sklearn_da._table.grouping import spread
+from sklearn_da._table.matching import Match
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.parameters import check_whole
+from sklearn_da._utils.typing import Floats
+
+
+class DistanceAssociation(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableClassifier
+):
+    """Map, test and predict an outcome from patients' profiles.
+
+    Patients are counted into a table of profiles (combinations of covariates and test
+    results) by outcome. Each profile and each outcome becomes a point, and::
+
+        log expected = intercept + row effect + column effect - squared distance
+
+    The defaults are the method of Vera and Roldán-Nofuentes.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        Axes of the map. The default, and the most, is ``min(n_profiles, n_classes) -
+        1``, which is exact. Fewer are fitted by maximum likelihood.
+    shrinkage : "auto" or float, optional
+        Pull small profiles toward a logistic model, whose weight in patients is given
+        or estimated. Use ``"auto"`` to predict. Tests and intervals do not change.
+    zero_correction : float, default=0.5
+        Added to every cell if any is zero. With 0, a result that needs it raises.
+    bins : dict, optional
+        Cut points by column, closed on the left, as in ``{"age": [50, 65]}``.
+    handle_missing : {"category", "drop", "error"}, default="category"
+        Whether a missing predictor is a level of its own, leaves the row out of the
+        fit (it is then predicted as unseen), or is refused.
+    handle_unknown : {"fallback", "error"}, default="fallback"
+        Whether an unseen profile is predicted by the logistic model, or refused.
+    case_sensitive : bool, default=False
+        Whether labels that differ only in letter case are different levels.
+    pos_label : label or list of labels, optional
+        The diseased class or classes; needless for labels such as 0/1 and no/yes.
+        Fitting and predicting do not use it.
+    alpha : float, default=0.05
+        Level of tests and intervals.
+    p_adjust : {"holm", "bonferroni", "fdr_bh", None}, default="holm"
+        Adjustment of the pairwise p-values.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds Monte Carlo p-values, so that a report repeats.
+
+    Attributes
+    ----------
+    table_ : ProfileTable
+        The observed counts.
+    classes_ : ndarray of shape (n_classes,)
+        The sorted outcome labels. Arrays follow this order, and that of `profiles_`.
+    expected_ : ndarray of shape (n_profiles, n_classes)
+        The counts that the map reproduces.
+    n_dropped_ : number
+        Patients left out by ``handle_missing="drop"``.
+    row_coords_ : ndarray of shape (n_profiles, n_axes)
+        Points of the profiles.
+    col_coords_ : ndarray of shape (n_classes, n_axes)
+        Points of the outcomes.
+    intercept_ : float
+        The intercept, on the log scale.
+    row_effects_ : ndarray of shape (n_profiles,)
+        Effects of the profiles, which sum to 0.
+    col_effects_ : ndarray of shape (n_classes,)
+        Effects of the outcomes, which sum to 0.
+    singular_values_ : ndarray of shape (n_axes,)
+        An axis's share of the association is proportional to the square of its value.
+    shrinkage_ : float
+        The weight of the prior that was used; 0 without shrinkage.
+    deviance_ : float
+        Of a fit with fewer axes, against the corrected or shrunk counts; else 0.
+    df_resid_ : int
+        The degrees of freedom of `deviance_`.
+    q_df_ : int
+        The degrees of freedom of `q_stat_`.
+    n_features_in_ : int
+        The number of predictors.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_coronary
+    >>> X, y = load_coronary(return_X_y=True)
+    >>> model = DistanceAssociation().fit(X, y)
+    >>> round(model.q_stat_, 4), model.q_df_
+    (524.5237, 7)
+    >>> model.risk_groups().tolist()
+    ['c', 'b', 'c', 'b', 'b', 'a', 'b', 'a']
+    """
+
+    __module__ = "sklearn_da"  # Pickles name the public path.
+    _slow_attributes = ("pairwise_", "q_pvalue_")
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        shrinkage: float | str | None = None,
+        zero_correction: float = 0.5,
+        bins: Mapping[Any, Sequence[float]] | None = None,
+        handle_missing: str = "category",
+        handle_unknown: str = "fallback",
+        case_sensitive: bool = False,
+        pos_label: Any = None,
+        alpha: float = 0.05,
+        p_adjust: str | None = "holm",
+        random_state: Any = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.shrinkage = shrinkage
+        self.zero_correction = zero_correction
+        self.bins = bins
+        self.handle_missing = handle_missing
+        self.handle_unknown = handle_unknown
+        self.case_sensitive = case_sensitive
+        self.pos_label = pos_label
+        self.alpha = alpha
+        self.p_adjust = p_adjust
+        self.random_state = random_state
+
+    def _fit_model(self, tally: Tally) -> dict[str, Any]:
+        fit = fit_map(tally, self.n_components, self.shrinkage, self.zero_correction)
+        return {
+            **map_attributes(fit.map),
+            "expected_": fit.expected,
+            "shrinkage_": fit.shrinkage,
+            "deviance_": fit.deviance,
+            "df_resid_": fit.df_resid,
+            "q_df_": degrees_of_freedom(tally.counts.shape),
+            "_prior": fit.prior and dict(vars(fit.prior)),
+            "_correction": float(self.zero_correction),
+        }
+
+    def transform(self, X: Any) -> Floats:
+        """Place each patient on the map.
+
+        An unseen profile gets the point that fits its log probabilities best. The
+        point of a training row depends on that row's own outcome.
+
+        Parameters
+        ----------
+        X : dataframe or array-like of shape (n_rows, n_features)
+            Patients, with the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_axes)
+            Coordinates.
+        """
+        found = self._match(X)
+        points = self.row_coords_[found.profiles]
+        if (unseen := found.profiles < 0).any():
+            log_proba = self._fallback().log_proba(found.codes[unseen])
+            points[unseen] = best_points(log_proba, self.col_coords_, self.col_effects_)
+        return spread(points, found.groups)
+
+    @property
+    def q_stat_(self) -> float:
+        """The paper's Q, the Wald statistic of all log odds ratios."""
+        return observed_q(self._study())
+
+    @property
+    def q_pvalue_(self) -> float:
+        """The p-value of :meth:`independence_test`, worked out on first use."""
+        study = self._study()
+        study.require_log_odds("Q")
+        return default_test(study).pvalue
+
+    @property
+    def pairwise_(self) -> pd.DataFrame:
+        """The result of :meth:`compare_profiles`, worked out on first use."""
+        return pairs.all_pairs(self._study())
+
+    def independence_test(
+        self, statistic: str = "q", method: str = "auto", n_resamples: int | None = None
+    ) -> IndependenceResult:
+        """Test whether the outcome depends on the profile.
+
+        Parameters
+        ----------
+        statistic : {"q", "pearson", "g", "fisher"}, default="q"
+            Only Q needs, and uses, `zero_correction`. Fisher's test is exact for a
+            2 x 2 table and by Monte Carlo otherwise.
+        method : {"auto", "asymptotic", "monte_carlo"}, default="auto"
+            ``"auto"`` is the chi-squared distribution on a well-filled table, and
+            Monte Carlo on a sparse one. Fractional weights allow only the former.
+        n_resamples : int, optional
+            Random tables for Monte Carlo. The default is 9,999, or as few as 199 on
+            a huge table.
+
+        Returns
+        -------
+        IndependenceResult
+            With ``statistic``, ``df``, ``pvalue`` and the ``method`` that was used.
+        """
+        return independence(self._study(), statistic, method, n_resamples)
+
+    def log_odds_ratios(self, baseline: int | str = 0) -> LogOddsRatios:
+        """Return the log odds ratios of one profile to each other, with covariance.
+
+        The odds are those of disease or, with three or more classes, those of each
+        later class to the first of `classes_`.
+
+        Parameters
+        ----------
+        baseline : int or str, default=0
+            A position in `profiles_`, or a label as in `pairwise_`.
+
+        Returns
+        -------
+        LogOddsRatios
+            The paper's U as ``estimate``, and its ``covariance``. Their quadratic
+            form is `q_stat_`, whatever the baseline.
+        """
+        return pairs.log_odds_ratios(self._study(), baseline)
+
+    def compare_profiles(
+        self, baseline: int | str | None = None, method: str = "wald"
+    ) -> pd.DataFrame:
+        """Test which profiles differ, with adjustment by `p_adjust`.
+
+        Parameters
+        ----------
+        baseline : int or str, optional
+            A position in `profiles_`, or a label. Each other profile (a) is then
+            compared with this one (b). By default all pairs are compared.
+        method : {"wald", "fisher"}, default="wald"
+            ``"fisher"`` takes the p-values from Fisher's exact test on the uncorrected
+            counts of a binary outcome. The other columns remain Wald's.
+
+        Returns
+        -------
+        DataFrame
+            A row a pair: ``profile_a`` and ``profile_b`` (positions), ``label_a``,
+            ``label_b``, ``distance`` (on the map of the observed table),
+            ``statistic`` (z if binary, else Q), ``df``, ``p_value``, ``p_adjusted``,
+            ``reject`` and ``sparse`` (an observed count is under 5). If binary, also
+            ``odds_ratio``, the odds of disease in a over those in b, with the
+            unadjusted limits ``ci_low`` and ``ci_high``.
+        """
+        return pairs.compare(self._study(), baseline, method)
+
+    def risk_groups(self, method: str = "wald") -> pd.Series:
+        """Give letters that profiles share exactly when their test does not reject.
+
+        Parameters
+        ----------
+        method : {"wald", "fisher"}, default="wald"
+            The test, as in :meth:`compare_profiles`.
+
+        Returns
+        -------
+        Series
+            One character a group, indexed like `profiles_`. Letters rise with risk,
+            from "a"; with three or more classes, with the mean stage.
+        """
+        study = self._study()
+        found = letters(study, np.arange(len(study.tally.counts)), method)
+        return pd.Series(found, name="group").rename_axis("profile")
+
+    def diagnostic_accuracy(
+        self,
+        test: Hashable,
+        positive: Any = None,
+        by: Any = None,
+        method: str = "wilson",
+        *,
+        negative: Any = None,
+    ) -> pd.DataFrame:
+        """Estimate the accuracy of one test, from the uncorrected counts.
+
+        Parameters
+        ----------
+        test : str
+            The column of test results.
+        positive : label or list, optional
+            The positive results. Required unless the labels tell, as no/yes do.
+        by : str or list of str, optional
+            The covariates to stratify by. The default is all other columns, and
+            ``[]`` pools the patients.
+        method : {"wilson", "exact"}, default="wilson"
+            The interval for proportions; ``"exact"`` is Clopper and Pearson's.
+        negative : label or list, optional
+            The negative results; by default, all that are not positive. Results that
+            are neither, or are missing, are left out with a warning.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the `by` columns and ``measure``, with ``estimate``, ``ci_low``
+            and ``ci_high``. ``attrs["n_left_out"]`` counts the patients left out. The
+            measures are ``tp``, ``fp``, ``fn``, ``tn``, ``prevalence``,
+            ``sensitivity``, ``specificity``, ``ppv``, ``npv``, ``lr_pos``, ``lr_neg``,
+            ``dor``, ``youden``, ``post_odds_pos`` and ``post_odds_neg``. A zero
+            denominator gives infinity, or NaN for 0/0.
+        """
+        return accuracy_table(self._study(), test, positive, negative, by, method)
+
+    def compare_dimensions(self) -> pd.DataFrame:
+        """Fit each number of axes to the observed table, to choose `n_components`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the number of axes, from 0 (independence) to full. ``deviance``,
+            ``df`` and ``p_value`` test for lack of fit. ``bic`` is the deviance less
+            df x log(patients), and lower is better.
+        """
+        return dimensions(self._study())
+
+    def summary(self, max_profiles: int = 30, max_pairs: int = 25) -> Summary:
+        """Report the whole analysis in plain words.
+
+        Parameters
+        ----------
+        max_profiles : int, default=30
+            How many profiles to list, the largest first to be kept.
+        max_pairs : int, default=25
+            How many of the pairs that differ to list.
+
+        Returns
+        -------
+        Summary
+            A string to print, which a notebook shows as HTML.
+        """
+        check_whole("max_pairs", max_pairs)
+        study = self._study()
+        n_axes = self.row_coords_.shape[1]
+        notes = describe_model(
+            study, self.shrinkage_, n_axes, self.deviance_, self.df_resid_
+        )
+        return summarise(study, notes, max_profiles, max_pairs)
+
+    def _study_settings(self) -> dict[str, Any]:
+        return super()._study_settings() | {"correction": self._correction}
+
+    def _proba(self, found: Match) -> Floats:
+        proba = self.expected_[found.profiles]
+        proba /= proba.sum(axis=1, keepdims=True)
+        if (unseen := found.profiles < 0).any():
+            log_proba = self._fallback().log_proba(found.codes[unseen])
+            proba[unseen] = np.exp(np.maximum(log_proba, -700))
+        return proba
+
+    def _fallback(self) -> Logistic:
+        if self._prior is not None:
+            return Logistic(**self._prior)
+        if "fallback" not in self._cache:
+            tally = self.table_._tally
+            self._cache["fallback"] = fit_main_effects(
+                tally.codes, tally.sizes, tally.counts
+            )
+        return self._cache["fallback"]
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.row_coords_.shape[1]

@@ -1,0 +1,126 @@
+"""What every question starts from: the observed table and the user's settings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
+from sklearn_da._table.outcome import positive_by_meaning, select
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.parameters import check_whole
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import PositiveLabelWarning
+
+_P = ParamSpec("_P")
+_Answer = TypeVar("_Answer")
+
+
+def largest(patients: Array, limit: int) -> Array:
+    """Return the positions of the largest groups, in order; the earlier wins a tie."""
+    return np.sort(np.argsort(-patients, kind="stable")[:limit])
+
+
+@dataclass(frozen=True)
+class Study:
+    """An observed table with an estimator's settings, or the defaults it lacks."""
+
+    tally: Tally
+    n_dropped: float = 0
+    correction: float = PAPER_CORRECTION
+    alpha: float = 0.05
+    p_adjust: str | None = "holm"
+    pos_label: Any = None
+    random_state: Any = 0
+    answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def binary(self) -> bool:
+        """Whether the outcome has two classes."""
+        return len(self.tally.classes) == 2
+
+    @property
+    def counts(self) -> Floats:
+        """The observed counts, corrected if any is zero."""
+        return corrected(self.tally.counts, self.correction)
+
+    @property
+    def has_log_odds(self) -> bool:
+        """Whether every profile has finite log odds, as Wald's tests need."""
+        return bool(self.correction > 0 or self.tally.counts.all())
+
+    @property
+    def sparse(self) -> Array:
+        """Mark the profiles with an observed count under 5."""
+        return self.tally.counts.min(axis=1) < 5
+
+    def require_log_odds(self, what: str) -> Floats:
+        """Return `counts`, or raise if they hold a zero."""
+        return self.tally.require_positive(self.counts, what)
+
+    def largest(self, limit: int) -> Array:
+        """Return the positions of the profiles with the most patients, in order."""
+        check_whole("max_profiles", limit)
+        return largest(self.tally.counts.sum(axis=1), limit)
+
+    def stated_disease(self) -> Array | None:
+        """Mark the diseased classes, if `pos_label` or their meaning tells."""
+        classes = self.tally.classes
+        if self.pos_label is None:
+            return positive_by_meaning(classes.tolist())
+        owner = f"the outcome {self.tally.outcome!r}"
+        diseased = select(
+            classes.tolist(),
+            self.pos_label,
+            "pos_label",
+            owner,
+            self.tally.case_sensitive,
+        )
+        if diseased.all():
+            raise ValueError(
+                f"pos_label={self.pos_label!r} names every class. Leave at least one "
+                "class as not diseased."
+            )
+        return diseased
+
+    def disease(self) -> int:
+        """Return which of two classes is the disease; warn if it is assumed."""
+        diseased = self.stated_disease()
+        if diseased is not None:
+            return int(diseased.argmax())
+        classes = self.tally.classes
+        warn(
+            f"The outcome {self.tally.outcome!r} has the classes {listed(classes)}, "
+            f"and {listed(classes[1:])} is taken as the disease because it sorts last. "
+            "Set pos_label to the diseased class.",
+            PositiveLabelWarning,
+        )
+        return 1
+
+
+def remembered(
+    question: Callable[Concatenate[Study, _P], _Answer],
+) -> Callable[Concatenate[Study, _P], _Answer]:
+    """Work an answer out once for each study. Copy it before a user gets it."""
+
+    def answer(study: Study, /, *args: _P.args, **kwargs: _P.kwargs) -> _Answer:
+        key = (question, *args, *kwargs.items())
+        if key not in study.answers:
+            study.answers[key] = question(study, *args, **kwargs)
+        return study.answers[key]
+
+    return wraps(question)(answer)
+
+
+def study_of(model: Any) -> Study:
+    """Return the study of a fitted estimator."""
+    if not hasattr(model, "_study"):
+        raise ValueError(
+            f"model must be a fitted estimator of sklearn_da; got "
+            f"{type(model).__name__}. From a pipeline pass pipeline[-1], and from a "
+            "search its best_estimator_."
+        )
+    return model._study()

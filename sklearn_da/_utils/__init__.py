@@ -1,0 +1,1 @@
+"""What every part uses: messages, checks of parameters, storage and types."""
