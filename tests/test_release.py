@@ -14,7 +14,10 @@ from tests.stored import make_samples as samples
 FOLDER = Path(__file__).parent / "stored" / "release_0073e8f"
 RELEASE = json.loads((FOLDER / "record.json").read_text(encoding="utf-8"))
 # Defaults that gave wrong results, as (name, parameter): today's default.
-CORRECTED = {}
+CORRECTED = {
+    ("DistanceAssociation.compare_profiles", "method"): "'auto'",
+    ("DistanceAssociation.risk_groups", "method"): "'auto'",
+}
 
 
 def stored(name):

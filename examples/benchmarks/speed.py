@@ -1,5 +1,6 @@
 """Time the estimator and its peers in one process. Times are the best of several."""
 
+import sys
 import timeit
 import tracemalloc
 import warnings
@@ -8,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import polars as pl
+from scipy.stats import fisher_exact
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
@@ -56,6 +58,11 @@ def report(work, ours, **peers):
 
 def fit(X, y, **settings):
     return DistanceAssociation(**settings).fit(X, y)
+
+
+def fit_counts(counts, estimator=DistanceAssociation):
+    profiles = [[f"p{i}"] for i in range(len(counts))]
+    return estimator().fit_table(ProfileTable(profiles, range(counts.shape[1]), counts))
 
 
 def logistic(X, y):
@@ -122,8 +129,6 @@ def analyses():
     with warnings.catch_warnings(action="ignore", category=ManyLevelsWarning):
         work = partial(fit, *patients(MILLION, (100_000,), "str"))
         report("fit, 1M rows, a text column of 100,000 levels", seconds(work, 3))
-    X, y = patients(100_000, (10, 10, 10))
-    report("pairwise_, 1,000 profiles", seconds(lambda: fit(X, y).pairwise_, 3))
     for name, levels in {"30 columns": (2,) * 30, "500 levels": (2, 3, 500)}.items():
         work = partial(fit, *patients(20_000, levels), shrinkage="auto")
         report(f'shrinkage="auto", 20,000 rows, {name}', seconds(work, 3))
@@ -151,7 +156,28 @@ def analyses():
     report("the paper's simulation study, 72 rows", seconds(study, 1))
 
 
+def pairs():
+    rng = np.random.default_rng(0)
+    # Every row is sparse and no two are equal, so no work can be shared.
+    counts = np.column_stack([np.arange(2000) // 5 + 1, np.arange(2000) % 5])
+    counts[::2] = counts[::2, ::-1] + [0, 400]
+    few = counts[rng.choice(2000, 150, replace=False)]
+    a, b = np.triu_indices(len(few), 1)
+    tables = np.stack([few[a], few[b]], axis=1)
+    report(
+        "exact pairs, 150 profiles",
+        seconds(lambda: fit_counts(few).pairwise_, 3),
+        SciPy=seconds(lambda: [fisher_exact(table) for table in tables], 1),
+    )
+    peak = peak_bytes(lambda: fit_counts(counts).pairwise_) / 1e6
+    report(
+        f"pairwise_, 2,000 sparse profiles ({peak:.0f} MB)",
+        seconds(lambda: fit_counts(counts).pairwise_, 1),
+    )
+
+
+PARTS = {part.__name__: part for part in (against_peers, scaling, analyses, pairs)}
+
 if __name__ == "__main__":
-    against_peers()
-    scaling()
-    analyses()
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

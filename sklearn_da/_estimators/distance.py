@@ -246,7 +246,7 @@ class DistanceAssociation(
         return pairs.log_odds_ratios(self._study(), baseline)
 
     def compare_profiles(
-        self, baseline: int | str | None = None, method: str = "wald"
+        self, baseline: int | str | None = None, method: str = "auto"
     ) -> pd.DataFrame:
         """Test which profiles differ, with adjustment by `p_adjust`.
 
@@ -255,9 +255,10 @@ class DistanceAssociation(
         baseline : int or str, optional
             A position in `profiles_`, or a label. Each other profile (a) is then
             compared with this one (b). By default all pairs are compared.
-        method : {"wald", "fisher"}, default="wald"
-            ``"fisher"`` takes the p-values from Fisher's exact test on the uncorrected
-            counts of a binary outcome. The other columns remain Wald's.
+        method : {"auto", "wald", "fisher"}, default="auto"
+            ``"auto"`` gives a sparse pair Fisher's exact p-value and the conditional
+            interval, and any other pair Wald's. ``"fisher"`` makes every p-value
+            exact. ``"wald"`` is the paper's test, which errs both ways when sparse.
 
         Returns
         -------
@@ -265,18 +266,19 @@ class DistanceAssociation(
             A row a pair: ``profile_a`` and ``profile_b`` (positions), ``label_a``,
             ``label_b``, ``distance`` (on the map of the observed table),
             ``statistic`` (z if binary, else Q), ``df``, ``p_value``, ``p_adjusted``,
-            ``reject`` and ``sparse`` (an observed count is under 5). If binary, also
-            ``odds_ratio``, the odds of disease in a over those in b, with the
-            unadjusted limits ``ci_low`` and ``ci_high``.
+            ``reject``, ``sparse`` (an observed count is under 5) and the ``method``
+            of the p-value. If binary, also ``odds_ratio``, the odds of disease in a
+            over those in b, with the unadjusted limits ``ci_low`` and ``ci_high``.
+            The distance, statistic and odds ratio include `zero_correction`.
         """
         return pairs.compare(self._study(), baseline, method)
 
-    def risk_groups(self, method: str = "wald") -> pd.Series:
+    def risk_groups(self, method: str = "auto") -> pd.Series:
         """Give letters that profiles share exactly when their test does not reject.
 
         Parameters
         ----------
-        method : {"wald", "fisher"}, default="wald"
+        method : {"auto", "wald", "fisher"}, default="auto"
             The test, as in :meth:`compare_profiles`.
 
         Returns

@@ -7,14 +7,12 @@ import numpy as np
 from scipy import stats
 
 from sklearn_da._inference import statistics
+from sklearn_da._inference.exact import fisher_pvalues
 from sklearn_da._inference.resampling import default_resamples, monte_carlo_pvalue
 from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.typing import Array, Floats, Random
 from sklearn_da.exceptions import SparseTableWarning
-
-# SciPy's exact test multiplies the margins in 64 bits.
-_FISHER_MAX_PATIENTS = 2**31
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ def independence_test(
     elif method == "asymptotic":
         pvalue = float(stats.chi2.sf(value, df))
     elif method == "exact":
-        pvalue = fisher_pvalue(counts)
+        pvalue = float(fisher_pvalues(counts.reshape(4, 1))[0])
     else:
         draws = n_resamples or default_resamples(counts.size)
         pvalue = monte_carlo_pvalue(counts, measures[name], draws, rng)
@@ -113,13 +111,3 @@ def require_whole(counts: Array, what: str) -> None:
             f"{what} needs whole numbers of patients, but the weights are fractional. "
             "Use whole-number weights, or a large-sample test."
         )
-
-
-def fisher_pvalue(table: Array) -> float:
-    """Return the two-sided p-value of Fisher's exact test on a 2 x 2 table."""
-    if table.sum() > _FISHER_MAX_PATIENTS:
-        raise ValueError(
-            f"Fisher's exact test is limited to {_FISHER_MAX_PATIENTS:,} patients. "
-            "Use a Monte Carlo or a large-sample test."
-        )
-    return float(stats.fisher_exact(table).pvalue)

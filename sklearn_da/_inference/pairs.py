@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from sklearn_da._inference.independence import fisher_pvalue
+from sklearn_da._inference.exact import conditional_limits, fisher_pvalues
 from sklearn_da._inference.resampling import batches
 from sklearn_da._inference.statistics import q_two_lines
 from sklearn_da._utils.typing import Array, Floats
@@ -71,12 +71,49 @@ def pair_statistics(counts: Floats, a: Array, b: Array) -> Floats:
     return result
 
 
-def fisher_pvalues(counts: Array, a: Array, b: Array) -> Floats:
-    """Run Fisher's exact test on each pair of rows, once for equal tables."""
-    rows, kind = np.unique(counts, axis=0, return_inverse=True)
-    ends = np.sort([kind.ravel()[a], kind.ravel()[b]], axis=0).T
-    distinct, position = np.unique(ends, axis=0, return_inverse=True)
-    return np.array([fisher_pvalue(rows[pair]) for pair in distinct])[position.ravel()]
+def wald_pvalues(statistics: Floats, df: int) -> Floats:
+    """Return the chi-squared p-values of the Q of some pairs."""
+    if df == 1:  # The normal tail is the same, and far quicker.
+        return 2 * stats.norm.sf(np.sqrt(statistics))
+    return stats.chi2.sf(statistics, df)
+
+
+def exact_pvalues(counts: Array, a: Array, b: Array) -> Floats:
+    """Test each pair of rows by Fisher's test of each class against the rest.
+
+    With k > 2 classes present in a pair, its p-value is k times the least of these.
+    """
+    totals = counts.sum(axis=1)
+    least, n_present = np.ones(len(a)), np.zeros(len(a), int)
+    for cases in counts.T[: 1 if counts.shape[1] == 2 else None]:
+        cells, position = _distinct_tables(cases, totals - cases, a, b)
+        np.minimum(least, fisher_pvalues(cells)[position], out=least)
+        n_present += (cells[0] + cells[2] > 0)[position]
+    return np.minimum(least * np.where(n_present > 2, n_present, 1), 1)
+
+
+def exact_limits(
+    diseased: Array, healthy: Array, a: Array, b: Array, alpha: float
+) -> Floats:
+    """Return the conditional limits of the odds ratios of sparse pairs, as two rows."""
+    cells, position = _distinct_tables(diseased, healthy, a, b)
+    return conditional_limits(cells, alpha)[:, position]
+
+
+def _distinct_tables(
+    cases: Array, others: Array, a: Array, b: Array
+) -> tuple[Array, Array]:
+    """Return the distinct 2 x 2 tables of some pairs, and each pair's among them."""
+    rows, kind = np.unique([cases, others], axis=1, return_inverse=True)
+    n_kinds = rows.shape[1]
+    keys = kind.ravel()[a] * n_kinds + kind.ravel()[b]
+    if n_kinds**2 <= 4 * len(keys):  # Marking the keys is quicker than sorting them.
+        present = np.zeros(n_kinds**2, bool)
+        present[keys] = True
+        distinct, position = np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
+    else:
+        distinct, position = np.unique(keys, return_inverse=True)
+    return np.vstack([rows[:, ends] for ends in np.divmod(distinct, n_kinds)]), position
 
 
 def adjust(pvalues: Floats, method: str | None) -> Floats:

@@ -1,11 +1,11 @@
 """Which profiles differ, and by how much?"""
 
 import numbers
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from sklearn_da._inference import pairs
 from sklearn_da._inference.independence import (
@@ -13,8 +13,9 @@ from sklearn_da._inference.independence import (
 )
 from sklearn_da._models.geometry import unfold
 from sklearn_da._results.study import Study, remembered
-from sklearn_da._utils.messages import check_option
+from sklearn_da._utils.messages import check_option, warn
 from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import SparseTableWarning
 
 MAX_PAIRED = 2_000
 _MAX_LOG_ODDS_RATIOS = 5_000
@@ -35,40 +36,48 @@ def log_odds_ratios(study: Study, baseline: Any) -> pairs.LogOddsRatios:
     return pairs.log_odds_ratios(counts, baseline, reference)
 
 
-def compare(study: Study, baseline: Any = None, method: str = "wald") -> pd.DataFrame:
+@dataclass(frozen=True)
+class PairTests:
+    """The tests of the profiles `a` against `b`. `exact` marks Fisher's."""
+
+    a: Array
+    b: Array
+    exact: Array
+    pvalues: Floats
+    adjusted: Floats
+
+    def take(self, places: Array) -> "PairTests":
+        """Return some of the tests, still adjusted for them all."""
+        return PairTests(*(values[places] for values in vars(self).values()))
+
+
+def pair_tests(study: Study, baseline: Any = None, method: str = "auto") -> PairTests:
+    """Test all pairs, or each profile against a baseline."""
+    check_option("method", method, ("auto", "wald", "fisher"))
+    if baseline is None:
+        return _test_all(study, method)
+    baseline = _find_profile(study, baseline)
+    rest = np.delete(np.arange(len(study.tally.counts)), baseline)
+    return _test(study, rest, np.full(len(rest), baseline), method)
+
+
+def can_test_all(study: Study) -> bool:
+    """Tell whether the default method can test all pairs of the table."""
+    small = len(study.tally.counts) <= MAX_PAIRED
+    return small and (study.whole or study.has_log_odds)
+
+
+def differences(study: Study, rows: Array, method: str = "auto") -> Array:
+    """Mark which of some profiles differ, after adjustment over all pairs."""
+    tests = pair_tests(study, None, method)
+    differ = np.zeros((len(study.tally.counts),) * 2, bool)
+    differ[tests.a, tests.b] = differ[tests.b, tests.a] = tests.adjusted <= study.alpha
+    return differ[np.ix_(rows, rows)]
+
+
+def compare(study: Study, baseline: Any = None, method: str = "auto") -> pd.DataFrame:
     """Return the table of pairs."""
-    a, b = _pairs(study, baseline)
-    counts, everyone = study.counts, np.arange(len(study.tally.counts))
-    statistic, pvalues, adjusted = _test(study, a, b, method)
-    names = np.array(study.tally.labels(everyone), dtype=object)
-    if study.has_log_odds:
-        points = unfold(np.log(counts)).row_coords
-        distance = np.sqrt(sum((axis[a] - axis[b]) ** 2 for axis in points.T))
-    else:
-        distance = np.full(len(a), np.nan)
-    odds = {}
-    if study.binary:
-        sick = study.disease()
-        statistic, *ratio = pairs.odds_ratios(
-            counts[:, sick], counts[:, 1 - sick], a, b, study.alpha
-        )
-        odds = dict(zip(("odds_ratio", "ci_low", "ci_high"), ratio, strict=True))
-    return pd.DataFrame(
-        {
-            "profile_a": a,
-            "profile_b": b,
-            "label_a": pd.Series(names[a], dtype=object),
-            "label_b": pd.Series(names[b], dtype=object),
-            "distance": distance,
-            **odds,
-            "statistic": statistic,
-            "df": np.full(len(a), counts.shape[1] - 1),
-            "p_value": pvalues,
-            "p_adjusted": adjusted,
-            "reject": adjusted <= study.alpha,
-            "sparse": study.sparse[a] | study.sparse[b],
-        }
-    )
+    return pair_table(study, pair_tests(study, baseline, method))
 
 
 @remembered
@@ -77,20 +86,57 @@ def all_pairs(study: Study) -> pd.DataFrame:
     return compare(study)
 
 
-def differences(study: Study, method: str = "wald") -> Array:
-    """Return the square matrix of which profiles differ, after adjustment."""
-    a, b = _pairs(study, None)
-    differ = np.zeros((len(study.tally.counts),) * 2, bool)
-    differ[a, b] = differ[b, a] = _test(study, a, b, method)[2] <= study.alpha
-    return differ
+def pair_table(study: Study, tests: PairTests) -> pd.DataFrame:
+    """Add labels and the paper's measures to some tests."""
+    a, b, counts = tests.a, tests.b, study.counts
+    sparse = study.sparse[a] | study.sparse[b]
+    names = np.array(study.tally.labels(np.arange(len(counts))), dtype=object)
+    distance = np.full(len(a), np.nan)
+    if study.has_log_odds:
+        points = unfold(np.log(counts)).row_coords
+        distance = np.sqrt(sum((axis[a] - axis[b]) ** 2 for axis in points.T))
+    odds = {}
+    if study.binary:
+        sick = study.disease()
+        order = [sick, 1 - sick]
+        diseased, healthy = counts.T[order]
+        statistic, ratio, low, high = pairs.odds_ratios(
+            diseased, healthy, a, b, study.alpha
+        )
+        if (thin := tests.exact & sparse).any():
+            diseased, healthy = study.tally.counts.T[order]
+            low[thin], high[thin] = pairs.exact_limits(
+                diseased, healthy, a[thin], b[thin], study.alpha
+            )
+        odds = {"odds_ratio": ratio, "ci_low": low, "ci_high": high}
+    else:
+        filled = np.where(counts > 0, counts, np.nan)  # An uncorrected zero has no Q.
+        statistic = pairs.pair_statistics(filled, a, b)
+    methods = np.array(["wald", "fisher"], dtype=object)[tests.exact.astype(np.int8)]
+    columns = {
+        "profile_a": a,
+        "profile_b": b,
+        "label_a": pd.Series(names[a], dtype=object),
+        "label_b": pd.Series(names[b], dtype=object),
+        "distance": distance,
+        **odds,
+        "statistic": statistic,
+        "df": np.full(len(a), counts.shape[1] - 1),
+        "p_value": tests.pvalues,
+        "p_adjusted": tests.adjusted,
+        "reject": tests.adjusted <= study.alpha,
+        "sparse": sparse,
+        "method": pd.Series(methods, dtype=object),
+    }
+    # Only what `tests` goes on holding needs a copy.
+    for name in ("profile_a", "profile_b", "p_value", "p_adjusted"):
+        columns[name] = columns[name].copy()
+    return pd.DataFrame(columns, copy=False)
 
 
-def _pairs(study: Study, baseline: Any) -> tuple[Array, Array]:
+@remembered
+def _test_all(study: Study, method: str) -> PairTests:
     n_profiles = len(study.tally.counts)
-    if baseline is not None:
-        baseline = _find_profile(study, baseline)
-        rest = np.delete(np.arange(n_profiles), baseline)
-        return rest, np.full(len(rest), baseline)
     if n_profiles > MAX_PAIRED:
         raise ValueError(
             f"All pairs are limited to {MAX_PAIRED:,} profiles, and there are "
@@ -98,37 +144,37 @@ def _pairs(study: Study, baseline: Any) -> tuple[Array, Array]:
             "or levels."
         )
     a, b = np.triu_indices(n_profiles, 1)
-    return a, b
+    return _test(study, a, b, method)
 
 
-def _test(
-    study: Study, a: Array, b: Array, method: str
-) -> tuple[Floats | None, Floats, Floats]:
-    """Return Wald's Q, if that is the test, and the raw and adjusted p-values."""
-    check_option("method", method, ("wald", "fisher"))
-    statistic = None
-    if method == "wald":
-        counts = study.require_log_odds("Wald's test")
-        statistic = pairs.pair_statistics(counts, a, b)
-        if study.binary:  # The normal tail is the same, and far quicker.
-            pvalues = 2 * stats.norm.sf(np.sqrt(statistic))
-        else:
-            pvalues = stats.chi2.sf(statistic, counts.shape[1] - 1)
-    elif study.binary:
+def _test(study: Study, a: Array, b: Array, method: str) -> PairTests:
+    exact = np.full(len(a), method == "fisher")
+    sparse = study.sparse[a] | study.sparse[b]
+    if method == "fisher":
         require_whole(study.tally.counts, "Fisher's test")
-        pvalues = pairs.fisher_pvalues(study.tally.counts, a, b)
-    else:
-        raise ValueError(
-            "method='fisher' needs a binary outcome, and this one has "
-            f"{len(study.tally.classes)} classes. Use method='wald'."
+    elif method == "auto" and study.whole:
+        exact = sparse
+    elif method == "auto" and sparse.any():
+        warn(
+            "Some pairs have a count under 5, and fractional weights allow no exact "
+            "test. Wald's test, given instead, can both miss and invent differences "
+            "there. Use whole-number weights, or fewer columns or levels.",
+            SparseTableWarning,
         )
+    if (sparse & ~exact).any():
+        study.require_log_odds("Wald's test")
+    pvalues = np.empty(len(a))
+    if exact.any():
+        pvalues[exact] = pairs.exact_pvalues(study.tally.counts, a[exact], b[exact])
+    statistics = pairs.pair_statistics(study.counts, a[~exact], b[~exact])
+    pvalues[~exact] = pairs.wald_pvalues(statistics, len(study.tally.classes) - 1)
     if np.isnan(pvalues).any():
         (label,) = study.tally.labels(a[np.isnan(pvalues)][:1])
         raise ValueError(
             f"The test for the profile ({label}) cannot be computed: its counts "
             "are beyond floating point. Check the weights."
         )
-    return statistic, pvalues, pairs.adjust(pvalues, study.p_adjust)
+    return PairTests(a, b, exact, pvalues, pairs.adjust(pvalues, study.p_adjust))
 
 
 def _find_profile(study: Study, baseline: Any) -> int:

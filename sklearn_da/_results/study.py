@@ -48,6 +48,11 @@ class Study:
         return corrected(self.tally.counts, self.correction)
 
     @property
+    def whole(self) -> bool:
+        """Whether the counts are whole numbers, as exact tests and draws need."""
+        return self.tally.counts.dtype.kind == "i"
+
+    @property
     def has_log_odds(self) -> bool:
         """Whether every profile has finite log odds, as Wald's tests need."""
         return bool(self.correction > 0 or self.tally.counts.all())
@@ -65,6 +70,12 @@ class Study:
         """Return the positions of the profiles with the most patients, in order."""
         check_whole("max_profiles", limit)
         return largest(self.tally.counts.sum(axis=1), limit)
+
+    def severity(self, counts: Array) -> Floats:
+        """Return the risk in each row of counts or, with stages, the mean stage."""
+        if self.binary:
+            return counts[:, self.disease()] / counts.sum(axis=1)
+        return counts @ np.argsort(self.tally.stage_order()) / counts.sum(axis=1)
 
     def stated_disease(self) -> Array | None:
         """Mark the diseased classes, if `pos_label` or their meaning tells."""

@@ -7,7 +7,7 @@ from sklearn_da._inference.accuracy import proportion
 from sklearn_da._inference.statistics import is_sparse
 from sklearn_da._results.groups import report_letters
 from sklearn_da._results.independence import default_test
-from sklearn_da._results.pairs import MAX_PAIRED, compare
+from sklearn_da._results.pairs import MAX_PAIRED, can_test_all, pair_table, pair_tests
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Summary, Table
@@ -167,21 +167,23 @@ def _pairs(study: Study, rows: Array, max_pairs: int) -> Section:
             f"Not tested: all pairs are limited to {MAX_PAIRED:,} profiles. Use "
             "compare_profiles(baseline=...)."
         ]
-    if not study.has_log_odds:
+    if not can_test_all(study):
         return [
             "Not tested: with empty cells, Wald tests need zero_correction above 0."
         ]
-    pairs = compare(study)
-    differ = pairs[pairs["reject"]]
+    tests = pair_tests(study)
+    differ = np.flatnonzero(tests.adjusted <= study.alpha)
     section: Section = [
-        f"{len(differ):,} of {counted(len(pairs), 'pair')} "
+        f"{len(differ):,} of {counted(len(tests.a), 'pair')} "
         f"{'differs' if len(differ) == 1 else 'differ'}, by "
         f"{phrases.pair_rule(study)}."
     ]
-    shown = differ[differ["profile_a"].isin(rows) & differ["profile_b"].isin(rows)]
-    shown = shown.sort_values("statistic", key=abs, ascending=False)[:max_pairs]
+    shown = differ[np.isin(tests.a[differ], rows) & np.isin(tests.b[differ], rows)]
     if len(shown):
-        section.append(_pair_table(study, shown))
+        pairs = pair_table(study, tests.take(shown))
+        pairs = pairs.iloc[np.lexsort([-pairs["statistic"].abs(), pairs["p_value"]])]
+        shown = shown[:max_pairs]
+        section.append(_pair_table(study, pairs[:max_pairs]))
     if len(shown) < len(differ):
         section.append(
             f"These are the clearest among the profiles above; pairwise_ has the other "
@@ -189,21 +191,13 @@ def _pairs(study: Study, rows: Array, max_pairs: int) -> Section:
             if len(shown)
             else "None is between two of the profiles above; pairwise_ has them all."
         )
-    if n_sparse := int(differ["sparse"].sum()):
-        remedy = "compare_profiles(method='fisher')" if study.binary else "more data"
-        section.append(
-            f"Of the pairs that differ, {n_sparse:,} "
-            f"{'is' if n_sparse == 1 else 'are'} sparse, with a count under 5. Wald's "
-            "test can then find a difference where there is none, above all for a "
-            f"rare outcome. Confirm with {remedy}."
-        )
     return section
 
 
 def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
     tally = study.tally
     # The profile at higher risk goes first, so that every odds ratio is above 1.
-    flip = (pairs["statistic"] < 0).to_numpy()
+    flip = (pairs.get("odds_ratio", pairs["df"]) < 1).to_numpy()
     ends = pairs[["profile_a", "profile_b"]].to_numpy()
     first, second = np.where(flip[:, None], ends[:, ::-1], ends).T
     levels = list(zip(tally.names, *map(tally.spelled, (first, second)), strict=True))
@@ -216,7 +210,8 @@ def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
     ]
     if study.binary:
         odds = pairs[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
-        odds = np.where(flip[:, None], 1 / odds[:, [0, 2, 1]], odds)
+        with np.errstate(divide="ignore"):
+            odds = np.where(flip[:, None], 1 / odds[:, [0, 2, 1]], odds)
         texts = [[phrases.ratio(value) for value in row] for row in odds]
         interval = f"Unadjusted {phrases.confidence(study)} CI"
         table.append(("Odds ratio", [row[0] for row in texts], ">"))
@@ -224,8 +219,9 @@ def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
     else:
         table.append(("Q", [f"{q:,.1f}" for q in pairs["statistic"]], ">"))
     table.append(("Adjusted p", [phrases.p_value(p) for p in pairs["p_adjusted"]], ">"))
-    if pairs["sparse"].any():
-        table.append(("Sparse", ["yes" if s else "no" for s in pairs["sparse"]], "<"))
+    if (pairs["method"] == "fisher").any():
+        names = {"fisher": "exact", "wald": "Wald"}
+        table.append(("Test", [names[method] for method in pairs["method"]], "<"))
     return [*table, ("What differs", contrasts, "<")]
 
 
@@ -235,13 +231,14 @@ def _cautions(study: Study) -> list[str]:
     if study.correction and (empty := int((counts == 0).sum())):
         notes.append(
             f"The table has {counted(empty, 'empty cell')}, so {study.correction:g} "
-            "was added to every cell for Q and the pairs, and for the map and the "
-            "predictions unless they are shrunk. This correction pulls small profiles "
-            "toward equal odds. The counts and risks above are uncorrected."
+            "was added to every cell for Q and the odds ratios of pairs, and for the "
+            "map and the predictions unless they are shrunk. This pulls small profiles "
+            "toward equal odds. Counts, risks and exact tests are uncorrected."
         )
-    if len(counts) > 1 and (thin := int(study.sparse.sum())):
+    if len(counts) > 1 and not study.whole and (thin := int(study.sparse.sum())):
         notes.append(
             f"Sparse profiles, with a count under 5: {thin:,} of {len(counts):,}. "
-            "Their letters and pairwise tests are only approximate."
+            "Fractional weights allow no exact test, so their letters and pairs can "
+            "be wrong either way."
         )
     return notes

@@ -6,8 +6,6 @@ from sklearn_da._results.study import Study
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array
 
-SPARSE_MARK = "† A count is under 5, so a difference found may be false."
-
 _ADJUSTMENTS = {
     "holm": "Holm's adjustment",
     "bonferroni": "Bonferroni's adjustment",
@@ -54,7 +52,18 @@ def level(study: Study) -> str:
 
 def pair_rule(study: Study) -> str:
     """Say how pairs are tested."""
-    return f"Wald tests at {level(study)} with {_ADJUSTMENTS[study.p_adjust]}"
+    tests = "Wald tests"
+    if study.whole and study.sparse.any():
+        mixed = "Wald tests, or exact tests where a count is under 5,"
+        tests = mixed if (~study.sparse).sum() > 1 else "exact tests"
+    return f"{tests} at {level(study)} with {_ADJUSTMENTS[study.p_adjust]}"
+
+
+def doubtful_marks(study: Study, rows: Array) -> tuple[list[str], list[str]]:
+    """Mark the sparse profiles that cannot be tested exactly, and explain the mark."""
+    doubtful = study.sparse[rows] & (not study.whole)
+    note = "† A weighted count is under 5, so a difference found may be false."
+    return ["†" * int(mark) for mark in doubtful], [note] * int(doubtful.any())
 
 
 def class_names(study: Study) -> list[str]:

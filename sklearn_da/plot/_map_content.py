@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.special import logit
 
+from sklearn_da._inference.accuracy import proportion
 from sklearn_da._models.geometry import point_covariances
 from sklearn_da._results.groups import report_letters
 from sklearn_da._results.independence import default_test
@@ -21,14 +23,16 @@ class MapContent:
     """The profiles to draw, and all that goes with their points.
 
     A confidence region is the points d from its centre with d' R^-1 d <= 1, for its
-    matrix R in `regions`. With two classes, `log_odds` is the intercept and slope of
-    the log odds of disease along the axis. `staged` outcomes have their own order.
+    matrix R in `regions`. On one axis it lies between the two `limits`, which may be
+    infinite. With two classes, `log_odds` is the intercept and slope of the log odds
+    of disease along the axis. `staged` outcomes have their own order.
     Marker `areas` are in proportion to the patients, but never too small to see.
     """
 
     rows: Array
     areas: Floats
     regions: Floats | None
+    limits: Floats | None
     log_odds: tuple[float, float] | None
     outcome_names: list[str]
     staged: bool
@@ -66,12 +70,17 @@ def describe_map(
     elif len(axes) == 1:
         rows = rows[np.argsort(-model.row_coords_[rows, axes[0]], kind="stable")]
 
-    regions = None
+    regions, limits = None, None
     defined = study.has_log_odds and squares[axes].all() and not model.shrinkage_
     if intervals and defined:
         covariances = point_covariances(study.counts[rows], model.col_coords_)
         quantile = stats.chi2.isf(study.alpha, len(axes))
         regions = quantile * covariances[:, axes][:, :, axes]
+        if len(axes) == 1:
+            limits = model.row_coords_[rows][:, axes] + np.sqrt(regions[:, 0]) * [-1, 1]
+            if log_odds is not None:
+                thin = study.sparse[rows]
+                limits[thin] = _exact_limits(study, rows[thin], sick, *log_odds)
 
     patients = tally.counts[rows].sum(axis=1)
     names, cut = profile_columns(study, rows)
@@ -87,21 +96,26 @@ def describe_map(
             f"{marks[0]} are {phrases.confidence(study)} confidence {marks[1]}, "
             "with the outcomes held fixed."
         )
+        if study.sparse[rows].any():
+            notes.append(
+                "They are exact where a count is under 5; a line that reaches the "
+                "frame has no end."
+                if study.binary
+                else "They are only rough where a count is under 5."
+            )
     if (letters := report_letters(study, rows)) is not None:
-        thin = study.sparse[rows]
-        marked = [
-            group + "†" * int(mark) for group, mark in zip(letters, thin, strict=True)
-        ]
-        numbers.append(("Group", marked, "left"))
+        daggers, explanation = phrases.doubtful_marks(study, rows)
+        numbers.append(("Group", [*map(str.__add__, letters, daggers)], "left"))
         notes.append(
             "Profiles that share a letter were not shown to differ "
             f"({phrases.pair_rule(study)})."
         )
-        notes += [phrases.SPARSE_MARK] * int(thin.any())
+        notes += explanation
     return MapContent(
         rows,
         np.maximum((130 if len(axes) == 1 else 70) * patients / patients.max(), 12),
         regions,
+        limits,
         log_odds,
         [classes[j] for j in tally.stage_order()],
         tally.class_order is not None,
@@ -110,6 +124,15 @@ def describe_map(
         numbers,
         [*notes, *phrases.left_out(study, rows), *cut],
     )
+
+
+def _exact_limits(
+    study: Study, rows: Array, sick: int, intercept: float, slope: float
+) -> Floats:
+    """Place Clopper and Pearson's limits of the risk on the axis of a binary map."""
+    diseased, healthy = study.tally.counts[rows].T[[sick, 1 - sick]].astype(float)
+    risks = proportion(diseased, healthy, study.alpha, "exact")[1:].T
+    return np.sort((logit(risks) - intercept) / slope)
 
 
 def _findings(model: Any, study: Study) -> list[str]:

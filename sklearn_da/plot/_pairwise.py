@@ -1,9 +1,10 @@
-"""The matrix of odds ratios between profiles."""
+"""The matrix of differences between profiles."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,26 +12,42 @@ from sklearn_da._inference.pairs import odds_ratios
 from sklearn_da._results.pairs import differences
 from sklearn_da._results.study import study_of
 from sklearn_da._summary import phrases
+from sklearn_da._utils.messages import amount
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import FONT, PLAIN, Canvas
-from sklearn_da.plot._tables import TableColumn, profile_columns
+from sklearn_da.plot._tables import TableColumn, profile_columns, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class _Scale(NamedTuple):
+    """The values of the cells, with the way to write and colour them."""
+
+    values: Floats
+    write: Callable[[float], str]
+    colours: dict[str, Any]
+    dark: Array
+    ticks: dict[float, str]
+    label: str
+
+
 @dataclass(eq=False, repr=False)
 class PairwiseDisplay:
-    """The odds ratio between each two profiles, for a binary outcome.
+    """How far apart each two profiles are. Pairs that differ are starred and in bold.
 
-    Make one with :meth:`from_estimator`. Pairs that differ are starred and in bold.
+    Make one with :meth:`from_estimator`. For a binary outcome a cell is an odds ratio.
+    With more classes it is the share of one profile's patients who would have to
+    change class to match the other.
 
     Attributes
     ----------
     profiles : ndarray
         Positions in `profiles_` of the rows and columns, from the highest risk down.
-    odds_ratios : ndarray of shape (n_drawn, n_drawn)
-        The odds of disease in the row's profile over those in the column's.
+    odds_ratios : ndarray of shape (n_drawn, n_drawn), or None
+        The odds of disease in the row's profile over those in the column's, if binary.
+    dissimilarities : ndarray of shape (n_drawn, n_drawn)
+        Half the sum, over the classes, of the differences in their observed shares.
     reject : ndarray of shape (n_drawn, n_drawn)
         Whether the two differ, after adjustment over all pairs of the model.
     ax_ : matplotlib Axes
@@ -55,8 +72,9 @@ class PairwiseDisplay:
     __module__ = "sklearn_da.plot"
 
     profiles: Array
-    odds_ratios: Floats
+    odds_ratios: Floats | None
     reject: Array
+    dissimilarities: Floats
     _names: list[TableColumn]
     _notes: list[str]
 
@@ -64,7 +82,7 @@ class PairwiseDisplay:
     def from_estimator(
         cls, model: Any, *, max_profiles: int = 12, ax: Axes | None = None
     ) -> Self:
-        """Draw the odds ratios of a fitted model.
+        """Draw the pairs of a fitted model.
 
         Parameters
         ----------
@@ -81,30 +99,61 @@ class PairwiseDisplay:
             The display, drawn.
         """
         study = study_of(model)
-        if not study.binary:
-            raise ValueError(
-                "Odds ratios need a binary outcome, and this one has "
-                f"{len(model.classes_)} classes. Use UnfoldingDisplay or "
-                "compare_profiles(), or fit to diseased against not diseased."
-            )
-        differ, sick = differences(study), study.disease()
-        diseased, healthy = study.counts.T[[sick, 1 - sick]]
         rows = study.largest(max_profiles)
-        rows = rows[np.argsort(-(diseased / healthy)[rows], kind="stable")]
-        ratios = odds_ratios(diseased, healthy, rows[:, None], rows, study.alpha)[1]
+        counts = study.tally.counts
+        rows = rows[np.argsort(-study.severity(counts[rows]), kind="stable")]
+        differ = differences(study, rows)
+        shares = counts[rows] / counts[rows].sum(axis=1, keepdims=True)
+        apart = np.abs(shares[:, None] - shares).sum(axis=2) / 2
+        ratios, notes = (
+            None,
+            [
+                "Each cell is the share of one profile's patients who would have to "
+                "change class to match the other. Rows fall in mean stage."
+            ],
+        )
+        if study.binary:
+            sick = study.disease()
+            diseased, healthy = study.require_log_odds("An odds ratio").T[
+                [sick, 1 - sick]
+            ]
+            ratios = odds_ratios(diseased, healthy, rows[:, None], rows, study.alpha)[1]
+            notes = [
+                f"Each cell is the odds of {shorten(phrases.class_names(study)[sick])} "
+                "in the row's profile over those in the column's.",
+                *phrases.correction(study),
+            ]
+        notes.append(f"* The two differ ({phrases.pair_rule(study)}).")
 
         names, cut = profile_columns(study, rows)
-        notes = [
-            f"Each cell is the odds of {phrases.class_names(study)[sick]} in the "
-            "row's profile over those in the column's.",
-            f"* The two differ ({phrases.pair_rule(study)}).",
-            *phrases.correction(study),
-        ]
-        if (thin := study.sparse[rows]).any():
-            names.append(("", ["†" * int(mark) for mark in thin], "left"))
-            notes.append(phrases.SPARSE_MARK)
-        notes += [*phrases.left_out(study, rows), *cut]
-        return cls(rows, ratios, differ[np.ix_(rows, rows)], names, notes).plot(ax)
+        names.append(("n", [amount(n) for n in counts[rows].sum(axis=1)], "right"))
+        daggers, explanation = phrases.doubtful_marks(study, rows)
+        if explanation:
+            names.append(("", daggers, "left"))
+        notes += [*explanation, *phrases.left_out(study, rows), *cut]
+        return cls(rows, ratios, differ, apart, names, notes).plot(ax)
+
+    def _scale(self) -> _Scale:
+        from matplotlib.colors import LogNorm, Normalize
+
+        if (ratios := self.odds_ratios) is None:
+            return _Scale(
+                self.dissimilarities,
+                "{:.0%}".format,
+                {"cmap": "Blues", "norm": Normalize(0, 1)},
+                self.dissimilarities > 0.6,
+                {tick: f"{tick:.0%}" for tick in (0, 0.25, 0.5, 0.75, 1)},
+                "Patients who would change class",
+            )
+        extreme = max(ratios.max(), 2)
+        return _Scale(
+            ratios,
+            phrases.ratio,
+            {"cmap": "RdBu_r", "norm": LogNorm(1 / extreme, extreme)},
+            np.abs(np.log(ratios)) > 0.58 * np.log(extreme),
+            {tick: f"{tick:g}" for tick in _ratio_ticks(extreme)},
+            "Odds ratio",
+        )
 
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the matrix.
@@ -119,12 +168,10 @@ class PairwiseDisplay:
         PairwiseDisplay
             This display.
         """
-        from matplotlib.colors import LogNorm
-
-        size = len(self.profiles)
+        size, scale = len(self.profiles), self._scale()
         diagonal = np.eye(size, dtype=bool)
         texts = {
-            (i, j): phrases.ratio(self.odds_ratios[i, j]) + "*" * int(self.reject[i, j])
+            (i, j): scale.write(scale.values[i, j]) + "*" * int(self.reject[i, j])
             for i, j in np.argwhere(~diagonal).tolist()
         }
         cell_ems = 0.7 * max([5, *map(len, texts.values())])
@@ -133,13 +180,8 @@ class PairwiseDisplay:
         )
         ax = self.ax_ = canvas.ax
         self.figure_ = canvas.figure
-        extreme = max(self.odds_ratios.max(), 2)
-        self.image_ = ax.imshow(
-            np.ma.masked_array(self.odds_ratios, diagonal),
-            cmap="RdBu_r",
-            norm=LogNorm(1 / extreme, extreme),
-            aspect="auto",
-        )
+        cells = np.ma.masked_array(scale.values, diagonal)
+        self.image_ = ax.imshow(cells, aspect="auto", **scale.colours)
         canvas.rows(size, bands=False)
         canvas.need_width(0.85 * size * cell_ems)
         ax.spines["bottom"].set_visible(False)
@@ -147,13 +189,12 @@ class PairwiseDisplay:
         for draw_borders in (ax.hlines, ax.vlines):
             draw_borders(borders, -0.5, size - 0.5, "white", linewidth=1)
         for (i, j), text in texts.items():
-            dark = abs(np.log(self.odds_ratios[i, j])) > 0.58 * np.log(extreme)
             canvas.text(
                 text,
                 (j, i),
                 ha="center",
                 fontsize=FONT - 1.5,
-                color="white" if dark else "black",
+                color="white" if scale.dark[i, j] else "black",
                 weight="bold" if self.reject[i, j] else "normal",
             )
         ax.set_xticks(range(size), self._names[0][1])
@@ -163,10 +204,11 @@ class PairwiseDisplay:
 
         bar = ax.inset_axes((1 + 0.25 / size, 0, 0.3 / max(size, 3), 1))
         self.colorbar_ = canvas.figure.colorbar(self.image_, cax=bar)
-        ticks = _ratio_ticks(extreme)
-        self.colorbar_.set_ticks(ticks, labels=[f"{t:g}" for t in ticks], **PLAIN)
+        self.colorbar_.set_ticks(
+            [*scale.ticks], labels=[*scale.ticks.values()], **PLAIN
+        )
         self.colorbar_.minorticks_off()
-        self.colorbar_.set_label("Odds ratio", fontsize=FONT)
+        self.colorbar_.set_label(scale.label, fontsize=FONT)
         canvas.adopt(bar)
         canvas.finish(self._notes)
         return self

@@ -152,6 +152,8 @@ class UnfoldingDisplay:
         if (regions := self._content.regions) is not None:
             reach = np.sqrt(np.diagonal(regions, axis1=1, axis2=2))
         near = np.vstack([self.points - reach, self.points + reach])
+        if (ends := self._content.limits) is not None:
+            near = np.vstack([self.points, ends[np.isfinite(ends)][:, None]])
         whole = np.vstack([near, self.outcomes])
         zoom = self._zoom
         if zoom is None:
@@ -217,11 +219,9 @@ class UnfoldingDisplay:
         ax.locator_params(axis="x", nbins=5)  # More can collide, at three decimals.
         ax.set_xlabel(content.axis_labels[0], fontsize=FONT, **PLAIN)
         self.scatter_ = ax.scatter(x, lines, content.areas, BLUE, **_MARKER)
-        if content.regions is not None:
-            margin = np.sqrt(content.regions[:, 0, 0])
-            self.intervals_ = ax.hlines(
-                lines, x - margin, x + margin, BLUE, linewidth=1.2
-            )
+        if content.limits is not None:
+            low, high = np.clip(content.limits, *limits).T
+            self.intervals_ = ax.hlines(lines, low, high, BLUE, linewidth=1.2)
 
         tops = lanes if len(ends) > 2 else -0.5
         ax.vlines(

@@ -16,11 +16,14 @@ def test_published_groups_rise_with_risk(model):
     assert "".join(model.risk_groups()) == "cbcbbaba"
 
 
-@given(tables(max_count=200), st.sampled_from(["holm", "fdr_bh", None]), st.booleans())
+@given(
+    tables(max_count=200),
+    st.sampled_from(["holm", "fdr_bh", None]),
+    st.sampled_from(["auto", "fisher", "wald"]),
+)
 def test_letters_are_shared_exactly_when_the_test_does_not_reject(
-    counts, adjust, exact
+    counts, adjust, method
 ):
-    method = "fisher" if exact and counts.shape[1] == 2 else "wald"
     model = fit_counts(counts, p_adjust=adjust)
     letters = model.risk_groups(method)
     assert all(letters)
@@ -37,3 +40,9 @@ def test_any_pattern_of_100_profiles_can_be_lettered(share):
     differ |= differ.T
     letters = compact_letters(differ)
     assert [[set(a).isdisjoint(b) for a in letters] for b in letters] == differ.tolist()
+
+
+def test_letters_rise_with_the_observed_risk():
+    # With 0.5 added, the first profile would have the highest risk but one.
+    letters = fit_counts([[2, 0], [990, 10], [900, 100], [10, 90]]).risk_groups()
+    assert letters.tolist()[1:] == ["a", "b", "c"]

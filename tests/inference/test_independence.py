@@ -102,9 +102,12 @@ def test_results_that_need_the_correction_name_a_profile():
     with pytest.raises(ValueError, match=message):
         fit_counts(counts, zero_correction=0)
     model = fit_counts(counts, zero_correction=0, shrinkage=1)
-    for name in ("q_stat_", "q_pvalue_", "pairwise_", "risk_groups", "log_odds_ratios"):
+    for name in ("q_stat_", "q_pvalue_", "log_odds_ratios"):
         with pytest.raises(ValueError, match=message):
             getattr(model, name)()
+    for name in ("compare_profiles", "risk_groups"):
+        with pytest.raises(ValueError, match=message):
+            getattr(model, name)(method="wald")
     assert model.independence_test("pearson", "asymptotic").statistic == pytest.approx(
         117 / 35
     )

@@ -82,6 +82,7 @@ HARD = {
     "unzoomed": lambda: unfolding(cohort(3), zoom=False),
     "many columns": lambda: unfolding(cohort(2, 25, 300), max_profiles=5),
     "many pairs": lambda: pairwise(cohort(2)),
+    "staged pairs": lambda: pairwise(cohort(4)),
     "many patterns": lambda: accuracy(cohort(3), "long_name_of_column_0"),
     "pooled": lambda: accuracy(coronary(), "exercise_test", by=[], measures="youden"),
     "no association": lambda: unfolding(fit_counts([[10, 20], [20, 40]])),
@@ -150,8 +151,7 @@ def test_labels_stay_text(n_classes):
     data = rows.to_frame(index=False).set_axis(["$a$", "$t^$", "$y_$"], axis=1)
     model = DistanceAssociation(pos_label="$5-$10")
     model.fit(data.iloc[:, :2], data["$y_$"], np.arange(len(data)) ** 2 % 17 + 5)
-    displays = [unfolding(model), accuracy(model, "$t^$")]
-    for display in displays + ([pairwise(model)] if n_classes == 2 else []):
+    for display in [unfolding(model), accuracy(model, "$t^$"), pairwise(model)]:
         svg = io.StringIO()
         with mpl.rc_context({"svg.fonttype": "none"}):
             display.figure_.savefig(svg, format="svg")

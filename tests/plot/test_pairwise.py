@@ -18,6 +18,15 @@ def test_cells_show_the_published_odds_ratios_and_star_those_that_differ(model):
     assert (norm(1), norm(7) + norm(1 / 7)) == pytest.approx((0.5, 1))
 
 
-def test_more_than_two_classes_are_refused():
-    with pytest.raises(ValueError, match="binary outcome"):
-        PairwiseDisplay.from_estimator(fit_counts(np.ones((2, 3))))
+def test_staged_outcome_shows_the_share_who_would_change_class():
+    model = fit_counts([[30, 10, 0], [0, 2, 8], [28, 12, 0]])
+    display = PairwiseDisplay.from_estimator(model)
+    assert display.profiles.tolist() == [1, 2, 0]
+    assert display.odds_ratios is None
+    texts = {t.xy: t.get_text() for t in display.ax_.texts if t.xycoords == "data"}
+    assert [texts[1, 0], texts[2, 0], texts[2, 1]] == ["80%*", "80%*", "5%"]
+
+
+def test_stars_follow_the_exact_test():
+    display = PairwiseDisplay.from_estimator(fit_counts([[3, 0], [1000, 2]]))
+    assert not display.reject.any()

@@ -138,3 +138,20 @@ def test_largest_of_many_profiles_are_shown_with_far_outcomes_as_arrows():
 def test_wrong_components_are_refused(staged, components):
     with pytest.raises(ValueError, match="from 0 to 2"):
         draw(staged, components=components)
+
+
+@pytest.mark.parametrize("disease", [0, 1])
+def test_sparse_profile_gets_clopper_and_pearsons_interval(disease):
+    counts = np.array([[3, 0], [1000, 2], [4, 30], [0, 9]])
+    model = fit_counts(counts, pos_label=disease)
+    display = draw(model)
+    frame = np.sort(display.ax_.get_xlim())
+    for row, ends in zip(
+        display.profiles, display.intervals_.get_segments(), strict=True
+    ):
+        squared = (ends[:, [0]] - model.col_coords_[:, 0]) ** 2
+        risks = special.softmax(model.col_effects_ - squared, axis=1)[:, 1]
+        expected = stats.binomtest(counts[row, 1], counts[row].sum()).proportion_ci()
+        endless = np.isin(expected, [0, 1])
+        assert_allclose(risks[~endless], np.array(expected)[~endless], rtol=1e-6)
+        assert_allclose(ends[endless, 0], frame[endless])

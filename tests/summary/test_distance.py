@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from sklearn_da import DistanceAssociation, PositiveLabelWarning
+from sklearn_da._inference import pairs
 from sklearn_da.datasets import load_mental_health
 from tests.helpers import fit_counts
 
@@ -37,7 +38,7 @@ def test_sparse_table_is_explained():
         "not rejected",
         "Monte Carlo, from 9,999",
         "0.5 was added",
-        "'fisher'",
+        "0 of 3 pairs differ, by exact tests",
     ):
         assert fact in text
 
@@ -88,4 +89,11 @@ def test_stages_keep_their_order():
 def test_uncorrected_zero_is_reported_without_wald_tests():
     text = words(fit_counts([[9, 0], [2, 7]], zero_correction=0, shrinkage=1))
     assert "Pearson's chi-squared = 11.45" in text
-    assert "Not tested" in text
+    assert "1 of 1 pair differs, by exact tests" in text
+
+
+def test_pairs_are_tested_once(monkeypatch):
+    calls, adjust = [], pairs.adjust
+    monkeypatch.setattr(pairs, "adjust", lambda *a: calls.append(1) or adjust(*a))
+    assert "2 of 3 pairs differ" in words(fit_counts([[30, 2], [28, 3], [1, 40]]))
+    assert calls == [1]
