@@ -33,6 +33,7 @@ noisy = pytest.mark.filterwarnings("ignore::sklearn_da.DistanceAssociationWarnin
     [
         DistanceAssociation(),
         DistanceAssociation(shrinkage="auto"),
+        DistanceAssociation(shrinkage="auto", bins="auto"),
         DistanceAssociation(n_components=1),
     ]
 )

@@ -1,45 +1,62 @@
 """Cross-validate against scikit-learn's classifiers on a folder of CSV files.
 
-Each file has one row a patient, categorical predictors, and the outcome last.
+Each file has one row a patient, and the outcome last. Numeric columns of more than 10
+values are measurements, which the peers get as numbers; they get the rest one-hot.
 """
 
 import argparse
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 from sklearn.model_selection import RepeatedStratifiedKFold, cross_validate
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import OneHotEncoder, SplineTransformer, StandardScaler
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from sklearn_da import DistanceAssociation, UnseenLevelWarning
 
 
-def one_hot(model):
-    return make_pipeline(
-        OneHotEncoder(handle_unknown="ignore", sparse_output=False), model
-    )
+def measurements(X):
+    return [name for name in X.select_dtypes("number") if X[name].nunique() > 10]
 
 
-MODELS = {
-    "logistic": one_hot(LogisticRegression()),
-    "auto": DistanceAssociation(shrinkage="auto"),
-    "saturated": DistanceAssociation(),
-    "logistic CV": one_hot(LogisticRegressionCV(scoring="neg_log_loss")),
-    "boosting": one_hot(HistGradientBoostingClassifier(random_state=0)),
+def prepared(model, numbers=StandardScaler):
+    one_hot = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
+    columns = make_column_transformer((numbers(), measurements), remainder=one_hot)
+    return make_pipeline(columns, model)
+
+
+BOOSTING = prepared(HistGradientBoostingClassifier(random_state=0))
+STUDIES = {
+    "categories": {
+        "auto": DistanceAssociation(shrinkage="auto"),
+        "saturated": DistanceAssociation(),
+        "logistic CV": prepared(LogisticRegressionCV(scoring="neg_log_loss")),
+        "boosting": BOOSTING,
+    },
+    "measurements": {
+        "auto": DistanceAssociation(shrinkage="auto", bins="auto"),
+        "splines": prepared(LogisticRegression(), partial(SplineTransformer, 4)),
+        "boosting": BOOSTING,
+    },
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    files = sorted(parser.parse_args().folder.glob("*.csv"))
+    parser.add_argument("--study", choices=STUDIES, default="categories")
+    arguments = parser.parse_args()
+    files = sorted(arguments.folder.glob("*.csv"))
+    models = {"logistic": prepared(LogisticRegression()), **STUDIES[arguments.study]}
     if not files:
         parser.error("the folder has no CSV files")
     warnings.simplefilter("ignore", UnseenLevelWarning)
@@ -48,13 +65,13 @@ def main():
     warnings.filterwarnings("ignore", category=ConvergenceWarning, module="sklearn\\.")
 
     folds = RepeatedStratifiedKFold(n_splits=5, n_repeats=2, random_state=0)
-    loss = pd.DataFrame(np.nan, [file.stem for file in files], list(MODELS))
-    seconds = pd.Series(0.0, list(MODELS))
-    for file, name in tqdm([(file, name) for file in files for name in MODELS]):
+    loss = pd.DataFrame(np.nan, [file.stem for file in files], list(models))
+    seconds = pd.Series(0.0, list(models))
+    for file, name in tqdm([(file, name) for file in files for name in models]):
         data = pd.read_csv(file)
         X, y = data.iloc[:, :-1], data.iloc[:, -1]
         result = cross_validate(
-            MODELS[name], X, y, cv=folds, scoring="neg_log_loss", error_score="raise"
+            models[name], X, y, cv=folds, scoring="neg_log_loss", error_score="raise"
         )
         loss.loc[file.stem, name] = -result["test_score"].mean()
         seconds[name] += result["fit_time"].sum()

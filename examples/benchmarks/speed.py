@@ -94,7 +94,7 @@ def against_peers():
         seconds(partial(fit(X, y).predict_proba, X)),
         logistic=seconds(partial(logistic(X, y).predict_proba, X), 3),
     )
-    for kind in ("str", "object", "integer"):
+    for kind in ("object", "integer"):
         X, y = patients(MILLION, kind=kind)
         report(
             f"fit, 1M rows, {kind}",
@@ -104,6 +104,39 @@ def against_peers():
     X, y = patients(2045)
     ours, theirs = (seconds(partial(model, X, y), 50) for model in (fit, logistic))
     report("fit, 2,045 rows, categoricals", ours, logistic=theirs)
+
+
+def as_files_give_them():
+    X, y = patients(MILLION, kind="str")
+    frame = pl.from_pandas(X.assign(y=y))
+    peer = seconds(lambda: frame.group_by(frame.columns).len())
+    for name, data in {"Polars": frame.drop("y"), "pandas": X}.items():
+        outcome = frame["y"] if name == "Polars" else y
+        ours = seconds(partial(fit, data, outcome))
+        report(f"fit, 1M rows, text in {name}", ours, Polars=peer)
+        ours = seconds(partial(fit(data, outcome).predict_proba, data))
+        report(f"predict_proba, 1M rows, text in {name}", ours, Polars=peer)
+
+    X, y = patients(MILLION)
+    rng = np.random.default_rng(0)
+    X = X.assign(age=rng.normal(60, 12, MILLION), crp=rng.lognormal(2, 1, MILLION))
+    bins = {"age": [50, 65], "crp": [5, 20]}
+
+    def cut_and_group():
+        cut = {
+            name: pd.cut(X[name], [-np.inf, *cuts, np.inf], right=False)
+            for name, cuts in bins.items()
+        }
+        frame = X.assign(y=y, **cut)
+        return frame.groupby(list(frame), observed=True, dropna=False).size()
+
+    peer = seconds(cut_and_group)
+    for name, work in {
+        "fit, 1M rows, two binned floats": partial(fit, X, y, bins=bins),
+        'fit, the same with bins="auto"': partial(fit, X, y, bins="auto"),
+        "predict_proba, the same": partial(fit(X, y, bins=bins).predict_proba, X),
+    }.items():
+        report(name, seconds(work), pandas=peer)
 
 
 def scaling():
@@ -176,7 +209,10 @@ def pairs():
     )
 
 
-PARTS = {part.__name__: part for part in (against_peers, scaling, analyses, pairs)}
+PARTS = {
+    part.__name__: part
+    for part in (against_peers, as_files_give_them, scaling, analyses, pairs)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -1,6 +1,7 @@
 """What the estimators share: records in, patients matched, and pickles."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_da._models.geometry import Map
 from sklearn_da._results.study import Study
+from sklearn_da._table.bins import given_cuts
 from sklearn_da._table.column import Column
+from sklearn_da._table.cuts import READABLE_BINS
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, match, share_correct
 from sklearn_da._table.outcome import declared_classes
@@ -39,6 +42,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     bins: Any
     handle_missing: str
     case_sensitive: bool
+    n_dropped_: Any
 
     # Attributes that can be slow or warn, and so are kept from `dir`.
     _slow_attributes: tuple[str, ...] = ()
@@ -50,6 +54,10 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def _proba(self, found: Match) -> Floats:
         """Return the probabilities of the classes for each distinct row."""
+
+    def _auto_bins(self) -> int:
+        """Return the number of bins that "auto" stands for."""
+        return READABLE_BINS
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Count the patients and fit the map.
@@ -95,6 +103,8 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     ) -> Self:
         """Add patients to those counted so far, and refit.
 
+        Automatic bins are chosen from the first chunk, and then stay.
+
         Parameters
         ----------
         X : dataframe or array-like of shape (n_rows, n_features)
@@ -122,15 +132,17 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         self._check_columns(records.predictors, records.named)
         earlier = self.table_._tally.records()
         records = pool([earlier, records.renamed(earlier.names)], self.case_sensitive)
-        return self._fit(records, declared, float(self.n_dropped_))
+        return self._fit(records, declared, earlier=True)
 
     def _fit(
-        self, records: Records, declared: Array | None = None, n_dropped: float = 0
+        self, records: Records, declared: Array | None = None, earlier: bool = False
     ) -> Self:
         check_parameters(self)
+        bins = given_cuts(self.bins) if earlier else self.bins
         tally, dropped = count(
-            records, self.bins, self.case_sensitive, self.handle_missing
+            records, bins, self.case_sensitive, self.handle_missing, self._auto_bins()
         )
+        dropped += float(self.n_dropped_) if earlier else 0
         if declared is not None:
             tally = tally.with_classes(declared)
         if len(tally.classes) < 2:
@@ -148,7 +160,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         self.table_ = ProfileTable._from_tally(tally)
         self.classes_ = self.table_.classes
         # A NumPy number, whose size in a pickle does not depend on its value.
-        dropped = np.float64(dropped + n_dropped)
+        dropped = np.float64(dropped)
         self.n_dropped_ = np.int64(dropped) if dropped.is_integer() else dropped
         self.n_features_in_ = len(tally.columns)
         self.__dict__.pop("feature_names_in_", None)
@@ -167,6 +179,12 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         if "profiles" not in self._cache:
             self._cache["profiles"] = self.table_.profiles
         return self._cache["profiles"]
+
+    @property
+    def bins_(self) -> dict[Hashable, list[float]]:
+        """The cut points of the columns that were cut, by name."""
+        check_is_fitted(self)
+        return self.table_.bins
 
     def predict(self, X: Any) -> Array:
         """Predict the most probable class.

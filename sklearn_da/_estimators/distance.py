@@ -1,6 +1,6 @@
 """`DistanceAssociation`: the paper's map of the profiles, and its tests."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from sklearn_da._results.groups import letters
 from sklearn_da._results.independence import default_test, independence, observed_q
 from sklearn_da._summary.distance import describe_model, summarise
 from sklearn_da._summary.layout import Summary
+from sklearn_da._table.cuts import FINE_BINS, READABLE_BINS
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match
 from sklearn_da._table.tally import Tally
@@ -53,8 +54,10 @@ class DistanceAssociation(
         or estimated. Use ``"auto"`` to predict. Tests and intervals do not change.
     zero_correction : float, default=0.5
         Added to every cell if any is zero. With 0, a result that needs it raises.
-    bins : dict, optional
-        Cut points by column, closed on the left, as in ``{"age": [50, 65]}``.
+    bins : "auto", int or dict, optional
+        Cut every numeric column of more than 10 values into this many bins; ``"auto"``
+        is 4, or 16 with shrinkage. A dict gives either by column, or cut points that
+        are closed on the left, as in ``{"age": [50, 65], "crp": "auto"}``.
     handle_missing : {"category", "drop", "error"}, default="category"
         Whether a missing predictor is a level of its own, leaves the row out of the
         fit (it is then predicted as unseen), or is refused.
@@ -128,7 +131,7 @@ class DistanceAssociation(
         *,
         shrinkage: float | str | None = None,
         zero_correction: float = 0.5,
-        bins: Mapping[Any, Sequence[float]] | None = None,
+        bins: Any = None,
         handle_missing: str = "category",
         handle_unknown: str = "fallback",
         case_sensitive: bool = False,
@@ -148,6 +151,9 @@ class DistanceAssociation(
         self.alpha = alpha
         self.p_adjust = p_adjust
         self.random_state = random_state
+
+    def _auto_bins(self) -> int:
+        return FINE_BINS if self.shrinkage else READABLE_BINS
 
     def _fit_model(self, tally: Tally) -> dict[str, Any]:
         fit = fit_map(tally, self.n_components, self.shrinkage, self.zero_correction)

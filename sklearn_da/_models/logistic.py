@@ -1,36 +1,39 @@
 """A ridge-penalised multinomial logistic model of the table.
 
-It is the prior of a shrunk fit, and predicts profiles that were never seen. A *term*
-is a column, or a pair of columns, with an effect on each class for each of its cells.
-Effects are fitted as J - 1 orthonormal contrasts of the J classes, each with a normal
-prior whose variance is one over the ridge penalty.
+It is the prior of a shrunk fit, and predicts profiles that were never seen. The
+coefficients of its terms are fitted as J - 1 orthonormal contrasts of the J classes,
+each with a normal prior whose variance is one over the ridge penalty.
 """
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, groupby
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
 from scipy.special import log_softmax
 
+from sklearn_da._models.terms import (
+    MAIN,
+    PAIR,
+    SLOPE,
+    STEP,
+    Term,
+    indicators,
+    main_terms,
+    pair_term,
+)
 from sklearn_da._utils.typing import Array, Floats
 
 # Within these limits Newton's equations are solved directly, in some tens of ms.
 _MAX_PARAMETERS = 700
 _MAX_WORK = 2e9
 
-# The variance of a group of terms is estimated as if a few more effects of a typical
+# The variance of a kind of effect is estimated as if a few more effects of a typical
 # size had been seen: (variance, number of such effects). Without them, a small or
 # separated table could drive it to zero or infinity.
-_MAIN_PRIOR = (0.5, 4.0)
-_PAIR_PRIOR = (0.01, 1.0)
-
-# A column with more levels has its own variance, or its many effects would set the
-# penalty of all the other columns.
-_MANY_LEVELS = 10
+_PRIORS = {MAIN: (0.5, 4.0), PAIR: (0.01, 1.0), SLOPE: (0.125, 4.0), STEP: (0.125, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -44,74 +47,71 @@ class Logistic:
     def log_proba(self, codes: Array) -> Floats:
         """Predict rows of level codes; an unknown level, coded -1, has no effect."""
         return log_softmax(
-            _design(codes, self.sizes, self.terms) @ self.effects, axis=1
+            indicators(codes, self.sizes, self.terms) @ self.effects, axis=1
         )
 
 
-def fit_main_effects(codes: Array, sizes: list[int], counts: Array) -> Logistic:
-    """Fit main effects with the penalty of scikit-learn's `LogisticRegression()`."""
-    problem = _Problem(codes, sizes, counts, [(j,) for j in range(len(sizes))])
+def fit_main_effects(
+    codes: Array, sizes: list[int], counts: Array, ranked: list[int] | None = None
+) -> Logistic:
+    """Fit main effects with the penalty of scikit-learn's `LogisticRegression()`.
+
+    Columns are one-hot, or a slope if they are `ranked`.
+    """
+    terms = [term.trend() for term in main_terms(codes, sizes, counts, ranked)]
+    problem = _Problem(codes, sizes, counts, terms)
     # With two classes scikit-learn penalises the log odds, sqrt(2) times the contrast.
     variance = 0.5 if counts.shape[1] == 2 else 1.0
-    return problem.finish(np.full(len(problem.terms), variance))
+    return problem.finish(np.full(len(problem.kinds), variance))
 
 
-def fit_prior(codes: Array, sizes: list[int], counts: Array) -> Logistic:
+def fit_prior(
+    codes: Array, sizes: list[int], counts: Array, ranked: list[int] | None = None
+) -> Logistic:
     """Fit main effects and two-way terms, with penalties learned from the table.
 
     The variances follow MacKay's fixed-point rule for the Laplace approximation of
     the marginal likelihood: squared effects over their effective number.
     """
-    terms = _choose_terms(sizes, *counts.shape)
+    terms = _add_pairs(main_terms(codes, sizes, counts, ranked), *counts.shape)
     problem = _Problem(codes, sizes, counts, terms)
-    group = np.array(
-        [
-            1 if len(term) == 2 else 2 + term[0] if sizes[term[0]] > _MANY_LEVELS else 0
-            for term in terms
-        ]
-    )
-    typical, seen = np.where(group[:, None] == 1, _PAIR_PRIOR, _MAIN_PRIOR).T
+    kinds = problem.kinds
+    priors = [_PRIORS.get(kind, _PRIORS[MAIN]) for kind in range(kinds.max() + 1)]
+    typical, seen = np.array(priors)[kinds].T
     variances = typical
     for _ in range(50):
         # One Newton step for each update of the variances: both converge together.
         moved, effective = problem.step(variances, count_effects=True)
         if moved > 1:
             continue
-        squares = np.bincount(group, problem.by_term(problem.coef**2))[group]
-        number = np.bincount(group, effective)[group]
+        squares = np.bincount(kinds, (problem.coef[1:] ** 2).sum(axis=1))[kinds]
+        number = np.bincount(kinds, effective)[kinds]
         previous, variances = variances, (squares + seen * typical) / (number + seen)
         if np.abs(np.log(variances / previous)).max() < 0.01:
             break
     return problem.finish(variances)
 
 
-def _choose_terms(
-    sizes: list[int], n_profiles: int, n_classes: int
-) -> list[tuple[int, ...]]:
-    """Take every column, then the pairs from the smallest up, while they fit.
+def _add_pairs(terms: list[Term], n_profiles: int, n_classes: int) -> list[Term]:
+    """Add the pairs of columns from the smallest up, while they fit.
 
     Pairs of one size go in or stay out together, so column order does not matter.
     """
 
-    def cells(term: tuple[int, ...]) -> int:
-        return _cells(term, sizes)
+    def n_coefficients(pair: tuple[Term, Term]) -> int:
+        return len(pair[0].kinds) * len(pair[1].kinds)
 
-    terms: list[tuple[int, ...]] = [(j,) for j in range(len(sizes))]
-    width = 1 + sum(sizes)
+    width = 1 + sum(len(term.kinds) for term in terms)
     if not _is_small(width, n_profiles, n_classes):
         return terms
-    pairs = combinations([j for j, size in enumerate(sizes) if size > 1], 2)
-    for size, same in groupby(sorted(pairs, key=cells), key=cells):
+    pairs = combinations([t.trend() for t in terms if t.basis.shape[0] > 1], 2)
+    for size, same in groupby(sorted(pairs, key=n_coefficients), key=n_coefficients):
         batch = list(same)
         width += size * len(batch)
         if not _is_small(width, n_profiles, n_classes):
             break
-        terms += batch
+        terms = terms + [pair_term(*pair) for pair in batch]
     return terms
-
-
-def _cells(term: tuple[int, ...], sizes: Sequence[int]) -> int:
-    return math.prod(sizes[j] for j in term)
 
 
 def _is_small(width: int, n_profiles: int, n_classes: int) -> bool:
@@ -119,67 +119,54 @@ def _is_small(width: int, n_profiles: int, n_classes: int) -> bool:
     return parameters <= _MAX_PARAMETERS and n_profiles * parameters**2 <= _MAX_WORK
 
 
-def _design(
-    codes: Array, sizes: Sequence[int], terms: Sequence[tuple[int, ...]]
-) -> sparse.csr_array:
-    """Return the indicators of the intercept and of each term's cells."""
-    cells = np.zeros((1 + len(terms), len(codes)), np.intp)
-    known = np.ones(cells.shape, bool)
-    width = 1
-    for t, term in enumerate(terms, start=1):
-        for j in term:
-            cells[t] = cells[t] * sizes[j] + np.maximum(codes[:, j], 0)
-            known[t] &= codes[:, j] >= 0
-        cells[t] += width
-        width += _cells(term, sizes)
-    starts = np.arange(0, cells.size + 1, len(cells))
-    return sparse.csr_array(
-        (known.T.ravel().astype(float), cells.T.ravel(), starts), (len(codes), width)
-    )
-
-
 class _Problem:
-    """Newton's method for the penalised likelihood; `coef` is cells by contrasts."""
+    """Newton's method for the penalised likelihood; `coef` has the contrasts.
+
+    It has a row for the intercept, then one for each coefficient of each term.
+    """
 
     def __init__(
         self,
         codes: Array,
         sizes: list[int],
         counts: Array,
-        terms: list[tuple[int, ...]],
+        terms: list[Term],
     ) -> None:
-        self.sizes, self.terms = sizes, terms
-        self.widths = [_cells(term, sizes) for term in terms]
-        design = _design(codes, sizes, terms)
-        self.direct = _is_small(design.shape[1], *counts.shape)
-        self.design = design.toarray() if self.direct else design
+        self.sizes, self.terms = sizes, [term.columns for term in terms]
+        self.kinds = np.concatenate([term.kinds for term in terms])
+        self.widths = [len(term.kinds) for term in terms]
+        self.cells = indicators(codes, sizes, self.terms)
+        self.basis = sparse.csr_array(
+            sparse.block_diag([np.ones((1, 1)), *(term.basis for term in terms)])
+        )
+        self.direct = _is_small(self.basis.shape[1], *counts.shape)
+        self.design: Any = aslinearoperator(self.cells) @ aslinearoperator(self.basis)
+        if self.direct:
+            self.design = (self.cells @ self.basis).toarray()
         # A declared class without patients gets half of one, to keep its odds finite.
         shares = counts.sum(axis=1, keepdims=True) / counts.sum()
         self.counts = counts + 0.5 * shares * (counts.sum(axis=0) == 0)
         self.totals = self.counts.sum(axis=1, keepdims=True)
         self.contrasts = linalg.helmert(counts.shape[1]).T
-        self.coef = np.zeros((design.shape[1], counts.shape[1] - 1))
+        self.coef = np.zeros((self.basis.shape[1], counts.shape[1] - 1))
         self.coef[0] = np.log(self.counts.sum(axis=0)) @ self.contrasts
-
-    def by_term(self, values: Floats) -> Floats:
-        """Sum an array shaped like `coef` over each term."""
-        starts = np.cumsum([1, *self.widths[:-1]])
-        return np.add.reduceat(values.sum(axis=1), starts)
 
     def finish(self, variances: Floats) -> Logistic:
         """Converge with the variances held fixed."""
         for _ in range(100):
             if self.step(variances)[0] < 1e-7:
                 break
-        return Logistic(self.sizes, self.terms, self.coef @ self.contrasts.T)
+        return Logistic(
+            self.sizes, self.terms, self.basis @ self.coef @ self.contrasts.T
+        )
 
     def step(
         self, variances: Floats, count_effects: bool = False
     ) -> tuple[float, Floats]:
-        """Take a step; return its size, and each term's effective number of effects."""
+        """Take a step; return its size, and each row's effective number of effects."""
         # The floor keeps the equations solvable when counts run to trillions.
         penalty = np.maximum(1 / variances, 1e-12 * self.totals.sum())
-        penalty = np.repeat([0, *penalty], [1, *self.widths])[:, None]
+        penalty = np.append(0, penalty)[:, None]
         loss, proba = self._evaluate(self.coef, penalty)
         residuals = (self.counts - self.totals * proba) @ self.contrasts
         gradient = self.design.T @ residuals - penalty * self.coef
@@ -218,7 +205,7 @@ class _Problem:
         if count_effects:
             inverse, _ = linalg.lapack.dtrtri(factor, lower=True)
             posterior = (inverse**2).sum(axis=0).reshape(n_contrasts, width).T
-            effective = self.by_term(1 - penalty * posterior)
+            effective = (1 - penalty * posterior)[1:].sum(axis=1)
         return step.reshape(n_contrasts, width).T, effective
 
     def _solve_iteratively(
@@ -235,7 +222,8 @@ class _Problem:
             return (self.design.T @ change + penalty * direction).ravel()
 
         spread = proba @ self.contrasts**2 - (proba @ self.contrasts) ** 2
-        information = self.design.T @ (self.totals * np.maximum(spread, 1e-15))
+        by_cell = self.cells.T @ (self.totals * np.maximum(spread, 1e-15))
+        information = self.basis.power(2).T @ by_cell
         step, _ = cg(
             LinearOperator((size, size), hessian_times, dtype=float),
             gradient.ravel(),
@@ -244,6 +232,8 @@ class _Problem:
             M=sparse.diags_array(1 / (information + penalty).ravel()),
         )
         # Exact for a column alone; the intercept takes up about one of its effects.
-        share = information / (information + penalty)
-        taken = shape[1] * self.by_term(share**2) / self.by_term(share)
-        return step.reshape(shape), np.maximum(self.by_term(share) - taken, 0)
+        share = (information / (information + penalty))[1:]
+        term = np.repeat(np.arange(len(self.widths)), self.widths)
+        taken = shape[1] * np.bincount(term, (share**2).sum(axis=1))
+        left = 1 - taken / np.bincount(term, share.sum(axis=1)) ** 2
+        return step.reshape(shape), share.sum(axis=1) * np.maximum(left, 0)[term]

@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sklearn_da._table import labels
 from sklearn_da._utils.messages import listed
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 
 
 @dataclass(frozen=True)
@@ -17,17 +17,38 @@ class Column:
     """Row `r` holds `values[codes[r]]`, or is missing where the code is -1.
 
     `order` lists a categorical's own categories. Unused ones stay in it, because a
-    later chunk of patients may use them.
+    later chunk of patients may use them. `ordered` says that they are also a ranking.
     """
 
     name: Hashable
     codes: Array
     values: list[Any] | Array
     order: list[Any] | None = None
+    ordered: bool = False
 
-    def take(self, rows: Array) -> Self:
+    def take(self, rows: Array) -> "Column":
         """Return the given rows."""
         return replace(self, codes=self.codes[rows])
+
+    def compact(self) -> "Column":
+        """Return the column with each value listed once."""
+        return self
+
+    def numbers(self, text: bool = False) -> Floats | None:
+        """Return `values` as numbers, with NaN for gaps; None if one is no number.
+
+        Numbers that are held as text count only if `text` is true.
+        """
+        if isinstance(self.values, np.ndarray) and self.values.dtype.kind in "iuf":
+            return self.values.astype(float)
+        found = np.full(len(self.values), np.nan)
+        for code, level in self.levels().items():
+            if level is not None:
+                readable = text or type(level) in (int, float)
+                if not readable or (number := labels.as_number(level)) is None:
+                    return None
+                found[code] = number
+        return found
 
     def used(self) -> list[int]:
         """Return the codes that occur, in increasing order."""
@@ -61,7 +82,7 @@ class Column:
         cleaned = (labels.clean(value, self.name) for value in self.order)
         return [level for level in cleaned if level is not None]
 
-    def to_categorical(self) -> pd.Categorical:
+    def to_categorical(self, ordered: bool = False) -> pd.Categorical:
         """Convert a column of merged levels for pandas."""
         present = [level for level in self.values if level is not None]
         # Left to infer a type, pandas would round large integers that sit by floats.
@@ -70,7 +91,29 @@ class Column:
         return pd.Categorical.from_codes(
             np.where(self.codes < len(present), self.codes, -1),
             pd.Index(present, dtype=object if large else None),
+            ordered=ordered,
         )
+
+
+class RawNumbers(Column):
+    """Numbers as they came, a value for each row, since cutting them needs no codes."""
+
+    def take(self, rows: Array) -> Column:
+        """Return the given rows."""
+        return self.compact().take(rows)
+
+    def compact(self) -> Column:
+        """Return the column with each value listed once."""
+        values = np.asarray(self.values)
+        codes, distinct = pd.factorize(values)
+        return Column(
+            self.name, narrow(codes, len(distinct)), distinct.astype(values.dtype)
+        )
+
+
+def narrow(codes: Array, n_values: int) -> Array:
+    """Put codes in the smallest type that holds them."""
+    return codes.astype(np.min_scalar_type(-n_values - 1), copy=False)
 
 
 def find_column(reference: Any, names: Sequence[Hashable], argument: str) -> int:
@@ -102,7 +145,9 @@ def concatenate(parts: Sequence[Column], case_sensitive: bool) -> Column:
         values.extend(part.values)
     orders = [order for part in parts if (order := part.clean_order()) is not None]
     order = labels.merge_orders(orders, case_sensitive)
-    return Column(parts[0].name, np.concatenate(codes), values, order)
+    ordered = all(part.ordered for part in parts if part.order is not None)
+    ordered &= order is not None
+    return Column(parts[0].name, np.concatenate(codes), values, order, ordered)
 
 
 def merge_levels(
@@ -134,7 +179,8 @@ def merge_levels(
     )
     place = {key: position for position, key in enumerate(ordered)}
     codes = column.lookup({code: place[key] for code, key in keys.items()})
-    return Column(column.name, codes, [shown[key] for key in ordered], order), folded
+    values = [shown[key] for key in ordered]
+    return Column(column.name, codes, values, order, column.ordered), folded
 
 
 def match_levels(

@@ -5,17 +5,25 @@ from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
-import numpy as np
 import pandas as pd
 
-from sklearn_da._table.bins import Bins, bin_names, check_bins
-from sklearn_da._table.column import Column
-from sklearn_da._table.reading import as_frame, get_column, read_column, read_weights
+from sklearn_da._table.bins import Bins, resolve_bins
+from sklearn_da._table.cuts import READABLE_BINS
+from sklearn_da._table.engines import Engine
+from sklearn_da._table.reading import (
+    as_frame,
+    get_column,
+    read_column,
+    read_columns,
+    read_weights,
+)
 from sklearn_da._table.records import Records
 from sklearn_da._utils.messages import listed
+from sklearn_da._utils.typing import Floats
 
 # Marks a predictor whose name a result frame needs for a column of its own.
 _ESCAPE = " (predictor)"
+_OUTCOME = object()  # A name that no predictor has.
 
 
 def escape(name: Hashable, taken: Sequence[Hashable]) -> Hashable:
@@ -56,31 +64,31 @@ def read_frame(
     names = [_unescape(source, special) for source in sources]
     frame = as_frame(data)
     cuts: Bins = {}
+    weights: Any
     if isinstance(frame, nw.LazyFrame):
-        schema = frame.collect_schema()
-        asked = check_bins(bins, names)
-        # Numbers are cut in the engine. Text has to come back to be read by our rules.
-        cuts = {
-            source: asked[name]
-            for source, name in zip(sources, names, strict=True)
-            if name in asked and schema[str(source)].is_numeric()
-        }
-        series, weights = _group_in_engine(frame, [*sources, outcome], weight, cuts)
+        engine = Engine(frame, [*sources, outcome], [*names, _OUTCOME], weight)
+        cuts = _cuts_in_engine(engine, names, bins)
+        (*predictors, classes), weights = engine.group(cuts)
+        classes = replace(classes, name=outcome)
     else:
-        series = [get_column(frame, name) for name in [*sources, outcome]]
+        predictors = read_columns([get_column(frame, s) for s in sources], names)
+        classes = read_column(get_column(frame, outcome), outcome)
         weights = None if weight is None else get_column(frame, weight)
-    n_rows = len(series[0])
+    n_rows = len(classes.codes)
     if n_rows == 0:
         raise ValueError("The frame has no rows.")
-    predictors = [
-        _name_bins(read_column(values, name), cuts.get(source))
-        for source, name, values in zip(sources, names, series, strict=False)
-    ]
-    return Records(
-        predictors,
-        read_column(series[-1], outcome),
-        read_weights(weights, n_rows, f"The weight column {weight!r}"),
-    )
+    weights = read_weights(weights, n_rows, f"The weight column {weight!r}")
+    return Records(predictors, classes, weights, bins=cuts)
+
+
+def _cuts_in_engine(engine: Engine, names: list[Hashable], bins: Any) -> Bins:
+    """Numbers are cut in the engine. Text has to come back to be read by our rules."""
+
+    def survey(name: Hashable, n_bins: int, _: bool) -> tuple[Floats, Floats] | None:
+        return engine.sketch(name, n_bins) if engine.is_numeric(name) else None
+
+    cuts = resolve_bins(bins, names, {}, survey, READABLE_BINS)
+    return {name: points for name, points in cuts.items() if engine.is_numeric(name)}
 
 
 def _choose_columns(
@@ -105,54 +113,6 @@ def _choose_columns(
     if not columns:
         raise ValueError("There is no predictor column: at least one is required.")
     return columns
-
-
-def _group_in_engine(
-    frame: nw.LazyFrame[Any], keys: list[Hashable], weight: Hashable | None, cuts: Bins
-) -> tuple[list[Any], Any]:
-    """Return the distinct rows and their total weights, worked out by the engine."""
-    schema = frame.collect_schema()
-    # Plain aliases, since engines differ on case, dots and spaces in column names.
-    selected = {f"key_{j}": nw.col(str(name)) for j, name in enumerate(keys)}
-    aliases = list(selected)
-    for alias, name in zip(aliases, keys, strict=True):
-        if name in cuts:
-            selected[alias] = _bin_number(
-                selected[alias], schema[str(name)], cuts[name]
-            )
-    total = nw.len()
-    if weight is not None:
-        value = nw.col(str(weight)).cast(nw.Float64)
-        # A sum would hide a missing or negative weight. Grouping by such a weight
-        # brings it back, to be refused by name.
-        valid = (value >= 0) & value.is_finite()
-        selected["wrong"] = nw.when(valid.fill_null(False)).then(0.0).otherwise(value)
-        selected["weight"] = value
-        total = nw.col("weight").sum()
-    groups = frame.select(**selected).group_by([k for k in selected if k != "weight"])
-    # DuckDB would otherwise need PyArrow.
-    backend: Any = "pandas" if frame.implementation.is_duckdb() else None
-    counts = as_frame(groups.agg(total=total).collect(backend=backend).to_native())
-    weights = np.asarray(get_column(counts, "total").to_numpy(), dtype=float)
-    if weight is not None:
-        wrong = np.asarray(get_column(counts, "wrong").to_numpy(), dtype=float)
-        weights = np.where(wrong == 0, weights, wrong)
-    return [get_column(counts, alias) for alias in aliases], weights
-
-
-def _bin_number(value: nw.Expr, dtype: Any, cuts: list[float]) -> nw.Expr:
-    edges = np.asarray(cuts, np.float32 if dtype == nw.Float32 else float).tolist()
-    value = value.cast(nw.Float64)
-    passed = [(value >= edge).cast(nw.Int32) for edge in edges]
-    # Engines sort NaN above every number, which would put it in the last bin.
-    missing = value.is_null() | value.is_nan().fill_null(True)
-    return nw.when(missing).then(-1).otherwise(sum(passed[1:], passed[0]))
-
-
-def _name_bins(column: Column, cuts: list[float] | None) -> Column:
-    if cuts is None:
-        return column
-    return replace(column, codes=column.lookup(column.levels()), values=bin_names(cuts))
 
 
 def split_wide(wide: Any, columns: Any) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,6 +1,6 @@
 """The public table of patients by profile and outcome."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -34,8 +34,9 @@ class ProfileTable:
         The outcome of each column of `counts`.
     counts : array-like of shape (n_profiles, n_classes)
         Numbers of patients.
-    bins : dict, optional
-        Cut points by column, closed on the left, as in ``{"age": [50, 65]}``.
+    bins : "auto", int or dict, optional
+        Cut points by column, closed on the left, as in ``{"age": [50, 65]}``; or a
+        number of bins, for one column or all continuous ones. ``"auto"`` is 4.
     case_sensitive : bool, default=False
         Whether labels that differ only in letter case are different levels.
 
@@ -57,7 +58,7 @@ class ProfileTable:
         classes: Any,
         counts: Any,
         *,
-        bins: Mapping[Any, Sequence[float]] | None = None,
+        bins: Any = None,
         case_sensitive: bool = False,
     ) -> None:
         predictors, named = read_predictors(profiles)
@@ -98,7 +99,7 @@ class ProfileTable:
         y: Any,
         sample_weight: Any = None,
         *,
-        bins: Mapping[Any, Sequence[float]] | None = None,
+        bins: Any = None,
         case_sensitive: bool = False,
     ) -> Self:
         """Count patients given as predictors and outcomes.
@@ -111,8 +112,8 @@ class ProfileTable:
             Outcomes, paired with `X` by position.
         sample_weight : array-like of shape (n_rows,), optional
             The number of patients that each row stands for.
-        bins : dict, optional
-            Cut points by column.
+        bins : "auto", int or dict, optional
+            How to cut continuous columns.
         case_sensitive : bool, default=False
             Whether labels that differ only in letter case are different levels.
 
@@ -132,7 +133,7 @@ class ProfileTable:
         weight: Hashable | None = None,
         columns: Sequence[Hashable] | None = None,
         *,
-        bins: Mapping[Any, Sequence[float]] | None = None,
+        bins: Any = None,
         case_sensitive: bool = False,
     ) -> Self:
         """Count the patients of one frame, in the engine that holds it.
@@ -148,8 +149,8 @@ class ProfileTable:
             The column of frequencies: ``"count"`` for the result of :meth:`to_frame`.
         columns : list of str, optional
             The predictors; by default, all other columns.
-        bins : dict, optional
-            Cut points by column.
+        bins : "auto", int or dict, optional
+            How to cut continuous columns.
         case_sensitive : bool, default=False
             Whether labels that differ only in letter case are different levels.
 
@@ -176,7 +177,7 @@ class ProfileTable:
         wide_frame: Any,
         *,
         columns: Sequence[Hashable] | None = None,
-        bins: Mapping[Any, Sequence[float]] | None = None,
+        bins: Any = None,
         case_sensitive: bool = False,
     ) -> Self:
         """Read a table with a row for each profile and a column for each class.
@@ -187,8 +188,8 @@ class ProfileTable:
             Counts, with the profiles as the index, as from `pandas.crosstab`.
         columns : list of str, optional
             The columns that hold the profiles, if the index does not.
-        bins : dict, optional
-            Cut points by column.
+        bins : "auto", int or dict, optional
+            How to cut continuous columns.
         case_sensitive : bool, default=False
             Whether labels that differ only in letter case are different levels.
 
@@ -217,6 +218,11 @@ class ProfileTable:
         """Patients by profile and class: read-only, and integers if all are whole."""
         return self._tally.counts
 
+    @property
+    def bins(self) -> dict[Hashable, list[float]]:
+        """The cut points of the columns that were cut."""
+        return {name: list(cuts) for name, cuts in self._tally.bins.items()}
+
     def to_frame(self) -> pd.DataFrame:
         """Return the table in long form, which :meth:`from_frame` reads back.
 
@@ -232,7 +238,9 @@ class ProfileTable:
         rows, places = np.indices(tally.counts.shape).reshape(2, -1)
         outcome = "outcome" if tally.outcome == "count" else tally.outcome
         data = {
-            escape(column.name, [outcome, "count"]): column.take(rows).to_categorical()
+            escape(column.name, [outcome, "count"]): column.take(rows).to_categorical(
+                column.ordered
+            )
             for column in tally.columns
         }
         data[outcome] = (

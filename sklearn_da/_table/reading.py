@@ -11,8 +11,10 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from sklearn_da._table import labels
-from sklearn_da._table.column import Column
+from sklearn_da._table.column import Column, RawNumbers, narrow
+from sklearn_da._table.text import LONG, code_text, is_text
 from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.threads import map_in_threads
 from sklearn_da._utils.typing import Array, Floats
 
 
@@ -28,16 +30,32 @@ def read_predictors(X: Any) -> tuple[list[Column], bool]:
         )
     if frame is not None:
         _check_shape(frame.shape)
-        return [read_column(get_column(frame, n), n) for n in frame.columns], True
+        series = [get_column(frame, name) for name in frame.columns]
+        return read_columns(series, list(frame.columns)), True
     if sparse.issparse(X):
         _check_shape(X.shape)
         X = sparse.csc_array(X)
-        series = (X[:, [j]].toarray().ravel() for j in range(X.shape[1]))
-    else:
-        X = _as_array(X)
-        _check_shape(X.shape)
-        series = (X[:, j] for j in range(X.shape[1]))
-    return [read_column(values, f"x{j}") for j, values in enumerate(series)], False
+        dense = (X[:, [j]].toarray().ravel() for j in range(X.shape[1]))
+        return [read_column(values, f"x{j}") for j, values in enumerate(dense)], False
+    X = _as_array(X)
+    _check_shape(X.shape)
+    return read_columns(list(X.T), [f"x{j}" for j in range(X.shape[1])]), False
+
+
+def read_columns(series: list[Any], names: Sequence[Hashable]) -> list[Column]:
+    """Read predictors, leaving numbers uncoded until it is known which are cut."""
+    texts = (
+        [j for j, s in enumerate(series) if is_text(s)]
+        if len(series[0]) >= LONG
+        else []
+    )
+    coded = dict(
+        zip(texts, map_in_threads(code_text, [series[j] for j in texts]), strict=True)
+    )
+    return [
+        Column(name, *found) if (found := coded.get(j)) else _read(series[j], name)
+        for j, name in enumerate(names)
+    ]
 
 
 def as_frame(data: Any) -> Any:
@@ -113,18 +131,24 @@ def read_weights(weights: Any, n_rows: int, name: str) -> Floats | None:
 
 def read_column(data: Any, name: Hashable) -> Column:
     """Code one column, without visiting its rows in Python."""
+    return read_columns([data], [name])[0].compact()
+
+
+def _read(data: Any, name: Hashable) -> Column:
     if isinstance(data, nw.Series):
         if not data.implementation.is_pyarrow():
             return _read_series(data, name)
         data = pd.Series(pd.arrays.ArrowExtensionArray(data.to_native()), copy=False)
-    if isinstance(data.dtype, pd.ArrowDtype):
+    if isinstance(dtype := data.dtype, pd.CategoricalDtype):
+        values = _distinct(dtype.categories)
+        return Column(name, data.array.codes, values, list(values), bool(dtype.ordered))
+    if isinstance(dtype, pd.ArrowDtype):
         if hasattr(data.dtype.pyarrow_dtype, "index_type"):
-            data = data.array.__arrow_array__().to_pandas()
-        elif data.dtype.pyarrow_dtype.num_fields or data.isna().all():
+            return _read(data.array.__arrow_array__().to_pandas(), name)
+        if data.dtype.pyarrow_dtype.num_fields or data.isna().all():
             data = np.fromiter(data, object, len(data))
-    if isinstance(data.dtype, pd.CategoricalDtype):
-        values = _distinct(data.dtype.categories)
-        return Column(name, data.array.codes, values, list(values))
+    if data.dtype.kind == "f" and hasattr(data.dtype, "numpy_dtype"):
+        data = data.to_numpy(data.dtype.numpy_dtype, na_value=np.nan)
     if isinstance(data.dtype, np.dtype):
         data = np.asarray(data)
         if data.dtype.kind == "b":
@@ -136,6 +160,9 @@ def read_column(data: Any, name: Hashable) -> Column:
                 return Column(name, data, np.arange(highest + 1))
         if not data.dtype.isnative:
             data = data.astype(data.dtype.newbyteorder())
+        if data.dtype.kind in "iuf":
+            rows = np.arange(len(data), dtype=np.min_scalar_type(-len(data) - 1))
+            return RawNumbers(name, rows, data)
     try:
         codes, distinct = pd.factorize(data)
     except TypeError:
@@ -143,24 +170,21 @@ def read_column(data: Any, name: Hashable) -> Column:
         if wrong is None:
             raise
         raise labels.unusable(wrong, name) from None
-    values = _distinct(distinct)
-    if data.dtype == np.float16:
-        values = np.asarray(values, np.float16)
-    return Column(name, codes.astype(np.min_scalar_type(-len(values) - 1)), values)
+    return Column(name, narrow(codes, len(distinct)), _distinct(distinct))
 
 
 def _distinct(values: Any) -> list[Any] | Array:
     """Keep numbers in an array of their own precision; list anything else."""
     if values.dtype.kind in "iuf":
         return np.asarray(values, getattr(values.dtype, "numpy_dtype", None))
-    return list(values)
+    return values.tolist() if isinstance(values, pd.Index) else list(values)
 
 
 def _read_series(series: nw.Series[Any], name: Hashable) -> Column:
     dtype = series.dtype
     complete = series.null_count() == 0
     if dtype.is_float() or (complete and dtype in (nw.Boolean, nw.Int64, nw.Int32)):
-        return read_column(series.to_numpy(), name)
+        return _read(series.to_numpy(), name)
     if dtype.is_integer() or dtype in (nw.String, nw.Categorical, nw.Enum):
         order = list(dtype.categories) if isinstance(dtype, nw.Enum) else None
         series = series if dtype.is_integer() else series.cast(nw.String)
@@ -169,7 +193,9 @@ def _read_series(series: nw.Series[Any], name: Hashable) -> Column:
             codes = series.replace_strict(
                 values, list(range(len(values))), return_dtype=nw.Int32
             )
-            return Column(name, codes.fill_null(-1).to_numpy(), values, order)
+            return Column(
+                name, codes.fill_null(-1).to_numpy(), values, order, bool(order)
+            )
     return read_column(np.fromiter(series.to_list(), object, len(series)), name)
 
 

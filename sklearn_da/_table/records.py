@@ -6,8 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_da._table.bins import Bins, apply_bins, check_bins, join_bins
+from sklearn_da._table.bins import (
+    Bins,
+    apply_bins,
+    join_bins,
+    resolve_bins,
+    survey_column,
+)
 from sklearn_da._table.column import Column, concatenate, rename
+from sklearn_da._table.cuts import READABLE_BINS
 from sklearn_da._table.grouping import count_rows
 from sklearn_da._table.reading import read_outcome, read_predictors, read_weights
 from sklearn_da._utils.messages import listed
@@ -48,9 +55,14 @@ class Records:
         """Name the predictors by position."""
         return replace(self, predictors=rename(self.predictors, names))
 
-    def condense(self, bins: Any) -> Self:
+    def condense(self, bins: Any, n_auto: int = READABLE_BINS) -> Self:
         """Apply the bins, then make equal rows one. This is the pass over patients."""
-        bins = join_bins(self.bins, check_bins(bins, self.names))
+
+        def survey(name: Hashable, _: int, named: bool) -> tuple[Floats, Floats] | None:
+            column = self.predictors[self.names.index(name)]
+            return survey_column(column, self.weights, named)
+
+        bins = resolve_bins(bins, self.names, self.bins, survey, n_auto)
         columns = [*apply_bins(self.predictors, bins), self.outcome]
         cells, weights = count_rows(
             [column.codes for column in columns],
@@ -60,7 +72,7 @@ class Records:
         if not np.isfinite(weights).all():
             raise ValueError("The weights add up to infinity. Scale them down.")
         *predictors, outcome = (
-            Column(column.name, codes, column.values, column.order)
+            Column(column.name, codes, column.values, column.order, column.ordered)
             for column, codes in zip(columns, cells, strict=True)
         )
         return replace(

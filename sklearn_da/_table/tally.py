@@ -11,6 +11,7 @@ import pandas as pd
 from sklearn_da._table import labels
 from sklearn_da._table.bins import Bins
 from sklearn_da._table.column import Column, merge_levels
+from sklearn_da._table.cuts import MANY_VALUES, READABLE_BINS
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.outcome import read_classes
 from sklearn_da._table.records import Records
@@ -56,6 +57,19 @@ class Tally:
     def sizes(self) -> list[int]:
         """Number of levels in each column."""
         return [len(column.values) for column in self.columns]
+
+    @property
+    def ranked(self) -> list[int]:
+        """Number of levels in a ranking, by column: bins or ordered categories, or 0.
+
+        They are the first levels, since the missing one comes last.
+        """
+        return [
+            len(c.values) - (c.values[-1] is None)
+            if c.ordered or c.name in self.bins
+            else 0
+            for c in self.columns
+        ]
 
     def profiles(self) -> pd.DataFrame:
         """Return the profiles as a frame of categoricals."""
@@ -132,6 +146,7 @@ def count(
     bins: Any = None,
     case_sensitive: bool = False,
     handle_missing: str = "category",
+    n_auto: int = READABLE_BINS,
 ) -> tuple[Tally, float]:
     """Apply the input rules and count; also return the number of patients dropped."""
     if not isinstance(case_sensitive, bool | np.bool_):
@@ -144,7 +159,7 @@ def count(
             f"case in column {listed(records.folded)}. Count it again with "
             "case_sensitive=True."
         )
-    records = records.condense(bins)
+    records = records.condense(bins, n_auto)
     predictors, outcome = records.predictors, records.outcome
     weights = np.asarray(records.weights)
     if not len(weights):
@@ -179,7 +194,7 @@ def count(
     counts = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
     tally = Tally(
         columns=[
-            Column(column.name, codes.astype(np.int32), column.values, column.order)
+            replace(column, codes=codes.astype(np.int32))
             for (column, _), codes in zip(merged, profiles, strict=True)
         ],
         outcome=outcome.name,
@@ -234,7 +249,7 @@ def warn_many_levels(tally: Tally) -> None:
     """Point out columns that look continuous or like identifiers."""
     for column in tally.columns:
         values = [level for level in column.values if level is not None]
-        if len(values) <= 10 or column.name in tally.bins:
+        if len(values) <= MANY_VALUES or column.name in tally.bins:
             continue
         numerals = sum(bool(_MEASUREMENT.fullmatch(str(v))) for v in values[:21])
         fractions = any(isinstance(level, float) for level in values)
@@ -243,7 +258,8 @@ def warn_many_levels(tally: Tally) -> None:
             warn(
                 f"Column {column.name!r} has {len(values):,} distinct values "
                 f"({listed(values[:3])}, ...), and each is a level of its own. If it "
-                f"is continuous, give cut points: bins={{{column.name!r}: [...]}}. If "
-                "it is an identifier, leave it out.",
+                f"is continuous, set bins='auto', or bins={{{column.name!r}: 'auto'}} "
+                "or cut points if it is text or categorical. If it is an identifier, "
+                "leave it out.",
                 ManyLevelsWarning,
             )

@@ -6,7 +6,8 @@ what it holds changes, raise `FORMAT_VERSION` and convert older states in `unsta
 
 from typing import Any
 
-FORMAT_VERSION = 1
+# Version 1 lacks `Column.ordered`, whose default is how that version read it.
+FORMAT_VERSION = 2
 
 
 def stamp(state: dict[str, Any]) -> dict[str, Any]:
@@ -18,9 +19,9 @@ def unstamp(state: dict[str, Any]) -> dict[str, Any]:
     """Return a state without its format version, if this release can read it."""
     state = dict(state)
     version = state.pop("format_version", None)
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"This pickle has format version {version!r}, and this release of "
-            f"sklearn-da reads version {FORMAT_VERSION}. Upgrade sklearn-da to open it."
+            f"sklearn-da reads up to {FORMAT_VERSION}. Upgrade sklearn-da to open it."
         )
     return state

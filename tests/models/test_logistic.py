@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import LogisticRegression
@@ -6,7 +7,7 @@ from sklearn.metrics import log_loss
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from sklearn_da import DistanceAssociation
+from sklearn_da import DistanceAssociation, ProfileTable
 from sklearn_da._models import logistic
 
 
@@ -61,3 +62,33 @@ def test_column_order_does_not_matter():
         for data in (X, X[:, ::-1])
     )
     assert_allclose(first, second, rtol=1e-6)
+
+
+@pytest.mark.parametrize("direct", [True, False])
+@pytest.mark.parametrize("bend", [0, 1])
+def test_prior_on_bins_follows_a_line_or_a_curve(direct, bend, monkeypatch):
+    monkeypatch.setattr(logistic, "_is_small", lambda *_: direct)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(20_000, 3))
+    y = rng.logistic(size=len(X)) < X[:, 0] + X[:, 1] / 2 + bend * (X[:, 2] ** 2 - 1)
+    ours, theirs = (
+        log_loss(y[500:], model.fit(X[:500], y[:500]).predict_proba(X[500:]))
+        for model in (
+            DistanceAssociation(shrinkage="auto", bins="auto"),
+            LogisticRegression(),
+        )
+    )
+    assert ours < (0.92 if bend else 1.015) * theirs
+
+
+def test_only_an_ordered_categorical_borrows_from_its_neighbours():
+    # One patient in the fourth of five grades, whose neighbours are at 70% and 90%.
+    counts = [[90, 10], [70, 30], [30, 70], [1, 0], [10, 90]]
+    risks = []
+    for ordered in (True, False):
+        grades = pd.DataFrame({"g": pd.Categorical(list("abcde"), ordered=ordered)})
+        stored = ProfileTable(grades, [0, 1], counts).to_frame()
+        model = DistanceAssociation(shrinkage=1000)
+        model.fit_table(ProfileTable.from_frame(stored, "outcome", "count"))
+        risks.append(model.predict_proba(grades)[3, 1])
+    assert risks[1] < 0.5 < 0.65 < risks[0] < 0.9

@@ -59,7 +59,9 @@ def test_bins_hold_by_every_route():
         DistanceAssociation(bins={"age": [60]}).fit_table(tables[0])
 
 
-@pytest.mark.parametrize("cuts", [[], [65, 50], [50, 50], [0, np.inf], 3, ["old"]])
+@pytest.mark.parametrize(
+    "cuts", [[], [65, 50], [50, 50], [0, np.inf], 1, 2.5, True, "many", ["old"]]
+)
 def test_bad_cut_points_are_refused(cuts):
     with pytest.raises(ValueError, match=r"'x0'.*increasing"):
         ProfileTable.from_records([[1]], [0], bins={"x0": cuts})

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from sklearn_da import DistanceAssociation, ProfileTable, TwinSpellingWarning
-from sklearn_da._table import frames
+from sklearn_da._table import engines
 
 
 @pytest.fixture(
@@ -102,9 +102,9 @@ def test_engine_gives_the_model_of_the_fit_in_memory(stored, patients, weight, m
 
 
 def test_only_counts_leave_the_engine(stored, monkeypatch):
-    lengths, read = [], frames.read_column
+    lengths, read = [], engines.read_column
     monkeypatch.setattr(
-        frames, "read_column", lambda v, n: lengths.append(len(v)) or read(v, n)
+        engines, "read_column", lambda v, n: lengths.append(len(v)) or read(v, n)
     )
     data = pa.table({"age": np.linspace(0, 100, 4000), "y": np.arange(4000) % 2})
     table = ProfileTable.from_frame(stored(data), "y", bins={"age": [50]})
@@ -136,3 +136,35 @@ def test_missing_outcomes_are_counted(stored):
 def test_empty_frame_is_refused(stored):
     with pytest.raises(ValueError, match="no rows"):
         ProfileTable.from_frame(stored(pa.table({"a": [1], "y": [0]})[:0]), "y")
+
+
+@pytest.mark.parametrize(("bins", "weight"), [("auto", None), (16, "w")])
+def test_engine_chooses_the_cuts_of_the_fit_in_memory(
+    stored, monkeypatch, bins, weight
+):
+    rng, n = np.random.default_rng(0), 30_000
+    data = {
+        "skewed": np.where(rng.random(n) < 0.1, np.nan, rng.lognormal(0, 3, n)),
+        "tied": np.float32(rng.integers(-3, 40, n).clip(0) ** 3 // 500 / 10),
+        "few": rng.integers(10, size=n) * 1000,
+        "y": np.arange(n) % 2,
+        "w": rng.integers(3, size=n),
+    }
+    fetched, fetch = [], engines.Engine._histogram
+    monkeypatch.setattr(
+        engines.Engine,
+        "_histogram",
+        lambda *a: fetched.append(fetch(*a)) or fetched[-1],
+    )
+    arguments = "y", weight, ["skewed", "tied", "few"]
+    table = ProfileTable.from_frame(stored(pa.table(data)), *arguments, bins=bins)
+    expected = ProfileTable.from_frame(pa.table(data), *arguments, bins=bins)
+    assert list(table.bins) == ["skewed", "tied"]
+    assert (table.bins, table) == (expected.bins, expected)
+    assert sum(cells.shape[1] for cells in fetched) < n / 10
+
+
+def test_nan_in_a_file_without_nulls_is_missing(stored):
+    data = pa.table({"age": np.array([40, np.nan, 60, np.nan]), "y": [0, 0, 1, 1]})
+    table = ProfileTable.from_frame(stored(data), "y", bins={"age": [50]})
+    assert table.counts.tolist() == [[1, 0], [0, 1], [1, 1]]

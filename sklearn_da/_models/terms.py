@@ -1,0 +1,98 @@
+"""The terms of a logistic model of the table: their cells and their coefficients.
+
+A *term* is a column, or a pair of columns, with an effect for each of its cells. Its
+*basis* gives those effects from its coefficients. That of a plain column is the
+identity. A ranked column has a slope on the normal score of each level's mid-rank, and
+a step between each two levels, so that neighbours borrow from each other.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse, stats
+
+from sklearn_da._utils.typing import Array
+
+# Coefficients of one kind share a variance. Kind OWN + j is that of column j alone.
+MAIN, PAIR, SLOPE, STEP, OWN = range(5)
+
+# A column with more levels has its own variance, or its many effects would set the
+# penalty of all the other columns.
+_MANY_LEVELS = 10
+_MAX_RANKED, _MAX_STEPS = 1_000, 20
+
+
+@dataclass(frozen=True)
+class Term:
+    """Some columns, the basis of their cells, and the kind of each coefficient."""
+
+    columns: tuple[int, ...]
+    basis: sparse.csr_array
+    kinds: Array
+
+    def only(self, *kinds: int) -> "Term":
+        """Keep the coefficients of some kinds."""
+        kept = np.flatnonzero(np.isin(self.kinds, kinds))
+        return Term(self.columns, self.basis[:, kept], self.kinds[kept])
+
+    def trend(self) -> "Term":
+        """Leave out the steps."""
+        return self.only(MAIN, SLOPE) if STEP in self.kinds else self
+
+
+def main_terms(
+    codes: Array, sizes: Sequence[int], counts: Array, ranked: Sequence[int] | None
+) -> list[Term]:
+    """Return a term for each column, of whose levels the first `ranked` are ranks."""
+    terms = []
+    for j, size in enumerate(sizes):
+        if ranked and 2 < ranked[j] <= _MAX_RANKED:
+            patients = np.bincount(codes[:, j], counts.sum(axis=1), size)
+            terms.append(_ranked_term(j, patients[: ranked[j]], size))
+        else:
+            kinds = np.full(size, OWN + j if size > _MANY_LEVELS else MAIN)
+            terms.append(Term((j,), sparse.eye_array(size, format="csr"), kinds))
+    return terms
+
+
+def _ranked_term(column: int, patients: Array, size: int) -> Term:
+    n_ranks, shares = len(patients), patients / patients.sum()
+    scores = stats.norm.ppf(np.clip(np.cumsum(shares) - shares / 2, 1e-9, 1 - 1e-9))
+    steps = np.tri(n_ranks, n_ranks - 1, -1) / np.sqrt(n_ranks)
+    steps -= shares @ steps
+    # A rotation leaves the prior of the steps as it is, and makes them uncorrelated.
+    rotation = np.linalg.svd(np.sqrt(shares)[:, None] * steps, full_matrices=False)[2]
+    steps = steps @ rotation[:_MAX_STEPS].T
+    blocks = [
+        np.column_stack([scores - shares @ scores, steps]),
+        np.eye(size - n_ranks),
+    ]
+    kinds = np.repeat([SLOPE, STEP, MAIN], [1, steps.shape[1], size - n_ranks])
+    return Term((column,), sparse.csr_array(linalg.block_diag(*blocks)), kinds)
+
+
+def pair_term(first: Term, second: Term) -> Term:
+    """Return the interaction of two main terms."""
+    basis = sparse.csr_array(sparse.kron(first.basis, second.basis, format="csr"))
+    return Term(first.columns + second.columns, basis, np.full(basis.shape[1], PAIR))
+
+
+def indicators(
+    codes: Array, sizes: Sequence[int], terms: Sequence[tuple[int, ...]]
+) -> sparse.csr_array:
+    """Return the indicators of the intercept and of each term's cells."""
+    cells = np.zeros((1 + len(terms), len(codes)), np.intp)
+    known = np.ones(cells.shape, bool)
+    width = 1
+    for t, term in enumerate(terms, start=1):
+        for j in term:
+            cells[t] = cells[t] * sizes[j] + np.maximum(codes[:, j], 0)
+            known[t] &= codes[:, j] >= 0
+        cells[t] += width
+        width += math.prod(sizes[j] for j in term)
+    starts = np.arange(0, cells.size + 1, len(cells))
+    return sparse.csr_array(
+        (known.T.ravel().astype(float), cells.T.ravel(), starts), (len(codes), width)
+    )

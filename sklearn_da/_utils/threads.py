@@ -1,0 +1,28 @@
+"""Running independent work in threads, within the limits that users set."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from joblib import cpu_count
+
+_Result = TypeVar("_Result")
+
+
+def thread_limit() -> int:
+    """Return the usable cores, or `OMP_NUM_THREADS`, which joblib sets in workers."""
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    cores = cpu_count()
+    return min(int(limit), cores) if limit.isdecimal() and int(limit) else cores
+
+
+def map_in_threads(
+    work: Callable[[Any], _Result], items: Sequence[Any]
+) -> list[_Result]:
+    """Do some work on each item. The threads end with the call, so forks are safe."""
+    n_threads = min(thread_limit(), len(items)) if len(items) > 1 else 1
+    if n_threads < 2:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(n_threads) as pool:
+        return list(pool.map(work, items))
