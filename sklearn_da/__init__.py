@@ -2,6 +2,7 @@
 
 from sklearn_da import datasets, exceptions, plot, simulation
 from sklearn_da._estimators.distance import DistanceAssociation
+from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._inference.pairs import LogOddsRatios
 from sklearn_da._summary.layout import Summary
@@ -30,6 +31,7 @@ __all__ = [
     "ManyLevelsWarning",
     "PositiveLabelWarning",
     "ProfileTable",
+    "RiskStrata",
     "SparseTableWarning",
     "Summary",
     "TwinSpellingWarning",

@@ -22,7 +22,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import KBinsDiscretizer
 from sklearn.utils import estimator_checks
 
-from sklearn_da import DistanceAssociation
+from sklearn_da import DistanceAssociation, RiskStrata
 
 # The checks feed continuous and unseen values, which rightly draw warnings.
 noisy = pytest.mark.filterwarnings("ignore::sklearn_da.DistanceAssociationWarning")
@@ -35,6 +35,7 @@ noisy = pytest.mark.filterwarnings("ignore::sklearn_da.DistanceAssociationWarnin
         DistanceAssociation(shrinkage="auto"),
         DistanceAssociation(shrinkage="auto", bins="auto"),
         DistanceAssociation(n_components=1),
+        RiskStrata(),
     ]
 )
 def test_default_checks(estimator, check):

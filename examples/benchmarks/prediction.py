@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.exceptions import ConvergenceWarning
@@ -18,10 +19,11 @@ from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 from sklearn.model_selection import RepeatedStratifiedKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, SplineTransformer, StandardScaler
+from sklearn.tree import DecisionTreeClassifier
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from sklearn_da import DistanceAssociation, UnseenLevelWarning
+from sklearn_da import DistanceAssociation, RiskStrata, UnseenLevelWarning
 
 
 def measurements(X):
@@ -32,6 +34,31 @@ def prepared(model, numbers=StandardScaler):
     one_hot = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
     columns = make_column_transformer((numbers(), measurements), remainder=one_hot)
     return make_pipeline(columns, model)
+
+
+class TreeOfAsManyLeaves(ClassifierMixin, BaseEstimator):
+    """scikit-learn's tree with a leaf for each stratum, and the same smoothing."""
+
+    def fit(self, X, y):
+        n_leaves = max(len(RiskStrata().fit(X, y).counts_), 2)
+        tree = DecisionTreeClassifier(
+            criterion="log_loss",
+            max_leaf_nodes=n_leaves,
+            min_samples_leaf=5,
+            random_state=0,
+        )
+        self.tree_ = prepared(tree).fit(X, y)
+        self.classes_ = self.tree_.classes_
+        counts = pd.crosstab(self.leaves(X), np.asarray(y))
+        self.smoothed_ = counts + 2 * counts.sum() / len(y)
+        return self
+
+    def leaves(self, X):
+        return self.tree_[-1].apply(self.tree_[0].transform(X))
+
+    def predict_proba(self, X):
+        counts = self.smoothed_.loc[self.leaves(X)].to_numpy()
+        return counts / counts.sum(axis=1, keepdims=True)
 
 
 BOOSTING = prepared(HistGradientBoostingClassifier(random_state=0))
@@ -47,6 +74,7 @@ STUDIES = {
         "splines": prepared(LogisticRegression(), partial(SplineTransformer, 4)),
         "boosting": BOOSTING,
     },
+    "strata": {"strata": RiskStrata(), "tree": TreeOfAsManyLeaves()},
 }
 
 

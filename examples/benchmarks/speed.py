@@ -14,7 +14,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from sklearn_da import DistanceAssociation, ManyLevelsWarning, ProfileTable
+from sklearn_da import DistanceAssociation, ManyLevelsWarning, ProfileTable, RiskStrata
 from sklearn_da.simulation import rejection_rates
 
 LEVELS = (2, 2, 2, 3, 3, 4)
@@ -209,9 +209,18 @@ def pairs():
     )
 
 
+def strata():
+    times = []
+    for n_columns in (4, 5):
+        X, y = patients(MILLION, (10,) * n_columns)
+        times.append(seconds(partial(RiskStrata().fit, X, y), 1))
+        report(f"RiskStrata, 1M rows in {10**n_columns:,} profiles", times[-1])
+    print(f"Ten times the profiles: {times[1] / times[0]:.1f}x the time")
+
+
 PARTS = {
     part.__name__: part
-    for part in (against_peers, as_files_give_them, scaling, analyses, pairs)
+    for part in (against_peers, as_files_give_them, scaling, analyses, pairs, strata)
 }
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from sklearn_da._table.bins import given_cuts
 from sklearn_da._table.column import Column
 from sklearn_da._table.cuts import READABLE_BINS
 from sklearn_da._table.grouping import spread
-from sklearn_da._table.matching import Match, match, share_correct
+from sklearn_da._table.matching import Match, Unseen, match, share_correct
 from sklearn_da._table.outcome import declared_classes
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._table.reading import read_predictors
@@ -36,7 +36,8 @@ _STUDY_SETTINGS = ("alpha", "p_adjust", "pos_label", "random_state")
 class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     """A classifier that counts its patients into a table, and models that table.
 
-    A subclass has the parameters below, and supplies `_fit_model` and `_proba`.
+    A subclass has the parameters below, and supplies `_fit_model`, `_proba` and
+    `_unseen`.
     """
 
     bins: Any
@@ -44,6 +45,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     case_sensitive: bool
     n_dropped_: Any
 
+    _unseen: Unseen
     # Attributes that can be slow or warn, and so are kept from `dir`.
     _slow_attributes: tuple[str, ...] = ()
 
@@ -271,8 +273,8 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         check_parameters(self)
         columns, named = read_predictors(X)
         self._check_columns(columns, named)
-        unknown = getattr(self, "handle_unknown", "fallback")
-        return match(self.table_._tally, columns, self.handle_missing, unknown)
+        options = self.handle_missing, getattr(self, "handle_unknown", None)
+        return match(self.table_._tally, columns, self._unseen, *options)
 
     def _check_columns(self, columns: list[Column], named: bool) -> None:
         tally = self.table_._tally

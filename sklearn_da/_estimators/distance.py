@@ -26,7 +26,7 @@ from sklearn_da._summary.distance import describe_model, summarise
 from sklearn_da._summary.layout import Summary
 from sklearn_da._table.cuts import FINE_BINS, READABLE_BINS
 from sklearn_da._table.grouping import spread
-from sklearn_da._table.matching import Match
+from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Floats
@@ -123,6 +123,7 @@ class DistanceAssociation(
     """
 
     __module__ = "sklearn_da"  # Pickles name the public path.
+    _unseen = Unseen("get the logistic fallback, in which that value has no effect")
     _slow_attributes = ("pairwise_", "q_pvalue_")
 
     def __init__(

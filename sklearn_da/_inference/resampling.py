@@ -42,6 +42,28 @@ def monte_carlo_pvalue(
     return (1 + extreme) / (1 + n_resamples)
 
 
+def sequential_pvalue(
+    reaches: Callable[[int], Array], n_resamples: int, n_hits: int, n_cells: int
+) -> tuple[float, int]:
+    """Return Besag and Clifford's p-value, and the number of draws that it took.
+
+    `reaches` makes some draws, and marks those as extreme as the data. Drawing stops at
+    the hit numbered `n_hits`, when the p-value is clearly not small, and is then hits
+    over draws. This is as valid as drawing them all.
+    """
+    hits = drawn = 0
+    while drawn < n_resamples:
+        # About as many as the remaining hits should take, but at most thrice as many.
+        size = min((n_hits - hits) * (drawn + 2) // (hits + 1), 3 * drawn + 2 * n_hits)
+        size = next(batches(min(size, n_resamples - drawn), n_cells))
+        places = np.flatnonzero(reaches(size))
+        if hits + len(places) >= n_hits:
+            drawn += int(places[n_hits - hits - 1]) + 1
+            return n_hits / drawn, drawn
+        hits, drawn = hits + len(places), drawn + size
+    return (1 + hits) / (1 + drawn), drawn
+
+
 def random_tables(rows: Array, cols: Array, size: int, rng: Random) -> Array:
     """Draw tables with the given margins under independence."""
     if rows.sum() <= _SCIPY_MAX_PATIENTS:

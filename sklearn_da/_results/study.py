@@ -97,6 +97,17 @@ class Study:
             )
         return diseased
 
+    def diseased(self) -> Array | None:
+        """Mark the diseased classes, assuming one of two if need be."""
+        return np.arange(2) == self.disease() if self.binary else self.stated_disease()
+
+    def by_risk(self, counts: Array) -> Array:
+        """Order rows of counts from the highest risk, or mean stage, down."""
+        diseased = self.diseased()
+        if diseased is None:
+            return np.argsort(-self.severity(counts), kind="stable")
+        return np.argsort(-(counts @ diseased) / counts.sum(axis=1), kind="stable")
+
     def disease(self) -> int:
         """Return which of two classes is the disease; warn if it is assumed."""
         diseased = self.stated_disease()

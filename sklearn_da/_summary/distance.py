@@ -11,7 +11,8 @@ from sklearn_da._results.pairs import MAX_PAIRED, can_test_all, pair_table, pair
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Summary, Table
-from sklearn_da._utils.messages import amount, counted, listed
+from sklearn_da._summary.patients import patients_section
+from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array
 
 
@@ -22,13 +23,10 @@ def summarise(
     max_pairs: int,
 ) -> Summary:
     """Write the report."""
-    diseased = study.stated_disease()
-    assumed = diseased is None and study.binary
-    if assumed:
-        diseased = np.arange(2) == study.disease()
+    diseased = study.diseased()
     rows = study.largest(max_profiles)
     sections: dict[str, Section] = {
-        "Distance association analysis": _patients(study, diseased, assumed),
+        "Distance association analysis": patients_section(study),
         "Profiles": _profiles(study, rows, diseased),
         "Does the outcome depend on the profile?": _independence(study),
         "Which profiles differ?": _pairs(study, rows, max_pairs),
@@ -60,32 +58,6 @@ def describe_model(
             f"deviance of {deviance:,.2f} on {counted(df_resid, 'degree')} of freedom."
         )
     return notes
-
-
-def _patients(study: Study, diseased: Array | None, assumed: bool) -> Section:
-    tally, n_dropped = study.tally, study.n_dropped
-    totals = tally.counts.sum(axis=0)
-    dropped = f"{amount(n_dropped)} dropped for a missing predictor"
-    classes = ", ".join(
-        f"{listed([tally.classes[j]])} ({amount(totals[j])})"
-        for j in tally.stage_order()
-    )
-    if diseased is None:
-        disease = "No class is named as the disease: set pos_label to see risks."
-    else:
-        stages = [tally.classes[j] for j in tally.stage_order() if diseased[j]]
-        share = phrases.percent(totals[diseased].sum() / totals.sum())
-        kind = "class is" if len(stages) == 1 else "classes are"
-        disease = f"The diseased {kind} {listed(stages, 100)}: {share} of the patients."
-    if assumed:
-        disease += " This is assumed, because it sorts last. Set pos_label to be sure."
-    return [
-        f"{counted(totals.sum(), 'patient')} used, in "
-        f"{counted(len(tally.counts), 'profile')}; "
-        f"{dropped if n_dropped else 'none dropped'}.",
-        f"The outcome {tally.outcome!r} has the classes {classes}.",
-        disease,
-    ]
 
 
 def _profiles(study: Study, rows: Array, diseased: Array | None) -> Section:

@@ -2,11 +2,15 @@
 
 import html
 import textwrap
+from itertools import zip_longest
 from typing import Any, Self, TypeAlias
 
 # A table is a list of (heading, cells, alignment), with "<" for left and ">" for right.
 Table: TypeAlias = list[tuple[str, list[str], str]]
 Section: TypeAlias = list[str | Table]
+
+MAX_WIDTH = 110
+_NARROWEST = 12
 
 _STYLE = (
     "<style>.sklearn-da{line-height:1.45;font-family:sans-serif}"
@@ -22,7 +26,7 @@ _STYLE = (
 
 
 class Summary(str):
-    """The result of :meth:`DistanceAssociation.summary`.
+    """The result of an estimator's ``summary``.
 
     It is the report as a string, and shows as HTML in a notebook.
     """
@@ -70,12 +74,34 @@ class Summary(str):
 
 
 def _text_table(table: Table) -> list[str]:
-    columns = []
-    for heading, cells, side in table:
-        texts = [" ".join(text.splitlines()) for text in [heading, *cells]]
-        width = max(map(len, texts))
-        columns.append([f"{text:{side}{width}}" for text in texts])
-    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    """Lay a table out, wrapping its widest text while it is wider than a page."""
+    columns = [[heading, *cells] for heading, cells, _ in table]
+    widths = [max(len(_one_line(text)) for text in c) for c in columns]
+    room = MAX_WIDTH - 2 * (len(table) - 1)
+    flexible = [j for j, (_, _, side) in enumerate(table) if side == "<"]
+    while flexible and (excess := sum(widths) - room) > 0:
+        widest = max(flexible, key=widths.__getitem__)
+        if widths[widest] <= _NARROWEST:
+            break
+        widths[widest] -= min(excess, widths[widest] // _NARROWEST)
+    lines = []
+    for row in zip(*columns, strict=True):
+        wrapped = [_wrap(text, width) for text, width in zip(row, widths, strict=True)]
+        for texts in zip_longest(*wrapped, fillvalue=""):
+            cells = zip(texts, table, widths, strict=True)
+            lines.append("  ".join(f"{t:{c[2]}{w}}" for t, c, w in cells).rstrip())
+    return lines
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.splitlines())
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    text = _one_line(text)
+    if len(text) <= width:
+        return [text]
+    return textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def _html_table(table: Table) -> str:

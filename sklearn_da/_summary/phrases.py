@@ -3,7 +3,7 @@
 import math
 
 from sklearn_da._results.study import Study
-from sklearn_da._utils.messages import amount, counted
+from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 
 _ADJUSTMENTS = {
@@ -70,7 +70,7 @@ def class_names(study: Study) -> list[str]:
     """Name the classes; a number gets the outcome's name, as in "death = 1"."""
     tally = study.tally
     prefix = "" if tally.classes.dtype == object else f"{tally.outcome} = "
-    return [f"{prefix}{label}" for label in tally.classes]
+    return [shorten(f"{prefix}{label}") for label in tally.classes]
 
 
 def correction(study: Study) -> list[str]:
@@ -95,3 +95,9 @@ def cut_short(patients: Array, rows: Array, noun: str) -> list[str]:
         f"{amount(patients.sum() - patients[rows].sum())} of "
         f"{counted(patients.sum(), 'patient')}."
     ]
+
+
+def spaced(cells: list[str], lines: list[list[str]]) -> list[str]:
+    """Put each cell beside the first of its row's lines, and blanks beside the rest."""
+    rows = zip(cells, lines, strict=True)
+    return [text for cell, own in rows for text in [cell, *[""] * (len(own) - 1)]]

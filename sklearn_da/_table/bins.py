@@ -103,9 +103,15 @@ def join_bins(first: Bins, second: Bins) -> Bins:
 
 def bin_names(cuts: Sequence[float]) -> list[str]:
     """Name the bins. The names are stored in tables, so they must not change."""
-    ends = [repr(cut + 0.0).removesuffix(".0") for cut in cuts]
-    middle = [f"{low} to <{high}" for low, high in pairwise(ends)]
-    return [f"<{ends[0]}", *middle, f">={ends[-1]}"]
+    return [span_name(low, high) for low, high in pairwise([None, *cuts, None])]
+
+
+def span_name(low: float | None, high: float | None) -> str:
+    """Name the numbers from one cut up to another; None leaves an end open."""
+    start, end = (repr((cut or 0) + 0.0).removesuffix(".0") for cut in (low, high))
+    if low is None:
+        return f"<{end}"
+    return f">={start}" if high is None else f"{start} to <{end}"
 
 
 def apply_bins(columns: Sequence[Column], bins: Bins) -> list[Column]:

@@ -32,8 +32,23 @@ class Match:
     profiles: Array
 
 
+@dataclass(frozen=True)
+class Unseen:
+    """What a model does with patients who have a level that it never saw.
+
+    With `fill_bins`, a bin that had no patients counts as the nearest one below it.
+    """
+
+    fate: str
+    fill_bins: bool = False
+
+
 def match(
-    tally: Tally, columns: list[Column], handle_missing: str, handle_unknown: str
+    tally: Tally,
+    columns: list[Column],
+    unseen: Unseen,
+    handle_missing: str,
+    handle_unknown: str | None,
 ) -> Match:
     """Read new patients by the rules of the fit."""
     columns = apply_bins(rename(columns, tally.names), tally.bins)
@@ -43,6 +58,8 @@ def match(
     codes = []
     for column, rows, fitted in zip(columns, distinct, tally.columns, strict=True):
         column = Column(column.name, rows, column.values)
+        if unseen.fill_bins and column.name in tally.bins:
+            column = _fill_bins(column, fitted)
         found, unknown = match_levels(column, fitted, tally.case_sensitive)
         codes.append(found)
         if None in unknown and handle_missing == "error":
@@ -54,9 +71,10 @@ def match(
             if handle_unknown == "error":
                 raise ValueError(f"{problem} {_REMEDY}")
             warn(
-                f"{problem} Those patients get the logistic fallback, in which that "
-                "value has no effect. Check the spelling, give bins if the column is "
-                "continuous, or set handle_unknown='error'.",
+                f"{problem} Those patients {unseen.fate}. Check the spelling, or give "
+                "bins if the column is continuous."
+                + " To refuse them, set handle_unknown='error'."
+                * bool(handle_unknown),
                 UnseenLevelWarning,
             )
 
@@ -77,6 +95,15 @@ def match(
         )
         raise ValueError(f"The profile ({label}) was never seen in fit. {_REMEDY}")
     return Match(groups, np.column_stack(codes), profiles)
+
+
+def _fill_bins(column: Column, fitted: Column) -> Column:
+    names = list(column.values)
+    filled = [place for place, name in enumerate(names) if name in fitted.values]
+    if not filled:
+        return column
+    below = np.maximum(np.searchsorted(filled, np.arange(len(names)), "right") - 1, 0)
+    return Column(column.name, column.codes, [names[filled[k]] for k in below])
 
 
 def share_correct(predicted: Array, y: Any, sample_weight: Any, tally: Tally) -> float:

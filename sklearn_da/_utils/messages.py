@@ -26,6 +26,13 @@ def listed(values: Iterable[Any], limit: int = 8) -> str:
     return shown + (f" and {len(values) - limit:,} more" if values[limit:] else "")
 
 
+def shorten(text: str, limit: int = 32) -> str:
+    """Put a label on one line, cutting the middle out of a very long one."""
+    text = " ".join(text.split())
+    half = (limit - 1) // 2
+    return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
+
+
 def amount(count: float) -> str:
     """Write a number of patients, which weights can make fractional."""
     if float(count).is_integer():

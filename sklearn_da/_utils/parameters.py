@@ -89,6 +89,9 @@ _OPTIONS = {
 }
 _CHECKS: dict[str, Callable[[str, Any], None]] = {
     "alpha": check_share,
+    "max_rules": check_optional_whole,
+    "max_strata": check_whole,
+    "min_patients": check_whole,
     "n_components": check_optional_whole,
     "random_state": _check_seed,
     "shrinkage": _check_shrinkage,

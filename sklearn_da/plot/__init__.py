@@ -2,6 +2,7 @@
 
 from sklearn_da.plot._accuracy import AccuracyDisplay
 from sklearn_da.plot._pairwise import PairwiseDisplay
+from sklearn_da.plot._strata import StrataDisplay
 from sklearn_da.plot._unfolding import UnfoldingDisplay
 
-__all__ = ["AccuracyDisplay", "PairwiseDisplay", "UnfoldingDisplay"]
+__all__ = ["AccuracyDisplay", "PairwiseDisplay", "StrataDisplay", "UnfoldingDisplay"]

@@ -13,7 +13,7 @@ from sklearn_da._inference.accuracy import PROPORTIONS, RATIOS
 from sklearn_da._results.study import largest, study_of
 from sklearn_da._summary import phrases
 from sklearn_da._table.labels import spell
-from sklearn_da._utils.messages import amount, check_option, counted, listed
+from sklearn_da._utils.messages import amount, check_option, counted, listed, shorten
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._canvas import (
@@ -28,7 +28,7 @@ from sklearn_da.plot._canvas import (
     VERMILION,
     Canvas,
 )
-from sklearn_da.plot._tables import TableColumn, level_columns, shorten
+from sklearn_da.plot._tables import TableColumn, level_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,7 +69,7 @@ class Canvas:
         self._earlier = set(ax.texts)
         self._side_axes: list[Any] = []
         self._lines, self._ems = 0.0, 18.0
-        self._banded = range(0)
+        self._banded: list[tuple[float, float]] = []
         self._table_texts: list[Annotation] = []
         self.font = FONT
         ax.tick_params(labelsize=FONT)
@@ -92,12 +94,17 @@ class Canvas:
         side_axes.tick_params(labelsize=FONT)
         self._side_axes.append(side_axes)
 
-    def rows(self, n_rows: int, bands: bool = True) -> None:
-        """Make the vertical axis a list of rows, with row 0 at the top."""
+    def rows(self, n_rows: int, bands: Sequence[int] | None = None) -> None:
+        """Make the vertical axis a list of rows, with row 0 at the top.
+
+        Every other of the `bands`, which are numbers of rows, is shaded. By default
+        each row is a band.
+        """
         self.need_lines(n_rows)
         self.ax.set(ylim=(n_rows - 0.5, -0.5), yticks=[])
         self.ax.spines[["left", "right", "top"]].set_visible(False)
-        self._banded = range(0, n_rows if bands else 0, 2)
+        edges = np.cumsum([0, *([1] * n_rows if bands is None else bands)]) - 0.5
+        self._banded = list(pairwise(edges.tolist()))[::2]
 
     def need_lines(self, n_lines: float) -> None:
         """Require the axes to be tall enough for this many lines of text."""
@@ -126,6 +133,8 @@ class Canvas:
                 )
             ]
             for i, cell in enumerate(cells):
+                if not cell:
+                    continue
                 if rows is None:
                     texts.append(
                         self.text(cell, (edge, 1), (0, -1.8 - 1.45 * i), **style)
@@ -165,8 +174,8 @@ class Canvas:
         whole = box.union([box, *(t.get_window_extent() for t in self._table_texts)])
         whole = whole.padded(0.3 * self.em)
         left, width = (whole.x0 - box.x0) / box.width, whole.width / box.width
-        for row in self._banded:
-            band = self.ax.axhspan(row - 0.5, row + 0.5, color=BAND, linewidth=0)
+        for top, bottom in self._banded:
+            band = self.ax.axhspan(top, bottom, color=BAND, linewidth=0)
             band.set(x=left, width=width, zorder=0, clip_on=False, in_layout=False)
 
     def _fit_slot(self) -> None:

@@ -1,6 +1,7 @@
 """What a map says, worked out from the model before anything is drawn."""
 
-from dataclasses import dataclass
+import textwrap
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,81 +16,141 @@ from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.plot._tables import TableColumn, profile_columns, shorten
+from sklearn_da.plot._tables import TableColumn, profile_columns
+
+_LABEL_WIDTH = 64
 
 
 @dataclass(frozen=True)
 class MapContent:
-    """The profiles to draw, and all that goes with their points.
+    """The profiles, strata or clusters to draw, and all that goes with their points.
 
-    A confidence region is the points d from its centre with d' R^-1 d <= 1, for its
+    Each of the `rows` takes `heights` lines of the tables `names` and `numbers`. Its
+    confidence region is the points d from its centre with d' R^-1 d <= 1, for its
     matrix R in `regions`. On one axis it lies between the two `limits`, which may be
     infinite. With two classes, `log_odds` is the intercept and slope of the log odds
-    of disease along the axis. `staged` outcomes have their own order.
-    Marker `areas` are in proportion to the patients, but never too small to see.
+    of disease along the axis. `staged` outcomes have their own order. Marker `areas`
+    are in proportion to the patients, but never too small to see.
     """
 
     rows: Array
+    heights: list[int]
     areas: Floats
-    regions: Floats | None
-    limits: Floats | None
     log_odds: tuple[float, float] | None
     outcome_names: list[str]
     staged: bool
     axis_labels: list[str]
-    names: list[TableColumn]
-    numbers: list[TableColumn]
-    notes: list[str]
+    names: list[TableColumn] = field(default_factory=list)
+    numbers: list[TableColumn] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    regions: Floats | None = None
+    limits: Floats | None = None
 
 
-def describe_map(
-    model: Any, study: Study, axes: list[int], max_profiles: int, intervals: bool
+def describe_points(
+    model: Any, study: Study, axes: list[int], rows: Array, patients: Array
 ) -> MapContent:
-    """Gather the content of the map on the chosen axes."""
-    tally, rows = study.tally, study.largest(max_profiles)
-    classes = [shorten(name) for name in phrases.class_names(study)]
+    """Gather what the maps of all estimators share, for the given rows of the map."""
+    classes = phrases.class_names(study)
     squares = model.singular_values_**2
     shares = squares / (squares.sum() or 1)
-    whole = "fitted association" if model.df_resid_ else "association"
+    whole = "fitted association" if getattr(model, "df_resid_", 0) else "association"
     axis_labels = [
         f"Axis {m + 1} ({phrases.percent(shares[m])} of the {whole})" for m in axes
     ]
+    log_odds = None
+    if study.binary:
+        sick = study.disease()
+        axis_labels = ["Position on the map", f"Probability of {classes[sick]}"]
+        ends = model.col_coords_[[sick, 1 - sick], 0]
+        offsets = model.col_effects_[[sick, 1 - sick]] - ends**2
+        if ends.any():
+            log_odds = (offsets[0] - offsets[1], 2 * (ends[0] - ends[1]))
+    areas = (130 if len(axes) == 1 else 70) * patients[rows] / patients[rows].max()
+    return MapContent(
+        rows,
+        [1] * len(rows),
+        np.maximum(areas, 12),
+        log_odds,
+        [classes[j] for j in study.tally.stage_order()],
+        study.tally.class_order is not None,
+        axis_labels,
+    )
 
-    log_odds, risks = None, []
+
+def describe_groups(
+    content: MapContent,
+    noun: str,
+    heading: str,
+    labels: list[list[str]],
+    columns: list[tuple[str, list[str]]],
+    notes: list[str],
+) -> MapContent:
+    """Add some lines of text for each point, and columns with a cell for each."""
+    lines = [
+        [
+            part
+            for label in own
+            for part in textwrap.wrap(
+                label, _LABEL_WIDTH, subsequent_indent="    ", break_on_hyphens=False
+            )
+        ]
+        for own in labels
+    ]
+    return replace(
+        content,
+        heights=[len(own) for own in lines],
+        names=[
+            ("#", phrases.spaced([str(row) for row in content.rows], lines), "right"),
+            (heading, [line for own in lines for line in own], "left"),
+        ],
+        numbers=[
+            (name, phrases.spaced(cells, lines), "right") for name, cells in columns
+        ],
+        notes=[_key(noun), *notes],
+    )
+
+
+def _key(noun: str) -> str:
+    return f"Outcomes are named in bold. Circles are {noun}, sized by their patients."
+
+
+def describe_profiles(
+    model: Any, study: Study, axes: list[int], max_profiles: int, intervals: bool
+) -> MapContent:
+    """Gather the content of the map of a `DistanceAssociation`."""
+    tally, rows = study.tally, study.largest(max_profiles)
+    risks = []
     if study.binary:
         sick = study.disease()
         risk = model.expected_[:, sick] / model.expected_.sum(axis=1)
         rows = rows[np.argsort(-risk[rows], kind="stable")]
         heading = "Risk" if (model.expected_ == tally.counts).all() else "Fitted\nrisk"
         risks = [(heading, [phrases.percent(p) for p in risk[rows]], "right")]
-        axis_labels = ["Position on the map", f"Probability of {classes[sick]}"]
-        ends = model.col_coords_[[sick, 1 - sick], 0]
-        offsets = model.col_effects_[[sick, 1 - sick]] - ends**2
-        if ends.any():
-            log_odds = (offsets[0] - offsets[1], 2 * (ends[0] - ends[1]))
     elif len(axes) == 1:
         rows = rows[np.argsort(-model.row_coords_[rows, axes[0]], kind="stable")]
+    content = describe_points(model, study, axes, rows, tally.counts.sum(axis=1))
 
     regions, limits = None, None
-    defined = study.has_log_odds and squares[axes].all() and not model.shrinkage_
+    defined = (
+        study.has_log_odds
+        and model.singular_values_[axes].all()
+        and not model.shrinkage_
+    )
     if intervals and defined:
         covariances = point_covariances(study.counts[rows], model.col_coords_)
         quantile = stats.chi2.isf(study.alpha, len(axes))
         regions = quantile * covariances[:, axes][:, :, axes]
         if len(axes) == 1:
             limits = model.row_coords_[rows][:, axes] + np.sqrt(regions[:, 0]) * [-1, 1]
-            if log_odds is not None:
+            if (log_odds := content.log_odds) is not None:
                 thin = study.sparse[rows]
                 limits[thin] = _exact_limits(study, rows[thin], sick, *log_odds)
 
     patients = tally.counts[rows].sum(axis=1)
     names, cut = profile_columns(study, rows)
     numbers = [("n", [amount(n) for n in patients], "right"), *risks]
-    notes = [
-        *_findings(model, study),
-        "Outcomes are named in bold. Circles are profiles, sized by their patients "
-        "(n).",
-    ]
+    notes = [*_findings(model, study), _key("profiles")]
     if regions is not None:
         marks = ("Lines", "intervals") if len(axes) == 1 else ("Ellipses", "regions")
         notes.append(
@@ -111,18 +172,14 @@ def describe_map(
             f"({phrases.pair_rule(study)})."
         )
         notes += explanation
-    return MapContent(
-        rows,
-        np.maximum((130 if len(axes) == 1 else 70) * patients / patients.max(), 12),
-        regions,
-        limits,
-        log_odds,
-        [classes[j] for j in tally.stage_order()],
-        tally.class_order is not None,
-        axis_labels,
-        names,
-        numbers,
-        [*notes, *phrases.left_out(study, rows), *cut],
+    notes += [*phrases.left_out(study, rows), *cut]
+    return replace(
+        content,
+        names=names,
+        numbers=numbers,
+        notes=notes,
+        regions=regions,
+        limits=limits,
     )
 
 

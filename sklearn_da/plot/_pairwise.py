@@ -15,7 +15,7 @@ from sklearn_da._summary import phrases
 from sklearn_da._utils.messages import amount
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import FONT, PLAIN, Canvas
-from sklearn_da.plot._tables import TableColumn, profile_columns, shorten
+from sklearn_da.plot._tables import TableColumn, profile_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,7 +119,7 @@ class PairwiseDisplay:
             ]
             ratios = odds_ratios(diseased, healthy, rows[:, None], rows, study.alpha)[1]
             notes = [
-                f"Each cell is the odds of {shorten(phrases.class_names(study)[sick])} "
+                f"Each cell is the odds of {phrases.class_names(study)[sick]} "
                 "in the row's profile over those in the column's.",
                 *phrases.correction(study),
             ]
@@ -182,7 +182,7 @@ class PairwiseDisplay:
         self.figure_ = canvas.figure
         cells = np.ma.masked_array(scale.values, diagonal)
         self.image_ = ax.imshow(cells, aspect="auto", **scale.colours)
-        canvas.rows(size, bands=False)
+        canvas.rows(size, bands=[])
         canvas.need_width(0.85 * size * cell_ems)
         ax.spines["bottom"].set_visible(False)
         borders = np.arange(size + 1) - 0.5

@@ -5,19 +5,13 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from sklearn_da._results.study import Study
+from sklearn_da._utils.messages import shorten
 from sklearn_da._utils.typing import Array
 
 _FEW_COLUMNS, _MAX_COLUMNS = 4, 10
 
 # A column of a table: its heading, its cells, and "left" or "right".
 TableColumn: TypeAlias = tuple[str, list[str], str]
-
-
-def shorten(text: str, limit: int = 32) -> str:
-    """Put a label on one line, cutting the middle out of a very long one."""
-    text = " ".join(text.split())
-    half = (limit - 1) // 2
-    return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
 
 
 def level_columns(

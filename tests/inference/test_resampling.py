@@ -57,3 +57,15 @@ def test_observed_table_counts_as_one_more_draw(extreme):
     rng = np.random.default_rng(0)
     pvalue = resampling.monte_carlo_pvalue(np.eye(2, dtype=int), statistic, 19, rng)
     assert pvalue == (1 + extreme) / 20
+
+
+@pytest.mark.parametrize(
+    ("hits", "expected"), [([2, 5, 70], (3 / 71, 71)), ([2, 5], (3 / 100, 99))]
+)
+def test_sequential_pvalue_stops_at_the_last_hit_needed(hits, expected):
+    stream = iter(np.isin(np.arange(99), hits))
+
+    def reaches(size):
+        return np.array([next(stream) for _ in range(size)])
+
+    assert resampling.sequential_pvalue(reaches, 99, 3, 4) == expected

@@ -12,9 +12,14 @@ from matplotlib.text import Text
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
-from sklearn_da import CrowdedFigureWarning, DistanceAssociation
+from sklearn_da import CrowdedFigureWarning, DistanceAssociation, RiskStrata
 from sklearn_da.datasets import load_coronary, load_mental_health
-from sklearn_da.plot import AccuracyDisplay, PairwiseDisplay, UnfoldingDisplay
+from sklearn_da.plot import (
+    AccuracyDisplay,
+    PairwiseDisplay,
+    StrataDisplay,
+    UnfoldingDisplay,
+)
 from tests.helpers import fit_counts
 
 
@@ -66,6 +71,11 @@ def stages(n_components):
     return DistanceAssociation(n_components).fit(*load_mental_health(return_X_y=True))
 
 
+def strata(model):
+    fitted = RiskStrata(pos_label=1).fit_table(model.table_)
+    return StrataDisplay.from_estimator(fitted)
+
+
 unfolding, pairwise = UnfoldingDisplay.from_estimator, PairwiseDisplay.from_estimator
 accuracy = AccuracyDisplay.from_estimator
 SMALL = {
@@ -83,6 +93,9 @@ HARD = {
     "many columns": lambda: unfolding(cohort(2, 25, 300), max_profiles=5),
     "many pairs": lambda: pairwise(cohort(2)),
     "staged pairs": lambda: pairwise(cohort(4)),
+    "strata": lambda: strata(cohort(2)),
+    "staged strata": lambda: strata(cohort(4)),
+    "one stratum": lambda: strata(fit_counts([[3, 4]])),
     "many patterns": lambda: accuracy(cohort(3), "long_name_of_column_0"),
     "pooled": lambda: accuracy(coronary(), "exercise_test", by=[], measures="youden"),
     "no association": lambda: unfolding(fit_counts([[10, 20], [20, 40]])),

@@ -1,0 +1,215 @@
+"""`RiskStrata`: a few kinds of patient, each defined by rules on the columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_da._estimators.base import TableClassifier, map_attributes
+from sklearn_da._estimators.distance import DistanceAssociation
+from sklearn_da._inference.statistics import g_statistic
+from sklearn_da._inference.strata import StrataSettings
+from sklearn_da._models.geometry import unfold
+from sklearn_da._models.tree import Tree, stratum_proba
+from sklearn_da._results.strata import (
+    grow_strata,
+    rules_table,
+    splits_table,
+    strata_table,
+)
+from sklearn_da._summary.layout import Summary
+from sklearn_da._summary.strata import summarise_strata
+from sklearn_da._table.cuts import FINE_BINS
+from sklearn_da._table.grouping import spread
+from sklearn_da._table.matching import Match, Unseen
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.typing import Array, Floats
+
+
+class RiskStrata(TableClassifier):
+    """Collapse many profiles into a few strata of risk, described in words.
+
+    The table is split on one column at a time while the search for a split is
+    significant. Leaves that do not differ are then merged into strata.
+
+    The same patients choose the strata and give their risks, which are therefore too
+    extreme. :meth:`summary` cross-validates the whole search, and :meth:`validate`
+    tests the strata on new patients.
+
+    Parameters
+    ----------
+    max_strata : int, default=8
+        The most strata to keep. There are fewer if the data tell fewer apart.
+    max_rules : int, optional
+        The most rules, in all strata together. The strongest splits are made first.
+    min_patients : int, default=5
+        The fewest patients that a rule may cover.
+    bins : "auto", int, dict or None, default="auto"
+        As in :class:`DistanceAssociation`; ``"auto"`` is 16. Bins, numbers and ordered
+        categoricals are split only between neighbours.
+    handle_missing : {"category", "drop", "error"}, default="category"
+        Whether a missing predictor is a level of its own, leaves the row out of the
+        fit (it then follows the larger branch), or is refused.
+    case_sensitive : bool, default=False
+        Whether labels that differ only in letter case are different levels.
+    pos_label : label or list of labels, optional
+        The diseased class or classes, for reports. Fitting does not use it.
+    alpha : float, default=0.05
+        About the chance of any false split.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the random tables, and the folds of :meth:`summary`.
+
+    Attributes
+    ----------
+    table_ : ProfileTable
+        The observed counts.
+    classes_ : ndarray of shape (n_classes,)
+        The sorted outcome labels.
+    counts_ : ndarray of shape (n_strata, n_classes)
+        The patients. Strata rise in the share of the last class, or in mean stage.
+    expected_ : ndarray of shape (n_strata, n_classes)
+        `counts_` smoothed by two patients at the overall shares, as predictions are.
+    deviance_ : float
+        The G² that is left among the profiles within strata.
+    row_coords_, col_coords_, row_effects_, col_effects_, intercept_, singular_values_
+        The map of `expected_`, as in :class:`DistanceAssociation`.
+    n_dropped_, n_features_in_, feature_names_in_
+        As in :class:`DistanceAssociation`.
+
+    Examples
+    --------
+    >>> from sklearn_da import RiskStrata
+    >>> from sklearn_da.datasets import load_coronary
+    >>> model = RiskStrata().fit(*load_coronary(return_X_y=True))
+    >>> model.strata_["risk"].round(2).tolist()
+    [0.14, 0.41, 0.88]
+    >>> model.rules_["rule"].iloc[-1]
+    'exercise_test is positive and sex is man'
+    """
+
+    __module__ = "sklearn_da"  # Pickles name the public path.
+    _unseen = Unseen("follow the larger branch of each split", fill_bins=True)
+
+    def __init__(
+        self,
+        max_strata: int = 8,
+        *,
+        max_rules: int | None = None,
+        min_patients: int = 5,
+        bins: Any = "auto",
+        handle_missing: str = "category",
+        case_sensitive: bool = False,
+        pos_label: Any = None,
+        alpha: float = 0.05,
+        random_state: Any = 0,
+    ) -> None:
+        self.max_strata = max_strata
+        self.max_rules = max_rules
+        self.min_patients = min_patients
+        self.bins = bins
+        self.handle_missing = handle_missing
+        self.case_sensitive = case_sensitive
+        self.pos_label = pos_label
+        self.alpha = alpha
+        self.random_state = random_state
+
+    def _auto_bins(self) -> int:
+        return FINE_BINS
+
+    def _fit_model(self, tally: Tally) -> dict[str, Any]:
+        settings = StrataSettings(
+            self.max_strata, self.max_rules, self.min_patients, self.alpha
+        )
+        tree = grow_strata(tally, settings, make_rng(self.random_state))
+        counts = tree.counts()
+        expected = stratum_proba(counts) * counts.sum(axis=1, keepdims=True)
+        return {
+            **map_attributes(unfold(np.log(expected))),
+            "counts_": counts,
+            "expected_": expected,
+            "deviance_": max(float(g_statistic(tally.counts) - g_statistic(counts)), 0),
+            "_nodes": tree.state(),
+            "_settings": vars(settings).copy(),
+        }
+
+    def _proba(self, found: Match) -> Floats:
+        return stratum_proba(self.counts_)[self._tree().apply(found.codes)]
+
+    def _tree(self) -> Tree:
+        check_is_fitted(self)
+        return Tree.from_state(self._nodes)
+
+    @property
+    def strata_(self) -> pd.DataFrame:
+        """A row a stratum: ``patients``, and their ``risk`` if the disease is known."""
+        return strata_table(self._study(), self.counts_)
+
+    @property
+    def rules_(self) -> pd.DataFrame:
+        """A row a rule: ``stratum``, ``rule`` and ``patients``. No two overlap."""
+        return rules_table(self._study().tally, self._tree())
+
+    @property
+    def splits_(self) -> pd.DataFrame:
+        """A row a split, ``within`` a rule and on a ``predictor``.
+
+        It has the ``patients``, the G² as ``statistic``, its ``df``, and a ``p_value``
+        that allows for the search and so is not that of the G² on those ``df``.
+        """
+        return splits_table(self._study().tally, self._tree())
+
+    def apply(self, X: Any) -> Array:
+        """Find each patient's stratum.
+
+        Parameters
+        ----------
+        X : dataframe or array-like of shape (n_rows, n_features)
+            Patients, with the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Rows of `counts_`, from 0.
+        """
+        found = self._match(X)
+        return spread(self._tree().apply(found.codes), found.groups)
+
+    def validate(
+        self, X: Any, y: Any, sample_weight: Any = None
+    ) -> DistanceAssociation:
+        """Analyse new patients by stratum.
+
+        The tests and intervals of the result are valid only if none of these patients
+        was in the fit.
+
+        Parameters
+        ----------
+        X : dataframe or array-like of shape (n_rows, n_features)
+            New patients, with the columns of the fit.
+        y : array-like of shape (n_rows,)
+            Their outcomes.
+        sample_weight : array-like of shape (n_rows,), optional
+            Frequencies.
+
+        Returns
+        -------
+        DistanceAssociation
+            Fitted to the one column ``stratum``.
+        """
+        shared = ("case_sensitive", "pos_label", "alpha", "random_state")
+        model = DistanceAssociation(**{name: getattr(self, name) for name in shared})
+        strata = pd.Categorical(self.apply(X))
+        return model.fit(pd.DataFrame({"stratum": strata}), y, sample_weight)
+
+    def summary(self) -> Summary:
+        """Report the strata in plain words, with their cross-validated worth.
+
+        Returns
+        -------
+        Summary
+            A string to print, which a notebook shows as HTML.
+        """
+        study = self._study()
+        return summarise_strata(study, self._tree(), StrataSettings(**self._settings))

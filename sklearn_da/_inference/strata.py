@@ -1,0 +1,113 @@
+"""Finding risk strata: split while the search is significant, then collapse.
+
+A node is tested at `alpha` times its share of the patients. So the levels of the nodes
+in play never add up to more than `alpha`, which keeps the chance of any false split
+near it (after Meinshausen).
+"""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklearn_da._inference.search import Search
+from sklearn_da._models.canonical import canonical_order
+from sklearn_da._models.splits import ColumnSplits
+from sklearn_da._models.tree import Node, Tree, collapse
+from sklearn_da._utils.typing import Array, Random
+
+
+@dataclass(frozen=True)
+class StrataSettings:
+    """The parameters of `RiskStrata` that steer the search, with its defaults."""
+
+    max_strata: int = 8
+    max_rules: int | None = None
+    min_patients: float = 5
+    alpha: float = 0.05
+
+
+def find_strata(
+    codes: Array,
+    sizes: Sequence[int],
+    counts: Array,
+    ranked: Sequence[int],
+    stages: Array,
+    settings: StrataSettings,
+    rng: Random,
+) -> Tree:
+    """Return the rules of a table, whose classes are at these `stages`."""
+    ranked = [n_ranks if n_ranks > 2 else 0 for n_ranks in ranked]  # Two need no order.
+    order = canonical_order(codes, sizes, counts, ranked)
+    recode = [np.argsort(levels) for levels in order.levels]
+    tree = _grow(
+        np.column_stack([recode[j][codes[order.profiles, j]] for j in order.columns]),
+        [sizes[j] for j in order.columns],
+        counts[order.profiles][:, order.classes],
+        [ranked[j] for j in order.columns],
+        settings,
+        rng,
+    )
+    for node in tree.nodes:
+        node.counts = node.counts[np.argsort(order.classes)]
+        if node.children:
+            node.column = int(order.columns[node.column])
+            node.left = node.left[np.append(recode[node.column], -1)]
+    return collapse(tree, stages, settings.max_strata, settings.alpha)
+
+
+def _grow(
+    codes: Array,
+    sizes: list[int],
+    counts: Array,
+    ranked: list[int],
+    settings: StrataSettings,
+    rng: Random,
+) -> Tree:
+    nodes: list[Node] = []
+    waiting: list[tuple[float, int, Node, list[Array]]] = []
+    n_patients = counts.sum()
+
+    def add_leaf(rows: Array) -> None:
+        """Add a leaf, and queue its best split if that is significant."""
+        totals = counts[rows].sum(axis=0)
+        nodes.append(Node(totals))
+        search = Search(codes[rows], counts[rows], ranked, settings.min_patients, rng)
+        if not search.columns:
+            return
+        j, members, statistic = search.best()
+        share = totals.sum() / n_patients
+        pvalue = search.pvalue(settings.alpha * share, share)
+        if pvalue <= settings.alpha * share:
+            column = search.columns[j]
+            goes_left = np.isin(codes[rows, j], column.levels[members])
+            sides = [rows[goes_left], rows[~goes_left]]
+            larger = 2 * counts[sides[0]].sum() >= totals.sum()
+            left = _route(column, members, sizes[j], larger)
+            split = Node(totals, -1, (), j, left, statistic, search.df, pvalue)
+            heapq.heappush(waiting, (-statistic, len(nodes) - 1, split, sides))
+
+    add_leaf(np.arange(len(counts)))
+    while waiting and len(nodes) // 2 + 1 < (settings.max_rules or np.inf):
+        _, place, split, sides = heapq.heappop(waiting)
+        nodes[place] = replace(split, children=(len(nodes), len(nodes) + 1))
+        for rows in sides:
+            add_leaf(rows)
+    return Tree(nodes)
+
+
+def _route(column: ColumnSplits, members: Array, size: int, larger: bool) -> Array:
+    """Send left or right every level, including those that the node does not have.
+
+    They follow the larger branch, as far as the order of ranked levels allows.
+    """
+    left = np.full(size + 1, larger)
+    left[column.levels] = members
+    ranks = column.levels < column.n_ranks
+    if len(lower := column.levels[ranks & members]):
+        left[: lower.max()] = True
+        upper = column.levels[ranks & ~members]
+        left[lower.max() + 1 : column.n_ranks] = larger or not len(upper)
+        left[upper.min(initial=column.n_ranks) : column.n_ranks] = False
+    return left

@@ -1,0 +1,73 @@
+"""Cross-validation on a table, with folds drawn from its counts."""
+
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+import numpy as np
+from scipy.special import xlogy
+
+from sklearn_da._inference.resampling import random_tables
+from sklearn_da._utils.typing import Array, Floats, Random
+
+N_FOLDS = 5
+_FEW_PATIENTS = 2_000  # Below this the luck of the folds matters, so they are repeated.
+
+
+def folds(counts: Array, rng: Random) -> Iterator[Array]:
+    """Deal the patients of each class into folds of nearly equal size.
+
+    What is left of a fractional count goes to one fold, as a patient would.
+    """
+    whole = np.floor(counts).astype(np.int64)
+    dealt = np.zeros((N_FOLDS, *counts.shape), counts.dtype)
+    start = 0
+    for j, column in enumerate(whole.T):
+        rows, total = np.flatnonzero(column), column.sum()
+        sizes = np.roll((total + np.arange(N_FOLDS)[::-1]) // N_FOLDS, start)
+        start += int(total % N_FOLDS)
+        if len(rows) == 1:
+            dealt[:, rows[0], j] = sizes
+        elif len(rows):
+            dealt[:, rows, j] = random_tables(column[rows], sizes, 1, rng)[0].T
+    if counts.dtype.kind != "i":
+        owner = rng.choice(N_FOLDS, counts.shape)
+        dealt += (counts - whole) * (owner == np.arange(N_FOLDS)[:, None, None])
+    return (fold for fold in dealt if 0 < fold.sum() < counts.sum())
+
+
+def cross_validate(
+    counts: Array,
+    models: list[Callable[[Array, Array], Floats]],
+    diseased: Array | None,
+    rng: Random,
+) -> Floats:
+    """Return the log loss and the AUC of each model, as a row.
+
+    A model takes some rows with their training counts, and predicts every profile. The
+    AUC is that of the diseased classes, or else the mean of each against the rest.
+    """
+    targets = np.eye(counts.shape[1], dtype=bool) if diseased is None else [diseased]
+    loss, (won, pairs) = np.zeros(len(models)), np.zeros((2, len(models), len(targets)))
+    repeats = 2 if counts.sum() < _FEW_PATIENTS else 1
+    for test in chain.from_iterable(folds(counts, rng) for _ in range(repeats)):
+        train = np.maximum(counts - test, 0)
+        rows = np.flatnonzero(train.any(axis=1))
+        for m, model in enumerate(models):
+            proba = model(rows, train[rows])
+            loss[m] -= xlogy(test, proba).sum()
+            for t, target in enumerate(targets):
+                cases, others = test @ target * 1.0, test @ ~target * 1.0
+                won[m, t] += _concordant(proba @ target, cases, others)
+                pairs[m, t] += cases.sum() * others.sum()
+    scored = pairs[0] > 0
+    auc = (won[:, scored] / pairs[:, scored]).mean(axis=1) if scored.any() else np.nan
+    return np.column_stack(
+        [loss / counts.sum() / repeats, np.broadcast_to(auc, len(loss))]
+    )
+
+
+def _concordant(scores: Floats, cases: Floats, others: Floats) -> float:
+    """Count the pairs in which the case scores higher, and half of the ties."""
+    _, rank = np.unique(scores.round(12), return_inverse=True)
+    by_rank = np.bincount(rank, others)
+    return float(cases @ (np.cumsum(by_rank) - by_rank / 2)[rank])

@@ -1,0 +1,110 @@
+"""Which few kinds of patient differ in risk, and how well do they predict?"""
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._inference.strata import StrataSettings, find_strata
+from sklearn_da._inference.validation import cross_validate
+from sklearn_da._models.canonical import canonical_order
+from sklearn_da._models.logistic import fit_main_effects
+from sklearn_da._models.tree import Tree, stratum_proba
+from sklearn_da._results.rules import write_rule
+from sklearn_da._results.study import Study, remembered
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.typing import Array, Floats, Random
+
+
+def grow_strata(
+    tally: Tally,
+    settings: StrataSettings,
+    rng: Random,
+    part: tuple[Array, Array] | None = None,
+) -> Tree:
+    """Find the strata of a table, or of some of its rows with other counts."""
+    rows, counts = part or (slice(None), tally.counts)
+    binary = len(tally.classes) == 2
+    stages = np.arange(2) if binary else np.argsort(tally.stage_order())
+    return find_strata(
+        tally.codes[rows], tally.sizes, counts, _ranks(tally), stages, settings, rng
+    )
+
+
+def _ranks(tally: Tally) -> list[int]:
+    """Count the ranked levels of each column. For a rule, numbers are ranked too."""
+    ranks = tally.ranked
+    for j, column in enumerate(tally.columns):
+        present = [level for level in column.values if level is not None]
+        if column.order is None and all(type(v) in (int, float) for v in present):
+            ranks[j] = len(present)
+    return ranks
+
+
+def strata_table(study: Study, counts: Array) -> pd.DataFrame:
+    """Return the patients of each stratum, and their risk if the disease is known."""
+    table = pd.DataFrame({"patients": counts.sum(axis=1)}).rename_axis("stratum")
+    if (diseased := study.stated_disease()) is not None:
+        table["risk"] = counts @ diseased / table["patients"]
+    return table
+
+
+def rules_table(tally: Tally, tree: Tree) -> pd.DataFrame:
+    """Return a row for each leaf, by stratum and from the largest down."""
+    rows = [
+        (node.stratum, write_rule(tally, allowed), node.counts.sum())
+        for node, allowed in tree.walk()
+        if not node.children
+    ]
+    rows.sort(key=lambda row: (row[0], -row[2]))
+    return pd.DataFrame(rows, columns=["stratum", "rule", "patients"])
+
+
+def splits_table(tally: Tally, tree: Tree) -> pd.DataFrame:
+    """Return a row for each split, each before those within it."""
+    rows = [
+        (
+            write_rule(tally, allowed),
+            tally.names[node.column],
+            node.counts.sum(),
+            node.statistic,
+            node.df,
+            node.pvalue,
+        )
+        for node, allowed in tree.walk()
+        if node.children
+    ]
+    numbers = {
+        "patients": tally.counts.dtype,
+        "statistic": float,
+        "df": int,
+        "p_value": float,
+    }
+    return pd.DataFrame(rows, columns=["within", "predictor", *numbers]).astype(numbers)
+
+
+@remembered
+def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
+    """Cross-validate the whole search, the prevalence and logistic regression."""
+    tally, rng = study.tally, make_rng(study.random_state)
+    order = canonical_order(
+        tally.codes, tally.sizes, tally.counts, tally.ranked
+    ).profiles
+    codes = tally.codes[order]
+
+    def strata(rows: Array, counts: Array) -> Floats:
+        tree = grow_strata(tally, settings, rng, (order[rows], counts))
+        return stratum_proba(tree.counts())[tree.apply(codes)]
+
+    def prevalence(_: Array, counts: Array) -> Floats:
+        return stratum_proba(counts.sum(axis=0)[None]).repeat(len(codes), axis=0)
+
+    def logistic(rows: Array, counts: Array) -> Floats:
+        model = fit_main_effects(codes[rows], tally.sizes, counts, tally.ranked)
+        return np.exp(model.log_proba(codes))
+
+    scores = cross_validate(
+        tally.counts[order], [strata, prevalence, logistic], study.stated_disease(), rng
+    )
+    return pd.DataFrame(
+        scores, ["strata", "prevalence", "logistic"], ["log_loss", "auc"]
+    )

@@ -1,0 +1,62 @@
+"""Who was counted."""
+
+from sklearn_da._results.study import Study
+from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import Section
+from sklearn_da._utils.messages import amount, counted, listed, shorten
+from sklearn_da._utils.typing import Array
+
+_MAX_CLASSES = 6  # Beyond this, a row cannot list them all.
+
+
+def patients_section(study: Study) -> Section:
+    """Count the patients, and say which of them are diseased."""
+    diseased = study.diseased()
+    tally, n_dropped = study.tally, study.n_dropped
+    totals = tally.counts.sum(axis=0)
+    dropped = f"{amount(n_dropped)} dropped for a missing predictor"
+    classes = ", ".join(
+        f"{listed([tally.classes[j]])} ({amount(totals[j])})"
+        for j in tally.stage_order()
+    )
+    if diseased is None:
+        disease = "No class is named as the disease: set pos_label to see risks."
+    else:
+        stages = [tally.classes[j] for j in tally.stage_order() if diseased[j]]
+        share = phrases.percent(totals[diseased].sum() / totals.sum())
+        kind = "class is" if len(stages) == 1 else "classes are"
+        disease = f"The diseased {kind} {listed(stages, 100)}: {share} of the patients."
+    if study.binary and study.stated_disease() is None:
+        disease += " This is assumed, because it sorts last. Set pos_label to be sure."
+    return [
+        f"{counted(totals.sum(), 'patient')} used, in "
+        f"{counted(len(tally.counts), 'profile')}; "
+        f"{dropped if n_dropped else 'none dropped'}.",
+        f"The outcome {tally.outcome!r} has the classes {classes}.",
+        disease,
+    ]
+
+
+def outcome_columns(
+    study: Study, counts: Array
+) -> tuple[list[tuple[str, list[str]]], list[str]]:
+    """Return columns of text for the outcomes of some groups, and notes on them."""
+    patients = counts.sum(axis=1)
+    columns, notes = [("Patients", [amount(n) for n in patients])], []
+    if (diseased := study.diseased()) is not None:
+        risks = counts @ diseased / patients
+        columns.append(("Risk", [phrases.percent(risk) for risk in risks]))
+    names, stages = phrases.class_names(study), study.tally.stage_order()
+    if len(names) > _MAX_CLASSES:
+        commonest = [
+            f"{shorten(names[row.argmax()], 20)} {row.max() / row.sum():.0%}"
+            for row in counts
+        ]
+        columns.append(("Commonest class", commonest))
+    elif not study.binary:
+        shares = (100 * counts / patients[:, None])[:, stages]
+        columns.append(
+            ("% by class", ["/".join(f"{s:.0f}" for s in row) for row in shares])
+        )
+        notes.append(f"The classes are {' / '.join(names[j] for j in stages)}.")
+    return columns, notes

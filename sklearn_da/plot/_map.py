@@ -1,0 +1,262 @@
+"""Drawing a map on a line or in a plane, whatever its points stand for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from sklearn_da._results.study import study_of
+from sklearn_da._utils.typing import Floats
+from sklearn_da.plot._canvas import (
+    BLUE,
+    FONT,
+    PLAIN,
+    ROW_INCHES,
+    VERMILION,
+    Canvas,
+)
+from sklearn_da.plot._labelling import place_labels
+from sklearn_da.plot._map_content import MapContent
+from sklearn_da.plot._probability import probability_scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.patches import Ellipse
+
+_OUTCOME_AREA = 60.0
+_MARKER: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.5, "zorder": 3}
+_ARROWHEAD: Any = [(1, 0), (-1, 0.7), (-0.5, 0), (-1, -0.7), (1, 0)]
+
+
+@dataclass(eq=False, repr=False)
+class MapDisplay:
+    """The `points` and `outcomes` of a map, with the way to draw them."""
+
+    points: Floats
+    outcomes: Floats
+    _content: MapContent
+    _zoom: bool | None
+
+    @classmethod
+    def _draw(
+        cls,
+        model: Any,
+        axes: list[int],
+        content: MapContent,
+        zoom: bool | None,
+        ax: Axes | None,
+    ) -> Self:
+        points = model.row_coords_[content.rows][:, axes]
+        outcomes = model.col_coords_[study_of(model).tally.stage_order()][:, axes]
+        return cls(points, outcomes, content, zoom).plot(ax)
+
+    def plot(self, ax: Axes | None = None) -> Self:
+        """Draw the map.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure of the right size.
+
+        Returns
+        -------
+        self
+            This display.
+        """
+        self.intervals_: Any = None
+        self.ellipses_: list[Any] = []
+        self.probability_axis_: Any = None
+        canvas = (
+            self._draw_line(ax) if self.points.shape[1] == 1 else self._draw_plane(ax)
+        )
+        self.ax_, self.figure_ = canvas.ax, canvas.figure
+        return self
+
+    def _frame(self) -> tuple[Floats, Floats]:
+        """Return the limits of each axis, and where each outcome is shown."""
+        reach = np.zeros(self.points.shape)
+        if (regions := self._content.regions) is not None:
+            reach = np.sqrt(np.diagonal(regions, axis1=1, axis2=2))
+        near = np.vstack([self.points - reach, self.points + reach])
+        if (ends := self._content.limits) is not None:
+            near = np.vstack([self.points, ends[np.isfinite(ends)][:, None]])
+        whole = np.vstack([near, self.outcomes])
+        zoom = self._zoom
+        if zoom is None:
+            zoom = 0 < 3 * np.ptp(near, axis=0).max() < np.ptp(whole, axis=0).max()
+        corners = near if zoom else whole
+        centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
+        half = np.ptp(corners, axis=0) / 2
+        half = np.maximum(half, 0.6 * half.max() or 0.5)
+        # An outcome beyond the frame is shown where the line toward it leaves.
+        beyond = np.abs((self.outcomes - centre) / (1.08 * half)).max(axis=1)[:, None]
+        pulled = centre + (self.outcomes - centre) / np.maximum(beyond, 1)
+        limits = centre[:, None] + np.outer(half, [-1.16, 1.16])
+        return limits, np.where(beyond > 1, pulled, self.outcomes)
+
+    def _draw_outcomes(self, ax: Axes, true: Floats, shown: Floats) -> list[str]:
+        """Draw diamonds, or arrows toward those out of frame; return their labels."""
+        from matplotlib.markers import MarkerStyle
+
+        inside = (true == shown).all(axis=1)
+        self.outcome_scatter_ = ax.scatter(
+            true[inside, 0],
+            true[inside, 1],
+            _OUTCOME_AREA,
+            VERMILION,
+            marker="D",
+            **_MARKER,
+        )
+        names = list(self._content.outcome_names)
+        for j in np.flatnonzero(~inside):
+            dx, dy = (true[j] - shown[j]) * [-1 if self._is_flipped() else 1, 1]
+            head = MarkerStyle(_ARROWHEAD).rotated(rad=np.arctan2(dy, dx))
+            ax.scatter(
+                shown[j, 0],
+                shown[j, 1],
+                2 * _OUTCOME_AREA,
+                VERMILION,
+                marker=head,
+                **_MARKER,
+            )
+            place = ", ".join(f"{value:.2f}" for value in self.outcomes[j])
+            gap = " " if self.points.shape[1] == 1 else "\n"
+            names[j] += f"{gap}(at {place})".replace("-", "\N{MINUS SIGN}")
+        return names
+
+    def _is_flipped(self) -> bool:
+        """Tell whether the axis must be reversed for risk to rise to the right."""
+        return self._content.log_odds is not None and self._content.log_odds[1] < 0
+
+    def _draw_line(self, ax: Axes | None) -> Canvas:
+        content, x = self._content, self.points[:, 0]
+        (limits,), shown = self._frame()
+        ends, sign = shown[:, 0], -1 if self._is_flipped() else 1
+        # Each outcome has a line too: two of them enclose the profiles, more go on top.
+        n_lines = sum(content.heights) + len(ends)
+        lanes, text_lines = np.split(np.arange(n_lines), [len(ends)])
+        heights = [1] * len(ends) + content.heights
+        if len(ends) == 2:
+            lanes = np.where(lanes == np.argmax(sign * ends), 0, n_lines - 1)
+            text_lines, heights = text_lines - 1, [1, *content.heights, 1]
+        lines = text_lines[np.cumsum([0, *content.heights[:-1]])]
+        canvas = Canvas(ax, (3.8, ROW_INCHES * n_lines))
+        ax = canvas.ax
+        canvas.rows(n_lines, heights)
+        ax.set_xlim(*limits[::sign])
+        ax.locator_params(axis="x", nbins=5)  # More can collide, at three decimals.
+        ax.set_xlabel(content.axis_labels[0], fontsize=FONT, **PLAIN)
+        self.scatter_ = ax.scatter(x, lines, content.areas, BLUE, **_MARKER)
+        if content.limits is not None:
+            low, high = np.clip(content.limits, *limits).T
+            self.intervals_ = ax.hlines(lines, low, high, BLUE, linewidth=1.2)
+
+        tops = lanes if len(ends) > 2 else -0.5
+        ax.vlines(
+            self.outcomes[:, 0],
+            tops,
+            n_lines - 0.5,
+            VERMILION,
+            ":",
+            linewidth=0.8,
+            zorder=1,
+        )
+        true, shown = (np.column_stack([v, lanes]) for v in (self.outcomes, shown))
+        for name, point in zip(
+            self._draw_outcomes(ax, true, shown), shown, strict=True
+        ):
+            left = sign * (point[0] - limits.mean()) > 0
+            offset, align = ((-0.8, 0), "right") if left else ((0.8, 0), "left")
+            canvas.text(name, point, offset, ha=align, color=VERMILION, weight="bold")
+        canvas.table(content.names, "left", text_lines)
+        canvas.table(content.numbers, "right", text_lines)
+        if content.log_odds is not None:
+            self.probability_axis_ = probability_scale(ax, *content.log_odds)
+            self.probability_axis_.set_xlabel(
+                content.axis_labels[1], fontsize=FONT, **PLAIN
+            )
+            canvas.adopt(self.probability_axis_)
+        canvas.finish(content.notes)
+        return canvas
+
+    def _draw_plane(self, ax: Axes | None) -> Canvas:
+        content = self._content
+        limits, shown = self._frame()
+        width, height = 4.8 * np.ptp(limits, axis=1) / np.ptp(limits, axis=1).max()
+        key_lines = 1.2 * (sum(content.heights) + 2)
+        canvas = Canvas(ax, (width, max(height, key_lines * FONT * 1.25 / 72)))
+        ax = canvas.ax
+        for draw_axis in (ax.axhline, ax.axvline):
+            draw_axis(0, color="#CCCCCC", linewidth=0.6, zorder=0)
+        ax.set_xlabel(content.axis_labels[0], fontsize=FONT, **PLAIN)
+        ax.set_ylabel(content.axis_labels[1], fontsize=FONT, **PLAIN)
+        x, y = self.points.T
+        self.scatter_ = ax.scatter(x, y, content.areas, BLUE, **_MARKER)
+        if content.regions is not None:
+            for point, region in zip(self.points, content.regions, strict=True):
+                self.ellipses_.append(ax.add_patch(_ellipse(point, region)))
+        outcome_names = self._draw_outcomes(ax, self.outcomes, shown)
+        notes = content.notes
+        if content.staged and (shown == self.outcomes).all():
+            ax.plot(*shown.T, ":", color=VERMILION, linewidth=0.8, zorder=2)
+            notes = [*notes, "The dotted line joins the outcomes in order."]
+
+        numbers, *levels = (cells for _, cells, _ in content.names)
+        names = [", ".join(row) for row in zip(*levels, strict=True)]
+        by_name = sum(map(len, names)) <= 90 and len(levels) <= 2
+        by_name &= len(names) == len(self.points)
+        numbers = [number for number in numbers if number]
+        canvas.table(content.names[by_name:] + content.numbers, "right")
+        canvas.need_lines(key_lines)
+        _equalise(ax, limits)
+        canvas.finish(notes)
+        _equalise(ax, limits)  # Again, now that the box has its final shape.
+        ax.set_aspect("equal")
+
+        style = {"ha": "center", "va": "center", "zorder": 4}
+        labels = [
+            canvas.text(name, point, color=VERMILION, weight="bold", **style)
+            for name, point in zip(outcome_names, shown, strict=True)
+        ]
+        for name, point in zip(names if by_name else numbers, self.points, strict=True):
+            labels.append(canvas.text(name, point, **style))
+        areas = np.append([2 * _OUTCOME_AREA] * len(shown), content.areas)
+        place_labels(canvas, labels, areas)
+        return canvas
+
+
+def choose_axes(components: Any, n_axes: int) -> list[int]:
+    """Return the axes that the user asks for, by default the first two."""
+    if components is None:
+        return list(range(min(n_axes, 2)))
+    axes = list(components) if np.iterable(components) else [components]
+    if not (1 <= len(set(axes)) == len(axes) <= 2 and set(axes) <= set(range(n_axes))):
+        raise ValueError(
+            "components must be one or two different columns of row_coords_, from 0 to "
+            f"{n_axes - 1}; got {components!r}."
+        )
+    return [int(axis) for axis in axes]
+
+
+def _equalise(ax: Axes, limits: Floats) -> None:
+    """Widen the limits so that a unit is equally long on both axes."""
+    half = (np.ptp(limits, axis=1) / ax.bbox.size).max() * ax.bbox.size / 2
+    x, y = limits.mean(axis=1)
+    ax.set(xlim=(x - half[0], x + half[0]), ylim=(y - half[1], y + half[1]))
+
+
+def _ellipse(centre: Floats, region: Floats) -> Ellipse:
+    from matplotlib.patches import Ellipse
+
+    squares, directions = np.linalg.eigh(region)
+    return Ellipse(
+        (centre[0], centre[1]),
+        *2 * np.sqrt(np.abs(squares)),
+        angle=np.degrees(np.arctan2(directions[1, 0], directions[0, 0])),
+        facecolor=(BLUE, 0.03),
+        edgecolor=(BLUE, 0.35),
+        linewidth=0.6,
+        zorder=1,
+    )

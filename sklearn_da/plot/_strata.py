@@ -1,0 +1,119 @@
+"""The map of risk strata, labelled with their rules."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from sklearn_da._estimators.strata import RiskStrata
+from sklearn_da._results.study import Study, study_of
+from sklearn_da._summary.patients import outcome_columns
+from sklearn_da._summary.strata import RULES_HEADING, rule_lines
+from sklearn_da._utils.parameters import check_whole
+from sklearn_da._utils.typing import Array
+from sklearn_da.plot._map import MapDisplay, choose_axes
+from sklearn_da.plot._map_content import MapContent, describe_groups, describe_points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_RULES_IN_ALL = 16
+
+
+class StrataDisplay(MapDisplay):
+    """The map of a :class:`~sklearn_da.RiskStrata`, with each stratum's rules.
+
+    Make one with :meth:`from_estimator`. It has no intervals, because the patients
+    chose the strata.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n_strata, 1 or 2)
+        Coordinates of the `strata`.
+    outcomes, ax_, figure_, scatter_, outcome_scatter_, probability_axis_
+        As in :class:`UnfoldingDisplay`.
+
+    Examples
+    --------
+    >>> from sklearn_da import RiskStrata
+    >>> from sklearn_da.datasets import load_coronary
+    >>> from sklearn_da.plot import StrataDisplay
+    >>> model = RiskStrata().fit(*load_coronary(return_X_y=True))
+    >>> StrataDisplay.from_estimator(model).strata
+    array([2, 1, 0])
+    """
+
+    __module__ = "sklearn_da.plot"
+
+    @property
+    def strata(self) -> Array:
+        """The numbers of the strata, from the highest risk down."""
+        return self._content.rows
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        *,
+        components: Sequence[int] | None = None,
+        max_rules: int | None = None,
+        zoom: bool | None = None,
+        ax: Axes | None = None,
+    ) -> Self:
+        """Draw the strata of a fitted model.
+
+        Parameters
+        ----------
+        model : RiskStrata
+            The fitted model.
+        components : sequence of one or two ints, optional
+            The columns of `row_coords_` to draw; by default the first two.
+        max_rules : int, optional
+            How many rules to write for each stratum, keeping the largest. The default
+            writes about 16 in all.
+        zoom : bool, optional
+            As in :meth:`UnfoldingDisplay.from_estimator`.
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure of the right size.
+
+        Returns
+        -------
+        StrataDisplay
+            The display, drawn.
+        """
+        study = study_of(model)
+        if not isinstance(model, RiskStrata):
+            raise ValueError(
+                f"model must be a RiskStrata; got {type(model).__name__}. For the same "
+                "patients, fit RiskStrata().fit_table(model.table_)."
+            )
+        axes = choose_axes(components, model.row_coords_.shape[1])
+        content = describe_strata(model, study, axes, max_rules)
+        return cls._draw(model, axes, content, zoom, ax)
+
+
+def describe_strata(
+    model: Any, study: Study, axes: list[int], max_rules: int | None = None
+) -> MapContent:
+    """Gather the content of the map of a `RiskStrata`."""
+    counts, rules = model.counts_, model.rules_
+    if max_rules is None:
+        few = len(rules) <= _RULES_IN_ALL
+        max_rules = len(rules) if few else max(_RULES_IN_ALL // len(counts), 1)
+    check_whole("max_rules", max_rules)
+    rows = study.by_risk(counts)
+    columns, notes = outcome_columns(study, counts[rows])
+    notes.append(
+        "These patients chose the strata, so the differences are too large and have no "
+        "intervals. Positions add two patients at the overall shares to each stratum."
+        if len(rows) > 1
+        else "No split of the patients was significant, allowing for the search."
+    )
+    return describe_groups(
+        describe_points(model, study, axes, rows, counts.sum(axis=1)),
+        "strata",
+        RULES_HEADING,
+        [rule_lines(rules, row, max_rules) for row in rows],
+        columns,
+        notes,
+    )
