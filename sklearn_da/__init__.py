@@ -1,6 +1,6 @@
 """Distance association analysis of patient records, for scikit-learn."""
 
-from sklearn_da import datasets, exceptions, plot, simulation
+from sklearn_da import datasets, exceptions, inspection, plot, simulation
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._inference.independence import IndependenceResult
@@ -8,6 +8,7 @@ from sklearn_da._inference.pairs import LogOddsRatios
 from sklearn_da._summary.layout import Summary
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da.exceptions import (
+    AliasedWarning,
     CrowdedFigureWarning,
     DistanceAssociationWarning,
     LeftOutWarning,
@@ -22,6 +23,7 @@ from sklearn_da.exceptions import (
 __version__ = "0.1.0"
 
 __all__ = [
+    "AliasedWarning",
     "CrowdedFigureWarning",
     "DistanceAssociation",
     "DistanceAssociationWarning",
@@ -39,6 +41,7 @@ __all__ = [
     "UnusedCountsWarning",
     "datasets",
     "exceptions",
+    "inspection",
     "plot",
     "simulation",
 ]

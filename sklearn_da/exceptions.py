@@ -1,6 +1,7 @@
 """The warnings of the package, each with its own class so that it can be filtered."""
 
 __all__ = [
+    "AliasedWarning",
     "CrowdedFigureWarning",
     "DistanceAssociationWarning",
     "LeftOutWarning",
@@ -47,3 +48,7 @@ class SparseTableWarning(DistanceAssociationWarning):
 
 class CrowdedFigureWarning(DistanceAssociationWarning):
     """The labels of a figure do not fit in the space given."""
+
+
+class AliasedWarning(DistanceAssociationWarning):
+    """Other predictors determine a predictor or a level, so its effect is unknown."""

@@ -10,7 +10,8 @@ from tests import markdown
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PAGES = [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
-MODULES = [sklearn_da, sklearn_da.datasets, sklearn_da.plot, sklearn_da.simulation]
+MODULES = [getattr(sklearn_da, name) for name in sklearn_da.__all__]
+MODULES = [sklearn_da, *filter(inspect.ismodule, MODULES)]
 PUBLIC = {name: getattr(module, name) for module in MODULES for name in module.__all__}
 
 

@@ -18,7 +18,10 @@ ORDER = [
     "_estimators",
     "datasets",
     "simulation",
+    "accuracy",
+    "inspection",
     "plot",
+    "report",
     "__init__",
 ]
 

@@ -17,7 +17,7 @@ from sklearn_da.exceptions import SparseTableWarning
 
 @dataclass(frozen=True)
 class IndependenceResult:
-    """The result of :meth:`DistanceAssociation.independence_test`.
+    """The result of ``independence_test``, or of ``inspection.interaction_test``.
 
     Attributes
     ----------
@@ -25,7 +25,7 @@ class IndependenceResult:
         Q, Pearson's chi-squared or G. For Fisher's test, the probability of the
         observed table given its margins.
     df : int
-        (profiles - 1) x (classes - 1).
+        For independence, (profiles - 1) x (classes - 1).
     pvalue : float
         The p-value.
     method : {"asymptotic", "monte_carlo", "exact"}
@@ -95,13 +95,18 @@ def _choose_method(counts: Array, name: str, method: str) -> str:
         return "asymptotic"
     if counts.dtype.kind == "i":
         return "monte_carlo"
+    warn_no_draws()
+    return "asymptotic"
+
+
+def warn_no_draws() -> None:
+    """Warn that a sparse table had to take the chi-squared p-value."""
     warn(
         "The table is sparse, and fractional weights allow no Monte Carlo p-value. The "
         "chi-squared p-value given instead can be far too small. Use whole-number "
         "weights, or fewer columns or levels.",
         SparseTableWarning,
     )
-    return "asymptotic"
 
 
 def require_whole(counts: Array, what: str) -> None:

@@ -24,7 +24,11 @@ def independent_counts(counts: Array) -> Floats:
 
 def is_sparse(counts: Array) -> bool:
     """Tell whether a table is too thin for the chi-squared approximation."""
-    expected = independent_counts(counts)
+    return is_thin(counts, independent_counts(counts))
+
+
+def is_thin(counts: Array, expected: Floats) -> bool:
+    """Do the work of `is_sparse`, for the expected counts of any model."""
     thin = (expected < 5).sum() * 5 > expected.size
     return bool(thin or expected.min() < 1 or counts.min() == 0)
 

@@ -24,6 +24,7 @@ from sklearn_da._models.terms import (
     main_terms,
     pair_term,
 )
+from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 
 # Within these limits Newton's equations are solved directly, in some tens of ms.
@@ -51,6 +52,7 @@ class Logistic:
         )
 
 
+@one_blas_thread()
 def fit_main_effects(
     codes: Array, sizes: list[int], counts: Array, ranked: list[int] | None = None
 ) -> Logistic:
@@ -65,6 +67,7 @@ def fit_main_effects(
     return problem.finish(np.full(len(problem.kinds), variance))
 
 
+@one_blas_thread()
 def fit_prior(
     codes: Array, sizes: list[int], counts: Array, ranked: list[int] | None = None
 ) -> Logistic:

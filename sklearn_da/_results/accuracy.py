@@ -30,13 +30,7 @@ def accuracy_table(
     tally = study.tally
     column = tally.columns[find_column(test, tally.names, "test")]
     covariates = _choose_covariates(study, column, by)
-    diseased = study.stated_disease()
-    if diseased is None:
-        raise ValueError(
-            f"The outcome {tally.outcome!r} has the classes {listed(tally.classes)}, "
-            "which do not tell which is the disease. Set pos_label to the diseased "
-            "class, or to a list of the stages that count as diseased."
-        )
+    diseased = study.require_disease()
     positives, negatives = _read_results(
         column, positive, negative, tally.case_sensitive
     )

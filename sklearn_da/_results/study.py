@@ -97,6 +97,19 @@ class Study:
             )
         return diseased
 
+    def require_disease(self) -> Array:
+        """Mark the diseased classes, which must not be assumed."""
+        tally = self.tally
+        diseased = self.stated_disease()
+        if diseased is None:
+            raise ValueError(
+                f"The outcome {tally.outcome!r} has the classes "
+                f"{listed(tally.classes)}, which do not tell which is the disease. Set "
+                "pos_label to the diseased class, or to a list of the stages that "
+                "count as diseased."
+            )
+        return diseased
+
     def diseased(self) -> Array | None:
         """Mark the diseased classes, assuming one of two if need be."""
         return np.arange(2) == self.disease() if self.binary else self.stated_disease()

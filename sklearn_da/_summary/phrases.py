@@ -1,9 +1,12 @@
 """Numbers and sentences that the summary and the figures write in the same way."""
 
 import math
+from collections.abc import Callable
+
+import numpy as np
 
 from sklearn_da._results.study import Study
-from sklearn_da._utils.messages import amount, counted, shorten
+from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
 
 _ADJUSTMENTS = {
@@ -101,3 +104,16 @@ def spaced(cells: list[str], lines: list[list[str]]) -> list[str]:
     """Put each cell beside the first of its row's lines, and blanks beside the rest."""
     rows = zip(cells, lines, strict=True)
     return [text for cell, own in rows for text in [cell, *[""] * (len(own) - 1)]]
+
+
+def disease(study: Study) -> str:
+    """Say which patients count as diseased."""
+    tally, diseased = study.tally, study.diseased()
+    classes = [tally.classes[j] for j in tally.stage_order() if np.asarray(diseased)[j]]
+    return f"Diseased means that {shorten(str(tally.outcome))} is {listed(classes)}."
+
+
+def with_limits(write: Callable[[float], str], *values: float) -> str:
+    """Write an estimate and its limits, as in "2.50 (1.20 to 5.10)"."""
+    estimate, low, high = ("n/a" if math.isnan(v) else write(v) for v in values)
+    return estimate if math.isnan(values[0]) else f"{estimate} ({low} to {high})"

@@ -1,8 +1,15 @@
 """Figures of a fitted model. Matplotlib is imported only when one is drawn."""
 
 from sklearn_da.plot._accuracy import AccuracyDisplay
+from sklearn_da.plot._odds_ratios import OddsRatioDisplay
 from sklearn_da.plot._pairwise import PairwiseDisplay
 from sklearn_da.plot._strata import StrataDisplay
 from sklearn_da.plot._unfolding import UnfoldingDisplay
 
-__all__ = ["AccuracyDisplay", "PairwiseDisplay", "StrataDisplay", "UnfoldingDisplay"]
+__all__ = [
+    "AccuracyDisplay",
+    "OddsRatioDisplay",
+    "PairwiseDisplay",
+    "StrataDisplay",
+    "UnfoldingDisplay",
+]

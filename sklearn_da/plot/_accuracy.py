@@ -28,6 +28,7 @@ from sklearn_da.plot._canvas import (
     VERMILION,
     Canvas,
 )
+from sklearn_da.plot._scales import ratio_scale
 from sklearn_da.plot._tables import TableColumn, level_columns
 
 if TYPE_CHECKING:
@@ -153,12 +154,11 @@ class AccuracyDisplay:
         drawn = table[
             np.isin(np.cumsum(which == "tp") - 1, rows) & which.isin(measures)
         ]
-        diseased = model.classes_[study.stated_disease()]
         kind = {"wilson": " (Wilson)", "exact": " (Clopper-Pearson)"}[method]
         notes = [
             f"Lines and brackets are {phrases.confidence(study)} confidence "
             f"intervals{kind if measures[0] in PROPORTIONS else ''}.",
-            f"Diseased means that {study.tally.outcome} is {listed(diseased)}.",
+            phrases.disease(study),
             *notes,
         ]
         if not np.isfinite(drawn.to_numpy()).all():
@@ -220,19 +220,10 @@ class AccuracyDisplay:
             ax.set_xticks(
                 np.arange(5) / 4, ["0%", "25%", "50%", "75%", "100%"], **PLAIN
             )
-            return
-        if self.measures[0] in RATIOS:
-            logs = np.log10([1, *values[np.isfinite(values) & (values > 0)]])
-            low, high = (
-                int(np.floor(logs.min() - 0.01)),
-                int(np.ceil(logs.max() + 0.01)),
-            )
-            ticks = 10.0 ** np.arange(low, high + 1, (high - low) // 6 + 1)
-            ax.set_xlim(10.0**low, 10.0**high)
-            ax.set_xscale("log")
-            ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks], **PLAIN)
-            ax.tick_params(which="minor", labelbottom=False)
-        ax.axvline(int(self.measures[0] in RATIOS), color=GREY, linewidth=0.6, zorder=1)
+        elif self.measures[0] in RATIOS:
+            ratio_scale(ax, values)
+        else:
+            ax.axvline(0, color=GREY, linewidth=0.6, zorder=1)
 
 
 def _check_measures(measures: str | Sequence[str]) -> list[str]:

@@ -19,7 +19,7 @@ from sklearn_da.plot._canvas import (
 )
 from sklearn_da.plot._labelling import place_labels
 from sklearn_da.plot._map_content import MapContent
-from sklearn_da.plot._probability import probability_scale
+from sklearn_da.plot._scales import probability_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,6 +16,7 @@ from sklearn_da import CrowdedFigureWarning, DistanceAssociation, RiskStrata
 from sklearn_da.datasets import load_coronary, load_mental_health
 from sklearn_da.plot import (
     AccuracyDisplay,
+    OddsRatioDisplay,
     PairwiseDisplay,
     StrataDisplay,
     UnfoldingDisplay,
@@ -84,6 +85,7 @@ SMALL = {
     "stages": lambda **k: unfolding(stages(1), **k),
     "pairs": lambda **k: pairwise(coronary(), **k),
     "forest": lambda **k: accuracy(coronary(), "exercise_test", **k),
+    "levels": lambda **k: OddsRatioDisplay.from_estimator(coronary(), **k),
     "ratios": lambda **k: accuracy(coronary(), "exercise_test", measures="dor", **k),
 }
 HARD = {
@@ -96,6 +98,7 @@ HARD = {
     "strata": lambda: strata(cohort(2)),
     "staged strata": lambda: strata(cohort(4)),
     "one stratum": lambda: strata(fit_counts([[3, 4]])),
+    "many levels": lambda: OddsRatioDisplay.from_estimator(cohort(3, 16, 900)),
     "many patterns": lambda: accuracy(cohort(3), "long_name_of_column_0"),
     "pooled": lambda: accuracy(coronary(), "exercise_test", by=[], measures="youden"),
     "no association": lambda: unfolding(fit_counts([[10, 20], [20, 40]])),

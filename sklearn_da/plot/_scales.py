@@ -1,4 +1,4 @@
-"""The second scale of a binary map, which reads position as probability."""
+"""Scales with round ticks: of ratios, and of probability along a binary map."""
 
 from __future__ import annotations
 
@@ -8,13 +8,26 @@ import numpy as np
 from scipy.special import expit, logit
 
 from sklearn_da._utils.typing import Floats
-from sklearn_da.plot._canvas import PLAIN
+from sklearn_da.plot._canvas import GREY, PLAIN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # The width of the axis in digits, at its narrowest: tick labels must fit in it.
 _WIDTH = 36
+
+
+def ratio_scale(ax: Axes, values: Floats) -> None:
+    """Make the horizontal axis a log scale that holds some ratios, and mark 1."""
+    logs = np.log10([1, *values[np.isfinite(values) & (values > 0)]])
+    low, high = int(np.floor(logs.min() - 0.01)), int(np.ceil(logs.max() + 0.01))
+    step = (high - low) // 6 + 1
+    ticks = [10.0**power for power in range(low, high + 1) if power % step == 0]
+    ax.set_xlim(10.0**low, 10.0**high)
+    ax.set_xscale("log")
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks], **PLAIN)
+    ax.tick_params(which="minor", labelbottom=False)
+    ax.axvline(1, color=GREY, linewidth=0.6, zorder=1)
 
 
 def probability_scale(ax: Axes, intercept: float, slope: float) -> Any:

@@ -1,0 +1,148 @@
+"""By how much does each level of a predictor change the odds of disease?"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_da._inference.firth import firth_effects
+from sklearn_da._models.main_effects import Design
+from sklearn_da._results.predictors import check_size
+from sklearn_da._results.study import Study, remembered
+from sklearn_da._table import labels
+from sklearn_da._table.column import Column, find_column
+from sklearn_da._table.natural import natural_order
+from sklearn_da._table.outcome import positive_by_meaning, select
+from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import AliasedWarning
+
+_ESTIMATES = ["odds_ratio", "ci_low", "ci_high", "p_value"]
+
+
+def odds_ratios(study: Study, reference: Any, adjusted: bool) -> pd.DataFrame:
+    """Return the table of `inspection.odds_ratios`."""
+    if not isinstance(adjusted, bool | np.bool_):
+        raise ValueError(f"adjusted must be True or False; got {adjusted!r}.")
+    table = level_table(study, choose_references(study, reference), adjusted).copy()
+    if aliased := table.attrs["aliased"]:
+        warn(
+            f"The levels {_named(aliased)} are aliased: other predictors mark the same "
+            "patients, so their odds ratios cannot be told apart and are NaN. Leave "
+            "out one of those predictors, or set adjusted=False.",
+            AliasedWarning,
+        )
+    if unfinished := table.attrs["not_converged"]:
+        warn(
+            f"Firth's fit did not converge for {_named(unfinished)}; what it did not "
+            "reach is NaN. Use fewer columns or levels.",
+            ConvergenceWarning,
+        )
+    return table
+
+
+def _named(levels: list[tuple[Any, Any]]) -> str:
+    return listed(f"{name}={labels.spell(level)}" for name, level in levels)
+
+
+def choose_references(study: Study, reference: Any = None) -> tuple[int, ...]:
+    """Return the level of each column that the others are compared with."""
+    tally = study.tally
+    if not isinstance(reference, Mapping | None):
+        raise ValueError(
+            "reference must map columns to levels, as in {'sex': 'woman'}; got "
+            f"{reference!r}."
+        )
+    chosen = [_default_reference(c, c.name in tally.bins) for c in tally.columns]
+    for name, level in (reference or {}).items():
+        j = find_column(name, tally.names, "reference")
+        owner, levels = f"the column {name!r}", list(tally.columns[j].values)
+        chosen[j] = select(
+            levels, [level], "reference", owner, tally.case_sensitive
+        ).argmax()
+    return tuple(map(int, chosen))
+
+
+def _default_reference(column: Column, binned: bool) -> Any:
+    positive = positive_by_meaning([v for v in column.values if v is not None])
+    if positive is not None and not positive.all():
+        return positive.argmin()
+    return natural_order(column, binned)[0]
+
+
+@remembered
+def level_table(
+    study: Study, references: tuple[int, ...], adjusted: bool
+) -> pd.DataFrame:
+    """Return a row for each level; `attrs` lists those that lack a result."""
+    check_size(study, n_logits=1)
+    tally = study.tally
+    diseased = (
+        np.arange(2) == study.disease() if study.binary else study.require_disease()
+    )
+    table = np.column_stack([tally.counts @ ~diseased, tally.counts @ diseased])
+    margins = [
+        np.column_stack([np.bincount(c.codes, f) for f in table.T]).astype(table.dtype)
+        for c in tally.columns
+    ]
+    if adjusted:
+        effects = _effects(tally.codes, tally.sizes, references, table, study.alpha)
+    else:
+        effects = [
+            _effects(np.arange(len(m))[:, None], [len(m)], (level,), m, study.alpha)[0]
+            for m, level in zip(margins, references, strict=True)
+        ]
+
+    rows, aliased, unfinished = [], [], []
+    for column, margin, (found, lost), base in zip(
+        tally.columns, margins, effects, references, strict=True
+    ):
+        for place in natural_order(column, column.name in tally.bins):
+            key = column.name, column.values[place]
+            rows.append((*key, margin[place].sum(), margin[place, 1], *found[place]))
+            if lost[place]:
+                aliased.append(key)
+            elif place != base and np.isnan(found[place]).any():
+                unfinished.append(key)
+    result = pd.DataFrame(
+        [row[2:] for row in rows], columns=["patients", "diseased", *_ESTIMATES]
+    )
+    result.index = _index([row[:2] for row in rows])
+    result.attrs.update(aliased=aliased, not_converged=unfinished)
+    return result
+
+
+def _index(keys: list[tuple[Any, Any]]) -> pd.MultiIndex:
+    """Index by predictor and level. Codes that rise let `.loc` slice it."""
+    parts = [
+        pd.factorize(pd.Index(part, dtype=object, tupleize_cols=False))
+        for part in zip(*keys, strict=True)
+    ]
+    codes, levels = zip(*parts, strict=True)
+    return pd.MultiIndex(levels, codes, names=["predictor", "level"])
+
+
+def _effects(
+    codes: Array,
+    sizes: list[int],
+    references: tuple[int, ...],
+    table: Array,
+    alpha: float,
+) -> list[tuple[Floats, Array]]:
+    """Return for each column the estimates by level, and which levels are aliased."""
+    design = Design.of(codes, sizes, references)
+    estimates = firth_effects(design, table, alpha)
+    estimates[:, :3] = np.exp(estimates[:, :3])
+    by_column = []
+    for j, size in enumerate(sizes):
+        own = design.owners == j
+        found, lost = (
+            np.tile([1, np.nan, np.nan, np.nan], (size, 1)),
+            np.zeros(size, bool),
+        )
+        found[design.levels[own]] = estimates[own]
+        lost[design.levels[own]] = design.aliases[own].any(axis=1)
+        by_column.append((found, lost))
+    return by_column

@@ -1,0 +1,122 @@
+"""Which predictors matter, and by how much.
+
+These functions fit the logistic regression of main effects to the observed table of a
+fitted estimator, and use that estimator's settings.
+"""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from sklearn_da._inference.independence import IndependenceResult
+from sklearn_da._results import odds_ratios as _levels
+from sklearn_da._results import predictors as _predictors
+from sklearn_da._results.study import study_of
+
+__all__ = ["compare_predictors", "interaction_test", "odds_ratios"]
+
+
+def compare_predictors(
+    model: Any, method: str = "auto", n_resamples: int | None = None
+) -> pd.DataFrame:
+    """Test whether each predictor matters, given the others.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model. Its main effects may have up to 500 parameters.
+    method : {"auto", "asymptotic", "monte_carlo"}, default="auto"
+        ``"auto"`` is the chi-squared distribution on well-filled counts, and a
+        parametric bootstrap on sparse ones.
+    n_resamples : int, optional
+        The most draws for a test; they stop once its p-value is clearly not small. The
+        default is 199 to 999, or as many as a rejection after adjustment needs.
+
+    Returns
+    -------
+    DataFrame
+        A row a predictor: ``statistic`` (the rise in deviance without it), ``df``,
+        ``p_value``, ``p_adjusted``, ``reject`` and ``method``. One that the others
+        determine has 0 degrees of freedom and no p-value; ``attrs["aliased"]`` lists
+        those that they determine in whole or in part.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_coronary
+    >>> from sklearn_da.inspection import compare_predictors
+    >>> model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
+    >>> compare_predictors(model)["reject"].to_dict()
+    {'sex': True, 'resting_ecg': False, 'exercise_test': True}
+    """
+    return _predictors.compare_predictors(study_of(model), method, n_resamples)
+
+
+def interaction_test(
+    model: Any, method: str = "auto", n_resamples: int | None = None
+) -> IndependenceResult:
+    """Test whether the profiles say more than logistic regression does.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    method, n_resamples
+        As in :func:`compare_predictors`.
+
+    Returns
+    -------
+    IndependenceResult
+        ``statistic`` is the deviance of the main effects, with its ``df``, ``pvalue``
+        and the ``method`` that was used.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_coronary
+    >>> from sklearn_da.inspection import interaction_test
+    >>> model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
+    >>> round(interaction_test(model).pvalue, 3)
+    0.043
+    """
+    return _predictors.interactions(study_of(model), method, n_resamples)
+
+
+def odds_ratios(
+    model: Any, reference: Mapping[Hashable, Any] | None = None, adjusted: bool = True
+) -> pd.DataFrame:
+    """Estimate the odds ratio of disease for each level of each predictor.
+
+    The estimates are Firth's, which stay finite when a level has only diseased
+    patients, or none. Limits and p-values come from his penalised likelihood, and are
+    not adjusted for their number.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model. With stages, its `pos_label` lists the diseased ones.
+    reference : dict, optional
+        The level to compare with, by column. The default is the negative one where the
+        labels tell, as no/yes do, and otherwise the first.
+    adjusted : bool, default=True
+        Whether each odds ratio is adjusted for the other predictors.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``predictor`` and ``level`` (NaN for missing), with ``patients``,
+        ``diseased``, ``odds_ratio``, ``ci_low``, ``ci_high`` and ``p_value``. The
+        reference has 1. Levels that have NaN instead of a result are listed in
+        ``attrs["aliased"]`` and ``attrs["not_converged"]``.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_coronary
+    >>> from sklearn_da.inspection import odds_ratios
+    >>> model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
+    >>> odds_ratios(model).loc["sex", "odds_ratio"].round(2).to_dict()
+    {'man': 1.0, 'woman': 0.16}
+    """
+    return _levels.odds_ratios(study_of(model), reference, adjusted)

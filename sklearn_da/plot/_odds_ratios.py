@@ -1,0 +1,161 @@
+"""The forest plot of the predictors' odds ratios."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._results.odds_ratios import odds_ratios
+from sklearn_da._results.study import Study, study_of
+from sklearn_da._summary import phrases
+from sklearn_da._summary.predictors import (
+    NOT_ESTIMABLE,
+    clearest,
+    is_reference,
+    level_columns,
+)
+from sklearn_da._utils.messages import counted
+from sklearn_da._utils.parameters import check_whole
+from sklearn_da.plot._canvas import BLUE, FONT, GREY, PLAIN, ROW_INCHES, Canvas
+from sklearn_da.plot._scales import ratio_scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(eq=False, repr=False)
+class OddsRatioDisplay:
+    """A forest plot of the odds ratio of each level of each predictor.
+
+    Make one with :meth:`from_estimator`.
+
+    Attributes
+    ----------
+    odds_ratios : DataFrame
+        The rows of :func:`~sklearn_da.inspection.odds_ratios` that are drawn.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        The figure.
+    points_ : matplotlib PathCollection
+        The estimates; those of the references are hollow.
+    intervals_ : matplotlib LineCollection
+        The confidence intervals.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_coronary
+    >>> from sklearn_da.plot import OddsRatioDisplay
+    >>> model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
+    >>> len(OddsRatioDisplay.from_estimator(model).odds_ratios)
+    6
+    """
+
+    __module__ = "sklearn_da.plot"
+
+    odds_ratios: pd.DataFrame
+    _confidence: str
+    _axis_label: str
+    _notes: list[str]
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        reference: Mapping[Hashable, Any] | None = None,
+        adjusted: bool = True,
+        *,
+        max_levels: int = 40,
+        ax: Axes | None = None,
+    ) -> Self:
+        """Draw the odds ratios of a fitted model.
+
+        Parameters
+        ----------
+        model : estimator of this package
+            The fitted model.
+        reference, adjusted
+            As in :func:`~sklearn_da.inspection.odds_ratios`.
+        max_levels : int, default=40
+            How many rows to draw. The predictors with the clearest effects are kept.
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure of the right size.
+
+        Returns
+        -------
+        OddsRatioDisplay
+            The display, drawn.
+        """
+        study = study_of(model)
+        check_whole("max_levels", max_levels)
+        table = odds_ratios(study, reference, adjusted)
+        return cls._of(study, table, adjusted, max_levels).plot(ax)
+
+    @classmethod
+    def _of(
+        cls, study: Study, table: pd.DataFrame, adjusted: bool, max_levels: int
+    ) -> Self:
+        shown = clearest(table, max_levels)
+        confidence = phrases.confidence(study)
+        notes = [
+            phrases.disease(study),
+            f"Odds ratios are Firth's, {'' if adjusted else 'not '}adjusted for the "
+            f"other predictors, with {confidence} profile-likelihood intervals.",
+        ]
+        if shown["odds_ratio"].isna().any():
+            notes.append(NOT_ESTIMABLE)
+        if len(shown) < len(table):
+            hidden = counted(len(table) - len(shown), "level")
+            notes.append(f"Left out, as less clear: {hidden}.")
+        label = "Adjusted odds ratio" if adjusted else "Odds ratio"
+        return cls(shown, confidence, label, notes)
+
+    def plot(self, ax: Axes | None = None) -> Self:
+        """Draw the forest plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure of the right size.
+
+        Returns
+        -------
+        OddsRatioDisplay
+            This display.
+        """
+        table = self.odds_ratios
+        rows = np.arange(len(table))
+        canvas = Canvas(ax, (3.2, ROW_INCHES * len(rows)))
+        ax = self.ax_ = canvas.ax
+        self.figure_ = canvas.figure
+        canvas.rows(
+            len(rows), np.unique(table.index.codes[0], return_counts=True)[1].tolist()
+        )
+        estimate, low, high = values = (
+            table[["odds_ratio", "ci_low", "ci_high"]].to_numpy().T
+        )
+        self.intervals_ = ax.hlines(rows, low, high, BLUE, linewidth=1.2)
+        base = is_reference(table)
+        self.points_ = ax.scatter(
+            estimate,
+            rows,
+            22,
+            np.where(base, "white", BLUE).tolist(),
+            edgecolors=np.where(base, GREY, BLUE).tolist(),
+            zorder=3,
+        )
+        ratio_scale(ax, values)
+        ax.set_xlabel(self._axis_label, fontsize=FONT, **PLAIN)
+        columns = [
+            (heading, cells, "left" if side == "<" else "right")
+            for heading, cells, side in level_columns(table, self._confidence)
+        ]
+        canvas.table(columns[:4], "left", rows)
+        canvas.table(columns[4:], "right", rows)
+        canvas.finish(self._notes)
+        return self
