@@ -15,9 +15,11 @@ from sklearn_da.exceptions import (
     ManyLevelsWarning,
     PositiveLabelWarning,
     SparseTableWarning,
+    SuspectDataWarning,
     TwinSpellingWarning,
     UnseenLevelWarning,
     UnusedCountsWarning,
+    WeightWarning,
 )
 
 __version__ = "0.1.0"
@@ -36,9 +38,11 @@ __all__ = [
     "RiskStrata",
     "SparseTableWarning",
     "Summary",
+    "SuspectDataWarning",
     "TwinSpellingWarning",
     "UnseenLevelWarning",
     "UnusedCountsWarning",
+    "WeightWarning",
     "datasets",
     "exceptions",
     "inspection",

@@ -8,9 +8,11 @@ __all__ = [
     "ManyLevelsWarning",
     "PositiveLabelWarning",
     "SparseTableWarning",
+    "SuspectDataWarning",
     "TwinSpellingWarning",
     "UnseenLevelWarning",
     "UnusedCountsWarning",
+    "WeightWarning",
 ]
 
 
@@ -35,11 +37,11 @@ class UnusedCountsWarning(DistanceAssociationWarning):
 
 
 class PositiveLabelWarning(DistanceAssociationWarning):
-    """The diseased class, or the negative results of a test, had to be assumed."""
+    """The diseased class, or which labels are negative, had to be assumed."""
 
 
 class LeftOutWarning(DistanceAssociationWarning):
-    """Patients without a usable test result were left out of its accuracy."""
+    """Blank rows, or patients without a usable test result, were left out."""
 
 
 class SparseTableWarning(DistanceAssociationWarning):
@@ -52,3 +54,11 @@ class CrowdedFigureWarning(DistanceAssociationWarning):
 
 class AliasedWarning(DistanceAssociationWarning):
     """Other predictors determine a predictor or a level, so its effect is unknown."""
+
+
+class SuspectDataWarning(DistanceAssociationWarning):
+    """Some values look like an accident of the file, or like the outcome itself."""
+
+
+class WeightWarning(DistanceAssociationWarning):
+    """A test or an interval took fractional weights for numbers of patients."""

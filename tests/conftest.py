@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sklearn_da import DistanceAssociation
+from sklearn_da import DistanceAssociation, RiskStrata
 from sklearn_da.datasets import load_coronary
 
 matplotlib.use("agg")
@@ -34,6 +34,11 @@ FRAMES = {
 def frame(request):
     """Build a frame of each kind from a dict of lists, with None for a gap."""
     return FRAMES[request.param]
+
+
+@pytest.fixture(params=[DistanceAssociation, RiskStrata])
+def estimator(request):
+    return request.param
 
 
 @pytest.fixture

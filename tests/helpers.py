@@ -87,3 +87,10 @@ def delta_method(counts, baseline=0):
 def long_q(counts, baseline=0):
     estimate, covariance = delta_method(counts, baseline)
     return estimate @ np.linalg.solve(covariance, estimate)
+
+
+def two_by_two(test=(1, 0), outcome=(1, 0)):
+    """TP 40, FN 10, FP 5, TN 45 under the given (positive, negative) labels."""
+    rows = [(t, y) for t in test for y in outcome]
+    data = pd.DataFrame(rows, columns=["test", "ill"])
+    return data.loc[data.index.repeat([40, 5, 10, 45])].reset_index(drop=True)

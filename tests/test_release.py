@@ -84,3 +84,11 @@ def test_profiles_come_in_the_released_order(name):
     today, released = samples.results(samples.fit(name), name), RELEASE["models"][name]
     for result in ("profiles", "counts", "wald_letters"):
         assert today[result] == released[result]
+
+
+def test_stored_table_with_untidy_cuts_pools_with_a_new_one():
+    old, new = stored("binned").table_, samples.fit("binned").table_
+    assert "0.2 to <0.30000000000000004" in old.profiles["dose"].cat.categories
+    assert "0.3 to <0.4" in new.profiles["dose"].cat.categories
+    for pooled in (old + new, new + old):
+        assert (pooled.counts.sum(), pooled.profiles["dose"].nunique()) == (600, 5)

@@ -174,7 +174,9 @@ def analyses():
     }
     for name, counts in tables.items():
         table = ProfileTable.from_counts(
-            pd.DataFrame(counts, pd.MultiIndex.from_product([range(10)] * 3))
+            pd.DataFrame(
+                counts, pd.MultiIndex.from_product([range(10)] * 3), [*"abcde"]
+            )
         )
         work = partial(DistanceAssociation(n_components=2).fit_table, table)
         report(f"1,000 x 5 at M = 2, {name}", seconds(work, 3))

@@ -1,5 +1,6 @@
 """What the estimators share: records in, patients matched, and pickles."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any, Self
@@ -17,6 +18,7 @@ from sklearn_da._models.geometry import Map
 from sklearn_da._results.study import Study
 from sklearn_da._table.bins import given_cuts
 from sklearn_da._table.column import Column
+from sklearn_da._table.counting import count
 from sklearn_da._table.cuts import READABLE_BINS
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen, match, share_correct
@@ -24,7 +26,8 @@ from sklearn_da._table.outcome import declared_classes
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._table.reading import read_predictors
 from sklearn_da._table.records import Records, pool
-from sklearn_da._table.tally import Tally, count, warn_many_levels
+from sklearn_da._table.suspects import warn_many_levels
+from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.parameters import check_parameters
 from sklearn_da._utils.storage import stamp, unstamp
@@ -43,6 +46,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     bins: Any
     handle_missing: str
     case_sensitive: bool
+    table_: ProfileTable
     n_dropped_: Any
 
     _unseen: Unseen
@@ -144,7 +148,9 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         tally, dropped = count(
             records, bins, self.case_sensitive, self.handle_missing, self._auto_bins()
         )
-        dropped += float(self.n_dropped_) if earlier else 0
+        dropped += tally.n_blank
+        if earlier:
+            dropped += float(self.n_dropped_) - self.table_._tally.n_blank
         if declared is not None:
             tally = tally.with_classes(declared)
         if len(tally.classes) < 2:
@@ -178,9 +184,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     def profiles_(self) -> pd.DataFrame:
         """The observed profiles, sorted by column and level with missing last."""
         check_is_fitted(self)
-        if "profiles" not in self._cache:
-            self._cache["profiles"] = self.table_.profiles
-        return self._cache["profiles"]
+        return self.table_.profiles
 
     @property
     def bins_(self) -> dict[Hashable, list[float]]:
@@ -253,7 +257,9 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         float
             The share of patients whose class is predicted.
         """
-        return share_correct(self.predict(X), y, sample_weight, self.table_._tally)
+        found = self._match(X)
+        predicted = spread(self._proba(found).argmax(axis=1), found.groups)
+        return share_correct(predicted, y, sample_weight, self.table_._tally)
 
     def _study(self) -> Study:
         """Return the table with the present settings, which need no refit."""
@@ -304,7 +310,8 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
 
         def is_ready(name: str) -> bool:
             try:
-                return hasattr(self, name)
+                with warnings.catch_warnings(action="ignore"):
+                    return hasattr(self, name)
             except ValueError:
                 return False
 

@@ -84,7 +84,7 @@ class DistanceAssociation(
     expected_ : ndarray of shape (n_profiles, n_classes)
         The counts that the map reproduces.
     n_dropped_ : number
-        Patients left out by ``handle_missing="drop"``.
+        Patients left out by ``handle_missing="drop"``, and blank rows.
     row_coords_ : ndarray of shape (n_profiles, n_axes)
         Points of the profiles.
     col_coords_ : ndarray of shape (n_classes, n_axes)
@@ -206,8 +206,8 @@ class DistanceAssociation(
 
     @property
     def pairwise_(self) -> pd.DataFrame:
-        """The result of :meth:`compare_profiles`, worked out on first use."""
-        return pairs.all_pairs(self._study())
+        """The result of :meth:`compare_profiles`, whose tests are run on first use."""
+        return pairs.compare(self._study())
 
     def independence_test(
         self, statistic: str = "q", method: str = "auto", n_resamples: int | None = None

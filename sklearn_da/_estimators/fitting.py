@@ -9,7 +9,7 @@ from sklearn_da._models.logistic import Logistic, fit_prior
 from sklearn_da._models.reduced_rank import fit_reduced_rank, residual_df
 from sklearn_da._models.saturated import corrected
 from sklearn_da._models.shrinkage import best_weight, shrink
-from sklearn_da._results.dimensions import warn_unfinished
+from sklearn_da._results.dimensions import MAX_FITTED, check_work, warn_unfinished
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.typing import Floats
 
@@ -34,6 +34,10 @@ def fit_map(
 ) -> Fit:
     """Fit the model that the settings ask for."""
     counts = tally.counts
+    if n_components is not None and n_components < full_dimension(counts.shape):
+        check_work(
+            counts.shape, [n_components], f"n_components={n_components}", MAX_FITTED
+        )
     prior, weight = None, 0.0
     if shrinkage:
         codes = tally.codes

@@ -158,7 +158,9 @@ class RiskStrata(TableClassifier):
         It has the ``patients``, the G² as ``statistic``, its ``df``, and a ``p_value``
         that allows for the search and so is not that of the G² on those ``df``.
         """
-        return splits_table(self._study().tally, self._tree())
+        study = self._study()
+        study.warn_of_weights()
+        return splits_table(study.tally, self._tree())
 
     def apply(self, X: Any) -> Array:
         """Find each patient's stratum.

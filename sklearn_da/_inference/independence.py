@@ -10,9 +10,7 @@ from sklearn_da._inference import statistics
 from sklearn_da._inference.exact import fisher_pvalues
 from sklearn_da._inference.resampling import default_resamples, monte_carlo_pvalue
 from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
-from sklearn_da._utils.messages import warn
 from sklearn_da._utils.typing import Array, Floats, Random
-from sklearn_da.exceptions import SparseTableWarning
 
 
 @dataclass(frozen=True)
@@ -93,20 +91,7 @@ def _choose_method(counts: Array, name: str, method: str) -> str:
         return method
     if len(counts) == 1 or not statistics.is_sparse(counts):
         return "asymptotic"
-    if counts.dtype.kind == "i":
-        return "monte_carlo"
-    warn_no_draws()
-    return "asymptotic"
-
-
-def warn_no_draws() -> None:
-    """Warn that a sparse table had to take the chi-squared p-value."""
-    warn(
-        "The table is sparse, and fractional weights allow no Monte Carlo p-value. The "
-        "chi-squared p-value given instead can be far too small. Use whole-number "
-        "weights, or fewer columns or levels.",
-        SparseTableWarning,
-    )
+    return "monte_carlo" if counts.dtype.kind == "i" else "asymptotic"
 
 
 def require_whole(counts: Array, what: str) -> None:

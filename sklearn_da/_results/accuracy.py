@@ -11,7 +11,7 @@ from sklearn_da._results.study import Study
 from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.frames import escape
 from sklearn_da._table.grouping import group_rows
-from sklearn_da._table.outcome import positive_by_meaning, select
+from sklearn_da._table.meaning import positive_by_meaning, select
 from sklearn_da._utils.messages import check_option, counted, listed, warn
 from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import LeftOutWarning, PositiveLabelWarning
@@ -31,11 +31,19 @@ def accuracy_table(
     column = tally.columns[find_column(test, tally.names, "test")]
     covariates = _choose_covariates(study, column, by)
     diseased = study.require_disease()
+    study.warn_of_weights()
     positives, negatives = _read_results(
         column, positive, negative, tally.case_sensitive
     )
     left_out = tally.counts[~(positives | negatives)].sum().item()
-    if left_out:
+    if left_out and not negatives.any() and column.values[-1] is None:
+        warn(
+            f"The test {column.name!r} is positive or blank, and never negative. The "
+            f"blanks ({counted(left_out, 'patient')}) are left out, which makes its "
+            "specificity 0. If a blank means negative, fill it in.",
+            LeftOutWarning,
+        )
+    elif left_out:
         warn(
             f"The accuracy of {column.name!r} leaves out "
             f"{counted(left_out, 'patient')} whose result is "
@@ -100,6 +108,12 @@ def _read_results(
         positives = select(results, positive, "positive", owner, case_sensitive)
     elif (found := positive_by_meaning(results)) is not None:
         positives = found
+        if test.name == "profile" and results == [0, 1]:
+            warn(
+                "The rows of the table have no labels, so the second is taken as the "
+                "positive result. Label the rows, or pass positive=.",
+                PositiveLabelWarning,
+            )
     else:
         raise ValueError(
             f"The test {test.name!r} has the results {listed(results)}, which do not "

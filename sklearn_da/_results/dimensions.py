@@ -1,5 +1,7 @@
 """How many axes does the map need?"""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -12,11 +14,16 @@ from sklearn_da._results.study import Study
 from sklearn_da._utils.messages import warn
 from sklearn_da.exceptions import SparseTableWarning
 
+# About a minute for all the fits of a comparison, and a few for the fit of a model.
+MAX_COMPARED, MAX_FITTED = 3 * 10**8, 2 * 10**9
+
 
 def dimensions(study: Study) -> pd.DataFrame:
     """Return the fit of each number of axes to the observed table."""
     counts = study.counts
     full = full_dimension(counts.shape)
+    check_work(counts.shape, range(full), "compare_dimensions", MAX_COMPARED)
+    study.warn_of_weights()
     if full and is_sparse(study.tally.counts):
         warn(
             "The table is sparse, so these chi-squared p-values and the BIC are "
@@ -39,6 +46,20 @@ def dimensions(study: Study) -> pd.DataFrame:
         },
         index=pd.RangeIndex(full + 1, name="n_components"),
     )
+
+
+def check_work(
+    shape: tuple[int, ...], axes: Iterable[int], what: str, limit: int
+) -> None:
+    """Refuse fits of fewer axes that would run for many minutes."""
+    work = sum(max(shape) * min(shape) ** 2 * (m + 1) ** 3 for m in axes if m)
+    if work > limit:
+        raise ValueError(
+            f"{what} is too slow for {shape[0]:,} profiles by {shape[1]} classes. The "
+            "longer side x the shorter side squared x (axes + 1) cubed, over all fits, "
+            f"is {work:.1e}; the limit is {limit:.0e}. Fit a small n_components and "
+            "read deviance_, or merge classes."
+        )
 
 
 def warn_unfinished(fit: ReducedRank, n_axes: int) -> None:

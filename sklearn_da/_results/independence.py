@@ -1,10 +1,15 @@
 """Does the outcome depend on the profile?"""
 
 from sklearn_da._inference.independence import IndependenceResult, independence_test
-from sklearn_da._inference.statistics import q_statistic
+from sklearn_da._inference.statistics import is_sparse, q_statistic
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.messages import check_option
 from sklearn_da._utils.parameters import check_optional_whole, make_rng
+
+NO_DRAWS = (
+    "The table is also sparse, and such weights allow no Monte Carlo p-value. The "
+    "chi-squared p-value given instead can be far too small."
+)
 
 
 def independence(
@@ -20,9 +25,12 @@ def independence(
     if statistic == "q":
         study.require_log_odds("Q")
     rng = make_rng(study.random_state)
-    return independence_test(
+    result = independence_test(
         study.tally.counts, statistic, method, n_resamples, study.correction, rng
     )
+    sparse = method == "auto" and result.df and is_sparse(study.tally.counts)
+    study.warn_of_weights(NO_DRAWS if sparse else "")
+    return result
 
 
 @remembered

@@ -13,8 +13,8 @@ from sklearn_da._results.predictors import check_size
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._table import labels
 from sklearn_da._table.column import Column, find_column
+from sklearn_da._table.meaning import positive_by_meaning, select
 from sklearn_da._table.natural import natural_order
-from sklearn_da._table.outcome import positive_by_meaning, select
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import AliasedWarning
@@ -27,6 +27,7 @@ def odds_ratios(study: Study, reference: Any, adjusted: bool) -> pd.DataFrame:
     if not isinstance(adjusted, bool | np.bool_):
         raise ValueError(f"adjusted must be True or False; got {adjusted!r}.")
     table = level_table(study, choose_references(study, reference), adjusted).copy()
+    study.warn_of_weights()
     if aliased := table.attrs["aliased"]:
         warn(
             f"The levels {_named(aliased)} are aliased: other predictors mark the same "

@@ -13,12 +13,15 @@ from sklearn_da._inference.independence import (
 )
 from sklearn_da._models.geometry import unfold
 from sklearn_da._results.study import Study, remembered
-from sklearn_da._utils.messages import check_option, warn
+from sklearn_da._utils.messages import check_option
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.exceptions import SparseTableWarning
 
 MAX_PAIRED = 2_000
 _MAX_LOG_ODDS_RATIOS = 5_000
+_NO_EXACT_TEST = (
+    "Some pairs have a count under 5, and such weights allow no exact test. Wald's "
+    "test, given instead, can both miss and invent differences there."
+)
 
 
 def log_odds_ratios(study: Study, baseline: Any) -> pairs.LogOddsRatios:
@@ -32,6 +35,7 @@ def log_odds_ratios(study: Study, baseline: Any) -> pairs.LogOddsRatios:
             f"covariance matrix is {_MAX_LOG_ODDS_RATIOS:,}. Use "
             "compare_profiles(baseline=...) instead."
         )
+    study.warn_of_weights()
     reference = 1 - study.disease() if study.binary else 0
     return pairs.log_odds_ratios(counts, baseline, reference)
 
@@ -54,6 +58,9 @@ class PairTests:
 def pair_tests(study: Study, baseline: Any = None, method: str = "auto") -> PairTests:
     """Test all pairs, or each profile against a baseline."""
     check_option("method", method, ("auto", "wald", "fisher"))
+    sparse = method == "auto" and len(study.sparse) > 1 and study.sparse.any()
+    if method != "fisher":
+        study.warn_of_weights(_NO_EXACT_TEST if sparse else "")
     if baseline is None:
         return _test_all(study, method)
     baseline = _find_profile(study, baseline)
@@ -78,12 +85,6 @@ def differences(study: Study, rows: Array, method: str = "auto") -> Array:
 def compare(study: Study, baseline: Any = None, method: str = "auto") -> pd.DataFrame:
     """Return the table of pairs."""
     return pair_table(study, pair_tests(study, baseline, method))
-
-
-@remembered
-def all_pairs(study: Study) -> pd.DataFrame:
-    """Return the table of all pairs."""
-    return compare(study)
 
 
 def pair_table(study: Study, tests: PairTests) -> pd.DataFrame:
@@ -154,13 +155,6 @@ def _test(study: Study, a: Array, b: Array, method: str) -> PairTests:
         require_whole(study.tally.counts, "Fisher's test")
     elif method == "auto" and study.whole:
         exact = sparse
-    elif method == "auto" and sparse.any():
-        warn(
-            "Some pairs have a count under 5, and fractional weights allow no exact "
-            "test. Wald's test, given instead, can both miss and invent differences "
-            "there. Use whole-number weights, or fewer columns or levels.",
-            SparseTableWarning,
-        )
     if (sparse & ~exact).any():
         study.require_log_odds("Wald's test")
     pvalues = np.empty(len(a))

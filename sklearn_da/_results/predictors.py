@@ -7,10 +7,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_da._inference.independence import (
     IndependenceResult,
     require_whole,
-    warn_no_draws,
 )
 from sklearn_da._inference.pairs import adjust
 from sklearn_da._inference.predictors import MainEffects, Test
+from sklearn_da._results.independence import NO_DRAWS
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.parameters import check_optional_whole, make_rng
@@ -121,10 +121,9 @@ def _choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:
     """Say of each test whether it is by Monte Carlo."""
     if method == "monte_carlo":
         require_whole(study.tally.counts, "A Monte Carlo p-value")
+    study.warn_of_weights(NO_DRAWS if method == "auto" and any(sparse) else "")
     if method != "auto":
         return [method == "monte_carlo"] * len(sparse)
-    if any(sparse) and not study.whole:
-        warn_no_draws()
     return [bool(thin and study.whole) for thin in sparse]
 
 

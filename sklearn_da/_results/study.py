@@ -8,12 +8,16 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
-from sklearn_da._table.outcome import positive_by_meaning, select
+from sklearn_da._table.meaning import means_unknown, positive_by_meaning, select
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.messages import amount, listed, warn
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.exceptions import PositiveLabelWarning
+from sklearn_da.exceptions import (
+    PositiveLabelWarning,
+    SparseTableWarning,
+    WeightWarning,
+)
 
 _P = ParamSpec("_P")
 _Answer = TypeVar("_Answer")
@@ -77,6 +81,17 @@ class Study:
             return counts[:, self.disease()] / counts.sum(axis=1)
         return counts @ np.argsort(self.tally.stage_order()) / counts.sum(axis=1)
 
+    def warn_of_weights(self, if_sparse: str = "") -> None:
+        """Warn before a test or an interval, if weights are not numbers of patients."""
+        if not self.whole:
+            warn(
+                "The weights are fractional, but tests and intervals count them as "
+                f"patients: {amount(self.tally.counts.sum())} in all. Survey weights "
+                "make them far too sure, and weights that sum to 1 far too unsure. "
+                f"{if_sparse}".strip(),
+                SparseTableWarning if if_sparse else WeightWarning,
+            )
+
     def stated_disease(self) -> Array | None:
         """Mark the diseased classes, if `pos_label` or their meaning tells."""
         classes = self.tally.classes
@@ -94,6 +109,19 @@ class Study:
             raise ValueError(
                 f"pos_label={self.pos_label!r} names every class. Leave at least one "
                 "class as not diseased."
+            )
+        rest, every = classes[~diseased].tolist(), classes.tolist()
+        one_label = isinstance(self.pos_label, str | bytes) or not np.iterable(
+            self.pos_label
+        )
+        if len(rest) > 1 and (one_label or any(means_unknown(c, every) for c in rest)):
+            warn(
+                f"The classes {listed(rest)} of {owner} all count as not diseased. If "
+                "one means that the outcome is unknown, remove those patients, or name "
+                "it in unverified= of diagnostic_accuracy."
+                + " If they are stages, give pos_label as a list."
+                * one_label,
+                PositiveLabelWarning,
             )
         return diseased
 

@@ -14,7 +14,14 @@ def patients_section(study: Study) -> Section:
     diseased = study.diseased()
     tally, n_dropped = study.tally, study.n_dropped
     totals = tally.counts.sum(axis=0)
-    dropped = f"{amount(n_dropped)} dropped for a missing predictor"
+    dropped = [
+        f"{amount(n)} dropped {why}"
+        for n, why in [
+            (n_dropped - tally.n_blank, "for a missing predictor"),
+            (tally.n_blank, "as blank rows"),
+        ]
+        if n
+    ]
     classes = ", ".join(
         f"{listed([tally.classes[j]])} ({amount(totals[j])})"
         for j in tally.stage_order()
@@ -31,9 +38,10 @@ def patients_section(study: Study) -> Section:
     return [
         f"{counted(totals.sum(), 'patient')} used, in "
         f"{counted(len(tally.counts), 'profile')}; "
-        f"{dropped if n_dropped else 'none dropped'}.",
+        f"{', '.join(dropped) or 'none dropped'}.",
         f"The outcome {tally.outcome!r} has the classes {classes}.",
         disease,
+        *phrases.weights(study),
     ]
 
 

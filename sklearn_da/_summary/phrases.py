@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sklearn_da._results.study import Study
+from sklearn_da._table.labels import spell
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
 
@@ -72,8 +73,10 @@ def doubtful_marks(study: Study, rows: Array) -> tuple[list[str], list[str]]:
 def class_names(study: Study) -> list[str]:
     """Name the classes; a number gets the outcome's name, as in "death = 1"."""
     tally = study.tally
-    prefix = "" if tally.classes.dtype == object else f"{tally.outcome} = "
-    return [shorten(f"{prefix}{label}") for label in tally.classes]
+    prefix = (
+        "" if tally.classes.dtype == object else f"{shorten(str(tally.outcome))} = "
+    )
+    return [prefix + shorten(spell(label)) for label in tally.classes]
 
 
 def correction(study: Study) -> list[str]:
@@ -117,3 +120,13 @@ def with_limits(write: Callable[[float], str], *values: float) -> str:
     """Write an estimate and its limits, as in "2.50 (1.20 to 5.10)"."""
     estimate, low, high = ("n/a" if math.isnan(v) else write(v) for v in values)
     return estimate if math.isnan(values[0]) else f"{estimate} ({low} to {high})"
+
+
+def weights(study: Study) -> list[str]:
+    """Say that fractional weights are taken for patients, if there are any."""
+    if study.whole:
+        return []
+    return [
+        "The weights are fractional, but count as patients in every test and interval. "
+        "If they are survey weights, or were scaled, those do not hold."
+    ]

@@ -1,5 +1,6 @@
-"""Cutting numbers into named intervals, closed on the left."""
+"""The `bins` of a user: from what is asked to cut points, and their names."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -7,16 +8,17 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sklearn_da._table import labels
-from sklearn_da._table.column import Column, RawNumbers, find_column, narrow
+from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.cuts import MANY_VALUES, choose_cuts
-from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._utils.messages import listed
+from sklearn_da._utils.typing import Floats
 
 Bins: TypeAlias = dict[Hashable, list[float]]
 # Given a column, its number of bins and whether the user named it, returns its sorted
 # distinct numbers and their weights; or None if it is not for cutting.
 Survey: TypeAlias = Callable[[Hashable, int, bool], tuple[Floats, Floats] | None]
 
-_MAX_COMPARED = 40  # Up to this many cuts, comparing with each beats a search.
+_SPAN = re.compile(r"(?:(\S+) to )?<(\S+)|>=(\S+)")
 
 
 def resolve_bins(
@@ -34,7 +36,7 @@ def resolve_bins(
     for reference, wish in (bins if named else dict.fromkeys(names, bins)).items():
         name = names[find_column(reference, names, "bins")]
         if not _is_request(wish):
-            known = join_bins(known, {name: _check_cuts(wish, name)})
+            known = join_bins(known, {name: _tidy(_check_cuts(wish, name))})
         elif name not in known:
             n_bins = n_auto if wish == "auto" else int(wish)
             found = survey(name, n_bins, named)
@@ -58,7 +60,8 @@ def survey_column(
     numbers = column.numbers(text=named) if named or column.order is None else None
     if numbers is None:
         if named:  # Names the value at fault.
-            _cut(column, [0.0])
+            for level in column.levels().values():
+                read_number(0 if level is None else level, column.name)
         return None
     totals = np.bincount(column.codes.astype(np.intp) + 1, weights, len(numbers) + 1)[
         1:
@@ -89,16 +92,44 @@ def _check_cuts(points: Any, name: Hashable) -> list[float]:
     return cuts.tolist()
 
 
+def _tidy(cuts: Sequence[float]) -> list[float]:
+    """Take the rounding of `np.arange` out of cuts such as 0.30000000000000004."""
+    tidied = [_tidy_cut(cut, cuts[0]) for cut in cuts]
+    return tidied if len(set(tidied)) == len(cuts) else list(cuts)
+
+
+def _tidy_cut(cut: float, first: float) -> float:
+    if abs(cut) < -1e-13 * first:
+        return 0.0
+    short = float(f"{cut:.9g}")
+    if not cut.is_integer() and abs(short - cut) <= 1e-12 * abs(cut):
+        return short
+    return labels.number_key(cut) + 0.0
+
+
+def stored_cuts(bins: Any, columns: Sequence[Column]) -> Bins:
+    """Return the untidy cuts that a stored table is named, and so was counted, by."""
+    found = {}
+    given = given_cuts(bins)
+    for reference, wish in given.items() if isinstance(given, Mapping) else []:
+        column = columns[find_column(reference, [c.name for c in columns], "bins")]
+        cuts = _check_cuts(wish, column.name)
+        untidy = set(bin_names(cuts)) - set(bin_names(_tidy(cuts)))
+        if isinstance(column.values, list) and not untidy.isdisjoint(column.values):
+            found[column.name] = cuts
+    return found
+
+
 def join_bins(first: Bins, second: Bins) -> Bins:
     """Join two sets of cut points, which must agree on the columns they share."""
     for name in first.keys() & second.keys():
-        if first[name] != second[name]:
+        if _tidy(first[name]) != _tidy(second[name]):
             raise ValueError(
                 f"Column {name!r} has two sets of bins, {first[name]} and "
                 f"{second[name]}. Counts cannot be cut again: use the same bins "
                 "throughout."
             )
-    return first | second
+    return first | second | first  # A stored table keeps the cuts it was counted by.
 
 
 def bin_names(cuts: Sequence[float]) -> list[str]:
@@ -114,52 +145,29 @@ def span_name(low: float | None, high: float | None) -> str:
     return f">={start}" if high is None else f"{start} to <{end}"
 
 
-def apply_bins(columns: Sequence[Column], bins: Bins) -> list[Column]:
-    """Replace numbers by the name of their bin, and keep values that are such names."""
-    return [_cut(c, bins[c.name]) if c.name in bins else c.compact() for c in columns]
-
-
-def _cut(column: Column, cuts: Sequence[float]) -> Column:
-    names = bin_names(cuts)
-    values = column.values
-    if isinstance(values, np.ndarray) and values.dtype.kind in "iuf":
-        codes = _bin_numbers(values, cuts)
-        if not isinstance(column, RawNumbers):
-            codes = narrow(np.append(codes, -1), len(names))[column.codes]
-    else:
-        codes = column.lookup(
-            {
-                code: _find_bin(level, cuts, names, column.name)
-                for code, level in column.levels().items()
-            }
-        )
-    return Column(column.name, codes, names, names)
-
-
-def _bin_numbers(values: Array, cuts: Sequence[float]) -> Array:
-    """Return the bin of each number, or -1 for NaN."""
-    # In the column's own precision: a single-precision 0.7 is below the double.
-    edges = np.asarray(cuts, values.dtype if values.dtype.kind == "f" else float)
-    if len(edges) > _MAX_COMPARED:
-        return np.where(np.isnan(values), -1, np.searchsorted(edges, values, "right"))
-    codes = -np.isnan(values).view(np.int8)
-    for edge in edges:
-        codes += (values >= edge).view(np.int8)
-    return codes
-
-
-def _find_bin(
-    level: Any, cuts: Sequence[float], names: list[str], column: Hashable
-) -> int:
-    if level is None:
-        return -1
+def find_name(level: Any, cuts: Sequence[float], names: list[str]) -> int:
+    """Return the bin that a level names, or -1. Stored names may have untidy cuts."""
     if level in names:
         return names.index(level)
-    number = labels.as_number(level)
-    if number is None:
-        raise ValueError(
-            f"Column {column!r} has bins, but {level!r} is not a plain number. Write "
-            "numbers with a decimal point and no separators or units, and leave "
-            "unknown values blank."
-        )
-    return int(np.searchsorted(cuts, number, "right"))
+    if not isinstance(level, str) or not (match := _SPAN.fullmatch(level)):
+        return -1
+    ends = (labels.as_number(end) for end in (match[1] or match[3], match[2]))
+    low, high = (end if end is None else _tidy_cut(end, cuts[0]) for end in ends)
+    spans = list(pairwise([None, *_tidy(cuts), None]))
+    return spans.index((low, high)) if (low, high) in spans else -1
+
+
+def read_number(level: Any, column: Hashable) -> float:
+    """Read a level of a column that has bins."""
+    if (number := labels.as_number(level)) is not None:
+        return number
+    advice = (
+        "That is its name: remove the rows that repeat the header."
+        if level == column
+        else "Write numbers with a decimal point and no separators or units, and leave "
+        "unknown values blank."
+    )
+    raise ValueError(
+        f"Column {column!r} has bins, but {listed([level])} is not a plain number. "
+        f"{advice}"
+    )

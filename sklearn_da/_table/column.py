@@ -40,7 +40,8 @@ class Column:
         Numbers that are held as text count only if `text` is true.
         """
         if isinstance(self.values, np.ndarray) and self.values.dtype.kind in "iuf":
-            return self.values.astype(float)
+            numbers = self.values.astype(float)
+            return np.where(labels.is_sas_zero(numbers), 0, numbers)
         found = np.full(len(self.values), np.nan)
         for code, level in self.levels().items():
             if level is not None:
@@ -116,6 +117,18 @@ def narrow(codes: Array, n_values: int) -> Array:
     return codes.astype(np.min_scalar_type(-n_values - 1), copy=False)
 
 
+def blank_rows(predictors: Sequence[Column], outcome: Column) -> Array:
+    """Mark the rows in which the outcome and every predictor are missing."""
+    blank = np.zeros(len(outcome.codes), bool)
+    rows = np.flatnonzero(outcome.gaps(outcome.levels()))
+    for column in predictors:
+        if len(rows):
+            part = column.take(rows)
+            rows = rows[part.gaps(part.levels())]
+    blank[rows] = True
+    return blank
+
+
 def find_column(reference: Any, names: Sequence[Hashable], argument: str) -> int:
     """Return the position of a column given by name or, failing that, by position."""
     if isinstance(reference, Hashable) and reference in names:
@@ -123,9 +136,17 @@ def find_column(reference: Any, names: Sequence[Hashable], argument: str) -> int
     by_position = all(isinstance(name, str) for name in names)
     if by_position and isinstance(reference, int) and 0 <= reference < len(names):
         return reference
+    advice = ""
+    if isinstance(reference, str) and list(names) == [
+        f"x{j}" for j in range(len(names))
+    ]:
+        advice = (
+            " The model was given an array, without names. In a pipeline, keep them "
+            "with set_output(transform='pandas') on the earlier steps."
+        )
     raise ValueError(
         f"{argument} names the column {reference!r}, which does not exist. "
-        f"Choose from {listed(names, 30)}."
+        f"Choose from {listed(names, 30)}.{advice}"
     )
 
 

@@ -3,18 +3,25 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from sklearn_da._table.bins import Bins, bin_names
+from sklearn_da._table.coding import read_classes_column, read_column
 from sklearn_da._table.column import Column
 from sklearn_da._table.cuts import MANY_VALUES, SLACK, capped
-from sklearn_da._table.reading import as_frame, get_column, read_column
+from sklearn_da._table.cutting import widened
+from sklearn_da._table.labels import MISSING_CODES
+from sklearn_da._table.lazy import Lazy
+from sklearn_da._table.odd_numbers import warn_odd_numbers
+from sklearn_da._table.reading import as_frame, get_column, weights_of
 from sklearn_da._utils.typing import Floats
 
 _MAX_PASSES = 12
+OUTCOME = object()  # A name that no predictor has.
 
 
 class Engine:
@@ -22,49 +29,94 @@ class Engine:
 
     def __init__(
         self,
-        frame: nw.LazyFrame[Any],
+        lazy: Lazy,
         sources: Sequence[Hashable],
         names: Sequence[Hashable],
         weight: Hashable | None,
     ) -> None:
-        # Plain aliases, since engines differ on case, dots and spaces in column names.
         self.aliases = {name: f"key_{j}" for j, name in enumerate(names)}
-        selected = {
-            alias: nw.col(str(source))
-            for alias, source in zip(self.aliases.values(), sources, strict=True)
-        }
-        self.weighted = weight is not None
-        if self.weighted:
-            selected["weight"] = nw.col(str(weight)).cast(nw.Float64)
-        self.frame = frame.select(**selected)
+        extra = {} if weight is None else {"weight": weight}
+        self.frame = lazy.select(
+            [*sources, *extra.values()], [*self.aliases.values(), *extra]
+        )
         self.schema = self.frame.collect_schema()
+        self.weight = weight
+        # Other weights come back as a key, to be read or refused as in memory.
+        self.summed = weight is not None and self.schema["weight"].is_numeric()
+        if self.summed:
+            self.frame = self.frame.with_columns(nw.col("weight").cast(nw.Float64))
 
     def is_numeric(self, name: Hashable) -> bool:
         """Tell whether a column holds numbers, which the engine can cut."""
         return self.schema[self.aliases[name]].is_numeric()
 
-    def group(self, bins: Bins) -> tuple[list[Column], Floats]:
-        """Return the distinct rows, after cutting, and their total weights."""
+    def group(self, bins: Bins) -> tuple[list[Column], Floats, Floats]:
+        """Return the distinct rows after cutting, their weights and their numbers.
+
+        The weight is NaN, negative or infinite if that of one of the rows is.
+        """
         keys = {alias: nw.col(alias) for alias in self.aliases.values()}
+        more, ends = {}, {"rows": nw.len()} if self.summed else {}
+        wide = [
+            a for a in keys if self._is_wide(a) and a not in map(self.aliases.get, bins)
+        ]
+        keys |= {alias: keys[alias].cast(nw.String) for alias in wide}
         for name, cuts in bins.items():
             alias = self.aliases[name]
-            keys[alias] = _bin_number(keys[alias], self.schema[alias], cuts)
-        if self.weighted:
+            more[f"{alias}_x"] = x = nw.col(alias).cast(nw.Float64)
+            keys[alias] = _bin_number(x, self.schema[alias], cuts)
+            odd = (
+                x.is_in([*map(float, MISSING_CODES)]) | (x.abs() == math.inf)
+            ).fill_null(False)
+            keys[f"{alias}_odd"] = nw.when(odd).then(x).otherwise(0.0)
+            ends |= {
+                f"{alias}_low": nw.col(f"{alias}_x").min(),
+                f"{alias}_high": nw.col(f"{alias}_x").max(),
+            }
+        if self.weight is not None:
             # A sum would hide a missing or negative weight. Grouping by such a weight
             # brings it back, to be refused by name.
-            value = nw.col("weight")
-            valid = ((value >= 0) & value.is_finite()).fill_null(False)
-            keys["wrong"] = nw.when(valid).then(0.0).otherwise(value)
-        counts = self._fetch(self.frame.with_columns(**keys), list(keys))
-        weights = _numbers(counts, "total")
-        if self.weighted:
+            keys["wrong"] = value = nw.col("weight")
+            if self.summed:
+                valid = ((value >= 0) & value.is_finite()).fill_null(False)
+                keys["wrong"] = nw.when(valid).then(0.0).otherwise(value)
+        counts = self._fetch(
+            self.frame.with_columns(**more, **keys), list(keys), **ends
+        )
+
+        columns = []
+        for name, alias in self.aliases.items():
+            read = read_classes_column if name is OUTCOME else read_column
+            column = read(get_column(counts, alias), name)
+            if name in bins:
+                extremes = [
+                    _numbers(counts, f"{alias}_{end}") for end in ("low", "high")
+                ]
+                warn_odd_numbers(name, np.concatenate(extremes), bins[name])
+                codes = column.lookup(column.levels())
+                column = replace(column, codes=codes, values=bin_names(bins[name]))
+            elif alias in wide:
+                column = replace(
+                    column, values=[Decimal(text) for text in column.values]
+                )
+            columns.append(column)
+        rows = _numbers(counts, "rows" if self.summed else "total")
+        return columns, self._weights(counts), rows
+
+    def _is_wide(self, alias: str) -> bool:
+        """Tell whether DuckDB would round a column to doubles on handing it over."""
+        wide = self.schema[alias] in (nw.Decimal, nw.Int128, nw.UInt128)
+        return wide and self.frame.implementation.is_duckdb()
+
+    def _weights(self, counts: Any) -> Floats:
+        totals = _numbers(counts, "total")
+        if self.summed:
             wrong = _numbers(counts, "wrong")
-            weights = np.where(wrong == 0, weights, wrong)
-        columns = [
-            _name_bins(read_column(get_column(counts, alias), name), bins.get(name))
-            for name, alias in self.aliases.items()
-        ]
-        return columns, weights
+            return np.where(wrong == 0, totals, wrong)
+        if self.weight is None:
+            return totals
+        column = read_column(get_column(counts, "wrong"), self.weight)
+        return totals * weights_of(column, f"The weight column {self.weight!r}")
 
     def sketch(self, name: Hashable, n_bins: int) -> tuple[Floats, Floats]:
         """Return the points and weights of a histogram fine enough to choose cuts.
@@ -75,7 +127,7 @@ class Engine:
         x = nw.col("x")
         frame = self.frame.with_columns(x=nw.col(self.aliases[name]).cast(nw.Float64))
         frame = frame.filter(x.is_finite())
-        if self.weighted:
+        if self.summed:
             frame = frame.filter(nw.col("weight") > 0)
         low, high, weights = cells = self._histogram(frame, x * 0)
         for _ in range(_MAX_PASSES if len(low) else 0):
@@ -109,7 +161,7 @@ class Engine:
         return np.array([_numbers(found, name) for name in ("low", "high", "total")])
 
     def _fetch(self, frame: nw.LazyFrame[Any], keys: list[str], **more: nw.Expr) -> Any:
-        total = nw.col("weight").sum() if self.weighted else nw.len()
+        total = nw.col("weight").sum() if self.summed else nw.len()
         # DuckDB would otherwise need PyArrow.
         backend: Any = "pandas" if frame.implementation.is_duckdb() else None
         counts = frame.group_by(keys).agg(total=total, **more).collect(backend=backend)
@@ -122,16 +174,14 @@ def _numbers(frame: Any, name: str) -> Floats:
 
 def _bin_number(value: nw.Expr, dtype: Any, cuts: list[float]) -> nw.Expr:
     edges = np.asarray(cuts, np.float32 if dtype == nw.Float32 else float).tolist()
-    value = value.cast(nw.Float64)
-    passed = [(value >= edge).cast(nw.Int32) for edge in edges]
+    passed = [
+        (value >= edge if twin >= edge else (value >= edge) | (value == twin)).cast(
+            nw.Int32
+        )
+        for edge, twin in zip(edges, widened(cuts), strict=True)
+    ]
     # Engines sort NaN above every number, which would put it in the last bin.
     # `is_nan` will not do: DuckDB answers it from Parquet's statistics, which omit NaN.
     number = value.is_finite() | (value.abs() == math.inf)
     missing = ~number.fill_null(False)
     return nw.when(missing).then(-1).otherwise(sum(passed[1:], passed[0]))
-
-
-def _name_bins(column: Column, cuts: list[float] | None) -> Column:
-    if cuts is None:
-        return column
-    return replace(column, codes=column.lookup(column.levels()), values=bin_names(cuts))

@@ -2,28 +2,33 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import narwhals.stable.v2 as nw
+import numpy as np
 import pandas as pd
 
 from sklearn_da._table.bins import Bins, resolve_bins
+from sklearn_da._table.coding import read_classes_column, read_columns
+from sklearn_da._table.column import blank_rows
 from sklearn_da._table.cuts import READABLE_BINS
-from sklearn_da._table.engines import Engine
+from sklearn_da._table.engines import OUTCOME, Engine
+from sklearn_da._table.lazy import Lazy
 from sklearn_da._table.reading import (
     as_frame,
+    check_unique,
+    check_weights,
     get_column,
-    read_column,
-    read_columns,
     read_weights,
+    refuse_lazy,
 )
 from sklearn_da._table.records import Records
+from sklearn_da._table.wide import warn_unused_counts
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Floats
 
 # Marks a predictor whose name a result frame needs for a column of its own.
 _ESCAPE = " (predictor)"
-_OUTCOME = object()  # A name that no predictor has.
 
 
 def escape(name: Hashable, taken: Sequence[Hashable]) -> Hashable:
@@ -42,43 +47,43 @@ def _stem(name: Hashable) -> Hashable:
     return name
 
 
-def column_names(data: Any) -> list[Hashable]:
-    """Return the column names of an eager or lazy frame."""
-    frame = as_frame(data)
-    if frame is None:
-        raise ValueError(
-            "frame must be a pandas, Polars, Arrow, DuckDB, Dask or Spark frame; got "
-            f"{type(data).__name__}. For arrays use ProfileTable.from_records; for "
-            "Dask, install narwhals-dask."
-        )
-    lazy = isinstance(frame, nw.LazyFrame)
-    return list(frame.collect_schema().names() if lazy else frame.columns)
-
-
 def read_frame(
     data: Any, outcome: Hashable, weight: Hashable | None, columns: Any, bins: Any
 ) -> Records:
     """Read the arguments of `ProfileTable.from_frame`."""
-    special = [outcome] if weight is None else [outcome, weight]
-    sources = _choose_columns(column_names(data), special, columns)
-    names = [_unescape(source, special) for source in sources]
     frame = as_frame(data)
+    if frame is None:
+        raise ValueError(
+            "frame must be a pandas, Polars, Arrow, DuckDB, Dask or Spark frame; got "
+            f"{type(data).__name__}. For arrays use ProfileTable.from_records."
+        )
+    special = [outcome] if weight is None else [outcome, weight]
+    sources = _choose_columns(list(frame.columns), special, columns)
+    names = [_unescape(source, special) for source in sources]
+    label = f"The weight column {weight!r}"
     cuts: Bins = {}
-    weights: Any
-    if isinstance(frame, nw.LazyFrame):
-        engine = Engine(frame, [*sources, outcome], [*names, _OUTCOME], weight)
+    weights: Floats | None
+    if isinstance(frame, Lazy):
+        engine = Engine(frame, [*sources, outcome], [*names, OUTCOME], weight)
         cuts = _cuts_in_engine(engine, names, bins)
-        (*predictors, classes), weights = engine.group(cuts)
-        classes = replace(classes, name=outcome)
+        (*predictors, classes), weights, rows = engine.group(cuts)
+        classes, n_rows = replace(classes, name=outcome), rows.sum()
+        unweighed = np.isnan(weights) & blank_rows(predictors, classes)
+        weights = check_weights(np.where(unweighed, rows, weights), label, None)
     else:
         predictors = read_columns([get_column(frame, s) for s in sources], names)
-        classes = read_column(get_column(frame, outcome), outcome)
-        weights = None if weight is None else get_column(frame, weight)
-    n_rows = len(classes.codes)
+        classes = read_classes_column(get_column(frame, outcome), outcome)
+        n_rows = len(classes.codes)
+        given = None if weight is None else get_column(frame, weight)
+        blank = partial(blank_rows, predictors, classes)
+        weights = read_weights(given, n_rows, label, blank)
     if n_rows == 0:
         raise ValueError("The frame has no rows.")
-    weights = read_weights(weights, n_rows, f"The weight column {weight!r}")
-    return Records(predictors, classes, weights, bins=cuts)
+    # To list a column is to say that it is a predictor.
+    if columns is None and n_rows == len(classes.codes):
+        given = None if weight is None else weights
+        warn_unused_counts(predictors, classes, given, "as weight={!r}")
+    return Records(predictors, classes, weights, bins=cuts, n_rows=n_rows)
 
 
 def _cuts_in_engine(engine: Engine, names: list[Hashable], bins: Any) -> Bins:
@@ -95,6 +100,7 @@ def _choose_columns(
     available: list[Hashable], special: list[Hashable], columns: Any
 ) -> list[Hashable]:
     if columns is None:
+        check_unique(available)
         columns = [name for name in available if name not in special]
     columns = [columns] if isinstance(columns, str) else list(columns)
     wanted = [*columns, *special]
@@ -110,6 +116,7 @@ def _choose_columns(
             f"Column {listed(repeated)} is named twice. Use each column once, as a "
             "predictor, the outcome or the weight."
         )
+    check_unique([name for name in available if name in wanted])
     if not columns:
         raise ValueError("There is no predictor column: at least one is required.")
     return columns
@@ -118,6 +125,7 @@ def _choose_columns(
 def split_wide(wide: Any, columns: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split the argument of `ProfileTable.from_counts` into profiles and counts."""
     frame = as_frame(wide)
+    refuse_lazy(frame, "The table of counts")
     if frame is None:
         frame = pd.DataFrame(wide)
     elif not isinstance(frame, pd.DataFrame):

@@ -25,7 +25,21 @@ from sklearn_da.exceptions import TwinSpellingWarning
 _PADDING = "\ufeff\u200b\0" + "".join(filter(str.isspace, map(chr, range(0x3001))))
 _BOOLEANS = {True: {"True": 1, "False": 0}, False: {"true": 1, "false": 0}}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,39}")
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+# Only these are read as ASCII. Unicode's own folding would also make 10² into 102.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
+    0x2212: ord("-")
+}
+_SAS_ZERO = 16.0**-65  # What pandas reads for 0 in a SAS transport file.
+
+_NINES = [10**digits - less for digits in range(2, 7) for less in (1, 2, 3)]
+MISSING_CODES = (
+    -1,
+    -7,
+    -8,
+    -9,
+    *(s * c for s in (1, -1) for c in (77, 88, 777, 888, 8888, *_NINES)),
+)
 
 
 def clean(value: Any, column: Hashable) -> Any:
@@ -77,7 +91,14 @@ def _decode(value: bytes, column: Hashable) -> str:
         ) from None
 
 
+def is_sas_zero(number: Any) -> Any:
+    """Tell whether a double, or each of an array, is zero as SAS transports it."""
+    return abs(number - _SAS_ZERO) < 1e-6 * _SAS_ZERO
+
+
 def _clean_number(value: Any) -> int | float:
+    if isinstance(value, float) and is_sas_zero(value):
+        return 0
     if math.isfinite(value) and abs(int(value)) < 10**40 and value == int(value):
         return int(value)
     # Through its digits, so that 0.1 in single precision is 0.1 in double precision.
@@ -90,8 +111,10 @@ def key(level: Any, case_sensitive: bool = False) -> Hashable:
     Text equals a number only when it is how Python writes that number. Codes such as
     "01" and "1", or "250.1" and "250.10", therefore stay apart.
     """
-    if level is None or type(level) in (int, float, bool):
+    if level is None or type(level) in (int, bool):
         return level
+    if type(level) is float:
+        return number_key(level)
     if isinstance(level, pd.Timestamp) and level.tz is not None:
         level = level.tz_convert("UTC")
     text = level if type(level) is str else spell(level)
@@ -99,10 +122,20 @@ def key(level: Any, case_sensitive: bool = False) -> Hashable:
         if _INTEGER.fullmatch(text):
             return int(text)
         if repr(float(text)) == text:
-            return float(text)
+            return number_key(float(text))
     if not case_sensitive:
         text = unicodedata.normalize("NFC", text.casefold())
     return _BOOLEANS[case_sensitive].get(text, text)
+
+
+def number_key(number: float) -> float:
+    """Match 0.699999988079071, a single-precision 0.7 that was widened, with 0.7."""
+    if is_sas_zero(number):
+        return 0
+    if 1e-30 < abs(number) < 1e6 and float(np.float32(number)) == number:
+        short = float(f"{number:.6g}")
+        return short if float(np.float32(short)) == number else number
+    return number
 
 
 def spell(level: Any) -> str:
@@ -111,16 +144,17 @@ def spell(level: Any) -> str:
         return "(missing)"
     if isinstance(level, pd.Timestamp):
         return str(level).removesuffix(" 00:00:00")
+    if isinstance(level, bytes):
+        return level.decode()
     return str(level)
 
 
 def as_number(level: Any) -> float | None:
     """Read a level as a number, or return None where that would take a guess."""
-    if isinstance(level, int | float) or (
-        isinstance(level, str) and _NUMBER.fullmatch(level)
-    ):
-        return float(level)
-    return None
+    if isinstance(level, str):
+        text = level.translate(_FULL_WIDTH)
+        return float(text) if _NUMBER.fullmatch(text) else None
+    return float(level) if isinstance(level, int | float) else None
 
 
 def rank(level: Any, folded: Hashable = None) -> tuple[Any, ...]:

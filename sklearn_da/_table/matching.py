@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_da._table.bins import apply_bins
 from sklearn_da._table.column import Column, concatenate, match_levels, rename
+from sklearn_da._table.counting import missing_error
+from sklearn_da._table.cutting import apply_bins
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.labels import spell
 from sklearn_da._table.outcome import read_classes
 from sklearn_da._table.reading import read_outcome, read_weights
-from sklearn_da._table.tally import Tally, missing_error, profile_label
+from sklearn_da._table.tally import Tally, profile_label
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import UnseenLevelWarning
@@ -107,7 +108,7 @@ def _fill_bins(column: Column, fitted: Column) -> Column:
 
 
 def share_correct(predicted: Array, y: Any, sample_weight: Any, tally: Tally) -> float:
-    """Return the accuracy, refusing outcomes spelled unlike the fitted classes."""
+    """Score predicted positions in the classes; refuse outcomes spelled otherwise."""
     outcome = read_outcome(y, len(predicted))
     weights = read_weights(sample_weight, len(predicted), "sample_weight")
     weights = np.ones(len(predicted)) if weights is None else weights
@@ -116,6 +117,6 @@ def share_correct(predicted: Array, y: Any, sample_weight: Any, tally: Tally) ->
         raise ValueError("There are no patients to score: every weight is zero.")
     fitted = Column(outcome.name, np.arange(len(tally.classes)), tally.classes.tolist())
     both = concatenate([outcome.take(rows), fitted], tally.case_sensitive)
-    classes, codes = read_classes(both, None, tally.case_sensitive)
-    hits = classes[codes[: len(rows)]] == predicted[rows]
+    _, codes = read_classes(both, None, tally.case_sensitive)
+    hits = codes[: len(rows)] == codes[len(rows) :][predicted[rows]]
     return float(np.average(hits, weights=weights[rows]))

@@ -1,6 +1,6 @@
-"""The rules for the outcome: its classes, and which of them is the disease."""
+"""The rules for the outcome: what its classes are."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,6 @@ from sklearn_da._utils.messages import amount, listed
 from sklearn_da._utils.typing import Array
 
 MAX_CLASSES = 100
-
-# Pairs of (negative, positive) labels, as keys, that need no explanation.
-_MEANINGS = [
-    (0, 1),
-    (-1, 1),
-    ("no", "yes"),
-    ("negative", "positive"),
-    ("absent", "present"),
-]
 
 
 def read_classes(
@@ -40,8 +31,12 @@ def read_classes(
         missing = gaps.sum() if weights is None else weights[gaps].sum()
         raise ValueError(
             f"The outcome {name!r} is missing in {amount(missing)} of the patient "
-            "rows. Fill it in, or remove those rows."
+            "rows. Fill it in, or remove those rows and any footer of totals."
         )
+    if (footer := footer_numbers(list(levels.values()))) and not any(
+        isinstance(level, str) for level in footer
+    ):
+        raise ValueError(footer_message(name, footer))
     if odd := [level for level in levels.values() if isinstance(level, float)]:
         raise ValueError(
             f"The outcome {name!r} looks continuous: it holds {listed(odd, 3)}. "
@@ -49,6 +44,8 @@ def read_classes(
         )
 
     raw = {code: _label(outcome.values[code], level) for code, level in levels.items()}
+    if any(isinstance(label, str) for label in raw.values()):  # Pooled with bytes.
+        raw = {c: levels[c] if isinstance(v, bytes) else v for c, v in raw.items()}
     spellings: dict[Hashable, set[Any]] = {}
     for code, level in levels.items():
         spellings.setdefault(labels.key(level, case_sensitive), set()).add(raw[code])
@@ -89,9 +86,27 @@ def declared_classes(
     return declared
 
 
+def footer_numbers(levels: list[Any]) -> list[Any]:
+    """Return the numbers among classes of which at least two are words."""
+    numbers = [level for level in levels if labels.as_number(level) is not None]
+    words = sum(isinstance(level, str) for level in levels if level not in numbers)
+    return numbers if words > 1 else []
+
+
+def footer_message(name: Hashable, numbers: list[Any]) -> str:
+    """Name the likely cause of numbers under an outcome of words."""
+    return (
+        f"The outcome {name!r} is text, but some rows hold {listed(numbers)}. They are "
+        "probably a footer of totals or means: remove those rows."
+    )
+
+
 def _label(value: Any, level: Any) -> Any:
-    value = value.item() if isinstance(value, np.str_ | np.floating) else value
-    return value if type(value) in (str, float) else level
+    if isinstance(value, np.str_ | np.bytes_ | np.floating):
+        value = value.item()
+    if type(value) is float:
+        return float(level)  # The same, but for the zero of SAS.
+    return value if type(value) in (str, bytes) else level
 
 
 def _too_many(name: Hashable, n_classes: int) -> ValueError:
@@ -99,32 +114,3 @@ def _too_many(name: Hashable, n_classes: int) -> ValueError:
         f"The outcome {name!r} has {n_classes:,} classes; the limit is {MAX_CLASSES}. "
         "If it is continuous or an identifier, group it into fewer classes."
     )
-
-
-def positive_by_meaning(levels: Sequence[Any]) -> Array | None:
-    """Mark the positive one of labels such as no/yes; None if they do not tell."""
-    keys = [labels.key(labels.clean(level, None)) for level in levels]
-    for pair in _MEANINGS:
-        if len(set(keys)) == len(keys) and set(keys) <= set(pair):
-            return np.array([key == pair[1] for key in keys], dtype=bool)
-    return None
-
-
-def select(
-    levels: Sequence[Any], chosen: Any, argument: str, owner: str, case_sensitive: bool
-) -> Array:
-    """Mark the levels that `chosen` names, as one label or a list of them."""
-
-    def key(value: Any) -> Hashable:
-        return labels.key(labels.clean(value, argument), case_sensitive)
-
-    many = np.iterable(chosen) and not isinstance(chosen, str | bytes)
-    wanted = list(chosen) if many else [chosen]
-    keys = [key(level) for level in levels]
-    if not wanted or any(key(label) not in keys for label in wanted):
-        raise ValueError(
-            f"{argument}={chosen!r} is not among the values of {owner}. "
-            f"Choose from {listed(levels, 20)}."
-        )
-    wanted = [key(label) for label in wanted]
-    return np.array([key in wanted for key in keys], dtype=bool)

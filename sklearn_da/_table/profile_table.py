@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._table import labels
+from sklearn_da._table.coding import read_column
 from sklearn_da._table.column import Column
-from sklearn_da._table.frames import column_names, escape, read_frame, split_wide
-from sklearn_da._table.reading import read_column, read_predictors, read_weights
+from sklearn_da._table.counting import count
+from sklearn_da._table.frames import escape, read_frame, split_wide
+from sklearn_da._table.reading import read_predictors, read_weights
 from sklearn_da._table.records import Records, pool
-from sklearn_da._table.tally import Tally, count
-from sklearn_da._utils.messages import counted, warn
+from sklearn_da._table.tally import Tally
+from sklearn_da._table.wide import refuse_totals, warn_unlabelled
+from sklearn_da._utils.messages import counted
 from sklearn_da._utils.storage import stamp, unstamp
 from sklearn_da._utils.typing import Array
-from sklearn_da.exceptions import UnusedCountsWarning
 
 
 class ProfileTable:
@@ -76,7 +78,7 @@ class ProfileTable:
             for j, label in enumerate(index)
         ]
         cells = np.array(weights).T
-        _refuse_totals(predictors, outcome, cells)
+        refuse_totals(predictors, outcome, cells)
         rows, columns = np.indices(shape).reshape(2, -1)
         records = Records(
             [column.take(rows) for column in predictors],
@@ -160,16 +162,7 @@ class ProfileTable:
             The counts.
         """
         records = read_frame(frame, outcome, weight, columns, bins)
-        tally = count(records, bins, case_sensitive)[0]
-        unsaid = weight is None and columns is None and tally.counts.max() == 1
-        if unsaid and column_names(frame)[-2:] == [outcome, "count"]:
-            warn(
-                "Column 'count' was read as a predictor, and each row as one patient. "
-                "If it holds numbers of patients, pass weight='count'; if not, list "
-                "it in columns.",
-                UnusedCountsWarning,
-            )
-        return cls._from_tally(tally)
+        return cls._from_tally(count(records, bins, case_sensitive)[0])
 
     @classmethod
     def from_counts(
@@ -185,7 +178,8 @@ class ProfileTable:
         Parameters
         ----------
         wide_frame : dataframe or array-like
-            Counts, with the profiles as the index, as from `pandas.crosstab`.
+            Counts, with the profiles as the index, as from `pandas.crosstab`. Label
+            its rows and columns: positions are read as 0, 1, ..., with a warning.
         columns : list of str, optional
             The columns that hold the profiles, if the index does not.
         bins : "auto", int or dict, optional
@@ -199,9 +193,11 @@ class ProfileTable:
             The counts, with profiles and classes sorted.
         """
         profiles, counts = split_wide(wide_frame, columns)
-        return cls(
+        table = cls(
             profiles, counts.columns, counts, bins=bins, case_sensitive=case_sensitive
         )
+        warn_unlabelled(counts.columns)
+        return table
 
     @property
     def profiles(self) -> pd.DataFrame:
@@ -243,10 +239,11 @@ class ProfileTable:
             )
             for column in tally.columns
         }
+        classes = _without_bytes(tally.classes)
         data[outcome] = (
-            tally.classes[places]
+            classes[places]
             if tally.class_order is None
-            else pd.Categorical.from_codes(places, tally.classes[stages], ordered=True)
+            else pd.Categorical.from_codes(places, classes[stages], ordered=True)
         )
         data["count"] = tally.counts[:, stages].ravel()
         return pd.DataFrame(data)
@@ -271,7 +268,7 @@ class ProfileTable:
         tally = self._tally
         levels = [[c.values[code] for code in c.codes] for c in tally.columns]
         cells = dict(zip(zip(*levels, strict=True), tally.counts.tolist(), strict=True))
-        return tally.names, tally.classes.tolist(), cells
+        return tally.names, _without_bytes(tally.classes).tolist(), cells
 
     def __repr__(self) -> str:
         n_profiles, n_classes = self.counts.shape
@@ -289,16 +286,8 @@ class ProfileTable:
         self._tally = replace(tally, columns=[Column(**c) for c in state["columns"]])
 
 
-def _refuse_totals(predictors: list[Column], outcome: Column, cells: Array) -> None:
-    """Refuse the margins of a printed table, which would count each patient twice."""
-    for column, lines in [(outcome, cells.T), *((c, cells) for c in predictors)]:
-        for code, level in column.levels().items():
-            if labels.key(level) not in ("all", "total", "sum"):
-                continue
-            margin = column.codes == code
-            totals, rest = lines[margin], lines[~margin]
-            if len(rest) > 1 and np.allclose(totals.sum(axis=0), rest.sum(axis=0)):
-                raise ValueError(
-                    f"{level!r} in {column.name!r} holds the totals of the other "
-                    "counts. Remove the margins from the table."
-                )
+def _without_bytes(classes: Array) -> Array:
+    """Decode classes that are bytes, which a CSV file would write with their quotes."""
+    if isinstance(classes[0], bytes):
+        return np.array([labels.clean(label, None) for label in classes], object)
+    return classes

@@ -1,7 +1,7 @@
-"""Reading the containers that users bring into columns of codes."""
+"""Reading the predictors, the outcome and the weights, in whatever container."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -11,10 +11,10 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from sklearn_da._table import labels
-from sklearn_da._table.column import Column, RawNumbers, narrow
-from sklearn_da._table.text import LONG, code_text, is_text
+from sklearn_da._table.coding import read_classes_column, read_column, read_columns
+from sklearn_da._table.column import Column
+from sklearn_da._table.lazy import Lazy
 from sklearn_da._utils.messages import listed, warn
-from sklearn_da._utils.threads import map_in_threads
 from sklearn_da._utils.typing import Array, Floats
 
 
@@ -23,11 +23,7 @@ def read_predictors(X: Any) -> tuple[list[Column], bool]:
     if isinstance(X, np.ndarray) and X.dtype.names:
         X = pd.DataFrame(X)
     frame = as_frame(X)
-    if isinstance(frame, nw.LazyFrame):
-        raise ValueError(
-            f"X is a lazy {type(X).__name__}. Count it where it is stored, with "
-            "fit_table(ProfileTable.from_frame(...)), or collect it to predict."
-        )
+    refuse_lazy(frame, "X")
     if frame is not None:
         _check_shape(frame.shape)
         series = [get_column(frame, name) for name in frame.columns]
@@ -42,33 +38,34 @@ def read_predictors(X: Any) -> tuple[list[Column], bool]:
     return read_columns(list(X.T), [f"x{j}" for j in range(X.shape[1])]), False
 
 
-def read_columns(series: list[Any], names: Sequence[Hashable]) -> list[Column]:
-    """Read predictors, leaving numbers uncoded until it is known which are cut."""
-    texts = (
-        [j for j, s in enumerate(series) if is_text(s)]
-        if len(series[0]) >= LONG
-        else []
-    )
-    coded = dict(
-        zip(texts, map_in_threads(code_text, [series[j] for j in texts]), strict=True)
-    )
-    return [
-        Column(name, *found) if (found := coded.get(j)) else _read(series[j], name)
-        for j, name in enumerate(names)
-    ]
-
-
 def as_frame(data: Any) -> Any:
-    """Return a pandas or narwhals frame, or None if the data is no frame."""
+    """Return a pandas or narwhals frame, a `Lazy`, or None if the data is no frame."""
     if isinstance(data, pd.DataFrame):
-        _check_unique(list(data.columns))
+        check_unique(list(data.columns))
         return data
     if isinstance(data, np.ndarray | list | tuple):
         return None
+    arrow = nw.dependencies.get_pyarrow()
+    if arrow and isinstance(data, arrow.RecordBatch):
+        data = arrow.Table.from_batches([data])
+    if arrow and isinstance(data, arrow.RecordBatchReader):
+        raise ValueError("An Arrow stream can be read only once. Pass its read_all().")
     if nw.dependencies.is_pyarrow_table(data):
-        _check_unique(data.column_names)
+        check_unique(data.column_names)
+    if (lazy := Lazy.of(data)) is not None:
+        return lazy
     frame = nw.from_native(data, pass_through=True)
-    return frame if isinstance(frame, nw.DataFrame | nw.LazyFrame) else None
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
+def refuse_lazy(frame: Any, what: str) -> None:
+    """Refuse a result of `as_frame` that is not in memory."""
+    if isinstance(frame, Lazy):
+        raise ValueError(
+            f"{what} is a lazy {type(frame.native).__name__}. Collect it first, or "
+            "count the patients where they are stored, with "
+            "fit_table(ProfileTable.from_frame(...))."
+        )
 
 
 def get_column(frame: Any, name: Hashable) -> Any:
@@ -81,6 +78,8 @@ def read_outcome(y: Any, n_rows: int) -> Column:
     if y is None:
         raise ValueError("Counting requires y to be passed, but the target y is None.")
     frame = as_frame(y)
+    refuse_lazy(frame, "y")
+    name = outcome_name(y) or "outcome"
     if frame is not None and len(frame.columns) == 1:
         y, flattened = get_column(frame, frame.columns[0]), True
     else:
@@ -94,109 +93,65 @@ def read_outcome(y: Any, n_rows: int) -> Column:
             DataConversionWarning,
         )
     _check_length("y", y.shape, n_rows)
-    name = getattr(y, "name", None)
-    return read_column(y, name if isinstance(name, str) and name else "outcome")
+    return read_classes_column(y, name)
 
 
-def read_weights(weights: Any, n_rows: int, name: str) -> Floats | None:
-    """Read frequencies, one a row."""
+def outcome_name(y: Any) -> str | None:
+    """Return the name that came with the outcome, if it is text."""
+    frame = as_frame(y)
+    name = (
+        getattr(y, "name", None) if frame is None else next(iter(frame.columns), None)
+    )
+    return name if isinstance(name, str) and name else None
+
+
+def read_weights(
+    weights: Any, n_rows: int, name: str, blank: Callable[[], Array] | None = None
+) -> Floats | None:
+    """Read frequencies, one a row. A row that is `blank` needs none, and counts 1."""
     if weights is None:
         return None
+    refuse_lazy(as_frame(weights), name)
     weights = _as_vector(weights)
     if weights.shape == ():
         weights = np.full(n_rows, weights)
     _check_length(name, weights.shape, n_rows)
     plain = getattr(weights, "dtype", None)
     if isinstance(plain, np.dtype) and plain.kind in "biuf":
-        numbers = np.asarray(weights, dtype=float)
-    else:
-        column = read_column(weights, name)
-        by_code = {}
-        for code, level in column.levels().items():
-            by_code[code] = np.nan if level is None else labels.as_number(level)
-            if by_code[code] is None:
-                raise ValueError(
-                    f"{name} holds {level!r}, which is not a plain number. Write "
-                    "numbers with a decimal point and no separators."
-                )
-        numbers = column.lookup(by_code, float)
-    if n_rows and not (numbers.min() >= 0 and np.isfinite(numbers.max())):
+        return check_weights(np.asarray(weights, dtype=float), name, blank)
+    return check_weights(weights_of(read_column(weights, name), name), name, blank)
+
+
+def weights_of(column: Column, name: str) -> Floats:
+    """Read a column of any type as frequencies, with NaN for gaps."""
+    by_code = {}
+    for code, level in column.levels().items():
+        by_code[code] = np.nan if level is None else labels.as_number(level)
+        if by_code[code] is None:
+            raise ValueError(
+                f"{name} holds {level!r}, which is not a plain number. Write numbers "
+                "with a decimal point and no separators."
+            )
+    return column.lookup(by_code, float)
+
+
+def check_weights(
+    numbers: Floats, name: str, blank: Callable[[], Array] | None
+) -> Floats:
+    """Refuse what cannot be numbers of patients."""
+    least = numbers.min(initial=1)
+    if np.isnan(least) and blank is not None:
+        numbers = np.where(np.isnan(numbers) & blank(), 1, numbers)
+        least = numbers.min()
+    if not (least >= 0 and np.isfinite(numbers.max(initial=1))):
         wrong = np.unique(numbers[~(np.isfinite(numbers) & (numbers >= 0))])
         raise ValueError(
             f"{name} holds {listed(wrong)}, but a number of patients cannot be "
             "negative, missing or non-finite. Correct those rows, or give them 0."
         )
-    return numbers
-
-
-def read_column(data: Any, name: Hashable) -> Column:
-    """Code one column, without visiting its rows in Python."""
-    return read_columns([data], [name])[0].compact()
-
-
-def _read(data: Any, name: Hashable) -> Column:
-    if isinstance(data, nw.Series):
-        if not data.implementation.is_pyarrow():
-            return _read_series(data, name)
-        data = pd.Series(pd.arrays.ArrowExtensionArray(data.to_native()), copy=False)
-    if isinstance(dtype := data.dtype, pd.CategoricalDtype):
-        values = _distinct(dtype.categories)
-        return Column(name, data.array.codes, values, list(values), bool(dtype.ordered))
-    if isinstance(dtype, pd.ArrowDtype):
-        if hasattr(data.dtype.pyarrow_dtype, "index_type"):
-            return _read(data.array.__arrow_array__().to_pandas(), name)
-        if data.dtype.pyarrow_dtype.num_fields or data.isna().all():
-            data = np.fromiter(data, object, len(data))
-    if data.dtype.kind == "f" and hasattr(data.dtype, "numpy_dtype"):
-        data = data.to_numpy(data.dtype.numpy_dtype, na_value=np.nan)
-    if isinstance(data.dtype, np.dtype):
-        data = np.asarray(data)
-        if data.dtype.kind == "b":
-            return Column(name, data.view(np.int8), [False, True])
-        if data.dtype.kind in "iu" and len(data):
-            # Small whole numbers serve as their own codes.
-            highest = int(data.max())
-            if highest < 128 and data.min() >= 0 and data.dtype != np.uint64:
-                return Column(name, data, np.arange(highest + 1))
-        if not data.dtype.isnative:
-            data = data.astype(data.dtype.newbyteorder())
-        if data.dtype.kind in "iuf":
-            rows = np.arange(len(data), dtype=np.min_scalar_type(-len(data) - 1))
-            return RawNumbers(name, rows, data)
-    try:
-        codes, distinct = pd.factorize(data)
-    except TypeError:
-        wrong = next((v for v in data if not isinstance(v, Hashable)), None)
-        if wrong is None:
-            raise
-        raise labels.unusable(wrong, name) from None
-    return Column(name, narrow(codes, len(distinct)), _distinct(distinct))
-
-
-def _distinct(values: Any) -> list[Any] | Array:
-    """Keep numbers in an array of their own precision; list anything else."""
-    if values.dtype.kind in "iuf":
-        return np.asarray(values, getattr(values.dtype, "numpy_dtype", None))
-    return values.tolist() if isinstance(values, pd.Index) else list(values)
-
-
-def _read_series(series: nw.Series[Any], name: Hashable) -> Column:
-    dtype = series.dtype
-    complete = series.null_count() == 0
-    if dtype.is_float() or (complete and dtype in (nw.Boolean, nw.Int64, nw.Int32)):
-        return _read(series.to_numpy(), name)
-    if dtype.is_integer() or dtype in (nw.String, nw.Categorical, nw.Enum):
-        order = list(dtype.categories) if isinstance(dtype, nw.Enum) else None
-        series = series if dtype.is_integer() else series.cast(nw.String)
-        values = series.drop_nulls().unique().to_list()
-        if values:
-            codes = series.replace_strict(
-                values, list(range(len(values))), return_dtype=nw.Int32
-            )
-            return Column(
-                name, codes.fill_null(-1).to_numpy(), values, order, bool(order)
-            )
-    return read_column(np.fromiter(series.to_list(), object, len(series)), name)
+    return (
+        np.where(labels.is_sas_zero(numbers), 0, numbers) if least < 1e-70 else numbers
+    )
 
 
 def _as_vector(data: Any) -> Any:
@@ -220,7 +175,7 @@ def _as_array(data: Any) -> Array:
     return np.asarray(data, dtype=None if hasattr(data, "__array__") else object)
 
 
-def _check_unique(names: Sequence[Hashable]) -> None:
+def check_unique(names: Sequence[Hashable]) -> None:
     if repeated := [name for name, n in Counter(names).items() if n > 1]:
         raise ValueError(
             f"Duplicate column names: {listed(repeated)}. Rename or drop the copies."

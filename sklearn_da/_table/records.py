@@ -2,23 +2,32 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from sklearn_da._table.bins import (
     Bins,
-    apply_bins,
     join_bins,
     resolve_bins,
+    stored_cuts,
     survey_column,
 )
-from sklearn_da._table.column import Column, concatenate, rename
+from sklearn_da._table.column import Column, blank_rows, concatenate, rename
 from sklearn_da._table.cuts import READABLE_BINS
+from sklearn_da._table.cutting import apply_bins
 from sklearn_da._table.grouping import count_rows
-from sklearn_da._table.reading import read_outcome, read_predictors, read_weights
-from sklearn_da._utils.messages import listed
+from sklearn_da._table.reading import (
+    outcome_name,
+    read_outcome,
+    read_predictors,
+    read_weights,
+)
+from sklearn_da._table.wide import warn_unused_counts
+from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Floats
+from sklearn_da.exceptions import SuspectDataWarning
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Records:
     `named` is False where the column names were made up, as for an array. `bins` are
     the cut points already applied, and `folded` names the columns in which spellings
     that differ in case are already merged: neither step can be undone.
+    `n_blank` rows were left out as blank. `n_rows` counts those fresh from the user.
     """
 
     predictors: list[Column]
@@ -36,6 +46,8 @@ class Records:
     named: bool = True
     bins: Bins = field(default_factory=dict)
     folded: list[Hashable] = field(default_factory=list)
+    n_blank: float = 0
+    n_rows: float = 0
 
     @classmethod
     def read(cls, X: Any, y: Any, sample_weight: Any) -> Self:
@@ -43,8 +55,17 @@ class Records:
         predictors, named = read_predictors(X)
         n_rows = len(predictors[0].codes)
         outcome = read_outcome(y, n_rows)
-        weights = read_weights(sample_weight, n_rows, "sample_weight")
-        return cls(predictors, outcome, weights, named)
+        blank = partial(blank_rows, predictors, outcome)
+        weights = read_weights(sample_weight, n_rows, "sample_weight", blank)
+        records = cls(predictors, outcome, weights, named, n_rows=n_rows)
+        if outcome_name(y) in records.names:
+            warn(
+                f"Column {outcome.name!r} has the name of the outcome. If it is the "
+                "outcome, leave it out of the predictors.",
+                SuspectDataWarning,
+            )
+        warn_unused_counts(predictors, outcome, weights, "as sample_weight")
+        return records
 
     @property
     def names(self) -> list[Hashable]:
@@ -62,7 +83,8 @@ class Records:
             column = self.predictors[self.names.index(name)]
             return survey_column(column, self.weights, named)
 
-        bins = resolve_bins(bins, self.names, self.bins, survey, n_auto)
+        known = stored_cuts(bins, self.predictors) | self.bins
+        bins = resolve_bins(bins, self.names, known, survey, n_auto)
         columns = [*apply_bins(self.predictors, bins), self.outcome]
         cells, weights = count_rows(
             [column.codes for column in columns],
@@ -92,7 +114,7 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
                 "Rename the columns, or count both on those they share."
             )
         bins = join_bins(bins, part.bins)
-    parts = [part.condense(bins) for part in parts]
+    parts = [replace(part, bins=bins).condense(None) for part in parts]
     by_name = [dict(zip(part.names, part.predictors, strict=True)) for part in parts]
     return Records(
         [
@@ -104,4 +126,6 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
         first.named,
         bins,
         [name for name in first.names if any(name in part.folded for part in parts)],
+        sum(part.n_blank for part in parts),
+        sum(part.n_rows for part in parts),
     )

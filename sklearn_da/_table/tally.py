@@ -1,6 +1,5 @@
-"""The table of profiles by outcome, and the one function that makes it."""
+"""The table of profiles by outcome."""
 
-import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,24 +9,20 @@ import pandas as pd
 
 from sklearn_da._table import labels
 from sklearn_da._table.bins import Bins
-from sklearn_da._table.column import Column, merge_levels
-from sklearn_da._table.cuts import MANY_VALUES, READABLE_BINS
-from sklearn_da._table.grouping import group_rows
-from sklearn_da._table.outcome import read_classes
+from sklearn_da._table.column import Column
 from sklearn_da._table.records import Records
-from sklearn_da._utils.messages import counted, listed, warn
+from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.exceptions import ManyLevelsWarning
 
-_MEASUREMENT = re.compile(r"[-+<>]?[0-9][-0-9.,:/ ]*")
+MAX_CELLS = 25_000_000
 
 
 @dataclass(frozen=True)
 class Tally:
     """What a `ProfileTable` holds: `columns` have one row a profile.
 
-    `class_order` is a categorical outcome's own order. For `named`, `bins` and
-    `folded`, see `Records`.
+    `class_order` is a categorical outcome's own order. For `named`, `bins`,
+    `folded` and `n_blank`, see `Records`.
     """
 
     columns: list[Column]
@@ -39,6 +34,7 @@ class Tally:
     bins: Bins
     case_sensitive: bool
     folded: list[Hashable]
+    n_blank: float = 0
 
     def __post_init__(self) -> None:
         self.counts.flags.writeable = False
@@ -120,6 +116,7 @@ class Tally:
             self.named,
             self.bins,
             self.folded,
+            self.n_blank,
         )
 
     def with_classes(self, classes: Array) -> Self:
@@ -131,6 +128,7 @@ class Tally:
                 f"classes ({listed(declared)}). List every class in the first call "
                 "to partial_fit."
             )
+        check_cells(len(self.counts), len(classes))
         counts = np.zeros((len(self.counts), len(classes)), self.counts.dtype)
         counts[:, [declared.index(c) for c in self.classes.tolist()]] = self.counts
         return replace(self, classes=classes, counts=counts)
@@ -141,125 +139,11 @@ def profile_label(names: Sequence[Hashable], levels: Sequence[str]) -> str:
     return ", ".join(f"{n}={level}" for n, level in zip(names, levels, strict=True))
 
 
-def count(
-    records: Records,
-    bins: Any = None,
-    case_sensitive: bool = False,
-    handle_missing: str = "category",
-    n_auto: int = READABLE_BINS,
-) -> tuple[Tally, float]:
-    """Apply the input rules and count; also return the number of patients dropped."""
-    if not isinstance(case_sensitive, bool | np.bool_):
+def check_cells(n_profiles: int, n_classes: int) -> None:
+    """Refuse a table that would take gigabytes to fit."""
+    if n_profiles * n_classes > MAX_CELLS:
         raise ValueError(
-            f"case_sensitive must be True or False; got {case_sensitive!r}."
+            f"The table would have {n_profiles:,} profiles by {n_classes} classes; the "
+            f"limit is {MAX_CELLS:,} cells. Leave out identifiers, set bins for "
+            "continuous columns, or merge classes."
         )
-    if case_sensitive and records.folded:
-        raise ValueError(
-            "case_sensitive=True, but this table has already merged upper and lower "
-            f"case in column {listed(records.folded)}. Count it again with "
-            "case_sensitive=True."
-        )
-    records = records.condense(bins, n_auto)
-    predictors, outcome = records.predictors, records.outcome
-    weights = np.asarray(records.weights)
-    if not len(weights):
-        raise ValueError(
-            "There are no patients to count: every weight is zero. At least one row "
-            "needs a positive weight."
-        )
-    classes, class_codes = read_classes(outcome, weights, case_sensitive)
-    levels = [column.levels() for column in predictors]
-
-    dropped = 0.0
-    if handle_missing != "category":
-        kept = _complete_rows(predictors, levels, weights, handle_missing)
-        dropped, weights = weights[~kept].sum(), weights[kept]
-        predictors = [column.take(kept) for column in predictors]
-        levels = [column.levels() for column in predictors]
-        classes, class_codes = read_classes(outcome.take(kept), weights, case_sensitive)
-
-    merged = [
-        merge_levels(column, found, case_sensitive)
-        for column, found in zip(predictors, levels, strict=True)
-    ]
-    for column, _ in merged:
-        labels.warn_lookalikes(column.name, list(column.values), case_sensitive)
-    labels.warn_lookalikes(outcome.name, list(classes), case_sensitive)
-    rows, profiles = group_rows(
-        [column.codes for column, _ in merged],
-        [len(column.values) for column, _ in merged],
-    )
-    shape = (len(profiles[0]), len(classes))
-    cells = np.ravel_multi_index((rows, class_codes), shape)
-    counts = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
-    tally = Tally(
-        columns=[
-            replace(column, codes=codes.astype(np.int32))
-            for (column, _), codes in zip(merged, profiles, strict=True)
-        ],
-        outcome=outcome.name,
-        classes=classes,
-        class_order=outcome.clean_order(),
-        counts=_whole_if_possible(counts),
-        named=records.named,
-        bins=records.bins,
-        case_sensitive=bool(case_sensitive),
-        folded=[c.name for c, folded in merged if folded or c.name in records.folded],
-    )
-    return tally, float(dropped)
-
-
-def _complete_rows(
-    predictors: list[Column], levels: list[dict[int, Any]], weights: Array, rule: str
-) -> Array:
-    kept = np.ones(len(weights), bool)
-    names = []
-    for column, found in zip(predictors, levels, strict=True):
-        gaps = column.gaps(found)
-        if gaps.any():
-            if rule == "error":
-                raise missing_error(column.name, weights[gaps].sum())
-            names.append(column.name)
-            kept &= ~gaps
-    if not kept.any():
-        raise ValueError(
-            f"No rows are left: every patient has a missing value in {listed(names)}. "
-            "Leave out those columns, or set handle_missing='category'."
-        )
-    return kept
-
-
-def missing_error(column: Hashable, n_patients: float) -> ValueError:
-    """Return the error of `handle_missing="error"`."""
-    return ValueError(
-        f"Column {column!r} is missing for {counted(n_patients, 'patient')}. Fill it "
-        "in, or set handle_missing to 'category' or 'drop'."
-    )
-
-
-def _whole_if_possible(counts: Array) -> Array:
-    whole = np.rint(counts)
-    # The tolerance forgives rounding, as in ten weights of 0.1.
-    if whole.sum() < 2**62 and (np.abs(counts - whole) <= 1e-13 * whole).all():
-        return whole.astype(np.int64)
-    return counts
-
-
-def warn_many_levels(tally: Tally) -> None:
-    """Point out columns that look continuous or like identifiers."""
-    for column in tally.columns:
-        values = [level for level in column.values if level is not None]
-        if len(values) <= MANY_VALUES or column.name in tally.bins:
-            continue
-        numerals = sum(bool(_MEASUREMENT.fullmatch(str(v))) for v in values[:21])
-        fractions = any(isinstance(level, float) for level in values)
-        measured = fractions or (len(values) > 20 and numerals > 15)
-        if measured or len(values) > tally.counts.sum() / 2:
-            warn(
-                f"Column {column.name!r} has {len(values):,} distinct values "
-                f"({listed(values[:3])}, ...), and each is a level of its own. If it "
-                f"is continuous, set bins='auto', or bins={{{column.name!r}: 'auto'}} "
-                "or cut points if it is text or categorical. If it is an identifier, "
-                "leave it out.",
-                ManyLevelsWarning,
-            )

@@ -19,16 +19,17 @@ def warn(message: str, category: type[Warning]) -> None:
 def listed(values: Iterable[Any], limit: int = 8) -> str:
     """Quote the first few values and count the rest."""
     values = list(values)
-    shown = ", ".join(
-        repr(value.item() if isinstance(value, np.generic) else value)
-        for value in values[:limit]
-    )
+    plain = (v.item() if isinstance(v, np.generic) else v for v in values[:limit])
+    shown = ", ".join(_clip(repr(value), 80) for value in plain)
     return shown + (f" and {len(values) - limit:,} more" if values[limit:] else "")
 
 
 def shorten(text: str, limit: int = 32) -> str:
     """Put a label on one line, cutting the middle out of a very long one."""
-    text = " ".join(text.split())
+    return _clip(" ".join(text.split()), limit)
+
+
+def _clip(text: str, limit: int) -> str:
     half = (limit - 1) // 2
     return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
 

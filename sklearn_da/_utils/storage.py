@@ -6,7 +6,7 @@ what it holds changes, raise `FORMAT_VERSION` and convert older states in `unsta
 
 from typing import Any
 
-# Version 1 lacks `Column.ordered`, whose default is how that version read it.
+# Version 1 lacks `Column.ordered` and `Tally.n_blank`; their defaults read it rightly.
 FORMAT_VERSION = 2
 
 

@@ -48,6 +48,34 @@ class _Pin:
         return self._box
 
 
+def _cell(spec: Any, figure: Any) -> list[list[float]]:
+    """Return the corners of a cell of a grid, reaching halfway to each neighbour.
+
+    At the edge of its grid it reaches as far as that grid's own cell, or the figure.
+    """
+    grid = spec.get_gridspec()
+    (left, bottom), (right, top) = (0.0, 0.0), (1.0, 1.0)
+    outer = spec.get_topmost_subplotspec()
+    if outer.get_gridspec() is not grid:
+        (left, bottom), (right, top) = _room(grid, outer, figure)
+    bottoms, tops, lefts, rights = grid.get_grid_positions(figure)
+    xs = [left, *(rights[:-1] + lefts[1:]) / 2, right]
+    ys = [top, *(bottoms[:-1] + tops[1:]) / 2, bottom]
+    cols, rows = spec.colspan, spec.rowspan
+    return [[xs[cols.start], ys[rows.stop]], [xs[cols.stop], ys[rows.start]]]
+
+
+def _room(grid: Any, outer: Any, figure: Any) -> Any:
+    """Return the corners of a nested grid, with the margins that it has to itself.
+
+    Matplotlib names only its topmost cell, whose margin it gets where they touch.
+    """
+    own = grid.get_subplot_params(figure)
+    corners = np.array([[own.left, own.bottom], [own.right, own.top]])
+    touching = np.isclose(corners, outer.get_position(figure).get_points())
+    return np.where(touching, _cell(outer, figure), corners)
+
+
 class Canvas:
     """The axes of a display.
 
@@ -225,16 +253,7 @@ class Canvas:
 
         spec, box = self.ax.get_subplotspec(), self.ax.get_position(original=True)
         if spec is not None:
-            # Reach halfway to each neighbour, and all the way to the figure's edge.
-            bottoms, tops, lefts, rights = spec.get_gridspec().get_grid_positions(
-                self.ax.figure  # type: ignore[arg-type]
-            )
-            xs = [0, *(rights[:-1] + lefts[1:]) / 2, 1]
-            ys = [1, *(bottoms[:-1] + tops[1:]) / 2, 0]
-            cols, rows = spec.colspan, spec.rowspan
-            box = Bbox(
-                [[xs[cols.start], ys[rows.stop]], [xs[cols.stop], ys[rows.start]]]
-            )
+            box = Bbox(_cell(spec, self.ax.figure))
         return box.transformed(self.ax.figure.transSubfigure).padded(-0.5 * self.em)
 
     def _shrink_axes(self, slot: Bbox) -> bool:

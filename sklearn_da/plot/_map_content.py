@@ -212,4 +212,4 @@ def _findings(model: Any, study: Study) -> list[str]:
         )
     else:
         notes += phrases.correction(study)
-    return notes
+    return notes + phrases.weights(study)

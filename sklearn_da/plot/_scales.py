@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,13 +33,8 @@ def ratio_scale(ax: Axes, values: Floats) -> None:
 
 def probability_scale(ax: Axes, intercept: float, slope: float) -> Any:
     """Add the scale on top, for log odds of `intercept + slope * position`."""
-
-    def to_probability(x: Any) -> Floats:
-        return expit(intercept + slope * np.asarray(x))
-
-    def to_position(p: Any) -> Floats:
-        return (logit(np.clip(p, 0, 1)) - intercept) / slope
-
+    to_probability = partial(_to_probability, intercept, slope)
+    to_position = partial(_to_position, intercept, slope)
     low, high = np.sort(intercept + slope * np.array(ax.get_xlim()))
     if max(-low, high) < 25:
         scale = ax.secondary_xaxis("top", functions=(to_probability, to_position))
@@ -49,6 +45,14 @@ def probability_scale(ax: Axes, intercept: float, slope: float) -> Any:
     scale.set_xticks(place(list(ticks)), list(ticks.values()), **PLAIN)
     scale.minorticks_off()
     return scale
+
+
+def _to_probability(intercept: float, slope: float, x: Any) -> Floats:
+    return expit(intercept + slope * np.asarray(x))
+
+
+def _to_position(intercept: float, slope: float, p: Any) -> Floats:
+    return (logit(np.clip(p, 0, 1)) - intercept) / slope
 
 
 def _ticks(low: float, high: float) -> dict[float, str]:

@@ -197,7 +197,6 @@ def test_notebook_display_survives_an_uncorrected_zero():
 
 
 def test_refit_and_new_settings_renew_the_results(model, coronary):
-    assert model.pairwise_ is model.pairwise_
     assert model.pairwise_["reject"].sum() == 20
     assert model.set_params(alpha=1e-30).pairwise_["reject"].sum() == 3
     X, y = coronary
@@ -221,3 +220,15 @@ def test_matplotlib_is_imported_only_to_draw():
         "sys.exit('matplotlib' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_frames_handed_out_are_the_callers_own(model):
+    profiles, pairs, bins = model.profiles_, model.pairwise_, model.bins_
+    before = copy.deepcopy((profiles, pairs))
+    profiles["risk"], bins["sex"] = 0, [1]
+    profiles.loc[0, "sex"] = "woman"
+    for column in pairs:
+        pairs.loc[0, column] = pairs.loc[27, column]
+    assert_frame_equal(model.profiles_, before[0])
+    assert_frame_equal(model.pairwise_, before[1])
+    assert (len(model.predict(model.profiles_)), model.bins_) == (8, {})

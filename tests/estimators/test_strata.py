@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import softmax
 
-from sklearn_da import ProfileTable, RiskStrata, UnseenLevelWarning
+from sklearn_da import ProfileTable, RiskStrata, UnseenLevelWarning, WeightWarning
 from tests.helpers import as_records, squared_distances
 from tests.test_storage import PublicOnly
 
@@ -173,7 +173,8 @@ def test_fractional_weights_get_bonferronis_bound():
     counts = np.array([[30.5, 10], [20, 20], [18, 22]])
     expected = 3 * stats.chi2.sf(g([[30.5, 10], [38, 42]]), 1)
     model = RiskStrata().fit(*as_records(counts))
-    assert model.splits_["p_value"].tolist() == [pytest.approx(expected)]
+    with pytest.warns(WeightWarning):
+        assert model.splits_["p_value"].tolist() == [pytest.approx(expected)]
 
 
 @pytest.mark.parametrize(("levels", "prevalence"), [([2] * 5, 0.03), ([30], 0.3)])
@@ -189,13 +190,14 @@ def test_no_association_rarely_gives_strata(levels, prevalence):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_da.ManyLevelsWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_da.WeightWarning")
 @pytest.mark.parametrize("weight", [1, 1.01])
 def test_an_identifier_neither_splits_nor_hides_a_real_split(weight):
     rng = np.random.default_rng(0)
     X = pd.DataFrame(
         {"id": [f"p{i}" for i in range(3000)], "t": rng.random(3000) < 0.5}
     )
-    y = rng.random(3000) < 0.45 + 0.1 * X["t"]
+    y = rng.random(3000) < 0.45 + 0.1 * X["t"].to_numpy()
     assert RiskStrata().fit(X, y, weight).splits_["predictor"].tolist() == ["t"]
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sklearn_da import DistanceAssociation, SparseTableWarning
+from sklearn_da import DistanceAssociation, SparseTableWarning, WeightWarning
 from tests.helpers import fit_counts, long_q, reference, with_half
 
 R = reference("emmeans_pairwise")["global"]
@@ -88,7 +88,11 @@ def test_false_rejections_stay_near_5_percent_for_a_rare_disease():
 
 
 def test_fractional_weights_fall_back_to_chi_squared():
-    assert fit_counts([[20.5, 30], [40, 10]]).independence_test().method == "asymptotic"
+    with pytest.warns(WeightWarning):
+        assert (
+            fit_counts([[20.5, 30], [40, 10]]).independence_test().method
+            == "asymptotic"
+        )
     model = fit_counts([[2.5, 0], [1, 4]])
     with pytest.warns(SparseTableWarning, match="fractional"):
         assert model.q_pvalue_ == pytest.approx(stats.chi2.sf(model.q_stat_, 1))

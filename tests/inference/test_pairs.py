@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.stats.contingency import odds_ratio
 
-from sklearn_da import DistanceAssociation, SparseTableWarning
+from sklearn_da import DistanceAssociation, SparseTableWarning, WeightWarning
 from tests.helpers import fit_counts, long_q, reference, tables, with_half
 
 R = pd.DataFrame(reference("emmeans_pairwise")["pairs"])
@@ -147,10 +147,13 @@ def test_rare_disease_without_association_rarely_gives_a_pair():
 def test_fractional_weights_get_walds_test_and_a_warning_if_sparse():
     model = fit_counts([[2.5, 9], [20, 7]])
     with pytest.warns(SparseTableWarning, match="fractional"):
-        assert model.pairwise_.equals(model.compare_profiles(method="wald"))
+        pairs = model.pairwise_
+    with pytest.warns(WeightWarning):
+        assert pairs.equals(model.compare_profiles(method="wald"))
     with pytest.raises(ValueError, match="whole numbers"):
         model.compare_profiles(method="fisher")
-    assert fit_counts([[5.5, 9], [20, 7]]).pairwise_["method"].tolist() == ["wald"]
+    with pytest.warns(WeightWarning):
+        assert fit_counts([[5.5, 9], [20, 7]]).pairwise_["method"].tolist() == ["wald"]
 
 
 def test_limits_name_the_way_out():

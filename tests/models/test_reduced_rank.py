@@ -105,3 +105,11 @@ def test_compare_dimensions_matches_gnm_whatever_the_model():
 def test_compare_dimensions_warns_on_a_sparse_table():
     with pytest.warns(SparseTableWarning, match="independence_test"):
         fit_counts([[5, 0], [1, 2]]).compare_dimensions()
+
+
+def test_fits_that_would_take_many_minutes_are_refused():
+    counts = np.random.default_rng(0).integers(5, 50, (100, 100))
+    with pytest.raises(ValueError, match=r"100 profiles by 100 classes.*the limit is"):
+        fit_counts(counts).compare_dimensions()
+    with pytest.raises(ValueError, match="n_components=50 is too slow"):
+        fit_counts(counts, n_components=50)

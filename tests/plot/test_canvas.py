@@ -1,6 +1,7 @@
 """What every display promises: text that is text, apart and inside the figure."""
 
 import io
+import pickle
 from itertools import combinations
 
 import matplotlib as mpl
@@ -61,7 +62,7 @@ def cohort(n_classes, n_columns=6, n=4000):
         * n_classes
         // 7
     )
-    return DistanceAssociation(pos_label=1).fit(X, y)
+    return DistanceAssociation(pos_label=[1]).fit(X, y)
 
 
 def coronary():
@@ -73,7 +74,7 @@ def stages(n_components):
 
 
 def strata(model):
-    fitted = RiskStrata(pos_label=1).fit_table(model.table_)
+    fitted = RiskStrata(pos_label=[1]).fit_table(model.table_)
     return StrataDisplay.from_estimator(fitted)
 
 
@@ -165,7 +166,7 @@ def test_labels_stay_text(n_classes):
     labels = ["$5-$10", "_x", r"$\nonsense{$"]
     rows = pd.MultiIndex.from_product([labels, [0, 1], labels[:n_classes]])
     data = rows.to_frame(index=False).set_axis(["$a$", "$t^$", "$y_$"], axis=1)
-    model = DistanceAssociation(pos_label="$5-$10")
+    model = DistanceAssociation(pos_label=["$5-$10"])
     model.fit(data.iloc[:, :2], data["$y_$"], np.arange(len(data)) ** 2 % 17 + 5)
     for display in [unfolding(model), accuracy(model, "$t^$"), pairwise(model)]:
         svg = io.StringIO()
@@ -179,3 +180,35 @@ def test_wrong_model_is_refused():
         unfolding(DistanceAssociation())
     with pytest.raises(ValueError, match=r"pipeline\[-1\]"):
         unfolding(make_pipeline(coronary()))
+
+
+def test_displays_keep_to_their_cells_of_a_nested_grid():
+    layout = [["line", [["pairs"], ["levels"]]]]
+    figure, axes = plt.subplot_mosaic(layout, figsize=(16, 9))
+    for name, ax in axes.items():
+        SMALL[name](ax=ax)
+    assert_tidy(figure)
+    for first, second in combinations(axes.values(), 2):
+        assert not first.bbox.overlaps(second.bbox)
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_figure_can_be_pickled(name):
+    assert_tidy(pickle.loads(pickle.dumps(SMALL[name]().figure_)))
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_an_endless_label_does_not_stretch_the_figure(n_classes):
+    long = "word " * 20_000 + "end"
+    X = pd.DataFrame({"t": ["no", "yes"] * 30, long: [long] * 9 + ["b"] * 51})
+    y = pd.Series([long, "b", "c"][:n_classes] * 30, name=long + "s")[:60].sort_values()
+    model = DistanceAssociation(pos_label=[long]).fit(X, y)
+    fitted = RiskStrata(pos_label=[long]).fit(X, y)
+    for display in (
+        unfolding(model),
+        pairwise(model),
+        accuracy(model, "t"),
+        OddsRatioDisplay.from_estimator(model),
+        StrataDisplay.from_estimator(fitted),
+    ):
+        assert max(display.figure_.get_size_inches()) < 16

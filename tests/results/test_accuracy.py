@@ -81,7 +81,7 @@ def test_inconclusive_result_is_not_silently_negative():
     ("arguments", "message"),
     [
         ({"test": "ecg"}, "'ecg', which does not exist"),
-        ({"test": "resting_ecg"}, "Pass positive="),
+        ({"test": "sex"}, "Pass positive="),
         ({"test": "sex", "positive": "male"}, "not among"),
         ({"test": "sex", "positive": "man", "negative": "man"}, "includes a positive"),
         ({"test": "exercise_test", "by": ["exercise_test"]}, "not the test"),

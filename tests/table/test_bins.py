@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_da import DistanceAssociation, ProfileTable
+from sklearn_da import DistanceAssociation, ProfileTable, SuspectDataWarning
 from tests.helpers import cells
 
 BINS = {"age": [50, 65]}
@@ -65,3 +65,70 @@ def test_bins_hold_by_every_route():
 def test_bad_cut_points_are_refused(cuts):
     with pytest.raises(ValueError, match=r"'x0'.*increasing"):
         ProfileTable.from_records([[1]], [0], bins={"x0": cuts})
+
+
+def place(values, cuts):
+    table = ProfileTable.from_records(np.c_[values], range(len(values)), bins={0: cuts})
+    return [name for name, _ in sorted(cells(table), key=lambda cell: cell[1])]
+
+
+@pytest.mark.parametrize(
+    ("value", "cuts", "name"),
+    [
+        (0.3, np.arange(0.1, 0.5, 0.1), "0.3 to <0.4"),
+        (0, np.arange(-0.3, 0.2, 0.1), "0 to <0.1"),
+        (1.9, np.arange(1, 2, 0.1), ">=1.9"),
+        (0.1, np.float32([0.1, 0.7]), "0.1 to <0.7"),
+        (0.3, [1 / 3], "<0.3333333333333333"),
+        (1.7e12, [1.7e12 + 1], "<1700000000001"),
+        (np.nextafter(0.7, 0), [0.7], "<0.7"),
+    ],
+)
+def test_cuts_lose_their_rounding_error_and_nothing_else(value, cuts, name):
+    assert place([value], cuts) == [name]
+
+
+@pytest.mark.parametrize("bins", [None, {0: [0.7]}])
+@pytest.mark.parametrize("dtype", [float, object])
+def test_single_precision_value_is_the_same_when_widened(estimator, bins, dtype):
+    X, y = np.float32([[0.1], [0.7]] * 20), [0, 1] * 20
+    model = estimator(bins=bins).fit(X, y)
+    assert model.predict(X.astype(dtype)).tolist() == y
+    assert model.fit(X.astype(dtype), y).predict(X).tolist() == y
+
+
+@pytest.mark.parametrize("code", [999, -9, -1, np.inf, -np.inf, "9999"])
+@pytest.mark.parametrize("bins", [BINS, "auto"])
+def test_code_for_missing_does_not_vanish_into_a_bin(estimator, code, bins):
+    ages = pd.DataFrame({"age": [*range(30, 90), code]})
+    bins = {"age": "auto"} if bins == "auto" and isinstance(code, str) else bins
+    with pytest.warns(SuspectDataWarning, match=f"'age' holds {code}, far"):
+        model = estimator(bins=bins).fit(ages, np.arange(61) % 2)
+    with pytest.warns(SuspectDataWarning, match=f"'age' holds {code}, far"):
+        model.predict(ages[-1:])
+
+
+@pytest.mark.parametrize(
+    "values", [range(100), range(-9, 30), range(-1, 20), range(9, 1000, 10)]
+)
+def test_such_a_number_among_its_neighbours_is_a_measurement(values):
+    table = ProfileTable.from_records(np.c_[values], [0] * len(values), bins="auto")
+    assert len(table.counts) == 4
+
+
+def test_full_width_digits_are_read_and_superscripts_are_not():
+    assert place(["\uff18\uff12\uff0e\uff16"], [82.6, 82.7]) == ["82.6 to <82.7"]
+    with pytest.raises(ValueError, match="not a plain number"):
+        place(["10\xb2"], [50])
+
+
+def test_zero_of_a_sas_transport_file_is_zero():
+    zero = 5.397605e-79
+    data = np.array([[zero, zero, 1], [0, 1, 2], [1, zero, zero]])
+    table = ProfileTable.from_records(data[:, :1], data[:, 1], data[:, 2])
+    assert cells(table) == {(0, 0): 1, (0, 1): 2}
+
+
+def test_a_name_after_an_array_points_to_set_output():
+    with pytest.raises(ValueError, match=r"'age'.*set_output"):
+        DistanceAssociation(bins=BINS).fit([[40], [70]], [0, 1])

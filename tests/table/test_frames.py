@@ -1,5 +1,9 @@
 """Counting in real engines, all on this machine's loopback."""
 
+from datetime import date
+from decimal import Decimal
+
+import duckdb
 import numpy as np
 import polars as pl
 import pyarrow as pa
@@ -8,8 +12,16 @@ import pytest
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from sklearn_da import DistanceAssociation, ProfileTable, TwinSpellingWarning
+from sklearn_da import (
+    DistanceAssociation,
+    LeftOutWarning,
+    ProfileTable,
+    SuspectDataWarning,
+    TwinSpellingWarning,
+    UnusedCountsWarning,
+)
 from sklearn_da._table import engines
+from tests.helpers import cells
 
 
 @pytest.fixture(
@@ -25,8 +37,6 @@ def scan(request):
     if request.param == "polars":
         yield pl.scan_parquet
     elif request.param == "duckdb":
-        import duckdb
-
         with duckdb.connect() as connection:
             yield connection.read_parquet
     elif request.param == "dask":
@@ -102,14 +112,14 @@ def test_engine_gives_the_model_of_the_fit_in_memory(stored, patients, weight, m
 
 
 def test_only_counts_leave_the_engine(stored, monkeypatch):
-    lengths, read = [], engines.read_column
+    lengths, get = [], engines.get_column
     monkeypatch.setattr(
-        engines, "read_column", lambda v, n: lengths.append(len(v)) or read(v, n)
+        engines, "get_column", lambda f, n: lengths.append(len(f)) or get(f, n)
     )
     data = pa.table({"age": np.linspace(0, 100, 4000), "y": np.arange(4000) % 2})
     table = ProfileTable.from_frame(stored(data), "y", bins={"age": [50]})
     assert table.counts.tolist() == [[1000, 1000], [1000, 1000]]
-    assert lengths == [4, 4]
+    assert set(lengths) == {4}
 
 
 def test_numbers_held_as_text_follow_the_same_rules(stored):
@@ -168,3 +178,116 @@ def test_nan_in_a_file_without_nulls_is_missing(stored):
     data = pa.table({"age": np.array([40, np.nan, 60, np.nan]), "y": [0, 0, 1, 1]})
     table = ProfileTable.from_frame(stored(data), "y", bins={"age": [50]})
     assert table.counts.tolist() == [[1, 0], [0, 1], [1, 1]]
+
+
+@pytest.mark.parametrize("name", ["ecg.rest", "^a.*$", "a b", "select", "*"])
+def test_any_name_is_counted(stored, name):
+    data = pa.table({name: ["u", "v", "v"], "ab": ["w"] * 3, "y": [0, 1, 1]})
+    for source in (stored(data), pl.from_arrow(data), data):
+        table = ProfileTable.from_frame(source, "y", columns=[name])
+        assert cells(table) == {("u", 0): 1, ("v", 1): 2}
+
+
+def test_long_decimal_codes_stay_apart(stored):
+    codes = [900000000000207008, 900000000000207009, None]
+    column = pa.array([c and Decimal(c) for c in codes], pa.decimal128(18, 0))
+    table = ProfileTable.from_frame(stored(pa.table({"a": column, "y": [0] * 3})), "y")
+    assert cells(table) == {(code, 0): 1 for code in codes}
+
+
+@pytest.mark.parametrize("weight", [date(2020, 1, 1), "1,000"])
+def test_weight_that_is_no_number_is_refused(stored, weight):
+    data = pa.table({"a": [1, 2], "y": [0, 1], "w": [weight] * 2})
+    with pytest.raises(ValueError, match=r"'w' holds .* not a plain number"):
+        ProfileTable.from_frame(stored(data), "y", "w")
+
+
+def test_weights_held_as_text_are_read(stored):
+    data = pa.table({"a": [1, 1, 2], "y": [0, 0, 1], "w": ["2", "2", " 7"]})
+    table = ProfileTable.from_frame(stored(data), "y", "w")
+    assert cells(table) == {(1, 0): 4, (2, 1): 7}
+
+
+@pytest.mark.parametrize("weight", [None, "w"])
+def test_blank_rows_are_left_out_and_counted(stored, weight):
+    data = {
+        "a": ["u", "v", None, None],
+        "y": [0, 1, None, None],
+        "w": [1, 1, None, None],
+    }
+    with pytest.warns(LeftOutWarning, match="2 rows"):
+        table = ProfileTable.from_frame(stored(pa.table(data)), "y", weight, ["a"])
+    assert DistanceAssociation().fit_table(table + table).n_dropped_ == 4
+
+
+def test_numbers_follow_the_rules_of_the_fit_in_memory(stored):
+    doses = [*np.linspace(0, 2, 21), float(np.float32(0.7)), 999, -np.inf]
+    data, bins = pa.table({"a": doses, "y": [0] * 24}), {"a": np.arange(0.1, 0.8, 0.2)}
+    with pytest.warns(SuspectDataWarning, match="-inf, 999, far"):
+        table = ProfileTable.from_frame(stored(data), "y", bins=bins)
+    assert table.counts[:, 0].tolist() == [2, 2, 2, 2, 16]
+
+
+def test_counts_and_the_outcome_among_the_predictors_are_noticed(stored):
+    data = pa.table({"t": [0, 0, 1, 1], "y": [0, 1, 0, 1], "Freq": [45, 10, 5, 40]})
+    with pytest.warns(UnusedCountsWarning, match="weight='Freq'"):
+        ProfileTable.from_frame(stored(data), "y")
+    with pytest.warns(SuspectDataWarning, match="'t' equals the outcome"):
+        ProfileTable.from_frame(
+            stored(pa.table({"t": [0, 1] * 25, "y": [0, 1] * 25})), "y"
+        )
+
+
+def test_lazy_frame_is_refused_where_rows_are_needed(stored):
+    lazy, X = stored(pa.table({"y": [0, 1]})), [[0], [1]]
+    for call in (
+        lambda: ProfileTable.from_records(X, lazy),
+        lambda: ProfileTable.from_records(X, [0, 1], lazy),
+        lambda: ProfileTable.from_counts(lazy),
+    ):
+        with pytest.raises(ValueError, match=r"is a lazy .*Collect it"):
+            call()
+
+
+def test_duckdb_names_that_differ_in_case_or_not_at_all():
+    relation = duckdb.sql("SELECT 'a' AS t, 'b' AS T, 1 AS y, 'f' AS sex, 'm' AS sex")
+    assert cells(ProfileTable.from_frame(relation, "y", None, ["T", "t"])) == {
+        ("b", "a", 1): 1
+    }
+    for columns in (None, ["sex"]):
+        with pytest.raises(ValueError, match="Duplicate column names: 'sex'"):
+            ProfileTable.from_frame(relation, "y", columns=columns)
+
+
+SPELLINGS = [("AA", 0), ("Aa", 1), ("Pena", 0), ("Pe\xf1a", 1)]
+
+
+@pytest.mark.parametrize(
+    ("setting", "kind"),
+    [("", "TEXT COLLATE nocase"), ("", "TEXT COLLATE noaccent"), ("nocase", "TEXT")],
+)
+def test_duckdb_collation_merges_nothing(setting, kind):
+    with duckdb.connect(config={"default_collation": setting}) as connection:
+        connection.execute(f"CREATE TABLE p (a {kind}, y INT)")
+        rows = [*SPELLINGS, *((a, 1 - y) for a, y in SPELLINGS)]
+        connection.executemany("INSERT INTO p VALUES (?, ?)", rows)
+        table = ProfileTable.from_frame(connection.table("p"), "y", case_sensitive=True)
+    assert cells(table) == dict.fromkeys(rows, 1)
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize("scan", ["spark"], indirect=True)
+def test_spark_collation_merges_nothing(stored):
+    data = stored(pa.table({"a": [a for a, _ in SPELLINGS], "y": [0] * 4}))
+    data = data.selectExpr("a COLLATE UTF8_LCASE AS a", "y")
+    table = ProfileTable.from_frame(data, "y", case_sensitive=True)
+    assert cells(table) == {(a, 0): 1 for a, _ in SPELLINGS}
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize("scan", ["dask"], indirect=True)
+def test_dask_columns_may_be_numbered(stored):
+    data = stored(pa.table({"a": [5, 6, 6], "y": [0, 1, 1]})).rename(
+        columns={"a": 1, "y": 0}
+    )
+    assert cells(ProfileTable.from_frame(data, 0)) == {(5, 0): 1, (6, 1): 2}

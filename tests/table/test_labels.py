@@ -158,3 +158,9 @@ def test_one_instant_in_two_time_zones_is_one_level():
     # On Berlin's clocks the first instant reads 14:00, as the second does in UTC.
     berlin = [[noon.tz_convert("Europe/Berlin")]]
     assert model.predict_proba(berlin).tolist() == [[0.75, 0.25]]
+
+
+def test_pattern_for_numbers_has_one_way_to_match_digits():
+    # With several, this would take hours; a test may not judge a shorter time.
+    label = "1" * 3_000_000 + "x"
+    assert levels([label]) == {label: 1}

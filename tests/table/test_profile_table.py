@@ -55,6 +55,8 @@ def test_words_for_missing_survive_a_csv_file_read_as_text():
     "name", ["count", "measure", "outcome", "y", "count (predictor)"]
 )
 @pytest.mark.parametrize("outcome", ["y", "outcome"])
+@pytest.mark.filterwarnings("ignore::sklearn_da.UnusedCountsWarning")
+@pytest.mark.filterwarnings("ignore:.*has the name of the outcome")
 def test_predictor_may_have_any_name(frame, name, outcome):
     X = frame({name: [3, 3, 4, 4], "test": [0, 1, 0, 1]})
     model = DistanceAssociation().fit(X, pd.Series([0, 1, 1, 0], name=outcome))

@@ -1,4 +1,6 @@
 import copy
+from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import sparse
 
-from sklearn_da import DistanceAssociation, ProfileTable
+from sklearn_da import DistanceAssociation, ProfileTable, SuspectDataWarning
 from tests.conftest import FRAMES
 from tests.helpers import cells
 
@@ -63,7 +65,8 @@ def test_gaps_in_other_containers_are_missing(X):
 
 
 def test_column_of_only_gaps(frame):
-    table = ProfileTable.from_records(frame({"a": [None, None]}), [0, 1])
+    with pytest.warns(SuspectDataWarning, match="'a' has no value at all"):
+        table = ProfileTable.from_records(frame({"a": [None, None]}), [0, 1])
     assert cells(table) == {(None, 0): 1, (None, 1): 1}
 
 
@@ -143,3 +146,51 @@ def test_users_data_is_never_modified():
     assert_frame_equal(X, before[0])
     assert_series_equal(y, before[1])
     assert (weights.tolist(), bins) == (before[2].tolist(), before[3])
+
+
+def test_repeated_autumn_hour_is_two_levels():
+    instants = pd.to_datetime(["2020-10-25 00:30", "2020-10-25 01:30"], utc=True)
+    local = instants.tz_convert("Europe/Berlin")
+    X = pd.DataFrame({"t": local})
+    objects = [
+        [t.astimezone(ZoneInfo("Europe/Berlin"))] for t in instants.to_pydatetime()
+    ]
+    for data in (X, pl.from_pandas(X), pa.table(X), objects):
+        table = ProfileTable.from_records(data, [0, 1])
+        assert table.profiles.iloc[:, 0].tolist() == local.tolist()
+
+
+def dictionary(indices, entries):
+    return pa.DictionaryArray.from_arrays(
+        pa.array(indices, pa.int8()), pa.array(entries)
+    )
+
+
+@pytest.mark.parametrize(
+    ("array", "levels"),
+    [
+        (dictionary([0, 1, 2], [1.5, float("nan"), 1.5]), [1.5, None, 1.5]),
+        (dictionary([2, 1, None], ["b", None, "b"]), ["b", None, None]),
+        (
+            pa.chunked_array([dictionary([0], ["a"]), dictionary([0, 1], ["b", "a"])]),
+            "aba",
+        ),
+        (pa.array([UUID(int=255).bytes] * 3, pa.uuid()), [str(UUID(int=255))] * 3),
+        (pa.array([1, 0, 1], pa.bool8()), [True, False, True]),
+        (
+            pa.array(pd.period_range("2020", periods=3, freq="Y").array),
+            pd.period_range("2020", periods=3, freq="Y"),
+        ),
+        (pa.array(["a", None, "b"], pa.string_view()), ["a", None, "b"]),
+    ],
+)
+def test_arrows_rarer_types_are_read(array, levels):
+    table = ProfileTable.from_records(pa.table({"a": array}), [0, 1, 2])
+    assert cells(table) == dict.fromkeys(zip(levels, range(3), strict=True), 1)
+
+
+def test_record_batch_keeps_its_names():
+    batch = pa.record_batch(DATA)
+    assert list(DistanceAssociation().fit(batch, Y).profiles_) == list(DATA)
+    with pytest.raises(ValueError, match="read_all"):
+        ProfileTable.from_records(pa.table(DATA).to_reader(), Y)

@@ -64,7 +64,8 @@ def test_many_well_filled_named_levels_do_not_warn():
 @pytest.mark.parametrize("scale", [np.int32(1), np.int64(10**6)])
 def test_large_counts_give_the_right_odds_ratio(scale):
     counts = np.int32([[50_000, 60_000], [60_000, 50_000]]) * scale
-    wide = DistanceAssociation().fit_table(ProfileTable.from_counts(counts))
+    wide = ProfileTable.from_counts(pd.DataFrame(counts, columns=["no", "yes"]))
+    wide = DistanceAssociation().fit_table(wide)
     for model in (fit_counts(counts), wide):
         assert model.table_.counts.tolist() == counts.tolist()
         assert model.pairwise_["odds_ratio"][0] == pytest.approx(1.44)
@@ -91,3 +92,11 @@ def test_case_sensitive_model_refuses_a_table_that_merged_case():
         table = ProfileTable.from_records([["AA"], ["aa"]], [0, 1])
     with pytest.raises(ValueError, match=r"already merged.*'x0'"):
         DistanceAssociation(case_sensitive=True).fit_table(table)
+
+
+def test_table_of_too_many_cells_is_refused():
+    rows = np.arange(250_001)
+    with pytest.raises(
+        ValueError, match=r"250,001 profiles by 100 .* 25,000,000 cells"
+    ):
+        DistanceAssociation().fit(rows[:, None], rows % 100)

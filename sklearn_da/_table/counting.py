@@ -1,0 +1,151 @@
+"""The one function that turns records into a table, by the input rules."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_da._table import labels
+from sklearn_da._table.column import Column, blank_rows, merge_levels
+from sklearn_da._table.cuts import READABLE_BINS
+from sklearn_da._table.grouping import group_rows
+from sklearn_da._table.outcome import read_classes
+from sklearn_da._table.records import Records
+from sklearn_da._table.suspects import check_table
+from sklearn_da._table.tally import MAX_CELLS, Tally, check_cells
+from sklearn_da._utils.messages import counted, listed, warn
+from sklearn_da._utils.typing import Array
+from sklearn_da.exceptions import LeftOutWarning
+
+
+def count(
+    records: Records,
+    bins: Any = None,
+    case_sensitive: bool = False,
+    handle_missing: str = "category",
+    n_auto: int = READABLE_BINS,
+) -> tuple[Tally, float]:
+    """Apply the input rules and count; also return the number of patients dropped."""
+    if not isinstance(case_sensitive, bool | np.bool_):
+        raise ValueError(
+            f"case_sensitive must be True or False; got {case_sensitive!r}."
+        )
+    if case_sensitive and records.folded:
+        raise ValueError(
+            "case_sensitive=True, but this table has already merged upper and lower "
+            f"case in column {listed(records.folded)}. Count it again with "
+            "case_sensitive=True."
+        )
+    records = _drop_blank(records.condense(bins, n_auto))
+    predictors, outcome = records.predictors, records.outcome
+    weights = np.asarray(records.weights)
+    if not len(weights):
+        raise ValueError(
+            "There are no patients to count: every weight is zero. At least one row "
+            "needs a positive weight."
+        )
+    classes, class_codes = read_classes(outcome, weights, case_sensitive)
+    if len(weights) * len(classes) > MAX_CELLS:  # Ask before the slow work on levels.
+        sizes = [len(column.values) for column in predictors]
+        _, distinct = group_rows([column.codes for column in predictors], sizes)
+        check_cells(len(distinct[0]), len(classes))
+    levels = [column.levels() for column in predictors]
+
+    dropped = 0.0
+    if handle_missing != "category":
+        kept = _complete_rows(predictors, levels, weights, handle_missing)
+        dropped, weights = weights[~kept].sum(), weights[kept]
+        predictors = [column.take(kept) for column in predictors]
+        levels = [column.levels() for column in predictors]
+        classes, class_codes = read_classes(outcome.take(kept), weights, case_sensitive)
+
+    merged = [
+        merge_levels(column, found, case_sensitive)
+        for column, found in zip(predictors, levels, strict=True)
+    ]
+    for column, _ in merged:
+        labels.warn_lookalikes(column.name, list(column.values), case_sensitive)
+    labels.warn_lookalikes(outcome.name, list(classes), case_sensitive)
+    rows, profiles = group_rows(
+        [column.codes for column, _ in merged],
+        [len(column.values) for column, _ in merged],
+    )
+    shape = (len(profiles[0]), len(classes))
+    cells = np.ravel_multi_index((rows, class_codes), shape)
+    counts = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
+    tally = Tally(
+        columns=[
+            replace(column, codes=codes.astype(np.int32))
+            for (column, _), codes in zip(merged, profiles, strict=True)
+        ],
+        outcome=outcome.name,
+        classes=classes,
+        class_order=outcome.clean_order(),
+        counts=_whole_if_possible(counts),
+        named=records.named,
+        bins=records.bins,
+        case_sensitive=bool(case_sensitive),
+        folded=[c.name for c, folded in merged if folded or c.name in records.folded],
+        n_blank=records.n_blank,
+    )
+    if records.n_rows:
+        check_table(tally, records.n_rows)
+    return tally, float(dropped)
+
+
+def _drop_blank(records: Records) -> Records:
+    """Leave out the rows that hold nothing, as a spreadsheet's last ones often do."""
+    blank = blank_rows(records.predictors, records.outcome)
+    if not blank.any() or blank.all():
+        return records
+    weights = np.asarray(records.weights)
+    n_blank = float(weights[blank].sum())
+    warn(
+        f"Left out {counted(n_blank, 'row')} with a blank in every column and in the "
+        "outcome. They are counted in n_dropped_.",
+        LeftOutWarning,
+    )
+    return replace(
+        records,
+        predictors=[column.take(~blank) for column in records.predictors],
+        outcome=records.outcome.take(~blank),
+        weights=weights[~blank],
+        n_blank=records.n_blank + n_blank,
+    )
+
+
+def _complete_rows(
+    predictors: list[Column], levels: list[dict[int, Any]], weights: Array, rule: str
+) -> Array:
+    kept = np.ones(len(weights), bool)
+    names = []
+    for column, found in zip(predictors, levels, strict=True):
+        gaps = column.gaps(found)
+        if gaps.any():
+            if rule == "error":
+                raise missing_error(column.name, weights[gaps].sum())
+            names.append(column.name)
+            kept &= ~gaps
+    if not kept.any():
+        raise ValueError(
+            f"No rows are left: every patient has a missing value in {listed(names)}. "
+            "Leave out those columns, or set handle_missing='category'."
+        )
+    return kept
+
+
+def missing_error(column: Hashable, n_patients: float) -> ValueError:
+    """Return the error of `handle_missing="error"`."""
+    return ValueError(
+        f"Column {column!r} is missing for {counted(n_patients, 'patient')}. Fill it "
+        "in, or set handle_missing to 'category' or 'drop'."
+    )
+
+
+def _whole_if_possible(counts: Array) -> Array:
+    whole = np.rint(counts)
+    # The tolerance forgives rounding, as in ten weights of 0.1.
+    if whole.sum() < 2**62 and (np.abs(counts - whole) <= 1e-13 * whole).all():
+        return whole.astype(np.int64)
+    return counts

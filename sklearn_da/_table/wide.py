@@ -1,0 +1,103 @@
+"""Tables of counts that could be mistaken: for patients, or in their layout."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._table import labels
+from sklearn_da._table.column import Column
+from sklearn_da._table.grouping import count_rows
+from sklearn_da._utils.messages import warn
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import PositiveLabelWarning, UnusedCountsWarning
+
+_COUNT_NAMES = {"count", "counts", "freq", "frequency", "n", "n_patients", "patients"}
+_MIN_ROWS = 4
+
+
+def warn_unused_counts(
+    predictors: Sequence[Column], outcome: Column, weights: Floats | None, remedy: str
+) -> None:
+    """Point out a predictor that holds the number of patients in each row."""
+    if len(outcome.codes) < _MIN_ROWS:
+        return
+    for column in predictors:
+        if weights is not None and _equals(column, weights):
+            problem = (
+                "equals the weights, but is also a predictor. Leave it out of them."
+            )
+        elif weights is None and _counts_cells(column, predictors, outcome):
+            problem = (
+                "was read as a predictor, and each row as one patient. If it holds "
+                f"numbers of patients, pass it {remedy.format(column.name)} instead."
+            )
+        else:
+            continue
+        warn(f"Column {column.name!r} {problem}", UnusedCountsWarning)
+
+
+def _equals(column: Column, weights: Floats) -> bool:
+    for row in range(_MIN_ROWS):  # Nearly every column fails here, at no cost.
+        code = column.codes[row]
+        level = None if code < 0 else labels.clean(column.values[code], column.name)
+        if labels.as_number(level) != weights[row]:
+            return False
+    numbers = _numbers(column)
+    return bool((numbers == weights).all() and len(np.unique(weights[weights > 0])) > 1)
+
+
+def _counts_cells(
+    column: Column, predictors: Sequence[Column], outcome: Column
+) -> bool:
+    """Tell whether a column is named like counts, and the rest list each cell once."""
+    name = str(column.name).strip().lower()
+    if name not in _COUNT_NAMES or len(predictors) == 1:
+        return False
+    numbers = _numbers(column)
+    # The N of a tumour's TNM stage runs to 3.
+    if not (numbers.min() >= 0 and numbers.max() > (3 if name == "n" else 1)):
+        return False
+    rest = [c.compact() for c in [*predictors, outcome] if c is not column]
+
+    def n_distinct(columns: list[Column]) -> int:
+        sizes = [len(c.values) for c in columns]
+        return len(count_rows([c.codes for c in columns], sizes, None)[1])
+
+    # A wide cohort has distinct rows too, but hardly a profile with two outcomes.
+    repeated = len(numbers) <= 50 or n_distinct(rest[:-1]) < 0.9 * len(numbers)
+    return repeated and n_distinct(rest) == len(numbers)
+
+
+def _numbers(column: Column) -> Floats:
+    found = column.numbers(text=True)
+    return (
+        np.full(1, np.nan) if found is None else np.append(found, np.nan)[column.codes]
+    )
+
+
+def refuse_totals(predictors: list[Column], outcome: Column, cells: Array) -> None:
+    """Refuse the margins of a printed table, which would count each patient twice."""
+    for column, lines in [(outcome, cells.T), *((c, cells) for c in predictors)]:
+        for code, level in column.levels().items():
+            if labels.key(level) not in ("all", "total", "sum"):
+                continue
+            margin = column.codes == code
+            totals, rest = lines[margin], lines[~margin]
+            if len(rest) > 1 and np.allclose(totals.sum(axis=0), rest.sum(axis=0)):
+                raise ValueError(
+                    f"{level!r} in {column.name!r} holds the totals of the other "
+                    "counts. Remove the margins from the table."
+                )
+
+
+def warn_unlabelled(classes: pd.Index) -> None:
+    """Say how a table is read whose columns have only their positions."""
+    if isinstance(classes, pd.RangeIndex) and classes.name is None:
+        warn(
+            "The counts have no labels, so positions are used: the columns are the "
+            "classes 0, 1, ..., and the rows are the profiles. Of two columns the "
+            "second is the disease, and of two rows the second is a positive test. A "
+            "textbook has both the other way round. Give a dataframe with labels.",
+            PositiveLabelWarning,
+        )
