@@ -1,6 +1,6 @@
 """Distance association analysis of patient records, for scikit-learn."""
 
-from sklearn_da import datasets, exceptions, inspection, plot, simulation
+from sklearn_da import accuracy, datasets, exceptions, inspection, plot, simulation
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._inference.independence import IndependenceResult
@@ -43,6 +43,7 @@ __all__ = [
     "UnseenLevelWarning",
     "UnusedCountsWarning",
     "WeightWarning",
+    "accuracy",
     "datasets",
     "exceptions",
     "inspection",

@@ -18,7 +18,7 @@ from sklearn_da._inference.statistics import degrees_of_freedom
 from sklearn_da._models.geometry import best_points
 from sklearn_da._models.logistic import Logistic, fit_main_effects
 from sklearn_da._results import pairs
-from sklearn_da._results.accuracy import accuracy_table
+from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.dimensions import dimensions
 from sklearn_da._results.groups import letters
 from sklearn_da._results.independence import default_test, independence, observed_q
@@ -306,6 +306,9 @@ class DistanceAssociation(
         method: str = "wilson",
         *,
         negative: Any = None,
+        prevalence: float | None = None,
+        unverified: Any = None,
+        verified_by: Any = None,
     ) -> pd.DataFrame:
         """Estimate the accuracy of one test, from the uncorrected counts.
 
@@ -323,6 +326,15 @@ class DistanceAssociation(
         negative : label or list, optional
             The negative results; by default, all that are not positive. Results that
             are neither, or are missing, are left out with a warning.
+        prevalence : float, optional
+            The prevalence at which to give predictive values and post-test odds, in
+            place of the sample's own.
+        unverified : label, optional
+            The outcome class of patients who had no gold standard. All measures, and
+            the counts, are then corrected for them.
+        verified_by : str or list of str, optional
+            Columns that, besides the test and `by`, decided who had the gold standard.
+            The default of `by` leaves them out.
 
         Returns
         -------
@@ -334,7 +346,10 @@ class DistanceAssociation(
             ``dor``, ``youden``, ``post_odds_pos`` and ``post_odds_neg``. A zero
             denominator gives infinity, or NaN for 0/0.
         """
-        return accuracy_table(self._study(), test, positive, negative, by, method)
+        design = prevalence, unverified, verified_by
+        return Accuracy.read(
+            self._study(), test, positive, by, method, negative, *design
+        ).table()
 
     def compare_dimensions(self) -> pd.DataFrame:
         """Fit each number of axes to the observed table, to choose `n_components`.

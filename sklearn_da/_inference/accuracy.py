@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import stats
 
+from sklearn_da._inference.delta import cells, stretched
+from sklearn_da._inference.exact import conditional_limits
 from sklearn_da._utils.typing import Floats
 
 PROPORTIONS = ("prevalence", "sensitivity", "specificity", "ppv", "npv")
@@ -27,20 +29,54 @@ def proportion(hits: Floats, misses: Floats, alpha: float, method: str) -> Float
     return np.where(total > 0, rows, np.nan)
 
 
-def measures(
-    tp: Floats, fp: Floats, fn: Floats, tn: Floats, alpha: float, method: str
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def likelihood_ratio(counts: Floats, alpha: float) -> Floats:
+    """Return a result's likelihood ratio with Simel's limits, as three rows.
+
+    `counts` has the diseased and the healthy with that result, and then without it.
+    Where zeros leave no variance, the limits come from Mercaldo's adjusted counts.
+    """
+
+    def limits(counts: Floats) -> Floats:
+        x, y, not_x, not_y = cells(counts)
+        return (x / (x + not_x) / (y / (y + not_y))).ratio_limits(alpha)
+
+    plain = limits(counts)
+    adjusted = stretched(plain[0], limits(counts + stats.norm.isf(alpha / 2) ** 2 / 2))
+    return np.where(counts[:2].all(axis=0) & counts[2:].any(axis=0), plain, adjusted)
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def _odds_ratio(counts: Floats, alpha: float) -> Floats:
+    """Return the odds ratio with Woolf's limits or, if a cell is empty, Cornfield's."""
+    tp, fp, fn, tn = cells(counts)
+    rows = (tp * tn / (fp * fn)).ratio_limits(alpha)
+    if (empty := ~counts.all(axis=0) & ~np.isnan(rows[0])).any():
+        rows[1:, empty] = conditional_limits(counts[:, empty], alpha)
+    return rows
+
+
+@np.errstate(divide="ignore")
+def at_prevalence(
+    lr_pos: Floats, lr_neg: Floats, prevalence: float
 ) -> dict[str, Floats]:
-    """Return each measure as three rows: estimate, lower limit and upper limit."""
-    z = stats.norm.isf(alpha / 2)
+    """Return the measures that depend on the prevalence, which is taken as known."""
+    positive, negative = (prevalence / (1 - prevalence) * lr for lr in (lr_pos, lr_neg))
+    return {
+        "prevalence": np.broadcast_to(
+            np.c_[[prevalence, np.nan, np.nan]], lr_pos.shape
+        ),
+        "ppv": 1 / (1 + 1 / positive),
+        "npv": 1 / (1 + negative[[0, 2, 1]]),
+        "post_odds_pos": positive,
+        "post_odds_neg": negative,
+    }
+
+
+def measures(counts: Floats, alpha: float, method: str) -> dict[str, Floats]:
+    """Return each measure of the rows tp, fp, fn and tn, as an estimate and limits."""
+    tp, fp, fn, tn = counts
     diseased, healthy = tp + fn, fp + tn
-
-    def ratio(estimate: Floats, log_variance: Floats) -> Floats:
-        log, margin = np.log(estimate), z * np.sqrt(log_variance)
-        return np.array([estimate, np.exp(log - margin), np.exp(log + margin)])
-
-    def likelihood_ratio(sick: Floats, well: Floats) -> Floats:
-        variance = 1 / sick - 1 / diseased + (1 / well - 1 / healthy)
-        return ratio((sick / diseased) / (well / healthy), variance)
 
     def odds(sick: Floats, well: Floats) -> Floats:
         limits = proportion(sick, well, alpha, method)[1:]
@@ -63,9 +99,9 @@ def measures(
             "specificity": specificity,
             "ppv": proportion(tp, fp, alpha, method),
             "npv": proportion(tn, fn, alpha, method),
-            "lr_pos": likelihood_ratio(tp, fp),
-            "lr_neg": likelihood_ratio(fn, tn),
-            "dor": ratio(tp * tn / (fp * fn), 1 / tp + 1 / fp + 1 / fn + 1 / tn),
+            "lr_pos": likelihood_ratio(counts, alpha),
+            "lr_neg": likelihood_ratio(counts[[2, 3, 0, 1]], alpha),
+            "dor": _odds_ratio(counts, alpha),
             "youden": youden + np.array([[0], [-1], [1]]) * margins,
             "post_odds_pos": odds(tp, fp),
             "post_odds_neg": odds(fn, tn),

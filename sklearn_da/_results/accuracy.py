@@ -1,141 +1,204 @@
-"""The accuracy of one test column, by covariate pattern."""
+"""How accurate is one diagnostic test, and what does each of its results say?"""
 
 from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sklearn_da._inference.accuracy import measures
+from sklearn_da._inference.accuracy import at_prevalence, likelihood_ratio, measures
+from sklearn_da._inference.verification import corrected_measures
+from sklearn_da._results.diagnostic import (
+    Patterns,
+    Results,
+    choose_columns,
+    count_left_out,
+    named_column,
+)
 from sklearn_da._results.study import Study
-from sklearn_da._table.column import Column, find_column
-from sklearn_da._table.frames import escape
-from sklearn_da._table.grouping import group_rows
-from sklearn_da._table.meaning import positive_by_meaning, select
-from sklearn_da._utils.messages import check_option, counted, listed, warn
-from sklearn_da._utils.typing import Array
-from sklearn_da.exceptions import LeftOutWarning, PositiveLabelWarning
+from sklearn_da._table.column import Column
+from sklearn_da._table.labels import spell
+from sklearn_da._table.meaning import select
+from sklearn_da._table.natural import natural_order
+from sklearn_da._table.tally import profile_label
+from sklearn_da._utils.messages import check_option, counted
+from sklearn_da._utils.parameters import check_share
+from sklearn_da._utils.typing import Array, Floats
+
+_LIMITS = ["estimate", "ci_low", "ci_high"]
 
 
-def accuracy_table(
-    study: Study,
-    test: Hashable,
-    positive: Any,
-    negative: Any,
-    by: Any,
-    method: str,
-) -> pd.DataFrame:
-    """Return the table of `DistanceAssociation.diagnostic_accuracy`."""
-    check_option("method", method, ("wilson", "exact"))
-    tally = study.tally
-    column = tally.columns[find_column(test, tally.names, "test")]
-    covariates = _choose_covariates(study, column, by)
-    diseased = study.require_disease()
-    study.warn_of_weights()
-    positives, negatives = _read_results(
-        column, positive, negative, tally.case_sensitive
-    )
-    left_out = tally.counts[~(positives | negatives)].sum().item()
-    if left_out and not negatives.any() and column.values[-1] is None:
-        warn(
-            f"The test {column.name!r} is positive or blank, and never negative. The "
-            f"blanks ({counted(left_out, 'patient')}) are left out, which makes its "
-            "specificity 0. If a blank means negative, fill it in.",
-            LeftOutWarning,
-        )
-    elif left_out:
-        warn(
-            f"The accuracy of {column.name!r} leaves out "
-            f"{counted(left_out, 'patient')} whose result is "
-            f"missing{'' if negative is None else ' or inconclusive'}. Fill in the "
-            "results, or report this number with the estimates.",
-            LeftOutWarning,
-        )
+@dataclass(frozen=True)
+class Accuracy:
+    """A checked request for the accuracy of a test.
 
-    patterns, distinct = np.zeros(len(tally.counts), int), list[Array]()
-    if covariates:
-        patterns, distinct = group_rows(
-            [c.codes for c in covariates], [len(c.values) for c in covariates]
-        )
-    tp, fp, fn, tn = (
-        np.bincount(patterns, tally.counts[:, state].sum(axis=1) * result).astype(float)
-        for result in (positives, negatives)
-        for state in (diseased, ~diseased)
-    )
-    results = measures(tp, fp, fn, tn, study.alpha, method)
+    `states` marks the classes that are diseased, healthy and, if any is named,
+    unverified. `deciding` are the columns that decided verification, `by` included.
+    """
 
-    levels = [
-        Column(c.name, codes.repeat(len(results)), c.values).to_categorical()
-        for c, codes in zip(covariates, distinct, strict=True)
-    ]
-    names = [escape(c.name, ["measure"]) for c in covariates]
-    # Categorical levels keep this order sorted, so that `.loc` can slice it.
-    which = np.tile(np.arange(len(results)), len(tp))
-    index = pd.MultiIndex.from_arrays(
-        [*levels, pd.Categorical.from_codes(which, list(results))],
-        names=[*names, "measure"],
-    )
-    frame = pd.DataFrame(
-        np.transpose(list(results.values()), (2, 0, 1)).reshape(-1, 3),
-        index=index if covariates else pd.Index(list(results), name="measure"),
-        columns=["estimate", "ci_low", "ci_high"],
-    )
-    frame.attrs["n_left_out"] = left_out
-    return frame
+    study: Study
+    results: Results
+    by: list[Column]
+    deciding: list[Column]
+    states: list[Array]
+    method: str
+    prevalence: float | None
+    n_left_out: float
 
-
-def _choose_covariates(study: Study, test: Column, by: Any) -> list[Column]:
-    columns, names = study.tally.columns, study.tally.names
-    if by is None:
-        return [column for column in columns if column is not test]
-    references = by if np.iterable(by) and not isinstance(by, str) else [by]
-    places = [find_column(reference, names, "by") for reference in references]
-    if names.index(test.name) in places or len(set(places)) < len(places):
-        raise ValueError(
-            f"by must list each covariate once, and not the test {test.name!r}; "
-            f"got {by!r}."
-        )
-    return [columns[place] for place in places]
-
-
-def _read_results(
-    test: Column, positive: Any, negative: Any, case_sensitive: bool
-) -> tuple[Array, Array]:
-    """Mark the profiles with a positive result, and those with a negative one."""
-    results = [level for level in test.values if level is not None]
-    owner = f"the test {test.name!r}"
-    if positive is not None:
-        positives = select(results, positive, "positive", owner, case_sensitive)
-    elif (found := positive_by_meaning(results)) is not None:
-        positives = found
-        if test.name == "profile" and results == [0, 1]:
-            warn(
-                "The rows of the table have no labels, so the second is taken as the "
-                "positive result. Label the rows, or pass positive=.",
-                PositiveLabelWarning,
-            )
-    else:
-        raise ValueError(
-            f"The test {test.name!r} has the results {listed(results)}, which do not "
-            "tell which is positive. Pass positive= with that result, or a list."
-        )
-    if negative is None:
-        negatives = ~positives
-        if negatives.sum() > 1:
-            rest = listed(results[place] for place in np.flatnonzero(negatives))
-            warn(
-                f"The results {rest} of the test {test.name!r} all count as negative. "
-                "List the truly negative ones in negative=; the others are then left "
-                "out.",
-                PositiveLabelWarning,
-            )
-    else:
-        negatives = select(results, negative, "negative", owner, case_sensitive)
-        if (positives & negatives).any():
+    @classmethod
+    def read(
+        cls,
+        study: Study,
+        test: Hashable,
+        positive: Any = None,
+        by: Any = None,
+        method: str = "wilson",
+        negative: Any = None,
+        prevalence: float | None = None,
+        unverified: Any = None,
+        verified_by: Any = None,
+    ) -> "Accuracy":
+        """Read the arguments of `DistanceAssociation.diagnostic_accuracy`."""
+        check_option("method", method, ("wilson", "exact"))
+        if prevalence is not None:
+            check_share("prevalence", prevalence)
+        if unverified is None and verified_by is not None:
             raise ValueError(
-                f"negative={negative!r} includes a positive result of {owner}. "
-                "List each result once."
+                "verified_by needs unverified: the class of the patients who had no "
+                "gold standard."
             )
-    # The missing level comes last, and is neither.
-    positives, negatives = np.append(positives, False), np.append(negatives, False)
-    return positives[test.codes], negatives[test.codes]
+        if unverified is not None and method == "exact":
+            raise ValueError(
+                "Corrected counts have no exact interval: leave out method."
+            )
+        tally = study.tally
+        column = named_column(tally, test, "test")
+        further = [] if verified_by is None else verified_by
+        further = choose_columns(tally, further, "verified_by", [column])
+        covariates = choose_columns(tally, by, "by", [column, *further * (by is None)])
+        states = _states(study, unverified)
+        results = Results.read(tally, test, positive, negative)
+        left_out = count_left_out(tally, [results])
+        study.warn_of_weights()
+        deciding = list({c.name: c for c in covariates + further}.values())
+        return cls(
+            study, results, covariates, deciding, states, method, prevalence, left_out
+        )
+
+    def pooled(self) -> "Accuracy":
+        """Return the same request for all patients together."""
+        return replace(self, by=[])
+
+    def table(self) -> pd.DataFrame:
+        """Return each measure for each pattern."""
+        study, results = self.study, self.results
+        patterns = Patterns(study.tally, self.by)
+        if len(self.states) > 2:
+            found = self._corrected(patterns)
+        else:
+            sides = [results.positive, results.negative]
+            cells = patterns.count(study.tally.counts, self.states, sides)
+            found = measures(cells, study.alpha, self.method)
+        if self.prevalence is not None:
+            found |= at_prevalence(found["lr_pos"], found["lr_neg"], self.prevalence)
+        table = patterns.frame(found, "measure", _LIMITS)
+        table.attrs["n_left_out"] = self.n_left_out
+        return table
+
+    def _corrected(self, patterns: Patterns) -> dict[str, Floats]:
+        tally, results = self.study.tally, self.results
+        groups = Patterns(tally, [*self.deciding, results.column])
+        counts = groups.count(tally.counts, self.states, [results.known])
+        examples = np.unique(groups.of_profile, return_index=True)[1]
+        if len(
+            blind := np.flatnonzero((counts[:2].sum(axis=0) == 0) & (counts[2] > 0))
+        ):
+            columns, row = groups.covariates, examples[blind[0]]
+            label = profile_label(
+                [c.name for c in columns],
+                [spell(c.values[c.codes[row]]) for c in columns],
+            )
+            raise ValueError(
+                f"Nobody was verified in the group ({label}) of "
+                f"{counted(counts[2, blind[0]], 'patient')}, so its share of disease "
+                "is unknown. Use fewer columns in by and verified_by."
+            )
+        within = Patterns(tally, self.deciding).of_profile[examples]
+        each = []
+        for pattern in range(len(patterns)):
+            own = (patterns.of_profile[examples] == pattern) & counts.any(axis=0)
+            positive, n_patterns = (
+                results.positive[examples[own]],
+                len(set(within[own])) or 1,
+            )
+            each.append(
+                corrected_measures(
+                    counts[:, own], positive, n_patterns, self.study.alpha
+                )
+            )
+        return {
+            name: np.column_stack([found[name] for found in each]) for name in each[0]
+        }
+
+
+def _states(study: Study, unverified: Any) -> list[Array]:
+    if unverified is None:
+        diseased = study.require_disease()
+        return [diseased, ~diseased]
+    tally = study.tally
+    owner = f"the outcome {tally.outcome!r}"
+    classes = tally.classes.tolist()
+    # With two classes, a label that does not occur means that everyone was verified.
+    absent = [unverified] if study.binary and not np.ndim(unverified) else []
+    lacking = select(
+        classes + absent, unverified, "unverified", owner, tally.case_sensitive
+    )
+    lacking = lacking[: len(classes)]
+    if (~lacking).sum() < 2:
+        raise ValueError(
+            f"unverified={unverified!r} leaves {owner} with fewer than two classes of "
+            "verified patients."
+        )
+    verified = replace(
+        tally, classes=tally.classes[~lacking], counts=tally.counts[:, ~lacking]
+    )
+    diseased = np.zeros(len(classes), bool)
+    diseased[~lacking] = replace(study, tally=verified).require_disease()
+    return [diseased, ~diseased & ~lacking, lacking]
+
+
+def likelihood_ratios(study: Study, test: Hashable, by: Any) -> pd.DataFrame:
+    """Return the table of `accuracy.likelihood_ratios`."""
+    tally = study.tally
+    column = named_column(tally, test, "test")
+    patterns = Patterns(tally, choose_columns(tally, by, "by", [column]))
+    diseased = study.require_disease()
+    places = natural_order(column, column.name in tally.bins)
+    places = [place for place in places if column.values[place] is not None]
+    if not places:
+        raise ValueError(f"The test {column.name!r} has no result for any patient.")
+    known = np.isin(column.codes, places)
+    left_out = count_left_out(
+        tally,
+        [
+            Results(
+                column, column.codes == places[0], known & (column.codes != places[0])
+            )
+        ],
+    )
+    study.warn_of_weights()
+
+    states = [diseased, ~diseased]
+    totals = patterns.count(tally.counts, states, [known])
+    blocks = {}
+    for place in places:
+        seen = patterns.count(tally.counts, states, [column.codes == place])
+        ratio = likelihood_ratio(
+            np.vstack([seen, np.maximum(totals - seen, 0)]), study.alpha
+        )
+        blocks[column.values[place]] = np.vstack([seen, ratio])
+    table = patterns.frame(blocks, "result", ["diseased", "healthy", *_LIMITS])
+    table = table.astype(dict.fromkeys(["diseased", "healthy"], tally.counts.dtype))
+    table.attrs["n_left_out"] = left_out
+    return table

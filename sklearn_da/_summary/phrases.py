@@ -109,9 +109,9 @@ def spaced(cells: list[str], lines: list[list[str]]) -> list[str]:
     return [text for cell, own in rows for text in [cell, *[""] * (len(own) - 1)]]
 
 
-def disease(study: Study) -> str:
+def disease(study: Study, diseased: Array | None = None) -> str:
     """Say which patients count as diseased."""
-    tally, diseased = study.tally, study.diseased()
+    tally, diseased = study.tally, study.diseased() if diseased is None else diseased
     classes = [tally.classes[j] for j in tally.stage_order() if np.asarray(diseased)[j]]
     return f"Diseased means that {shorten(str(tally.outcome))} is {listed(classes)}."
 

@@ -31,7 +31,8 @@ def read_classes(
         missing = gaps.sum() if weights is None else weights[gaps].sum()
         raise ValueError(
             f"The outcome {name!r} is missing in {amount(missing)} of the patient "
-            "rows. Fill it in, or remove those rows and any footer of totals."
+            "rows. Fill it in, or remove those rows and any footer of totals. If they "
+            "had no gold standard, give them a class of their own, for unverified=."
         )
     if (footer := footer_numbers(list(levels.values()))) and not any(
         isinstance(level, str) for level in footer

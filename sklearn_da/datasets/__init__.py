@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-__all__ = ["load_coronary", "load_mental_health"]
+__all__ = ["load_cass", "load_coronary", "load_mental_health"]
 
 
 def load_coronary(return_X_y: bool = False) -> Any:
@@ -46,6 +46,37 @@ def load_coronary(return_X_y: bool = False) -> Any:
         *([59, 75], [8, 43], [69, 74], [33, 219]),
     ]
     about = "Exercise test against coronary arteriography (Weiner et al., 1979)."
+    return _as_records(levels, counts, about, return_X_y)
+
+
+def load_cass(return_X_y: bool = False) -> Any:
+    """Load two tests for coronary disease in 871 patients who all had arteriography.
+
+    The counts are from the Coronary Artery Surgery Study, by Weiner et al. (1979), New
+    England Journal of Medicine 301, 230-235, as in the R package testCompareR.
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Whether to return ``(data, target)`` in place of a Bunch.
+
+    Returns
+    -------
+    Bunch or tuple
+        ``data`` has the columns ``exercise_test`` and ``chest_pain_history``, each
+        positive or negative. The rest is as in :func:`load_coronary`.
+
+    Examples
+    --------
+    >>> from sklearn_da.datasets import load_cass
+    >>> X, y = load_cass(return_X_y=True)
+    >>> X.shape, int(y.sum())
+    ((871, 2), 608)
+    """
+    result = _categories("positive", "negative")
+    levels = {"exercise_test": result, "chest_pain_history": result, "disease": [1, 0]}
+    counts = [[473, 22], [29, 46], [81, 44], [25, 151]]
+    about = "Exercise test and chest pain against arteriography (Weiner et al., 1979)."
     return _as_records(levels, counts, about, return_X_y)
 
 

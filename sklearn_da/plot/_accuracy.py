@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.accuracy import PROPORTIONS, RATIOS
-from sklearn_da._results.study import largest, study_of
+from sklearn_da._results.study import study_of
 from sklearn_da._summary import phrases
-from sklearn_da._table.labels import spell
-from sklearn_da._utils.messages import amount, check_option, counted, listed, shorten
+from sklearn_da._utils.messages import check_option, listed
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Floats
+from sklearn_da.plot._accuracy_content import Forest, describe_accuracy, read_tests
 from sklearn_da.plot._canvas import (
     BLUE,
     FONT,
@@ -29,7 +29,6 @@ from sklearn_da.plot._canvas import (
     Canvas,
 )
 from sklearn_da.plot._scales import ratio_scale
-from sklearn_da.plot._tables import TableColumn, level_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +65,10 @@ class AccuracyDisplay:
     Attributes
     ----------
     accuracy : DataFrame
-        The rows of `diagnostic_accuracy` that are drawn.
+        The rows of `diagnostic_accuracy` that are drawn. For two tests, they are under
+        a first level ``test``.
+    overall : DataFrame
+        The same for all patients together.
     measures : list of str
         The measures that are drawn.
     ax_ : matplotlib Axes
@@ -74,7 +76,7 @@ class AccuracyDisplay:
     figure_ : matplotlib Figure
         The figure.
     points_ : dict of matplotlib PathCollection
-        The estimates of each measure.
+        The estimates of each measure, from the top row down. All patients come last.
     intervals_ : dict of matplotlib LineCollection
         The confidence intervals of each measure.
 
@@ -92,31 +94,35 @@ class AccuracyDisplay:
 
     accuracy: pd.DataFrame
     measures: list[str]
-    _names: list[TableColumn]
-    _axis_label: str
-    _notes: list[str]
+    overall: pd.DataFrame
+    _forest: Forest
 
     @classmethod
     def from_estimator(
         cls,
         model: Any,
-        test: Hashable,
+        test: Hashable | list[Hashable],
         positive: Any = None,
         by: Any = None,
         method: str = "wilson",
         *,
         negative: Any = None,
+        prevalence: float | None = None,
+        unverified: Any = None,
+        verified_by: Any = None,
         measures: str | Sequence[str] = ("sensitivity", "specificity"),
         max_patterns: int = 15,
         ax: Axes | None = None,
     ) -> Self:
-        """Draw the accuracy of one test of a fitted model.
+        """Draw the accuracy of one test of a fitted model, or of two side by side.
 
         Parameters
         ----------
-        model : DistanceAssociation
+        model : estimator of this package
             The fitted model.
-        test, positive, by, method, negative
+        test : str, or list of two
+            The column of each test. For two, `positive` and `negative` may be dicts.
+        positive, by, method, negative, prevalence, unverified, verified_by
             As in :meth:`~sklearn_da.DistanceAssociation.diagnostic_accuracy`.
         measures : str or sequence of str, default=("sensitivity", "specificity")
             Proportions, or ratios (on a log scale), or ``"youden"``; not a mixture.
@@ -133,43 +139,19 @@ class AccuracyDisplay:
         study = study_of(model)
         measures = _check_measures(measures)
         check_whole("max_patterns", max_patterns)
-        table = model.diagnostic_accuracy(test, positive, by, method, negative=negative)
-        which = table.index.get_level_values(-1)
-        tp, fp, fn, tn = (
-            table["estimate"].to_numpy()[which == cell]
-            for cell in ("tp", "fp", "fn", "tn")
+        requests = read_tests(
+            study,
+            test,
+            positive,
+            by,
+            method,
+            negative,
+            prevalence,
+            unverified,
+            verified_by,
         )
-        sizes = tp + fp + fn + tn
-        rows = largest(sizes, max_patterns)
-        patterns = table.index[which == "tp"][rows]
-        levels = [
-            [spell(None if pd.isna(pattern[j]) else pattern[j]) for pattern in patterns]
-            for j in range(patterns.nlevels - 1)
-        ]
-        names, notes = level_columns(patterns.names[:-1], levels)
-        names = names or [("", ["All patients"], "left")]
-        names.append(("Diseased", [amount(n) for n in (tp + fn)[rows]], "right"))
-        names.append(("Not\ndiseased", [amount(n) for n in (fp + tn)[rows]], "right"))
-
-        drawn = table[
-            np.isin(np.cumsum(which == "tp") - 1, rows) & which.isin(measures)
-        ]
-        kind = {"wilson": " (Wilson)", "exact": " (Clopper-Pearson)"}[method]
-        notes = [
-            f"Lines and brackets are {phrases.confidence(study)} confidence "
-            f"intervals{kind if measures[0] in PROPORTIONS else ''}.",
-            phrases.disease(study),
-            *notes,
-        ]
-        if not np.isfinite(drawn.to_numpy()).all():
-            notes.append("A dash marks what a count of zero leaves undefined.")
-        if left_out := table.attrs["n_left_out"]:
-            notes.append(
-                f"Left out for lack of a result: {counted(left_out, 'patient')}."
-            )
-        notes += phrases.cut_short(sizes, rows, "pattern")
-        label = f"Accuracy of {shorten(str(test))}"
-        return cls(drawn, measures, names, label, notes).plot(ax)
+        drawn, overall, forest = describe_accuracy(requests, measures, max_patterns)
+        return cls(drawn, measures, overall, forest).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the forest plot.
@@ -184,37 +166,40 @@ class AccuracyDisplay:
         AccuracyDisplay
             This display.
         """
-        n_rows, n_measures = len(self._names[0][1]), len(self.measures)
+        forest = self._forest
+        n_rows, n_measures = forest.values.shape[:2]
         lines_each = 0.6 + 0.4 * n_measures
         canvas = Canvas(ax, (3.2, ROW_INCHES * lines_each * n_rows))
         ax = self.ax_ = canvas.ax
         self.figure_ = canvas.figure
-        canvas.rows(n_rows)
+        canvas.rows(n_rows, [forest.n_tests] * (n_rows // forest.n_tests))
+        second = np.arange(n_rows) % forest.n_tests == 1
+        self._draw_scale(ax, forest.values)
         self.points_, self.intervals_, numbers = {}, {}, []
-        which = self.accuracy.index.get_level_values(-1)
         for k, measure in enumerate(self.measures):
             colour, marker, symbol = _STYLES[k]
-            values = self.accuracy.to_numpy()[which == measure]
+            values = forest.values[:, k]
             cells = [_write(measure, *row) for row in values]
             numbers.append((f"{symbol} {_TITLES[measure]}", cells, "right"))
-            # A log scale has no place for 0 or infinity; the table gives them.
-            visible = np.isfinite(values) & ((values > 0) | (measure not in RATIOS))
-            estimate, low, high = np.where(visible, values, np.nan).T
+            # A log scale has no place for 0 or infinity: such a line runs to the frame.
+            ends = np.clip(values, *ax.get_xlim()) if measure in RATIOS else values
+            estimate = np.where(ends[:, 0] == values[:, 0], values[:, 0], np.nan)
+            low, high = ends[:, 1:].T
             y = np.arange(n_rows) + 0.7 * ((k + 0.5) / n_measures - 0.5)
             self.intervals_[measure] = ax.hlines(y, low, high, colour, linewidth=1.2)
+            faces = np.where(second, "white", colour).tolist()
             self.points_[measure] = ax.scatter(
-                estimate, y, 22, colour, marker=marker, zorder=3
+                estimate, y, 22, faces, marker=marker, edgecolors=colour, zorder=3
             )
-        self._draw_scale(ax, self.accuracy.to_numpy())
-        canvas.table(self._names, "left", range(n_rows))
+        canvas.table(forest.names, "left", range(n_rows))
         headings = canvas.table(numbers, "right", range(n_rows))
         for heading, (colour, _, _) in zip(headings, _STYLES, strict=False):
             heading.set_color(colour)
-        canvas.finish(self._notes)
+        canvas.finish(forest.notes)
         return self
 
     def _draw_scale(self, ax: Axes, values: Floats) -> None:
-        ax.set_xlabel(self._axis_label, fontsize=FONT, **PLAIN)
+        ax.set_xlabel(self._forest.axis_label, fontsize=FONT, **PLAIN)
         if self.measures[0] in PROPORTIONS:
             ax.set_xlim(-0.03, 1.03)
             ax.set_xticks(
@@ -248,6 +233,6 @@ def _write(measure: str, *values: float) -> str:
         return phrases.ratio(value) if measure in RATIOS else f"{value:.2f}"
 
     estimate, low, high = ("\N{EN DASH}" if np.isnan(v) else write(v) for v in values)
-    if np.isnan(values[0]):
+    if np.isnan(values[0]) or np.isnan(values[1:]).all():
         return estimate
     return f"{estimate} ({low.removesuffix('%')} to {high.removesuffix('%')})"

@@ -22,7 +22,13 @@ def test_agrees_with_epir(case, method):
             1 if measure == "youden" else 3
         )  # epiR's interval for it is too wide.
         expected = [float(value) for value in values.values()]
-        assert_allclose(table.loc[measure][:compared], expected[:compared], rtol=1e-8)
+        ours, theirs = (
+            table.loc[measure].to_numpy()[:compared],
+            np.array(expected[:compared]),
+        )
+        lacking = np.isnan(theirs)  # At a zero, epiR has no limit where we have one.
+        assert_allclose(ours[~lacking], theirs[~lacking], rtol=1e-8)
+        assert np.isfinite(ours[lacking]).all()
 
 
 def test_youden_has_newcombes_interval():

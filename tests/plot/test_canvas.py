@@ -101,6 +101,7 @@ HARD = {
     "one stratum": lambda: strata(fit_counts([[3, 4]])),
     "many levels": lambda: OddsRatioDisplay.from_estimator(cohort(3, 16, 900)),
     "many patterns": lambda: accuracy(cohort(3), "long_name_of_column_0"),
+    "two tests": lambda: accuracy(coronary(), ["exercise_test", "resting_ecg"]),
     "pooled": lambda: accuracy(coronary(), "exercise_test", by=[], measures="youden"),
     "no association": lambda: unfolding(fit_counts([[10, 20], [20, 40]])),
     "no association, plane": lambda: unfolding(fit_counts(np.full((6, 3), 9))),

@@ -1,0 +1,70 @@
+"""The pooled odds ratio of a test, and whether it differs between patterns.
+
+The first axis of `tables` has a, b, c and d, which are tp, fp, fn and tn. The last has
+the patterns, none with an empty margin.
+"""
+
+import numpy as np
+from scipy import stats
+
+from sklearn_da._inference.resampling import sequential_pvalue
+from sklearn_da._utils.typing import Array, Floats, Random
+
+# Up to this many patterns, chi-squared holds its level even if they are small.
+FEW_PATTERNS = 5
+_DRAWS, _HITS = 9_999, 200
+
+
+def informative(tables: Floats) -> Floats:
+    """Keep the patterns that have both results and both outcomes."""
+    a, b, c, d = tables
+    return tables[:, np.minimum.reduce([a + b, c + d, a + c, b + d]) > 0]
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def mantel_haenszel(tables: Floats, alpha: float) -> Floats:
+    """Return the pooled odds ratio, with Robins, Breslow and Greenland's limits."""
+    a, b, c, d = tables
+    n = tables.sum(axis=0)
+    r, s, p = a * d / n, b * c / n, (a + d) / n
+    big_r, big_s = r.sum(), s.sum()
+    variance = (
+        p @ r / big_r**2
+        + (p @ s + (1 - p) @ r) / (big_r * big_s)
+        + (1 - p) @ s / big_s**2
+    ) / 2
+    margin = stats.norm.isf(alpha / 2) * np.sqrt(variance)
+    return big_r / big_s * np.exp([0, -margin, margin])
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def tarone_statistic(tables: Floats) -> Floats:
+    """Return Breslow and Day's statistic with Tarone's correction.
+
+    It is NaN if the pooled odds ratio is 0 or infinite.
+    """
+    a, b, c, d = tables
+    n, t, s = tables.sum(axis=0), a + b, a + c
+    ratio = (a * d / n).sum(-1, keepdims=True) / (b * c / n).sum(-1, keepdims=True)
+    ratio = np.where((ratio > 0) & (ratio < np.inf), ratio, np.nan)
+    # The expected a is a root of a quadratic, in a form that holds at a ratio of 1.
+    h = n + (ratio - 1) * (t + s)
+    e = 2 * ratio * t * s / (h + np.sqrt(h**2 - 4 * ratio * (ratio - 1) * t * s))
+    variance = 1 / (1 / e + 1 / (t - e) + 1 / (s - e) + 1 / (n - t - s + e))
+    correction = (a - e).sum(-1) ** 2 / variance.sum(-1)
+    return np.maximum(((a - e) ** 2 / variance).sum(-1) - correction, 0)
+
+
+def bootstrap_pvalue(tables: Floats, ratio: float, rng: Random) -> float:
+    """Test Tarone's statistic on draws with the same margins and one odds ratio."""
+    a, b, c, d = tables.astype(np.int64)
+    observed = tarone_statistic(tables)
+    law = stats.nchypergeom_fisher(a + b + c + d, a + b, a + c, ratio)
+
+    def reaches(size: int) -> Array:
+        moved = law.rvs((size, len(a)), random_state=rng) - a
+        drawn = tables[:, None] + np.reshape([1, -1, -1, 1], (4, 1, 1)) * moved
+        # A draw without a statistic counts as extreme, which errs on the safe side.
+        return ~(tarone_statistic(drawn) < observed - 1e-9)
+
+    return sequential_pvalue(reaches, _DRAWS, _HITS, tables.size)[0]

@@ -1,0 +1,86 @@
+"""Two diagnostic tests, a and b, on the same patients."""
+
+import numpy as np
+from scipy import stats
+
+from sklearn_da._inference.delta import Quantity, cells
+from sklearn_da._utils.typing import Floats
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def compare_paired(counts: Floats, alpha: float, whole: bool) -> dict[str, Floats]:
+    """Return each measure as six rows: a, b, their contrast, its limits and p-value.
+
+    The eight rows of `counts` are a+b+, a+b-, a-b+ and a-b-, among the diseased and
+    then among the healthy.
+    """
+    d11, d10, d01, d00, h11, h10, h01, h00 = cells(counts)
+    diseased, healthy = d11 + d10 + d01 + d00, h11 + h10 + h01 + h00
+    tp, fn = (d11 + d10, d11 + d01), (d01 + d00, d10 + d00)
+    fp, tn = (h11 + h10, h11 + h01), (h01 + h00, h10 + h00)
+    torn_diseased, torn_healthy = (d10 + d01).value, (h10 + h01).value
+
+    def ratios(sick: tuple[Quantity, ...], well: tuple[Quantity, ...]) -> Floats:
+        a, b = (s / diseased / (w / healthy) for s, w in zip(sick, well, strict=True))
+        contrast = a / b
+        return np.array(
+            [a.value, b.value, *contrast.ratio_limits(alpha), contrast.log().pvalue()]
+        )
+
+    return {
+        "sensitivity": _accuracy(counts[:3], diseased.value, alpha, whole),
+        "specificity": _accuracy(counts[:4:-1], healthy.value, alpha, whole),
+        "ppv": _predictive(tp, fp, torn_diseased, torn_healthy, alpha),
+        "npv": _predictive(tn, fn, torn_healthy, torn_diseased, alpha),
+        "lr_pos": ratios(tp, fp),
+        "lr_neg": ratios(fn, tn),
+        "overall": _overall(counts),
+    }
+
+
+def _accuracy(right: Floats, total: Floats, alpha: float, whole: bool) -> Floats:
+    """Compare the shares that each test gets right; only a does in u, only b in v.
+
+    The interval is Bonett and Price's, and the test McNemar's in its mid-p form.
+    """
+    both, u, v = right
+    first, second = (u + 1) / (total + 2), (v + 1) / (total + 2)
+    variance = (first + second - (first - second) ** 2) / (total + 2)
+    margin = stats.norm.isf(alpha / 2) * np.sqrt(variance)
+    limits = np.clip(first - second + [-margin, margin], -1, 1)
+    if whole:
+        fewer, coins = np.minimum(u, v), stats.binom(u + v, 0.5)
+        pvalue = np.minimum(2 * coins.cdf(fewer), 1) - coins.pmf(fewer) / (1 + (u == v))
+    else:
+        pvalue = stats.chi2.sf((u - v) ** 2 / (u + v), 1)
+    pvalue = np.where(u + v > 0, pvalue, 1)
+    rows = [(both + u) / total, (both + v) / total, (u - v) / total, *limits, pvalue]
+    return np.where(total > 0, rows, np.nan)
+
+
+def _predictive(
+    right: tuple[Quantity, ...],
+    wrong: tuple[Quantity, ...],
+    torn_right: Floats,
+    torn_wrong: Floats,
+    alpha: float,
+) -> Floats:
+    """Compare two predictive values, by Kosinski's weighted generalized score."""
+    sizes = [r + w for r, w in zip(right, wrong, strict=True)]
+    a, b = (r / size for r, size in zip(right, sizes, strict=True))
+    pooled = ((right[0] + right[1]) / (sizes[0] + sizes[1])).value
+    spread = torn_right * (1 - pooled) ** 2 + torn_wrong * pooled**2
+    score = (sizes[0] * sizes[1]).value * (a - b).value ** 2 / spread
+    limits = np.clip((a - b).limits(alpha), -1, 1)
+    return np.array([a.value, b.value, *limits, stats.chi2.sf(score, 1)])
+
+
+def _overall(counts: Floats) -> Floats:
+    """Add McNemar's statistics of the diseased and healthy (Lachenbruch and Lynch)."""
+    u, v = counts[[1, 5]], counts[[2, 6]]
+    statistic, df = np.nansum((u - v) ** 2 / (u + v), axis=0), (u + v > 0).sum(axis=0)
+    rows = np.full((6, counts.shape[1]), np.nan)
+    rows[-1] = np.where(
+        counts.any(axis=0), stats.chi2.sf(statistic, np.maximum(df, 1)), np.nan
+    )
+    return rows

@@ -1,0 +1,57 @@
+"""Is one diagnostic test better than another, in the same patients?"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._inference.paired import compare_paired
+from sklearn_da._inference.pairs import adjust
+from sklearn_da._results.diagnostic import (
+    Patterns,
+    Results,
+    choose_columns,
+    count_left_out,
+    named_column,
+)
+from sklearn_da._results.study import Study
+
+
+def compare_tests(
+    study: Study, a: Hashable, b: Hashable, positive: Any, negative: Any, by: Any
+) -> pd.DataFrame:
+    """Return the table of `accuracy.compare_tests`."""
+    tally = study.tally
+    columns = [named_column(tally, a, "a"), named_column(tally, b, "b")]
+    if columns[0] is columns[1]:
+        raise ValueError(
+            f"a and b are the same test, {columns[0].name!r}. Name two columns."
+        )
+    patterns = Patterns(tally, choose_columns(tally, by, "by", columns))
+    diseased = study.require_disease()
+    first, second = tests = [Results.read(tally, t, positive, negative) for t in (a, b)]
+    left_out = count_left_out(tally, tests)
+    study.warn_of_weights()
+
+    results = [
+        x & y
+        for x in (first.positive, first.negative)
+        for y in (second.positive, second.negative)
+    ]
+    counts = np.vstack(
+        [patterns.count(tally.counts, [s], results) for s in (diseased, ~diseased)]
+    )
+    blocks = compare_paired(counts, study.alpha, study.whole)
+    table = patterns.frame(
+        blocks, "measure", ["a", "b", "estimate", "ci_low", "ci_high", "p_value"]
+    )
+    contrasts = ["difference"] * 4 + ["ratio"] * 2 + [None]
+    table.insert(2, "contrast", contrasts * len(patterns))
+    pvalues = table["p_value"].to_numpy().reshape(len(patterns), -1)
+    adjusted = np.full(pvalues.shape, np.nan)
+    for raw, out in zip(pvalues[:, :-1], adjusted[:, :-1], strict=True):
+        out[~np.isnan(raw)] = adjust(raw[~np.isnan(raw)], study.p_adjust)
+    table["p_adjusted"] = adjusted.ravel()
+    table.attrs["n_left_out"] = left_out
+    return table

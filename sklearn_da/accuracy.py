@@ -1,0 +1,142 @@
+"""Questions about diagnostic tests, beyond a model's ``diagnostic_accuracy``.
+
+These functions use the uncorrected table of a fitted estimator, and its settings.
+Patients without a usable result are left out with a warning, and counted in the
+result's ``attrs["n_left_out"]``.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from sklearn_da._results import accuracy as _accuracy
+from sklearn_da._results import heterogeneity as _heterogeneity
+from sklearn_da._results import paired_tests as _paired
+from sklearn_da._results.study import study_of
+
+__all__ = ["compare_tests", "heterogeneity", "likelihood_ratios"]
+
+
+def compare_tests(
+    model: Any,
+    a: Hashable,
+    b: Hashable,
+    positive: Any = None,
+    by: Any = (),
+    negative: Any = None,
+) -> pd.DataFrame:
+    """Compare two tests in the patients who had both.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    a, b : str
+        The columns of the two tests.
+    positive : label, list or dict, optional
+        The positive results, unless the labels tell. A dict gives them by column.
+    by : str or list of str, default=()
+        Covariates to stratify by; None is all other columns.
+    negative : label, list or dict, optional
+        The negative results; by default, all that are not positive.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the `by` columns and ``measure``. ``a`` and ``b`` are each test's
+        value. The ``contrast`` is their difference for ``sensitivity``,
+        ``specificity``, ``ppv`` and ``npv``, and their ratio for ``lr_pos`` and
+        ``lr_neg``. It has an ``estimate``, ``ci_low``, ``ci_high``, ``p_value`` and,
+        over those six, ``p_adjusted``. The row ``overall`` has the p-value for any
+        difference at all. What zeros leave undefined is NaN.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.accuracy import compare_tests
+    >>> from sklearn_da.datasets import load_cass
+    >>> model = DistanceAssociation().fit(*load_cass(return_X_y=True))
+    >>> table = compare_tests(model, "exercise_test", "chest_pain_history")
+    >>> table["estimate"][:2].round(3).to_dict()
+    {'sensitivity': -0.086, 'specificity': -0.008}
+    """
+    return _paired.compare_tests(study_of(model), a, b, positive, negative, by)
+
+
+def likelihood_ratios(model: Any, test: Hashable, by: Any = ()) -> pd.DataFrame:
+    """Estimate the likelihood ratio of each result of a test.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    test : str
+        The column of results, which may be grades or bins.
+    by : str or list of str, default=()
+        Covariates to stratify by; None is all other columns.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the `by` columns and ``result``, with the ``diseased`` and
+        ``healthy`` patients, the ``estimate``, ``ci_low`` and ``ci_high``. The odds of
+        disease after a result are those before it times its ratio.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.accuracy import likelihood_ratios
+    >>> from sklearn_da.datasets import load_cass
+    >>> model = DistanceAssociation().fit(*load_cass(return_X_y=True))
+    >>> likelihood_ratios(model, "exercise_test")["estimate"].round(2).to_dict()
+    {'positive': 3.19, 'negative': 0.24}
+    """
+    return _accuracy.likelihood_ratios(study_of(model), test, by)
+
+
+def heterogeneity(
+    model: Any,
+    test: Hashable,
+    positive: Any = None,
+    by: Any = None,
+    negative: Any = None,
+    method: str = "auto",
+) -> pd.DataFrame:
+    """Test whether the accuracy of a test differs between patterns of covariates.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    test : str
+        The column of results.
+    positive : label or list, optional
+        The positive results, unless the labels tell.
+    by : str or list of str, optional
+        The covariates; by default, all other columns.
+    negative : label or list, optional
+        The negative results; by default, all that are not positive.
+    method : {"auto", "asymptotic", "monte_carlo"}, default="auto"
+        ``"auto"`` is the chi-squared distribution on well-filled counts, and Monte
+        Carlo on sparse ones; for the odds ratio, only beyond five patterns.
+
+    Returns
+    -------
+    DataFrame
+        The rows ``sensitivity``, ``specificity`` and ``dor``. Each has the pooled
+        ``estimate`` with ``ci_low`` and ``ci_high``, and the ``statistic``, ``df``,
+        ``p_value`` and ``method`` of a test for a difference. That is NaN if fewer
+        than two patterns are informative.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.accuracy import heterogeneity
+    >>> from sklearn_da.datasets import load_coronary
+    >>> model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
+    >>> heterogeneity(model, "exercise_test")["statistic"].round(1).to_dict()
+    {'sensitivity': 24.2, 'specificity': 85.4, 'dor': 9.2}
+    """
+    study = study_of(model)
+    return _heterogeneity.heterogeneity(study, test, positive, negative, by, method)

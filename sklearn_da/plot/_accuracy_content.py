@@ -1,0 +1,158 @@
+"""What a forest plot of accuracy says, worked out before anything is drawn."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._inference.accuracy import PROPORTIONS
+from sklearn_da._results.accuracy import Accuracy
+from sklearn_da._results.diagnostic import choose_columns, named_column
+from sklearn_da._results.study import Study, largest
+from sklearn_da._summary import phrases
+from sklearn_da._table.labels import spell
+from sklearn_da._utils.messages import amount, counted, listed, shorten
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.plot._tables import TableColumn, level_columns
+
+_EVERYONE = "All patients"
+
+
+@dataclass(frozen=True)
+class Forest:
+    """A row for each pattern and test: `values` is rows by measures by three."""
+
+    values: Floats
+    n_tests: int
+    names: list[TableColumn]
+    axis_label: str
+    notes: list[str]
+
+
+def read_tests(
+    study: Study, test: Any, positive: Any, by: Any, *options: Any
+) -> list[Accuracy]:
+    """Read a request for one test or two; `options` end with `verified_by`."""
+    tally = study.tally
+    if not isinstance(test, list | tuple) or test in tally.names:
+        return [Accuracy.read(study, test, positive, by, *options)]
+    columns = [named_column(tally, name, "test") for name in test]
+    if not 1 <= len({column.name for column in columns}) == len(columns) <= 2:
+        raise ValueError(
+            f"test must be one column, or two different ones; got {test!r}."
+        )
+    *shared, verified_by = options
+    further = choose_columns(
+        tally, () if verified_by is None else verified_by, "verified_by", []
+    )
+    taken = columns + further * (by is None)
+    by = [column.name for column in choose_columns(tally, by, "by", taken)]
+    requests = []
+    for column in columns:
+        deciding = [c.name for c in further if c is not column] if further else None
+        arguments = [*shared, deciding]
+        requests.append(Accuracy.read(study, column.name, positive, by, *arguments))
+    return requests
+
+
+def describe_accuracy(
+    requests: list[Accuracy], measures: list[str], max_patterns: int
+) -> tuple[pd.DataFrame, pd.DataFrame, Forest]:
+    """Return the rows to draw by pattern, those for all patients, and their layout."""
+    tables = [request.table() for request in requests]
+    pooled = [request.pooled().table() for request in requests]
+    counted_cells = ["tp", "fp", "fn", "tn"]
+    sizes = np.max(
+        [_stack(t, counted_cells)[..., 0].sum(axis=1) for t in tables], axis=0
+    )
+    rows = largest(sizes, max_patterns)
+    stratified = bool(requests[0].by)
+
+    def by_row(wanted: list[str]) -> Floats:
+        each = [
+            np.concatenate(
+                [_stack(table, wanted)[rows]] * stratified + [_stack(whole, wanted)]
+            )
+            for table, whole in zip(tables, pooled, strict=True)
+        ]
+        return np.stack(each, axis=1).reshape(-1, len(wanted), 3)
+
+    tests = [request.results.column.name for request in requests]
+    names, notes = _pattern_columns(tables[0], rows, len(tests))
+    values, (tp, fp, fn, tn) = by_row(measures), by_row(counted_cells)[..., 0].T
+    if len(tests) > 1:
+        names.append(
+            ("Test", [shorten(str(t)) for t in tests] * (len(values) // 2), "left")
+        )
+    names.append(("Diseased", [amount(n) for n in tp + fn], "right"))
+    names.append(("Not\ndiseased", [amount(n) for n in fp + tn], "right"))
+    notes = [*_notes(requests, measures), *notes]
+    if np.isnan(values[:, [m != "prevalence" for m in measures]]).any():
+        notes.append("A dash marks what a count of zero leaves undefined.")
+    notes += phrases.cut_short(sizes, rows, "pattern")
+    label = "Accuracy of " + " and ".join(shorten(str(test)) for test in tests)
+
+    def drawn(parts: list[pd.DataFrame], patterns: Any) -> pd.DataFrame:
+        which = parts[0].index.get_level_values(-1)
+        kept = np.isin(np.cumsum(which == "tp") - 1, patterns) & which.isin(measures)
+        parts = [part[kept] for part in parts]
+        return pd.concat(parts, keys=tests, names=["test"]) if parts[1:] else parts[0]
+
+    return (
+        drawn(tables, rows),
+        drawn(pooled, [0]),
+        Forest(values, len(tests), names, label, notes),
+    )
+
+
+def _stack(table: pd.DataFrame, measures: list[str]) -> Floats:
+    """Return patterns by measures by estimate and limits."""
+    which = table.index.get_level_values(-1)
+    return np.stack(
+        [table.to_numpy()[which == measure] for measure in measures], axis=1
+    )
+
+
+def _pattern_columns(
+    table: pd.DataFrame, rows: Array, n_tests: int
+) -> tuple[list[TableColumn], list[str]]:
+    patterns = table.index[table.index.get_level_values(-1) == "tp"][rows]
+    levels = [
+        [spell(None if pd.isna(pattern[j]) else pattern[j]) for pattern in patterns]
+        for j in range(patterns.nlevels - 1)
+    ]
+    columns, notes = level_columns(patterns.names[:-1], levels)
+    spaced = []
+    for j, (heading, cells, side) in enumerate(columns or [("", [], "left")]):
+        cells = [*cells, "" if j else _EVERYONE]
+        spaced.append(
+            (heading, phrases.spaced(cells, [[""] * n_tests] * len(cells)), side)
+        )
+    return spaced, notes
+
+
+def _notes(requests: list[Accuracy], measures: list[str]) -> list[str]:
+    first = requests[0]
+    study, corrected = first.study, len(first.states) > 2
+    stated = first.prevalence is not None
+    kind = {"wilson": " (Wilson)", "exact": " (Clopper-Pearson)"}[first.method]
+    plain = measures[0] in PROPORTIONS and not (corrected or stated)
+    notes = [
+        f"Lines and brackets are {phrases.confidence(study)} confidence "
+        f"intervals{kind * plain}.",
+        phrases.disease(study, first.states[0]),
+    ]
+    for request in requests:
+        name = shorten(str(request.results.column.name))
+        positives = listed(request.results.positive_labels()) or "never seen"
+        notes.append(f"Positive means that {name} is {positives}.")
+        if request.n_left_out:
+            left_out = counted(request.n_left_out, "patient")
+            notes.append(f"Left out for lack of that result: {left_out}.")
+    if first.prevalence is not None:
+        notes.append(f"The prevalence is taken as {phrases.percent(first.prevalence)}.")
+    if corrected:
+        lacking = counted((study.tally.counts @ first.states[2]).sum(), "patient")
+        notes.append(f"Counts and measures are corrected for {lacking} not verified.")
+    return notes + phrases.weights(study)
