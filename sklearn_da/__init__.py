@@ -2,6 +2,7 @@
 
 from sklearn_da import accuracy, datasets, exceptions, inspection, plot, simulation
 from sklearn_da._estimators.distance import DistanceAssociation
+from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._inference.pairs import LogOddsRatios
@@ -30,6 +31,7 @@ __all__ = [
     "DistanceAssociation",
     "DistanceAssociationWarning",
     "IndependenceResult",
+    "LatentClassAssociation",
     "LeftOutWarning",
     "LogOddsRatios",
     "ManyLevelsWarning",

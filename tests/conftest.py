@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sklearn_da import DistanceAssociation, RiskStrata
+from sklearn_da import DistanceAssociation, LatentClassAssociation, RiskStrata
 from sklearn_da.datasets import load_coronary
 
 matplotlib.use("agg")
@@ -36,7 +36,7 @@ def frame(request):
     return FRAMES[request.param]
 
 
-@pytest.fixture(params=[DistanceAssociation, RiskStrata])
+@pytest.fixture(params=[DistanceAssociation, RiskStrata, LatentClassAssociation])
 def estimator(request):
     return request.param
 

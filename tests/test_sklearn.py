@@ -22,7 +22,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import KBinsDiscretizer
 from sklearn.utils import estimator_checks
 
-from sklearn_da import DistanceAssociation, RiskStrata
+from sklearn_da import DistanceAssociation, LatentClassAssociation, RiskStrata
 
 # The checks feed continuous and unseen values, which rightly draw warnings.
 noisy = pytest.mark.filterwarnings("ignore::sklearn_da.DistanceAssociationWarning")
@@ -36,6 +36,7 @@ noisy = pytest.mark.filterwarnings("ignore::sklearn_da.DistanceAssociationWarnin
         DistanceAssociation(shrinkage="auto", bins="auto"),
         DistanceAssociation(n_components=1),
         RiskStrata(),
+        LatentClassAssociation(),
     ]
 )
 def test_default_checks(estimator, check):
@@ -59,8 +60,9 @@ def test_default_checks(estimator, check):
         "check_inplace_ensure_writeable",
     ],
 )
-def test_checks_that_do_not_run_by_default(check):
-    getattr(estimator_checks, check)("DistanceAssociation", DistanceAssociation())
+@pytest.mark.parametrize("transformer", [DistanceAssociation, LatentClassAssociation])
+def test_checks_that_do_not_run_by_default(check, transformer):
+    getattr(estimator_checks, check)(transformer.__name__, transformer())
 
 
 @pytest.mark.parametrize("encode", ["ordinal", "onehot"])

@@ -14,7 +14,13 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from sklearn_da import DistanceAssociation, ManyLevelsWarning, ProfileTable, RiskStrata
+from sklearn_da import (
+    DistanceAssociation,
+    LatentClassAssociation,
+    ManyLevelsWarning,
+    ProfileTable,
+    RiskStrata,
+)
 from sklearn_da.simulation import rejection_rates
 
 LEVELS = (2, 2, 2, 3, 3, 4)
@@ -220,9 +226,29 @@ def strata():
     print(f"Ten times the profiles: {times[1] / times[0]:.1f}x the time")
 
 
+def clusters():
+    rng = np.random.default_rng(0)
+    planted = rng.dirichlet(np.ones(4), 3)[rng.integers(3, size=100_000)]
+    tables = {
+        "three planted": rng.multinomial(17, planted),
+        "all distinct": rng.multinomial(300, rng.dirichlet(np.ones(6), 100_000)),
+    }
+    for name, counts in tables.items():
+        work = partial(fit_counts, counts, LatentClassAssociation)
+        report(f"clusters, 100,000 profiles, {name}", seconds(work, 1))
+
+
 PARTS = {
     part.__name__: part
-    for part in (against_peers, as_files_give_them, scaling, analyses, pairs, strata)
+    for part in (
+        against_peers,
+        as_files_give_them,
+        scaling,
+        analyses,
+        pairs,
+        strata,
+        clusters,
+    )
 }
 
 if __name__ == "__main__":

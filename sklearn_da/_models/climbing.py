@@ -45,6 +45,14 @@ class Climb:
         self.damping = 0.03
         self.converged = False
 
+    def retarget(self, table: Floats) -> None:
+        """Go on from the present parameters, with another table of the same shape."""
+        self.counts = np.ascontiguousarray(table.T)
+        self.logs = np.log(np.where(self.counts > 0, self.counts, 1))
+        fitted = logsumexp(_predict(self.rows, self.cols), axis=0)
+        self.rows[0] += np.log(self.counts.sum(axis=0)) - fitted
+        self.deviance = self._evaluate(self.rows, self.cols)[2]
+
     def log_expected(self) -> Floats:
         """Return the fitted log counts, shaped like the table."""
         return _predict(self.rows, self.cols).T

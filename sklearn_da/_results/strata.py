@@ -23,10 +23,14 @@ def grow_strata(
 ) -> Tree:
     """Find the strata of a table, or of some of its rows with other counts."""
     rows, counts = part or (slice(None), tally.counts)
-    binary = len(tally.classes) == 2
-    stages = np.arange(2) if binary else np.argsort(tally.stage_order())
     return find_strata(
-        tally.codes[rows], tally.sizes, counts, _ranks(tally), stages, settings, rng
+        tally.codes[rows],
+        tally.sizes,
+        counts,
+        _ranks(tally),
+        tally.stages,
+        settings,
+        rng,
     )
 
 

@@ -30,7 +30,10 @@ def largest(patients: Array, limit: int) -> Array:
 
 @dataclass(frozen=True)
 class Study:
-    """An observed table with an estimator's settings, or the defaults it lacks."""
+    """An observed table with an estimator's settings, or the defaults it lacks.
+
+    Reports show no group of fewer than `min_shown` patients.
+    """
 
     tally: Tally
     n_dropped: float = 0
@@ -39,6 +42,7 @@ class Study:
     p_adjust: str | None = "holm"
     pos_label: Any = None
     random_state: Any = 0
+    min_shown: float = 0
     answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -79,7 +83,7 @@ class Study:
         """Return the risk in each row of counts or, with stages, the mean stage."""
         if self.binary:
             return counts[:, self.disease()] / counts.sum(axis=1)
-        return counts @ np.argsort(self.tally.stage_order()) / counts.sum(axis=1)
+        return counts @ self.tally.stages / counts.sum(axis=1)
 
     def warn_of_weights(self, if_sparse: str = "") -> None:
         """Warn before a test or an interval, if weights are not numbers of patients."""

@@ -2,7 +2,7 @@
 
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section
+from sklearn_da._summary.layout import Section, Table
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
 
@@ -57,7 +57,7 @@ def outcome_columns(
     names, stages = phrases.class_names(study), study.tally.stage_order()
     if len(names) > _MAX_CLASSES:
         commonest = [
-            f"{shorten(names[row.argmax()], 20)} {row.max() / row.sum():.0%}"
+            f"{shorten(names[row.argmax()], 20)} ({row.max() / row.sum():.0%})"
             for row in counts
         ]
         columns.append(("Commonest class", commonest))
@@ -68,3 +68,16 @@ def outcome_columns(
         )
         notes.append(f"The classes are {' / '.join(names[j] for j in stages)}.")
     return columns, notes
+
+
+def grouped_table(
+    noun: str,
+    groups: Array,
+    columns: list[tuple[str, list[str]]],
+    heading: str,
+    lines: list[list[str]],
+) -> Table:
+    """Return a table in which each group has its number, its cells and some lines."""
+    numbered = [(noun, [str(group) for group in groups]), *columns]
+    table = [(name, phrases.spaced(cells, lines), ">") for name, cells in numbered]
+    return [*table, (heading, [line for own in lines for line in own], "<")]

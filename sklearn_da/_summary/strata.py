@@ -8,9 +8,12 @@ from sklearn_da._inference.validation import N_FOLDS
 from sklearn_da._models.tree import Tree
 from sklearn_da._results.strata import rules_table, strata_worth
 from sklearn_da._results.study import Study
-from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Summary, Table
-from sklearn_da._summary.patients import outcome_columns, patients_section
+from sklearn_da._summary.patients import (
+    grouped_table,
+    outcome_columns,
+    patients_section,
+)
 from sklearn_da._utils.messages import amount, counted, shorten
 
 RULES_HEADING = "Who: any one rule (patients)"
@@ -54,11 +57,7 @@ def strata_section(study: Study, tree: Tree, max_rules: int) -> Section:
     order = study.by_risk(counts)
     lines = [rule_lines(rules, stratum, max_rules) for stratum in order]
     columns, notes = outcome_columns(study, counts[order])
-    table: Table = [
-        (heading, phrases.spaced(cells, lines), ">")
-        for heading, cells in [("Stratum", [str(s) for s in order]), *columns]
-    ]
-    table.append((RULES_HEADING, [line for own in lines for line in own], "<"))
+    table = grouped_table("Stratum", order, columns, RULES_HEADING, lines)
     return [
         " ".join(
             [f"{len(counts)} strata, from {counted(len(rules), 'rule')}.", *notes]

@@ -67,6 +67,13 @@ class Tally:
             for c in self.columns
         ]
 
+    @property
+    def stages(self) -> Array:
+        """The rank of each class as a stage. Of two, the last one is the higher."""
+        return (
+            np.arange(2) if len(self.classes) == 2 else np.argsort(self.stage_order())
+        )
+
     def profiles(self) -> pd.DataFrame:
         """Return the profiles as a frame of categoricals."""
         return pd.DataFrame({c.name: c.to_categorical() for c in self.columns})

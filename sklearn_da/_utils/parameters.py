@@ -66,6 +66,18 @@ def _check_shrinkage(name: str, value: Any) -> None:
         )
 
 
+def _check_clusters(name: str, value: Any) -> None:
+    if isinstance(value, str):
+        check_option(name, value, ["bic"])
+    else:
+        check_whole(name, value)
+
+
+def _check_optional_clusters(name: str, value: Any) -> None:
+    if value is not None:
+        _check_clusters(name, value)
+
+
 def _check_seed(name: str, seed: Any) -> None:
     whole = isinstance(seed, numbers.Integral) and 0 <= int(seed) < 2**32
     if not (
@@ -92,6 +104,10 @@ _CHECKS: dict[str, Callable[[str, Any], None]] = {
     "max_rules": check_optional_whole,
     "max_strata": check_whole,
     "min_patients": check_whole,
+    "n_clusters": _check_clusters,
+    "n_init": check_whole,
+    "n_outcome_clusters": _check_optional_clusters,
+    "smoothing": _check_amount,
     "n_components": check_optional_whole,
     "random_state": _check_seed,
     "shrinkage": _check_shrinkage,

@@ -3,6 +3,7 @@
 from sklearn_da.plot._accuracy import AccuracyDisplay
 from sklearn_da.plot._odds_ratios import OddsRatioDisplay
 from sklearn_da.plot._pairwise import PairwiseDisplay
+from sklearn_da.plot._simplex import SimplexDisplay
 from sklearn_da.plot._strata import StrataDisplay
 from sklearn_da.plot._unfolding import UnfoldingDisplay
 
@@ -10,6 +11,7 @@ __all__ = [
     "AccuracyDisplay",
     "OddsRatioDisplay",
     "PairwiseDisplay",
+    "SimplexDisplay",
     "StrataDisplay",
     "UnfoldingDisplay",
 ]

@@ -51,7 +51,7 @@ def read_tests(
     requests = []
     for column in columns:
         deciding = [c.name for c in further if c is not column] if further else None
-        arguments = [*shared, deciding]
+        arguments: list[Any] = [*shared, deciding]
         requests.append(Accuracy.read(study, column.name, positive, by, *arguments))
     return requests
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sklearn_da._utils.messages import warn
+from sklearn_da._utils.typing import Floats
 from sklearn_da.exceptions import CrowdedFigureWarning
 from sklearn_da.plot._tables import TableColumn
 
@@ -196,6 +197,13 @@ class Canvas:
         self.ax.set_axes_locator(_Pin(self.ax))
         self._draw_bands()
 
+    def finish_at_equal_scale(self, caption: list[str], limits: Floats) -> None:
+        """Do as `finish`, with limits that make a unit equally long on both axes."""
+        _equalise(self.ax, limits)
+        self.finish(caption)
+        _equalise(self.ax, limits)  # Again, now that the box has its final shape.
+        self.ax.set_aspect("equal")
+
     def _draw_bands(self) -> None:
         """Shade alternate rows, to lead the eye across the tables and the plot."""
         box = self.ax.bbox
@@ -282,3 +290,10 @@ class Canvas:
             texts += [ax.xaxis.label, ax.yaxis.label]
         for text in texts:
             text.set_fontsize(text.get_fontproperties().get_size_in_points() * factor)
+
+
+def _equalise(ax: Axes, limits: Floats) -> None:
+    """Widen the limits so that a unit is equally long on both axes."""
+    half = (np.ptp(limits, axis=1) / ax.bbox.size).max() * ax.bbox.size / 2
+    x, y = limits.mean(axis=1)
+    ax.set(xlim=(x - half[0], x + half[0]), ylim=(y - half[1], y + half[1]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,23 +13,33 @@ from sklearn_da.exceptions import CrowdedFigureWarning
 from sklearn_da.plot._canvas import GREY, Canvas
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.text import Annotation
 
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, *np.arange(22.5, 360, 45)])
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
-def place_labels(canvas: Canvas, labels: list[Annotation], areas: Floats) -> None:
+def place_labels(
+    canvas: Canvas,
+    labels: list[Annotation],
+    areas: Floats,
+    fixed: Sequence[Artist] = (),
+) -> None:
     """Move each centred label to the nearest free spot in the axes, in order.
 
     `areas` are those of the markers, in square points. A label that ends up away from
-    its marker gets a line to it. The layout must be final.
+    its marker gets a line to it. The `fixed` artists are avoided. The layout must be
+    final.
     """
     ax, em = canvas.ax, canvas.em
     points = ax.transData.transform([label.xy for label in labels])
     radii = np.sqrt(areas)[:, None] / 2 * canvas.figure.dpi / 72
     # Boxes are held as centres and half sizes, in pixels.
     centres, halves = points.copy(), np.tile(radii, 2)
+    for box in (artist.get_window_extent() for artist in fixed):
+        centres = np.vstack([centres, (box.p0 + box.p1) / 2])
+        halves = np.vstack([halves, np.divide(box.size, 2)])
     gaps = em * np.arange(0.2, 25, 0.5)
     crowded = False
     for index, (label, point) in enumerate(zip(labels, points, strict=True)):

@@ -210,10 +210,7 @@ class MapDisplay:
         numbers = [number for number in numbers if number]
         canvas.table(content.names[by_name:] + content.numbers, "right")
         canvas.need_lines(key_lines)
-        _equalise(ax, limits)
-        canvas.finish(notes)
-        _equalise(ax, limits)  # Again, now that the box has its final shape.
-        ax.set_aspect("equal")
+        canvas.finish_at_equal_scale(notes, limits)
 
         style = {"ha": "center", "va": "center", "zorder": 4}
         labels = [
@@ -238,13 +235,6 @@ def choose_axes(components: Any, n_axes: int) -> list[int]:
             f"{n_axes - 1}; got {components!r}."
         )
     return [int(axis) for axis in axes]
-
-
-def _equalise(ax: Axes, limits: Floats) -> None:
-    """Widen the limits so that a unit is equally long on both axes."""
-    half = (np.ptp(limits, axis=1) / ax.bbox.size).max() * ax.bbox.size / 2
-    x, y = limits.mean(axis=1)
-    ax.set(xlim=(x - half[0], x + half[0]), ylim=(y - half[1], y + half[1]))
 
 
 def _ellipse(centre: Floats, region: Floats) -> Ellipse:

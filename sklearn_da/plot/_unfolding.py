@@ -5,11 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
+from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._results.study import study_of
+from sklearn_da._results.study import Study, study_of
+from sklearn_da._summary.clusters import CAUTION, MEMBERS_HEADING
+from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array
 from sklearn_da.plot._map import MapDisplay, choose_axes
-from sklearn_da.plot._map_content import describe_profiles
+from sklearn_da.plot._map_content import (
+    MapContent,
+    describe_groups,
+    describe_points,
+    describe_profiles,
+)
 from sklearn_da.plot._strata import describe_strata
 
 if TYPE_CHECKING:
@@ -75,13 +85,13 @@ class UnfoldingDisplay(MapDisplay):
 
         Parameters
         ----------
-        model : DistanceAssociation
-            The fitted model.
+        model : estimator of this package
+            The fitted model. The points are its profiles, strata or clusters.
         components : sequence of one or two ints, optional
             The columns of `row_coords_` to draw; by default the first two.
         max_profiles : int, optional
             How many profiles to draw, keeping the largest. The default is 30 on one
-            axis and 15 on two.
+            axis and 15 on two. Clusters each name up to three.
         intervals : bool, default=True
             Whether to draw confidence intervals or ellipses. A shrunk fit has none.
         zoom : bool, optional
@@ -102,6 +112,26 @@ class UnfoldingDisplay(MapDisplay):
             max_profiles = 30 if len(axes) == 1 else 15
         if isinstance(model, RiskStrata):
             content = describe_strata(model, study, axes)
+        elif isinstance(model, LatentClassAssociation):
+            content = _describe_clusters(model, study, axes, max_profiles)
         else:
             content = describe_profiles(model, study, axes, max_profiles, intervals)
         return cls._draw(model, axes, content, zoom, ax)
+
+
+def _describe_clusters(
+    model: LatentClassAssociation, study: Study, axes: list[int], max_profiles: int
+) -> MapContent:
+    check_whole("max_profiles", max_profiles)
+    clusters = model._clusters()
+    rows = study.by_risk(clusters.expected)
+    each = int(np.clip(max_profiles // len(rows), 1, 3))
+    columns, notes = clusters.columns(study, rows)
+    return describe_groups(
+        describe_points(model, study, axes, rows, clusters.expected.sum(axis=1)),
+        "clusters",
+        MEMBERS_HEADING,
+        [clusters.members(study, row, each) for row in rows],
+        columns,
+        [*notes, *clusters.outcome_note(study), CAUTION],
+    )

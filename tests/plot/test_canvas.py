@@ -13,12 +13,18 @@ from matplotlib.text import Text
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
-from sklearn_da import CrowdedFigureWarning, DistanceAssociation, RiskStrata
+from sklearn_da import (
+    CrowdedFigureWarning,
+    DistanceAssociation,
+    LatentClassAssociation,
+    RiskStrata,
+)
 from sklearn_da.datasets import load_coronary, load_mental_health
 from sklearn_da.plot import (
     AccuracyDisplay,
     OddsRatioDisplay,
     PairwiseDisplay,
+    SimplexDisplay,
     StrataDisplay,
     UnfoldingDisplay,
 )
@@ -87,6 +93,7 @@ SMALL = {
     "pairs": lambda **k: pairwise(coronary(), **k),
     "forest": lambda **k: accuracy(coronary(), "exercise_test", **k),
     "levels": lambda **k: OddsRatioDisplay.from_estimator(coronary(), **k),
+    "segment": lambda **k: SimplexDisplay.from_estimator(coronary(), **k),
     "ratios": lambda **k: accuracy(coronary(), "exercise_test", measures="dor", **k),
 }
 HARD = {
@@ -102,6 +109,10 @@ HARD = {
     "many levels": lambda: OddsRatioDisplay.from_estimator(cohort(3, 16, 900)),
     "many patterns": lambda: accuracy(cohort(3), "long_name_of_column_0"),
     "two tests": lambda: accuracy(coronary(), ["exercise_test", "resting_ecg"]),
+    "clusters": lambda: unfolding(
+        LatentClassAssociation().fit_table(cohort(3, 4).table_)
+    ),
+    "triangle": lambda: SimplexDisplay.from_estimator(cohort(3, 4)),
     "pooled": lambda: accuracy(coronary(), "exercise_test", by=[], measures="youden"),
     "no association": lambda: unfolding(fit_counts([[10, 20], [20, 40]])),
     "no association, plane": lambda: unfolding(fit_counts(np.full((6, 3), 9))),

@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from sklearn_da import DistanceAssociation
+from sklearn_da import DistanceAssociation, LatentClassAssociation
 from sklearn_da._models.geometry import best_points, point_covariances
 from sklearn_da.datasets import load_mental_health
 from sklearn_da.plot import UnfoldingDisplay
-from tests.helpers import fit_counts, reference, squared_distances
+from tests.helpers import as_records, fit_counts, reference, squared_distances
 
 draw = UnfoldingDisplay.from_estimator
 
@@ -155,3 +155,12 @@ def test_sparse_profile_gets_clopper_and_pearsons_interval(disease):
         endless = np.isin(expected, [0, 1])
         assert_allclose(risks[~endless], np.array(expected)[~endless], rtol=1e-6)
         assert_allclose(ends[endless, 0], frame[endless])
+
+
+def test_clusters_are_drawn_with_their_patients_and_largest_profiles():
+    counts = [[900, 100], [450, 50], [100, 400], [20, 80]]
+    model = LatentClassAssociation().fit(*as_records(counts))
+    display = draw(model)
+    x, lines = display.scatter_.get_offsets().T
+    assert_allclose(x, model.row_coords_[::-1, 0])
+    assert set(line(display, lines[1])) == {"0", "p0000 (1,000)", "2", "1,500", "10.0%"}

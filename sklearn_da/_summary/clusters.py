@@ -1,0 +1,120 @@
+"""What a summary says of latent clusters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._results.study import Study
+from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import Section, Summary, Table
+from sklearn_da._summary.patients import (
+    grouped_table,
+    outcome_columns,
+    patients_section,
+)
+from sklearn_da._utils.messages import amount, counted, shorten
+from sklearn_da._utils.typing import Array, Floats
+
+MEMBERS_HEADING = "Largest profiles (patients)"
+CAUTION = (
+    "The outcomes chose the clusters, so they get no intervals or tests. Patients are "
+    "shared out by each profile's membership, and their shares are fitted."
+)
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The fitted attributes of the same names, of a `LatentClassAssociation`."""
+
+    membership: Floats
+    expected: Floats
+    outcome_labels: Array
+
+    def columns(
+        self, study: Study, order: Array
+    ) -> tuple[list[tuple[str, list[str]]], list[str]]:
+        """Return columns of text for some clusters, and notes on them."""
+        (_, *shares), notes = outcome_columns(study, self.expected[order])
+        sizes = np.bincount(self.membership.argmax(axis=1), minlength=len(order))
+        patients = [f"{n:,.0f}" for n in self.expected[order].sum(axis=1)]
+        counts = [
+            ("Profiles", [f"{n:,}" for n in sizes[order]]),
+            ("Patients", patients),
+        ]
+        return counts + shares, notes
+
+    def members(self, study: Study, cluster: int, limit: int) -> list[str]:
+        """Name the largest profiles of a cluster."""
+        tally = study.tally
+        patients = tally.counts.sum(axis=1)
+        rows = np.flatnonzero(self.membership.argmax(axis=1) == cluster)
+        rows = rows[patients[rows] >= study.min_shown]
+        rows = rows[np.argsort(-patients[rows], kind="stable")[:limit]]
+        names = (
+            tally.spelled(rows)[0] if len(tally.columns) == 1 else tally.labels(rows)
+        )
+        lines = [
+            f"{shorten(name, 160)} ({amount(n)})"
+            for name, n in zip(names, patients[rows], strict=True)
+        ]
+        return lines or ["none to show"]
+
+    def outcome_note(self, study: Study) -> list[str]:
+        """Say which classes are clustered together, if any are."""
+        labels, names = self.outcome_labels, np.array(phrases.class_names(study))
+        if labels.max() + 1 == len(labels):
+            return []
+        groups = (
+            shorten(", ".join(names[labels == k]), 200) for k in np.unique(labels)
+        )
+        return [f"The outcome clusters are: {'; '.join(groups)}."]
+
+
+def summarise_clusters(
+    study: Study, clusters: Clusters, selection: pd.DataFrame
+) -> Summary:
+    """Write the report of a `LatentClassAssociation`."""
+    return Summary._render(
+        {
+            "Patients": patients_section(study),
+            "Which profiles have like outcomes?": clusters_section(study, clusters),
+            "How many clusters?": _selection(selection),
+        }
+    )
+
+
+def clusters_section(study: Study, clusters: Clusters) -> Section:
+    """List the clusters from the highest risk down, each with its largest profiles."""
+    if len(clusters.expected) == 1:
+        return [
+            "There is one cluster, in which the outcome does not depend on the "
+            "profile. Profiles of one or two patients say too little to be clustered."
+        ]
+    order = study.by_risk(clusters.expected)
+    lines = [clusters.members(study, cluster, 3) for cluster in order]
+    columns, notes = clusters.columns(study, order)
+    table = grouped_table("Cluster", order, columns, MEMBERS_HEADING, lines)
+    sure = (clusters.membership.max(axis=1) >= 0.9).sum()
+    opening = (
+        f"{len(order)} clusters. {sure:,} of "
+        f"{counted(len(clusters.membership), 'profile')} belong to one with a "
+        "probability of 90% or more."
+    )
+    return [" ".join([opening, *notes]), table, *clusters.outcome_note(study), CAUTION]
+
+
+def _selection(selection: pd.DataFrame) -> Section:
+    if len(selection) == 1:
+        return []
+    best = selection.nsmallest(6, "bic").reset_index()
+    headings = {"n_clusters": "Clusters", "n_outcome_clusters": "Outcome clusters"}
+    table: Table = [
+        (headings[name], [str(n) for n in best[name]], ">")
+        for name in selection.index.names
+    ]
+    table.append(("BIC", [f"{bic:,.1f}" for bic in best["bic"]], ">"))
+    return [
+        "The lowest BIC was chosen. One within a few points fits about as well.",
+        table,
+    ]
