@@ -39,5 +39,5 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = "sklearn-da"
-html_theme_options = {"header_links_before_dropdown": 4}
+html_theme_options = {"header_links_before_dropdown": 3}
 html_sidebars = {"*": []}

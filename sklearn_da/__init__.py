@@ -1,6 +1,14 @@
 """Distance association analysis of patient records, for scikit-learn."""
 
-from sklearn_da import accuracy, datasets, exceptions, inspection, plot, simulation
+from sklearn_da import (
+    accuracy,
+    datasets,
+    exceptions,
+    inspection,
+    plot,
+    report,
+    simulation,
+)
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
@@ -23,7 +31,7 @@ from sklearn_da.exceptions import (
     WeightWarning,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AliasedWarning",
@@ -50,5 +58,6 @@ __all__ = [
     "exceptions",
     "inspection",
     "plot",
+    "report",
     "simulation",
 ]

@@ -94,3 +94,12 @@ def two_by_two(test=(1, 0), outcome=(1, 0)):
     rows = [(t, y) for t in test for y in outcome]
     data = pd.DataFrame(rows, columns=["test", "ill"])
     return data.loc[data.index.repeat([40, 5, 10, 45])].reset_index(drop=True)
+
+
+def sparse_cohort(n_classes=2, n_columns=6, n=500, seed=0):
+    """Many small profiles, in which only the first two columns matter."""
+    rng = np.random.default_rng(seed)
+    codes = rng.integers(3, size=(n, n_columns))
+    X = pd.DataFrame(np.array(["high", "low", "mid"])[codes]).add_prefix("marker_")
+    score = 2.5 * (codes[:, 0] == 0) + 2 * (codes[:, 1] == 0) + rng.logistic(size=n)
+    return X, pd.qcut(score, n_classes, labels=False)

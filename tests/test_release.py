@@ -13,8 +13,10 @@ from tests.stored import make_samples as samples
 
 FOLDER = Path(__file__).parent / "stored" / "release_0073e8f"
 RELEASE = json.loads((FOLDER / "record.json").read_text(encoding="utf-8"))
-# Defaults that gave wrong results, as (name, parameter): today's default.
+# Defaults that gave wrong or empty results, as (name, parameter): today's default.
 CORRECTED = {
+    ("DistanceAssociation.summary", "max_profiles"): "None",
+    ("DistanceAssociation.summary", "max_pairs"): "None",
     ("DistanceAssociation.compare_profiles", "method"): "'auto'",
     ("DistanceAssociation.risk_groups", "method"): "'auto'",
 }

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_da import DistanceAssociation, ProfileTable
 from tests.helpers import cells
+from tests.stored.make_samples import patients
 
 STORED = Path(__file__).parent / "stored"
 
@@ -79,3 +80,12 @@ def test_stored_table_of_format_1_opens():
         (">=50", 2, "well"): 3,
         (None, 2, "ill"): 4,
     }
+
+
+def test_stored_models_of_format_2_open():
+    file = io.BytesIO((STORED / "models_format_2.pkl").read_bytes())
+    new = patients(40, 1)[["sex", "grade", "age"]]
+    for model, proba in PublicOnly(file).load():
+        assert_allclose(model.predict_proba(new), proba)
+        assert "300 patients" in model.summary()
+        assert model.table_.to_frame()["grade"].cat.ordered

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_da._models.geometry import Map
 from sklearn_da._results.study import Study
+from sklearn_da._summary.layout import Section
 from sklearn_da._table.bins import given_cuts
 from sklearn_da._table.column import Column
 from sklearn_da._table.counting import count
@@ -39,8 +40,8 @@ _STUDY_SETTINGS = ("alpha", "p_adjust", "pos_label", "random_state")
 class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     """A classifier that counts its patients into a table, and models that table.
 
-    A subclass has the parameters below, and supplies `_fit_model`, `_proba` and
-    `_unseen`.
+    A subclass has the parameters below, and supplies `_fit_model`, `_proba`,
+    `_sections` and `_unseen`.
     """
 
     bins: Any
@@ -50,6 +51,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     n_dropped_: Any
 
     _unseen: Unseen
+    _min_shown: float = 0  # Set on the copy from which a page is written.
     # Attributes that can be slow or warn, and so are kept from `dir`.
     _slow_attributes: tuple[str, ...] = ()
 
@@ -60,6 +62,10 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def _proba(self, found: Match) -> Floats:
         """Return the probabilities of the classes for each distinct row."""
+
+    @abstractmethod
+    def _sections(self) -> dict[str, Section]:
+        """Return what the default summary says."""
 
     def _auto_bins(self) -> int:
         """Return the number of bins that "auto" stands for."""
@@ -272,7 +278,8 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         return self._cache["study"]
 
     def _study_settings(self) -> dict[str, Any]:
-        return {n: getattr(self, n) for n in _STUDY_SETTINGS if hasattr(self, n)}
+        settings = {n: getattr(self, n) for n in _STUDY_SETTINGS if hasattr(self, n)}
+        return settings | {"min_shown": self._min_shown}
 
     def _match(self, X: Any) -> Match:
         check_is_fitted(self)

@@ -22,13 +22,14 @@ from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.dimensions import dimensions
 from sklearn_da._results.groups import letters
 from sklearn_da._results.independence import default_test, independence, observed_q
-from sklearn_da._summary.distance import describe_model, summarise
-from sklearn_da._summary.layout import Summary
+from sklearn_da._summary.layout import Section, Summary
+from sklearn_da._summary.notes import describe_model
+from sklearn_da._summary.reports import distance_report
 from sklearn_da._table.cuts import FINE_BINS, READABLE_BINS
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.parameters import check_whole
+from sklearn_da._utils.parameters import check_optional_whole
 from sklearn_da._utils.typing import Floats
 
 
@@ -363,28 +364,38 @@ class DistanceAssociation(
         """
         return dimensions(self._study())
 
-    def summary(self, max_profiles: int = 30, max_pairs: int = 25) -> Summary:
-        """Report the whole analysis in plain words.
+    def summary(
+        self, max_profiles: int | None = None, max_pairs: int | None = None
+    ) -> Summary:
+        """Report the findings, and the analyses behind them, in plain words.
+
+        A few well-filled profiles are listed with their pairs. Many small ones give way
+        to the predictors and to risk strata. By default it has at most 130 lines.
 
         Parameters
         ----------
-        max_profiles : int, default=30
-            How many profiles to list, the largest first to be kept.
-        max_pairs : int, default=25
-            How many of the pairs that differ to list.
+        max_profiles : int, optional
+            List this many profiles in any case, keeping the largest.
+        max_pairs : int, optional
+            List this many of the pairs that differ in any case.
 
         Returns
         -------
         Summary
             A string to print, which a notebook shows as HTML.
         """
-        check_whole("max_pairs", max_pairs)
-        study = self._study()
-        n_axes = self.row_coords_.shape[1]
+        check_optional_whole("max_profiles", max_profiles)
+        check_optional_whole("max_pairs", max_pairs)
+        return Summary._render(self._sections(max_profiles, max_pairs))
+
+    def _sections(
+        self, max_profiles: int | None = None, max_pairs: int | None = None
+    ) -> dict[str, Section]:
+        study, n_axes = self._study(), self.row_coords_.shape[1]
         notes = describe_model(
             study, self.shrinkage_, n_axes, self.deviance_, self.df_resid_
         )
-        return summarise(study, notes, max_profiles, max_pairs)
+        return distance_report(study, notes, max_profiles, max_pairs)
 
     def _study_settings(self) -> dict[str, Any]:
         return super()._study_settings() | {"correction": self._correction}

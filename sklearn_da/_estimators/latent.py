@@ -12,8 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._models.geometry import unfold
 from sklearn_da._models.latent import LatentSearch, in_order
-from sklearn_da._summary.clusters import Clusters, summarise_clusters
-from sklearn_da._summary.layout import Summary
+from sklearn_da._summary.clusters import Clusters
+from sklearn_da._summary.layout import Section, Summary
+from sklearn_da._summary.reports import clusters_report
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
@@ -196,7 +197,10 @@ class LatentClassAssociation(
         Summary
             A string to print, which a notebook shows as HTML.
         """
-        return summarise_clusters(self._study(), self._clusters(), self.selection_)
+        return Summary._render(self._sections())
+
+    def _sections(self) -> dict[str, Section]:
+        return clusters_report(self._study(), self._clusters(), self.selection_)
 
     def _clusters(self) -> Clusters:
         return Clusters(self.membership_, self.expected_, self.outcome_labels_)

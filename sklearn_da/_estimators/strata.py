@@ -18,8 +18,8 @@ from sklearn_da._results.strata import (
     splits_table,
     strata_table,
 )
-from sklearn_da._summary.layout import Summary
-from sklearn_da._summary.strata import summarise_strata
+from sklearn_da._summary.layout import Section, Summary
+from sklearn_da._summary.reports import strata_report
 from sklearn_da._table.cuts import FINE_BINS
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
@@ -149,7 +149,7 @@ class RiskStrata(TableClassifier):
     @property
     def rules_(self) -> pd.DataFrame:
         """A row a rule: ``stratum``, ``rule`` and ``patients``. No two overlap."""
-        return rules_table(self._study().tally, self._tree())
+        return rules_table(self._study(), self._tree())
 
     @property
     def splits_(self) -> pd.DataFrame:
@@ -160,7 +160,7 @@ class RiskStrata(TableClassifier):
         """
         study = self._study()
         study.warn_of_weights()
-        return splits_table(study.tally, self._tree())
+        return splits_table(study, self._tree())
 
     def apply(self, X: Any) -> Array:
         """Find each patient's stratum.
@@ -213,5 +213,9 @@ class RiskStrata(TableClassifier):
         Summary
             A string to print, which a notebook shows as HTML.
         """
-        study = self._study()
-        return summarise_strata(study, self._tree(), StrataSettings(**self._settings))
+        return Summary._render(self._sections())
+
+    def _sections(self) -> dict[str, Section]:
+        return strata_report(
+            self._study(), self._tree(), StrataSettings(**self._settings)
+        )

@@ -13,7 +13,8 @@ from sklearn_da._utils.typing import Array, Floats
 
 # Its tolerances are absolute, so rounding can put the first out of a large cohort's
 # reach. Its steps converge only linearly, and its default of 25 is often too few.
-_TOLERANCES, _MAX_STEPS = (1e-6, 1e-4), 300
+_TOLERANCES, _MAX_STEPS = (1e-6, 1e-4), 1_000
+_SLOW = 40  # Steps beyond which the likelihood is so flat that fewer digits must do.
 
 
 def firth_effects(design: Design, table: Array, alpha: float) -> Floats:
@@ -79,6 +80,8 @@ def _fit(X: Floats, y: Array, weights: Array, offset: Floats | None) -> Any:
 
 
 def _pvalue(model: Any, j: int) -> float:
+    # The test needs only the top of a likelihood, whose error is the square of this.
+    model.set_params(xtol=1e-3, gtol=1e-2)
     for warm_start in (True, False):
         try:
             if not np.isnan(pvalue := model.lrt(j, warm_start).lrt_pvalues_[j]):
@@ -91,7 +94,8 @@ def _pvalue(model: Any, j: int) -> float:
 def _limits(model: Any, j: int, alpha: float) -> Floats:
     """Its search has no step control: it can fail, or end on the wrong side."""
     try:
-        limits = model.conf_int(alpha, "pl", j, max_iter=60, tol=1e-5)[j]
+        tolerance = 1e-5 if model.n_iter_ < _SLOW else 1e-3
+        limits = model.conf_int(alpha, "pl", j, max_iter=_MAX_STEPS, tol=tolerance)[j]
     except (linalg.LinAlgError, ValueError):
         return np.full(2, np.nan)
     return np.where((limits - model.coef_[j]) * [-1, 1] > 0, limits, np.nan)

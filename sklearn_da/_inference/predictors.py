@@ -21,6 +21,7 @@ from sklearn_da._utils.typing import Array, Floats, Random
 # The null model is lightly ridged: a separated fit would draw the same table for ever.
 _RIDGE = 0.1
 _TOLERANCE = 0.01  # Of the deviance of a drawn table. Closer than this is a tie.
+_ROUGH, _NEAR = 0.5, 3
 _PATIENTS_PER_PARAMETER = 20
 _BUDGET = 1e8  # Of rough operations, for the default number of draws.
 _MAX_EXACT, _LOG_ODDS = 32, np.linspace(-14, 14, 281)
@@ -52,6 +53,12 @@ class MainEffects:
         self._table = self.counts[..., None].astype(float)
         self._n_logits = self.counts.shape[1] - 1
         self._fit = fit_tables(self.design, self._table)
+
+    @property
+    def separates(self) -> bool:
+        """Whether the model tells every patient's class without error."""
+        pure = np.count_nonzero(self.counts) == len(self.counts)
+        return bool(pure and self._fit.deviance[0] < _TOLERANCE)
 
     def has_sparse_effects(self, column: int) -> bool:
         """Tell whether chi-squared is unsafe for the test of a predictor."""
@@ -86,12 +93,24 @@ class MainEffects:
         statistic = max(float(fit.deviance[0] - self._fit.deviance[0]), 0.0)
 
         def reaches(tables: Floats) -> Array:
-            without = fit_tables(reduced, tables, null.coef, tolerance=_TOLERANCE)
+            # Rough fits settle most draws. Only those that come near are finished.
+            without = fit_tables(reduced, tables, null.coef, tolerance=_ROUGH)
             start = np.zeros((len(kept), *without.coef.shape[1:]))
             start[kept] = without.coef
-            enough = without.deviance - statistic + _TOLERANCE
-            full = fit_tables(whole, tables, start, tolerance=_TOLERANCE, enough=enough)
-            return full.deviance <= enough
+            full = fit_tables(whole, tables, start, tolerance=_ROUGH)
+            gain = without.deviance - full.deviance
+            if (near := np.abs(gain - statistic) < _NEAR).any():
+                without, full = (
+                    fit_tables(
+                        design,
+                        tables[..., near],
+                        fits.coef[..., near],
+                        tolerance=_TOLERANCE,
+                    )
+                    for design, fits in ((reduced, without), (whole, full))
+                )
+                gain[near] = without.deviance - full.deviance
+            return gain >= statistic - _TOLERANCE
 
         test = self._test(statistic, df, null, reaches, n_draws, rng)
         return test._replace(converged=test.converged and bool(fit.converged[0]))

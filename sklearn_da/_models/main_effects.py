@@ -121,12 +121,11 @@ def fit_tables(
     *,
     tolerance: float = 1e-10,
     ridge: float = 0.0,
-    enough: Floats | None = None,
 ) -> Fits:
     """Lower the deviance of each table by damped Newton steps.
 
     Damping makes aliased indicators harmless. Under separation the coefficients have no
-    limit, but the deviance has. A fit may stop once its deviance is below `enough`.
+    limit, but the deviance has.
     """
     shape = (len(design.owners), tables.shape[1] - 1, tables.shape[2])
     coef = np.zeros(shape) if start is None else np.broadcast_to(start, shape).copy()
@@ -162,8 +161,6 @@ def fit_tables(
         # Newton's decrement: about what is left to gain.
         left = (gradient * step).sum(axis=(0, 1))
         done = (left * (1 + damping[todo] / 0.01) < tolerance + rounding) & better
-        if enough is not None:
-            done |= deviance[todo] <= enough[todo]
         damping[todo] = np.maximum(
             damping[todo] * np.where(better, 0.2, 20), 1e-11 + rounding
         )

@@ -9,7 +9,6 @@ from functools import cache
 
 import numpy as np
 from scipy import sparse
-from scipy.special import xlogy
 
 from sklearn_da._utils.typing import Array, Floats
 
@@ -25,7 +24,11 @@ def split_statistic(left: Floats, right: Floats) -> Floats:
 
 def _entropy(counts: Floats) -> Floats:
     totals = counts @ np.ones(counts.shape[-1])
-    return xlogy(totals, totals) - xlogy(counts, counts) @ np.ones(counts.shape[-1])
+    return _n_log_n(totals) - _n_log_n(counts) @ np.ones(counts.shape[-1])
+
+
+def _n_log_n(n: Floats) -> Floats:
+    return n * np.log(n + 1e-300)  # Quicker than SciPy's `xlogy`.
 
 
 class ColumnSplits:

@@ -48,8 +48,13 @@ def _named(levels: list[tuple[Any, Any]]) -> str:
     return listed(f"{name}={labels.spell(level)}" for name, level in levels)
 
 
-def choose_references(study: Study, reference: Any = None) -> tuple[int, ...]:
-    """Return the level of each column that the others are compared with."""
+def choose_references(
+    study: Study, reference: Any = None, spare_rare: bool = False
+) -> tuple[int, ...]:
+    """Return the level of each column that the others are compared with.
+
+    With `spare_rare`, a default of very few patients gives way to the commonest level.
+    """
     tally = study.tally
     if not isinstance(reference, Mapping | None):
         raise ValueError(
@@ -57,6 +62,10 @@ def choose_references(study: Study, reference: Any = None) -> tuple[int, ...]:
             f"{reference!r}."
         )
     chosen = [_default_reference(c, c.name in tally.bins) for c in tally.columns]
+    for j, column in enumerate(tally.columns if spare_rare else []):
+        patients = np.bincount(column.codes, tally.counts.sum(axis=1))
+        if patients[chosen[j]] < max(study.min_shown, 5):
+            chosen[j] = patients.argmax()
     for name, level in (reference or {}).items():
         j = find_column(name, tally.names, "reference")
         owner, levels = f"the column {name!r}", list(tally.columns[j].values)

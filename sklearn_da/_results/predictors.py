@@ -41,7 +41,7 @@ def check_size(study: Study, n_logits: int | None = None) -> None:
 @remembered
 def predictor_tests(study: Study, method: str, n_resamples: int | None) -> pd.DataFrame:
     """Test each predictor. `attrs["n_resamples"]` is the most draws for a test."""
-    model, names = _main_effects(study), study.tally.names
+    model, names = main_effects(study), study.tally.names
     rng = make_rng(study.random_state)
     most = n_resamples or model.default_draws(len(names), study.alpha)
     drawn = _choose_draws(
@@ -90,7 +90,7 @@ def interactions(
 ) -> IndependenceResult:
     """Test the model of main effects against the profiles."""
     _check_options(method, n_resamples)
-    model = _main_effects(study)
+    model = main_effects(study)
     (drawn,) = _choose_draws(study, method, [model.has_sparse_cells()])
     most = n_resamples or model.default_draws(1, study.alpha)
     test = model.test_interactions(most * drawn, make_rng(study.random_state))
@@ -102,7 +102,8 @@ def interactions(
 
 
 @remembered
-def _main_effects(study: Study) -> MainEffects:
+def main_effects(study: Study) -> MainEffects:
+    """Fit the logistic model, unless it is too large."""
     check_size(study)
     tally = study.tally
     if np.count_nonzero(tally.counts.sum(axis=0)) < 2:

@@ -3,26 +3,34 @@
 import re
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from sklearn_da._results.study import Study
 from sklearn_da._table.bins import bin_names, span_name
+from sklearn_da._table.column import Column
+from sklearn_da._table.cuts import MANY_VALUES
 from sklearn_da._table.labels import spell
 from sklearn_da._table.natural import natural_order
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.typing import Array
 
+_MAX_NAMED = 6
 _RESERVED = re.compile(r'(^|\s)(and|or|is)(\s|$)|^(not )?missing$|^"')
 
 
-def write_rule(tally: Tally, allowed: dict[int, Array]) -> str:
-    """Write a rule from the levels that it allows, by column."""
-    conditions = (_condition(tally, j, levels) for j, levels in allowed.items())
+def write_rule(study: Study, allowed: dict[int, Array], brief: bool = False) -> str:
+    """Write a rule from the levels that it allows, by column.
+
+    A `brief` rule counts the end of a long list of levels instead of naming it.
+    """
+    conditions = (_condition(study, j, levels, brief) for j, levels in allowed.items())
     return " and ".join(conditions) or "all patients"
 
 
-def _condition(tally: Tally, j: int, allowed: Array) -> str:
-    column = tally.columns[j]
+def _condition(study: Study, j: int, allowed: Array, brief: bool) -> str:
+    tally, column = study.tally, study.tally.columns[j]
     name = _quoted(column.name)
     present = [level for level in column.values if level is not None]
     places = np.flatnonzero(allowed[: len(present)])
@@ -31,16 +39,29 @@ def _condition(tally: Tally, j: int, allowed: Array) -> str:
         column.name in tally.bins and len(places) == len(present)
     ):
         return f"{name} is not missing"
-    if column.name not in tally.bins or not len(places):
-        kept = replace(column, values=[present[place] for place in places])
-        levels = [_quoted(kept.values[place]) for place in natural_order(kept, False)]
-        return f"{name} is " + " or ".join([*levels, *gap])
-    # A bin without patients goes with the one below it, as it does in predictions.
-    cuts = tally.bins[column.name]
-    starts = [bin_names(cuts).index(level) for level in present]
-    low = cuts[starts[places[0]] - 1] if places[0] else None
-    high = cuts[starts[places[-1] + 1] - 1] if places[-1] + 1 < len(present) else None
-    return " or ".join([f"{name} {span_name(low, high)}", *gap])
+    starts = _starts(tally, column, present)
+    if starts and len(places):
+        low = starts[places[0]] if places[0] else None
+        high = starts[places[-1] + 1] if places[-1] + 1 < len(present) else None
+        return " or ".join([f"{name} {span_name(low, high)}", *gap])
+    rare = study.rare_levels(j)[places]
+    kept = replace(column, values=[present[place] for place in places[~rare]])
+    levels = [_quoted(kept.values[place]) for place in natural_order(kept, False)]
+    if brief and len(levels) > _MAX_NAMED + 1:
+        levels[_MAX_NAMED:] = [f"one of {len(levels) - _MAX_NAMED:,} other levels"]
+    hidden = ["a rare level"] * int(rare.any())
+    return f"{name} is " + " or ".join([*levels, *hidden, *gap])
+
+
+def _starts(tally: Tally, column: Column, present: list[Any]) -> list[Any]:
+    """Return the number at which each level starts, if rules should give ranges.
+
+    A bin without patients so goes with the one below it, as it does in predictions.
+    """
+    if column.name in tally.bins:
+        cuts = tally.bins[column.name]
+        return [[None, *cuts][bin_names(cuts).index(level)] for level in present]
+    return present if len(present) > MANY_VALUES and column.is_numeric else []
 
 
 def _quoted(label: Hashable) -> str:

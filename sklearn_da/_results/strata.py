@@ -10,6 +10,7 @@ from sklearn_da._models.logistic import fit_main_effects
 from sklearn_da._models.tree import Tree, stratum_proba
 from sklearn_da._results.rules import write_rule
 from sklearn_da._results.study import Study, remembered
+from sklearn_da._table.cuts import MANY_VALUES
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array, Floats, Random
@@ -27,21 +28,19 @@ def grow_strata(
         tally.codes[rows],
         tally.sizes,
         counts,
-        _ranks(tally),
+        rule_ranks(tally),
         tally.stages,
         settings,
         rng,
     )
 
 
-def _ranks(tally: Tally) -> list[int]:
+def rule_ranks(tally: Tally) -> list[int]:
     """Count the ranked levels of each column. For a rule, numbers are ranked too."""
-    ranks = tally.ranked
-    for j, column in enumerate(tally.columns):
-        present = [level for level in column.values if level is not None]
-        if column.order is None and all(type(v) in (int, float) for v in present):
-            ranks[j] = len(present)
-    return ranks
+    return [
+        len(c.values) - (c.values[-1] is None) if c.is_numeric else n_ranks
+        for c, n_ranks in zip(tally.columns, tally.ranked, strict=True)
+    ]
 
 
 def strata_table(study: Study, counts: Array) -> pd.DataFrame:
@@ -52,10 +51,10 @@ def strata_table(study: Study, counts: Array) -> pd.DataFrame:
     return table
 
 
-def rules_table(tally: Tally, tree: Tree) -> pd.DataFrame:
+def rules_table(study: Study, tree: Tree, brief: bool = False) -> pd.DataFrame:
     """Return a row for each leaf, by stratum and from the largest down."""
     rows = [
-        (node.stratum, write_rule(tally, allowed), node.counts.sum())
+        (node.stratum, write_rule(study, allowed, brief), node.counts.sum())
         for node, allowed in tree.walk()
         if not node.children
     ]
@@ -63,12 +62,12 @@ def rules_table(tally: Tally, tree: Tree) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["stratum", "rule", "patients"])
 
 
-def splits_table(tally: Tally, tree: Tree) -> pd.DataFrame:
+def splits_table(study: Study, tree: Tree) -> pd.DataFrame:
     """Return a row for each split, each before those within it."""
     rows = [
         (
-            write_rule(tally, allowed),
-            tally.names[node.column],
+            write_rule(study, allowed),
+            study.tally.names[node.column],
             node.counts.sum(),
             node.statistic,
             node.df,
@@ -78,7 +77,7 @@ def splits_table(tally: Tally, tree: Tree) -> pd.DataFrame:
         if node.children
     ]
     numbers = {
-        "patients": tally.counts.dtype,
+        "patients": study.tally.counts.dtype,
         "statistic": float,
         "df": int,
         "p_value": float,
@@ -94,6 +93,8 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
         tally.codes, tally.sizes, tally.counts, tally.ranked
     ).profiles
     codes = tally.codes[order]
+    measured = zip(tally.ranked, rule_ranks(tally), strict=True)
+    slopes = [n if n > MANY_VALUES else declared for declared, n in measured]
 
     def strata(rows: Array, counts: Array) -> Floats:
         tree = grow_strata(tally, settings, rng, (order[rows], counts))
@@ -103,7 +104,7 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
         return stratum_proba(counts.sum(axis=0)[None]).repeat(len(codes), axis=0)
 
     def logistic(rows: Array, counts: Array) -> Floats:
-        model = fit_main_effects(codes[rows], tally.sizes, counts, tally.ranked)
+        model = fit_main_effects(codes[rows], tally.sizes, counts, slopes)
         return np.exp(model.log_proba(codes))
 
     scores = cross_validate(

@@ -77,7 +77,9 @@ class Study:
     def largest(self, limit: int) -> Array:
         """Return the positions of the profiles with the most patients, in order."""
         check_whole("max_profiles", limit)
-        return largest(self.tally.counts.sum(axis=1), limit)
+        patients = self.tally.counts.sum(axis=1)
+        rows = largest(patients, limit)
+        return rows[patients[rows] >= self.min_shown]
 
     def severity(self, counts: Array) -> Floats:
         """Return the risk in each row of counts or, with stages, the mean stage."""
@@ -145,6 +147,13 @@ class Study:
     def diseased(self) -> Array | None:
         """Mark the diseased classes, assuming one of two if need be."""
         return np.arange(2) == self.disease() if self.binary else self.stated_disease()
+
+    def rare_levels(self, j: int) -> Array:
+        """Mark the levels of a column that have too few patients to be shown."""
+        patients = np.bincount(
+            self.tally.columns[j].codes, self.tally.counts.sum(axis=1)
+        )
+        return patients < self.min_shown
 
     def by_risk(self, counts: Array) -> Array:
         """Order rows of counts from the highest risk, or mean stage, down."""

@@ -7,11 +7,10 @@ import pandas as pd
 
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Summary, Table
+from sklearn_da._summary.layout import Section, Table
 from sklearn_da._summary.patients import (
     grouped_table,
     outcome_columns,
-    patients_section,
 )
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array, Floats
@@ -71,20 +70,7 @@ class Clusters:
         return [f"The outcome clusters are: {'; '.join(groups)}."]
 
 
-def summarise_clusters(
-    study: Study, clusters: Clusters, selection: pd.DataFrame
-) -> Summary:
-    """Write the report of a `LatentClassAssociation`."""
-    return Summary._render(
-        {
-            "Patients": patients_section(study),
-            "Which profiles have like outcomes?": clusters_section(study, clusters),
-            "How many clusters?": _selection(selection),
-        }
-    )
-
-
-def clusters_section(study: Study, clusters: Clusters) -> Section:
+def clusters_section(study: Study, clusters: Clusters, max_members: int) -> Section:
     """List the clusters from the highest risk down, each with its largest profiles."""
     if len(clusters.expected) == 1:
         return [
@@ -92,7 +78,7 @@ def clusters_section(study: Study, clusters: Clusters) -> Section:
             "profile. Profiles of one or two patients say too little to be clustered."
         ]
     order = study.by_risk(clusters.expected)
-    lines = [clusters.members(study, cluster, 3) for cluster in order]
+    lines = [clusters.members(study, cluster, max_members) for cluster in order]
     columns, notes = clusters.columns(study, order)
     table = grouped_table("Cluster", order, columns, MEMBERS_HEADING, lines)
     sure = (clusters.membership.max(axis=1) >= 0.9).sum()
@@ -104,7 +90,8 @@ def clusters_section(study: Study, clusters: Clusters) -> Section:
     return [" ".join([opening, *notes]), table, *clusters.outcome_note(study), CAUTION]
 
 
-def _selection(selection: pd.DataFrame) -> Section:
+def selection_section(selection: pd.DataFrame) -> Section:
+    """List the sizes with the lowest BIC."""
     if len(selection) == 1:
         return []
     best = selection.nsmallest(6, "bic").reset_index()

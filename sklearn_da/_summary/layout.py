@@ -2,15 +2,26 @@
 
 import html
 import textwrap
+from functools import partial
 from itertools import zip_longest
-from typing import Any, Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 # A table is a list of (heading, cells, alignment), with "<" for left and ">" for right.
 Table: TypeAlias = list[tuple[str, list[str], str]]
-Section: TypeAlias = list[str | Table]
 
-MAX_WIDTH = 110
-_NARROWEST = 12
+
+class Picture(NamedTuple):
+    """A figure for a page: its data URI, its text alternative and its width."""
+
+    source: str
+    text: str
+    inches: float
+
+
+Section: TypeAlias = list[str | Table | Picture]
+
+MAX_WIDTH, _PARAGRAPH, _NARROWEST = 110, 100, 12
+_LONG_CELL = 34  # Beyond this many characters, a cell of HTML may wrap.
 
 _STYLE = (
     "<style>.sklearn-da{line-height:1.45;font-family:sans-serif}"
@@ -19,9 +30,9 @@ _STYLE = (
     ".sklearn-da table{border-collapse:collapse;margin:.6em 0;font-size:.9em;"
     "font-variant-numeric:tabular-nums}"
     ".sklearn-da th,.sklearn-da td{padding:.2em .6em;vertical-align:top}"
-    ".sklearn-da td:not(:last-child){white-space:nowrap}"
+    ".sklearn-da td.long{min-width:18em}"
     ".sklearn-da th{border-bottom:1px solid}"
-    ".sklearn-da tbody tr:nth-child(even){background:#8881}</style>"
+    ".sklearn-da tr.band{background:#8881}</style>"
 )
 
 
@@ -36,19 +47,8 @@ class Summary(str):
 
     @classmethod
     def _render(cls, sections: dict[str, Section]) -> Self:
-        lines, tags = [], []
-        for title, blocks in sections.items():
-            lines += [title, "-" * len(title)]
-            tags.append(f"<h4>{title}</h4>")
-            for block in blocks:
-                if isinstance(block, str):
-                    lines += textwrap.wrap(block, 88, break_on_hyphens=False)
-                    tags.append(f"<p>{html.escape(block)}</p>")
-                else:
-                    lines += ["", *_text_table(block), ""]
-                    tags.append(_html_table(block))
-            lines += [""] if lines[-1] else []
-        summary = cls("\n".join(lines).rstrip())
+        summary = cls("\n".join(text_lines(sections)))
+        tags = html_sections(sections, "h4")
         # The two "ignore" classes stop notebooks from reading "$5-$10" as a formula.
         summary._html = (
             f'{_STYLE}<div class="sklearn-da tex2jax_ignore mathjax_ignore">'
@@ -73,10 +73,56 @@ class Summary(str):
         return str(self)
 
 
+def text_lines(sections: dict[str, Section]) -> list[str]:
+    """Lay the sections out as lines of text."""
+    lines = []
+    for title, blocks in sections.items():
+        lines += [title, "-" * len(title)]
+        for block in blocks:
+            if isinstance(block, str):
+                lines += textwrap.wrap(
+                    _one_line(block), _PARAGRAPH, break_on_hyphens=False
+                )
+            elif isinstance(block, list):
+                lines += [""] * bool(lines[-1]) + [*_text_table(block), ""]
+        lines += [""] * bool(lines[-1])
+    return lines[:-1]
+
+
+def html_sections(sections: dict[str, Section], heading: str) -> list[str]:
+    """Lay each section out as HTML, under a heading with the given tag."""
+    return [
+        f"<{heading}>{title}</{heading}>{''.join(map(_html_block, blocks))}"
+        for title, blocks in sections.items()
+    ]
+
+
+def _html_block(block: str | Table | Picture) -> str:
+    if isinstance(block, str):
+        return f"<p>{html.escape(block)}</p>"
+    if isinstance(block, list):
+        return _html_table(block)
+    return (
+        f'<figure><img src="{block.source}" alt="{html.escape(block.text)}" '
+        f'style="--width:{block.inches:.1f}in"></figure>'
+    )
+
+
+def table_width(table: Table) -> int:
+    """Return the width of a table as text, before any wrapping."""
+    return sum(_widths(table)) + 2 * (len(table) - 1)
+
+
+def _widths(table: Table) -> list[int]:
+    return [
+        max(len(_one_line(t)) for t in [heading, *cells]) for heading, cells, _ in table
+    ]
+
+
 def _text_table(table: Table) -> list[str]:
     """Lay a table out, wrapping its widest text while it is wider than a page."""
     columns = [[heading, *cells] for heading, cells, _ in table]
-    widths = [max(len(_one_line(text)) for text in c) for c in columns]
+    widths = _widths(table)
     room = MAX_WIDTH - 2 * (len(table) - 1)
     flexible = [j for j, (_, _, side) in enumerate(table) if side == "<"]
     while flexible and (excess := sum(widths) - room) > 0:
@@ -105,16 +151,22 @@ def _wrap(text: str, width: int) -> list[str]:
 
 
 def _html_table(table: Table) -> str:
-    styles = {"<": "text-align:left", ">": "text-align:right;white-space:nowrap"}
+    def cell(tag: str, text: str, side: str) -> str:
+        style = "text-align:left" if side == "<" else "text-align:right"
+        if tag == "td" and len(text) > _LONG_CELL:
+            return f'<td class="long" style="{style}">{html.escape(text)}</td>'
+        style += ";white-space:nowrap" * (tag == "td")
+        return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
 
-    def row(tag: str, texts: Any) -> str:
-        cells = (
-            f'<{tag} style="{styles[side]}">{html.escape(text)}</{tag}>'
-            for text, (_, _, side) in zip(texts, table, strict=True)
+    head = "".join(cell("th", heading, side) for heading, _, side in table)
+    sides, body, n_groups = [side for _, _, side in table], [], 0
+    for texts in zip(*(cells for _, cells, _ in table), strict=True):
+        n_groups += bool(texts[0])  # A row that starts blank goes on with the last.
+        cells = "".join(map(partial(cell, "td"), texts, sides))
+        body.append(
+            f'<tr class="band">{cells}</tr>'
+            if n_groups % 2 == 0
+            else f"<tr>{cells}</tr>"
         )
-        return f"<tr>{''.join(cells)}</tr>"
-
-    head = row("th", [heading for heading, _, _ in table])
-    rows = zip(*(cells for _, cells, _ in table), strict=True)
-    body = "".join(row("td", texts) for texts in rows)
-    return f"<div><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
+    parts = f"<thead><tr>{head}</tr></thead><tbody>{''.join(body)}</tbody>"
+    return f"<div><table>{parts}</table></div>"

@@ -6,6 +6,7 @@ from sklearn_da._summary.layout import Section, Table
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
 
+_MAX_LISTED = 10
 _MAX_CLASSES = 6  # Beyond this, a row cannot list them all.
 
 
@@ -24,25 +25,28 @@ def patients_section(study: Study) -> Section:
     ]
     classes = ", ".join(
         f"{listed([tally.classes[j]])} ({amount(totals[j])})"
-        for j in tally.stage_order()
+        for j in tally.stage_order()[:_MAX_LISTED]
     )
+    if len(totals) > _MAX_LISTED:
+        classes += f" and {len(totals) - _MAX_LISTED} more"
     if diseased is None:
         disease = "No class is named as the disease: set pos_label to see risks."
     else:
         stages = [tally.classes[j] for j in tally.stage_order() if diseased[j]]
         share = phrases.percent(totals[diseased].sum() / totals.sum())
         kind = "class is" if len(stages) == 1 else "classes are"
-        disease = f"The diseased {kind} {listed(stages, 100)}: {share} of the patients."
+        named = listed(stages, _MAX_LISTED)
+        disease = f"The diseased {kind} {named}: {share} of the patients."
     if study.binary and study.stated_disease() is None:
         disease += " This is assumed, because it sorts last. Set pos_label to be sure."
-    return [
+    sentences = [
         f"{counted(totals.sum(), 'patient')} used, in "
         f"{counted(len(tally.counts), 'profile')}; "
         f"{', '.join(dropped) or 'none dropped'}.",
-        f"The outcome {tally.outcome!r} has the classes {classes}.",
+        f"The outcome {listed([tally.outcome])} has the classes {classes}.",
         disease,
-        *phrases.weights(study),
     ]
+    return [" ".join(sentences), *phrases.weights(study)]
 
 
 def outcome_columns(

@@ -1,10 +1,12 @@
 """Numbers and sentences that the summary and the figures write in the same way."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
+from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._results.study import Study
 from sklearn_da._table.labels import spell
 from sklearn_da._utils.messages import amount, counted, listed, shorten
@@ -23,9 +25,24 @@ def p_value(p: float) -> str:
     return "<1e-300" if p < 1e-300 else f"{p:.2e}" if p < 1e-4 else f"{p:.3g}"
 
 
-def p_equals(p: float) -> str:
-    """Write "p = 0.03"."""
-    return f"p = {p_value(p)}".replace("= <", "< ")
+def test_p(test: IndependenceResult) -> str:
+    """Write "p = 0.03", or "p ≤ 0.0001" at the floor of a Monte Carlo test."""
+    if is_floor(test.pvalue, test.n_resamples):
+        return f"p ≤ {p_value(test.pvalue)}"
+    return f"p = {p_value(test.pvalue)}".replace("= <", "< ")
+
+
+def is_floor(p: float, n_resamples: int) -> bool:
+    """Tell whether a p-value is the least that so many draws can give."""
+    return n_resamples > 0 and p * (n_resamples + 1) < 1.5
+
+
+def joined(names: Sequence[Any], limit: int = 6) -> str:
+    """Write "a, b and c", counting those beyond a limit."""
+    texts = [shorten(str(name), 40) for name in names]
+    if len(texts) > limit + 1:
+        texts[limit:] = [f"{len(texts) - limit:,} others"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def percent(share: float) -> str:
@@ -54,13 +71,18 @@ def level(study: Study) -> str:
     return f"the {100 * study.alpha:.10g}% level"
 
 
+def adjustment(study: Study) -> str:
+    """Name the adjustment for many tests."""
+    return _ADJUSTMENTS[study.p_adjust]
+
+
 def pair_rule(study: Study) -> str:
     """Say how pairs are tested."""
     tests = "Wald tests"
     if study.whole and study.sparse.any():
         mixed = "Wald tests, or exact tests where a count is under 5,"
         tests = mixed if (~study.sparse).sum() > 1 else "exact tests"
-    return f"{tests} at {level(study)} with {_ADJUSTMENTS[study.p_adjust]}"
+    return f"{tests} at {level(study)} with {adjustment(study)}"
 
 
 def doubtful_marks(study: Study, rows: Array) -> tuple[list[str], list[str]]:

@@ -1,16 +1,24 @@
 """What a summary says of the predictors and their odds ratios."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
+from sklearn_da._results.evidence import Evidence
+from sklearn_da._results.predictors import n_parameters
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Table
+from sklearn_da._summary.layout import Section, Table
 from sklearn_da._table.labels import spell
-from sklearn_da._utils.messages import amount, shorten
+from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 
 NOT_ESTIMABLE = (
     "n/a: other predictors mark the same patients, or the fit did not converge."
+)
+OVERFITTED = (
+    "Together the predictors separate the classes without error, so none can be judged "
+    "given the others."
 )
 
 
@@ -59,4 +67,94 @@ def level_columns(levels: pd.DataFrame, confidence: str) -> Table:
         ("Patients", [amount(n) for n in levels["patients"]], ">"),
         ("Diseased", [amount(n) for n in levels["diseased"]], ">"),
         (f"Odds ratio ({confidence} CI)", ratios, ">"),
+    ]
+
+
+def predictors_section(evidence: Evidence, max_levels: int) -> Section:
+    """Give the test of each predictor, beside its odds ratios if there are any."""
+    study, tests, levels = evidence.readable, evidence.predictors, evidence.levels
+    if not evidence.has_contrast:
+        return []
+    if evidence.is_overfitted:
+        return [f"{OVERFITTED} Use fewer columns, or odds_ratios(adjusted=False)."]
+    notes = []
+    if tests is None:
+        notes.append(
+            f"Not tested here, as a logistic model of {n_parameters(study):,} "
+            "parameters on this table is too large: use bins, fewer columns or "
+            "sklearn_da.inspection."
+        )
+    else:
+        drawn = ", by Monte Carlo where counts are sparse" * bool(
+            tests.attrs["n_resamples"]
+        )
+        notes.append(
+            f"Each predictor is tested given the others{drawn}, and its p has "
+            f"{phrases.adjustment(study)}."
+        )
+    if study is not evidence.study:
+        notes.append("Fine bins are joined here.")
+    if levels is not None:
+        shown = clearest(levels, max_levels)
+        table = level_columns(shown, phrases.confidence(study))
+        names = shown.index.get_level_values(0)
+        notes.append(
+            "Odds ratios are Firth's, of each level over the reference, adjusted for "
+            "the other predictors. Their intervals do not allow for their number"
+            + ", and the tests compare all the classes" * (not study.binary)
+            + "."
+        )
+        if (shown["ci_high"] > 10_000 * shown["ci_low"]).any():
+            notes.append(
+                "Where the limits are very far apart, the estimate says little."
+            )
+        notes += [NOT_ESTIMABLE] * int(shown["odds_ratio"].isna().any())
+        if len(shown) < len(levels):
+            notes.append(
+                "Left out, as less clear: "
+                f"{counted(len(levels) - len(shown), 'level')}."
+            )
+    elif tests is not None:
+        names = tests.sort_values("p_value", kind="stable").index[: max_levels // 2]
+        table = [("Predictor", [shorten(str(name)) for name in names], "<")]
+        if study.diseased() is None:
+            notes.append("For odds ratios, list the diseased classes in pos_label.")
+        if len(names) < len(tests):
+            notes.append(
+                "Left out, as less clear: "
+                f"{counted(len(tests) - len(names), 'predictor')}."
+            )
+    else:
+        return [" ".join(notes)]
+    if tests is not None:
+        firsts = ~names.duplicated()
+        cells = [
+            _adjusted_p(tests, n) * int(f) for n, f in zip(names, firsts, strict=True)
+        ]
+        table.append(("Predictor's p", cells, ">"))
+    return [" ".join(notes), table, *_interactions(evidence)]
+
+
+def _adjusted_p(tests: pd.DataFrame, name: Hashable) -> str:
+    test = tests.iloc[tests.index.get_loc(name)]
+    if not test["df"]:
+        return "n/a"
+    draws = tests.attrs["n_resamples"] * (test["method"] == "monte_carlo")
+    return "≤" * int(phrases.is_floor(test["p_value"], draws)) + phrases.p_value(
+        test["p_adjusted"]
+    )
+
+
+def _interactions(evidence: Evidence) -> list[str]:
+    if (test := evidence.interactions) is None:
+        return []
+    if test.pvalue > evidence.study.alpha:
+        return [
+            "No effect is shown to depend on the other predictors "
+            f"({phrases.test_p(test)})."
+        ]
+    return [
+        f"Some effects depend on the other predictors ({phrases.test_p(test)}): the "
+        "profiles say more than logistic regression does, and each effect is an "
+        "average."
     ]

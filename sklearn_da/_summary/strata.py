@@ -8,65 +8,61 @@ from sklearn_da._inference.validation import N_FOLDS
 from sklearn_da._models.tree import Tree
 from sklearn_da._results.strata import rules_table, strata_worth
 from sklearn_da._results.study import Study
-from sklearn_da._summary.layout import Section, Summary, Table
+from sklearn_da._summary.layout import Section, Table
 from sklearn_da._summary.patients import (
     grouped_table,
     outcome_columns,
-    patients_section,
 )
 from sklearn_da._utils.messages import amount, counted, shorten
+from sklearn_da._utils.typing import Array
 
 RULES_HEADING = "Who: any one rule (patients)"
-_LONGEST_RULE = 300
 
 
-def summarise_strata(study: Study, tree: Tree, settings: StrataSettings) -> Summary:
-    """Write the report of a `RiskStrata`."""
-    return Summary._render(
-        {
-            "Patients": patients_section(study),
-            "Which kinds of patient differ?": strata_section(study, tree, 6),
-            "How well do the strata predict?": worth_section(study, settings),
-        }
-    )
+def shown_strata(study: Study, counts: Array) -> Array:
+    """Return the strata that are large enough to show, from the highest risk down."""
+    order = study.by_risk(counts)
+    return order[counts[order].sum(axis=1) >= study.min_shown]
 
 
-def rule_lines(rules: pd.DataFrame, stratum: int, max_rules: int) -> list[str]:
+def rule_lines(
+    study: Study, rules: pd.DataFrame, stratum: int, max_rules: int, longest: int = 300
+) -> list[str]:
     """List the largest rules of a stratum, and count the rest."""
     own = rules[rules["stratum"] == stratum]
-    shown = own if len(own) == max_rules + 1 else own[:max_rules]
     if len(own) == 1:
-        return [shorten(own["rule"].iloc[0], _LONGEST_RULE)]
+        return [shorten(own["rule"].iloc[0], longest)]
+    shown = own if len(own) == max_rules + 1 else own[:max_rules]
+    shown = shown[shown["patients"] >= study.min_shown]
     lines = [
-        f"- {shorten(rule, _LONGEST_RULE)} ({amount(patients)})"
+        f"- {shorten(rule, longest)} ({amount(patients)})"
         for _, rule, patients in shown.itertuples(index=False)
     ]
     if len(rest := own[len(shown) :]):
-        lines.append(f"- {len(rest):,} more rules ({amount(rest['patients'].sum())})")
+        lines.append(
+            f"- {counted(len(rest), 'more rule')} ({amount(rest['patients'].sum())})"
+        )
     return lines
 
 
-def strata_section(study: Study, tree: Tree, max_rules: int) -> Section:
+def strata_section(study: Study, tree: Tree, max_rules: int, longest: int) -> Section:
     """List the strata from the highest risk down, each with its rules."""
-    counts, rules = tree.counts(), rules_table(study.tally, tree)
+    counts, rules = tree.counts(), rules_table(study, tree, brief=True)
     if len(counts) == 1:
         return [
             "No kinds of patient were told apart: no split of the patients was "
             "significant, allowing for the search. That does not prove them alike."
         ]
-    order = study.by_risk(counts)
-    lines = [rule_lines(rules, stratum, max_rules) for stratum in order]
+    order = shown_strata(study, counts)
+    lines = [rule_lines(study, rules, stratum, max_rules, longest) for stratum in order]
     columns, notes = outcome_columns(study, counts[order])
+    opening = (
+        f"{len(counts)} strata, from {counted(len(rules), 'rule')}. These patients "
+        "chose them, so the differences are too large and get no intervals or tests; "
+        "for those, validate a RiskStrata on new patients."
+    )
     table = grouped_table("Stratum", order, columns, RULES_HEADING, lines)
-    return [
-        " ".join(
-            [f"{len(counts)} strata, from {counted(len(rules), 'rule')}.", *notes]
-        ),
-        table,
-        "These patients chose the strata, so the differences above are too large, most "
-        "of all in small strata, and get no intervals or tests. For those, call "
-        "validate of RiskStrata on new patients.",
-    ]
+    return [" ".join([opening, *notes]), table]
 
 
 def worth_section(study: Study, settings: StrataSettings) -> Section:
@@ -86,22 +82,26 @@ def worth_section(study: Study, settings: StrataSettings) -> Section:
     ]
     return [
         f"The whole search was repeated in {N_FOLDS}-fold cross-validation. "
-        + worth_verdict(worth),
+        f"The strata {_verdict(worth)}.",
         table,
     ]
 
 
-def worth_verdict(worth: pd.DataFrame) -> str:
-    """Say in a sentence what the strata are worth for new patients."""
+def worth_caveat(study: Study, settings: StrataSettings) -> list[str]:
+    """Say in one sentence how far the risks of the strata can be trusted."""
+    if study.tally.counts.sum() < 2 * N_FOLDS:
+        return []
+    verdict = _verdict(strata_worth(study, settings))
+    return [f"These patients chose the strata, which in cross-validation {verdict}."]
+
+
+def _verdict(worth: pd.DataFrame) -> str:
     strata, prevalence, logistic = worth["log_loss"]
     if strata >= prevalence * (1 - 1e-9):
-        return "The strata predict no better than the prevalence alone."
+        return "predict no better than the prevalence alone"
     if strata > prevalence * 0.99:
-        return "The strata predict hardly better than the prevalence alone."
+        return "predict hardly better than the prevalence alone"
     if strata <= logistic:
-        return "The strata predict at least as well as logistic regression."
+        return "predict at least as well as logistic regression"
     kept = min((prevalence - strata) / (prevalence - logistic), 0.99)
-    return (
-        f"The strata keep {kept:.0%} of what logistic regression gains over the "
-        "prevalence."
-    )
+    return f"keep {kept:.0%} of what logistic regression gains over the prevalence"

@@ -26,6 +26,12 @@ class Column:
     order: list[Any] | None = None
     ordered: bool = False
 
+    @property
+    def is_numeric(self) -> bool:
+        """Whether a column of merged levels holds numbers, and is no categorical."""
+        numbers = all(v is None or type(v) in (int, float) for v in self.values)
+        return numbers and self.order is None
+
     def take(self, rows: Array) -> "Column":
         """Return the given rows."""
         return replace(self, codes=self.codes[rows])

@@ -17,6 +17,7 @@ from sklearn_da._utils.messages import listed, warn
 from sklearn_da.exceptions import ManyLevelsWarning, SuspectDataWarning
 
 _MEASUREMENT = re.compile(r"[-+<>]?[0-9][-0-9.,:/ ]*")
+_IDENTIFIER = re.compile(r"(^|[_ .])id$|^unnamed: 0$", re.IGNORECASE)
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = re.compile(
     rf"\d\d?[-. ]+{_MONTH}|{_MONTH}[- ]\d\d"
@@ -114,17 +115,28 @@ def warn_many_levels(tally: Tally) -> None:
     """Point out columns that look continuous or like identifiers."""
     for column in tally.columns:
         values = [level for level in column.values if level is not None]
+        if column.name in tally.bins and _IDENTIFIER.search(str(column.name)):
+            warn(
+                f"Column {column.name!r} is named like an identifier, but was cut into "
+                "bins like a measurement. If it is an identifier, leave it out.",
+                ManyLevelsWarning,
+            )
         if len(values) <= MANY_VALUES or column.name in tally.bins:
             continue
         numerals = sum(bool(_MEASUREMENT.fullmatch(str(v))) for v in values[:21])
         fractions = any(isinstance(level, float) for level in values)
         measured = fractions or (len(values) > 20 and numerals > 15)
+        advice = "set bins='auto'"
+        if column.order is not None or isinstance(values[-1], str):
+            odd = [v for v in values[-3:] + values[:3] if labels.as_number(v) is None]
+            advice = f"set bins={{{column.name!r}: 'auto'}}"
+            advice += f", after making {listed(odd[:1])} a number or a blank" * bool(
+                odd and measured
+            )
         if measured or len(values) > tally.counts.sum() / 2:
             warn(
                 f"Column {column.name!r} has {len(values):,} distinct values "
                 f"({listed(values[:3])}, ...), and each is a level of its own. If it "
-                f"is continuous, set bins='auto', or bins={{{column.name!r}: 'auto'}} "
-                "or cut points if it is text or categorical. If it is an identifier, "
-                "leave it out.",
+                f"is continuous, {advice}. If it is an identifier, leave it out.",
                 ManyLevelsWarning,
             )

@@ -50,7 +50,8 @@ def make_rng(random_state: Any) -> Random:
     return check_random_state(random_state)
 
 
-def _check_amount(name: str, value: Any) -> None:
+def check_amount(name: str, value: Any) -> None:
+    """Require a finite number that is not negative."""
     if not _is_amount(value):
         raise ValueError(
             f"{name} must be a finite number that is not negative; got {value!r}."
@@ -107,9 +108,9 @@ _CHECKS: dict[str, Callable[[str, Any], None]] = {
     "n_clusters": _check_clusters,
     "n_init": check_whole,
     "n_outcome_clusters": _check_optional_clusters,
-    "smoothing": _check_amount,
+    "smoothing": check_amount,
     "n_components": check_optional_whole,
     "random_state": _check_seed,
     "shrinkage": _check_shrinkage,
-    "zero_correction": _check_amount,
+    "zero_correction": check_amount,
 }

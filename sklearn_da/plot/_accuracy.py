@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.accuracy import PROPORTIONS, RATIOS
+from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.study import study_of
 from sklearn_da._summary import phrases
+from sklearn_da._summary.accuracy import MEASURE_TITLES
 from sklearn_da._utils.messages import check_option, listed
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Floats
@@ -33,19 +35,6 @@ from sklearn_da.plot._scales import ratio_scale
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TITLES = {
-    "prevalence": "Prevalence",
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "ppv": "PPV",
-    "npv": "NPV",
-    "youden": "Youden's index",
-    "lr_pos": "LR+",
-    "lr_neg": "LR\N{MINUS SIGN}",
-    "dor": "DOR",
-    "post_odds_pos": "Odds if positive",
-    "post_odds_neg": "Odds if negative",
-}
 # The colour, the marker, and the same marker as a character for the heading.
 _STYLES = [
     (BLUE, "o", "●"),
@@ -150,8 +139,14 @@ class AccuracyDisplay:
             unverified,
             verified_by,
         )
+        return cls._of(requests, measures, max_patterns).plot(ax)
+
+    @classmethod
+    def _of(
+        cls, requests: list[Accuracy], measures: list[str], max_patterns: int
+    ) -> Self:
         drawn, overall, forest = describe_accuracy(requests, measures, max_patterns)
-        return cls(drawn, measures, overall, forest).plot(ax)
+        return cls(drawn, measures, overall, forest)
 
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the forest plot.
@@ -180,7 +175,7 @@ class AccuracyDisplay:
             colour, marker, symbol = _STYLES[k]
             values = forest.values[:, k]
             cells = [_write(measure, *row) for row in values]
-            numbers.append((f"{symbol} {_TITLES[measure]}", cells, "right"))
+            numbers.append((f"{symbol} {MEASURE_TITLES[measure]}", cells, "right"))
             # A log scale has no place for 0 or infinity: such a line runs to the frame.
             ends = np.clip(values, *ax.get_xlim()) if measure in RATIOS else values
             estimate = np.where(ends[:, 0] == values[:, 0], values[:, 0], np.nan)
@@ -214,7 +209,7 @@ class AccuracyDisplay:
 def _check_measures(measures: str | Sequence[str]) -> list[str]:
     chosen = [measures] if isinstance(measures, str) else list(dict.fromkeys(measures))
     for measure in chosen or [""]:
-        check_option("measures", measure, _TITLES)
+        check_option("measures", measure, MEASURE_TITLES)
     if not any(
         set(chosen) <= set(scale) for scale in (PROPORTIONS, RATIOS, ["youden"])
     ):

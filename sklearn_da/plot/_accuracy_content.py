@@ -11,8 +11,9 @@ from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.diagnostic import choose_columns, named_column
 from sklearn_da._results.study import Study, largest
 from sklearn_da._summary import phrases
+from sklearn_da._summary.accuracy import result_notes
 from sklearn_da._table.labels import spell
-from sklearn_da._utils.messages import amount, counted, listed, shorten
+from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._tables import TableColumn, level_columns
 
@@ -144,12 +145,7 @@ def _notes(requests: list[Accuracy], measures: list[str]) -> list[str]:
         phrases.disease(study, first.states[0]),
     ]
     for request in requests:
-        name = shorten(str(request.results.column.name))
-        positives = listed(request.results.positive_labels()) or "never seen"
-        notes.append(f"Positive means that {name} is {positives}.")
-        if request.n_left_out:
-            left_out = counted(request.n_left_out, "patient")
-            notes.append(f"Left out for lack of that result: {left_out}.")
+        notes += result_notes(request)
     if first.prevalence is not None:
         notes.append(f"The prevalence is taken as {phrases.percent(first.prevalence)}.")
     if corrected:

@@ -195,10 +195,10 @@ def _exact_limits(
 def _findings(model: Any, study: Study) -> list[str]:
     """Say what a reader must know before reading anything into the positions."""
     notes = []
-    pvalue = default_test(study).pvalue
-    if pvalue > study.alpha:
+    test = default_test(study)
+    if test.pvalue > study.alpha:
         notes.append(
-            f"Independence is not rejected ({phrases.p_equals(pvalue)}): the "
+            f"Independence is not rejected ({phrases.test_p(test)}): the "
             "differences in position may be chance."
         )
     if not model.singular_values_.any():

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from sklearn_da._estimators.strata import RiskStrata
+from sklearn_da._results.strata import rules_table
 from sklearn_da._results.study import Study, study_of
 from sklearn_da._summary.patients import outcome_columns
-from sklearn_da._summary.strata import RULES_HEADING, rule_lines
+from sklearn_da._summary.strata import RULES_HEADING, rule_lines, shown_strata
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array
 from sklearn_da.plot._map import MapDisplay, choose_axes
@@ -96,12 +97,12 @@ def describe_strata(
     model: Any, study: Study, axes: list[int], max_rules: int | None = None
 ) -> MapContent:
     """Gather the content of the map of a `RiskStrata`."""
-    counts, rules = model.counts_, model.rules_
+    counts, rules = model.counts_, rules_table(study, model._tree(), brief=True)
     if max_rules is None:
         few = len(rules) <= _RULES_IN_ALL
         max_rules = len(rules) if few else max(_RULES_IN_ALL // len(counts), 1)
     check_whole("max_rules", max_rules)
-    rows = study.by_risk(counts)
+    rows = shown_strata(study, counts)
     columns, notes = outcome_columns(study, counts[rows])
     notes.append(
         "These patients chose the strata, so the differences are too large and have no "
@@ -113,7 +114,7 @@ def describe_strata(
         describe_points(model, study, axes, rows, counts.sum(axis=1)),
         "strata",
         RULES_HEADING,
-        [rule_lines(rules, row, max_rules) for row in rows],
+        [rule_lines(study, rules, row, max_rules) for row in rows],
         columns,
         notes,
     )

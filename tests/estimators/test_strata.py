@@ -287,3 +287,10 @@ def test_validate_counts_new_patients_by_stratum(coronary):
 def test_bad_parameter_is_named(coronary, name, value):
     with pytest.raises(ValueError, match=name):
         RiskStrata(**{name: value}).fit(*coronary)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.ManyLevelsWarning")
+def test_many_uncut_numbers_are_written_as_a_range():
+    X = np.arange(100)[:, None] / 2
+    rules = RiskStrata(bins=None).fit(X, X[:, 0] > 20).rules_["rule"]
+    assert rules.tolist() == ["x0 <20.5", "x0 >=20.5"]

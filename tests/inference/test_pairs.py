@@ -165,4 +165,4 @@ def test_limits_name_the_way_out():
     with pytest.raises(ValueError, match=r"5,000.*baseline"):
         model.log_odds_ratios()
     assert len(model.compare_profiles(0)) == 2000
-    assert "Not tested" in model.summary()
+    assert "Not tested: all pairs" in model.summary(max_pairs=5)

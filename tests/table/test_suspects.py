@@ -11,6 +11,7 @@ from sklearn_da import (
     DistanceAssociation,
     DistanceAssociationWarning,
     LeftOutWarning,
+    ManyLevelsWarning,
     ProfileTable,
     SuspectDataWarning,
     UnusedCountsWarning,
@@ -134,3 +135,16 @@ def test_a_clean_table_gives_no_warning(estimator, recwarn):
     assert not [
         w for w in recwarn if issubclass(w.category, DistanceAssociationWarning)
     ]
+
+
+def test_identifier_is_not_cut_like_a_measurement_in_silence(estimator):
+    with pytest.warns(
+        ManyLevelsWarning, match="'patient_id' is named like an identifier"
+    ):
+        fit(estimator, two_by_two().assign(patient_id=range(100)), bins="auto")
+
+
+def test_warning_names_the_value_that_makes_a_measurement_text():
+    ages = [*map(str, range(20, 69)), "?"] * 2
+    with pytest.warns(ManyLevelsWarning, match=r"\{'age': 'auto'\}, after making '\?'"):
+        fit(DistanceAssociation, two_by_two().assign(age=ages))

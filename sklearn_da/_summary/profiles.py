@@ -1,67 +1,28 @@
-"""What the summary of a `DistanceAssociation` says."""
+"""What a summary says of the profiles: who they are, and whether they differ."""
 
 import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.accuracy import proportion
 from sklearn_da._inference.statistics import is_sparse
+from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.groups import report_letters
-from sklearn_da._results.independence import default_test
 from sklearn_da._results.pairs import MAX_PAIRED, can_test_all, pair_table, pair_tests
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Summary, Table
-from sklearn_da._summary.patients import patients_section
-from sklearn_da._utils.messages import amount, counted
+from sklearn_da._summary.layout import MAX_WIDTH, Section, Table, table_width
+from sklearn_da._summary.patients import outcome_columns
+from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 
-
-def summarise(
-    study: Study,
-    model_notes: list[str],
-    max_profiles: int,
-    max_pairs: int,
-) -> Summary:
-    """Write the report."""
-    diseased = study.diseased()
-    rows = study.largest(max_profiles)
-    sections: dict[str, Section] = {
-        "Distance association analysis": patients_section(study),
-        "Profiles": _profiles(study, rows, diseased),
-        "Does the outcome depend on the profile?": _independence(study),
-        "Which profiles differ?": _pairs(study, rows, max_pairs),
-        "Notes": [*_cautions(study), *model_notes],
-    }
-    return Summary._render({title: part for title, part in sections.items() if part})
+_MAX_LEVELS_WIDTH = 60
 
 
-def describe_model(
-    study: Study, shrinkage: float, n_axes: int, deviance: float, df_resid: int
-) -> list[str]:
-    """Say how the map and the predictions differ from the observed table."""
-    notes = []
-    totals = study.tally.counts.sum(axis=1)
-    if shrinkage:
-        notes.append(
-            "The map and the predictions are shrunk toward a logistic model, with the "
-            f"weight of {counted(shrinkage, 'patient')}. The risks and tests above use "
-            "the observed counts."
-        )
-    elif (tiny := (totals < 10).sum()) > len(totals) / 2:
-        notes.append(
-            f"Most profiles are tiny ({tiny:,} of {len(totals):,} have under 10 "
-            "patients), so predictions will overfit. To predict, set shrinkage='auto'."
-        )
-    if df_resid:
-        notes.append(
-            f"The map and the predictions use {counted(n_axes, 'dimension')}, with a "
-            f"deviance of {deviance:,.2f} on {counted(df_resid, 'degree')} of freedom."
-        )
-    return notes
-
-
-def _profiles(study: Study, rows: Array, diseased: Array | None) -> Section:
-    tally = study.tally
+def profiles_section(study: Study, rows: Array) -> Section:
+    """List some profiles, from the highest risk down."""
+    if not len(rows):
+        return ["No profile has enough patients to be shown."]
+    tally, diseased = study.tally, study.diseased()
     notes = ["A profile is one combination of the predictors."]
     if diseased is not None:
         sick, well = (
@@ -69,8 +30,7 @@ def _profiles(study: Study, rows: Array, diseased: Array | None) -> Section:
         )
         rows = rows[np.argsort(-(sick / (sick + well))[rows], kind="stable")]
     table: Table = [("#", [str(row) for row in rows], ">")]
-    for name, levels in zip(tally.names, tally.spelled(rows), strict=True):
-        table.append((str(name), levels, "<"))
+    table += _levels(study, rows)
     table.append(("Patients", [amount(n) for n in tally.counts[rows].sum(axis=1)], ">"))
     if study.binary:
         table.append(("Diseased", [amount(n) for n in sick[rows]], ">"))
@@ -95,42 +55,65 @@ def _profiles(study: Study, rows: Array, diseased: Array | None) -> Section:
             notes.append("The tests compare the shares of all the classes.")
         if len(rows) < len(tally.counts):
             notes.append("The letters cover only the profiles shown.")
-    for j in [] if study.binary else tally.stage_order():
-        cells = [amount(n) for n in tally.counts[rows, j]]
-        table.append((phrases.class_names(study)[j], cells, ">"))
+    if not study.binary:
+        names, stages = phrases.class_names(study), tally.stage_order()
+        classes = [
+            (names[j], [amount(n) for n in tally.counts[rows, j]], ">") for j in stages
+        ]
+        if table_width(table + classes) > MAX_WIDTH:
+            (*_, (heading, cells)), more = outcome_columns(study, tally.counts[rows])
+            classes, notes = [(heading, cells, ">")], notes + more
+        table += classes
     return [" ".join(notes), table, *phrases.left_out(study, rows)]
 
 
-def _independence(study: Study) -> Section:
-    result = default_test(study)
-    if result.df == 0:
-        return ["There is only one profile, so there is nothing to test."]
+def _levels(study: Study, rows: Array) -> Table:
+    """Return a column for each predictor or, if they are too wide, one for all."""
+    tally = study.tally
+    columns = [
+        (shorten(str(name)), [shorten(level, 60) for level in levels], "<")
+        for name, levels in zip(tally.names, tally.spelled(rows), strict=True)
+    ]
+    if len(columns) == 1 or table_width(columns) <= _MAX_LEVELS_WIDTH:
+        return columns
+    return [("Profile", [shorten(label, 240) for label in tally.labels(rows)], "<")]
+
+
+def independence_section(evidence: Evidence) -> Section:
+    """Give the test of independence."""
+    study, result = evidence.study, evidence.test
+    if not evidence.has_contrast:
+        return []
+    if result is None:
+        return ["Not tested here, as the table is too large. Use independence_test()."]
     name = "Q" if study.has_log_odds else "Pearson's chi-squared"
     verdict = "Yes: independence is rejected"
     if result.pvalue > study.alpha:
         verdict = "Not shown: independence is not rejected"
-    how = "The p-value is from the chi-squared distribution."
+    opening = f"{verdict} at {phrases.level(study)}. {name} = {result.statistic:,.2f}"
     if result.method == "monte_carlo":
-        how = (
-            "The table is too sparse for the chi-squared distribution, so the p-value "
-            f"is by Monte Carlo, from {result.n_resamples:,} random tables with the "
-            "same totals. It cannot be below "
-            f"{phrases.p_value(1 / (1 + result.n_resamples))}."
-        )
-    elif is_sparse(study.tally.counts):
-        how += (
+        weak = result.pvalue > study.alpha and not evidence.has_few_profiles
+        return [
+            f"{opening}, {phrases.test_p(result)}. The table is sparse, so the "
+            f"p-value is by Monte Carlo, from {result.n_resamples:,} random tables "
+            "with the same totals."
+            + " This test has little power among many small profiles."
+            * weak
+        ]
+    text = (
+        f"{opening} on {counted(result.df, 'degree')} of freedom, "
+        f"{phrases.test_p(result)}. The p-value is from the chi-squared distribution."
+    )
+    if is_sparse(study.tally.counts):
+        text += (
             " It can be far too small: the table is sparse, and fractional weights "
             "allow no Monte Carlo test."
         )
-    return [
-        f"{verdict} at {phrases.level(study)}. {name} = {result.statistic:,.2f} on "
-        f"{counted(result.df, 'degree')} of freedom, "
-        f"{phrases.p_equals(result.pvalue)}.",
-        how,
-    ]
+    return [text]
 
 
-def _pairs(study: Study, rows: Array, max_pairs: int) -> Section:
+def pairs_section(study: Study, rows: Array, max_pairs: int) -> Section:
+    """Count the pairs that differ, and list the clearest among some profiles."""
     n_profiles = len(study.tally.counts)
     if n_profiles == 1:
         return []
@@ -155,6 +138,10 @@ def _pairs(study: Study, rows: Array, max_pairs: int) -> Section:
         pairs = pair_table(study, tests.take(shown))
         pairs = pairs.iloc[np.lexsort([-pairs["statistic"].abs(), pairs["p_value"]])]
         shown = shown[:max_pairs]
+        if study.binary:
+            section.append(
+                "Each odds ratio is that of the first profile over the second."
+            )
         section.append(_pair_table(study, pairs[:max_pairs]))
     if len(shown) < len(differ):
         section.append(
@@ -174,7 +161,10 @@ def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
     first, second = np.where(flip[:, None], ends[:, ::-1], ends).T
     levels = list(zip(tally.names, *map(tally.spelled, (first, second)), strict=True))
     contrasts = [
-        "; ".join(f"{name}: {a[i]} vs {b[i]}" for name, a, b in levels if a[i] != b[i])
+        shorten(
+            "; ".join(f"{n}: {a[i]} vs {b[i]}" for n, a, b in levels if a[i] != b[i]),
+            240,
+        )
         for i in range(len(pairs))
     ]
     table: Table = [
@@ -195,22 +185,3 @@ def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
         names = {"fisher": "exact", "wald": "Wald"}
         table.append(("Test", [names[method] for method in pairs["method"]], "<"))
     return [*table, ("What differs", contrasts, "<")]
-
-
-def _cautions(study: Study) -> list[str]:
-    counts = study.tally.counts
-    notes = []
-    if study.correction and (empty := int((counts == 0).sum())):
-        notes.append(
-            f"The table has {counted(empty, 'empty cell')}, so {study.correction:g} "
-            "was added to every cell for Q and the odds ratios of pairs, and for the "
-            "map and the predictions unless they are shrunk. This pulls small profiles "
-            "toward equal odds. Counts, risks and exact tests are uncorrected."
-        )
-    if len(counts) > 1 and not study.whole and (thin := int(study.sparse.sum())):
-        notes.append(
-            f"Sparse profiles, with a count under 5: {thin:,} of {len(counts):,}. "
-            "Fractional weights allow no exact test, so their letters and pairs can "
-            "be wrong either way."
-        )
-    return notes

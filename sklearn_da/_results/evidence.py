@@ -1,0 +1,157 @@
+"""Which analyses can a report on this table afford, and what do they find?"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._inference.independence import IndependenceResult
+from sklearn_da._inference.strata import StrataSettings
+from sklearn_da._models.tree import Tree
+from sklearn_da._results.independence import default_test
+from sklearn_da._results.missingness import telling_gaps
+from sklearn_da._results.odds_ratios import choose_references, level_table
+from sklearn_da._results.predictors import (
+    interactions,
+    main_effects,
+    n_parameters,
+    predictor_tests,
+)
+from sklearn_da._results.strata import grow_strata, rule_ranks
+from sklearn_da._results.study import Study, remembered
+from sklearn_da._table.coarse import coarsened
+from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.typing import Array
+
+# Beyond these an analysis would keep the reader waiting, and is left to its own call.
+_MAX_TESTED_CELLS = 400_000
+_MAX_PARAMETERS, _MAX_DESIGN = 100, 1_000_000
+_MAX_SPLIT_LEVELS = 2_000
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each analysis, worked out on first use; None if it is too large or undefined."""
+
+    study: Study
+
+    @property
+    def patients(self) -> Array:
+        """The patients of each profile."""
+        return self.study.tally.counts.sum(axis=1)
+
+    @property
+    def has_few_profiles(self) -> bool:
+        """Whether a reader can take in the profiles themselves."""
+        size = len(self.patients)
+        return size <= 12 or (size <= 30 and bool(np.median(self.patients) >= 20))
+
+    @property
+    def is_fragmented(self) -> bool:
+        """Whether nearly every patient is a profile of their own."""
+        alone = np.count_nonzero(self.patients == 1)
+        return len(self.patients) > 12 and bool(alone >= 0.7 * self.patients.sum())
+
+    @property
+    def has_contrast(self) -> bool:
+        """Whether there are two profiles and two classes to compare."""
+        counts = self.study.tally.counts
+        return len(counts) > 1 and bool(counts.any(axis=0).sum() > 1)
+
+    @cached_property
+    def test(self) -> IndependenceResult | None:
+        """The test of independence."""
+        small = self.study.tally.counts.size <= _MAX_TESTED_CELLS
+        return default_test(self.study) if small and self.has_contrast else None
+
+    @cached_property
+    def readable(self) -> Study:
+        """The study for the logistic model, in which fine bins are joined."""
+        tally = coarsened(self.study.tally)
+        return (
+            self.study
+            if tally is self.study.tally
+            else replace(self.study, tally=tally)
+        )
+
+    @cached_property
+    def predictors(self) -> pd.DataFrame | None:
+        """The tests of the predictors."""
+        if not (self.has_contrast and self._can_regress()):
+            return None
+        return predictor_tests(self.readable, "auto", None)
+
+    @property
+    def is_overfitted(self) -> bool:
+        """Whether the predictors separate the classes so amply that none is needed."""
+        tests = self.predictors
+        if tests is None or self.has_few_profiles or tests["reject"].any():
+            return False
+        return main_effects(self.readable).separates
+
+    @cached_property
+    def interactions(self) -> IndependenceResult | None:
+        """The test of interactions, if the profiles are large enough to show any."""
+        if self.predictors is None or self.is_fragmented or self.is_overfitted:
+            return None
+        test = interactions(self.readable)
+        return test if test.df else None
+
+    @cached_property
+    def levels(self) -> pd.DataFrame | None:
+        """The adjusted odds ratios of the levels that may be shown."""
+        study = self.readable
+        known = self.has_contrast and study.diseased() is not None
+        if self.is_overfitted or not (known and self._can_regress(n_logits=1)):
+            return None
+        table = level_table(study, choose_references(study, spare_rare=True), True)
+        table = table[table["patients"] >= study.min_shown]
+        return table if len(table) else None
+
+    def _can_regress(self, n_logits: int | None = None) -> bool:
+        size = n_parameters(self.readable, n_logits)
+        n_profiles = len(self.readable.tally.counts)
+        return size <= _MAX_PARAMETERS and size * n_profiles <= _MAX_DESIGN
+
+    @property
+    def strata_settings(self) -> StrataSettings:
+        """The defaults of `RiskStrata`, at the study's level."""
+        least = max(StrataSettings.min_patients, math.ceil(self.study.min_shown))
+        return StrataSettings(min_patients=least, alpha=self.study.alpha)
+
+    @cached_property
+    def tree(self) -> Tree | None:
+        """The risk strata."""
+        tally = self.study.tally
+        if self.test is None:
+            return None
+        unranked = np.subtract(tally.sizes, rule_ranks(tally))
+        if unranked.max() > _MAX_SPLIT_LEVELS:
+            return None
+        return grow_strata(
+            tally, self.strata_settings, make_rng(self.study.random_state)
+        )
+
+    @property
+    def has_association(self) -> bool:
+        """Whether any of the tests in the report finds one."""
+        if self.test is not None and self.test.pvalue <= self.study.alpha:
+            return True
+        if self.predictors is not None and self.predictors["reject"].any():
+            return True
+        tree = None if self.has_few_profiles else self.tree
+        return tree is not None and len(tree.counts()) > 1
+
+    @cached_property
+    def telling_gaps(self) -> list[Hashable]:
+        """The columns whose gaps alone account for the association."""
+        return telling_gaps(self.study) if self.has_association else []
+
+
+@remembered
+def evidence_of(study: Study) -> Evidence:
+    """Return the evidence of a study."""
+    return Evidence(study)

@@ -1,0 +1,50 @@
+"""The notes at the end of the summary of a `DistanceAssociation`."""
+
+from sklearn_da._results.study import Study
+from sklearn_da._utils.messages import counted
+
+
+def describe_model(
+    study: Study, shrinkage: float, n_axes: int, deviance: float, df_resid: int
+) -> list[str]:
+    """Say how the map and the predictions differ from the observed table."""
+    notes = []
+    totals = study.tally.counts.sum(axis=1)
+    if shrinkage:
+        notes.append(
+            "The map and the predictions are shrunk toward a logistic model, with the "
+            f"weight of {counted(shrinkage, 'patient')}. The risks and tests above use "
+            "the observed counts."
+        )
+    elif (tiny := (totals < 10).sum()) > len(totals) / 2:
+        notes.append(
+            f"Most profiles are tiny ({tiny:,} of {len(totals):,} have under 10 "
+            "patients), so this model's predictions will overfit. To predict, set "
+            "shrinkage='auto'."
+        )
+    if df_resid:
+        notes.append(
+            f"The map and the predictions use {counted(n_axes, 'dimension')}, with a "
+            f"deviance of {deviance:,.2f} on {counted(df_resid, 'degree')} of freedom."
+        )
+    return notes
+
+
+def describe_corrections(study: Study) -> list[str]:
+    """Say how empty and sparse cells affect the profiles and their pairs."""
+    counts = study.tally.counts
+    notes = []
+    if study.correction and (empty := int((counts == 0).sum())):
+        notes.append(
+            f"The table has {counted(empty, 'empty cell')}, so {study.correction:g} "
+            "was added to every cell for Q and the odds ratios of pairs, and for the "
+            "map and the predictions unless they are shrunk. This pulls small profiles "
+            "toward equal odds. Counts, risks and exact tests are uncorrected."
+        )
+    if len(counts) > 1 and not study.whole and (thin := int(study.sparse.sum())):
+        notes.append(
+            f"Sparse profiles, with a count under 5: {thin:,} of {len(counts):,}. "
+            "Fractional weights allow no exact test, so their letters and pairs can "
+            "be wrong either way."
+        )
+    return notes

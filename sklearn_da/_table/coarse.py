@@ -1,0 +1,42 @@
+"""Joining fine bins, which suit prediction, into the few that suit a reader."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sklearn_da._table.bins import bin_names
+from sklearn_da._table.column import Column
+from sklearn_da._table.cuts import READABLE_BINS
+from sklearn_da._table.grouping import group_rows
+from sklearn_da._table.tally import Tally
+
+_MAX_KEPT = 8
+
+
+def coarsened(tally: Tally) -> Tally:
+    """Return the table with about four bins in each column of over eight, or itself."""
+    columns, bins = list(tally.columns), dict(tally.bins)
+    for j, (column, n_ranks) in enumerate(zip(columns, tally.ranked, strict=True)):
+        if column.name in bins and n_ranks > _MAX_KEPT:
+            cuts = bins[column.name]
+            patients = np.bincount(column.codes, tally.counts.sum(axis=1))[:n_ranks]
+            shares = np.cumsum(patients)[:-1] / patients.sum()
+            targets = np.arange(1, READABLE_BINS) / READABLE_BINS
+            starts = np.unique(np.abs(shares - targets[:, None]).argmin(axis=1)) + 1
+            places = [bin_names(cuts).index(column.values[start]) for start in starts]
+            bins[column.name] = [cuts[place - 1] for place in places]
+            names = bin_names(bins[column.name])
+            codes = np.searchsorted([*starts, n_ranks], column.codes, "right")
+            values = [*names, *column.values[n_ranks:]]
+            columns[j] = Column(column.name, codes, values, names)
+    if bins == tally.bins:
+        return tally
+    rows, distinct = group_rows(
+        [c.codes for c in columns], [len(c.values) for c in columns]
+    )
+    counts = np.zeros((len(distinct[0]), len(tally.classes)), tally.counts.dtype)
+    np.add.at(counts, rows, tally.counts)
+    columns = [
+        replace(c, codes=codes) for c, codes in zip(columns, distinct, strict=True)
+    ]
+    return replace(tally, columns=columns, counts=counts, bins=bins)

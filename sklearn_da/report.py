@@ -1,0 +1,199 @@
+"""One page with the whole analysis, to send to a colleague."""
+
+import base64
+import copy
+import io
+import numbers
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import sklearn_da
+from sklearn_da._estimators.latent import LatentClassAssociation
+from sklearn_da._estimators.strata import RiskStrata
+from sklearn_da._results.accuracy import Accuracy
+from sklearn_da._results.evidence import evidence_of
+from sklearn_da._results.pairs import can_test_all
+from sklearn_da._results.study import Study, study_of
+from sklearn_da._summary import methods, titles
+from sklearn_da._summary.accuracy import accuracy_section
+from sklearn_da._summary.layout import Picture, Section
+from sklearn_da._summary.page import write_page
+from sklearn_da._utils.messages import counted, shorten
+from sklearn_da._utils.parameters import check_amount, make_rng
+from sklearn_da.exceptions import ManyLevelsWarning
+from sklearn_da.plot import (
+    AccuracyDisplay,
+    OddsRatioDisplay,
+    PairwiseDisplay,
+    StrataDisplay,
+    UnfoldingDisplay,
+)
+
+__all__ = ["write_report"]
+
+# The section that a figure goes in, what it shows, and the call that draws it.
+_Figure = tuple[str, str, Callable[[], Any]]
+
+
+def write_report(
+    model: Any,
+    path: str | os.PathLike[str],
+    *,
+    tests: Any = None,
+    title: str | None = None,
+    min_patients: int = 5,
+) -> Path:
+    """Write one self-contained HTML page: the summary, its figures and the methods.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    path : str or path
+        The file to write, which is replaced if it exists.
+    tests : str, list or dict, optional
+        The columns whose diagnostic accuracy to report. A dict gives each its positive
+        result, for labels that do not tell.
+    title : str, optional
+        The heading of the page.
+    min_patients : int, default=5
+        No profile, level or rule of fewer patients is shown, though all are analysed.
+        Give 1 to show everything.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_cass
+    >>> from sklearn_da.report import write_report
+    >>> model = DistanceAssociation().fit(*load_cass(return_X_y=True))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = write_report(model, f"{folder}/cass.html", tests="exercise_test")
+    ...     print("82.6% (79.3% to 85.4%)" in page.read_text(encoding="utf-8"))
+    True
+    """
+    study_of(model)
+    check_amount("min_patients", min_patients)
+    # A copy hides small groups. One seed makes its text and its figures agree.
+    model = copy.copy(model)
+    model._min_shown = min_patients if min_patients > 1 else 0
+    if not isinstance(model.random_state, numbers.Integral):
+        model.random_state = int(make_rng(model.random_state).random() * 2**32)
+    study = study_of(model)
+    requests = _read_tests(study, tests)
+
+    sections: dict[str, Section] = model._sections()
+    analyses, figures = _contents(model, study)
+    if requests:
+        sections[titles.ACCURACY] = accuracy_section(requests)
+        analyses.append(methods.ACCURACY)
+        figures += _accuracy_figures(requests)
+    for section, text, draw in figures:
+        sections[section].append(_picture(draw, text))
+    if model._min_shown:
+        sections[titles.PATIENTS].append(
+            "To protect patients, this page shows no profile, level or rule of fewer "
+            f"than {counted(min_patients, 'patient')}. They are in every analysis."
+        )
+    if titles.NOTES in sections:
+        sections[titles.NOTES] = sections.pop(titles.NOTES)
+    sections[titles.METHODS] = methods.methods_section(
+        study, analyses, sklearn_da.__version__
+    )
+
+    default = f"Patient profiles and {shorten(str(study.tally.outcome), 60)}"
+    page = write_page(default if title is None else str(title), sections)
+    Path(path).write_text(page, encoding="utf-8", errors="replace")
+    return Path(path)
+
+
+def _read_tests(study: Study, tests: Any) -> list[Accuracy]:
+    if tests is None:
+        return []
+    if not isinstance(tests, Mapping):
+        many = isinstance(tests, Iterable) and not isinstance(tests, str)
+        tests = dict.fromkeys(tests if many else [tests])
+    return [
+        Accuracy.read(study, test, positive, by=[]) for test, positive in tests.items()
+    ]
+
+
+def _contents(model: Any, study: Study) -> tuple[list[str], list[_Figure]]:
+    """Return the sentences on the methods, and the figures that suit the cohort."""
+    if isinstance(model, RiskStrata):
+        return [methods.strata_methods(model._settings["alpha"])], _strata_figure(model)
+    if isinstance(model, LatentClassAssociation):
+        text = "Map of the clusters in the table above, each near its typical outcomes."
+        figure = titles.CLUSTERS, text, lambda: UnfoldingDisplay.from_estimator(model)
+        return [methods.CLUSTERS], [figure] * (model.n_clusters_ > 1)
+
+    evidence = evidence_of(study)
+    figures: list[_Figure] = []
+    if (levels := evidence.levels) is not None:
+        text = (
+            "Forest plot of the adjusted odds ratios and intervals in the table above."
+        )
+        display = OddsRatioDisplay._of(evidence.readable, levels, True, 30)
+        figures.append((titles.PREDICTORS, text, display.plot))
+    if not evidence.has_few_profiles:
+        if evidence.tree is not None:
+            figures += _strata_figure(_strata_of(model, study))
+    elif len(study.largest(2)) > 1 and evidence.has_contrast:
+        text = "Map of the profiles in the table above, each near its typical outcomes."
+        figures.append(
+            (titles.PROFILES, text, lambda: UnfoldingDisplay.from_estimator(model))
+        )
+        if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
+            text = "Matrix of the pairs of profiles. Stars mark those that differ."
+            figures.append(
+                (titles.PAIRS, text, lambda: PairwiseDisplay.from_estimator(model))
+            )
+    return methods.distance_methods(evidence), figures
+
+
+def _strata_of(model: Any, study: Study) -> RiskStrata:
+    """Return the estimator of the strata that the summary lists."""
+    shared = ("case_sensitive", "pos_label", "random_state")
+    settings = vars(evidence_of(study).strata_settings)
+    strata = RiskStrata(bins=None, **settings, **{n: getattr(model, n) for n in shared})
+    strata._min_shown = study.min_shown
+    with warnings.catch_warnings(action="ignore", category=ManyLevelsWarning):
+        return strata.fit_table(model.table_)
+
+
+def _strata_figure(model: RiskStrata) -> list[_Figure]:
+    text = "Map of the strata in the table above, each labelled with its rules."
+    figure = titles.STRATA, text, lambda: StrataDisplay.from_estimator(model)
+    return [figure] * int((model.counts_.sum(axis=1) >= model._min_shown).sum() > 1)
+
+
+def _accuracy_figures(requests: list[Accuracy]) -> list[_Figure]:
+    """Draw two tests side by side. For any other number, the tables say it all."""
+    if len(requests) != 2:
+        return []
+    text = "Forest plot of the sensitivity and specificity in the table above."
+    display = AccuracyDisplay._of(requests, ["sensitivity", "specificity"], 1)
+    return [(titles.ACCURACY, text, display.plot)]
+
+
+def _picture(draw: Callable[[], Any], text: str) -> Picture:
+    import matplotlib.pyplot as plt
+
+    file = io.BytesIO()
+    # Fonts become outlines, so the page looks the same wherever it is opened.
+    with plt.ioff(), plt.rc_context({"svg.fonttype": "path", "svg.hashsalt": "page"}):
+        figure = draw().figure_
+        try:
+            figure.savefig(file, format="svg", metadata={"Date": None})
+        finally:
+            plt.close(figure)
+    source = "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+    return Picture(source, text, figure.get_figwidth())

@@ -1,0 +1,118 @@
+import base64
+import html
+import re
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from sklearn_da import DistanceAssociation
+from sklearn_da.report import write_report
+from tests.helpers import sparse_cohort
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.pictures, self.text = set(), [], ""
+        self.source = path.read_text(encoding="utf-8")
+        self.feed(self.source)
+        self.text = " ".join(self.text.split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        if tag == "img":
+            self.pictures.append(dict(attributes))
+
+    def handle_data(self, data):
+        self.text += f" {data}"
+
+    def drawn(self):
+        """The text of the figures, which Matplotlib keeps in comments."""
+        files = (
+            base64.b64decode(p["src"].split(",")[1]).decode() for p in self.pictures
+        )
+        return html.unescape(" ".join(re.findall("<!-- (.*?) -->", "".join(files))))
+
+
+@pytest.fixture
+def write(tmp_path):
+    return lambda model, **options: Page(
+        write_report(model, tmp_path / "page.html", **options)
+    )
+
+
+def test_page_stands_alone_with_summary_figures_accuracy_and_methods(model, write):
+    page = write(model, tests=["exercise_test", "resting_ecg"], title="Heart & <lungs>")
+    for fact in (
+        "Heart & <lungs> Findings Risk depends on the predictors",
+        "20 of 28 pairs differ",
+        "exercise_test 79.1% (76.7% to 81.3%)",  # epiR's pooled sensitivity.
+        "Methods We cross-classified 2,045 patients",
+        "Firth's penalised",
+    ):
+        assert fact in page.text
+    assert "Risk strata were found" not in page.text
+    assert len(page.pictures) == 4
+    assert all(
+        p["src"].startswith("data:") and len(p["alt"]) > 30 for p in page.pictures
+    )
+    assert not re.search(r"https?:|url\(|<link|<script|@import", page.source)
+    assert not plt.get_fignums()
+
+
+def test_sparse_cohort_gets_strata_that_agree_with_their_figure(write):
+    model = DistanceAssociation(random_state=None).fit(*sparse_cohort(n_columns=4))
+    page = write(model, tests={"marker_0": ["high", "mid"]})
+    assert [p["alt"].split()[:4] for p in page.pictures] == [
+        ["Forest", "plot", "of", "the"],
+        ["Map", "of", "the", "strata"],
+    ]
+    highest = re.search(r"highest, at ([\d.]+%)", page.text)[1]
+    assert highest in page.drawn()
+    assert "Risk strata were found" in page.text
+
+
+def test_labels_stay_text(estimator, write):
+    X = pd.DataFrame({"<i>": ["<script>", "$5-$10 & \xe9"] * 2})
+    y = pd.Series(["<u>", "<u>", "no", "no"], name='"><b>')
+    page = write(
+        estimator(pos_label="<u>").fit(X, y, [90, 9, 9, 90]), tests={"<i>": "<script>"}
+    )
+    assert not page.tags & {"i", "script", "u", "b"}
+    assert "$5-$10 & \xe9" in page.text
+    assert "$5-$10 & \xe9" in page.drawn()
+
+
+@pytest.mark.parametrize("n_columns", [1, 4])
+def test_small_groups_are_not_shown_unless_asked(estimator, write, n_columns):
+    X, y = sparse_cohort(n_columns=4)
+    X = X.iloc[:, :n_columns].copy()
+    X.loc[np.flatnonzero(y)[:4], "marker_0"] = "astronaut"
+    model = estimator().fit(X, y)
+    page = write(model)
+    assert "astronaut" not in page.text + page.drawn()
+    assert "fewer than 5 patients" in page.text
+    assert "500 patients used" in page.text
+    everything = write(model, min_patients=1)
+    assert "fewer than" not in everything.text
+    if n_columns == 1 or hasattr(model, "rules_"):
+        assert "astronaut" in everything.text
+        assert "astronaut" in model.summary()
+
+
+def test_page_of_a_cohort_too_small_to_show(estimator, write):
+    page = write(estimator().fit([["alice"], ["bob"], ["bob"]], [0, 1, 1]))
+    assert not re.search("alice|bob", page.text + page.drawn())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"tests": "ecg"}, "does not exist"), ({"min_patients": "5"}, "min_patients")],
+)
+def test_bad_request_leaves_no_file(model, tmp_path, options, message):
+    with pytest.raises(ValueError, match=message):
+        write_report(model, tmp_path / "page.html", **options)
+    assert not list(tmp_path.iterdir())
