@@ -258,3 +258,10 @@ def test_results_are_the_callers_own(model):
         table = function(model)
         table.iloc[:, 0] = 0
         assert function(model).iloc[:, 0].all()
+
+
+def test_one_class_so_far_is_refused():
+    model = DistanceAssociation().partial_fit([[0], [1]], [0, 0], [0, 1])
+    for function, message in (odds_ratios, "both"), (compare_predictors, "one class"):
+        with pytest.raises(ValueError, match=message):
+            function(model)

@@ -72,7 +72,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         return READABLE_BINS
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Count the patients and fit the map.
+        """Count the patients and fit the model.
 
         Parameters
         ----------

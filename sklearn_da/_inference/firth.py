@@ -29,7 +29,7 @@ def firth_effects(design: Design, table: Array, alpha: float) -> Floats:
     wanted = np.flatnonzero(
         ~design.aliases[kept].any(axis=1) & (design.owners[kept] >= 0)
     )
-    if not len(wanted) or not table.any(axis=0).all():
+    if not len(wanted):
         return results
     rows, diseased = np.nonzero(table)
     X = design.take(kept).matrix[rows].toarray()

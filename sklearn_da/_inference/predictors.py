@@ -16,6 +16,7 @@ from scipy.special import expit, logit, xlogy
 from sklearn_da._inference.resampling import sequential_pvalue
 from sklearn_da._inference.statistics import is_thin
 from sklearn_da._models.main_effects import Design, Fits, fit_tables
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array, Floats, Random
 
 # The null model is lightly ridged: a separated fit would draw the same table for ever.
@@ -45,7 +46,7 @@ class MainEffects:
         totals = counts.sum(axis=0)
         self.counts = counts[:, np.argsort(-totals)[: np.count_nonzero(totals)]]
         self._margins = [
-            np.array([np.bincount(column, f, size) for f in self.counts.T]).T
+            sum_by(column, self.counts, size)
             for column, size in zip(codes.T, sizes, strict=True)
         ]
         commonest = [int(margin.sum(axis=1).argmax()) for margin in self._margins]

@@ -104,7 +104,12 @@ class Evidence:
     def levels(self) -> pd.DataFrame | None:
         """The adjusted odds ratios of the levels that may be shown."""
         study = self.readable
-        known = self.has_contrast and study.diseased() is not None
+        diseased, filled = study.diseased(), study.tally.counts.any(axis=0)
+        known = (
+            self.has_contrast
+            and diseased is not None
+            and len(set(diseased[filled])) > 1
+        )
         if self.is_overfitted or not (known and self._can_regress(n_logits=1)):
             return None
         table = level_table(study, choose_references(study, spare_rare=True), True)

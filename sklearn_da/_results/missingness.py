@@ -8,6 +8,7 @@ from sklearn_da._inference.independence import independence_test
 from sklearn_da._inference.resampling import default_resamples
 from sklearn_da._results.strata import rule_ranks
 from sklearn_da._results.study import Study
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
 
@@ -38,9 +39,7 @@ def telling_gaps(study: Study) -> list[Hashable]:
         return test.pvalue * n_tests <= study.alpha
 
     def margin(groups: Array, rows: Array) -> Array:
-        table = np.zeros((groups.max() + 1, len(tally.classes)), tally.counts.dtype)
-        np.add.at(table, groups[rows], tally.counts[rows])
-        return table
+        return sum_by(groups[rows], tally.counts[rows], groups.max() + 1)
 
     n_tests, everyone = len(tally.columns) + 1, np.ones(len(tally.counts), bool)
     for column, n_ranks in zip(tally.columns, rule_ranks(tally), strict=True):

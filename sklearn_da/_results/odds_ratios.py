@@ -15,6 +15,7 @@ from sklearn_da._table import labels
 from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.meaning import positive_by_meaning, select
 from sklearn_da._table.natural import natural_order
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import AliasedWarning
@@ -62,8 +63,8 @@ def choose_references(
             f"{reference!r}."
         )
     chosen = [_default_reference(c, c.name in tally.bins) for c in tally.columns]
-    for j, column in enumerate(tally.columns if spare_rare else []):
-        patients = np.bincount(column.codes, tally.counts.sum(axis=1))
+    for j in range(len(chosen) if spare_rare else 0):
+        patients = tally.level_patients(j)
         if patients[chosen[j]] < max(study.min_shown, 5):
             chosen[j] = patients.argmax()
     for name, level in (reference or {}).items():
@@ -93,10 +94,9 @@ def level_table(
         np.arange(2) == study.disease() if study.binary else study.require_disease()
     )
     table = np.column_stack([tally.counts @ ~diseased, tally.counts @ diseased])
-    margins = [
-        np.column_stack([np.bincount(c.codes, f) for f in table.T]).astype(table.dtype)
-        for c in tally.columns
-    ]
+    if not table.any(axis=0).all():
+        raise ValueError("Odds ratios need both diseased and healthy patients.")
+    margins = [sum_by(c.codes, table, len(c.values)) for c in tally.columns]
     if adjusted:
         effects = _effects(tally.codes, tally.sizes, references, table, study.alpha)
     else:

@@ -44,7 +44,7 @@ def _condition(study: Study, j: int, allowed: Array, brief: bool) -> str:
         low = starts[places[0]] if places[0] else None
         high = starts[places[-1] + 1] if places[-1] + 1 < len(present) else None
         return " or ".join([f"{name} {span_name(low, high)}", *gap])
-    rare = study.rare_levels(j)[places]
+    rare = tally.level_patients(j)[places] < study.min_shown
     kept = replace(column, values=[present[place] for place in places[~rare]])
     levels = [_quoted(kept.values[place]) for place in natural_order(kept, False)]
     if brief and len(levels) > _MAX_NAMED + 1:

@@ -116,20 +116,22 @@ class Study:
                 f"pos_label={self.pos_label!r} names every class. Leave at least one "
                 "class as not diseased."
             )
-        rest, every = classes[~diseased].tolist(), classes.tolist()
-        one_label = isinstance(self.pos_label, str | bytes) or not np.iterable(
-            self.pos_label
-        )
-        if len(rest) > 1 and (one_label or any(means_unknown(c, every) for c in rest)):
+        self._warn_of_rest(classes[~diseased].tolist(), owner)
+        return diseased
+
+    def _warn_of_rest(self, rest: list[Any], owner: str) -> None:
+        """Name the classes that count as not diseased, unless they are stages."""
+        given, classes = self.pos_label, self.tally.classes.tolist()
+        one_label = isinstance(given, str | bytes) or not np.iterable(given)
+        unknown = any(means_unknown(label, classes) for label in rest)
+        if len(rest) > 1 and (one_label or unknown):
+            advice = " If they are stages, give pos_label as a list." * one_label
             warn(
                 f"The classes {listed(rest)} of {owner} all count as not diseased. If "
                 "one means that the outcome is unknown, remove those patients, or name "
-                "it in unverified= of diagnostic_accuracy."
-                + " If they are stages, give pos_label as a list."
-                * one_label,
+                f"it in unverified= of diagnostic_accuracy.{advice}",
                 PositiveLabelWarning,
             )
-        return diseased
 
     def require_disease(self) -> Array:
         """Mark the diseased classes, which must not be assumed."""
@@ -147,13 +149,6 @@ class Study:
     def diseased(self) -> Array | None:
         """Mark the diseased classes, assuming one of two if need be."""
         return np.arange(2) == self.disease() if self.binary else self.stated_disease()
-
-    def rare_levels(self, j: int) -> Array:
-        """Mark the levels of a column that have too few patients to be shown."""
-        patients = np.bincount(
-            self.tally.columns[j].codes, self.tally.counts.sum(axis=1)
-        )
-        return patients < self.min_shown
 
     def by_risk(self, counts: Array) -> Array:
         """Order rows of counts from the highest risk, or mean stage, down."""

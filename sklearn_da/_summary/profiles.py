@@ -179,7 +179,13 @@ def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
         table.append(("Odds ratio", [row[0] for row in texts], ">"))
         table.append((interval, [f"{row[1]} to {row[2]}" for row in texts], ">"))
     else:
-        table.append(("Q", [f"{q:,.1f}" for q in pairs["statistic"]], ">"))
+        table.append(
+            (
+                "Q",
+                ["n/a" if np.isnan(q) else f"{q:,.1f}" for q in pairs["statistic"]],
+                ">",
+            )
+        )
     table.append(("Adjusted p", [phrases.p_value(p) for p in pairs["p_adjusted"]], ">"))
     if (pairs["method"] == "fisher").any():
         names = {"fisher": "exact", "wald": "Wald"}

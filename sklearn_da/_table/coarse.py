@@ -9,6 +9,7 @@ from sklearn_da._table.column import Column
 from sklearn_da._table.cuts import READABLE_BINS
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.arrays import sum_by
 
 _MAX_KEPT = 8
 
@@ -19,7 +20,7 @@ def coarsened(tally: Tally) -> Tally:
     for j, (column, n_ranks) in enumerate(zip(columns, tally.ranked, strict=True)):
         if column.name in bins and n_ranks > _MAX_KEPT:
             cuts = bins[column.name]
-            patients = np.bincount(column.codes, tally.counts.sum(axis=1))[:n_ranks]
+            patients = tally.level_patients(j)[:n_ranks]
             shares = np.cumsum(patients)[:-1] / patients.sum()
             targets = np.arange(1, READABLE_BINS) / READABLE_BINS
             starts = np.unique(np.abs(shares - targets[:, None]).argmin(axis=1)) + 1
@@ -34,8 +35,7 @@ def coarsened(tally: Tally) -> Tally:
     rows, distinct = group_rows(
         [c.codes for c in columns], [len(c.values) for c in columns]
     )
-    counts = np.zeros((len(distinct[0]), len(tally.classes)), tally.counts.dtype)
-    np.add.at(counts, rows, tally.counts)
+    counts = sum_by(rows, tally.counts, len(distinct[0]))
     columns = [
         replace(c, codes=codes) for c, codes in zip(columns, distinct, strict=True)
     ]

@@ -18,6 +18,7 @@ from sklearn_da._table.labels import MISSING_CODES
 from sklearn_da._table.lazy import Lazy
 from sklearn_da._table.odd_numbers import warn_odd_numbers
 from sklearn_da._table.reading import as_frame, get_column, weights_of
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Floats
 
 _MAX_PASSES = 12
@@ -55,53 +56,46 @@ class Engine:
 
         The weight is NaN, negative or infinite if that of one of the rows is.
         """
-        keys = {alias: nw.col(alias) for alias in self.aliases.values()}
-        more, ends = {}, {"rows": nw.len()} if self.summed else {}
-        wide = [
-            a for a in keys if self._is_wide(a) and a not in map(self.aliases.get, bins)
-        ]
-        keys |= {alias: keys[alias].cast(nw.String) for alias in wide}
-        for name, cuts in bins.items():
-            alias = self.aliases[name]
-            more[f"{alias}_x"] = x = nw.col(alias).cast(nw.Float64)
-            keys[alias] = _bin_number(x, self.schema[alias], cuts)
-            odd = (
-                x.is_in([*map(float, MISSING_CODES)]) | (x.abs() == math.inf)
-            ).fill_null(False)
-            keys[f"{alias}_odd"] = nw.when(odd).then(x).otherwise(0.0)
-            ends |= {
-                f"{alias}_low": nw.col(f"{alias}_x").min(),
-                f"{alias}_high": nw.col(f"{alias}_x").max(),
-            }
+        derived: dict[str, nw.Expr] = {}
+        totals: dict[str, nw.Expr] = {}
+        keys = []
+        for name, alias in self.aliases.items():
+            keys.append(alias)
+            if name in bins:
+                derived |= _cut(alias, self.schema[alias], bins[name])
+                keys.append(f"{alias}_odd")
+                x = nw.col(f"{alias}_x")
+                totals |= {f"{alias}_low": x.min(), f"{alias}_high": x.max()}
+            elif self._is_wide(alias):
+                derived[alias] = nw.col(alias).cast(nw.String)
         if self.weight is not None:
             # A sum would hide a missing or negative weight. Grouping by such a weight
             # brings it back, to be refused by name.
-            keys["wrong"] = value = nw.col("weight")
+            keys.append("wrong")
+            derived["wrong"] = value = nw.col("weight")
             if self.summed:
                 valid = ((value >= 0) & value.is_finite()).fill_null(False)
-                keys["wrong"] = nw.when(valid).then(0.0).otherwise(value)
-        counts = self._fetch(
-            self.frame.with_columns(**more, **keys), list(keys), **ends
-        )
-
-        columns = []
-        for name, alias in self.aliases.items():
-            read = read_classes_column if name is OUTCOME else read_column
-            column = read(get_column(counts, alias), name)
-            if name in bins:
-                extremes = [
-                    _numbers(counts, f"{alias}_{end}") for end in ("low", "high")
-                ]
-                warn_odd_numbers(name, np.concatenate(extremes), bins[name])
-                codes = column.lookup(column.levels())
-                column = replace(column, codes=codes, values=bin_names(bins[name]))
-            elif alias in wide:
-                column = replace(
-                    column, values=[Decimal(text) for text in column.values]
-                )
-            columns.append(column)
+                derived["wrong"] = nw.when(valid).then(0.0).otherwise(value)
+                totals["rows"] = nw.len()
+        frame = self.frame.with_columns(**derived) if derived else self.frame
+        counts = self._fetch(frame, keys, **totals)
+        columns = [self._column(counts, name, bins.get(name)) for name in self.aliases]
         rows = _numbers(counts, "rows" if self.summed else "total")
         return columns, self._weights(counts), rows
+
+    def _column(self, counts: Any, name: Hashable, cuts: list[float] | None) -> Column:
+        alias = self.aliases[name]
+        read = read_classes_column if name is OUTCOME else read_column
+        column = read(get_column(counts, alias), name)
+        if cuts is not None:
+            extremes = [_numbers(counts, f"{alias}_{end}") for end in ("low", "high")]
+            warn_odd_numbers(name, np.concatenate(extremes), cuts)
+            return Column(name, column.lookup(column.levels()), bin_names(cuts))
+        if self._is_wide(alias):
+            return replace(column, values=[Decimal(text) for text in column.values])
+        # DuckDB makes an ENUM of any categorical, and calls every ENUM ordered.
+        ranked = column.ordered and not self.frame.implementation.is_duckdb()
+        return replace(column, ordered=ranked)
 
     def _is_wide(self, alias: str) -> bool:
         """Tell whether DuckDB would round a column to doubles on handing it over."""
@@ -147,12 +141,9 @@ class Engine:
             cells = np.hstack([cells[:, ~heavy], finer])
             low, high, weights = cells = cells[:, np.argsort(cells[0])]
         # The ends of a cell weigh nothing, but show where the gaps between cells lie.
-        points, place = np.unique(
-            [low, low + (high - low) / 2, high], return_inverse=True
-        )
-        return points, np.bincount(
-            place.reshape(3, -1)[1], weights, len(points)
-        ).astype(float)
+        middle = low + (high - low) / 2
+        points = np.unique([low, middle, high])
+        return points, sum_by(np.searchsorted(points, middle), weights, len(points))
 
     def _histogram(self, frame: nw.LazyFrame[Any], cell: nw.Expr) -> Floats:
         """Return the least value, the greatest and the weight in each cell."""
@@ -172,16 +163,20 @@ def _numbers(frame: Any, name: str) -> Floats:
     return np.asarray(get_column(frame, name).to_numpy(), dtype=float)
 
 
-def _bin_number(value: nw.Expr, dtype: Any, cuts: list[float]) -> nw.Expr:
+def _cut(alias: str, dtype: Any, cuts: list[float]) -> dict[str, nw.Expr]:
+    """Return a column's bin, its number, and that number again if it is suspect."""
+    x, passed = nw.col(alias).cast(nw.Float64), []
     edges = np.asarray(cuts, np.float32 if dtype == nw.Float32 else float).tolist()
-    passed = [
-        (value >= edge if twin >= edge else (value >= edge) | (value == twin)).cast(
-            nw.Int32
-        )
-        for edge, twin in zip(edges, widened(cuts), strict=True)
-    ]
+    for edge, twin in zip(edges, widened(cuts), strict=True):
+        above = (x >= edge) | (x == twin) if twin < edge else x >= edge
+        passed.append(above.cast(nw.Int32))
     # Engines sort NaN above every number, which would put it in the last bin.
     # `is_nan` will not do: DuckDB answers it from Parquet's statistics, which omit NaN.
-    number = value.is_finite() | (value.abs() == math.inf)
-    missing = ~number.fill_null(False)
-    return nw.when(missing).then(-1).otherwise(sum(passed[1:], passed[0]))
+    infinite = x.abs() == math.inf
+    missing = ~(x.is_finite() | infinite).fill_null(False)
+    odd = (x.is_in([*map(float, MISSING_CODES)]) | infinite).fill_null(False)
+    return {
+        f"{alias}_x": x,
+        f"{alias}_odd": nw.when(odd).then(x).otherwise(0.0),
+        alias: nw.when(missing).then(-1).otherwise(sum(passed[1:], passed[0])),
+    }

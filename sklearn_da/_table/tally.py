@@ -78,6 +78,10 @@ class Tally:
         """Return the profiles as a frame of categoricals."""
         return pd.DataFrame({c.name: c.to_categorical() for c in self.columns})
 
+    def level_patients(self, j: int) -> Array:
+        """Return the patients at each level of a column."""
+        return np.bincount(self.columns[j].codes, self.counts.sum(axis=1))
+
     def spelled(self, rows: Array) -> list[list[str]]:
         """Return the levels of the given profiles as text, one list a column."""
         return [

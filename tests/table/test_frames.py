@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import duckdb
 import numpy as np
+import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -291,3 +292,9 @@ def test_dask_columns_may_be_numbered(stored):
         columns={"a": 1, "y": 0}
     )
     assert cells(ProfileTable.from_frame(data, 0)) == {(5, 0): 1, (6, 1): 2}
+
+
+def test_duckdb_does_not_turn_categories_into_a_ranking():
+    data = pd.DataFrame({"a": pd.Categorical(list("xyz")), "y": [0, 1, 0]})
+    table = ProfileTable.from_frame(duckdb.from_df(data), "y")
+    assert not table.to_frame()["a"].cat.ordered
