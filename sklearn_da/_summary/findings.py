@@ -81,16 +81,22 @@ def _which_matter(evidence: Evidence) -> list[str]:
         return [OVERFITTED]
     tests = tests.sort_values(["p_value", "statistic"], ascending=[True, False])
     found = tests.index[tests["reject"]].tolist()
-    rest = tests.index[~tests["reject"]].tolist()
+    rest = tests.index[~tests["reject"] & (tests["df"] > 0)].tolist()
+    untested = tests.index[tests["df"] == 0].tolist()
     if not found:
         why = ", perhaps because they overlap" * evidence.has_association
         return [f"No single predictor is shown to matter given the others{why}."]
-    if not rest:
+    if len(found) == len(tests):
         return [f"Every predictor matters, given the others: {phrases.joined(found)}."]
-    return [
-        f"Given the others, {phrases.joined(found)} matter{'s' * (len(found) == 1)}; "
-        f"{phrases.joined(rest)} {'is' if len(rest) == 1 else 'are'} not shown to."
-    ]
+    clauses = [f"{phrases.joined(found)} matter{'s' * (len(found) == 1)}"]
+    if rest:
+        verb = "is" if len(rest) == 1 else "are"
+        clauses.append(f"{phrases.joined(rest)} {verb} not shown to")
+    if untested:
+        clauses.append(
+            f"the others determine {phrases.joined(untested, 3)}, left untested"
+        )
+    return [f"Given the others, {'; '.join(clauses)}."]
 
 
 def _extreme_profiles(study: Study) -> list[str]:
@@ -98,9 +104,10 @@ def _extreme_profiles(study: Study) -> list[str]:
     if not can_test_all(study):
         return []
     counts, rows = study.tally.counts, study.largest(len(study.tally.counts))
+    all_shown = len(rows) == len(counts)
     rows = rows[differences(study, rows).any(axis=1)]
     if not len(rows):
-        return ["No two profiles are shown to differ."]
+        return ["No two profiles are shown to differ."] * all_shown
     ends = rows[study.by_risk(counts[rows])[[0, -1]]]
     scope = "" if len(rows) == len(counts) else " among the profiles that differ"
     kinds = [f"with {shorten(label, _LONGEST)}" for label in study.tally.labels(ends)]

@@ -208,3 +208,9 @@ def test_section_that_is_too_large_says_so(monkeypatch):
     text = words(fit_counts(np.full((120, 2), 3)))
     for line in ("Use independence_test()", "120 parameters", "Use RiskStrata"):
         assert line in text
+
+
+def test_aliased_predictor_is_not_called_idle(coronary):
+    X, y = coronary
+    _, matter, *_ = opening(DistanceAssociation().fit(X.assign(twin=X["sex"]), y))
+    assert "resting_ecg is not shown to; the others determine sex and twin" in matter
