@@ -58,11 +58,11 @@ def distance_methods(evidence: Evidence) -> list[str]:
             f"Roldán-Nofuentes, and compared in pairs by {phrases.pair_rule(study)}."
         )
     if (tests := evidence.predictors) is not None:
-        drawn = (tests["method"] == "monte_carlo").any()
+        kind = "" if study.binary else "multinomial "
+        drawn = "by a sequential parametric bootstrap where counts were sparse, "
         sentences.append(
             "Each predictor was tested, given the others, by the likelihood ratio of a "
-            f"{'' if study.binary else 'multinomial '}logistic regression, "
-            f"{'by a sequential parametric bootstrap where counts were sparse, ' * int(drawn)}at "
+            f"{kind}logistic regression, {drawn * bool(tests.attrs['n_resamples'])}at "
             f"{phrases.level(study)} with {phrases.adjustment(study)}."
         )
     if evidence.interactions is not None:
