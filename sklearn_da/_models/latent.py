@@ -29,7 +29,7 @@ class Latent:
     @property
     def size(self) -> tuple[int, int]:
         """The numbers of clusters and of outcome clusters."""
-        return self.mixture.weights.shape[1], int(self.mixture.blocks.max()) + 1
+        return self.mixture.size
 
 
 class LatentSearch:
@@ -86,10 +86,7 @@ class LatentSearch:
         return self._climb(fit.mixture, _MAX_LEAPS, 1e-8 * len(self._position))
 
     def _climb(self, mixture: Mixture, n_leaps: int, tolerance: float) -> Latent:
-        n_clusters, n_blocks = size = (
-            mixture.weights.shape[1],
-            int(mixture.blocks.max()) + 1,
-        )
+        n_clusters, n_blocks = size = mixture.size
         n_axes = min(self._n_axes or n_clusters, n_clusters - 1, n_blocks - 1)
         em = self._em
         if saved := residual_df(size, n_axes):

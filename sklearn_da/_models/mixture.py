@@ -30,6 +30,11 @@ class Mixture(NamedTuple):
     proba: Floats
     blocks: Array
 
+    @property
+    def size(self) -> tuple[int, int]:
+        """The numbers of clusters and of outcome clusters."""
+        return self.weights.shape[1], int(self.blocks.max()) + 1
+
     def take(self, starts: Array | list[int]) -> "Mixture":
         """Keep some of the starts."""
         return Mixture(*(values[starts] for values in self))

@@ -66,9 +66,7 @@ def count_left_out(tally: Tally, tests: Sequence[Results]) -> float:
         return left_out
     patients = counted(left_out, "patient")
     names = " and ".join(repr(test.column.name) for test in tests)
-    blanks = [
-        t.column for t in tests if t.column.values[-1] is None and not t.negative.any()
-    ]
+    blanks = [t.column for t in tests if t.column.has_gap and not t.negative.any()]
     advice = "Fill in the results, or report this number with the estimates."
     if blanks:
         advice = (
@@ -159,7 +157,7 @@ def _read_results(
     test: Column, positive: Any, negative: Any, case_sensitive: bool
 ) -> tuple[Array, Array]:
     """Mark the profiles with a positive result, and those with a negative one."""
-    results = [level for level in test.values if level is not None]
+    results = test.present
     owner = f"the test {test.name!r}"
     if positive is not None:
         positives = select(results, positive, "positive", owner, case_sensitive)

@@ -17,9 +17,8 @@ from sklearn_da._results.diagnostic import (
     choose_columns,
     count_left_out,
 )
-from sklearn_da._results.independence import NO_DRAWS
+from sklearn_da._results.independence import NO_DRAWS, check_method
 from sklearn_da._results.study import Study
-from sklearn_da._utils.messages import check_option
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Floats, Random
 
@@ -30,7 +29,7 @@ def heterogeneity(
     study: Study, test: Hashable, positive: Any, negative: Any, by: Any, method: str
 ) -> pd.DataFrame:
     """Return the table of `accuracy.heterogeneity`."""
-    check_option("method", method, ("auto", "asymptotic", "monte_carlo"))
+    check_method(method)
     tally, rng = study.tally, make_rng(study.random_state)
     if method == "monte_carlo":
         require_whole(tally.counts, "A Monte Carlo p-value")

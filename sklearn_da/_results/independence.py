@@ -12,6 +12,12 @@ NO_DRAWS = (
 )
 
 
+def check_method(method: str, n_resamples: int | None = None) -> None:
+    """Check the options of a test whose p-value can be by Monte Carlo."""
+    check_option("method", method, ("auto", "asymptotic", "monte_carlo"))
+    check_optional_whole("n_resamples", n_resamples)
+
+
 def independence(
     study: Study,
     statistic: str = "q",
@@ -20,8 +26,7 @@ def independence(
 ) -> IndependenceResult:
     """Test whether the outcome depends on the profile."""
     check_option("statistic", statistic, ("q", "pearson", "g", "fisher"))
-    check_option("method", method, ("auto", "asymptotic", "monte_carlo"))
-    check_optional_whole("n_resamples", n_resamples)
+    check_method(method, n_resamples)
     if statistic == "q":
         study.require_log_odds("Q")
     rng = make_rng(study.random_state)

@@ -19,11 +19,7 @@ def telling_gaps(study: Study) -> list[Hashable]:
     Recorded values are tested column by column, and together in the complete profiles.
     """
     tally, rng = study.tally, make_rng(study.random_state)
-    gaps = {
-        c.name: c.codes == len(c.values) - 1
-        for c in tally.columns
-        if c.values[-1] is None
-    }
+    gaps = {c.name: c.codes == len(c.values) - 1 for c in tally.columns if c.has_gap}
     if not gaps:
         return []
 

@@ -77,7 +77,7 @@ def choose_references(
 
 
 def _default_reference(column: Column, binned: bool) -> Any:
-    positive = positive_by_meaning([v for v in column.values if v is not None])
+    positive = positive_by_meaning(column.present)
     if positive is not None and not positive.all():
         return positive.argmin()
     return natural_order(column, binned)[0]

@@ -10,10 +10,10 @@ from sklearn_da._inference.independence import (
 )
 from sklearn_da._inference.pairs import adjust
 from sklearn_da._inference.predictors import MainEffects, Test
-from sklearn_da._results.independence import NO_DRAWS
+from sklearn_da._results.independence import NO_DRAWS, check_method
 from sklearn_da._results.study import Study, remembered
-from sklearn_da._utils.messages import check_option, listed, warn
-from sklearn_da._utils.parameters import check_optional_whole, make_rng
+from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.parameters import make_rng
 from sklearn_da.exceptions import AliasedWarning
 
 MAX_PARAMETERS = 500
@@ -73,7 +73,7 @@ def compare_predictors(
     study: Study, method: str, n_resamples: int | None
 ) -> pd.DataFrame:
     """Return the table of `inspection.compare_predictors`."""
-    _check_options(method, n_resamples)
+    check_method(method, n_resamples)
     table = predictor_tests(study, method, n_resamples).copy()
     if aliased := table.attrs["aliased"]:
         warn(
@@ -89,7 +89,7 @@ def interactions(
     study: Study, method: str = "auto", n_resamples: int | None = None
 ) -> IndependenceResult:
     """Test the model of main effects against the profiles."""
-    _check_options(method, n_resamples)
+    check_method(method, n_resamples)
     model = main_effects(study)
     (drawn,) = _choose_draws(study, method, [model.has_sparse_cells()])
     most = n_resamples or model.default_draws(1, study.alpha)
@@ -111,11 +111,6 @@ def main_effects(study: Study) -> MainEffects:
             "All patients so far are of one class: there is nothing to test."
         )
     return MainEffects(tally.codes, tally.sizes, tally.counts)
-
-
-def _check_options(method: str, n_resamples: int | None) -> None:
-    check_option("method", method, ("auto", "asymptotic", "monte_carlo"))
-    check_optional_whole("n_resamples", n_resamples)
 
 
 def _choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:

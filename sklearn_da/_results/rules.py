@@ -32,7 +32,7 @@ def write_rule(study: Study, allowed: dict[int, Array], brief: bool = False) -> 
 def _condition(study: Study, j: int, allowed: Array, brief: bool) -> str:
     tally, column = study.tally, study.tally.columns[j]
     name = _quoted(column.name)
-    present = [level for level in column.values if level is not None]
+    present = column.present
     places = np.flatnonzero(allowed[: len(present)])
     gap = ["missing"] * int(allowed[len(present) :].any())
     if len(places) == len(present) > 2 or (
@@ -60,7 +60,8 @@ def _starts(tally: Tally, column: Column, present: list[Any]) -> list[Any]:
     """
     if column.name in tally.bins:
         cuts = tally.bins[column.name]
-        return [[None, *cuts][bin_names(cuts).index(level)] for level in present]
+        starts = dict(zip(bin_names(cuts), [None, *cuts], strict=True))
+        return [starts[level] for level in present]
     return present if len(present) > MANY_VALUES and column.is_numeric else []
 
 

@@ -38,7 +38,7 @@ def grow_strata(
 def rule_ranks(tally: Tally) -> list[int]:
     """Count the ranked levels of each column. For a rule, numbers are ranked too."""
     return [
-        len(c.values) - (c.values[-1] is None) if c.is_numeric else n_ranks
+        len(c.values) - c.has_gap if c.is_numeric else n_ranks
         for c, n_ranks in zip(tally.columns, tally.ranked, strict=True)
     ]
 

@@ -32,7 +32,7 @@ def methods_section(study: Study, analyses: list[str], version: str) -> Section:
         f"{phrases.joined(tally.names, 40)}.",
         *[f"Continuous predictors were cut: {'; '.join(cut)}."] * bool(cut),
     ]
-    if any(column.values[-1] is None for column in tally.columns):
+    if any(column.has_gap for column in tally.columns):
         sentences.append("Missing values were kept as a level of their own.")
     if dropped := study.n_dropped - tally.n_blank:
         sentences.append(

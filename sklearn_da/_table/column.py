@@ -32,6 +32,16 @@ class Column:
         numbers = all(v is None or type(v) in (int, float) for v in self.values)
         return numbers and self.order is None
 
+    @property
+    def has_gap(self) -> bool:
+        """Whether a column of merged levels has the missing one, which comes last."""
+        return self.values[-1] is None
+
+    @property
+    def present(self) -> list[Any]:
+        """The levels of a column of merged levels, but for the missing one."""
+        return [level for level in self.values if level is not None]
+
     def take(self, rows: Array) -> "Column":
         """Return the given rows."""
         return replace(self, codes=self.codes[rows])
@@ -91,7 +101,7 @@ class Column:
 
     def to_categorical(self, ordered: bool = False) -> pd.Categorical:
         """Convert a column of merged levels for pandas."""
-        present = [level for level in self.values if level is not None]
+        present = self.present
         # Left to infer a type, pandas would round large integers that sit by floats.
         mixed = len({type(level) for level in present}) > 1
         large = mixed and any(isinstance(v, int) and abs(v) > 2**53 for v in present)

@@ -114,7 +114,7 @@ def _warn_dates(name: Hashable, levels: Sequence[Any]) -> None:
 def warn_many_levels(tally: Tally) -> None:
     """Point out columns that look continuous or like identifiers."""
     for column in tally.columns:
-        values = [level for level in column.values if level is not None]
+        values = column.present
         if column.name in tally.bins and _IDENTIFIER.search(str(column.name)):
             warn(
                 f"Column {column.name!r} is named like an identifier, but was cut into "
