@@ -11,8 +11,14 @@ from numpy.testing import assert_allclose
 from sklearn_da import ProfileTable
 from tests.stored import make_samples as samples
 
-FOLDER = Path(__file__).parent / "stored" / "release_0073e8f"
-RELEASE = json.loads((FOLDER / "record.json").read_text(encoding="utf-8"))
+STORED = Path(__file__).parent / "stored"
+RELEASES = {
+    path.parent.name: json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(STORED.glob("release_*/record.json"))
+}
+NAMES = [(r, name) for r, record in RELEASES.items() for name in record["signatures"]]
+MODELS = [(r, name) for r, record in RELEASES.items() for name in record["models"]]
+EXACT = {"profiles", "counts", "predict", "wald_letters", "apply", "rules", "labels"}
 # Defaults that gave wrong or empty results, as (name, parameter): today's default.
 CORRECTED = {
     ("DistanceAssociation.summary", "max_profiles"): "None",
@@ -22,8 +28,8 @@ CORRECTED = {
 }
 
 
-def stored(name):
-    return pickle.loads((FOLDER / f"{name}.pkl").read_bytes())
+def stored(release, name):
+    return pickle.loads((STORED / release / f"{name}.pkl").read_bytes())
 
 
 @pytest.fixture(scope="module")
@@ -31,12 +37,12 @@ def signatures():
     return samples.signatures()
 
 
-@pytest.mark.parametrize("name", RELEASE["signatures"])
-def test_released_name_takes_the_released_arguments(signatures, name):
+@pytest.mark.parametrize(("release", "name"), NAMES)
+def test_released_name_takes_the_released_arguments(signatures, release, name):
     assert name in signatures
     old = [
         [parameter, kind, CORRECTED.get((name.split(":")[1], parameter), default)]
-        for parameter, kind, default in RELEASE["signatures"][name] or []
+        for parameter, kind, default in RELEASES[release]["signatures"][name] or []
     ]
     new = signatures[name] or []
     by_position = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
@@ -47,49 +53,66 @@ def test_released_name_takes_the_released_arguments(signatures, name):
 
 def test_results_keep_their_columns_and_attributes():
     today = samples.result_names()
-    for result, columns in RELEASE["columns"].items():
-        assert today["columns"][result][: len(columns)] == columns
-    for result, attributes in RELEASE["attributes"].items():
-        assert set(attributes) <= set(today["attributes"][result])
+    assert len(RELEASES) == 2
+    for record in RELEASES.values():
+        for result, columns in record["columns"].items():
+            assert today["columns"][result][: len(columns)] == columns
+        for kind in ("attributes", "attrs", "rows"):
+            for result, names in record.get(kind, {}).items():
+                assert set(names) <= set(today[kind][result])
+        assert record.get("report", {}).items() <= today["report"].items()
 
 
-@pytest.mark.parametrize("name", samples.MODELS)
-def test_stored_model_gives_what_it_gave(name):
-    today, released = samples.results(stored(name), name), RELEASE["models"][name]
-    for result in ("profiles", "counts", "predict", "wald_letters"):
-        assert today[result] == released[result]
-    for result in ("predict_proba", "transform", "q_stat", "wald_p"):
-        assert_allclose(today[result], released[result], rtol=1e-7, atol=1e-12)
+@pytest.mark.parametrize(("release", "name"), MODELS)
+def test_stored_model_gives_what_it_gave(release, name):
+    today = samples.results(stored(release, name), name)
+    for result, released in RELEASES[release]["models"][name].items():
+        if result in EXACT:
+            assert today[result] == released
+        else:
+            # The release searched for Firth's limits to about five digits.
+            tolerance = 1e-4 if result == "odds_ratios" else 1e-7
+            assert_allclose(today[result], released, rtol=tolerance, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", samples.MODELS)
-def test_stored_model_can_be_reported_stored_again_and_updated(name):
-    model = pickle.loads(pickle.dumps(stored(name)))
+@pytest.mark.parametrize(("release", "name"), MODELS)
+def test_stored_model_can_be_reported_stored_again_and_updated(release, name):
+    model = pickle.loads(pickle.dumps(stored(release, name)))
     assert "300 patients" in model.summary()
     outcome, columns, _ = samples.MODELS[name]
     data = samples.patients(300, 0)
     model.partial_fit(data[columns], data[outcome])
-    assert (model.table_.counts / 2).tolist() == RELEASE["models"][name]["counts"]
+    assert (model.table_.counts / 2).tolist() == RELEASES[release]["models"][name][
+        "counts"
+    ]
 
 
-@pytest.mark.parametrize("name", samples.MODELS)
-def test_stored_table_opens_whole(name):
-    model, frame = stored(name), pd.read_csv(FOLDER / f"{name}.csv")
+@pytest.mark.parametrize(("release", "name"), MODELS)
+def test_stored_table_opens_whole(release, name):
+    model, frame = stored(release, name), pd.read_csv(STORED / release / f"{name}.csv")
     outcome = samples.MODELS[name][0]
-    table = ProfileTable.from_frame(frame, outcome, "count", bins=model.bins)
+    table = ProfileTable.from_frame(frame, outcome, "count", bins=model.bins_)
     assert table.counts.sum() == 300
     assert table == model.table_
 
 
 @pytest.mark.parametrize("name", ["plain", "shrunk", "reduced_rank"])
 def test_profiles_come_in_the_released_order(name):
-    today, released = samples.results(samples.fit(name), name), RELEASE["models"][name]
-    for result in ("profiles", "counts", "wald_letters"):
-        assert today[result] == released[result]
+    today = samples.results(samples.fit(name), name)
+    for record in RELEASES.values():
+        for result in ("profiles", "counts", "wald_letters"):
+            assert today[result] == record["models"][name][result]
+
+
+@pytest.mark.parametrize("name", ["chosen_bins", "strata", "clusters"])
+def test_chosen_bins_give_the_released_profiles(name):
+    today = samples.results(samples.fit(name), name)
+    for result in ("profiles", "counts"):
+        assert today[result] == RELEASES["release_c56b56b"]["models"][name][result]
 
 
 def test_stored_table_with_untidy_cuts_pools_with_a_new_one():
-    old, new = stored("binned").table_, samples.fit("binned").table_
+    old, new = stored("release_0073e8f", "binned").table_, samples.fit("binned").table_
     assert "0.2 to <0.30000000000000004" in old.profiles["dose"].cat.categories
     assert "0.3 to <0.4" in new.profiles["dose"].cat.categories
     for pooled in (old + new, new + old):

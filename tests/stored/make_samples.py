@@ -9,6 +9,7 @@ import inspect
 import json
 import pickle
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -16,13 +17,22 @@ import numpy as np
 import pandas as pd
 
 import sklearn_da
-from sklearn_da import DistanceAssociation
+from sklearn_da import DistanceAssociation, LatentClassAssociation, RiskStrata
 
 MODELS = {
     "plain": ("ill", ["sex", "grade"], {}),
     "binned": ("ill", ["sex", "age", "dose"], {}),
     "shrunk": ("ill", ["sex", "grade", "age"], {"shrinkage": "auto"}),
     "reduced_rank": ("stage", ["sex", "grade"], {"n_components": 1}),
+    "chosen_bins": ("ill", ["sex", "age"], {"bins": "auto"}),
+    "strata": ("ill", ["sex", "grade", "age"], {"bins": "auto"}),
+    "staged_strata": ("stage", ["grade", "age"], {}),
+    "clusters": ("stage", ["grade", "age"], {"n_clusters": 2}),
+}
+ESTIMATORS = {
+    "strata": RiskStrata,
+    "staged_strata": RiskStrata,
+    "clusters": LatentClassAssociation,
 }
 # The third cut point of the dose is 0.30000000000000004.
 BINS = {"age": [50, 65], "dose": np.arange(0.1, 0.5, 0.1).tolist()}
@@ -48,7 +58,8 @@ def fit(name):
     outcome, columns, settings = MODELS[name]
     data = patients(300, 0)
     bins = {column: BINS[column] for column in columns if column in BINS}
-    model = DistanceAssociation(bins=bins or None, **settings)
+    estimator = ESTIMATORS.get(name, DistanceAssociation)
+    model = estimator(**{"bins": bins or None} | settings)
     return model.fit(data[columns], data[outcome])
 
 
@@ -86,6 +97,9 @@ def result_names():
     """The columns and attributes of each kind of result."""
     binary = DistanceAssociation().fit(*sklearn_da.datasets.load_coronary(True))
     staged = DistanceAssociation().fit(*sklearn_da.datasets.load_mental_health(True))
+    strata = RiskStrata().fit(*sklearn_da.datasets.load_coronary(True))
+    clusters = LatentClassAssociation().fit(*sklearn_da.datasets.load_coronary(True))
+    inspection, studies = sklearn_da.inspection, sklearn_da.accuracy
     accuracy = binary.diagnostic_accuracy("exercise_test", by="sex")
     frames = {
         "pairs": binary.pairwise_,
@@ -96,7 +110,18 @@ def result_names():
         "dimensions": staged.compare_dimensions(),
         "long form": binary.table_.to_frame(),
         "rates": sklearn_da.simulation.rejection_rates([[0.25] * 2] * 2, 50, 10),
+        "strata": strata.strata_,
+        "rules": strata.rules_,
+        "splits": strata.splits_,
+        "selection": clusters.selection_,
+        "predictors": inspection.compare_predictors(binary),
+        "odds ratios": inspection.odds_ratios(binary),
+        "two tests": studies.compare_tests(binary, "exercise_test", "resting_ecg"),
+        "likelihood ratios": studies.likelihood_ratios(binary, "exercise_test"),
+        "heterogeneity": studies.heterogeneity(binary, "exercise_test"),
     }
+    with tempfile.TemporaryDirectory() as folder:
+        page = sklearn_da.report.write_report(binary, Path(folder) / "page.html")
     plot = sklearn_da.plot
     objects = {
         "model": binary,
@@ -106,11 +131,22 @@ def result_names():
         "map": plot.UnfoldingDisplay.from_estimator(binary),
         "matrix": plot.PairwiseDisplay.from_estimator(binary),
         "forest": plot.AccuracyDisplay.from_estimator(binary, "exercise_test"),
+        "strata": strata,
+        "clusters": clusters,
+        "summary": binary.summary(),
+        "interactions": inspection.interaction_test(binary),
+        "plane": plot.UnfoldingDisplay.from_estimator(staged),
+        "odds ratio forest": plot.OddsRatioDisplay.from_estimator(binary),
+        "simplex": plot.SimplexDisplay.from_estimator(binary),
+        "strata map": plot.StrataDisplay.from_estimator(strata),
     }
     return {
+        "report": {"returns a path": isinstance(page, Path)},
+        "attrs": {k: list(v.attrs) for k, v in frames.items()},
+        "rows": {k: frames[k].index.tolist() for k in ("two tests", "heterogeneity")},
         "columns": {k: [*v.index.names, *v.columns] for k, v in frames.items()},
         "attributes": {
-            k: [name for name in dir(v) if not name.startswith("_")]
+            k: [name for name in dir(v) if name[0] != "_" and not hasattr("", name)]
             for k, v in objects.items()
         },
     }
@@ -118,16 +154,38 @@ def result_names():
 
 def results(model, name):
     new = new_patients(name)
-    return {
+    found = {
         "profiles": model.profiles_.astype(object).map(str).to_numpy().tolist(),
         "counts": model.table_.counts.tolist(),
         "predict": model.predict(new).tolist(),
         "predict_proba": model.predict_proba(new).tolist(),
-        "transform": model.transform(new).tolist(),
+        "row_coords": model.row_coords_.tolist(),
+    }
+    if isinstance(model, RiskStrata):
+        return found | {
+            "apply": model.apply(new).tolist(),
+            "rules": model.rules_.to_numpy().tolist(),
+            "split_p": model.splits_["p_value"].tolist(),
+        }
+    found["transform"] = model.transform(new).tolist()
+    if isinstance(model, LatentClassAssociation):
+        return found | {"labels": model.labels_.tolist(), "bic": model.bic_}
+    found |= {
         "q_stat": model.q_stat_,
         "wald_p": model.compare_profiles(0, "wald")["p_adjusted"].tolist(),
         "wald_letters": model.risk_groups("wald").tolist(),
     }
+    if len(model.classes_) == 2:
+        tests = sklearn_da.inspection.compare_predictors(model, "asymptotic")
+        ratios = sklearn_da.inspection.odds_ratios(model).dropna()
+        with warnings.catch_warnings(action="ignore"):  # Some have no recorded sex.
+            accuracy = model.diagnostic_accuracy("sex", "man", by=[])
+        found |= {
+            "predictor_p": tests["p_value"].tolist(),
+            "odds_ratios": ratios.to_numpy().tolist(),
+            "accuracy": accuracy.dropna().to_numpy().tolist(),
+        }
+    return found
 
 
 def main(folder):
