@@ -17,17 +17,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sklearn_da._models.geometry import Map
 from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section
-from sklearn_da._table.bins import given_cuts
+from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.requests import given_cuts
 from sklearn_da._table.column import Column
 from sklearn_da._table.counting import count
-from sklearn_da._table.cuts import READABLE_BINS
 from sklearn_da._table.grouping import spread
+from sklearn_da._table.inputs.arguments import read_predictors
 from sklearn_da._table.matching import Match, Unseen, match, share_correct
-from sklearn_da._table.outcome import declared_classes
 from sklearn_da._table.profile_table import ProfileTable
-from sklearn_da._table.reading import read_predictors
 from sklearn_da._table.records import Records, pool
-from sklearn_da._table.suspects import warn_many_levels
+from sklearn_da._table.rules.file_accidents import warn_many_levels
+from sklearn_da._table.rules.outcome import declared_classes
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.parameters import check_parameters

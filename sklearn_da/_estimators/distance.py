@@ -11,21 +11,21 @@ from sklearn.base import (
 )
 
 from sklearn_da._estimators.base import TableClassifier, map_attributes
-from sklearn_da._estimators.fitting import fit_map
+from sklearn_da._estimators.distance_fit import fit_map
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._inference.pairs import LogOddsRatios
 from sklearn_da._inference.statistics import degrees_of_freedom
 from sklearn_da._models.geometry import best_points
-from sklearn_da._models.logistic import Logistic, fit_main_effects
+from sklearn_da._models.ridge_logistic import Logistic, fit_ridge_logistic
 from sklearn_da._results import pairs
 from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.dimensions import dimensions
-from sklearn_da._results.groups import letters
 from sklearn_da._results.independence import default_test, independence, observed_q
+from sklearn_da._results.letters import letters
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.notes import describe_model
 from sklearn_da._summary.reports import distance_report
-from sklearn_da._table.cuts import FINE_BINS, READABLE_BINS
+from sklearn_da._table.bins.cut_points import FINE_BINS, READABLE_BINS
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
@@ -413,7 +413,7 @@ class DistanceAssociation(
             return Logistic(**self._prior)
         if "fallback" not in self._cache:
             tally = self.table_._tally
-            self._cache["fallback"] = fit_main_effects(
+            self._cache["fallback"] = fit_ridge_logistic(
                 tally.codes, tally.sizes, tally.counts
             )
         return self._cache["fallback"]

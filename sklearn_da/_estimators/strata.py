@@ -20,7 +20,7 @@ from sklearn_da._results.strata import (
 )
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.reports import strata_report
-from sklearn_da._table.cuts import FINE_BINS
+from sklearn_da._table.bins.cut_points import FINE_BINS
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sklearn_da._inference.search import Search
-from sklearn_da._models.canonical import canonical_order
+from sklearn_da._inference.split_search import Search
+from sklearn_da._models.canonical_order import canonical_order
 from sklearn_da._models.splits import ColumnSplits
 from sklearn_da._models.tree import Node, Tree, collapse
 from sklearn_da._utils.typing import Array, Random

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import xlogy
 
-from sklearn_da._models.terms import indicators
+from sklearn_da._models.ridge_terms import indicators
 from sklearn_da._utils.typing import Array, Floats
 
 _MAX_PRODUCTS = 5_000_000

@@ -18,9 +18,9 @@ from sklearn_da._results.diagnostic import (
 )
 from sklearn_da._results.study import Study
 from sklearn_da._table.column import Column
-from sklearn_da._table.labels import spell
-from sklearn_da._table.meaning import select
-from sklearn_da._table.natural import natural_order
+from sklearn_da._table.rules.labels import spell
+from sklearn_da._table.rules.level_order import natural_order
+from sklearn_da._table.rules.positive_labels import select
 from sklearn_da._table.tally import profile_label
 from sklearn_da._utils.messages import check_option, counted
 from sklearn_da._utils.parameters import check_share
@@ -144,7 +144,7 @@ class Accuracy:
 
 def _states(study: Study, unverified: Any) -> list[Array]:
     if unverified is None:
-        diseased = study.require_disease()
+        diseased = study.disease_or_raise()
         return [diseased, ~diseased]
     tally = study.tally
     owner = f"the outcome {tally.outcome!r}"
@@ -164,7 +164,7 @@ def _states(study: Study, unverified: Any) -> list[Array]:
         tally, classes=tally.classes[~lacking], counts=tally.counts[:, ~lacking]
     )
     diseased = np.zeros(len(classes), bool)
-    diseased[~lacking] = replace(study, tally=verified).require_disease()
+    diseased[~lacking] = replace(study, tally=verified).disease_or_raise()
     return [diseased, ~diseased & ~lacking, lacking]
 
 
@@ -173,7 +173,7 @@ def likelihood_ratios(study: Study, test: Hashable, by: Any) -> pd.DataFrame:
     tally = study.tally
     column = named_column(tally, test, "test")
     patterns = Patterns(tally, choose_columns(tally, by, "by", [column]))
-    diseased = study.require_disease()
+    diseased = study.disease_or_raise()
     places = natural_order(column, column.name in tally.bins)
     places = [place for place in places if column.values[place] is not None]
     if not places:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._table.column import Column, find_column
-from sklearn_da._table.frames import escape
 from sklearn_da._table.grouping import group_rows
-from sklearn_da._table.meaning import positive_by_meaning, select
+from sklearn_da._table.inputs.frames import escape
+from sklearn_da._table.rules.positive_labels import positive_by_meaning, select
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array, Floats

@@ -22,7 +22,7 @@ from sklearn_da._results.predictors import (
 )
 from sklearn_da._results.strata import grow_strata, rule_ranks
 from sklearn_da._results.study import Study, remembered
-from sklearn_da._table.coarse import coarsened
+from sklearn_da._table.bins.joining import coarsened
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
 
@@ -104,7 +104,7 @@ class Evidence:
     def levels(self) -> pd.DataFrame | None:
         """The adjusted odds ratios of the levels that may be shown."""
         study = self.readable
-        diseased, filled = study.diseased(), study.tally.counts.any(axis=0)
+        diseased, filled = study.disease_or_guess(), study.tally.counts.any(axis=0)
         known = (
             self.has_contrast
             and diseased is not None

@@ -35,7 +35,7 @@ def heterogeneity(
         require_whole(tally.counts, "A Monte Carlo p-value")
     results = Results.read(tally, test, positive, negative)
     patterns = Patterns(tally, choose_columns(tally, by, "by", [results.column]))
-    diseased = study.require_disease()
+    diseased = study.disease_or_raise()
     left_out = count_left_out(tally, [results])
     tables = patterns.count(
         tally.counts, [diseased, ~diseased], [results.positive, results.negative]

@@ -11,10 +11,10 @@ from sklearn_da._inference.firth import firth_effects
 from sklearn_da._models.main_effects import Design
 from sklearn_da._results.predictors import check_size
 from sklearn_da._results.study import Study, remembered
-from sklearn_da._table import labels
 from sklearn_da._table.column import Column, find_column
-from sklearn_da._table.meaning import positive_by_meaning, select
-from sklearn_da._table.natural import natural_order
+from sklearn_da._table.rules import labels
+from sklearn_da._table.rules.level_order import natural_order
+from sklearn_da._table.rules.positive_labels import positive_by_meaning, select
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array, Floats
@@ -91,7 +91,9 @@ def level_table(
     check_size(study, n_logits=1)
     tally = study.tally
     diseased = (
-        np.arange(2) == study.disease() if study.binary else study.require_disease()
+        np.arange(2) == study.disease_column_or_guess()
+        if study.binary
+        else study.disease_or_raise()
     )
     table = np.column_stack([tally.counts @ ~diseased, tally.counts @ diseased])
     if not table.any(axis=0).all():

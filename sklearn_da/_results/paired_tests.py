@@ -29,7 +29,7 @@ def compare_tests(
             f"a and b are the same test, {columns[0].name!r}. Name two columns."
         )
     patterns = Patterns(tally, choose_columns(tally, by, "by", columns))
-    diseased = study.require_disease()
+    diseased = study.disease_or_raise()
     first, second = tests = [Results.read(tally, t, positive, negative) for t in (a, b)]
     left_out = count_left_out(tally, tests)
     study.warn_of_weights()

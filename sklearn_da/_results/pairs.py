@@ -36,7 +36,7 @@ def log_odds_ratios(study: Study, baseline: Any) -> pairs.LogOddsRatios:
             "compare_profiles(baseline=...) instead."
         )
     study.warn_of_weights()
-    reference = 1 - study.disease() if study.binary else 0
+    reference = 1 - study.disease_column_or_guess() if study.binary else 0
     return pairs.log_odds_ratios(counts, baseline, reference)
 
 
@@ -98,7 +98,7 @@ def pair_table(study: Study, tests: PairTests) -> pd.DataFrame:
         distance = np.sqrt(sum((axis[a] - axis[b]) ** 2 for axis in points.T))
     odds = {}
     if study.binary:
-        sick = study.disease()
+        sick = study.disease_column_or_guess()
         order = [sick, 1 - sick]
         diseased, healthy = counts.T[order]
         statistic, ratio, low, high = pairs.odds_ratios(

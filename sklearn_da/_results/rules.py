@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from sklearn_da._results.study import Study
-from sklearn_da._table.bins import bin_names, span_name
+from sklearn_da._table.bins.cut_points import MANY_VALUES
+from sklearn_da._table.bins.requests import bin_names, span_name
 from sklearn_da._table.column import Column
-from sklearn_da._table.cuts import MANY_VALUES
-from sklearn_da._table.labels import spell
-from sklearn_da._table.natural import natural_order
+from sklearn_da._table.rules.labels import spell
+from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.typing import Array
 

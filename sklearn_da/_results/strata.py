@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from sklearn_da._inference.cross_validation import cross_validate
 from sklearn_da._inference.strata import StrataSettings, find_strata
-from sklearn_da._inference.validation import cross_validate
-from sklearn_da._models.canonical import canonical_order
-from sklearn_da._models.logistic import fit_main_effects
+from sklearn_da._models.canonical_order import canonical_order
+from sklearn_da._models.ridge_logistic import fit_ridge_logistic
 from sklearn_da._models.tree import Tree, stratum_proba
 from sklearn_da._results.rules import write_rule
 from sklearn_da._results.study import Study, remembered
-from sklearn_da._table.cuts import MANY_VALUES
+from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array, Floats, Random
@@ -46,7 +46,7 @@ def rule_ranks(tally: Tally) -> list[int]:
 def strata_table(study: Study, counts: Array) -> pd.DataFrame:
     """Return the patients of each stratum, and their risk if the disease is known."""
     table = pd.DataFrame({"patients": counts.sum(axis=1)}).rename_axis("stratum")
-    if (diseased := study.stated_disease()) is not None:
+    if (diseased := study.disease_if_stated()) is not None:
         table["risk"] = counts @ diseased / table["patients"]
     return table
 
@@ -104,11 +104,14 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
         return stratum_proba(counts.sum(axis=0)[None]).repeat(len(codes), axis=0)
 
     def logistic(rows: Array, counts: Array) -> Floats:
-        model = fit_main_effects(codes[rows], tally.sizes, counts, slopes)
+        model = fit_ridge_logistic(codes[rows], tally.sizes, counts, slopes)
         return np.exp(model.log_proba(codes))
 
     scores = cross_validate(
-        tally.counts[order], [strata, prevalence, logistic], study.stated_disease(), rng
+        tally.counts[order],
+        [strata, prevalence, logistic],
+        study.disease_if_stated(),
+        rng,
     )
     return pd.DataFrame(
         scores, ["strata", "prevalence", "logistic"], ["log_loss", "auc"]

@@ -8,7 +8,11 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
-from sklearn_da._table.meaning import means_unknown, positive_by_meaning, select
+from sklearn_da._table.rules.positive_labels import (
+    means_unknown,
+    positive_by_meaning,
+    select,
+)
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount, listed, warn
 from sklearn_da._utils.parameters import check_whole
@@ -84,7 +88,7 @@ class Study:
     def severity(self, counts: Array) -> Floats:
         """Return the risk in each row of counts or, with stages, the mean stage."""
         if self.binary:
-            return counts[:, self.disease()] / counts.sum(axis=1)
+            return counts[:, self.disease_column_or_guess()] / counts.sum(axis=1)
         return counts @ self.tally.stages / counts.sum(axis=1)
 
     def warn_of_weights(self, if_sparse: str = "") -> None:
@@ -98,7 +102,7 @@ class Study:
                 SparseTableWarning if if_sparse else WeightWarning,
             )
 
-    def stated_disease(self) -> Array | None:
+    def disease_if_stated(self) -> Array | None:
         """Mark the diseased classes, if `pos_label` or their meaning tells."""
         classes = self.tally.classes
         if self.pos_label is None:
@@ -133,10 +137,10 @@ class Study:
                 PositiveLabelWarning,
             )
 
-    def require_disease(self) -> Array:
+    def disease_or_raise(self) -> Array:
         """Mark the diseased classes, which must not be assumed."""
         tally = self.tally
-        diseased = self.stated_disease()
+        diseased = self.disease_if_stated()
         if diseased is None:
             raise ValueError(
                 f"The outcome {tally.outcome!r} has the classes "
@@ -146,20 +150,24 @@ class Study:
             )
         return diseased
 
-    def diseased(self) -> Array | None:
+    def disease_or_guess(self) -> Array | None:
         """Mark the diseased classes, assuming one of two if need be."""
-        return np.arange(2) == self.disease() if self.binary else self.stated_disease()
+        return (
+            np.arange(2) == self.disease_column_or_guess()
+            if self.binary
+            else self.disease_if_stated()
+        )
 
     def by_risk(self, counts: Array) -> Array:
         """Order rows of counts from the highest risk, or mean stage, down."""
-        diseased = self.diseased()
+        diseased = self.disease_or_guess()
         if diseased is None:
             return np.argsort(-self.severity(counts), kind="stable")
         return np.argsort(-(counts @ diseased) / counts.sum(axis=1), kind="stable")
 
-    def disease(self) -> int:
+    def disease_column_or_guess(self) -> int:
         """Return which of two classes is the disease; warn if it is assumed."""
-        diseased = self.stated_disease()
+        diseased = self.disease_if_stated()
         if diseased is not None:
             return int(diseased.argmax())
         classes = self.tally.classes

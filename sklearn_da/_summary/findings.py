@@ -53,7 +53,7 @@ def cautions(evidence: Evidence) -> list[str]:
 
 def _dependence(evidence: Evidence) -> str:
     study, test = evidence.study, evidence.test
-    subject = "The outcome" if study.diseased() is None else "Risk"
+    subject = "The outcome" if study.disease_or_guess() is None else "Risk"
     if test is None:
         return (
             f"The table is too large to test here whether {subject.lower()} depends "
@@ -134,7 +134,7 @@ def extremes(
     study: Study, counts: Array, kinds: list[str], scope: str = ""
 ) -> list[str]:
     """Write a sentence for each of two rows of counts: the highest, and the lowest."""
-    diseased, names = study.diseased(), phrases.class_names(study)
+    diseased, names = study.disease_or_guess(), phrases.class_names(study)
     sentences = []
     for row, other, kind, end in zip(
         counts, counts[::-1], kinds, ("highest", "lowest"), strict=True

@@ -1,7 +1,7 @@
 """The paragraph of methods, which tells of those analyses that a report holds."""
 
+from sklearn_da._inference.cross_validation import N_FOLDS
 from sklearn_da._inference.independence import IndependenceResult
-from sklearn_da._inference.validation import N_FOLDS
 from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.pairs import can_test_all
 from sklearn_da._results.study import Study

@@ -12,7 +12,7 @@ _MAX_CLASSES = 6  # Beyond this, a row cannot list them all.
 
 def patients_section(study: Study) -> Section:
     """Count the patients, and say which of them are diseased."""
-    diseased = study.diseased()
+    diseased = study.disease_or_guess()
     tally, n_dropped = study.tally, study.n_dropped
     totals = tally.counts.sum(axis=0)
     dropped = [
@@ -37,7 +37,7 @@ def patients_section(study: Study) -> Section:
         kind = "class is" if len(stages) == 1 else "classes are"
         named = listed(stages, _MAX_LISTED)
         disease = f"The diseased {kind} {named}: {share} of the patients."
-    if study.binary and study.stated_disease() is None:
+    if study.binary and study.disease_if_stated() is None:
         disease += " This is assumed, because it sorts last. Set pos_label to be sure."
     sentences = [
         f"{counted(totals.sum(), 'patient')} used, in "
@@ -55,7 +55,7 @@ def outcome_columns(
     """Return columns of text for the outcomes of some groups, and notes on them."""
     patients = counts.sum(axis=1)
     columns, notes = [("Patients", [amount(n) for n in patients])], []
-    if (diseased := study.diseased()) is not None:
+    if (diseased := study.disease_or_guess()) is not None:
         risks = counts @ diseased / patients
         columns.append(("Risk", [phrases.percent(risk) for risk in risks]))
     names, stages = phrases.class_names(study), study.tally.stage_order()

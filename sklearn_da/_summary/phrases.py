@@ -8,7 +8,7 @@ import numpy as np
 
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._results.study import Study
-from sklearn_da._table.labels import spell
+from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
 
@@ -133,7 +133,10 @@ def spaced(cells: list[str], lines: list[list[str]]) -> list[str]:
 
 def disease(study: Study, diseased: Array | None = None) -> str:
     """Say which patients count as diseased."""
-    tally, diseased = study.tally, study.diseased() if diseased is None else diseased
+    tally, diseased = (
+        study.tally,
+        study.disease_or_guess() if diseased is None else diseased,
+    )
     classes = [tally.classes[j] for j in tally.stage_order() if np.asarray(diseased)[j]]
     return f"Diseased means that {shorten(str(tally.outcome))} is {listed(classes)}."
 

@@ -9,7 +9,7 @@ from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.predictors import n_parameters
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table
-from sklearn_da._table.labels import spell
+from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 
@@ -117,7 +117,7 @@ def predictors_section(evidence: Evidence, max_levels: int) -> Section:
     elif tests is not None:
         names = tests.sort_values("p_value", kind="stable").index[: max_levels // 2]
         table = [("Predictor", [shorten(str(name)) for name in names], "<")]
-        if study.diseased() is None:
+        if study.disease_or_guess() is None:
             notes.append("For odds ratios, list the diseased classes in pos_label.")
         if len(names) < len(tests):
             notes.append(

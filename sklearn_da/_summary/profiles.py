@@ -6,7 +6,7 @@ import pandas as pd
 from sklearn_da._inference.accuracy import proportion
 from sklearn_da._inference.statistics import is_sparse
 from sklearn_da._results.evidence import Evidence
-from sklearn_da._results.groups import report_letters
+from sklearn_da._results.letters import report_letters
 from sklearn_da._results.pairs import MAX_PAIRED, can_test_all, pair_table, pair_tests
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
@@ -22,7 +22,7 @@ def profiles_section(study: Study, rows: Array) -> Section:
     """List some profiles, from the highest risk down."""
     if not len(rows):
         return ["No profile has enough patients to be shown."]
-    tally, diseased = study.tally, study.diseased()
+    tally, diseased = study.tally, study.disease_or_guess()
     notes = ["A profile is one combination of the predictors."]
     if diseased is not None:
         sick, well = (

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from sklearn_da._inference.cross_validation import N_FOLDS
 from sklearn_da._inference.strata import StrataSettings
-from sklearn_da._inference.validation import N_FOLDS
 from sklearn_da._models.tree import Tree
 from sklearn_da._results.strata import rules_table, strata_worth
 from sklearn_da._results.study import Study
@@ -75,7 +75,9 @@ def worth_section(study: Study, settings: StrataSettings) -> Section:
         ("", ["Strata", "Prevalence alone", "Logistic regression"], "<"),
         ("Log loss (lower is better)", [f"{v:.3f}" for v in worth["log_loss"]], ">"),
         (
-            "AUC" if study.diseased() is not None else "Mean AUC of the classes",
+            "AUC"
+            if study.disease_or_guess() is not None
+            else "Mean AUC of the classes",
             auc,
             ">",
         ),

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_da._table import labels
+from sklearn_da._table.bins.cut_points import READABLE_BINS
 from sklearn_da._table.column import Column, blank_rows, merge_levels
-from sklearn_da._table.cuts import READABLE_BINS
 from sklearn_da._table.grouping import group_rows
-from sklearn_da._table.outcome import read_classes
 from sklearn_da._table.records import Records
-from sklearn_da._table.suspects import check_table
+from sklearn_da._table.rules import labels
+from sklearn_da._table.rules.file_accidents import check_table
+from sklearn_da._table.rules.outcome import read_classes
 from sklearn_da._table.tally import MAX_CELLS, Tally, check_cells
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_da._table.bins.assignment import apply_bins
 from sklearn_da._table.column import Column, concatenate, match_levels, rename
 from sklearn_da._table.counting import missing_error
-from sklearn_da._table.cutting import apply_bins
 from sklearn_da._table.grouping import group_rows
-from sklearn_da._table.labels import spell
-from sklearn_da._table.outcome import read_classes
-from sklearn_da._table.reading import read_outcome, read_weights
+from sklearn_da._table.inputs.arguments import read_outcome, read_weights
+from sklearn_da._table.rules.labels import spell
+from sklearn_da._table.rules.outcome import read_classes
 from sklearn_da._table.tally import Tally, profile_label
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_da._table import labels
-from sklearn_da._table.coding import read_column
 from sklearn_da._table.column import Column
 from sklearn_da._table.counting import count
-from sklearn_da._table.frames import escape, read_frame, split_wide
-from sklearn_da._table.reading import read_predictors, read_weights
+from sklearn_da._table.inputs.arguments import read_predictors, read_weights
+from sklearn_da._table.inputs.coding import read_column
+from sklearn_da._table.inputs.frames import escape, read_frame, split_wide
 from sklearn_da._table.records import Records, pool
+from sklearn_da._table.rules import labels
+from sklearn_da._table.rules.tables_of_counts import refuse_totals, warn_unlabelled
 from sklearn_da._table.tally import Tally
-from sklearn_da._table.wide import refuse_totals, warn_unlabelled
 from sklearn_da._utils.messages import counted
 from sklearn_da._utils.storage import stamp, unstamp
 from sklearn_da._utils.typing import Array

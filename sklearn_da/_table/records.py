@@ -7,7 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_da._table.bins import (
+from sklearn_da._table.bins.assignment import apply_bins
+from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.requests import (
     Bins,
     join_bins,
     resolve_bins,
@@ -15,16 +17,14 @@ from sklearn_da._table.bins import (
     survey_column,
 )
 from sklearn_da._table.column import Column, blank_rows, concatenate, rename
-from sklearn_da._table.cuts import READABLE_BINS
-from sklearn_da._table.cutting import apply_bins
 from sklearn_da._table.grouping import count_rows
-from sklearn_da._table.reading import (
+from sklearn_da._table.inputs.arguments import (
     outcome_name,
     read_outcome,
     read_predictors,
     read_weights,
 )
-from sklearn_da._table.wide import warn_unused_counts
+from sklearn_da._table.rules.tables_of_counts import warn_unused_counts
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Floats
 from sklearn_da.exceptions import SuspectDataWarning

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_da._table import labels
-from sklearn_da._table.bins import Bins
+from sklearn_da._table.bins.requests import Bins
 from sklearn_da._table.column import Column
 from sklearn_da._table.records import Records
+from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Array, Floats
 

@@ -12,7 +12,7 @@ from sklearn_da._results.diagnostic import choose_columns, named_column
 from sklearn_da._results.study import Study, largest
 from sklearn_da._summary import phrases
 from sklearn_da._summary.accuracy import result_notes
-from sklearn_da._table.labels import spell
+from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._tables import TableColumn, level_columns

@@ -10,8 +10,8 @@ from scipy.special import logit
 
 from sklearn_da._inference.accuracy import proportion
 from sklearn_da._models.geometry import point_covariances
-from sklearn_da._results.groups import report_letters
 from sklearn_da._results.independence import default_test
+from sklearn_da._results.letters import report_letters
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._utils.messages import amount, counted
@@ -60,7 +60,7 @@ def describe_points(
     ]
     log_odds = None
     if study.binary:
-        sick = study.disease()
+        sick = study.disease_column_or_guess()
         axis_labels = ["Position on the map", f"Probability of {classes[sick]}"]
         ends = model.col_coords_[[sick, 1 - sick], 0]
         offsets = model.col_effects_[[sick, 1 - sick]] - ends**2
@@ -122,7 +122,7 @@ def describe_profiles(
     tally, rows = study.tally, study.largest(max_profiles)
     risks = []
     if study.binary:
-        sick = study.disease()
+        sick = study.disease_column_or_guess()
         risk = model.expected_[:, sick] / model.expected_.sum(axis=1)
         rows = rows[np.argsort(-risk[rows], kind="stable")]
         heading = "Risk" if (model.expected_ == tally.counts).all() else "Fitted\nrisk"

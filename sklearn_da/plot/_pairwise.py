@@ -113,7 +113,7 @@ class PairwiseDisplay:
             ],
         )
         if study.binary:
-            sick = study.disease()
+            sick = study.disease_column_or_guess()
             diseased, healthy = study.require_log_odds("An odds ratio").T[
                 [sick, 1 - sick]
             ]

@@ -115,7 +115,7 @@ class SimplexDisplay:
         shares = counts / patients[:, None]
         places = study.tally.stages
         if study.binary:
-            places = (np.arange(2) == study.disease()).astype(int)
+            places = (np.arange(2) == study.disease_column_or_guess()).astype(int)
         corners = np.array(_CORNERS[n_classes], float)[places]
         opening = (
             f"Circles are {noun} at their observed shares, sized by their patients. "

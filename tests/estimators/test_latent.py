@@ -11,7 +11,7 @@ from scipy.special import logsumexp, softmax
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da import LatentClassAssociation, UnseenLevelWarning
-from sklearn_da._models import latent
+from sklearn_da._models import mixture_search
 from sklearn_da._models.mixture import EM, Mixture
 from tests.helpers import as_records, reference, squared_distances, tables
 from tests.test_storage import PublicOnly
@@ -133,7 +133,7 @@ def test_planted_clusters_are_found_and_none_invented(seed):
 def test_starts_on_a_sample_reach_the_fit_of_all_rows(monkeypatch):
     counts, _ = planted(0, THREE)
     expected = fit(counts).log_likelihood_
-    monkeypatch.setattr(latent, "_SAMPLE", 60)
+    monkeypatch.setattr(mixture_search, "_SAMPLE", 60)
     assert fit(counts).log_likelihood_ == pytest.approx(expected, abs=1e-3)
 
 
@@ -169,7 +169,7 @@ def test_unseen_profile_gets_the_average_of_the_clusters():
 
 
 def test_a_fit_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr(latent, "_MAX_LEAPS", 1)
+    monkeypatch.setattr(mixture_search, "_MAX_LEAPS", 1)
     with pytest.warns(ConvergenceWarning, match="3 clusters did not converge"):
         fit(R["counts"], 3)
 

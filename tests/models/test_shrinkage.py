@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from sklearn_da import DistanceAssociation
-from sklearn_da._models.logistic import fit_prior
+from sklearn_da._models.ridge_logistic import fit_prior
 from sklearn_da._models.shrinkage import best_weight
 from tests.helpers import fit_counts, reconstruct, tables
 

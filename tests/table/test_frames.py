@@ -21,7 +21,7 @@ from sklearn_da import (
     TwinSpellingWarning,
     UnusedCountsWarning,
 )
-from sklearn_da._table import engines
+from sklearn_da._table.inputs import engines
 from tests.helpers import cells
 
 

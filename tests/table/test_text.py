@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from sklearn_da import DistanceAssociation, ProfileTable
-from sklearn_da._table.text import LONG
+from sklearn_da._table.inputs.long_text import LONG
 from sklearn_da._utils.threads import thread_limit
 from tests.helpers import cells
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklearn_da._table.bins import bin_names
+from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.requests import bin_names
 from sklearn_da._table.column import Column
-from sklearn_da._table.cuts import READABLE_BINS
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.arrays import sum_by

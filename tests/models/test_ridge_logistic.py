@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
 from sklearn_da import DistanceAssociation, ProfileTable
-from sklearn_da._models import logistic
+from sklearn_da._models import ridge_logistic
 
 
 def one_hot_logistic():
@@ -20,7 +20,7 @@ def one_hot_logistic():
 @pytest.mark.parametrize("n_classes", [2, 4])
 @pytest.mark.parametrize("direct", [True, False])
 def test_unseen_profile_gets_the_main_effects_model(n_classes, direct, monkeypatch):
-    monkeypatch.setattr(logistic, "_is_small", lambda *_: direct)
+    monkeypatch.setattr(ridge_logistic, "_is_small", lambda *_: direct)
     rng = np.random.default_rng(0)
     X = rng.integers(3, size=(400, 3))
     X = X[X[:, 0] != X[:, 1]]
@@ -67,7 +67,7 @@ def test_column_order_does_not_matter():
 @pytest.mark.parametrize("direct", [True, False])
 @pytest.mark.parametrize("bend", [0, 1])
 def test_prior_on_bins_follows_a_line_or_a_curve(direct, bend, monkeypatch):
-    monkeypatch.setattr(logistic, "_is_small", lambda *_: direct)
+    monkeypatch.setattr(ridge_logistic, "_is_small", lambda *_: direct)
     rng = np.random.default_rng(0)
     X = rng.normal(size=(20_000, 3))
     y = rng.logistic(size=len(X)) < X[:, 0] + X[:, 1] / 2 + bend * (X[:, 2] ** 2 - 1)

@@ -9,15 +9,15 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from sklearn_da._table.bins import Bins, bin_names
-from sklearn_da._table.coding import read_classes_column, read_column
+from sklearn_da._table.bins.assignment import widened
+from sklearn_da._table.bins.cut_points import MANY_VALUES, SLACK, capped
+from sklearn_da._table.bins.missing_codes import warn_odd_numbers
+from sklearn_da._table.bins.requests import Bins, bin_names
 from sklearn_da._table.column import Column
-from sklearn_da._table.cuts import MANY_VALUES, SLACK, capped
-from sklearn_da._table.cutting import widened
-from sklearn_da._table.labels import MISSING_CODES
-from sklearn_da._table.lazy import Lazy
-from sklearn_da._table.odd_numbers import warn_odd_numbers
-from sklearn_da._table.reading import as_frame, get_column, weights_of
+from sklearn_da._table.inputs.arguments import as_frame, get_column, weights_of
+from sklearn_da._table.inputs.coding import read_classes_column, read_column
+from sklearn_da._table.inputs.lazy_frames import Lazy
+from sklearn_da._table.rules.labels import MISSING_CODES
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Floats
 

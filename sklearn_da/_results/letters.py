@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklearn_da._inference.groups import compact_letters
+from sklearn_da._inference.letters import compact_letters
 from sklearn_da._results.pairs import can_test_all, differences
 from sklearn_da._results.study import Study
 from sklearn_da._utils.typing import Array

@@ -23,7 +23,7 @@ def smoothed(table: Floats) -> Floats:
     return corrected(table, table[table > 0].min() / 2)
 
 
-class Climb:
+class NewtonClimb:
     """The state of a climb on a table whose mean count is 1."""
 
     def __init__(self, table: Floats, scores: Floats) -> None:
@@ -58,7 +58,7 @@ class Climb:
         return _predict(self.rows, self.cols).T
 
     def run(self, n_steps: int, tolerance: float) -> None:
-        """Climb until no log count moves by more than the tolerance."""
+        """NewtonClimb until no log count moves by more than the tolerance."""
         self.converged = False
         before, expected, _ = self._evaluate(self.rows, self.cols)
         for _ in range(n_steps):

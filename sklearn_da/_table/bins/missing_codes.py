@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from sklearn_da._table.labels import MISSING_CODES
+from sklearn_da._table.rules.labels import MISSING_CODES
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import SuspectDataWarning

@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
 from scipy.special import log_softmax
 
-from sklearn_da._models.terms import (
+from sklearn_da._models.ridge_terms import (
     MAIN,
     PAIR,
     SLOPE,
@@ -53,7 +53,7 @@ class Logistic:
 
 
 @one_blas_thread()
-def fit_main_effects(
+def fit_ridge_logistic(
     codes: Array, sizes: list[int], counts: Array, ranked: list[int] | None = None
 ) -> Logistic:
     """Fit main effects with the penalty of scikit-learn's `LogisticRegression()`.

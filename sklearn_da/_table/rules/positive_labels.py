@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_da._table import labels
+from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Array
 

@@ -10,10 +10,14 @@ import pandas as pd
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
-from sklearn_da._table import labels
-from sklearn_da._table.coding import read_classes_column, read_column, read_columns
 from sklearn_da._table.column import Column
-from sklearn_da._table.lazy import Lazy
+from sklearn_da._table.inputs.coding import (
+    read_classes_column,
+    read_column,
+    read_columns,
+)
+from sklearn_da._table.inputs.lazy_frames import Lazy
+from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array, Floats
 

@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from sklearn_da._table.column import Column
-from sklearn_da._table.labels import spell
+from sklearn_da._table.rules.labels import spell
 
 _NUMBER = r"[0-9]{1,30}(?:\.[0-9]{1,30})?"
 _RANGE = re.compile(rf"(<|≤|under |below |>|≥|over |above )?=? ?(-?{_NUMBER})")

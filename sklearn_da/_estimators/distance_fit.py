@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklearn_da._models.geometry import Map, full_dimension, unfold
-from sklearn_da._models.logistic import Logistic, fit_prior
 from sklearn_da._models.reduced_rank import fit_reduced_rank, residual_df
+from sklearn_da._models.ridge_logistic import Logistic, fit_prior
 from sklearn_da._models.saturated import corrected
 from sklearn_da._models.shrinkage import best_weight, shrink
 from sklearn_da._results.dimensions import MAX_FITTED, check_work, warn_unfinished

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_da._table import labels
 from sklearn_da._table.column import Column
+from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import amount, listed
 from sklearn_da._utils.typing import Array
 

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sklearn_da._table import labels
+from sklearn_da._table.bins.cut_points import MANY_VALUES, choose_cuts
 from sklearn_da._table.column import Column, find_column
-from sklearn_da._table.cuts import MANY_VALUES, choose_cuts
+from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Floats
 

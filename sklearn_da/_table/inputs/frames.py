@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_da._table.bins import Bins, resolve_bins
-from sklearn_da._table.coding import read_classes_column, read_columns
+from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.requests import Bins, resolve_bins
 from sklearn_da._table.column import blank_rows
-from sklearn_da._table.cuts import READABLE_BINS
-from sklearn_da._table.engines import OUTCOME, Engine
-from sklearn_da._table.lazy import Lazy
-from sklearn_da._table.reading import (
+from sklearn_da._table.inputs.arguments import (
     as_frame,
     check_unique,
     check_weights,
@@ -22,8 +19,11 @@ from sklearn_da._table.reading import (
     read_weights,
     refuse_lazy,
 )
+from sklearn_da._table.inputs.coding import read_classes_column, read_columns
+from sklearn_da._table.inputs.engines import OUTCOME, Engine
+from sklearn_da._table.inputs.lazy_frames import Lazy
 from sklearn_da._table.records import Records
-from sklearn_da._table.wide import warn_unused_counts
+from sklearn_da._table.rules.tables_of_counts import warn_unused_counts
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Floats
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sklearn_da._table.bins import Bins, bin_names, find_name, read_number
+from sklearn_da._table.bins.missing_codes import warn_odd_numbers
+from sklearn_da._table.bins.requests import Bins, bin_names, find_name, read_number
 from sklearn_da._table.column import Column, RawNumbers, narrow
-from sklearn_da._table.odd_numbers import warn_odd_numbers
 from sklearn_da._utils.typing import Array
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sklearn_da._table import labels
 from sklearn_da._table.column import Column
 from sklearn_da._table.grouping import count_rows
+from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import PositiveLabelWarning, UnusedCountsWarning

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_da._table import labels
+from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.column import Column
-from sklearn_da._table.cuts import MANY_VALUES
-from sklearn_da._table.meaning import positive_by_meaning
-from sklearn_da._table.outcome import footer_message, footer_numbers
+from sklearn_da._table.rules import labels
+from sklearn_da._table.rules.outcome import footer_message, footer_numbers
+from sklearn_da._table.rules.positive_labels import positive_by_meaning
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da.exceptions import ManyLevelsWarning, SuspectDataWarning

@@ -9,10 +9,10 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from sklearn_da._table import labels
-from sklearn_da._table.arrow import is_dictionary, plain_values, read_dictionary
 from sklearn_da._table.column import Column, RawNumbers, narrow
-from sklearn_da._table.text import LONG, code_text, is_text
+from sklearn_da._table.inputs.arrow import is_dictionary, plain_values, read_dictionary
+from sklearn_da._table.inputs.long_text import LONG, code_text, is_text
+from sklearn_da._table.rules import labels
 from sklearn_da._utils.threads import map_in_threads
 from sklearn_da._utils.typing import Array
 

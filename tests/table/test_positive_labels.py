@@ -4,7 +4,7 @@ import pyarrow as pa
 import pytest
 
 from sklearn_da import DistanceAssociation, PositiveLabelWarning, ProfileTable
-from sklearn_da._table.meaning import positive_by_meaning
+from sklearn_da._table.rules.positive_labels import positive_by_meaning
 from sklearn_da.inspection import odds_ratios
 from tests.helpers import two_by_two
 

@@ -1,0 +1,1 @@
+"""Choosing cut points, and putting measurements into their bins."""

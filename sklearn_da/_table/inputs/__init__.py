@@ -1,0 +1,1 @@
+"""Reading any container, or engine, into coded columns."""

@@ -1,0 +1,1 @@
+"""The rules for labels and classes, and the checks of what users bring."""
