@@ -10,20 +10,22 @@ from typing import Any
 
 import pandas as pd
 
+from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._results import accuracy as _accuracy
 from sklearn_da._results import heterogeneity as _heterogeneity
 from sklearn_da._results import paired_tests as _paired
 from sklearn_da._results.study import study_of
+from sklearn_da._utils.typing import Columns
 
 __all__ = ["compare_tests", "heterogeneity", "likelihood_ratios"]
 
 
 def compare_tests(
-    model: Any,
+    model: TableClassifier,
     a: Hashable,
     b: Hashable,
     positive: Any = None,
-    by: Any = (),
+    by: Columns | None = (),
     negative: Any = None,
 ) -> pd.DataFrame:
     """Compare two tests in the patients who had both.
@@ -51,6 +53,24 @@ def compare_tests(
         over those six, ``p_adjusted``. The row ``overall`` has the p-value for any
         difference at all. What zeros leave undefined is NaN.
 
+    Warns
+    -----
+    LeftOutWarning
+        If some patients have no usable result.
+    WeightWarning
+        If the weights are fractional.
+
+    See Also
+    --------
+    sklearn_da.DistanceAssociation.diagnostic_accuracy : One test.
+
+    References
+    ----------
+    Bonett and Price (2012), Journal of Educational and Behavioral Statistics 37,
+    479-488.
+
+    Kosinski (2013), Statistics in Medicine 32, 964-977.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation
@@ -64,7 +84,9 @@ def compare_tests(
     return _paired.compare_tests(study_of(model), a, b, positive, negative, by)
 
 
-def likelihood_ratios(model: Any, test: Hashable, by: Any = ()) -> pd.DataFrame:
+def likelihood_ratios(
+    model: TableClassifier, test: Hashable, by: Columns | None = ()
+) -> pd.DataFrame:
     """Estimate the likelihood ratio of each result of a test.
 
     Parameters
@@ -83,6 +105,21 @@ def likelihood_ratios(model: Any, test: Hashable, by: Any = ()) -> pd.DataFrame:
         ``healthy`` patients, the ``estimate``, ``ci_low`` and ``ci_high``. The odds of
         disease after a result are those before it times its ratio.
 
+    Warns
+    -----
+    LeftOutWarning
+        If some patients have no usable result.
+    WeightWarning
+        If the weights are fractional.
+
+    See Also
+    --------
+    sklearn_da.DistanceAssociation.diagnostic_accuracy : A test of two results.
+
+    References
+    ----------
+    Simel, Samsa and Matchar (1991), Journal of Clinical Epidemiology 44, 763-770.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation
@@ -96,10 +133,10 @@ def likelihood_ratios(model: Any, test: Hashable, by: Any = ()) -> pd.DataFrame:
 
 
 def heterogeneity(
-    model: Any,
+    model: TableClassifier,
     test: Hashable,
     positive: Any = None,
-    by: Any = None,
+    by: Columns | None = None,
     negative: Any = None,
     method: str = "auto",
 ) -> pd.DataFrame:
@@ -128,6 +165,23 @@ def heterogeneity(
         ``estimate`` with ``ci_low`` and ``ci_high``, and the ``statistic``, ``df``,
         ``p_value`` and ``method`` of a test for a difference. That is NaN if fewer
         than two patterns are informative.
+
+    Warns
+    -----
+    LeftOutWarning
+        If some patients have no usable result.
+    SparseTableWarning
+        If the counts are sparse, and fractional weights allow no better test.
+
+    See Also
+    --------
+    sklearn_da.plot.AccuracyDisplay : The accuracy in each pattern.
+
+    References
+    ----------
+    Mantel and Haenszel (1959), Journal of the National Cancer Institute 22, 719-748.
+
+    Tarone (1985), Biometrika 72, 91-95.
 
     Examples
     --------

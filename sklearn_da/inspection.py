@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._results import odds_ratios as _levels
 from sklearn_da._results import predictors as _predictors
@@ -18,7 +19,7 @@ __all__ = ["compare_predictors", "interaction_test", "odds_ratios"]
 
 
 def compare_predictors(
-    model: Any, method: str = "auto", n_resamples: int | None = None
+    model: TableClassifier, method: str = "auto", n_resamples: int | None = None
 ) -> pd.DataFrame:
     """Test whether each predictor matters, given the others.
 
@@ -41,6 +42,22 @@ def compare_predictors(
         determine has 0 degrees of freedom and no p-value; ``attrs["aliased"]`` lists
         those that they determine in whole or in part.
 
+    Warns
+    -----
+    AliasedWarning
+        If other predictors determine a predictor or a level.
+    SparseTableWarning
+        If the counts are sparse, and fractional weights allow no better test.
+
+    See Also
+    --------
+    odds_ratios : The size of each effect.
+    interaction_test : Whether effects depend on each other.
+
+    References
+    ----------
+    Besag and Clifford (1991), Biometrika 78, 301-304.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation
@@ -54,7 +71,7 @@ def compare_predictors(
 
 
 def interaction_test(
-    model: Any, method: str = "auto", n_resamples: int | None = None
+    model: TableClassifier, method: str = "auto", n_resamples: int | None = None
 ) -> IndependenceResult:
     """Test whether the profiles say more than logistic regression does.
 
@@ -71,6 +88,15 @@ def interaction_test(
         ``statistic`` is the deviance of the main effects, with its ``df``, ``pvalue``
         and the ``method`` that was used.
 
+    Warns
+    -----
+    SparseTableWarning
+        If the counts are sparse, and fractional weights allow no better test.
+
+    See Also
+    --------
+    compare_predictors : The tests of the main effects.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation
@@ -84,7 +110,9 @@ def interaction_test(
 
 
 def odds_ratios(
-    model: Any, reference: Mapping[Hashable, Any] | None = None, adjusted: bool = True
+    model: TableClassifier,
+    reference: Mapping[Hashable, Any] | None = None,
+    adjusted: bool = True,
 ) -> pd.DataFrame:
     """Estimate the odds ratio of disease for each level of each predictor.
 
@@ -109,6 +137,26 @@ def odds_ratios(
         ``diseased``, ``odds_ratio``, ``ci_low``, ``ci_high`` and ``p_value``. The
         reference has 1. Levels that have NaN instead of a result are listed in
         ``attrs["aliased"]`` and ``attrs["not_converged"]``.
+
+    Warns
+    -----
+    AliasedWarning
+        If other predictors determine a predictor or a level.
+    PositiveLabelWarning
+        If the diseased class had to be assumed.
+    ConvergenceWarning
+        If an estimate or a limit was not found.
+
+    See Also
+    --------
+    compare_predictors : One test for all levels of a predictor.
+    sklearn_da.plot.OddsRatioDisplay : The forest plot.
+
+    References
+    ----------
+    Firth (1993), Biometrika 80, 27-38.
+
+    Heinze and Schemper (2002), Statistics in Medicine 21, 2409-2419.
 
     Examples
     --------

@@ -1,29 +1,30 @@
 """One page with the whole analysis, to send to a colleague."""
 
 import base64
-import copy
 import io
 import numbers
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import sklearn_da
+from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.evidence import evidence_of
 from sklearn_da._results.pairs import can_test_all
-from sklearn_da._results.study import Study, study_of
+from sklearn_da._results.strata import Strata
+from sklearn_da._results.study import Study, estimator_of, study_of
 from sklearn_da._summary import methods, titles
 from sklearn_da._summary.accuracy import accuracy_section
 from sklearn_da._summary.layout import Picture, Section
 from sklearn_da._summary.page import write_page
+from sklearn_da._summary.strata import shown_strata
 from sklearn_da._utils.messages import counted, shorten
 from sklearn_da._utils.parameters import check_amount, make_rng
-from sklearn_da.exceptions import ManyLevelsWarning
 from sklearn_da.plot import (
     AccuracyDisplay,
     OddsRatioDisplay,
@@ -39,7 +40,7 @@ _Figure = tuple[str, str, Callable[[], Any]]
 
 
 def write_report(
-    model: Any,
+    model: TableClassifier,
     path: str | os.PathLike[str],
     *,
     tests: Any = None,
@@ -68,6 +69,15 @@ def write_report(
     Path
         The file.
 
+    Warns
+    -----
+    PositiveLabelWarning
+        If the diseased class had to be assumed.
+
+    See Also
+    --------
+    sklearn_da.DistanceAssociation.summary : The findings as text.
+
     Examples
     --------
     >>> import tempfile
@@ -80,17 +90,11 @@ def write_report(
     ...     print("82.6% (79.3% to 85.4%)" in page.read_text(encoding="utf-8"))
     True
     """
-    study_of(model)
-    check_amount("min_patients", min_patients)
-    # A copy hides small groups. One seed makes its text and its figures agree.
-    model = copy.copy(model)
-    model._min_shown = min_patients if min_patients > 1 else 0
-    if not isinstance(model.random_state, numbers.Integral):
-        model.random_state = int(make_rng(model.random_state).random() * 2**32)
-    study = study_of(model)
+    model = estimator_of(model)
+    study = _page_study(study_of(model), min_patients)
     requests = _read_tests(study, tests)
 
-    sections: dict[str, Section] = model._sections()
+    sections: dict[str, Section] = model._sections(study)
     analyses, figures = _contents(model, study)
     if requests:
         sections[titles.ACCURACY] = accuracy_section(requests)
@@ -98,7 +102,7 @@ def write_report(
         figures += _accuracy_figures(requests)
     for section, text, draw in figures:
         sections[section].append(_picture(draw, text))
-    if model._min_shown:
+    if study.min_shown:
         sections[titles.PATIENTS].append(
             "To protect patients, this page shows no profile, level or rule of fewer "
             f"than {counted(min_patients, 'patient')}. They are in every analysis."
@@ -115,6 +119,16 @@ def write_report(
     return Path(path)
 
 
+def _page_study(study: Study, min_patients: int) -> Study:
+    """Hide small groups, and fix one seed so that text and figures agree."""
+    check_amount("min_patients", min_patients)
+    seed = study.random_state
+    if not isinstance(seed, numbers.Integral):
+        seed = int(make_rng(seed).random() * 2**32)
+    min_shown = min_patients if min_patients > 1 else 0
+    return replace(study, min_shown=min_shown, random_state=seed)
+
+
 def _read_tests(study: Study, tests: Any) -> list[Accuracy]:
     if tests is None:
         return []
@@ -129,11 +143,13 @@ def _read_tests(study: Study, tests: Any) -> list[Accuracy]:
 def _contents(model: Any, study: Study) -> tuple[list[str], list[_Figure]]:
     """Return the sentences on the methods, and the figures that suit the cohort."""
     if isinstance(model, RiskStrata):
-        return [methods.strata_methods(model._settings["alpha"])], _strata_figure(model)
+        return [methods.strata_methods(model._settings["alpha"])], _strata_figure(
+            study, model._strata()
+        )
     if isinstance(model, LatentClassAssociation):
         text = "Map of the clusters in the table above, each near its typical outcomes."
-        figure = titles.CLUSTERS, text, lambda: UnfoldingDisplay.from_estimator(model)
-        return [methods.CLUSTERS], [figure] * (model.n_clusters_ > 1)
+        figure = titles.CLUSTERS, text, lambda: UnfoldingDisplay._of(model, study)
+        return [methods.CLUSTERS], [figure] if model.n_clusters_ > 1 else []
 
     evidence = evidence_of(study)
     figures: list[_Figure] = []
@@ -144,35 +160,24 @@ def _contents(model: Any, study: Study) -> tuple[list[str], list[_Figure]]:
         display = OddsRatioDisplay._of(evidence.readable, levels, True, 30)
         figures.append((titles.PREDICTORS, text, display.plot))
     if not evidence.has_few_profiles:
-        if evidence.tree is not None:
-            figures += _strata_figure(_strata_of(model, study))
+        if evidence.strata is not None:
+            figures += _strata_figure(study, evidence.strata)
     elif len(study.largest(2)) > 1 and evidence.has_contrast:
         text = "Map of the profiles in the table above, each near its typical outcomes."
         figures.append(
-            (titles.PROFILES, text, lambda: UnfoldingDisplay.from_estimator(model))
+            (titles.PROFILES, text, lambda: UnfoldingDisplay._of(model, study))
         )
         if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
             text = "Matrix of the pairs of profiles. Stars mark those that differ."
-            figures.append(
-                (titles.PAIRS, text, lambda: PairwiseDisplay.from_estimator(model))
-            )
+            figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
     return methods.distance_methods(evidence), figures
 
 
-def _strata_of(model: Any, study: Study) -> RiskStrata:
-    """Return the estimator of the strata that the summary lists."""
-    shared = ("case_sensitive", "pos_label", "random_state")
-    settings = vars(evidence_of(study).strata_settings)
-    strata = RiskStrata(bins=None, **settings, **{n: getattr(model, n) for n in shared})
-    strata._min_shown = study.min_shown
-    with warnings.catch_warnings(action="ignore", category=ManyLevelsWarning):
-        return strata.fit_table(model.table_)
-
-
-def _strata_figure(model: RiskStrata) -> list[_Figure]:
+def _strata_figure(study: Study, strata: Strata) -> list[_Figure]:
+    if len(shown_strata(study, strata.counts)) < 2:
+        return []
     text = "Map of the strata in the table above, each labelled with its rules."
-    figure = titles.STRATA, text, lambda: StrataDisplay.from_estimator(model)
-    return [figure] * int((model.counts_.sum(axis=1) >= model._min_shown).sum() > 1)
+    return [(titles.STRATA, text, lambda: StrataDisplay._of(study, strata))]
 
 
 def _accuracy_figures(requests: list[Accuracy]) -> list[_Figure]:

@@ -10,7 +10,7 @@ from sklearn_da._inference import statistics
 from sklearn_da._inference.resampling import batches
 from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
 from sklearn_da._utils.parameters import check_share, check_whole, make_rng
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.typing import Floats, Seed
 
 __all__ = ["rejection_rates"]
 
@@ -26,7 +26,7 @@ def rejection_rates(
     n: Any,
     n_replicates: int = 10_000,
     alpha: float = 0.05,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> pd.DataFrame:
     """Estimate how often the chi-squared tests reject independence.
 

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.frozen import FrozenEstimator
 
 from sklearn_da import DistanceAssociation
 from sklearn_da.report import write_report
@@ -116,3 +117,11 @@ def test_bad_request_leaves_no_file(model, tmp_path, options, message):
     with pytest.raises(ValueError, match=message):
         write_report(model, tmp_path / "page.html", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_frozen_model_gives_the_same_page(estimator, write):
+    X = pd.DataFrame({"job": ["nurse", "nurse", "cook", "cook", "astronaut"]})
+    model = estimator().fit(X, [0, 1, 0, 1, 1], [40, 10, 10, 40, 1])
+    page = write(FrozenEstimator(model))
+    assert "astronaut" not in page.text + page.drawn()
+    assert page.source == write(model).source

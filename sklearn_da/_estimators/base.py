@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
@@ -32,7 +33,7 @@ from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.parameters import check_parameters
 from sklearn_da._utils.storage import stamp, unstamp
-from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._utils.typing import Array, BinsRequest, Floats
 
 _STUDY_SETTINGS = ("alpha", "p_adjust", "pos_label", "random_state")
 
@@ -44,14 +45,13 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     `_sections` and `_unseen`.
     """
 
-    bins: Any
+    bins: BinsRequest
     handle_missing: str
     case_sensitive: bool
     table_: ProfileTable
     n_dropped_: Any
 
     _unseen: Unseen
-    _min_shown: float = 0  # Set on the copy from which a page is written.
     # Attributes that can be slow or warn, and so are kept from `dir`.
     _slow_attributes: tuple[str, ...] = ()
 
@@ -64,8 +64,8 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         """Return the probabilities of the classes for each distinct row."""
 
     @abstractmethod
-    def _sections(self) -> dict[str, Section]:
-        """Return what the default summary says."""
+    def _sections(self, study: Study) -> dict[str, Section]:
+        """Return what the default summary says, with the settings of a study."""
 
     def _auto_bins(self) -> int:
         """Return the number of bins that "auto" stands for."""
@@ -278,8 +278,18 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         return self._cache["study"]
 
     def _study_settings(self) -> dict[str, Any]:
-        settings = {n: getattr(self, n) for n in _STUDY_SETTINGS if hasattr(self, n)}
-        return settings | {"min_shown": self._min_shown}
+        return {n: getattr(self, n) for n in _STUDY_SETTINGS if hasattr(self, n)}
+
+    def _unwrapped(self) -> Self:
+        """Return this estimator, to which a wrapper passes the call on."""
+        check_is_fitted(self)
+        return self
+
+    def _map(self) -> Map:
+        """Return the fitted attributes that make up the map."""
+        return Map(
+            **{part.name: getattr(self, f"{part.name}_") for part in fields(Map)}
+        )
 
     def _match(self, X: Any) -> Match:
         check_is_fitted(self)

@@ -22,6 +22,7 @@ from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.dimensions import dimensions
 from sklearn_da._results.independence import default_test, independence, observed_q
 from sklearn_da._results.letters import letters
+from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.notes import describe_model
 from sklearn_da._summary.reports import distance_report
@@ -30,7 +31,7 @@ from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.parameters import check_optional_whole
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.typing import BinsRequest, Columns, Floats, Seed
 
 
 class DistanceAssociation(
@@ -133,14 +134,14 @@ class DistanceAssociation(
         *,
         shrinkage: float | str | None = None,
         zero_correction: float = 0.5,
-        bins: Any = None,
+        bins: BinsRequest = None,
         handle_missing: str = "category",
         handle_unknown: str = "fallback",
         case_sensitive: bool = False,
         pos_label: Any = None,
         alpha: float = 0.05,
         p_adjust: str | None = "holm",
-        random_state: Any = 0,
+        random_state: Seed = 0,
     ) -> None:
         self.n_components = n_components
         self.shrinkage = shrinkage
@@ -231,6 +232,19 @@ class DistanceAssociation(
         -------
         IndependenceResult
             With ``statistic``, ``df``, ``pvalue`` and the ``method`` that was used.
+
+        Warns
+        -----
+        SparseTableWarning
+            If the counts are sparse, and fractional weights allow no better test.
+
+        See Also
+        --------
+        compare_profiles : Which profiles differ.
+
+        References
+        ----------
+        Cochran (1954), Biometrics 10, 417-451.
         """
         return independence(self._study(), statistic, method, n_resamples)
 
@@ -278,6 +292,21 @@ class DistanceAssociation(
             of the p-value. If binary, also ``odds_ratio``, the odds of disease in a
             over those in b, with the unadjusted limits ``ci_low`` and ``ci_high``.
             The distance, statistic and odds ratio include `zero_correction`.
+
+        Warns
+        -----
+        PositiveLabelWarning
+            If the diseased class had to be assumed.
+        SparseTableWarning
+            If the counts are sparse, and fractional weights allow no better test.
+
+        See Also
+        --------
+        risk_groups : The same tests as letters.
+
+        References
+        ----------
+        Holm (1979), Scandinavian Journal of Statistics 6, 65-70.
         """
         return pairs.compare(self._study(), baseline, method)
 
@@ -303,13 +332,13 @@ class DistanceAssociation(
         self,
         test: Hashable,
         positive: Any = None,
-        by: Any = None,
+        by: Columns | None = None,
         method: str = "wilson",
         *,
         negative: Any = None,
         prevalence: float | None = None,
         unverified: Any = None,
-        verified_by: Any = None,
+        verified_by: Columns | None = None,
     ) -> pd.DataFrame:
         """Estimate the accuracy of one test, from the uncorrected counts.
 
@@ -346,6 +375,25 @@ class DistanceAssociation(
             ``sensitivity``, ``specificity``, ``ppv``, ``npv``, ``lr_pos``, ``lr_neg``,
             ``dor``, ``youden``, ``post_odds_pos`` and ``post_odds_neg``. A zero
             denominator gives infinity, or NaN for 0/0.
+
+        Warns
+        -----
+        LeftOutWarning
+            If some patients have no usable result.
+        WeightWarning
+            If the weights are fractional.
+
+        See Also
+        --------
+        sklearn_da.accuracy.compare_tests : Two tests in the same patients.
+
+        References
+        ----------
+        Wilson (1927), Journal of the American Statistical Association 22, 209-212.
+
+        Begg and Greenes (1983), Biometrics 39, 207-215.
+
+        Mercaldo, Lau and Zhou (2007), Statistics in Medicine 26, 2170-2183.
         """
         design = prevalence, unverified, verified_by
         return Accuracy.read(
@@ -361,6 +409,15 @@ class DistanceAssociation(
             Indexed by the number of axes, from 0 (independence) to full. ``deviance``,
             ``df`` and ``p_value`` test for lack of fit. ``bic`` is the deviance less
             df x log(patients), and lower is better.
+
+        Warns
+        -----
+        SparseTableWarning
+            If the table is too sparse for these p-values.
+
+        References
+        ----------
+        Goodman (1985), Annals of Statistics 13, 10-69.
         """
         return dimensions(self._study())
 
@@ -386,12 +443,15 @@ class DistanceAssociation(
         """
         check_optional_whole("max_profiles", max_profiles)
         check_optional_whole("max_pairs", max_pairs)
-        return Summary._render(self._sections(max_profiles, max_pairs))
+        return Summary._render(self._sections(self._study(), max_profiles, max_pairs))
 
     def _sections(
-        self, max_profiles: int | None = None, max_pairs: int | None = None
+        self,
+        study: Study,
+        max_profiles: int | None = None,
+        max_pairs: int | None = None,
     ) -> dict[str, Section]:
-        study, n_axes = self._study(), self.row_coords_.shape[1]
+        n_axes = self.row_coords_.shape[1]
         notes = describe_model(
             study, self.shrinkage_, n_axes, self.deviance_, self.df_resid_
         )

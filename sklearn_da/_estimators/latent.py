@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._models.geometry import unfold
 from sklearn_da._models.mixture_search import LatentSearch, in_order
+from sklearn_da._results.study import Study
 from sklearn_da._summary.clusters import Clusters
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.reports import clusters_report
@@ -21,7 +22,7 @@ from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import one_blas_thread
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.typing import BinsRequest, Floats, Seed
 
 
 class LatentClassAssociation(
@@ -80,6 +81,15 @@ class LatentClassAssociation(
     n_dropped_, n_features_in_, feature_names_in_
         As in :class:`DistanceAssociation`.
 
+    See Also
+    --------
+    RiskStrata : Groups that rules describe.
+
+    References
+    ----------
+    Vera, de Rooij and Heiser (2014), British Journal of Mathematical and Statistical
+    Psychology 67, 514-540.
+
     Examples
     --------
     >>> from sklearn_da import LatentClassAssociation
@@ -100,11 +110,11 @@ class LatentClassAssociation(
         n_components: int | None = None,
         smoothing: float = 0.5,
         n_init: int = 10,
-        bins: Any = None,
+        bins: BinsRequest = None,
         handle_missing: str = "category",
         case_sensitive: bool = False,
         pos_label: Any = None,
-        random_state: Any = 0,
+        random_state: Seed = 0,
     ) -> None:
         self.n_clusters = n_clusters
         self.n_outcome_clusters = n_outcome_clusters
@@ -197,10 +207,10 @@ class LatentClassAssociation(
         Summary
             A string to print, which a notebook shows as HTML.
         """
-        return Summary._render(self._sections())
+        return Summary._render(self._sections(self._study()))
 
-    def _sections(self) -> dict[str, Section]:
-        return clusters_report(self._study(), self._clusters(), self.selection_)
+    def _sections(self, study: Study) -> dict[str, Section]:
+        return clusters_report(study, self._clusters(), self.selection_)
 
     def _clusters(self) -> Clusters:
         return Clusters(self.membership_, self.expected_, self.outcome_labels_)

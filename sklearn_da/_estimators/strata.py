@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
@@ -10,14 +9,15 @@ from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._inference.statistics import g_statistic
 from sklearn_da._inference.strata import StrataSettings
-from sklearn_da._models.geometry import unfold
 from sklearn_da._models.tree import Tree, stratum_proba
 from sklearn_da._results.strata import (
-    grow_strata,
+    Strata,
+    fit_strata,
     rules_table,
     splits_table,
     strata_table,
 )
+from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.reports import strata_report
 from sklearn_da._table.bins.cut_points import FINE_BINS
@@ -25,7 +25,7 @@ from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.parameters import make_rng
-from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._utils.typing import Array, BinsRequest, Floats, Seed
 
 
 class RiskStrata(TableClassifier):
@@ -78,6 +78,14 @@ class RiskStrata(TableClassifier):
     n_dropped_, n_features_in_, feature_names_in_
         As in :class:`DistanceAssociation`.
 
+    See Also
+    --------
+    DistanceAssociation : The profiles as they are.
+
+    References
+    ----------
+    Meinshausen (2008), Biometrika 95, 265-278.
+
     Examples
     --------
     >>> from sklearn_da import RiskStrata
@@ -98,12 +106,12 @@ class RiskStrata(TableClassifier):
         *,
         max_rules: int | None = None,
         min_patients: int = 5,
-        bins: Any = "auto",
+        bins: BinsRequest = "auto",
         handle_missing: str = "category",
         case_sensitive: bool = False,
         pos_label: Any = None,
         alpha: float = 0.05,
-        random_state: Any = 0,
+        random_state: Seed = 0,
     ) -> None:
         self.max_strata = max_strata
         self.max_rules = max_rules
@@ -122,11 +130,10 @@ class RiskStrata(TableClassifier):
         settings = StrataSettings(
             self.max_strata, self.max_rules, self.min_patients, self.alpha
         )
-        tree = grow_strata(tally, settings, make_rng(self.random_state))
-        counts = tree.counts()
-        expected = stratum_proba(counts) * counts.sum(axis=1, keepdims=True)
+        strata = fit_strata(tally, settings, make_rng(self.random_state))
+        tree, counts, expected = strata.tree, strata.counts, strata.expected
         return {
-            **map_attributes(unfold(np.log(expected))),
+            **map_attributes(strata.map),
             "counts_": counts,
             "expected_": expected,
             "deviance_": max(float(g_statistic(tally.counts) - g_statistic(counts)), 0),
@@ -159,7 +166,7 @@ class RiskStrata(TableClassifier):
         that allows for the search and so is not that of the G² on those ``df``.
         """
         study = self._study()
-        study.warn_of_weights()
+        study.sampling.warn()
         return splits_table(study, self._tree())
 
     def apply(self, X: Any) -> Array:
@@ -213,9 +220,10 @@ class RiskStrata(TableClassifier):
         Summary
             A string to print, which a notebook shows as HTML.
         """
-        return Summary._render(self._sections())
+        return Summary._render(self._sections(self._study()))
 
-    def _sections(self) -> dict[str, Section]:
-        return strata_report(
-            self._study(), self._tree(), StrataSettings(**self._settings)
-        )
+    def _sections(self, study: Study) -> dict[str, Section]:
+        return strata_report(study, self._strata())
+
+    def _strata(self) -> Strata:
+        return Strata(self._tree(), self.expected_, StrataSettings(**self._settings))

@@ -9,7 +9,7 @@ from scipy.special import xlogy
 from sklearn_da._inference.resampling import random_tables
 from sklearn_da._utils.typing import Array, Floats, Random
 
-N_FOLDS = 5
+N_FOLDS = 5  # scikit-learn's default.
 _FEW_PATIENTS = 2_000  # Below this the luck of the folds matters, so they are repeated.
 
 

@@ -12,7 +12,8 @@ from sklearn_da._utils.typing import Array, Floats, Random
 
 # Up to this many patterns, chi-squared holds its level even if they are small.
 FEW_PATTERNS = 5
-_DRAWS, _HITS = 9_999, 200
+_DRAWS = 9_999
+_HITS = 200  # Drawing stops at this many, when a p-value is known to about 7%.
 
 
 def informative(tables: Floats) -> Floats:

@@ -50,7 +50,7 @@ def independence_test(
     correction: float,
     rng: Random,
 ) -> IndependenceResult:
-    """Test a table of observed counts, whose type is integer if all are whole."""
+    """Test observed counts by the method "asymptotic", "monte_carlo" or "exact"."""
     measures: dict[str, Callable[[Array], Floats]] = {
         # A random table can have a zero even if the data, fitted without a
         # correction, has none. It then gets the paper's.
@@ -61,7 +61,6 @@ def independence_test(
         "g": statistics.g_statistic,
         "fisher": statistics.surprise,
     }
-    method = _choose_method(counts, name, method)
     value = float(measures[name](counts))
     df = statistics.degrees_of_freedom(counts.shape)
     draws = 0
@@ -77,27 +76,3 @@ def independence_test(
     if name == "fisher":
         value = min(float(np.exp(-value)), 1.0)
     return IndependenceResult(value, df, pvalue, method, draws)
-
-
-def _choose_method(counts: Array, name: str, method: str) -> str:
-    if name == "fisher":
-        if method == "asymptotic":
-            raise ValueError("Fisher's test has no asymptotic form: use method='auto'.")
-        require_whole(counts, "Fisher's test")
-        return "exact" if method == "auto" and counts.shape == (2, 2) else "monte_carlo"
-    if method == "monte_carlo":
-        require_whole(counts, "A Monte Carlo p-value")
-    if method != "auto":
-        return method
-    if len(counts) == 1 or not statistics.is_sparse(counts):
-        return "asymptotic"
-    return "monte_carlo" if counts.dtype.kind == "i" else "asymptotic"
-
-
-def require_whole(counts: Array, what: str) -> None:
-    """Refuse fractional counts."""
-    if counts.dtype.kind != "i":
-        raise ValueError(
-            f"{what} needs whole numbers of patients, but the weights are fractional. "
-            "Use whole-number weights, or a large-sample test."
-        )

@@ -7,8 +7,8 @@ from scipy import stats
 
 from sklearn_da._utils.typing import Array, Floats, Random
 
-_BATCH_CELLS = 2**18
-_TOTAL_CELLS = 2 * 10**7
+_BATCH_CELLS = 2**18  # Drawn at a time, which keeps the working arrays in the cache.
+_TOTAL_CELLS = 2 * 10**7  # Drawn for one default test: a second or two.
 # `scipy.stats.random_table` computes in 32 bits, and crashes beyond them.
 _SCIPY_MAX_PATIENTS = 10**8
 

@@ -7,12 +7,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sklearn_da._inference.resampling import batches, random_tables, sequential_pvalue
+from sklearn_da._inference.statistics import SPARSE_COUNT
 from sklearn_da._models.splits import ColumnSplits
 from sklearn_da._utils.typing import Array, Floats, Random
 
 # Cells of random tables that the root may draw; a node gets its share of them.
 _CELLS = 10**7
-_MAX_DRAWS, _HITS = 9_999, 20
+_MAX_DRAWS = 9_999
+_HITS = 20  # Drawing stops at this many, when a p-value is known to about a fifth.
 # If a side has under 5 of a class, the chi-squared tail can be several times too small.
 _SPARSE_FACTOR = 10
 # The root of the largest G² that chance typically gives a few small columns.
@@ -43,9 +45,8 @@ class Search:
         for j, n_ranks in enumerate(ranked if self.df else []):
             column = ColumnSplits(codes[:, j], n_ranks, min_patients)
             if len(column.levels) > 1:
-                statistics = column.statistics(column.by_level(self._counts[:, None]))[
-                    :, 0
-                ]
+                by_level = column.by_level(self._counts[:, None])
+                statistics = column.statistics(by_level)[:, 0]
                 if statistics.max() >= 0:
                     self.columns[j], self._observed[j] = column, statistics
 
@@ -57,7 +58,8 @@ class Search:
         candidate = int(np.argmax(self._observed[j].round(9)))
         members = self.columns[j].members(self._counts, candidate)
         left = self.columns[j].by_level(self._counts[:, None])[members].sum(axis=0)
-        self._sparse = min(left.min(), (self._counts.sum(axis=0) - left).min()) < 5
+        right = self._counts.sum(axis=0) - left
+        self._sparse = min(left.min(), right.min()) < SPARSE_COUNT
         return j, members, float(self._observed[j][candidate])
 
     def pvalue(self, level: float, share: float) -> float:
@@ -67,9 +69,9 @@ class Search:
         counts, and a level too small for the node's `share` of the draws.
         """
         bound = self._bound()
-        affordable = max(
-            int(_CELLS * share / self._counts.size), int(2.5 / level) * (share == 1)
-        )
+        affordable = int(_CELLS * share / self._counts.size)
+        if share == 1:  # The root always gets enough draws to reject.
+            affordable = max(affordable, int(2.5 / level))
         draws = min(math.ceil(_HITS / level) - 1, affordable, _MAX_DRAWS)
         if not self._whole or bound <= level / 2 or draws * level < 2:
             return bound

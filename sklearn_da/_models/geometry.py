@@ -49,10 +49,8 @@ def unfold(log_expected: Floats, n_axes: int | None = None) -> Map:
     # On each axis, the last class that is not at zero lies on the positive side.
     last = len(right) - 1 - np.argmax(np.abs(right[::-1]) > 1e-8, axis=0)
     stretch = np.sign(right[last, np.arange(n_axes)]) * np.sqrt(singular / 2)
-    x, y = (
-        left * stretch + 0.0,
-        right * stretch + 0.0,
-    )  # Adding 0.0 turns -0.0 into 0.0.
+    # Adding 0.0 turns -0.0 into 0.0.
+    x, y = left * stretch + 0.0, right * stretch + 0.0
 
     rows = rows + (x**2).sum(axis=1)
     cols = cols + (y**2).sum(axis=1)

@@ -28,7 +28,7 @@ from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 
 # Within these limits Newton's equations are solved directly, in some tens of ms.
-_MAX_PARAMETERS = 700
+_MAX_SOLVED_DIRECTLY = 700
 _MAX_WORK = 2e9
 
 # The variance of a kind of effect is estimated as if a few more effects of a typical
@@ -119,7 +119,9 @@ def _add_pairs(terms: list[Term], n_profiles: int, n_classes: int) -> list[Term]
 
 def _is_small(width: int, n_profiles: int, n_classes: int) -> bool:
     parameters = width * (n_classes - 1)
-    return parameters <= _MAX_PARAMETERS and n_profiles * parameters**2 <= _MAX_WORK
+    return (
+        parameters <= _MAX_SOLVED_DIRECTLY and n_profiles * parameters**2 <= _MAX_WORK
+    )
 
 
 class _Problem:

@@ -21,7 +21,8 @@ MAIN, PAIR, SLOPE, STEP, OWN = range(5)
 # A column with more levels has its own variance, or its many effects would set the
 # penalty of all the other columns.
 _MANY_LEVELS = 10
-_MAX_RANKED, _MAX_STEPS = 1_000, 20
+_MAX_RANKED = 1_000  # The basis of more ranks would take seconds to find.
+_MAX_STEPS = 20  # The smoothest combinations of steps; rougher ones add nothing.
 
 
 @dataclass(frozen=True)

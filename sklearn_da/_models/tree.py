@@ -10,7 +10,7 @@ from scipy import stats
 from sklearn_da._models.splits import split_statistic
 from sklearn_da._utils.typing import Array, Floats
 
-PRIOR_PATIENTS = 2
+PRIOR_PATIENTS = 2  # As in Laplace's rule of succession; it keeps every share above 0.
 
 
 @dataclass
@@ -93,9 +93,8 @@ def collapse(tree: Tree, stages: Array, max_strata: int, alpha: float) -> Tree:
     leaves = [node for node in tree.nodes if not node.children]
     counts = np.array([leaf.counts for leaf in leaves], dtype=float)
     _, groups = np.unique(_merge(counts, max_strata, alpha), return_inverse=True)
-    means = np.bincount(groups, counts @ stages) / np.bincount(
-        groups, counts.sum(axis=1)
-    )
+    patients = np.bincount(groups, counts.sum(axis=1))
+    means = np.bincount(groups, counts @ stages) / patients
     strata = np.argsort(np.argsort(means, kind="stable"))[groups]
     for leaf, stratum in zip(leaves, strata.tolist(), strict=True):
         leaf.stratum = stratum

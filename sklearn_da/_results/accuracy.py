@@ -76,11 +76,12 @@ class Accuracy:
         column = named_column(tally, test, "test")
         further = [] if verified_by is None else verified_by
         further = choose_columns(tally, further, "verified_by", [column])
-        covariates = choose_columns(tally, by, "by", [column, *further * (by is None)])
+        taken = [column, *further] if by is None else [column]
+        covariates = choose_columns(tally, by, "by", taken)
         states = _states(study, unverified)
         results = Results.read(tally, test, positive, negative)
         left_out = count_left_out(tally, [results])
-        study.warn_of_weights()
+        study.sampling.warn()
         deciding = list({c.name: c for c in covariates + further}.values())
         return cls(
             study, results, covariates, deciding, states, method, prevalence, left_out
@@ -111,9 +112,8 @@ class Accuracy:
         groups = Patterns(tally, [*self.deciding, results.column])
         counts = groups.count(tally.counts, self.states, [results.known])
         examples = np.unique(groups.of_profile, return_index=True)[1]
-        if len(
-            blind := np.flatnonzero((counts[:2].sum(axis=0) == 0) & (counts[2] > 0))
-        ):
+        blind = np.flatnonzero((counts[:2].sum(axis=0) == 0) & (counts[2] > 0))
+        if len(blind):
             columns, row = groups.covariates, examples[blind[0]]
             label = profile_label(
                 [c.name for c in columns],
@@ -128,10 +128,8 @@ class Accuracy:
         each = []
         for pattern in range(len(patterns)):
             own = (patterns.of_profile[examples] == pattern) & counts.any(axis=0)
-            positive, n_patterns = (
-                results.positive[examples[own]],
-                len(set(within[own])) or 1,
-            )
+            positive = results.positive[examples[own]]
+            n_patterns = len(set(within[own])) or 1
             each.append(
                 corrected_measures(
                     counts[:, own], positive, n_patterns, self.study.alpha
@@ -179,15 +177,9 @@ def likelihood_ratios(study: Study, test: Hashable, by: Any) -> pd.DataFrame:
     if not places:
         raise ValueError(f"The test {column.name!r} has no result for any patient.")
     known = np.isin(column.codes, places)
-    left_out = count_left_out(
-        tally,
-        [
-            Results(
-                column, column.codes == places[0], known & (column.codes != places[0])
-            )
-        ],
-    )
-    study.warn_of_weights()
+    first = column.codes == places[0]
+    left_out = count_left_out(tally, [Results(column, first, known & ~first)])
+    study.sampling.warn()
 
     states = [diseased, ~diseased]
     totals = patterns.count(tally.counts, states, [known])

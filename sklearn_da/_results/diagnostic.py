@@ -106,10 +106,8 @@ class Patterns:
 
     def __init__(self, tally: Tally, covariates: Sequence[Column]) -> None:
         self.covariates = list(covariates)
-        self.of_profile, self._distinct = (
-            np.zeros(len(tally.counts), int),
-            list[Array](),
-        )
+        self.of_profile = np.zeros(len(tally.counts), int)
+        self._distinct: list[Array] = []
         if covariates:
             self.of_profile, self._distinct = group_rows(
                 [c.codes for c in covariates], [len(c.values) for c in covariates]

@@ -7,7 +7,6 @@ import pandas as pd
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_da._inference.statistics import is_sparse
 from sklearn_da._models.geometry import full_dimension
 from sklearn_da._models.reduced_rank import ReducedRank, fit_reduced_rank, residual_df
 from sklearn_da._results.study import Study
@@ -23,8 +22,8 @@ def dimensions(study: Study) -> pd.DataFrame:
     counts = study.counts
     full = full_dimension(counts.shape)
     check_work(counts.shape, range(full), "compare_dimensions", MAX_COMPARED)
-    study.warn_of_weights()
-    if full and is_sparse(study.tally.counts):
+    study.sampling.warn()
+    if full and study.sampling.is_sparse:
         warn(
             "The table is sparse, so these chi-squared p-values and the BIC are "
             "only a rough guide. For M = 0 use independence_test(); fewer columns "

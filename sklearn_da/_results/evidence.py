@@ -10,7 +10,6 @@ import pandas as pd
 
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._inference.strata import StrataSettings
-from sklearn_da._models.tree import Tree
 from sklearn_da._results.independence import default_test
 from sklearn_da._results.missingness import telling_gaps
 from sklearn_da._results.odds_ratios import choose_references, level_table
@@ -20,7 +19,7 @@ from sklearn_da._results.predictors import (
     n_parameters,
     predictor_tests,
 )
-from sklearn_da._results.strata import grow_strata, rule_ranks
+from sklearn_da._results.strata import Strata, fit_strata, rule_ranks
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._table.bins.joining import coarsened
 from sklearn_da._utils.parameters import make_rng
@@ -28,7 +27,8 @@ from sklearn_da._utils.typing import Array
 
 # Beyond these an analysis would keep the reader waiting, and is left to its own call.
 _MAX_TESTED_CELLS = 400_000
-_MAX_PARAMETERS, _MAX_DESIGN = 100, 1_000_000
+_MAX_SUMMARISED_PARAMETERS = 100
+_MAX_DESIGN = 1_000_000  # Parameters times profiles.
 _MAX_SPLIT_LEVELS = 2_000
 
 
@@ -119,7 +119,7 @@ class Evidence:
     def _can_regress(self, n_logits: int | None = None) -> bool:
         size = n_parameters(self.readable, n_logits)
         n_profiles = len(self.readable.tally.counts)
-        return size <= _MAX_PARAMETERS and size * n_profiles <= _MAX_DESIGN
+        return size <= _MAX_SUMMARISED_PARAMETERS and size * n_profiles <= _MAX_DESIGN
 
     @property
     def strata_settings(self) -> StrataSettings:
@@ -128,7 +128,7 @@ class Evidence:
         return StrataSettings(min_patients=least, alpha=self.study.alpha)
 
     @cached_property
-    def tree(self) -> Tree | None:
+    def strata(self) -> Strata | None:
         """The risk strata."""
         tally = self.study.tally
         if self.test is None:
@@ -136,7 +136,7 @@ class Evidence:
         unranked = np.subtract(tally.sizes, rule_ranks(tally))
         if unranked.max() > _MAX_SPLIT_LEVELS:
             return None
-        return grow_strata(
+        return fit_strata(
             tally, self.strata_settings, make_rng(self.study.random_state)
         )
 
@@ -147,8 +147,8 @@ class Evidence:
             return True
         if self.predictors is not None and self.predictors["reject"].any():
             return True
-        tree = None if self.has_few_profiles else self.tree
-        return tree is not None and len(tree.counts()) > 1
+        strata = None if self.has_few_profiles else self.strata
+        return strata is not None and len(strata.counts) > 1
 
     @cached_property
     def telling_gaps(self) -> list[Hashable]:

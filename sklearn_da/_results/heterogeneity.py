@@ -9,15 +9,15 @@ from scipy import stats
 
 from sklearn_da._inference import heterogeneity as odds
 from sklearn_da._inference.accuracy import proportion
-from sklearn_da._inference.independence import independence_test, require_whole
-from sklearn_da._inference.statistics import is_sparse
+from sklearn_da._inference.statistics import SPARSE_COUNT, is_sparse
 from sklearn_da._results.diagnostic import (
     Patterns,
     Results,
     choose_columns,
     count_left_out,
 )
-from sklearn_da._results.independence import NO_DRAWS, check_method
+from sklearn_da._results.independence import pearson_test
+from sklearn_da._results.sampling import check_method
 from sklearn_da._results.study import Study
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Floats, Random
@@ -32,7 +32,7 @@ def heterogeneity(
     check_method(method)
     tally, rng = study.tally, make_rng(study.random_state)
     if method == "monte_carlo":
-        require_whole(tally.counts, "A Monte Carlo p-value")
+        study.sampling.require_exact("A Monte Carlo p-value")
     results = Results.read(tally, test, positive, negative)
     patterns = Patterns(tally, choose_columns(tally, by, "by", [results.column]))
     diseased = study.disease_or_raise()
@@ -45,7 +45,7 @@ def heterogeneity(
     sparse = method == "auto" and any(
         len(s) > 1 and is_sparse(s) for s in sides.values()
     )
-    study.warn_of_weights(NO_DRAWS if sparse else "")
+    study.sampling.warn(wanted_draws=sparse)
 
     rows = {name: _share(study, side, method, rng) for name, side in sides.items()}
     rows["dor"] = _odds_ratio(study, odds.informative(tables), method, rng)
@@ -62,8 +62,7 @@ def _share(study: Study, table: Floats, method: str, rng: Random) -> tuple[Any, 
     pooled = proportion(right, wrong, study.alpha, "wilson")
     if len(table) < 2 or not (right and wrong):
         return *pooled, np.nan, max(len(table) - 1, 0), np.nan, "asymptotic"
-    counts = table.astype(study.tally.counts.dtype)
-    test = independence_test(counts, "pearson", method, None, 0, rng)
+    test = pearson_test(study, table, method, None, rng)
     return *pooled, test.statistic, test.df, test.pvalue, test.method
 
 
@@ -72,15 +71,8 @@ def _odds_ratio(
 ) -> tuple[Any, ...]:
     pooled, df = odds.mantel_haenszel(tables, study.alpha), max(tables.shape[1] - 1, 0)
     statistic = float(odds.tarone_statistic(tables)) if df else np.nan
-    many_small = df >= odds.FEW_PATTERNS and study.whole and tables.min() < 5
-    if not np.isnan(statistic) and (
-        method == "monte_carlo" or (method == "auto" and many_small)
-    ):
-        return (
-            *pooled,
-            statistic,
-            df,
-            odds.bootstrap_pvalue(tables, pooled[0], rng),
-            "monte_carlo",
-        )
+    many_small = df >= odds.FEW_PATTERNS and tables.min() < SPARSE_COUNT
+    if study.sampling.uses_draws(method, many_small) and not np.isnan(statistic):
+        pvalue = odds.bootstrap_pvalue(tables, pooled[0], rng)
+        return *pooled, statistic, df, pvalue, "monte_carlo"
     return *pooled, statistic, df, stats.chi2.sf(statistic, df), "asymptotic"

@@ -2,20 +2,11 @@
 
 from sklearn_da._inference.independence import IndependenceResult, independence_test
 from sklearn_da._inference.statistics import is_sparse, q_statistic
+from sklearn_da._results.sampling import check_method
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.messages import check_option
-from sklearn_da._utils.parameters import check_optional_whole, make_rng
-
-NO_DRAWS = (
-    "The table is also sparse, and such weights allow no Monte Carlo p-value. The "
-    "chi-squared p-value given instead can be far too small."
-)
-
-
-def check_method(method: str, n_resamples: int | None = None) -> None:
-    """Check the options of a test whose p-value can be by Monte Carlo."""
-    check_option("method", method, ("auto", "asymptotic", "monte_carlo"))
-    check_optional_whole("n_resamples", n_resamples)
+from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.typing import Array, Random
 
 
 def independence(
@@ -29,13 +20,37 @@ def independence(
     check_method(method, n_resamples)
     if statistic == "q":
         study.require_log_odds("Q")
+    sampling, counts = study.sampling, study.tally.counts
     rng = make_rng(study.random_state)
-    result = independence_test(
-        study.tally.counts, statistic, method, n_resamples, study.correction, rng
+    if statistic == "fisher":
+        used = _fisher_method(study, method)
+    elif sampling.uses_draws(method, sampling.is_sparse):
+        used = "monte_carlo"
+    else:
+        used = "asymptotic"
+    sampling.warn(wanted_draws=method == "auto" and sampling.is_sparse)
+    return independence_test(
+        counts, statistic, used, n_resamples, study.correction, rng
     )
-    sparse = method == "auto" and result.df and is_sparse(study.tally.counts)
-    study.warn_of_weights(NO_DRAWS if sparse else "")
-    return result
+
+
+def _fisher_method(study: Study, method: str) -> str:
+    if method == "asymptotic":
+        raise ValueError("Fisher's test has no asymptotic form: use method='auto'.")
+    study.sampling.require_exact("Fisher's test")
+    if method == "auto" and study.tally.counts.shape == (2, 2):
+        return "exact"
+    return "monte_carlo"
+
+
+def pearson_test(
+    study: Study, table: Array, method: str, n_resamples: int | None, rng: Random
+) -> IndependenceResult:
+    """Test a table that was made by adding up some of the study's cells."""
+    drawn = study.sampling.uses_draws(method, is_sparse(table))
+    used = "monte_carlo" if drawn else "asymptotic"
+    counts = table.astype(study.tally.counts.dtype)
+    return independence_test(counts, "pearson", used, n_resamples, 0, rng)
 
 
 @remembered

@@ -7,7 +7,7 @@ from sklearn_da._results.pairs import can_test_all, differences
 from sklearn_da._results.study import Study
 from sklearn_da._utils.typing import Array
 
-MAX_LETTERED = 100
+MAX_LETTERED = 100  # More profiles can need more letters than anyone could read.
 
 
 def letters(study: Study, rows: Array, method: str = "auto") -> list[str]:

@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from sklearn_da._inference.independence import independence_test
 from sklearn_da._inference.resampling import default_resamples
+from sklearn_da._results.independence import pearson_test
 from sklearn_da._results.strata import rule_ranks
 from sklearn_da._results.study import Study
 from sklearn_da._utils.arrays import sum_by
@@ -31,7 +31,7 @@ def telling_gaps(study: Study) -> list[Hashable]:
             min(default_resamples(table.size), 999), int(2 * n_tests / study.alpha)
         )
         method = "auto" if table.size * draws <= 10**7 else "asymptotic"
-        test = independence_test(table, "pearson", method, draws, 0, rng)
+        test = pearson_test(study, table, method, draws, rng)
         return test.pvalue * n_tests <= study.alpha
 
     def margin(groups: Array, rows: Array) -> Array:

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._inference.firth import firth_effects
+from sklearn_da._inference.statistics import SPARSE_COUNT
 from sklearn_da._models.main_effects import Design
 from sklearn_da._results.predictors import check_size
 from sklearn_da._results.study import Study, remembered
@@ -28,7 +29,7 @@ def odds_ratios(study: Study, reference: Any, adjusted: bool) -> pd.DataFrame:
     if not isinstance(adjusted, bool | np.bool_):
         raise ValueError(f"adjusted must be True or False; got {adjusted!r}.")
     table = level_table(study, choose_references(study, reference), adjusted).copy()
-    study.warn_of_weights()
+    study.sampling.warn()
     if aliased := table.attrs["aliased"]:
         warn(
             f"The levels {_named(aliased)} are aliased: other predictors mark the same "
@@ -65,7 +66,7 @@ def choose_references(
     chosen = [_default_reference(c, c.name in tally.bins) for c in tally.columns]
     for j in range(len(chosen) if spare_rare else 0):
         patients = tally.level_patients(j)
-        if patients[chosen[j]] < max(study.min_shown, 5):
+        if patients[chosen[j]] < max(study.min_shown, SPARSE_COUNT):
             chosen[j] = patients.argmax()
     for name, level in (reference or {}).items():
         j = find_column(name, tally.names, "reference")

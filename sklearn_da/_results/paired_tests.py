@@ -32,7 +32,7 @@ def compare_tests(
     diseased = study.disease_or_raise()
     first, second = tests = [Results.read(tally, t, positive, negative) for t in (a, b)]
     left_out = count_left_out(tally, tests)
-    study.warn_of_weights()
+    study.sampling.warn()
 
     results = [
         x & y
@@ -42,7 +42,7 @@ def compare_tests(
     counts = np.vstack(
         [patterns.count(tally.counts, [s], results) for s in (diseased, ~diseased)]
     )
-    blocks = compare_paired(counts, study.alpha, study.whole)
+    blocks = compare_paired(counts, study.alpha, study.sampling.allows_exact)
     table = patterns.frame(
         blocks, "measure", ["a", "b", "estimate", "ci_low", "ci_high", "p_value"]
     )

@@ -8,20 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._inference import pairs
-from sklearn_da._inference.independence import (
-    require_whole,
-)
 from sklearn_da._models.geometry import unfold
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.messages import check_option
 from sklearn_da._utils.typing import Array, Floats
 
-MAX_PAIRED = 2_000
-_MAX_LOG_ODDS_RATIOS = 5_000
-_NO_EXACT_TEST = (
-    "Some pairs have a count under 5, and such weights allow no exact test. Wald's "
-    "test, given instead, can both miss and invent differences there."
-)
+MAX_PAIRED = 2_000  # Two million pairs take some seconds, and 400 MB.
+_MAX_LOG_ODDS_RATIOS = 5_000  # Their covariance takes 200 MB.
 
 
 def log_odds_ratios(study: Study, baseline: Any) -> pairs.LogOddsRatios:
@@ -35,7 +28,7 @@ def log_odds_ratios(study: Study, baseline: Any) -> pairs.LogOddsRatios:
             f"covariance matrix is {_MAX_LOG_ODDS_RATIOS:,}. Use "
             "compare_profiles(baseline=...) instead."
         )
-    study.warn_of_weights()
+    study.sampling.warn()
     reference = 1 - study.disease_column_or_guess() if study.binary else 0
     return pairs.log_odds_ratios(counts, baseline, reference)
 
@@ -58,9 +51,10 @@ class PairTests:
 def pair_tests(study: Study, baseline: Any = None, method: str = "auto") -> PairTests:
     """Test all pairs, or each profile against a baseline."""
     check_option("method", method, ("auto", "wald", "fisher"))
-    sparse = method == "auto" and len(study.sparse) > 1 and study.sparse.any()
     if method != "fisher":
-        study.warn_of_weights(_NO_EXACT_TEST if sparse else "")
+        sparse = study.sampling.sparse_profiles
+        has_sparse_pair = len(sparse) > 1 and bool(sparse.any())
+        study.sampling.warn(wanted_exact=method == "auto" and has_sparse_pair)
     if baseline is None:
         return _test_all(study, method)
     baseline = _find_profile(study, baseline)
@@ -71,7 +65,7 @@ def pair_tests(study: Study, baseline: Any = None, method: str = "auto") -> Pair
 def can_test_all(study: Study) -> bool:
     """Tell whether the default method can test all pairs of the table."""
     small = len(study.tally.counts) <= MAX_PAIRED
-    return small and (study.whole or study.has_log_odds)
+    return small and (study.sampling.allows_exact or study.has_log_odds)
 
 
 def differences(study: Study, rows: Array, method: str = "auto") -> Array:
@@ -90,7 +84,7 @@ def compare(study: Study, baseline: Any = None, method: str = "auto") -> pd.Data
 def pair_table(study: Study, tests: PairTests) -> pd.DataFrame:
     """Add labels and the paper's measures to some tests."""
     a, b, counts = tests.a, tests.b, study.counts
-    sparse = study.sparse[a] | study.sparse[b]
+    sparse = study.sampling.sparse_profiles[a] | study.sampling.sparse_profiles[b]
     names = np.array(study.tally.labels(np.arange(len(counts))), dtype=object)
     distance = np.full(len(a), np.nan)
     if study.has_log_odds:
@@ -149,12 +143,8 @@ def _test_all(study: Study, method: str) -> PairTests:
 
 
 def _test(study: Study, a: Array, b: Array, method: str) -> PairTests:
-    exact = np.full(len(a), method == "fisher")
-    sparse = study.sparse[a] | study.sparse[b]
-    if method == "fisher":
-        require_whole(study.tally.counts, "Fisher's test")
-    elif method == "auto" and study.whole:
-        exact = sparse
+    sparse = study.sampling.sparse_profiles[a] | study.sampling.sparse_profiles[b]
+    exact = study.sampling.exact_pairs(method, sparse)
     if (sparse & ~exact).any():
         study.require_log_odds("Wald's test")
     pvalues = np.empty(len(a))

@@ -6,11 +6,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._inference.independence import (
     IndependenceResult,
-    require_whole,
 )
 from sklearn_da._inference.pairs import adjust
 from sklearn_da._inference.predictors import MainEffects, Test
-from sklearn_da._results.independence import NO_DRAWS, check_method
+from sklearn_da._results.sampling import check_method
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.parameters import make_rng
@@ -115,12 +114,9 @@ def main_effects(study: Study) -> MainEffects:
 
 def _choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:
     """Say of each test whether it is by Monte Carlo."""
-    if method == "monte_carlo":
-        require_whole(study.tally.counts, "A Monte Carlo p-value")
-    study.warn_of_weights(NO_DRAWS if method == "auto" and any(sparse) else "")
-    if method != "auto":
-        return [method == "monte_carlo"] * len(sparse)
-    return [bool(thin and study.whole) for thin in sparse]
+    drawn = [study.sampling.uses_draws(method, thin) for thin in sparse]
+    study.sampling.warn(wanted_draws=method == "auto" and any(sparse))
+    return drawn
 
 
 def _warn_unfinished(tests: list[Test]) -> None:

@@ -16,7 +16,7 @@ from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.typing import Array
 
-_MAX_NAMED = 6
+_MAX_NAMED = 6  # Levels that a brief rule names: about a line of text.
 _RESERVED = re.compile(r'(^|\s)(and|or|is)(\s|$)|^(not )?missing$|^"')
 
 
@@ -34,10 +34,9 @@ def _condition(study: Study, j: int, allowed: Array, brief: bool) -> str:
     name = _quoted(column.name)
     present = column.present
     places = np.flatnonzero(allowed[: len(present)])
-    gap = ["missing"] * int(allowed[len(present) :].any())
-    if len(places) == len(present) > 2 or (
-        column.name in tally.bins and len(places) == len(present)
-    ):
+    gap = ["missing"] if allowed[len(present) :].any() else []
+    too_many_to_name = len(present) > 2 or column.name in tally.bins
+    if len(places) == len(present) and too_many_to_name:
         return f"{name} is not missing"
     starts = _starts(tally, column, present)
     if starts and len(places):
@@ -49,7 +48,7 @@ def _condition(study: Study, j: int, allowed: Array, brief: bool) -> str:
     levels = [_quoted(kept.values[place]) for place in natural_order(kept, False)]
     if brief and len(levels) > _MAX_NAMED + 1:
         levels[_MAX_NAMED:] = [f"one of {len(levels) - _MAX_NAMED:,} other levels"]
-    hidden = ["a rare level"] * int(rare.any())
+    hidden = ["a rare level"] if rare.any() else []
     return f"{name} is " + " or ".join([*levels, *hidden, *gap])
 
 

@@ -1,11 +1,14 @@
 """Which few kinds of patient differ in risk, and how well do they predict?"""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.cross_validation import cross_validate
 from sklearn_da._inference.strata import StrataSettings, find_strata
 from sklearn_da._models.canonical_order import canonical_order
+from sklearn_da._models.geometry import Map, unfold
 from sklearn_da._models.ridge_logistic import fit_ridge_logistic
 from sklearn_da._models.tree import Tree, stratum_proba
 from sklearn_da._results.rules import write_rule
@@ -14,6 +17,33 @@ from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array, Floats, Random
+
+
+@dataclass(frozen=True)
+class Strata:
+    """A tree, the counts that it expects by stratum and class, and how it was found."""
+
+    tree: Tree
+    expected: Floats
+    settings: StrataSettings
+
+    @property
+    def counts(self) -> Array:
+        """The observed counts by stratum and class."""
+        return self.tree.counts()
+
+    @property
+    def map(self) -> Map:
+        """The map of the expected counts."""
+        return unfold(np.log(self.expected))
+
+
+def fit_strata(tally: Tally, settings: StrataSettings, rng: Random) -> Strata:
+    """Find the strata of a table, and what to expect of each."""
+    tree = grow_strata(tally, settings, rng)
+    counts = tree.counts()
+    expected = stratum_proba(counts) * counts.sum(axis=1, keepdims=True)
+    return Strata(tree, expected, settings)
 
 
 def grow_strata(

@@ -2,25 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
 from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
+from sklearn_da._results.sampling import Sampling
 from sklearn_da._table.rules.positive_labels import (
     means_unknown,
     positive_by_meaning,
     select,
 )
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import amount, listed, warn
+from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import (
     PositiveLabelWarning,
-    SparseTableWarning,
-    WeightWarning,
 )
 
 _P = ParamSpec("_P")
@@ -59,20 +58,15 @@ class Study:
         """The observed counts, corrected if any is zero."""
         return corrected(self.tally.counts, self.correction)
 
-    @property
-    def whole(self) -> bool:
-        """Whether the counts are whole numbers, as exact tests and draws need."""
-        return self.tally.counts.dtype.kind == "i"
+    @cached_property
+    def sampling(self) -> Sampling:
+        """How the patients were sampled, which decides the methods and caveats."""
+        return Sampling(self.tally)
 
     @property
     def has_log_odds(self) -> bool:
         """Whether every profile has finite log odds, as Wald's tests need."""
         return bool(self.correction > 0 or self.tally.counts.all())
-
-    @property
-    def sparse(self) -> Array:
-        """Mark the profiles with an observed count under 5."""
-        return self.tally.counts.min(axis=1) < 5
 
     def require_log_odds(self, what: str) -> Floats:
         """Return `counts`, or raise if they hold a zero."""
@@ -91,19 +85,8 @@ class Study:
             return counts[:, self.disease_column_or_guess()] / counts.sum(axis=1)
         return counts @ self.tally.stages / counts.sum(axis=1)
 
-    def warn_of_weights(self, if_sparse: str = "") -> None:
-        """Warn before a test or an interval, if weights are not numbers of patients."""
-        if not self.whole:
-            warn(
-                "The weights are fractional, but tests and intervals count them as "
-                f"patients: {amount(self.tally.counts.sum())} in all. Survey weights "
-                "make them far too sure, and weights that sum to 1 far too unsure. "
-                f"{if_sparse}".strip(),
-                SparseTableWarning if if_sparse else WeightWarning,
-            )
-
     def disease_if_stated(self) -> Array | None:
-        """Mark the diseased classes, if `pos_label` or their meaning tells."""
+        """Mark the diseased classes, or return None if nothing tells which."""
         classes = self.tally.classes
         if self.pos_label is None:
             return positive_by_meaning(classes.tolist())
@@ -129,7 +112,9 @@ class Study:
         one_label = isinstance(given, str | bytes) or not np.iterable(given)
         unknown = any(means_unknown(label, classes) for label in rest)
         if len(rest) > 1 and (one_label or unknown):
-            advice = " If they are stages, give pos_label as a list." * one_label
+            advice = ""
+            if one_label:
+                advice = " If they are stages, give pos_label as a list."
             warn(
                 f"The classes {listed(rest)} of {owner} all count as not diseased. If "
                 "one means that the outcome is unknown, remove those patients, or name "
@@ -138,7 +123,7 @@ class Study:
             )
 
     def disease_or_raise(self) -> Array:
-        """Mark the diseased classes, which must not be assumed."""
+        """Mark the diseased classes, or raise if they would have to be guessed."""
         tally = self.tally
         diseased = self.disease_if_stated()
         if diseased is None:
@@ -151,7 +136,7 @@ class Study:
         return diseased
 
     def disease_or_guess(self) -> Array | None:
-        """Mark the diseased classes, assuming one of two if need be."""
+        """Mark the diseased classes. Of two it guesses, and warns; of more, None."""
         return (
             np.arange(2) == self.disease_column_or_guess()
             if self.binary
@@ -194,12 +179,17 @@ def remembered(
     return wraps(question)(answer)
 
 
-def study_of(model: Any) -> Study:
-    """Return the study of a fitted estimator."""
-    if not hasattr(model, "_study"):
+def estimator_of(model: Any) -> Any:
+    """Return our own estimator, also from a wrapper such as `FrozenEstimator`."""
+    if not hasattr(model, "_unwrapped"):
         raise ValueError(
             f"model must be a fitted estimator of sklearn_da; got "
             f"{type(model).__name__}. From a pipeline pass pipeline[-1], and from a "
             "search its best_estimator_."
         )
-    return model._study()
+    return model._unwrapped()
+
+
+def study_of(model: Any) -> Study:
+    """Return the study of a fitted estimator."""
+    return estimator_of(model)._study()

@@ -3,7 +3,7 @@
 from sklearn_da._inference.accuracy import PROPORTIONS
 from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Table
+from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._utils.messages import counted, listed, shorten
 
 MEASURE_TITLES = {
@@ -27,11 +27,11 @@ def accuracy_section(requests: list[Accuracy]) -> Section:
     study = requests[0].study
     names = [shorten(str(request.results.column.name)) for request in requests]
     tables = [request.table() for request in requests]
-    table: Table = [("Test", names, "<")]
+    table: Table = [TextColumn("Test", names, "left")]
     for measure in _REPORTED:
         write = phrases.percent if measure in PROPORTIONS else phrases.ratio
         cells = [phrases.with_limits(write, *each.loc[measure]) for each in tables]
-        table.append((MEASURE_TITLES[measure], cells, ">"))
+        table.append(TextColumn(MEASURE_TITLES[measure], cells))
     return [
         " ".join(
             [

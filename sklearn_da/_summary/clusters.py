@@ -7,7 +7,7 @@ import pandas as pd
 
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Table
+from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._summary.patients import (
     grouped_table,
     outcome_columns,
@@ -30,16 +30,14 @@ class Clusters:
     expected: Floats
     outcome_labels: Array
 
-    def columns(
-        self, study: Study, order: Array
-    ) -> tuple[list[tuple[str, list[str]]], list[str]]:
+    def columns(self, study: Study, order: Array) -> tuple[Table, list[str]]:
         """Return columns of text for some clusters, and notes on them."""
         (_, *shares), notes = outcome_columns(study, self.expected[order])
         sizes = np.bincount(self.membership.argmax(axis=1), minlength=len(order))
         patients = [f"{n:,.0f}" for n in self.expected[order].sum(axis=1)]
         counts = [
-            ("Profiles", [f"{n:,}" for n in sizes[order]]),
-            ("Patients", patients),
+            TextColumn("Profiles", [f"{n:,}" for n in sizes[order]]),
+            TextColumn("Patients", patients),
         ]
         return counts + shares, notes
 
@@ -97,10 +95,10 @@ def selection_section(selection: pd.DataFrame) -> Section:
     best = selection.nsmallest(6, "bic").reset_index()
     headings = {"n_clusters": "Clusters", "n_outcome_clusters": "Outcome clusters"}
     table: Table = [
-        (headings[name], [str(n) for n in best[name]], ">")
+        TextColumn(headings[name], [str(n) for n in best[name]])
         for name in selection.index.names
     ]
-    table.append(("BIC", [f"{bic:,.1f}" for bic in best["bic"]], ">"))
+    table.append(TextColumn("BIC", [f"{bic:,.1f}" for bic in best["bic"]]))
     return [
         "The lowest BIC was chosen. One within a few points fits about as well.",
         table,

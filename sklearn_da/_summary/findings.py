@@ -26,7 +26,8 @@ def findings(evidence: Evidence) -> list[str]:
     caveats = cautions(evidence)
     if evidence.has_few_profiles:
         sentences += _extreme_profiles(study)
-    elif (tree := evidence.tree) is not None:
+    elif (strata := evidence.strata) is not None:
+        tree = strata.tree
         sentences += extreme_strata(study, tree)
         if len(tree.counts()) > 1:
             caveats += worth_caveat(study, evidence.strata_settings)

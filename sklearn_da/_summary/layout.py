@@ -4,10 +4,18 @@ import html
 import textwrap
 from functools import partial
 from itertools import zip_longest
-from typing import NamedTuple, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
-# A table is a list of (heading, cells, alignment), with "<" for left and ">" for right.
-Table: TypeAlias = list[tuple[str, list[str], str]]
+
+class TextColumn(NamedTuple):
+    """A column of a table, in a summary, a page or a figure."""
+
+    heading: str
+    cells: list[str]
+    align: Literal["left", "right"] = "right"
+
+
+Table: TypeAlias = list[TextColumn]
 
 
 class Picture(NamedTuple):
@@ -20,7 +28,9 @@ class Picture(NamedTuple):
 
 Section: TypeAlias = list[str | Table | Picture]
 
-MAX_WIDTH, _PARAGRAPH, _NARROWEST = 110, 100, 12
+MAX_WIDTH = 110  # Characters in a line of a table: half of a wide screen.
+_PARAGRAPH = 100  # And in a line of prose.
+_NARROWEST = 12  # No column is wrapped to fewer, or its words would break.
 _LONG_CELL = 34  # Beyond this many characters, a cell of HTML may wrap.
 
 _STYLE = (
@@ -84,8 +94,11 @@ def text_lines(sections: dict[str, Section]) -> list[str]:
                     _one_line(block), _PARAGRAPH, break_on_hyphens=False
                 )
             elif isinstance(block, list):
-                lines += [""] * bool(lines[-1]) + [*_text_table(block), ""]
-        lines += [""] * bool(lines[-1])
+                if lines[-1]:
+                    lines.append("")
+                lines += [*_text_table(block), ""]
+        if lines[-1]:
+            lines.append("")
     return lines[:-1]
 
 
@@ -124,7 +137,7 @@ def _text_table(table: Table) -> list[str]:
     columns = [[heading, *cells] for heading, cells, _ in table]
     widths = _widths(table)
     room = MAX_WIDTH - 2 * (len(table) - 1)
-    flexible = [j for j, (_, _, side) in enumerate(table) if side == "<"]
+    flexible = [j for j, (_, _, side) in enumerate(table) if side == "left"]
     while flexible and (excess := sum(widths) - room) > 0:
         widest = max(flexible, key=widths.__getitem__)
         if widths[widest] <= _NARROWEST:
@@ -134,8 +147,11 @@ def _text_table(table: Table) -> list[str]:
     for row in zip(*columns, strict=True):
         wrapped = [_wrap(text, width) for text, width in zip(row, widths, strict=True)]
         for texts in zip_longest(*wrapped, fillvalue=""):
-            cells = zip(texts, table, widths, strict=True)
-            lines.append("  ".join(f"{t:{c[2]}{w}}" for t, c, w in cells).rstrip())
+            cells = [
+                text.ljust(width) if column.align == "left" else text.rjust(width)
+                for text, column, width in zip(texts, table, widths, strict=True)
+            ]
+            lines.append("  ".join(cells).rstrip())
     return lines
 
 
@@ -152,10 +168,11 @@ def _wrap(text: str, width: int) -> list[str]:
 
 def _html_table(table: Table) -> str:
     def cell(tag: str, text: str, side: str) -> str:
-        style = "text-align:left" if side == "<" else "text-align:right"
+        style = f"text-align:{side}"
         if tag == "td" and len(text) > _LONG_CELL:
             return f'<td class="long" style="{style}">{html.escape(text)}</td>'
-        style += ";white-space:nowrap" * (tag == "td")
+        if tag == "td":
+            style += ";white-space:nowrap"
         return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
 
     head = "".join(cell("th", heading, side) for heading, _, side in table)

@@ -38,7 +38,7 @@ def methods_section(study: Study, analyses: list[str], version: str) -> Section:
         sentences.append(
             f"We left out {counted(dropped, 'patient')} with a missing predictor."
         )
-    sentences += [*analyses, *phrases.weights(study)]
+    sentences += [*analyses, *study.sampling.caveat()]
     return [" ".join([*sentences, f"We used sklearn-da {version}."])]
 
 
@@ -72,7 +72,7 @@ def distance_methods(evidence: Evidence) -> list[str]:
             "Adjusted odds ratios are from Firth's penalised logistic regression, with "
             f"{phrases.confidence(study)} profile-likelihood intervals."
         )
-    if not evidence.has_few_profiles and evidence.tree is not None:
+    if not evidence.has_few_profiles and evidence.strata is not None:
         sentences.append(strata_methods(study.alpha))
     return sentences
 

@@ -41,7 +41,11 @@ def describe_corrections(study: Study) -> list[str]:
             "map and the predictions unless they are shrunk. This pulls small profiles "
             "toward equal odds. Counts, risks and exact tests are uncorrected."
         )
-    if len(counts) > 1 and not study.whole and (thin := int(study.sparse.sum())):
+    if (
+        len(counts) > 1
+        and not study.sampling.allows_exact
+        and (thin := int(study.sampling.sparse_profiles.sum()))
+    ):
         notes.append(
             f"Sparse profiles, with a count under 5: {thin:,} of {len(counts):,}. "
             "Fractional weights allow no exact test, so their letters and pairs can "

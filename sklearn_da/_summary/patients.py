@@ -2,7 +2,7 @@
 
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Table
+from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
 
@@ -46,29 +46,29 @@ def patients_section(study: Study) -> Section:
         f"The outcome {listed([tally.outcome])} has the classes {classes}.",
         disease,
     ]
-    return [" ".join(sentences), *phrases.weights(study)]
+    return [" ".join(sentences), *study.sampling.caveat()]
 
 
-def outcome_columns(
-    study: Study, counts: Array
-) -> tuple[list[tuple[str, list[str]]], list[str]]:
+def outcome_columns(study: Study, counts: Array) -> tuple[Table, list[str]]:
     """Return columns of text for the outcomes of some groups, and notes on them."""
     patients = counts.sum(axis=1)
-    columns, notes = [("Patients", [amount(n) for n in patients])], []
+    columns, notes = [TextColumn("Patients", [amount(n) for n in patients])], []
     if (diseased := study.disease_or_guess()) is not None:
         risks = counts @ diseased / patients
-        columns.append(("Risk", [phrases.percent(risk) for risk in risks]))
+        columns.append(TextColumn("Risk", [phrases.percent(risk) for risk in risks]))
     names, stages = phrases.class_names(study), study.tally.stage_order()
     if len(names) > _MAX_CLASSES:
         commonest = [
             f"{shorten(names[row.argmax()], 20)} ({row.max() / row.sum():.0%})"
             for row in counts
         ]
-        columns.append(("Commonest class", commonest))
+        columns.append(TextColumn("Commonest class", commonest))
     elif not study.binary:
         shares = (100 * counts / patients[:, None])[:, stages]
         columns.append(
-            ("% by class", ["/".join(f"{s:.0f}" for s in row) for row in shares])
+            TextColumn(
+                "% by class", ["/".join(f"{s:.0f}" for s in row) for row in shares]
+            )
         )
         notes.append(f"The classes are {' / '.join(names[j] for j in stages)}.")
     return columns, notes
@@ -77,11 +77,16 @@ def outcome_columns(
 def grouped_table(
     noun: str,
     groups: Array,
-    columns: list[tuple[str, list[str]]],
+    columns: Table,
     heading: str,
     lines: list[list[str]],
 ) -> Table:
     """Return a table in which each group has its number, its cells and some lines."""
-    numbered = [(noun, [str(group) for group in groups]), *columns]
-    table = [(name, phrases.spaced(cells, lines), ">") for name, cells in numbered]
-    return [*table, (heading, [line for own in lines for line in own], "<")]
+    numbered = [TextColumn(noun, [str(group) for group in groups]), *columns]
+    table = [
+        TextColumn(name, phrases.spaced(cells, lines)) for name, cells, _ in numbered
+    ]
+    return [
+        *table,
+        TextColumn(heading, [line for own in lines for line in own], "left"),
+    ]

@@ -79,17 +79,17 @@ def adjustment(study: Study) -> str:
 def pair_rule(study: Study) -> str:
     """Say how pairs are tested."""
     tests = "Wald tests"
-    if study.whole and study.sparse.any():
+    if study.sampling.allows_exact and study.sampling.sparse_profiles.any():
         mixed = "Wald tests, or exact tests where a count is under 5,"
-        tests = mixed if (~study.sparse).sum() > 1 else "exact tests"
+        tests = mixed if (~study.sampling.sparse_profiles).sum() > 1 else "exact tests"
     return f"{tests} at {level(study)} with {adjustment(study)}"
 
 
 def doubtful_marks(study: Study, rows: Array) -> tuple[list[str], list[str]]:
     """Mark the sparse profiles that cannot be tested exactly, and explain the mark."""
-    doubtful = study.sparse[rows] & (not study.whole)
+    doubtful = study.sampling.sparse_profiles[rows] & (not study.sampling.allows_exact)
     note = "† A weighted count is under 5, so a difference found may be false."
-    return ["†" * int(mark) for mark in doubtful], [note] * int(doubtful.any())
+    return ["†" if mark else "" for mark in doubtful], [note] if doubtful.any() else []
 
 
 def class_names(study: Study) -> list[str]:
@@ -141,17 +141,21 @@ def disease(study: Study, diseased: Array | None = None) -> str:
     return f"Diseased means that {shorten(str(tally.outcome))} is {listed(classes)}."
 
 
-def with_limits(write: Callable[[float], str], *values: float) -> str:
-    """Write an estimate and its limits, as in "2.50 (1.20 to 5.10)"."""
-    estimate, low, high = ("n/a" if math.isnan(v) else write(v) for v in values)
-    return estimate if math.isnan(values[0]) else f"{estimate} ({low} to {high})"
+def limits(write: Callable[[float], str], low: float, high: float) -> str:
+    """Write two limits, as in "1.20 to 5.10"."""
+    return " to ".join("n/a" if math.isnan(end) else write(end) for end in (low, high))
 
 
-def weights(study: Study) -> list[str]:
-    """Say that fractional weights are taken for patients, if there are any."""
-    if study.whole:
-        return []
-    return [
-        "The weights are fractional, but count as patients in every test and interval. "
-        "If they are survey weights, or were scaled, those do not hold."
-    ]
+def with_limits(
+    write: Callable[[float], str],
+    estimate: float,
+    low: float,
+    high: float,
+    undefined: str = "n/a",
+) -> str:
+    """Write an estimate and its limits, if it has any: "2.50 (1.20 to 5.10)"."""
+    if math.isnan(estimate):
+        return undefined
+    if math.isnan(low) and math.isnan(high):
+        return write(estimate)
+    return f"{write(estimate)} ({limits(write, low, high)})"

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.predictors import n_parameters
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Table
+from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
@@ -58,15 +58,17 @@ def level_columns(levels: pd.DataFrame, confidence: str) -> Table:
         )
     ]
     return [
-        (
+        TextColumn(
             "Predictor",
             [shorten(str(n)) * int(f) for n, f in zip(names, firsts, strict=True)],
-            "<",
+            "left",
         ),
-        ("Level", [shorten(spell(None if pd.isna(v) else v)) for v in labels], "<"),
-        ("Patients", [amount(n) for n in levels["patients"]], ">"),
-        ("Diseased", [amount(n) for n in levels["diseased"]], ">"),
-        (f"Odds ratio ({confidence} CI)", ratios, ">"),
+        TextColumn(
+            "Level", [shorten(spell(None if pd.isna(v) else v)) for v in labels], "left"
+        ),
+        TextColumn("Patients", [amount(n) for n in levels["patients"]]),
+        TextColumn("Diseased", [amount(n) for n in levels["diseased"]]),
+        TextColumn(f"Odds ratio ({confidence} CI)", ratios),
     ]
 
 
@@ -116,7 +118,9 @@ def predictors_section(evidence: Evidence, max_levels: int) -> Section:
             )
     elif tests is not None:
         names = tests.sort_values("p_value", kind="stable").index[: max_levels // 2]
-        table = [("Predictor", [shorten(str(name)) for name in names], "<")]
+        table = [
+            TextColumn("Predictor", [shorten(str(name)) for name in names], "left")
+        ]
         if study.disease_or_guess() is None:
             notes.append("For odds ratios, list the diseased classes in pos_label.")
         if len(names) < len(tests):
@@ -131,7 +135,7 @@ def predictors_section(evidence: Evidence, max_levels: int) -> Section:
         cells = [
             _adjusted_p(tests, n) * int(f) for n, f in zip(names, firsts, strict=True)
         ]
-        table.append(("Predictor's p", cells, ">"))
+        table.append(TextColumn("Predictor's p", cells))
     return [" ".join(notes), table, *_interactions(evidence)]
 
 

@@ -4,13 +4,18 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.accuracy import proportion
-from sklearn_da._inference.statistics import is_sparse
 from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.letters import report_letters
 from sklearn_da._results.pairs import MAX_PAIRED, can_test_all, pair_table, pair_tests
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import MAX_WIDTH, Section, Table, table_width
+from sklearn_da._summary.layout import (
+    MAX_WIDTH,
+    Section,
+    Table,
+    TextColumn,
+    table_width,
+)
 from sklearn_da._summary.patients import outcome_columns
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
@@ -29,24 +34,26 @@ def profiles_section(study: Study, rows: Array) -> Section:
             tally.counts[:, s].sum(axis=1) * 1.0 for s in (diseased, ~diseased)
         )
         rows = rows[np.argsort(-(sick / (sick + well))[rows], kind="stable")]
-    table: Table = [("#", [str(row) for row in rows], ">")]
+    table: Table = [TextColumn("#", [str(row) for row in rows])]
     table += _levels(study, rows)
-    table.append(("Patients", [amount(n) for n in tally.counts[rows].sum(axis=1)], ">"))
+    table.append(
+        TextColumn("Patients", [amount(n) for n in tally.counts[rows].sum(axis=1)])
+    )
     if study.binary:
-        table.append(("Diseased", [amount(n) for n in sick[rows]], ">"))
+        table.append(TextColumn("Diseased", [amount(n) for n in sick[rows]]))
     if diseased is not None:
         risks = proportion(sick[rows], well[rows], study.alpha, "wilson")
-        risk, low, high = ([phrases.percent(p) for p in line] for line in risks)
-        limits = [f"{a} to {b}" for a, b in zip(low, high, strict=True)]
+        risk = [phrases.percent(p) for p in risks[0]]
+        limits = [phrases.limits(phrases.percent, *ends) for ends in risks[1:].T]
         table += [
-            ("Risk", risk, ">"),
-            (f"{phrases.confidence(study)} CI", limits, ">"),
+            TextColumn("Risk", risk),
+            TextColumn(f"{phrases.confidence(study)} CI", limits),
         ]
         notes.append(
             "Risk is the observed share with the disease, with Wilson's interval."
         )
     if (letters := report_letters(study, rows)) is not None:
-        table.append(("Group", letters, "<"))
+        table.append(TextColumn("Group", letters, "left"))
         notes.append(
             "Profiles that share a letter were not shown to differ, which does not "
             "prove them equal."
@@ -58,11 +65,12 @@ def profiles_section(study: Study, rows: Array) -> Section:
     if not study.binary:
         names, stages = phrases.class_names(study), tally.stage_order()
         classes = [
-            (names[j], [amount(n) for n in tally.counts[rows, j]], ">") for j in stages
+            TextColumn(names[j], [amount(n) for n in tally.counts[rows, j]])
+            for j in stages
         ]
         if table_width(table + classes) > MAX_WIDTH:
-            (*_, (heading, cells)), more = outcome_columns(study, tally.counts[rows])
-            classes, notes = [(heading, cells, ">")], notes + more
+            columns, more = outcome_columns(study, tally.counts[rows])
+            classes, notes = columns[-1:], notes + more
         table += classes
     return [" ".join(notes), table, *phrases.left_out(study, rows)]
 
@@ -71,12 +79,16 @@ def _levels(study: Study, rows: Array) -> Table:
     """Return a column for each predictor or, if they are too wide, one for all."""
     tally = study.tally
     columns = [
-        (shorten(str(name)), [shorten(level, 60) for level in levels], "<")
+        TextColumn(shorten(str(name)), [shorten(level, 60) for level in levels], "left")
         for name, levels in zip(tally.names, tally.spelled(rows), strict=True)
     ]
     if len(columns) == 1 or table_width(columns) <= _MAX_LEVELS_WIDTH:
         return columns
-    return [("Profile", [shorten(label, 240) for label in tally.labels(rows)], "<")]
+    return [
+        TextColumn(
+            "Profile", [shorten(label, 240) for label in tally.labels(rows)], "left"
+        )
+    ]
 
 
 def independence_section(evidence: Evidence) -> Section:
@@ -92,19 +104,19 @@ def independence_section(evidence: Evidence) -> Section:
         verdict = "Not shown: independence is not rejected"
     opening = f"{verdict} at {phrases.level(study)}. {name} = {result.statistic:,.2f}"
     if result.method == "monte_carlo":
-        weak = result.pvalue > study.alpha and not evidence.has_few_profiles
-        return [
+        text = (
             f"{opening}, {phrases.test_p(result)}. The table is sparse, so the "
             f"p-value is by Monte Carlo, from {result.n_resamples:,} random tables "
             "with the same totals."
-            + " This test has little power among many small profiles."
-            * weak
-        ]
+        )
+        if result.pvalue > study.alpha and not evidence.has_few_profiles:
+            text += " This test has little power among many small profiles."
+        return [text]
     text = (
         f"{opening} on {counted(result.df, 'degree')} of freedom, "
         f"{phrases.test_p(result)}. The p-value is from the chi-squared distribution."
     )
-    if is_sparse(study.tally.counts):
+    if study.sampling.is_sparse:
         text += (
             " It can be far too small: the table is sparse, and fractional weights "
             "allow no Monte Carlo test."
@@ -168,26 +180,28 @@ def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
         for i in range(len(pairs))
     ]
     table: Table = [
-        ("#", [f"{a} vs {b}" for a, b in zip(first, second, strict=True)], ">")
+        TextColumn("#", [f"{a} vs {b}" for a, b in zip(first, second, strict=True)])
     ]
     if study.binary:
         odds = pairs[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
         with np.errstate(divide="ignore"):
             odds = np.where(flip[:, None], 1 / odds[:, [0, 2, 1]], odds)
-        texts = [[phrases.ratio(value) for value in row] for row in odds]
         interval = f"Unadjusted {phrases.confidence(study)} CI"
-        table.append(("Odds ratio", [row[0] for row in texts], ">"))
-        table.append((interval, [f"{row[1]} to {row[2]}" for row in texts], ">"))
+        limits = [phrases.limits(phrases.ratio, *row[1:]) for row in odds]
+        table.append(TextColumn("Odds ratio", [phrases.ratio(row[0]) for row in odds]))
+        table.append(TextColumn(interval, limits))
     else:
         table.append(
-            (
-                "Q",
-                ["n/a" if np.isnan(q) else f"{q:,.1f}" for q in pairs["statistic"]],
-                ">",
+            TextColumn(
+                "Q", ["n/a" if np.isnan(q) else f"{q:,.1f}" for q in pairs["statistic"]]
             )
         )
-    table.append(("Adjusted p", [phrases.p_value(p) for p in pairs["p_adjusted"]], ">"))
+    table.append(
+        TextColumn("Adjusted p", [phrases.p_value(p) for p in pairs["p_adjusted"]])
+    )
     if (pairs["method"] == "fisher").any():
         names = {"fisher": "exact", "wald": "Wald"}
-        table.append(("Test", [names[method] for method in pairs["method"]], "<"))
-    return [*table, ("What differs", contrasts, "<")]
+        table.append(
+            TextColumn("Test", [names[method] for method in pairs["method"]], "left")
+        )
+    return [*table, TextColumn("What differs", contrasts, "left")]

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sklearn_da._inference.strata import StrataSettings
-from sklearn_da._models.tree import Tree
 from sklearn_da._results.evidence import Evidence, evidence_of
+from sklearn_da._results.strata import Strata
 from sklearn_da._results.study import Study
 from sklearn_da._summary import titles
 from sklearn_da._summary.clusters import Clusters, clusters_section, selection_section
@@ -23,7 +22,7 @@ from sklearn_da._summary.profiles import (
 )
 from sklearn_da._summary.strata import strata_section, worth_caveat, worth_section
 
-MAX_LINES = 130
+MAX_LINES = 130  # Two screens.
 
 
 class _Detail(NamedTuple):
@@ -88,15 +87,16 @@ def distance_report(
 
 
 def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
-    study, tree = evidence.study, evidence.tree
+    study, strata = evidence.study, evidence.strata
     if not evidence.has_contrast:
         return {}
-    if tree is None:
+    if strata is None:
         return {
             titles.STRATA: [
                 "Not searched here, as the table is too large. Use RiskStrata."
             ]
         }
+    tree = strata.tree
     found = len(tree.counts()) > 1
     return {
         titles.STRATA: strata_section(study, tree, detail.rules, detail.longest),
@@ -104,10 +104,9 @@ def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
     }
 
 
-def strata_report(
-    study: Study, tree: Tree, settings: StrataSettings
-) -> dict[str, Section]:
+def strata_report(study: Study, strata: Strata) -> dict[str, Section]:
     """Write the summary of a `RiskStrata`."""
+    tree, settings = strata.tree, strata.settings
     opening = extreme_strata(study, tree)
     if len(tree.counts()) > 1:
         opening += worth_caveat(study, settings)

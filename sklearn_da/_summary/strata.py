@@ -8,7 +8,7 @@ from sklearn_da._inference.strata import StrataSettings
 from sklearn_da._models.tree import Tree
 from sklearn_da._results.strata import rules_table, strata_worth
 from sklearn_da._results.study import Study
-from sklearn_da._summary.layout import Section, Table
+from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._summary.patients import (
     grouped_table,
     outcome_columns,
@@ -72,14 +72,15 @@ def worth_section(study: Study, settings: StrataSettings) -> Section:
     worth = strata_worth(study, settings)
     auc = ["n/a" if np.isnan(value) else f"{value:.2f}" for value in worth["auc"]]
     table: Table = [
-        ("", ["Strata", "Prevalence alone", "Logistic regression"], "<"),
-        ("Log loss (lower is better)", [f"{v:.3f}" for v in worth["log_loss"]], ">"),
-        (
+        TextColumn("", ["Strata", "Prevalence alone", "Logistic regression"], "left"),
+        TextColumn(
+            "Log loss (lower is better)", [f"{v:.3f}" for v in worth["log_loss"]]
+        ),
+        TextColumn(
             "AUC"
             if study.disease_or_guess() is not None
             else "Mean AUC of the classes",
             auc,
-            ">",
         ),
     ]
     return [

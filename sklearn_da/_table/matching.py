@@ -71,13 +71,13 @@ def match(
             problem = f"Column {column.name!r} holds {values}, never seen in fit."
             if handle_unknown == "error":
                 raise ValueError(f"{problem} {_REMEDY}")
-            warn(
+            message = (
                 f"{problem} Those patients {unseen.fate}. Check the spelling, or give "
                 "bins if the column is continuous."
-                + " To refuse them, set handle_unknown='error'."
-                * bool(handle_unknown),
-                UnseenLevelWarning,
             )
+            if handle_unknown:
+                message += " To refuse them, set handle_unknown='error'."
+            warn(message, UnseenLevelWarning)
 
     n_profiles = len(tally.counts)
     both = [

@@ -18,7 +18,7 @@ from sklearn_da._table.rules.tables_of_counts import refuse_totals, warn_unlabel
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import counted
 from sklearn_da._utils.storage import stamp, unstamp
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, BinsRequest
 
 
 class ProfileTable:
@@ -60,7 +60,7 @@ class ProfileTable:
         classes: Any,
         counts: Any,
         *,
-        bins: Any = None,
+        bins: BinsRequest = None,
         case_sensitive: bool = False,
     ) -> None:
         predictors, named = read_predictors(profiles)
@@ -101,7 +101,7 @@ class ProfileTable:
         y: Any,
         sample_weight: Any = None,
         *,
-        bins: Any = None,
+        bins: BinsRequest = None,
         case_sensitive: bool = False,
     ) -> Self:
         """Count patients given as predictors and outcomes.
@@ -135,7 +135,7 @@ class ProfileTable:
         weight: Hashable | None = None,
         columns: Sequence[Hashable] | None = None,
         *,
-        bins: Any = None,
+        bins: BinsRequest = None,
         case_sensitive: bool = False,
     ) -> Self:
         """Count the patients of one frame, in the engine that holds it.
@@ -170,7 +170,7 @@ class ProfileTable:
         wide_frame: Any,
         *,
         columns: Sequence[Hashable] | None = None,
-        bins: Any = None,
+        bins: BinsRequest = None,
         case_sensitive: bool = False,
     ) -> Self:
         """Read a table with a row for each profile and a column for each class.

@@ -14,7 +14,7 @@ from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Array, Floats
 
-MAX_CELLS = 25_000_000
+MAX_CELLS = 25_000_000  # A fit holds several copies, of 200 MB each.
 
 
 @dataclass(frozen=True)

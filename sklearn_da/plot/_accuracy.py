@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._inference.accuracy import PROPORTIONS, RATIOS
 from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.study import study_of
 from sklearn_da._summary import phrases
 from sklearn_da._summary.accuracy import MEASURE_TITLES
+from sklearn_da._summary.layout import TextColumn
 from sklearn_da._utils.messages import check_option, listed
 from sklearn_da._utils.parameters import check_whole
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.typing import Columns, Floats
 from sklearn_da.plot._accuracy_content import Forest, describe_accuracy, read_tests
 from sklearn_da.plot._canvas import (
     BLUE,
@@ -89,16 +91,16 @@ class AccuracyDisplay:
     @classmethod
     def from_estimator(
         cls,
-        model: Any,
+        model: TableClassifier,
         test: Hashable | list[Hashable],
         positive: Any = None,
-        by: Any = None,
+        by: Columns | None = None,
         method: str = "wilson",
         *,
         negative: Any = None,
         prevalence: float | None = None,
         unverified: Any = None,
-        verified_by: Any = None,
+        verified_by: Columns | None = None,
         measures: str | Sequence[str] = ("sensitivity", "specificity"),
         max_patterns: int = 15,
         ax: Axes | None = None,
@@ -175,7 +177,7 @@ class AccuracyDisplay:
             colour, marker, symbol = _STYLES[k]
             values = forest.values[:, k]
             cells = [_write(measure, *row) for row in values]
-            numbers.append((f"{symbol} {MEASURE_TITLES[measure]}", cells, "right"))
+            numbers.append(TextColumn(f"{symbol} {MEASURE_TITLES[measure]}", cells))
             # A log scale has no place for 0 or infinity: such a line runs to the frame.
             ends = np.clip(values, *ax.get_xlim()) if measure in RATIOS else values
             estimate = np.where(ends[:, 0] == values[:, 0], values[:, 0], np.nan)
@@ -220,14 +222,12 @@ def _check_measures(measures: str | Sequence[str]) -> list[str]:
     return chosen
 
 
-def _write(measure: str, *values: float) -> str:
-
+def _write(measure: str, estimate: float, low: float, high: float) -> str:
     def write(value: float) -> str:
         if measure in PROPORTIONS:
             return phrases.percent(value)
         return phrases.ratio(value) if measure in RATIOS else f"{value:.2f}"
 
-    estimate, low, high = ("\N{EN DASH}" if np.isnan(v) else write(v) for v in values)
-    if np.isnan(values[0]) or np.isnan(values[1:]).all():
-        return estimate
-    return f"{estimate} ({low.removesuffix('%')} to {high.removesuffix('%')})"
+    text = phrases.with_limits(write, estimate, low, high, "\N{EN DASH}")
+    # A figure is short of room, so only the estimate keeps its sign.
+    return text.replace("% to ", " to ").replace("%)", ")")

@@ -12,10 +12,11 @@ from sklearn_da._results.diagnostic import choose_columns, named_column
 from sklearn_da._results.study import Study, largest
 from sklearn_da._summary import phrases
 from sklearn_da._summary.accuracy import result_notes
+from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.plot._tables import TableColumn, level_columns
+from sklearn_da.plot._tables import level_columns
 
 _EVERYONE = "All patients"
 
@@ -26,7 +27,7 @@ class Forest:
 
     values: Floats
     n_tests: int
-    names: list[TableColumn]
+    names: Table
     axis_label: str
     notes: list[str]
 
@@ -47,7 +48,7 @@ def read_tests(
     further = choose_columns(
         tally, () if verified_by is None else verified_by, "verified_by", []
     )
-    taken = columns + further * (by is None)
+    taken = columns + further if by is None else columns
     by = [column.name for column in choose_columns(tally, by, "by", taken)]
     requests = []
     for column in columns:
@@ -71,12 +72,12 @@ def describe_accuracy(
     stratified = bool(requests[0].by)
 
     def by_row(wanted: list[str]) -> Floats:
-        each = [
-            np.concatenate(
-                [_stack(table, wanted)[rows]] * stratified + [_stack(whole, wanted)]
-            )
-            for table, whole in zip(tables, pooled, strict=True)
-        ]
+        each = [_stack(whole, wanted) for whole in pooled]
+        if stratified:
+            each = [
+                np.concatenate([_stack(table, wanted)[rows], everyone])
+                for table, everyone in zip(tables, each, strict=True)
+            ]
         return np.stack(each, axis=1).reshape(-1, len(wanted), 3)
 
     tests = [request.results.column.name for request in requests]
@@ -84,10 +85,12 @@ def describe_accuracy(
     values, (tp, fp, fn, tn) = by_row(measures), by_row(counted_cells)[..., 0].T
     if len(tests) > 1:
         names.append(
-            ("Test", [shorten(str(t)) for t in tests] * (len(values) // 2), "left")
+            TextColumn(
+                "Test", [shorten(str(t)) for t in tests] * (len(values) // 2), "left"
+            )
         )
-    names.append(("Diseased", [amount(n) for n in tp + fn], "right"))
-    names.append(("Not\ndiseased", [amount(n) for n in fp + tn], "right"))
+    names.append(TextColumn("Diseased", [amount(n) for n in tp + fn]))
+    names.append(TextColumn("Not\ndiseased", [amount(n) for n in fp + tn]))
     notes = [*_notes(requests, measures), *notes]
     if np.isnan(values[:, [m != "prevalence" for m in measures]]).any():
         notes.append("A dash marks what a count of zero leaves undefined.")
@@ -117,7 +120,7 @@ def _stack(table: pd.DataFrame, measures: list[str]) -> Floats:
 
 def _pattern_columns(
     table: pd.DataFrame, rows: Array, n_tests: int
-) -> tuple[list[TableColumn], list[str]]:
+) -> tuple[Table, list[str]]:
     patterns = table.index[table.index.get_level_values(-1) == "tp"][rows]
     levels = [
         [spell(None if pd.isna(pattern[j]) else pattern[j]) for pattern in patterns]
@@ -125,11 +128,10 @@ def _pattern_columns(
     ]
     columns, notes = level_columns(patterns.names[:-1], levels)
     spaced = []
-    for j, (heading, cells, side) in enumerate(columns or [("", [], "left")]):
+    for j, (heading, cells, side) in enumerate(columns or [TextColumn("", [], "left")]):
         cells = [*cells, "" if j else _EVERYONE]
-        spaced.append(
-            (heading, phrases.spaced(cells, [[""] * n_tests] * len(cells)), side)
-        )
+        cells = phrases.spaced(cells, [[""] * n_tests] * len(cells))
+        spaced.append(TextColumn(heading, cells, side))
     return spaced, notes
 
 
@@ -141,7 +143,7 @@ def _notes(requests: list[Accuracy], measures: list[str]) -> list[str]:
     plain = measures[0] in PROPORTIONS and not (corrected or stated)
     notes = [
         f"Lines and brackets are {phrases.confidence(study)} confidence "
-        f"intervals{kind * plain}.",
+        f"intervals{kind if plain else ''}.",
         phrases.disease(study, first.states[0]),
     ]
     for request in requests:
@@ -151,4 +153,4 @@ def _notes(requests: list[Accuracy], measures: list[str]) -> list[str]:
     if corrected:
         lacking = counted((study.tally.counts @ first.states[2]).sum(), "patient")
         notes.append(f"Counts and measures are corrected for {lacking} not verified.")
-    return notes + phrases.weights(study)
+    return notes + study.sampling.caveat()

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sklearn_da._summary.layout import Table
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.typing import Floats
 from sklearn_da.exceptions import CrowdedFigureWarning
-from sklearn_da.plot._tables import TableColumn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -143,9 +143,7 @@ class Canvas:
         """Require the axes to be this many font sizes wide."""
         self._ems = n_ems
 
-    def table(
-        self, columns: list[TableColumn], side: str, rows: Any = None
-    ) -> list[Annotation]:
+    def table(self, columns: Table, side: str, rows: Any = None) -> list[Annotation]:
         """Write a table beside the axes, and return its headings.
 
         Its lines are at the heights `rows`, in data units, or else hang from the top.

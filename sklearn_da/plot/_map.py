@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sklearn_da._results.study import study_of
+from sklearn_da._models.geometry import Map
+from sklearn_da._results.study import Study
 from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._canvas import (
     BLUE,
@@ -42,14 +43,15 @@ class MapDisplay:
     @classmethod
     def _draw(
         cls,
-        model: Any,
+        fitted: Map,
+        study: Study,
         axes: list[int],
         content: MapContent,
         zoom: bool | None,
         ax: Axes | None,
     ) -> Self:
-        points = model.row_coords_[content.rows][:, axes]
-        outcomes = model.col_coords_[study_of(model).tally.stage_order()][:, axes]
+        points = fitted.row_coords[content.rows][:, axes]
+        outcomes = fitted.col_coords[study.tally.stage_order()][:, axes]
         return cls(points, outcomes, content, zoom).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:

@@ -9,14 +9,15 @@ from scipy import stats
 from scipy.special import logit
 
 from sklearn_da._inference.accuracy import proportion
-from sklearn_da._models.geometry import point_covariances
+from sklearn_da._models.geometry import Map, point_covariances
 from sklearn_da._results.independence import default_test
 from sklearn_da._results.letters import report_letters
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.plot._tables import TableColumn, profile_columns
+from sklearn_da.plot._tables import profile_columns
 
 _LABEL_WIDTH = 64
 
@@ -40,21 +41,29 @@ class MapContent:
     outcome_names: list[str]
     staged: bool
     axis_labels: list[str]
-    names: list[TableColumn] = field(default_factory=list)
-    numbers: list[TableColumn] = field(default_factory=list)
+    names: Table = field(default_factory=list)
+    numbers: Table = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     regions: Floats | None = None
     limits: Floats | None = None
 
 
 def describe_points(
-    model: Any, study: Study, axes: list[int], rows: Array, patients: Array
+    fitted: Map,
+    study: Study,
+    axes: list[int],
+    rows: Array,
+    patients: Array,
+    reduced: bool = False,
 ) -> MapContent:
-    """Gather what the maps of all estimators share, for the given rows of the map."""
+    """Gather what the maps of all estimators share, for the given rows of the map.
+
+    A `reduced` map has fewer axes than the table.
+    """
     classes = phrases.class_names(study)
-    squares = model.singular_values_**2
+    squares = fitted.singular_values**2
     shares = squares / (squares.sum() or 1)
-    whole = "fitted association" if getattr(model, "df_resid_", 0) else "association"
+    whole = "fitted association" if reduced else "association"
     axis_labels = [
         f"Axis {m + 1} ({phrases.percent(shares[m])} of the {whole})" for m in axes
     ]
@@ -62,8 +71,8 @@ def describe_points(
     if study.binary:
         sick = study.disease_column_or_guess()
         axis_labels = ["Position on the map", f"Probability of {classes[sick]}"]
-        ends = model.col_coords_[[sick, 1 - sick], 0]
-        offsets = model.col_effects_[[sick, 1 - sick]] - ends**2
+        ends = fitted.col_coords[[sick, 1 - sick], 0]
+        offsets = fitted.col_effects[[sick, 1 - sick]] - ends**2
         if ends.any():
             log_odds = (offsets[0] - offsets[1], 2 * (ends[0] - ends[1]))
     areas = (130 if len(axes) == 1 else 70) * patients[rows] / patients[rows].max()
@@ -83,7 +92,7 @@ def describe_groups(
     noun: str,
     heading: str,
     labels: list[list[str]],
-    columns: list[tuple[str, list[str]]],
+    columns: Table,
     notes: list[str],
 ) -> MapContent:
     """Add some lines of text for each point, and columns with a cell for each."""
@@ -101,11 +110,11 @@ def describe_groups(
         content,
         heights=[len(own) for own in lines],
         names=[
-            ("#", phrases.spaced([str(row) for row in content.rows], lines), "right"),
-            (heading, [line for own in lines for line in own], "left"),
+            TextColumn("#", phrases.spaced([str(row) for row in content.rows], lines)),
+            TextColumn(heading, [line for own in lines for line in own], "left"),
         ],
         numbers=[
-            (name, phrases.spaced(cells, lines), "right") for name, cells in columns
+            TextColumn(name, phrases.spaced(cells, lines)) for name, cells, _ in columns
         ],
         notes=[_key(noun), *notes],
     )
@@ -126,10 +135,12 @@ def describe_profiles(
         risk = model.expected_[:, sick] / model.expected_.sum(axis=1)
         rows = rows[np.argsort(-risk[rows], kind="stable")]
         heading = "Risk" if (model.expected_ == tally.counts).all() else "Fitted\nrisk"
-        risks = [(heading, [phrases.percent(p) for p in risk[rows]], "right")]
+        risks = [TextColumn(heading, [phrases.percent(p) for p in risk[rows]])]
     elif len(axes) == 1:
         rows = rows[np.argsort(-model.row_coords_[rows, axes[0]], kind="stable")]
-    content = describe_points(model, study, axes, rows, tally.counts.sum(axis=1))
+    content = describe_points(
+        model._map(), study, axes, rows, tally.counts.sum(axis=1), model.df_resid_ > 0
+    )
 
     regions, limits = None, None
     defined = (
@@ -144,12 +155,12 @@ def describe_profiles(
         if len(axes) == 1:
             limits = model.row_coords_[rows][:, axes] + np.sqrt(regions[:, 0]) * [-1, 1]
             if (log_odds := content.log_odds) is not None:
-                thin = study.sparse[rows]
+                thin = study.sampling.sparse_profiles[rows]
                 limits[thin] = _exact_limits(study, rows[thin], sick, *log_odds)
 
     patients = tally.counts[rows].sum(axis=1)
     names, cut = profile_columns(study, rows)
-    numbers = [("n", [amount(n) for n in patients], "right"), *risks]
+    numbers = [TextColumn("n", [amount(n) for n in patients]), *risks]
     notes = [*_findings(model, study), _key("profiles")]
     if regions is not None:
         marks = ("Lines", "intervals") if len(axes) == 1 else ("Ellipses", "regions")
@@ -157,7 +168,7 @@ def describe_profiles(
             f"{marks[0]} are {phrases.confidence(study)} confidence {marks[1]}, "
             "with the outcomes held fixed."
         )
-        if study.sparse[rows].any():
+        if study.sampling.sparse_profiles[rows].any():
             notes.append(
                 "They are exact where a count is under 5; a line that reaches the "
                 "frame has no end."
@@ -166,7 +177,9 @@ def describe_profiles(
             )
     if (letters := report_letters(study, rows)) is not None:
         daggers, explanation = phrases.doubtful_marks(study, rows)
-        numbers.append(("Group", [*map(str.__add__, letters, daggers)], "left"))
+        numbers.append(
+            TextColumn("Group", [*map(str.__add__, letters, daggers)], "left")
+        )
         notes.append(
             "Profiles that share a letter were not shown to differ "
             f"({phrases.pair_rule(study)})."
@@ -212,4 +225,4 @@ def _findings(model: Any, study: Study) -> list[str]:
         )
     else:
         notes += phrases.correction(study)
-    return notes + phrases.weights(study)
+    return notes + study.sampling.caveat()

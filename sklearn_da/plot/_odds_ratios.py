@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._results.odds_ratios import odds_ratios
 from sklearn_da._results.study import Study, study_of
 from sklearn_da._summary import phrases
@@ -66,7 +67,7 @@ class OddsRatioDisplay:
     @classmethod
     def from_estimator(
         cls,
-        model: Any,
+        model: TableClassifier,
         reference: Mapping[Hashable, Any] | None = None,
         adjusted: bool = True,
         *,
@@ -112,6 +113,7 @@ class OddsRatioDisplay:
         if len(shown) < len(table):
             hidden = counted(len(table) - len(shown), "level")
             notes.append(f"Left out, as less clear: {hidden}.")
+        notes += study.sampling.caveat()
         label = "Adjusted odds ratio" if adjusted else "Odds ratio"
         return cls(shown, confidence, label, notes)
 
@@ -151,10 +153,7 @@ class OddsRatioDisplay:
         )
         ratio_scale(ax, values)
         ax.set_xlabel(self._axis_label, fontsize=FONT, **PLAIN)
-        columns = [
-            (heading, cells, "left" if side == "<" else "right")
-            for heading, cells, side in level_columns(table, self._confidence)
-        ]
+        columns = level_columns(table, self._confidence)
         canvas.table(columns[:4], "left", rows)
         canvas.table(columns[4:], "right", rows)
         canvas.finish(self._notes)

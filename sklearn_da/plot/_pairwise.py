@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._inference.pairs import odds_ratios
 from sklearn_da._results.pairs import differences
-from sklearn_da._results.study import study_of
+from sklearn_da._results.study import Study, study_of
 from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import amount
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import FONT, PLAIN, Canvas
-from sklearn_da.plot._tables import TableColumn, profile_columns
+from sklearn_da.plot._tables import profile_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,12 +77,12 @@ class PairwiseDisplay:
     odds_ratios: Floats | None
     reject: Array
     dissimilarities: Floats
-    _names: list[TableColumn]
+    _names: Table
     _notes: list[str]
 
     @classmethod
     def from_estimator(
-        cls, model: Any, *, max_profiles: int = 12, ax: Axes | None = None
+        cls, model: TableClassifier, *, max_profiles: int = 12, ax: Axes | None = None
     ) -> Self:
         """Draw the pairs of a fitted model.
 
@@ -98,20 +100,21 @@ class PairwiseDisplay:
         PairwiseDisplay
             The display, drawn.
         """
-        study = study_of(model)
+        return cls._of(study_of(model), max_profiles).plot(ax)
+
+    @classmethod
+    def _of(cls, study: Study, max_profiles: int = 12) -> Self:
         rows = study.largest(max_profiles)
         counts = study.tally.counts
         rows = rows[np.argsort(-study.severity(counts[rows]), kind="stable")]
         differ = differences(study, rows)
         shares = counts[rows] / counts[rows].sum(axis=1, keepdims=True)
         apart = np.abs(shares[:, None] - shares).sum(axis=2) / 2
-        ratios, notes = (
-            None,
-            [
-                "Each cell is the share of one profile's patients who would have to "
-                "change class to match the other. Rows fall in mean stage."
-            ],
-        )
+        ratios = None
+        notes = [
+            "Each cell is the share of one profile's patients who would have to "
+            "change class to match the other. Rows fall in mean stage."
+        ]
         if study.binary:
             sick = study.disease_column_or_guess()
             diseased, healthy = study.require_log_odds("An odds ratio").T[
@@ -126,12 +129,13 @@ class PairwiseDisplay:
         notes.append(f"* The two differ ({phrases.pair_rule(study)}).")
 
         names, cut = profile_columns(study, rows)
-        names.append(("n", [amount(n) for n in counts[rows].sum(axis=1)], "right"))
+        names.append(TextColumn("n", [amount(n) for n in counts[rows].sum(axis=1)]))
         daggers, explanation = phrases.doubtful_marks(study, rows)
         if explanation:
-            names.append(("", daggers, "left"))
+            names.append(TextColumn("", daggers, "left"))
         notes += [*explanation, *phrases.left_out(study, rows), *cut]
-        return cls(rows, ratios, differ, apart, names, notes).plot(ax)
+        notes += study.sampling.caveat()
+        return cls(rows, ratios, differ, apart, names, notes)
 
     def _scale(self) -> _Scale:
         from matplotlib.colors import LogNorm, Normalize
@@ -171,7 +175,7 @@ class PairwiseDisplay:
         size, scale = len(self.profiles), self._scale()
         diagonal = np.eye(size, dtype=bool)
         texts = {
-            (i, j): scale.write(scale.values[i, j]) + "*" * int(self.reject[i, j])
+            (i, j): scale.write(scale.values[i, j]) + ("*" if self.reject[i, j] else "")
             for i, j in np.argwhere(~diagonal).tolist()
         }
         cell_ems = 0.7 * max([5, *map(len, texts.values())])

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._results.study import study_of
+from sklearn_da._results.study import estimator_of, study_of
 from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import Table
 from sklearn_da._summary.patients import outcome_columns
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import BLUE, FONT, GREY, VERMILION, Canvas
 from sklearn_da.plot._labelling import place_labels
 from sklearn_da.plot._strata import describe_strata
-from sklearn_da.plot._tables import TableColumn, profile_columns
+from sklearn_da.plot._tables import profile_columns
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -63,12 +65,12 @@ class SimplexDisplay:
     _centre: Floats
     _areas: Floats
     _classes: list[str]
-    _key: list[TableColumn]
+    _key: Table
     _notes: list[str]
 
     @classmethod
     def from_estimator(
-        cls, model: Any, *, max_profiles: int = 12, ax: Axes | None = None
+        cls, model: TableClassifier, *, max_profiles: int = 12, ax: Axes | None = None
     ) -> Self:
         """Draw the strata of a `RiskStrata`, or the profiles of another model.
 
@@ -86,7 +88,7 @@ class SimplexDisplay:
         SimplexDisplay
             The display, drawn.
         """
-        study = study_of(model)
+        model, study = estimator_of(model), study_of(model)
         n_classes = len(study.tally.classes)
         if n_classes > 3:
             raise ValueError(
@@ -94,18 +96,19 @@ class SimplexDisplay:
                 f"{n_classes}. Use UnfoldingDisplay, or merge classes."
             )
         if isinstance(model, RiskStrata):
-            counts, content = model.counts_, describe_strata(model, study, [0])
+            counts, content = (
+                model.counts_,
+                describe_strata(model._strata(), study, [0]),
+            )
             rows, key = content.rows, content.names + content.numbers
             noun, notes = "strata", outcome_columns(study, counts)[1]
             notes.append("These patients chose the strata, so they lie too far apart.")
         else:
             counts, rows = study.tally.counts, study.largest(max_profiles)
             rows = rows[study.by_risk(counts[rows])]
-            (key, cut), (columns, notes) = (
-                profile_columns(study, rows),
-                outcome_columns(study, counts[rows]),
-            )
-            key += [(heading, cells, "right") for heading, cells in columns]
+            key, cut = profile_columns(study, rows)
+            columns, notes = outcome_columns(study, counts[rows])
+            key += columns
             noun, notes = "profiles", notes + cut
             if len(rows) < len(counts):
                 notes.append(
@@ -167,7 +170,9 @@ class SimplexDisplay:
                 color=VERMILION,
                 weight="bold",
             )
-        fixed: list[Artist] = [*ax.texts[-len(self.corners) :], *[frame] * (top == 0)]
+        fixed: list[Artist] = [*ax.texts[-len(self.corners) :]]
+        if top == 0:  # The points lie on the segment, so their labels must avoid it.
+            fixed.append(frame)
         canvas.table(self._key, "right")
         canvas.need_lines(key_lines)
         canvas.finish_at_equal_scale(self._notes, limits)

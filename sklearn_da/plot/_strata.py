@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
+from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._results.strata import rules_table
-from sklearn_da._results.study import Study, study_of
+from sklearn_da._results.strata import Strata, rules_table
+from sklearn_da._results.study import Study, estimator_of, study_of
 from sklearn_da._summary.patients import outcome_columns
 from sklearn_da._summary.strata import RULES_HEADING, rule_lines, shown_strata
 from sklearn_da._utils.parameters import check_whole
@@ -54,7 +55,7 @@ class StrataDisplay(MapDisplay):
     @classmethod
     def from_estimator(
         cls,
-        model: Any,
+        model: TableClassifier,
         *,
         components: Sequence[int] | None = None,
         max_rules: int | None = None,
@@ -82,22 +83,36 @@ class StrataDisplay(MapDisplay):
         StrataDisplay
             The display, drawn.
         """
-        study = study_of(model)
+        model = estimator_of(model)
         if not isinstance(model, RiskStrata):
             raise ValueError(
                 f"model must be a RiskStrata; got {type(model).__name__}. For the same "
                 "patients, fit RiskStrata().fit_table(model.table_)."
             )
-        axes = choose_axes(components, model.row_coords_.shape[1])
-        content = describe_strata(model, study, axes, max_rules)
-        return cls._draw(model, axes, content, zoom, ax)
+        return cls._of(
+            study_of(model), model._strata(), components, max_rules, zoom, ax
+        )
+
+    @classmethod
+    def _of(
+        cls,
+        study: Study,
+        strata: Strata,
+        components: Sequence[int] | None = None,
+        max_rules: int | None = None,
+        zoom: bool | None = None,
+        ax: Axes | None = None,
+    ) -> Self:
+        axes = choose_axes(components, strata.map.row_coords.shape[1])
+        content = describe_strata(strata, study, axes, max_rules)
+        return cls._draw(strata.map, study, axes, content, zoom, ax)
 
 
 def describe_strata(
-    model: Any, study: Study, axes: list[int], max_rules: int | None = None
+    strata: Strata, study: Study, axes: list[int], max_rules: int | None = None
 ) -> MapContent:
-    """Gather the content of the map of a `RiskStrata`."""
-    counts, rules = model.counts_, rules_table(study, model._tree(), brief=True)
+    """Gather the content of the map of some strata."""
+    counts, rules = strata.counts, rules_table(study, strata.tree, brief=True)
     if max_rules is None:
         few = len(rules) <= _RULES_IN_ALL
         max_rules = len(rules) if few else max(_RULES_IN_ALL // len(counts), 1)
@@ -111,7 +126,7 @@ def describe_strata(
         else "No split of the patients was significant, allowing for the search."
     )
     return describe_groups(
-        describe_points(model, study, axes, rows, counts.sum(axis=1)),
+        describe_points(strata.map, study, axes, rows, counts.sum(axis=1)),
         "strata",
         RULES_HEADING,
         [rule_lines(study, rules, row, max_rules) for row in rows],

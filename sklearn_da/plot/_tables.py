@@ -2,21 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 from sklearn_da._results.study import Study
+from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import shorten
 from sklearn_da._utils.typing import Array
 
 _FEW_COLUMNS, _MAX_COLUMNS = 4, 10
 
-# A column of a table: its heading, its cells, and "left" or "right".
-TableColumn: TypeAlias = tuple[str, list[str], str]
-
 
 def level_columns(
     names: Sequence[Any], levels: Sequence[list[str]]
-) -> tuple[list[TableColumn], list[str]]:
+) -> tuple[Table, list[str]]:
     """Return the table that names some profiles, and notes on columns left out."""
     shown = list(zip(map(str, names), levels, strict=True))
     notes = []
@@ -37,14 +35,16 @@ def level_columns(
     columns = []
     for name, cells in shown[:_MAX_COLUMNS]:
         cells = [shorten(cell) for cell in cells]
-        columns.append((_heading(name, max([width, *map(len, cells)])), cells, "left"))
+        columns.append(
+            TextColumn(_heading(name, max([width, *map(len, cells)])), cells, "left")
+        )
     return columns, notes
 
 
-def profile_columns(study: Study, rows: Array) -> tuple[list[TableColumn], list[str]]:
+def profile_columns(study: Study, rows: Array) -> tuple[Table, list[str]]:
     """Return `level_columns` for profiles, led by their positions in `profiles_`."""
     columns, notes = level_columns(study.tally.names, study.tally.spelled(rows))
-    return [("#", [str(row) for row in rows], "right"), *columns], notes
+    return [TextColumn("#", [str(row) for row in rows]), *columns], notes
 
 
 def _heading(name: str, width: int) -> str:

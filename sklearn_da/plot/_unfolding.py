@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._results.study import Study, study_of
+from sklearn_da._results.study import Study, estimator_of, study_of
 from sklearn_da._summary.clusters import CAUTION, MEMBERS_HEADING
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array
@@ -73,7 +74,7 @@ class UnfoldingDisplay(MapDisplay):
     @classmethod
     def from_estimator(
         cls,
-        model: Any,
+        model: TableClassifier,
         *,
         components: Sequence[int] | None = None,
         max_profiles: int | None = None,
@@ -106,17 +107,32 @@ class UnfoldingDisplay(MapDisplay):
         UnfoldingDisplay
             The display, drawn.
         """
-        study = study_of(model)
+        model = estimator_of(model)
+        return cls._of(
+            model, study_of(model), components, max_profiles, intervals, zoom, ax
+        )
+
+    @classmethod
+    def _of(
+        cls,
+        model: Any,
+        study: Study,
+        components: Sequence[int] | None = None,
+        max_profiles: int | None = None,
+        intervals: bool = True,
+        zoom: bool | None = None,
+        ax: Axes | None = None,
+    ) -> Self:
         axes = choose_axes(components, model.row_coords_.shape[1])
         if max_profiles is None:
             max_profiles = 30 if len(axes) == 1 else 15
         if isinstance(model, RiskStrata):
-            content = describe_strata(model, study, axes)
+            content = describe_strata(model._strata(), study, axes)
         elif isinstance(model, LatentClassAssociation):
             content = _describe_clusters(model, study, axes, max_profiles)
         else:
             content = describe_profiles(model, study, axes, max_profiles, intervals)
-        return cls._draw(model, axes, content, zoom, ax)
+        return cls._draw(model._map(), study, axes, content, zoom, ax)
 
 
 def _describe_clusters(
@@ -128,7 +144,7 @@ def _describe_clusters(
     each = int(np.clip(max_profiles // len(rows), 1, 3))
     columns, notes = clusters.columns(study, rows)
     return describe_groups(
-        describe_points(model, study, axes, rows, clusters.expected.sum(axis=1)),
+        describe_points(model._map(), study, axes, rows, clusters.expected.sum(axis=1)),
         "clusters",
         MEMBERS_HEADING,
         [clusters.members(study, row, each) for row in rows],

@@ -294,3 +294,20 @@ def test_many_uncut_numbers_are_written_as_a_range():
     X = np.arange(100)[:, None] / 2
     rules = RiskStrata(bins=None).fit(X, X[:, 0] > 20).rules_["rule"]
     assert rules.tolist() == ["x0 <20.5", "x0 >=20.5"]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.WeightWarning")
+@pytest.mark.parametrize(("rest", "n_splits"), [(100.5, 2), (10_000.5, 1)])
+def test_a_node_is_tested_at_its_share_of_alpha(rest, n_splits):
+    # Within a = 1, b has p = 0.011: under 5% of a half, but over 5% of a fiftieth.
+    assert stats.chi2.sf(g([[59, 41], [41, 59]]), 1) == pytest.approx(0.011, abs=0.001)
+    profiles = pd.DataFrame({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]})
+    counts = [[rest, 1], [rest, 1], [59, 41], [41, 59]]
+    model = RiskStrata().fit_table(ProfileTable(profiles, [0, 1], counts))
+    assert len(model.splits_) == n_splits
+
+
+def test_a_side_may_have_exactly_min_patients():
+    records = as_records([[200, 5], [0, 12]])
+    assert RiskStrata(min_patients=12).fit(*records).counts_.shape == (2, 2)
+    assert RiskStrata(min_patients=13).fit(*records).counts_.shape == (1, 2)

@@ -214,3 +214,14 @@ def test_aliased_predictor_is_not_called_idle(coronary):
     X, y = coronary
     _, matter, *_ = opening(DistanceAssociation().fit(X.assign(twin=X["sex"]), y))
     assert "resting_ecg is not shown to; the others determine sex and twin" in matter
+
+
+@pytest.mark.parametrize(
+    ("alpha", "counts", "verdict"),
+    [
+        (0.01, [[59, 41], [42, 58]], "Risk is not shown to depend"),  # p = 0.017
+        (0.2, [[56, 44], [44, 56]], "Risk depends on the predictors (p"),  # p = 0.09
+    ],
+)
+def test_findings_follow_alpha(alpha, counts, verdict):
+    assert opening(fit_counts(counts, alpha=alpha))[0].startswith(verdict)

@@ -12,7 +12,8 @@ import numpy as np
 from sklearn_da._utils.typing import Floats
 
 MANY_VALUES = 10  # A column of more distinct numbers is taken as continuous.
-READABLE_BINS, FINE_BINS = 4, 16
+READABLE_BINS = 4  # Quartiles, which a table in a paper can list.
+FINE_BINS = 16  # For models that borrow between neighbours, and so can afford more.
 # How far a cut may stray from its quantile for a rounder number, as a share of a bin.
 SLACK = 0.2
 

@@ -11,7 +11,7 @@ from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.arrays import sum_by
 
-_MAX_KEPT = 8
+_MAX_KEPT = 8  # More bins than this make a table of odds ratios hard to read.
 
 
 def coarsened(tally: Tally) -> Tally:

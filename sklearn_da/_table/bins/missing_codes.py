@@ -9,7 +9,7 @@ from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import SuspectDataWarning
 
-_FEW = 10
+_FEW = 10  # Fewer distinct values do not show what is usual.
 
 
 def warn_odd_numbers(name: Hashable, values: Array, cuts: Sequence[float]) -> None:

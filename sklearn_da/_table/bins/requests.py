@@ -63,9 +63,9 @@ def survey_column(
             for level in column.levels().values():
                 read_number(0 if level is None else level, column.name)
         return None
-    totals = np.bincount(column.codes.astype(np.intp) + 1, weights, len(numbers) + 1)[
-        1:
-    ]
+    # Shifted by one, since the code of a gap is -1.
+    shifted = column.codes.astype(np.intp) + 1
+    totals = np.bincount(shifted, weights, len(numbers) + 1)[1:]
     kept = np.isfinite(numbers) & (totals > 0)
     points, position = np.unique(numbers[kept], return_inverse=True)
     return points, np.bincount(position, totals[kept]).astype(float)

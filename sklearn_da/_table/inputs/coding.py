@@ -21,11 +21,8 @@ def read_columns(series: list[Any], names: Sequence[Hashable]) -> list[Column]:
     """Read predictors, leaving numbers uncoded until it is known which are cut."""
     # Polars would take a name such as "^a.*$" for a pattern.
     series = [s.alias("x") if isinstance(s, nw.Series) else s for s in series]
-    texts = (
-        [j for j, s in enumerate(series) if is_text(s)]
-        if len(series[0]) >= LONG
-        else []
-    )
+    is_long = len(series[0]) >= LONG
+    texts = [j for j, column in enumerate(series) if is_long and is_text(column)]
     coded = dict(
         zip(texts, map_in_threads(code_text, [series[j] for j in texts]), strict=True)
     )

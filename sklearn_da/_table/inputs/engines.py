@@ -21,7 +21,7 @@ from sklearn_da._table.rules.labels import MISSING_CODES
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Floats
 
-_MAX_PASSES = 12
+_MAX_PASSES = 12  # Each finds about one more digit of the quantiles.
 OUTCOME = object()  # A name that no predictor has.
 
 

@@ -55,22 +55,23 @@ class Lazy:
         native, available = self.native, self.columns
         chosen = list(zip(map(available.index, names), aliases, strict=True))
         if self.engine == "duckdb":
-            text = [str(kind).startswith("VARCHAR") for kind in native.types]
-            terms = [
-                f"#{j + 1}{' COLLATE C' * text[j]} AS {alias}" for j, alias in chosen
+            collate = [
+                " COLLATE C" if str(kind).startswith("VARCHAR") else ""
+                for kind in native.types
             ]
+            terms = [f"#{j + 1}{collate[j]} AS {alias}" for j, alias in chosen]
             native = native.project(", ".join(terms))
         elif self.engine == "spark":
             rules = [
                 getattr(f.dataType, "collation", "UTF8_BINARY") for f in native.schema
             ]
-            terms = [
-                f"c{j}{' COLLATE UTF8_BINARY' * (rules[j] != 'UTF8_BINARY')} AS {alias}"
-                for j, alias in chosen
+            collate = [
+                "" if rule == "UTF8_BINARY" else " COLLATE UTF8_BINARY"
+                for rule in rules
             ]
-            native = native.toDF(*(f"c{j}" for j in range(len(available)))).selectExpr(
-                *terms
-            )
+            terms = [f"c{j}{collate[j]} AS {alias}" for j, alias in chosen]
+            by_position = native.toDF(*(f"c{j}" for j in range(len(available))))
+            native = by_position.selectExpr(*terms)
         elif self.engine == "dask":
             native = native[list(names)].rename(
                 columns=dict(zip(names, aliases, strict=True))

@@ -25,7 +25,9 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _MIN_LEAKED_ROWS = 50  # In fewer, a good test can be right every time.
-_MAX_SEARCHED = 1_000
+_MAX_SEARCHED = (
+    1_000  # Levels to look through for dates, which keeps identifiers quick.
+)
 
 
 def check_table(tally: Tally, n_rows: float) -> None:
@@ -57,10 +59,8 @@ def check_table(tally: Tally, n_rows: float) -> None:
 def _is_outcome(column: Column, tally: Tally, classes: list[Any]) -> bool:
     if len(column.values) != len(classes):
         return False
-    ours, theirs = (
-        positive_by_meaning(list(column.values)),
-        positive_by_meaning(classes),
-    )
+    ours = positive_by_meaning(list(column.values))
+    theirs = positive_by_meaning(classes)
     if ours is None or theirs is None:
         ours, theirs = (
             np.array([labels.key(v) for v in side], object)
@@ -130,9 +130,8 @@ def warn_many_levels(tally: Tally) -> None:
         if column.order is not None or isinstance(values[-1], str):
             odd = [v for v in values[-3:] + values[:3] if labels.as_number(v) is None]
             advice = f"set bins={{{column.name!r}: 'auto'}}"
-            advice += f", after making {listed(odd[:1])} a number or a blank" * bool(
-                odd and measured
-            )
+            if odd and measured:
+                advice += f", after making {listed(odd[:1])} a number or a blank"
         if measured or len(values) > tally.counts.sum() / 2:
             warn(
                 f"Column {column.name!r} has {len(values):,} distinct values "

@@ -13,7 +13,7 @@ from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import PositiveLabelWarning, UnusedCountsWarning
 
 _COUNT_NAMES = {"count", "counts", "freq", "frequency", "n", "n_patients", "patients"}
-_MIN_ROWS = 4
+_MIN_ROWS = 4  # The cells of the smallest table, 2 x 2.
 
 
 def warn_unused_counts(
