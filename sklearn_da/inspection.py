@@ -1,7 +1,8 @@
 """Which predictors matter, and by how much.
 
 These functions fit the logistic regression of main effects to the observed table of a
-fitted estimator, and use that estimator's settings.
+fitted estimator, and use that estimator's settings. A measurement whose cut points the
+package chose enters as a curve through the profiles' means.
 """
 
 from collections.abc import Hashable, Mapping
@@ -19,7 +20,10 @@ __all__ = ["compare_predictors", "interaction_test", "odds_ratios"]
 
 
 def compare_predictors(
-    model: TableClassifier, method: str = "auto", n_resamples: int | None = None
+    model: TableClassifier,
+    method: str = "auto",
+    n_resamples: int | None = None,
+    alternative: str = "any",
 ) -> pd.DataFrame:
     """Test whether each predictor matters, given the others.
 
@@ -31,8 +35,12 @@ def compare_predictors(
         ``"auto"`` is the chi-squared distribution on well-filled counts, and a
         parametric bootstrap on sparse ones.
     n_resamples : int, optional
-        The most draws for a test; they stop once its p-value is clearly not small. The
-        default is 199 to 999, or as many as a rejection after adjustment needs.
+        The most draws for a test. Each gets up to 199, and more only while its verdict
+        is in doubt. A small p-value is from chi-squared, scaled by the draws.
+    alternative : {"any", "trend", "either"}, default="any"
+        ``"trend"`` tests bins, numbers and ordered categoricals by one slope, which has
+        more power if the effect is steady, and little if it is a U. ``"either"`` is
+        twice the smaller p of the two tests. The others are adjusted for in full.
 
     Returns
     -------
@@ -40,7 +48,8 @@ def compare_predictors(
         A row a predictor: ``statistic`` (the rise in deviance without it), ``df``,
         ``p_value``, ``p_adjusted``, ``reject`` and ``method``. One that the others
         determine has 0 degrees of freedom and no p-value; ``attrs["aliased"]`` lists
-        those that they determine in whole or in part.
+        those that they determine in whole or in part. Unless the alternative is
+        ``"any"``, the column ``alternative`` says which test the statistic is of.
 
     Warns
     -----
@@ -67,7 +76,9 @@ def compare_predictors(
     >>> compare_predictors(model)["reject"].to_dict()
     {'sex': True, 'resting_ecg': False, 'exercise_test': True}
     """
-    return _predictors.compare_predictors(study_of(model), method, n_resamples)
+    return _predictors.compare_predictors(
+        study_of(model), method, n_resamples, alternative
+    )
 
 
 def interaction_test(
@@ -79,8 +90,10 @@ def interaction_test(
     ----------
     model : estimator of this package
         The fitted model.
-    method, n_resamples
+    method : {"auto", "asymptotic", "monte_carlo"}, default="auto"
         As in :func:`compare_predictors`.
+    n_resamples : int, optional
+        The most draws, by default 199 to 999. They stop once p is clearly not small.
 
     Returns
     -------

@@ -16,7 +16,7 @@ from sklearn_da import (
     SparseTableWarning,
 )
 from sklearn_da._inference import firth
-from sklearn_da._models import main_effects
+from sklearn_da._models import design_matrix, main_effects
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
 from tests.helpers import as_records, fit_counts, reference, tables
 
@@ -28,10 +28,10 @@ def published(name, estimator=DistanceAssociation, **parameters):
     return estimator(**parameters).fit_table(table)
 
 
-@pytest.mark.parametrize("products", [0, 10**6])
+@pytest.mark.parametrize("density", [0, 2])
 @pytest.mark.parametrize("name", ["coronary", "housing"])
-def test_tests_agree_with_r(name, products, monkeypatch):
-    monkeypatch.setattr(main_effects, "_MAX_PRODUCTS", products)
+def test_tests_agree_with_r(name, density, monkeypatch):
+    monkeypatch.setattr(design_matrix, "_SPARSE_DENSITY", density)
     model = published(name)
     expected = pd.DataFrame(R[name]["drop_one"]).set_index("predictor")
     table = compare_predictors(model).loc[expected.index]
@@ -52,12 +52,7 @@ def test_odds_ratios_agree_with_r_also_under_separation(name, estimator):
     assert found == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("slow", [False, True])
-def test_limits_are_where_the_penalised_likelihood_falls_by_the_quantile(
-    slow, monkeypatch
-):
-    if slow:
-        monkeypatch.setattr(firth, "_limits", lambda *_: np.full(2, np.nan))
+def test_limits_are_where_the_penalised_likelihood_falls_by_the_quantile():
     counts = np.array([[20, 5], [0, 7]])
 
     def profile(effect):

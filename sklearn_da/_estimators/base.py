@@ -19,7 +19,7 @@ from sklearn_da._models.geometry import Map
 from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section
 from sklearn_da._table.bins.cut_points import READABLE_BINS
-from sklearn_da._table.bins.requests import given_cuts
+from sklearn_da._table.bins.requests import auto_columns, given_cuts
 from sklearn_da._table.column import Column
 from sklearn_da._table.counting import count
 from sklearn_da._table.grouping import spread
@@ -152,7 +152,12 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         check_parameters(self)
         bins = given_cuts(self.bins) if earlier else self.bins
         tally, dropped = count(
-            records, bins, self.case_sensitive, self.handle_missing, self._auto_bins()
+            records,
+            bins,
+            self.case_sensitive,
+            self.handle_missing,
+            self._auto_bins(),
+            all_means=False,
         )
         dropped += tally.n_blank
         if earlier:
@@ -278,7 +283,11 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         return self._cache["study"]
 
     def _study_settings(self) -> dict[str, Any]:
-        return {n: getattr(self, n) for n in _STUDY_SETTINGS if hasattr(self, n)}
+        settings = {n: getattr(self, n) for n in _STUDY_SETTINGS if hasattr(self, n)}
+        if self._auto_bins() > READABLE_BINS:
+            fine = auto_columns(self.bins, self.table_._tally.names)
+            settings["fine_for_prediction"] = tuple(fine)
+        return settings
 
     def _unwrapped(self) -> Self:
         """Return this estimator, to which a wrapper passes the call on."""

@@ -1,124 +1,287 @@
-"""Firth's odds ratios with profile-likelihood limits, from the package firthmodels."""
+"""Firth's (1993) logistic regression, with limits from its profile likelihood.
 
-import warnings
+    penalised log likelihood = log likelihood + log det(X'WX) / 2,  W = n p (1 - p)
+
+Its gradient is that of the plain likelihood after adding h / 2 patients to both cells
+of each profile, where h is the profile's leverage. Near separation it can have several
+maxima, so those tables are also climbed from other starts.
+"""
+
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, stats
+from scipy.special import expit, logit
 
-from sklearn_da._models.main_effects import Design
+from sklearn_da._inference.profile_limits import Point, find_limit
+from sklearn_da._models.design_matrix import INTERCEPT, DesignMatrix, weighted_gram
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 
-# Its tolerances are absolute, so rounding can put the first out of a large cohort's
-# reach. Its steps converge only linearly, and its default of 25 is often too few.
-_TOLERANCES, _MAX_STEPS = (1e-6, 1e-4), 1_000
-_SLOW = 40  # Steps beyond which the likelihood is so flat that fewer digits must do.
+_MAX_STEPS = 500
+_MAX_MOVE = 5  # Of any coefficient in one step.
+# Fixed leverages move a limit by about a fiftieth of its standard error times the mean
+# variance of the log odds. Below this product, that is in the fifth digit.
+_STEADY = 1e-3
+_UNSTEADY = 0.5  # If a profile's log odds vary more, other maxima are looked for.
+_MAX_STARTS, _SCOUTING_STEPS = 16, 15
+_SCOUTING_WORK = 3e7  # Multiplications for one step of all starts of all searches.
+_HIGHER = 1e-4  # A maximum that is higher by less is the same one.
+
+_Likelihood = Callable[[Floats], Point]
 
 
-def firth_effects(design: Design, table: Array, alpha: float) -> Floats:
-    """Return the log odds ratio, its limits and its p-value, for each indicator.
+@one_blas_thread()
+@np.errstate(over="ignore", divide="ignore", invalid="ignore")
+def firth_effects(design: DesignMatrix, table: Array, alpha: float) -> Floats:
+    """Return the log odds ratio, its limits and its p-value, for each column.
 
     `table` has the healthy and the diseased. What is aliased, or did not converge, is
     NaN. So is the row of the intercept.
     """
     results = np.full((len(design.owners), 4), np.nan)
-    # firthmodels needs full rank. Which aliased indicators go does not affect the rest.
-    kept = design.independent()
-    wanted = np.flatnonzero(
-        ~design.aliases[kept].any(axis=1) & (design.owners[kept] >= 0)
-    )
-    if not len(wanted):
+    kept = design.independent()  # Which aliased columns go does not affect the rest.
+    wanted = ~design.aliases.any(axis=1) & (design.owners != INTERCEPT)
+    if not wanted.any():
         return results
-    rows, diseased = np.nonzero(table)
-    X = design.take(kept).matrix[rows].toarray()
-
-    def fit(offset: Floats | None = None) -> Any:
-        return _fit(X, diseased, table[rows, diseased], offset)
-
-    # It warns of each failure by position; the caller names them from the NaNs.
-    with (
-        warnings.catch_warnings(action="ignore"),
-        np.errstate(all="ignore"),
-        one_blas_thread(),
-    ):
-        if (model := fit()) is None:
-            return results
-        for j in wanted.tolist():
-            limits = _limits(model, j, alpha)
-            for side in np.flatnonzero(np.isnan(limits)):
-                reach = (2 * side - 1) * model.bse_[j]
-                limits[side] = _invert_test(
-                    fit, X[:, j], j, model.coef_[j], reach, alpha
-                )
-            results[np.flatnonzero(kept)[j]] = (
-                model.coef_[j],
-                *limits,
-                _pvalue(model, j),
-            )
+    fit = Firth(design.take(kept).dense(), table)
+    if fit.top is not None:
+        places = np.flatnonzero(wanted[kept]).tolist()
+        results[wanted] = [fit.effect(j, alpha) for j in places]
     return results
 
 
-def _fit(X: Floats, y: Array, weights: Array, offset: Floats | None) -> Any:
-    from firthmodels import FirthLogisticRegression  # Slow, if Numba is installed.
+class Firth:
+    """The fit of a design of full rank. `top` is None if it was not found."""
 
-    for tolerance in _TOLERANCES:
-        model = FirthLogisticRegression(
-            "numpy",
-            max_iter=_MAX_STEPS,
-            gtol=100 * tolerance,
-            xtol=tolerance,
-            fit_intercept=False,
-        )
-        try:
-            if model.fit(X, y, weights, offset).converged_:
-                return model
-        except linalg.LinAlgError:
-            break
-    return None
+    def __init__(self, X: Floats, table: Array) -> None:
+        self._X, self._identity = X, np.eye(X.shape[1])
+        self._diseased = table[:, 1].astype(float)
+        self._patients = table.sum(axis=1).astype(float)
+        self._rounding = 1e-14 * self._patients.sum()
+        self._n_starts = 0
+        self.top = self._first_top()
+        if self.top is None:
+            return
+        self._maxima = [self.top]
+        leverages, variances = self._leverages(self.top.coef)
+        self._mean_variance = np.average(variances, weights=leverages / variances)
+        if variances.max() > _UNSTEADY:
+            self._find_other_maxima()
+        self._added, _ = self._leverages(self.top.coef)
+        self.covariance = self._covariance(self.top.coef)
 
+    def effect(self, j: int, alpha: float) -> list[float]:
+        """Return a coefficient, its limits, and the p-value for 0."""
+        assert self.top is not None
+        top, z = self.top, stats.norm.isf(alpha / 2)
+        variance = self.covariance[j, j]
+        wobble = np.sqrt(variance) * (variance + self._mean_variance)
+        steady = wobble < _STEADY
+        likelihood = self._augmented if steady else self._penalised
+        base = likelihood(top.coef) if steady else top
+        limits = [self._limit(likelihood, base, j, side, z) for side in (-1, 1)]
+        null = self._constrained(likelihood, j, 0.0, base)
+        if null is None:
+            return [top.coef[j], *limits, np.nan]
+        if steady:
+            height = self._augmented_to_penalised(null)
+        else:
+            height = self._higher(j, null).height
+        return [top.coef[j], *limits, stats.chi2.sf(2 * (top.height - height), 1)]
 
-def _pvalue(model: Any, j: int) -> float:
-    # The test needs only the top of a likelihood, whose error is the square of this.
-    model.set_params(xtol=1e-3, gtol=1e-2)
-    for warm_start in (True, False):
-        try:
-            if not np.isnan(pvalue := model.lrt(j, warm_start).lrt_pvalues_[j]):
-                return float(pvalue)
-        except linalg.LinAlgError:
-            continue
-    return np.nan
-
-
-def _limits(model: Any, j: int, alpha: float) -> Floats:
-    """Its search has no step control: it can fail, or end on the wrong side."""
-    try:
-        tolerance = 1e-5 if model.n_iter_ < _SLOW else 1e-3
-        limits = model.conf_int(alpha, "pl", j, max_iter=_MAX_STEPS, tol=tolerance)[j]
-    except (linalg.LinAlgError, ValueError):
-        return np.full(2, np.nan)
-    return np.where((limits - model.coef_[j]) * [-1, 1] > 0, limits, np.nan)
-
-
-def _invert_test(
-    fit: Callable[[Floats], Any],
-    x: Floats,
-    j: int,
-    estimate: float,
-    reach: float,
-    alpha: float,
-) -> float:
-    """Find a limit the slow way, as the coefficient at which the test just rejects."""
-
-    def excess(distance: float) -> float:
-        model = fit((estimate + distance * reach) * x)
-        if model is None or np.isnan(pvalue := _pvalue(model, j)):
-            raise FloatingPointError
-        return float(np.log(pvalue / alpha + 1e-300))
-
-    try:
-        far = next(d for d in 2 * 1.5 ** np.arange(10) if excess(d) < 0)
-        return estimate + reach * optimize.brentq(excess, 0, far, xtol=1e-5)
-    except (FloatingPointError, StopIteration):
+    def _limit(
+        self, likelihood: _Likelihood, base: Point, j: int, side: int, z: float
+    ) -> float:
+        within = [
+            m
+            for m in self._maxima[1:]
+            if base is self.top and base.height - m.height < z**2 / 2
+        ]
+        inside = max([base, *within], key=lambda point: side * point.coef[j])
+        reach = side * np.sqrt(self.covariance[j, j])
+        constrained = partial(self._constrained, likelihood, j)
+        while found := find_limit(constrained, j, inside, base.height, reach, z):
+            inside = self._higher(j, found) if base is self.top else found
+            if inside is found:
+                return float(found.coef[j])
         return np.nan
+
+    # The likelihoods.
+
+    def _plain(self, coef: Floats, added: Floats | float) -> tuple[float, Floats]:
+        """Return the log likelihood, with some patients added, and the risks."""
+        log_odds = self._X @ coef
+        odds = np.exp(-np.abs(log_odds))  # Those under 1, which cannot overflow.
+        log_healthy = -np.maximum(log_odds, 0) - np.log1p(odds)
+        height = (self._diseased + added / 2) @ log_odds
+        height += (self._patients + added) @ log_healthy
+        return float(height), np.exp(log_odds + log_healthy)
+
+    def _gradient(self, risks: Floats, added: Floats) -> Floats:
+        return (self._diseased + added / 2 - (self._patients + added) * risks) @ self._X
+
+    def _factor(self, coef: Floats) -> tuple[Floats, Floats]:
+        """Return W, and the Cholesky factor of X'WX."""
+        odds = np.exp(-np.abs(self._X @ coef))
+        weights = self._patients * odds / (1 + odds) ** 2
+        return weights, np.asarray(np.linalg.cholesky(weighted_gram(self._X, weights)))
+
+    def _leverages(
+        self, coef: Floats, factored: tuple[Floats, Floats] | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return each profile's leverage, and the variance of its log odds."""
+        weights, factor = factored or self._factor(coef)
+        inverse, _ = linalg.lapack.dtrtri(factor, lower=True)
+        whitened = inverse @ self._X.T
+        variances = np.einsum("ji,ji->i", whitened, whitened)
+        return weights * variances, variances
+
+    def _penalised(self, coef: Floats) -> Point:
+        try:
+            factored = self._factor(coef)
+        except np.linalg.LinAlgError:
+            return Point(coef, -np.inf, np.zeros(len(coef)))
+        height, risks = self._plain(coef, 0.0)
+        height += np.log(factored[1].diagonal()).sum()
+        leverages, _ = self._leverages(coef, factored)
+        return Point(coef, height, self._gradient(risks, leverages))
+
+    def _augmented(self, coef: Floats) -> Point:
+        """Hold the leverages at those of the top, which is many times quicker."""
+        height, risks = self._plain(coef, self._added)
+        return Point(coef, height, self._gradient(risks, self._added))
+
+    def _augmented_to_penalised(self, point: Point) -> float:
+        penalty = np.log(self._factor(point.coef)[1].diagonal()).sum()
+        return float(self._plain(point.coef, 0.0)[0] + penalty)
+
+    def _covariance(self, coef: Floats) -> Floats:
+        """Invert the information of the likelihood with the added patients."""
+        factored = self._factor(coef)
+        leverages, _ = self._leverages(coef, factored)
+        weights = factored[0] * (1 + leverages / self._patients)
+        return np.asarray(np.linalg.inv(weighted_gram(self._X, weights)))
+
+    # The climbs.
+
+    def _first_top(self) -> Point | None:
+        coef = np.zeros(len(self._identity))
+        diseased, patients = self._diseased.sum(), self._patients.sum()
+        coef[0] = logit((diseased + 0.5) / (patients + 1))
+        return self._top_from(coef)
+
+    def _top_from(self, coef: Floats) -> Point | None:
+        """Climb roughly, and then in full with the curvature found there."""
+        for tolerance in (0.1, 1e-14):
+            try:
+                metric = self._covariance(coef)
+            except np.linalg.LinAlgError:
+                return None
+            if (point := self._climb(self._penalised, coef, metric, tolerance)) is None:
+                return None
+            coef = point.coef
+        return point
+
+    def _constrained(
+        self, likelihood: _Likelihood, j: int, value: float, start: Point
+    ) -> Point | None:
+        """Maximise with coefficient j at a value; the others start as they covary."""
+        along = self.covariance[j] / self.covariance[j, j]
+        metric = self.covariance - np.outer(along, self.covariance[j])
+        metric[j] = metric[:, j] = 0
+        coef = start.coef + along * (value - start.coef[j])
+        return self._climb(likelihood, coef, metric, 1e-7)
+
+    def _climb(
+        self, likelihood: _Likelihood, coef: Floats, metric: Floats, tolerance: float
+    ) -> Point | None:
+        """Take BFGS steps from an inverse Hessian, whose zero rows stay fixed."""
+        point = likelihood(coef)
+        for _ in range(_MAX_STEPS if np.isfinite(point.height) else 0):
+            step = metric @ point.gradient
+            if step @ point.gradient < tolerance + self._rounding * 1e-3:
+                return point
+            step /= max(1, np.abs(step).max() / _MAX_MOVE)
+            trial = likelihood(point.coef + step)
+            while trial.height < point.height - self._rounding:
+                step /= 3
+                trial = likelihood(point.coef + step)
+            change = point.gradient - trial.gradient
+            if (curvature := step @ change) > 0:
+                bent = metric @ change
+                scale = (1 + change @ bent / curvature) / 2
+                half = np.outer(step, (scale * step - bent) / curvature)
+                metric = metric + half + half.T
+            point = trial
+        return None
+
+    # Other maxima.
+
+    def _find_other_maxima(self) -> None:
+        assert self.top is not None
+        work = self._X.size * len(self._identity)
+        n_searches = 3 * len(self._identity)
+        self._n_starts = min(int(_SCOUTING_WORK / work / n_searches), _MAX_STARTS)
+        n_starts = int(np.clip(_SCOUTING_WORK / work, 2, 4 * _MAX_STARTS))
+        seen = [self.top.height]
+        for coef, height in zip(
+            *self._scout(self.top.coef, None, n_starts), strict=True
+        ):
+            if np.abs(np.subtract(seen, height)).min() > 0.01 and len(seen) < 8:
+                seen.append(height)
+                if (point := self._top_from(coef)) is not None:
+                    self._maxima.append(point)
+        self._maxima.sort(key=lambda point: -round(point.height, 6))
+        self.top = self._maxima[0]
+
+    def _higher(self, j: int, point: Point) -> Point:
+        """Return a higher point with the same coefficient j, or else this one."""
+        if not self._n_starts:
+            return point
+        coefs, heights = self._scout(point.coef, j, self._n_starts)
+        best = point
+        if len(coefs) and abs(heights[0] - point.height) > _HIGHER:
+            start = point._replace(coef=coefs[0])
+            best = self._constrained(self._penalised, j, point.coef[j], start) or point
+        return best if best.height > point.height + _HIGHER else point
+
+    def _scout(
+        self, coef: Floats, fixed: int | None, n_starts: int
+    ) -> tuple[Floats, Floats]:
+        """Climb roughly from several starts at once; return the ends, best first.
+
+        The maxima differ in which profiles get the added patients. So each start has
+        the leverages of random weights for its first steps.
+        """
+        X, free = self._X, np.arange(len(coef)) != fixed
+        coefs = np.tile(coef, (n_starts, 1))
+        random_weights = np.exp(
+            2 * np.random.default_rng(0).normal(size=(n_starts, len(X)))
+        )
+
+        def gram(weights: Floats) -> Floats:
+            return (X.T * weights[:, None]) @ X + 1e-10 * self._identity
+
+        def leverages(weights: Floats) -> Floats:
+            return weights * ((X @ np.linalg.inv(gram(weights))) * X).sum(axis=2)
+
+        added = leverages(random_weights)
+        for n_steps in range(_SCOUTING_STEPS + 1):
+            log_odds = coefs @ X.T
+            risks, spread = expit(log_odds), expit(log_odds) * expit(-log_odds)
+            if n_steps == _SCOUTING_STEPS:
+                break
+            if n_steps >= _SCOUTING_STEPS // 3:
+                added = leverages(self._patients * spread)
+            patients = self._patients + added
+            gradient = (self._diseased + added / 2 - patients * risks) @ X
+            information = gram(patients * spread)[:, free][:, :, free]
+            step = np.linalg.solve(information, gradient[:, free, None])[..., 0]
+            largest = np.abs(step @ X[:, free].T).max(axis=1, keepdims=True)
+            coefs[:, free] += step / np.maximum(largest / 2, 1)
+        heights = log_odds @ self._diseased - np.logaddexp(0, log_odds) @ self._patients
+        heights += np.linalg.slogdet(gram(self._patients * spread))[1] / 2
+        order = np.argsort(-heights)[: np.isfinite(heights).sum()]
+        return coefs[order], heights[order]

@@ -1,206 +1,226 @@
-"""Likelihood-ratio tests in the logistic model of main effects.
+"""Likelihood-ratio tests of the predictors in a regression of main effects.
 
 On sparse counts their chi-squared p-values are too small. The Monte Carlo ones are a
 parametric bootstrap: tables are drawn from the null model, with each profile's size.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit, logit, xlogy
 
-from sklearn_da._inference.resampling import sequential_pvalue
-from sklearn_da._inference.statistics import is_thin
-from sklearn_da._models.main_effects import Design, Fits, fit_tables
+from sklearn_da._inference.pairs import adjust
+from sklearn_da._inference.resampling import batches, multinomial_tables
+from sklearn_da._inference.statistics import SPARSE_COUNT, is_thin
+from sklearn_da._models.design_matrix import DesignMatrix, Predictor
+from sklearn_da._models.main_effects import (
+    Fits,
+    Multinomial,
+    Regression,
+    fit_main_effects,
+)
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array, Floats, Random
 
-# The null model is lightly ridged: a separated fit would draw the same table for ever.
-_RIDGE = 0.1
-_TOLERANCE = 0.01  # Of the deviance of a drawn table. Closer than this is a tie.
-_ROUGH, _NEAR = 0.5, 3
-_PATIENTS_PER_PARAMETER = 20
-_BUDGET = 1e8  # Of rough operations, for the default number of draws.
-_MAX_EXACT, _LOG_ODDS = 32, np.linspace(-14, 14, 281)
+TIE = 0.01  # Deviances that are closer than this count as equal.
+FIRST_DRAWS = 199  # Enough to know the mean of the statistic to a tenth.
+_ENOUGH_HITS = 20  # With this many, a Monte Carlo p-value is known to about a fifth.
+_DOUBT = 3  # Standard errors of the draws within which a verdict could change.
+_DRAWN_TOLERANCE = 0.1  # A drawn table's last step gains less than this.
+_RIDGE = 0.1  # A separated fit would draw the same table for ever.
+_PATIENTS_PER_PARAMETER = 20  # Of the rarest class; then chi-squared holds its level.
+_MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
 
 
-class Test(NamedTuple):
-    """A statistic and its p-value, from `n_resamples` draws or from none."""
+def drawing_model(model: Regression, counts: Array) -> Fits:
+    """Return the lightly ridged fit from which tables are drawn."""
+    table = counts[..., None].astype(float)
+    return fit_main_effects(model, table, ridge=_RIDGE, tolerance=1e-4)
 
-    statistic: float
-    df: int
-    pvalue: float
-    n_resamples: int = 0
-    converged: bool = True
+
+def scaled_tail(statistic: float, df: int, mean: float) -> float:
+    """Return the chi-squared p-value with Bartlett's correction, for a drawn mean.
+
+    It never scales down: a level of one patient lowers the mean, but not the tail.
+    """
+    return float(stats.chi2.sf(statistic / max(1, mean / df), df))
 
 
 class MainEffects:
-    """The fit of a table, against which predictors and interactions are tested."""
+    """The regression of a table on all its predictors."""
 
-    def __init__(self, codes: Array, sizes: Sequence[int], counts: Array) -> None:
+    def __init__(self, predictors: Sequence[Predictor], counts: Array) -> None:
         # The commonest class and levels as references keep the equations well scaled.
         totals = counts.sum(axis=0)
-        self.counts = counts[:, np.argsort(-totals)[: np.count_nonzero(totals)]]
-        self._margins = [
-            sum_by(column, self.counts, size)
-            for column, size in zip(codes.T, sizes, strict=True)
-        ]
-        commonest = [int(margin.sum(axis=1).argmax()) for margin in self._margins]
-        self.design = Design.of(codes, sizes, commonest)
-        self._table = self.counts[..., None].astype(float)
-        self._n_logits = self.counts.shape[1] - 1
-        self._fit = fit_tables(self.design, self._table)
+        self.classes = np.argsort(-totals)[: np.count_nonzero(totals)]
+        self.predictors, self.counts = predictors, counts[:, self.classes]
+        self.margins = [sum_by(p.codes, self.counts, p.size) for p in predictors]
+        commonest = [int(margin.sum(axis=1).argmax()) for margin in self.margins]
+        design = DesignMatrix.of(predictors, commonest)
+        self.model: Regression = Multinomial(design, len(self.classes))
+        self.table = self.counts[..., None].astype(float)
+
+    @cached_property
+    def fit(self) -> Fits:
+        """The maximum likelihood fit."""
+        return fit_main_effects(self.model, self.table)
 
     @property
     def separates(self) -> bool:
         """Whether the model tells every patient's class without error."""
         pure = np.count_nonzero(self.counts) == len(self.counts)
-        return bool(pure and self._fit.deviance[0] < _TOLERANCE)
+        return bool(pure and self.fit.deviance[0] < TIE)
+
+    @property
+    def cells_a_draw(self) -> int:
+        """The numbers in memory for the fit of one drawn table."""
+        return max(self.counts.size, len(self.model.columns) ** 2 // 4)
 
     def has_sparse_effects(self, column: int) -> bool:
         """Tell whether chi-squared is unsafe for the test of a predictor."""
-        needed = _PATIENTS_PER_PARAMETER * self.design.rank
-        few = self.counts.sum(axis=0).min() < needed
-        return self.counts.min() < 5 and (few or self._margins[column].min() < 5)
+        if self.counts.min() >= SPARSE_COUNT:
+            return False
+        needed = _PATIENTS_PER_PARAMETER * self.model.design.rank
+        margin = self.margins[column]
+        return bool(margin.sum(axis=0).min() < needed or margin.min() < SPARSE_COUNT)
 
     def has_sparse_cells(self) -> bool:
         """Tell whether chi-squared is unsafe for the test of interactions."""
         totals = self.counts.sum(axis=1, keepdims=True)
-        return is_thin(self.counts, totals * self._fit.proba[..., 0])
+        return is_thin(self.counts, totals * self.fit.proba[..., 0])
 
-    def default_draws(self, n_tests: int, alpha: float) -> int:
-        """Return up to 999 draws, and always enough to reject after adjustment."""
-        size = len(self.design.owners) * self._n_logits
-        work = 100 * self.counts.size + self.design.n_products * self._n_logits**2
-        affordable = min(_BUDGET / n_tests / (work + 20 * size**2), 1000)
-        return 100 * math.ceil(max(affordable, 200, (n_tests + 1) / alpha) / 100) - 1
+    def without(self, column: int) -> tuple[Regression, Fits]:
+        """Return the model that lacks one predictor, at full rank, and its fit."""
+        design = self.model.design
+        kept = design.owners != column
+        if design.aliases.size:
+            kept[kept] = design.take(kept.copy()).independent()
+        reduced = replace(self.model, design=design.take(kept))
+        start = self.fit.coef[kept[self.model.columns]]
+        if np.abs(start).max() > _MODERATE:
+            start = drawing_model(reduced, self.counts).coef
+        return reduced, fit_main_effects(reduced, self.table, start)
 
-    def test_predictor(self, column: int, n_draws: int, rng: Random) -> Test:
-        """Test a column, given the others; with no draws, by chi-squared."""
-        df = self.design.added_rank(column) * self._n_logits
-        if df == 0:
-            return Test(0.0, 0, np.nan)
-        own = self.design.owners == column
-        others = ~own
-        others[~own] = self.design.take(~own).independent()
-        reduced, whole = self.design.take(others), self.design.take(others | own)
-        kept = whole.owners != column
-        null = fit_tables(reduced, self._table, ridge=_RIDGE, tolerance=1e-4)
-        fit = fit_tables(reduced, self._table, null.coef)
-        statistic = max(float(fit.deviance[0] - self._fit.deviance[0]), 0.0)
 
-        def reaches(tables: Floats) -> Array:
-            # Rough fits settle most draws. Only those that come near are finished.
-            without = fit_tables(reduced, tables, null.coef, tolerance=_ROUGH)
-            start = np.zeros((len(kept), *without.coef.shape[1:]))
-            start[kept] = without.coef
-            full = fit_tables(whole, tables, start, tolerance=_ROUGH)
-            gain = without.deviance - full.deviance
-            if (near := np.abs(gain - statistic) < _NEAR).any():
-                without, full = (
-                    fit_tables(
-                        design,
-                        tables[..., near],
-                        fits.coef[..., near],
-                        tolerance=_TOLERANCE,
-                    )
-                    for design, fits in ((reduced, without), (whole, full))
-                )
-                gain[near] = without.deviance - full.deviance
-            return gain >= statistic - _TOLERANCE
+class LikelihoodRatio:
+    """The test of one predictor given the others: all its levels, or its slope."""
 
-        test = self._test(statistic, df, null, reaches, n_draws, rng)
-        return test._replace(converged=test.converged and bool(fit.converged[0]))
+    def __init__(self, effects: MainEffects, column: int, slope: bool = False) -> None:
+        self._effects, self._column, self._slope = effects, column, slope
+        self.drawn = np.empty(0)
+        self.statistic, self.converged = 0.0, True
+        self.df = self._degrees(effects.model.design.added_rank(column))
+        if self.df == 0:
+            return
+        reduced, without = effects.without(column)
+        whole = effects.fit
+        if slope:
+            larger = self._larger(reduced)
+            self.df = self._degrees(larger.design.added_rank(column))
+            whole = self._fit_larger(larger, effects.table, without, 1e-10)
+        if self.df:
+            self.statistic = max(float(without.deviance[0] - whole.deviance[0]), 0.0)
+        self.converged = bool(without.converged[0] and whole.converged[0])
 
-    def test_interactions(self, n_draws: int, rng: Random) -> Test:
-        """Test the model against the saturated one; with no draws, by chi-squared.
+    def _degrees(self, added_rank: int) -> int:
+        """Multiply by the coefficients that one column of the design has."""
+        columns = self._effects.model.columns
+        return added_rank * int(np.count_nonzero(columns == columns[-1]))
 
-        In small profiles, the deviance to expect depends on the coefficients, whose
-        estimates are too extreme. Drawn deviances would then be too small. So each is
-        compared by its excess over what its own fit leads one to expect.
-        """
-        df = (len(self.counts) - self.design.rank) * self._n_logits
-        if df == 0:
-            return Test(0.0, 0, 1.0)
-        statistic = float(self._fit.deviance[0])
-        null = fit_tables(self.design, self._table, ridge=_RIDGE, tolerance=1e-4)
+    def _larger(self, reduced: Regression) -> Regression:
+        design, column = self._effects.model.design, self._column
+        if self._slope:
+            added = self._effects.predictors[column].slope()
+        else:
+            added = design.take(design.owners == column).matrix
+        return replace(reduced, design=reduced.design.extended(added, column))
 
-        def excess(fits: Fits) -> Floats:
-            return fits.deviance - expected_deviance(
-                self.counts.sum(axis=1), fits.proba
+    def _fit_larger(
+        self, larger: Regression, tables: Floats, without: Fits, tolerance: float
+    ) -> Fits:
+        start = np.zeros((len(larger.columns), tables.shape[2]))
+        start[larger.owners != self._column] = without.coef
+        return fit_main_effects(larger, tables, start, tolerance=tolerance)
+
+    def draw(self, most: int, rng: Random, until_hits: float = np.inf) -> None:
+        """Draw the statistic under the null, until there are `most` or enough hits."""
+        effects = self._effects
+        if self.df == 0 or self.statistic <= TIE:  # Every table is as extreme.
+            return
+        reduced, _ = effects.without(self._column)
+        larger, null = self._larger(reduced), drawing_model(reduced, effects.counts)
+        totals = effects.counts.sum(axis=1)
+        while (n_drawn := len(self.drawn)) < most and self.hits < until_hits:
+            wanted = min(most - n_drawn, n_drawn + 2 * until_hits)
+            size = next(batches(int(wanted), effects.cells_a_draw))
+            tables = multinomial_tables(totals, null.proba[..., 0], size, rng)
+            without = fit_main_effects(
+                reduced, tables, null.coef, tolerance=_DRAWN_TOLERANCE
             )
+            whole = self._fit_larger(larger, tables, without, _DRAWN_TOLERANCE)
+            self.drawn = np.append(self.drawn, without.deviance - whole.deviance)
 
-        def reaches(tables: Floats) -> Array:
-            fits = fit_tables(self.design, tables, null.coef, tolerance=_TOLERANCE**2)
-            return excess(fits) >= excess(self._fit) - _TOLERANCE
+    @property
+    def hits(self) -> int:
+        """The draws that are as extreme as the data."""
+        return int(np.count_nonzero(self.drawn >= self.statistic - TIE))
 
-        return self._test(statistic, df, null, reaches, n_draws, rng)
+    def pvalue(self, errors: float = 0) -> float:
+        """Return the p-value, moved by some standard `errors` of the draws."""
+        n_drawn, hits = len(self.drawn), self.hits
+        if self.df == 0:
+            return np.nan
+        if n_drawn == 0:
+            return float(stats.chi2.sf(self.statistic, self.df))
 
-    def _test(
-        self,
-        statistic: float,
-        df: int,
-        null: Fits,
-        reaches: Callable[[Floats], Array],
-        n_draws: int,
-        rng: Random,
-    ) -> Test:
-        converged = bool(self._fit.converged[0])
-        if not n_draws:
-            return Test(
-                statistic, df, float(stats.chi2.sf(statistic, df)), 0, converged
-            )
+        def share(errors: float) -> float:
+            # The root of a count has a standard error of a half.
+            return max(math.sqrt(hits) + errors / 2, 0) ** 2 / n_drawn
 
-        def draw(size: int) -> Array:
-            if statistic <= _TOLERANCE:  # Every table is as extreme.
-                return np.ones(size, bool)
-            return reaches(
-                _draw(self.counts.sum(axis=1), null.proba[..., 0], size, rng)
-            )
+        if hits >= _ENOUGH_HITS:
+            return min(share(errors), 1)
+        mean = self.drawn.mean() + errors * self.drawn.std() / math.sqrt(n_drawn)
+        # Where draws do reach the statistic, the tail is not far below their share.
+        return max(scaled_tail(self.statistic, self.df, mean), share(errors - 2))
 
-        cells = max(self.counts.size, self._fit.coef.size**2 // 4)
-        hits = max(10, (n_draws + 1) // 50)
-        return Test(
-            statistic, df, *sequential_pvalue(draw, n_draws, hits, cells), converged
+
+def either_pvalue(tests: Sequence[LikelihoodRatio], errors: float = 0) -> float:
+    """Return the least p-value of a predictor's tests, times their number."""
+    pvalues = [test.pvalue(errors) for test in tests if test.df]
+    return min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan
+
+
+def draw_until_settled(
+    tests: Sequence[Sequence[LikelihoodRatio]],
+    drawn: Sequence[bool],
+    most: int,
+    alpha: float,
+    p_adjust: str | None,
+    rng: Random,
+) -> None:
+    """Draw for the marked predictors, and go on while a verdict is in doubt."""
+    tested = [j for j, own in enumerate(tests) if any(test.df for test in own)]
+    n_draws = min(FIRST_DRAWS, most)
+    for j in tested:
+        for test in tests[j] if drawn[j] else []:
+            test.draw(n_draws, rng, _ENOUGH_HITS)
+
+    while tested and n_draws < most:
+        n_draws = min(2 * n_draws + 1, most)
+        low, high = (
+            np.array([either_pvalue(tests[j], errors) for j in tested])
+            for errors in (-_DOUBT, _DOUBT)
         )
+        doubtful = (adjust(low, p_adjust) <= alpha) & (adjust(high, p_adjust) > alpha)
+        for j in np.array(tested)[doubtful]:
+            for test in tests[j]:
+                if drawn[j] and len(tests[j]) * test.pvalue(-_DOUBT) <= alpha:
+                    test.draw(n_draws, rng)
 
 
-def _draw(totals: Array, proba: Floats, size: int, rng: Random) -> Floats:
-    """Draw multinomial tables, one class at a time as `RandomState` requires."""
-    tables = np.empty((*proba.shape, size))
-    left = np.repeat(totals[:, None], size, axis=1)
-    remaining = np.cumsum(proba[:, ::-1], axis=1)[:, ::-1] + 1e-300
-    for j, chance in enumerate((proba / remaining).T[:-1]):
-        tables[:, j] = drawn = rng.binomial(left, np.minimum(chance, 1)[:, None])
-        left -= drawn
-    tables[:, -1] = left
-    return tables
-
-
-def expected_deviance(totals: Array, proba: Floats) -> Floats:
-    """Return about the mean deviance from `proba` of tables that are drawn from it."""
-    sizes = np.minimum(totals, _MAX_EXACT)[:, None, None]
-    # A larger profile is read as one of the largest size that expects as many patients.
-    alike = np.minimum(proba * (totals / _MAX_EXACT)[:, None, None], 0.5)
-    chance = np.where(totals[:, None, None] > sizes, alike, proba)
-    grid = _LOG_ODDS
-    place = np.clip(
-        (logit(chance) - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1.001
-    )
-    below, part = place.astype(np.intp), place % 1
-    table = _cell_deviances()
-    per_cell = (1 - part) * table[sizes, below] + part * table[sizes, below + 1]
-    return (per_cell * (1 - proba)).sum(axis=(0, 1))
-
-
-@cache
-def _cell_deviances() -> Floats:
-    """Tabulate E[2 f log(f / n p)] / (1 - p) for a binomial f, by n and log odds."""
-    f = np.arange(_MAX_EXACT + 1)
-    n, p = np.maximum(f, 1)[:, None, None], expit(_LOG_ODDS)[:, None]
-    terms = stats.binom.pmf(f, n, p) * 2 * xlogy(f, f / (n * p)) / (1 - p)
-    return terms.sum(axis=-1)
+def most_draws(n_tests: int, alpha: float) -> int:
+    """Return the draws that give enough hits at the level of the strictest test."""
+    return math.ceil(_ENOUGH_HITS * n_tests / alpha) - 1

@@ -76,6 +76,18 @@ def random_tables(rows: Array, cols: Array, size: int, rng: Random) -> Array:
     return np.stack([*columns, left], axis=-1)
 
 
+def multinomial_tables(totals: Array, proba: Floats, size: int, rng: Random) -> Floats:
+    """Draw multinomial tables, one class at a time as `RandomState` requires."""
+    tables = np.empty((*proba.shape, size))
+    left = np.repeat(totals[:, None], size, axis=1)
+    remaining = np.cumsum(proba[:, ::-1], axis=1)[:, ::-1] + 1e-300
+    for j, chance in enumerate((proba / remaining).T[:-1]):
+        tables[:, j] = drawn = rng.binomial(left, np.minimum(chance, 1)[:, None])
+        left -= drawn
+    tables[:, -1] = left
+    return tables
+
+
 def _draw_patients(pool: Array, n_patients: int, rng: Random) -> Array:
     """Draw without replacement from each row of counts, however large.
 

@@ -1,112 +1,105 @@
-"""The multinomial logistic model of main effects, by maximum likelihood.
+"""Regressions of the outcome on main effects, by maximum likelihood.
 
-It is the log-linear model of the table without interactions. Many tables on one design
-are fitted at once, as a bootstrap needs. Arrays are profiles by classes by tables.
+Many tables on one design are fitted at once, as a bootstrap needs. So counts and
+probabilities are profiles by classes by tables, and coefficients have a column a table.
 """
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
 from scipy.special import xlogy
 
-from sklearn_da._models.ridge_terms import indicators
+from sklearn_da._models.design_matrix import INTERCEPT, DesignMatrix
 from sklearn_da._utils.typing import Array, Floats
 
-_MAX_PRODUCTS = 5_000_000
-_MAX_STEPS = 200
+_MAX_STEPS = 200  # Separated tables take the most: about 40.
 
 
 @dataclass(frozen=True)
-class Design:
-    """An intercept, then an indicator for each level but a column's reference.
+class Regression(ABC):
+    """How the coefficients of a design give the probabilities of the classes."""
 
-    For each of these, `owners` has the column of the table and `levels` the level.
-    Both are -1 for the intercept.
-    """
-
-    matrix: sparse.csr_array
-    owners: Array
-    levels: Array
-
-    @classmethod
-    def of(
-        cls, codes: Array, sizes: Sequence[int], references: Sequence[int]
-    ) -> "Design":
-        """Return the design of some profiles."""
-        every = cls(
-            indicators(codes, sizes, [(j,) for j in range(len(sizes))]),
-            np.repeat(np.arange(-1, len(sizes)), [1, *sizes]),
-            np.concatenate([[-1], *map(np.arange, sizes)]),
-        )
-        return every.take(every.levels != np.append(references, 0)[every.owners])
-
-    def take(self, kept: Array) -> "Design":
-        """Keep the marked indicators."""
-        matrix = self.matrix[:, np.flatnonzero(kept)]
-        return Design(matrix, self.owners[kept], self.levels[kept])
-
-    @cached_property
-    def aliases(self) -> Floats:
-        """An orthonormal basis of the changes of coefficients that change no profile.
-
-        A coefficient can be estimated exactly when its row of this is zero.
-        """
-        gram = (self.matrix.T @ self.matrix).toarray()
-        values, vectors = np.linalg.eigh(gram)
-        basis = vectors[:, values < 1e-13 * len(gram) * values[-1]]
-        return np.where(np.abs(basis) < 1e-7, 0, basis)
+    design: DesignMatrix
+    n_classes: int
 
     @property
-    def rank(self) -> int:
-        """The number of independent indicators."""
-        return len(self.owners) - self.aliases.shape[1]
+    @abstractmethod
+    def columns(self) -> Array:
+        """The column of the design to which each coefficient belongs."""
 
-    def independent(self) -> Array:
-        """Mark the intercept and enough other indicators to make up the rank."""
-        kept = np.ones(len(self.owners), bool)
-        if n_aliases := self.aliases.shape[1]:
-            kept[1 + linalg.qr(self.aliases[1:].T, pivoting=True)[2][:n_aliases]] = (
-                False
-            )
-        return kept
+    @property
+    def owners(self) -> Array:
+        """The predictor to which each coefficient belongs."""
+        return self.design.owners[self.columns]
 
-    def added_rank(self, column: int) -> int:
-        """Return the rank that a column of the table adds to all the others."""
-        own = self.aliases[self.owners == column]
-        return len(own) - (int(np.linalg.matrix_rank(own, 1e-6)) if own.size else 0)
+    @abstractmethod
+    def start(self, tables: Floats) -> Floats:
+        """Return the coefficients of independence."""
 
-    def gram(self, weights: Floats) -> Floats:
-        """Return X' diag(w) X, flattened, for each column w of the weights."""
-        if self._products is not None:
-            return self._products @ weights
-        X = self.matrix
-        each = [(X.T @ X.multiply(w[:, None])).toarray().ravel() for w in weights.T]
-        return np.column_stack(each)
+    @abstractmethod
+    def log_proba(self, coef: Floats) -> Floats:
+        """Return the log probabilities."""
 
-    @cached_property
-    def n_products(self) -> int:
-        """The work of `gram` for one column of weights."""
-        return int((np.diff(self.matrix.indptr).astype(np.int64) ** 2).sum())
+    @abstractmethod
+    def derivatives(
+        self, coef: Floats, proba: Floats, tables: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the log likelihood's gradients, and the information by table."""
 
-    @cached_property
-    def _products(self) -> sparse.csr_array | None:
-        """The product of each two indicators by profile, unless that is too large."""
-        if self.n_products > _MAX_PRODUCTS:
-            return None
-        rows, each = self.matrix.T.tocsr(), np.arange(len(self.owners))
-        return (
-            rows[each.repeat(len(each))]
-            .multiply(rows[np.tile(each, len(each))])
-            .tocsr()
-        )
+
+class Multinomial(Regression):
+    """log(P(class k) / P(class 0)) = x'b_k: the log-linear model of main effects.
+
+    The coefficients are b_1, then b_2, and so on.
+    """
+
+    @property
+    def columns(self) -> Array:
+        """The column of the design to which each coefficient belongs."""
+        return np.tile(np.arange(len(self.design.owners)), self.n_classes - 1)
+
+    def start(self, tables: Floats) -> Floats:
+        """Return the coefficients of independence."""
+        totals = tables.sum(axis=0)
+        coef = np.zeros((len(self.columns), tables.shape[2]))
+        coef[self.owners == INTERCEPT] = np.log(totals[1:] / totals[:1])
+        return coef
+
+    def log_proba(self, coef: Floats) -> Floats:
+        """Return the log probabilities."""
+        X = self.design.matrix
+        # Classes come first in memory, which makes sums over them quick.
+        scores = np.zeros((self.n_classes, X.shape[0], coef.shape[1]))
+        for k, own in enumerate(np.split(coef, self.n_classes - 1), start=1):
+            scores[k] = X @ own
+        scores -= scores.max(axis=0)
+        scores -= np.log(np.exp(scores).sum(axis=0))
+        return scores.transpose(1, 0, 2)
+
+    def derivatives(
+        self, coef: Floats, proba: Floats, tables: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the log likelihood's gradients, and the information by table."""
+        design, n_logits = self.design, self.n_classes - 1
+        width, n_tables = len(design.owners), tables.shape[2]
+        totals = np.einsum("ijb->ib", tables)
+        gradient = np.empty((n_logits, width, n_tables))
+        information = np.empty((n_tables, n_logits, width, n_logits, width))
+        for a in range(n_logits):
+            expected = totals * proba[:, a + 1]
+            gradient[a] = design.matrix.T @ (tables[:, a + 1] - expected)
+            information[:, a, :, a] = design.gram(expected * (1 - proba[:, a + 1]))
+            for b in range(a):
+                block = -design.gram(expected * proba[:, b + 1])
+                information[:, a, :, b] = information[:, b, :, a] = block
+        size = n_logits * width
+        return gradient.reshape(size, -1), information.reshape(-1, size, size)
 
 
 class Fits(NamedTuple):
-    """Coefficients (of the odds of each later class to the first) and their results."""
+    """The coefficients of each table, and their results."""
 
     coef: Floats
     proba: Floats
@@ -114,8 +107,8 @@ class Fits(NamedTuple):
     converged: Array
 
 
-def fit_tables(
-    design: Design,
+def fit_main_effects(
+    model: Regression,
     tables: Floats,
     start: Floats | None = None,
     *,
@@ -124,76 +117,56 @@ def fit_tables(
 ) -> Fits:
     """Lower the deviance of each table by damped Newton steps.
 
-    Damping makes aliased indicators harmless. Under separation the coefficients have no
+    Damping makes aliased columns harmless. Under separation the coefficients have no
     limit, but the deviance has.
     """
-    shape = (len(design.owners), tables.shape[1] - 1, tables.shape[2])
-    coef = np.zeros(shape) if start is None else np.broadcast_to(start, shape).copy()
-    totals = tables.sum(axis=1, keepdims=True)
-    if start is None:
-        coef[0] = np.log(tables[:, 1:].sum(axis=0) / tables[:, :1].sum(axis=0))
-    saturated = 2 * xlogy(tables, tables / totals).sum(axis=(0, 1))
-    penalty = ridge * (design.owners >= 0)[:, None, None]
+    shape = len(model.columns), tables.shape[2]
+    coef = np.broadcast_to(
+        model.start(tables) if start is None else start, shape
+    ).copy()
+    totals = np.einsum("ijb->ib", tables)[:, None]
+    saturated = 2 * np.einsum("ijb->b", xlogy(tables, tables / totals))
+    penalty = np.where(model.owners == INTERCEPT, 0, ridge)[:, None]
     rounding = 1e-14 * totals[..., 0].sum()
-    converged = np.zeros(shape[2], bool)
+    diagonal = np.arange(shape[0])
 
-    def evaluate(coef: Floats, todo: Array) -> tuple[Floats, Floats]:
-        log_proba = _log_proba(design, coef)
-        loss = saturated[todo] - 2 * np.einsum(
-            "ijb,ijb->b", tables[..., todo], log_proba
-        )
-        return np.exp(log_proba), loss + (penalty * coef**2).sum(axis=(0, 1))
+    def evaluate(
+        coef: Floats, tables: Floats, saturated: Floats
+    ) -> tuple[Floats, Floats]:
+        log_proba = model.log_proba(coef)
+        deviance = saturated - 2 * np.einsum("ijb,ijb->b", tables, log_proba)
+        return np.exp(log_proba), deviance + (penalty * coef**2).sum(axis=0)
 
-    todo, damping = np.arange(shape[2]), np.full(shape[2], 0.05)
-    proba, deviance = evaluate(coef, todo)
-    for _ in range(_MAX_STEPS):
-        now = proba[:, 1:, todo]
-        expected = totals[..., todo] * now
-        residuals = (tables[:, 1:, todo] - expected).reshape(len(tables), -1)
-        gradient = (design.matrix.T @ residuals).reshape(*shape[:2], -1)
-        gradient -= penalty * coef[..., todo]
-        step = _solve(design, now, expected, penalty + damping[todo], gradient)
-        trial, loss = evaluate(coef[..., todo] + step, todo)
-        better = loss <= deviance[todo] + rounding
-        moved = todo[better]
-        coef[..., moved] += step[..., better]
-        proba[..., moved], deviance[moved] = trial[..., better], loss[better]
-        # Newton's decrement: about what is left to gain.
-        left = (gradient * step).sum(axis=(0, 1))
-        done = (left * (1 + damping[todo] / 0.01) < tolerance + rounding) & better
-        damping[todo] = np.maximum(
-            damping[todo] * np.where(better, 0.2, 20), 1e-11 + rounding
-        )
-        converged[todo], todo = done, todo[~done]
-        if not len(todo):
-            break
-    return Fits(coef, proba, np.maximum(deviance, 0), converged)
+    proba, deviance = evaluate(coef, tables, saturated)
+    fits = Fits(coef, proba, deviance, np.zeros(shape[1], bool))
+    # From here on, the arrays hold only the tables that are `todo`.
+    todo: Array = np.arange(shape[1])
+    damping: Array = np.full(shape[1], 0.05)
+    for steps_left in reversed(range(_MAX_STEPS)):
+        gradient, information = model.derivatives(coef, proba, tables)
+        gradient -= penalty * coef
+        information[:, diagonal, diagonal] += (penalty + damping).T
+        step = np.linalg.solve(information, gradient.T[..., None])[..., 0].T
+        trial, loss = evaluate(coef + step, tables, saturated)
+        better = loss <= deviance + rounding
+        coef = np.where(better, coef + step, coef)
+        proba = trial if better.all() else np.where(better, trial, proba)
+        deviance = np.where(better, loss, deviance)
 
-
-def _log_proba(design: Design, coef: Floats) -> Floats:
-    scores = np.zeros((design.matrix.shape[0], coef.shape[1] + 1, coef.shape[2]))
-    scores[:, 1:] = (design.matrix @ coef.reshape(len(coef), -1)).reshape(
-        -1, *coef.shape[1:]
-    )
-    scores -= scores.max(axis=1, keepdims=True)
-    return scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))
-
-
-def _solve(
-    design: Design, proba: Floats, expected: Floats, diagonal: Floats, gradient: Floats
-) -> Floats:
-    """Solve Newton's equations for each table, with an addition to the diagonal."""
-    width, n_logits, n_tables = gradient.shape
-    hessian = np.empty((n_tables, n_logits, width, n_logits, width))
-    for a in range(n_logits):
-        for b in range(a + 1):
-            block = design.gram(expected[:, a] * ((a == b) - proba[:, b]))
-            hessian[:, a, :, b] = hessian[:, b, :, a] = block.T.reshape(
-                -1, width, width
+        # Newton's decrement is about what was left to gain; damping understates it.
+        left = (gradient * step).sum(axis=0) * (1 + damping / 0.01)
+        converged = better & (left < tolerance + rounding)
+        damping = np.maximum(damping * np.where(better, 0.2, 20), 1e-11 + rounding)
+        done = converged | (steps_left == 0)
+        if done.any():
+            for result, now in zip(
+                fits, (coef, proba, deviance, converged), strict=True
+            ):
+                result[..., todo[done]] = now[..., done]
+            if done.all():
+                break
+            todo, coef, proba, deviance, tables, saturated, damping = (
+                values[..., ~done]
+                for values in (todo, coef, proba, deviance, tables, saturated, damping)
             )
-    size = width * n_logits
-    hessian.reshape(n_tables, -1)[:, :: size + 1] += np.tile(diagonal[:, 0].T, n_logits)
-    step = np.linalg.solve(
-        hessian.reshape(-1, size, size), gradient.T.reshape(-1, size, 1)
-    )
-    return np.asarray(step, float).reshape(n_tables, n_logits, width).T
+    return fits._replace(deviance=np.maximum(fits.deviance, 0))

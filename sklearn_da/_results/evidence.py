@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,13 +15,11 @@ from sklearn_da._results.missingness import telling_gaps
 from sklearn_da._results.odds_ratios import choose_references, level_table
 from sklearn_da._results.predictors import (
     interactions,
-    main_effects,
-    n_parameters,
     predictor_tests,
 )
-from sklearn_da._results.strata import Strata, fit_strata, rule_ranks
+from sklearn_da._results.regression import joined, main_effects, n_parameters, tested
+from sklearn_da._results.strata import Strata, fit_strata
 from sklearn_da._results.study import Study, remembered
-from sklearn_da._table.bins.joining import coarsened
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
 
@@ -67,22 +65,22 @@ class Evidence:
         small = self.study.tally.counts.size <= _MAX_TESTED_CELLS
         return default_test(self.study) if small and self.has_contrast else None
 
-    @cached_property
+    @property
+    def tested(self) -> Study:
+        """The study whose predictors are tested."""
+        return tested(self.study)
+
+    @property
     def readable(self) -> Study:
-        """The study for the logistic model, in which fine bins are joined."""
-        tally = coarsened(self.study.tally)
-        return (
-            self.study
-            if tally is self.study.tally
-            else replace(self.study, tally=tally)
-        )
+        """The study for the odds ratios, in which all fine bins are joined."""
+        return joined(self.tested, tuple(self.study.tally.curved))
 
     @cached_property
     def predictors(self) -> pd.DataFrame | None:
         """The tests of the predictors."""
-        if not (self.has_contrast and self._can_regress()):
+        if not (self.has_contrast and _can_regress(self.tested)):
             return None
-        return predictor_tests(self.readable, "auto", None)
+        return predictor_tests(self.tested, "auto", None, "either")
 
     @property
     def is_overfitted(self) -> bool:
@@ -90,14 +88,14 @@ class Evidence:
         tests = self.predictors
         if tests is None or self.has_few_profiles or tests["reject"].any():
             return False
-        return main_effects(self.readable).separates
+        return main_effects(self.tested).separates
 
     @cached_property
     def interactions(self) -> IndependenceResult | None:
         """The test of interactions, if the profiles are large enough to show any."""
         if self.predictors is None or self.is_fragmented or self.is_overfitted:
             return None
-        test = interactions(self.readable)
+        test = interactions(self.study)
         return test if test.df else None
 
     @cached_property
@@ -110,16 +108,11 @@ class Evidence:
             and diseased is not None
             and len(set(diseased[filled])) > 1
         )
-        if self.is_overfitted or not (known and self._can_regress(n_logits=1)):
+        if self.is_overfitted or not (known and _can_regress(study, n_logits=1)):
             return None
         table = level_table(study, choose_references(study, spare_rare=True), True)
         table = table[table["patients"] >= study.min_shown]
         return table if len(table) else None
-
-    def _can_regress(self, n_logits: int | None = None) -> bool:
-        size = n_parameters(self.readable, n_logits)
-        n_profiles = len(self.readable.tally.counts)
-        return size <= _MAX_SUMMARISED_PARAMETERS and size * n_profiles <= _MAX_DESIGN
 
     @property
     def strata_settings(self) -> StrataSettings:
@@ -133,7 +126,7 @@ class Evidence:
         tally = self.study.tally
         if self.test is None:
             return None
-        unranked = np.subtract(tally.sizes, rule_ranks(tally))
+        unranked = np.subtract(tally.sizes, tally.ranked_or_numeric)
         if unranked.max() > _MAX_SPLIT_LEVELS:
             return None
         return fit_strata(
@@ -154,6 +147,11 @@ class Evidence:
     def telling_gaps(self) -> list[Hashable]:
         """The columns whose gaps alone account for the association."""
         return telling_gaps(self.study) if self.has_association else []
+
+
+def _can_regress(study: Study, n_logits: int | None = None) -> bool:
+    size, n_profiles = n_parameters(study, n_logits), len(study.tally.counts)
+    return size <= _MAX_SUMMARISED_PARAMETERS and size * n_profiles <= _MAX_DESIGN
 
 
 @remembered

@@ -6,7 +6,6 @@ import numpy as np
 
 from sklearn_da._inference.resampling import default_resamples
 from sklearn_da._results.independence import pearson_test
-from sklearn_da._results.strata import rule_ranks
 from sklearn_da._results.study import Study
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.parameters import make_rng
@@ -38,7 +37,7 @@ def telling_gaps(study: Study) -> list[Hashable]:
         return sum_by(groups[rows], tally.counts[rows], groups.max() + 1)
 
     n_tests, everyone = len(tally.columns) + 1, np.ones(len(tally.counts), bool)
-    for column, n_ranks in zip(tally.columns, rule_ranks(tally), strict=True):
+    for column, n_ranks in zip(tally.columns, tally.ranked_or_numeric, strict=True):
         # Many ranks are taken in quarters, in which a trend shows.
         groups = column.codes * 4 // n_ranks if n_ranks > 8 else column.codes
         if depends(margin(groups, ~gaps.get(column.name, ~everyone)), n_tests):

@@ -9,8 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._inference.firth import firth_effects
 from sklearn_da._inference.statistics import SPARSE_COUNT
-from sklearn_da._models.main_effects import Design
-from sklearn_da._results.predictors import check_size
+from sklearn_da._models.design_matrix import DesignMatrix, Predictor
+from sklearn_da._results.regression import check_size, predictors_of
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.rules import labels
@@ -91,20 +91,20 @@ def level_table(
     """Return a row for each level; `attrs` lists those that lack a result."""
     check_size(study, n_logits=1)
     tally = study.tally
-    diseased = (
-        np.arange(2) == study.disease_column_or_guess()
-        if study.binary
-        else study.disease_or_raise()
-    )
+    diseased = study.disease_or_guess()
+    if diseased is None:
+        diseased = study.disease_or_raise()
     table = np.column_stack([tally.counts @ ~diseased, tally.counts @ diseased])
     if not table.any(axis=0).all():
         raise ValueError("Odds ratios need both diseased and healthy patients.")
     margins = [sum_by(c.codes, table, len(c.values)) for c in tally.columns]
     if adjusted:
-        effects = _effects(tally.codes, tally.sizes, references, table, study.alpha)
+        effects = _effects(predictors_of(tally), references, table, study.alpha)
     else:
         effects = [
-            _effects(np.arange(len(m))[:, None], [len(m)], (level,), m, study.alpha)[0]
+            _effects([Predictor(np.arange(len(m)), len(m))], (level,), m, study.alpha)[
+                0
+            ]
             for m, level in zip(margins, references, strict=True)
         ]
 
@@ -138,23 +138,20 @@ def _index(keys: list[tuple[Any, Any]]) -> pd.MultiIndex:
 
 
 def _effects(
-    codes: Array,
-    sizes: list[int],
+    predictors: list[Predictor],
     references: tuple[int, ...],
     table: Array,
     alpha: float,
 ) -> list[tuple[Floats, Array]]:
     """Return for each column the estimates by level, and which levels are aliased."""
-    design = Design.of(codes, sizes, references)
+    design = DesignMatrix.of(predictors, references)
     estimates = firth_effects(design, table, alpha)
     estimates[:, :3] = np.exp(estimates[:, :3])
     by_column = []
-    for j, size in enumerate(sizes):
+    for j, predictor in enumerate(predictors):
         own = design.owners == j
-        found, lost = (
-            np.tile([1, np.nan, np.nan, np.nan], (size, 1)),
-            np.zeros(size, bool),
-        )
+        found = np.tile([1, np.nan, np.nan, np.nan], (predictor.size, 1))
+        lost = np.zeros(predictor.size, bool)
         found[design.levels[own]] = estimates[own]
         lost[design.levels[own]] = design.aliases[own].any(axis=1)
         by_column.append((found, lost))

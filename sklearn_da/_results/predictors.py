@@ -4,76 +4,37 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_da._inference.independence import (
-    IndependenceResult,
-)
+from sklearn_da._inference.independence import IndependenceResult
+from sklearn_da._inference.interactions import interaction_test
 from sklearn_da._inference.pairs import adjust
-from sklearn_da._inference.predictors import MainEffects, Test
+from sklearn_da._inference.predictors import (
+    FIRST_DRAWS,
+    LikelihoodRatio,
+    MainEffects,
+    draw_until_settled,
+    either_pvalue,
+    most_draws,
+)
+from sklearn_da._results.regression import main_effects, tested
 from sklearn_da._results.sampling import check_method
 from sklearn_da._results.study import Study, remembered
-from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da.exceptions import AliasedWarning
 
-MAX_PARAMETERS = 500
-
-
-def n_parameters(study: Study, n_logits: int | None = None) -> int:
-    """Count the coefficients of the model of main effects."""
-    width = 1 + sum(size - 1 for size in study.tally.sizes)
-    return width * (n_logits or len(study.tally.classes) - 1)
-
-
-def check_size(study: Study, n_logits: int | None = None) -> None:
-    """Refuse a model that would take too long."""
-    if (size := n_parameters(study, n_logits)) > MAX_PARAMETERS:
-        tally = study.tally
-        widest = int(np.argmax(tally.sizes))
-        raise ValueError(
-            f"The logistic model would have {size:,} parameters; the limit is "
-            f"{MAX_PARAMETERS}. The column {tally.names[widest]!r} has the most levels "
-            f"({tally.sizes[widest]:,}). Set bins='auto', leave out identifiers, or "
-            "merge levels or classes."
-        )
-
-
-@remembered
-def predictor_tests(study: Study, method: str, n_resamples: int | None) -> pd.DataFrame:
-    """Test each predictor. `attrs["n_resamples"]` is the most draws for a test."""
-    model, names = main_effects(study), study.tally.names
-    rng = make_rng(study.random_state)
-    most = n_resamples or model.default_draws(len(names), study.alpha)
-    drawn = _choose_draws(
-        study, method, [*map(model.has_sparse_effects, range(len(names)))]
-    )
-    tests = [
-        model.test_predictor(j, most * int(drawn[j]), rng) for j in range(len(names))
-    ]
-    _warn_unfinished(tests)
-    table = pd.DataFrame(
-        [test[:3] for test in tests],
-        pd.Index(names, name="predictor", tupleize_cols=False),
-        ["statistic", "df", "p_value"],
-    )
-    tested = table["df"] > 0
-    table["p_adjusted"] = np.nan
-    table.loc[tested, "p_adjusted"] = adjust(
-        table["p_value"][tested].to_numpy(), study.p_adjust
-    )
-    table["reject"] = table["p_adjusted"] <= study.alpha
-    table["method"] = np.where(drawn, "monte_carlo", "asymptotic")
-    table.attrs["n_resamples"] = most * any(drawn)
-    full = (np.array(study.tally.sizes) - 1) * (model.counts.shape[1] - 1)
-    table.attrs["aliased"] = table.index[(table["df"] < full) | ~tested].tolist()
-    return table
+_MIN_RANKS = 3  # Two levels have no trend apart from their difference.
+_MAX_INTERACTION_DRAWS = 999
+_INTERACTION_CELLS = 10**6  # Drawn for the default test: under a second.
 
 
 def compare_predictors(
-    study: Study, method: str, n_resamples: int | None
+    study: Study, method: str, n_resamples: int | None, alternative: str
 ) -> pd.DataFrame:
     """Return the table of `inspection.compare_predictors`."""
     check_method(method, n_resamples)
-    table = predictor_tests(study, method, n_resamples).copy()
+    check_option("alternative", alternative, ("any", "trend", "either"))
+    table = predictor_tests(tested(study), method, n_resamples, alternative).copy()
     if aliased := table.attrs["aliased"]:
         warn(
             f"The predictors {listed(aliased)} are constant, or aliased: the others "
@@ -84,32 +45,74 @@ def compare_predictors(
     return table
 
 
+@remembered
+@one_blas_thread()
+def predictor_tests(
+    study: Study, method: str, n_resamples: int | None, alternative: str
+) -> pd.DataFrame:
+    """Test each predictor. `attrs["n_resamples"]` is the most draws that one took."""
+    effects, names = main_effects(study), study.tally.names
+    columns = range(len(names))
+    drawn = _choose_draws(study, method, [*map(effects.has_sparse_effects, columns)])
+    tests = [_tests_of(effects, j, alternative) for j in columns]
+    every = [test for own in tests for test in own.values()]
+    most = n_resamples or most_draws(len(every), study.alpha)
+    by_predictor = [list(own.values()) for own in tests]
+    rng = make_rng(study.random_state)
+    draw_until_settled(by_predictor, drawn, most, study.alpha, study.p_adjust, rng)
+    _warn_unless(all(test.converged for test in every))
+
+    clearer = [min(own, key=lambda name: own[name].pvalue()) for own in tests]
+    rows = [
+        (own[name].statistic, own[name].df, either_pvalue(list(own.values())))
+        for own, name in zip(tests, clearer, strict=True)
+    ]
+    index = pd.Index(names, name="predictor", tupleize_cols=False)
+    table = pd.DataFrame(rows, index, ["statistic", "df", "p_value"])
+    has_test = table["df"] > 0
+    table["p_adjusted"] = np.nan
+    table.loc[has_test, "p_adjusted"] = adjust(
+        table["p_value"][has_test].to_numpy(), study.p_adjust
+    )
+    table["reject"] = table["p_adjusted"] <= study.alpha
+    table["method"] = np.where(drawn, "monte_carlo", "asymptotic")
+    if alternative != "any":
+        table["alternative"] = clearer
+    table.attrs["n_resamples"] = max(len(test.drawn) for test in every)
+    added = map(effects.model.design.added_rank, columns)
+    table.attrs["aliased"] = [
+        name
+        for name, rank, size in zip(names, added, study.tally.sizes, strict=True)
+        if rank < max(size - 1, 1)
+    ]
+    return table
+
+
+def _tests_of(
+    effects: MainEffects, j: int, alternative: str
+) -> dict[str, LikelihoodRatio]:
+    """Return the one or two tests of a predictor, by their alternative."""
+    ordered = effects.predictors[j].n_ranks >= _MIN_RANKS
+    tests = {}
+    if alternative != "trend" or not ordered:
+        tests["any"] = LikelihoodRatio(effects, j)
+    if alternative != "any" and ordered:
+        tests["trend"] = LikelihoodRatio(effects, j, slope=True)
+    return tests
+
+
+@one_blas_thread()
 def interactions(
     study: Study, method: str = "auto", n_resamples: int | None = None
 ) -> IndependenceResult:
     """Test the model of main effects against the profiles."""
     check_method(method, n_resamples)
-    model = main_effects(study)
-    (drawn,) = _choose_draws(study, method, [model.has_sparse_cells()])
-    most = n_resamples or model.default_draws(1, study.alpha)
-    test = model.test_interactions(most * drawn, make_rng(study.random_state))
-    _warn_unfinished([test])
-    used = "monte_carlo" if test.n_resamples else "asymptotic"
-    return IndependenceResult(
-        test.statistic, test.df, test.pvalue, used, test.n_resamples
-    )
-
-
-@remembered
-def main_effects(study: Study) -> MainEffects:
-    """Fit the logistic model, unless it is too large."""
-    check_size(study)
-    tally = study.tally
-    if np.count_nonzero(tally.counts.sum(axis=0)) < 2:
-        raise ValueError(
-            "All patients so far are of one class: there is nothing to test."
-        )
-    return MainEffects(tally.codes, tally.sizes, tally.counts)
+    effects = main_effects(tested(study))
+    (drawn,) = _choose_draws(study, method, [effects.has_sparse_cells()])
+    affordable = min(_INTERACTION_CELLS // effects.cells_a_draw, _MAX_INTERACTION_DRAWS)
+    most = n_resamples or max(affordable, FIRST_DRAWS, int(2 / study.alpha))
+    _warn_unless(bool(effects.fit.converged[0]))
+    return interaction_test(effects, most if drawn else 0, make_rng(study.random_state))
 
 
 def _choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:
@@ -119,8 +122,8 @@ def _choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:
     return drawn
 
 
-def _warn_unfinished(tests: list[Test]) -> None:
-    if not all(test.converged for test in tests):
+def _warn_unless(converged: bool) -> None:
+    if not converged:
         warn(
             "The logistic model did not converge, so its tests may be wrong. Use fewer "
             "columns or levels.",

@@ -58,19 +58,11 @@ def grow_strata(
         tally.codes[rows],
         tally.sizes,
         counts,
-        rule_ranks(tally),
+        tally.ranked_or_numeric,
         tally.stages,
         settings,
         rng,
     )
-
-
-def rule_ranks(tally: Tally) -> list[int]:
-    """Count the ranked levels of each column. For a rule, numbers are ranked too."""
-    return [
-        len(c.values) - c.has_gap if c.is_numeric else n_ranks
-        for c, n_ranks in zip(tally.columns, tally.ranked, strict=True)
-    ]
 
 
 def strata_table(study: Study, counts: Array) -> pd.DataFrame:
@@ -123,7 +115,7 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
         tally.codes, tally.sizes, tally.counts, tally.ranked
     ).profiles
     codes = tally.codes[order]
-    measured = zip(tally.ranked, rule_ranks(tally), strict=True)
+    measured = zip(tally.ranked, tally.ranked_or_numeric, strict=True)
     slopes = [n if n > MANY_VALUES else declared for declared, n in measured]
 
     def strata(rows: Array, counts: Array) -> Floats:

@@ -1,6 +1,6 @@
 """What every question starts from: the observed table and the user's settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -35,7 +35,8 @@ def largest(patients: Array, limit: int) -> Array:
 class Study:
     """An observed table with an estimator's settings, or the defaults it lacks.
 
-    Reports show no group of fewer than `min_shown` patients.
+    Reports show no group of fewer than `min_shown` patients. `fine_for_prediction`
+    names the columns for which "auto" stood for many bins.
     """
 
     tally: Tally
@@ -46,6 +47,7 @@ class Study:
     pos_label: Any = None
     random_state: Any = 0
     min_shown: float = 0
+    fine_for_prediction: tuple[Hashable, ...] = ()
     answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -34,7 +34,7 @@ def test_p(test: IndependenceResult) -> str:
 
 def is_floor(p: float, n_resamples: int) -> bool:
     """Tell whether a p-value is the least that so many draws can give."""
-    return n_resamples > 0 and p * (n_resamples + 1) < 1.5
+    return n_resamples > 0 and math.isclose(p * (n_resamples + 1), 1)
 
 
 def joined(names: Sequence[Any], limit: int = 6) -> str:

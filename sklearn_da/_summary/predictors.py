@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._results.evidence import Evidence
-from sklearn_da._results.predictors import n_parameters
+from sklearn_da._results.regression import n_parameters, stepped_columns
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._table.rules.labels import spell
@@ -94,8 +94,7 @@ def predictors_section(evidence: Evidence, max_levels: int) -> Section:
             f"Each predictor is tested given the others{drawn}, and its p has "
             f"{phrases.adjustment(study)}."
         )
-    if study is not evidence.study:
-        notes.append("Fine bins are joined here.")
+    notes += adjustment_notes(evidence)
     if levels is not None:
         shown = clearest(levels, max_levels)
         table = level_columns(shown, phrases.confidence(study))
@@ -139,14 +138,25 @@ def predictors_section(evidence: Evidence, max_levels: int) -> Section:
     return [" ".join(notes), table, *_interactions(evidence)]
 
 
+def adjustment_notes(evidence: Evidence) -> list[str]:
+    """Say how fully the other predictors are adjusted for each measurement."""
+    tally, notes = evidence.study.tally, []
+    if evidence.readable is not evidence.study:
+        notes.append("Fine bins are joined here.")
+    stepped = stepped_columns(evidence.tested.tally)
+    if stepped and len(tally.columns) > 1:
+        notes.append(
+            f"Adjustment for {phrases.joined(stepped)} is only by steps, so what "
+            "varies within a bin can still confound the other predictors."
+        )
+    return notes
+
+
 def _adjusted_p(tests: pd.DataFrame, name: Hashable) -> str:
     test = tests.iloc[tests.index.get_loc(name)]
     if not test["df"]:
         return "n/a"
-    draws = tests.attrs["n_resamples"] * (test["method"] == "monte_carlo")
-    return "≤" * int(phrases.is_floor(test["p_value"], draws)) + phrases.p_value(
-        test["p_adjusted"]
-    )
+    return phrases.p_value(test["p_adjusted"])
 
 
 def _interactions(evidence: Evidence) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.means import mean_by
 from sklearn_da._table.column import Column, blank_rows, merge_levels
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.records import Records
@@ -25,8 +26,12 @@ def count(
     case_sensitive: bool = False,
     handle_missing: str = "category",
     n_auto: int = READABLE_BINS,
+    all_means: bool = True,
 ) -> tuple[Tally, float]:
-    """Apply the input rules and count; also return the number of patients dropped."""
+    """Apply the input rules and count; also return the number of patients dropped.
+
+    A table keeps `all_means`, as it may be pooled with one whose cuts were chosen.
+    """
     if not isinstance(case_sensitive, bool | np.bool_):
         raise ValueError(
             f"case_sensitive must be True or False; got {case_sensitive!r}."
@@ -37,7 +42,7 @@ def count(
             f"case in column {listed(records.folded)}. Count it again with "
             "case_sensitive=True."
         )
-    records = _drop_blank(records.condense(bins, n_auto))
+    records = _drop_blank(records.condense(bins, n_auto, all_means))
     predictors, outcome = records.predictors, records.outcome
     weights = np.asarray(records.weights)
     if not len(weights):
@@ -55,10 +60,10 @@ def count(
     dropped = 0.0
     if handle_missing != "category":
         kept = _complete_rows(predictors, levels, weights, handle_missing)
-        dropped, weights = weights[~kept].sum(), weights[kept]
-        predictors = [column.take(kept) for column in predictors]
+        dropped, records = weights[~kept].sum(), records.take(kept)
+        predictors, weights = records.predictors, weights[kept]
         levels = [column.levels() for column in predictors]
-        classes, class_codes = read_classes(outcome.take(kept), weights, case_sensitive)
+        classes, class_codes = read_classes(records.outcome, weights, case_sensitive)
 
     merged = [
         merge_levels(column, found, case_sensitive)
@@ -88,6 +93,8 @@ def count(
         case_sensitive=bool(case_sensitive),
         folded=[c.name for c, folded in merged if folded or c.name in records.folded],
         n_blank=records.n_blank,
+        chosen=records.chosen,
+        means={n: mean_by(rows, v, weights) for n, v in records.means.items()},
     )
     if records.n_rows:
         check_table(tally, records.n_rows)
@@ -106,13 +113,7 @@ def _drop_blank(records: Records) -> Records:
         "outcome. They are counted in n_dropped_.",
         LeftOutWarning,
     )
-    return replace(
-        records,
-        predictors=[column.take(~blank) for column in records.predictors],
-        outcome=records.outcome.take(~blank),
-        weights=weights[~blank],
-        n_blank=records.n_blank + n_blank,
-    )
+    return replace(records.take(~blank), n_blank=records.n_blank + n_blank)
 
 
 def _complete_rows(

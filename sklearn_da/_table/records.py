@@ -1,6 +1,6 @@
 """Weighted patient rows: the one form to which every route of input leads."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -9,15 +9,17 @@ import numpy as np
 
 from sklearn_da._table.bins.assignment import apply_bins
 from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.means import MIN_CURVED_BINS, mean_by, measurements
 from sklearn_da._table.bins.requests import (
     Bins,
+    chosen_columns,
     join_bins,
     resolve_bins,
     stored_cuts,
     survey_column,
 )
 from sklearn_da._table.column import Column, blank_rows, concatenate, rename
-from sklearn_da._table.grouping import count_rows
+from sklearn_da._table.grouping import count_rows, group_rows
 from sklearn_da._table.inputs.arguments import (
     outcome_name,
     read_outcome,
@@ -26,7 +28,7 @@ from sklearn_da._table.inputs.arguments import (
 )
 from sklearn_da._table.rules.tables_of_counts import warn_unused_counts
 from sklearn_da._utils.messages import listed, warn
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import SuspectDataWarning
 
 
@@ -38,6 +40,8 @@ class Records:
     the cut points already applied, and `folded` names the columns in which spellings
     that differ in case are already merged: neither step can be undone.
     `n_blank` rows were left out as blank. `n_rows` counts those fresh from the user.
+    `chosen` names the columns whose cuts the package chose, and `means` has each row's
+    mean value of a cut column, where that is kept.
     """
 
     predictors: list[Column]
@@ -48,6 +52,8 @@ class Records:
     folded: list[Hashable] = field(default_factory=list)
     n_blank: float = 0
     n_rows: float = 0
+    chosen: list[Hashable] = field(default_factory=list)
+    means: dict[Hashable, Floats] = field(default_factory=dict)
 
     @classmethod
     def read(cls, X: Any, y: Any, sample_weight: Any) -> Self:
@@ -76,30 +82,73 @@ class Records:
         """Name the predictors by position."""
         return replace(self, predictors=rename(self.predictors, names))
 
-    def condense(self, bins: Any, n_auto: int = READABLE_BINS) -> Self:
-        """Apply the bins, then make equal rows one. This is the pass over patients."""
+    def take(self, kept: Array) -> Self:
+        """Keep the marked rows of condensed records."""
+        return replace(
+            self,
+            predictors=[column.take(kept) for column in self.predictors],
+            outcome=self.outcome.take(kept),
+            weights=np.asarray(self.weights)[kept],
+            means={name: values[kept] for name, values in self.means.items()},
+        )
+
+    def condense(
+        self, bins: Any, n_auto: int = READABLE_BINS, all_means: bool = False
+    ) -> Self:
+        """Apply the bins, then make equal rows one. This is the pass over patients.
+
+        Means are kept of the `chosen` columns or, with `all_means`, of all cut ones.
+        """
 
         def survey(name: Hashable, _: int, named: bool) -> tuple[Floats, Floats] | None:
             column = self.predictors[self.names.index(name)]
             return survey_column(column, self.weights, named)
 
         known = stored_cuts(bins, self.predictors) | self.bins
-        bins = resolve_bins(bins, self.names, known, survey, n_auto)
-        columns = [*apply_bins(self.predictors, bins), self.outcome]
-        cells, weights = count_rows(
-            [column.codes for column in columns],
-            [len(column.values) for column in columns],
-            self.weights,
-        )
+        cuts = resolve_bins(bins, self.names, known, survey, n_auto)
+        new = {name: points for name, points in cuts.items() if name not in known}
+        chosen = self.chosen + chosen_columns(bins, self.names, new)
+        columns = [*apply_bins(self.predictors, cuts), self.outcome]
+        values = self._measurements(cuts, cuts if all_means else chosen)
+
+        codes, sizes = [c.codes for c in columns], [len(c.values) for c in columns]
+        if values:
+            rows, cells = group_rows(codes, sizes)
+            weights = np.bincount(rows, self.weights).astype(float)
+            means = {n: mean_by(rows, v, self.weights) for n, v in values.items()}
+        else:
+            (cells, weights), means = count_rows(codes, sizes, self.weights), {}
         if not np.isfinite(weights).all():
             raise ValueError("The weights add up to infinity. Scale them down.")
         *predictors, outcome = (
             Column(column.name, codes, column.values, column.order, column.ordered)
             for column, codes in zip(columns, cells, strict=True)
         )
-        return replace(
-            self, predictors=predictors, outcome=outcome, weights=weights, bins=bins
+        condensed = replace(
+            self,
+            predictors=predictors,
+            outcome=outcome,
+            weights=weights,
+            bins=cuts,
+            chosen=chosen,
+            means=means,
         )
+        return condensed if weights.all() else condensed.take(weights > 0)
+
+    def _measurements(
+        self, cuts: Bins, wanted: Collection[Hashable]
+    ) -> dict[Hashable, Floats]:
+        """Return each row's value of the wanted columns, where it is still known."""
+        found = {}
+        for column in self.predictors:
+            name = column.name
+            if name not in wanted or len(cuts[name]) + 1 < MIN_CURVED_BINS:
+                continue
+            if name in self.means:
+                found[name] = self.means[name]
+            elif (values := measurements(column, cuts[name])) is not None:
+                found[name] = values
+        return found
 
 
 def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
@@ -114,7 +163,13 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
                 "Rename the columns, or count both on those they share."
             )
         bins = join_bins(bins, part.bins)
-    parts = [replace(part, bins=bins).condense(None) for part in parts]
+    chosen = [name for name in bins if any(name in part.chosen for part in parts)]
+    parts = [replace(part, bins=bins).condense(None, all_means=True) for part in parts]
+    means = {
+        name: np.concatenate([part.means[name] for part in parts])
+        for name in bins
+        if all(name in part.means for part in parts)
+    }
     by_name = [dict(zip(part.names, part.predictors, strict=True)) for part in parts]
     return Records(
         [
@@ -128,4 +183,6 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
         [name for name in first.names if any(name in part.folded for part in parts)],
         sum(part.n_blank for part in parts),
         sum(part.n_rows for part in parts),
+        chosen,
+        means,
     )

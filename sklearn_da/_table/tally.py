@@ -1,7 +1,7 @@
 """The table of profiles by outcome."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,7 +22,8 @@ class Tally:
     """What a `ProfileTable` holds: `columns` have one row a profile.
 
     `class_order` is a categorical outcome's own order. For `named`, `bins`,
-    `folded` and `n_blank`, see `Records`.
+    `folded`, `n_blank` and `chosen`, see `Records`. `means` has each profile's mean of
+    a cut column, where that is kept.
     """
 
     columns: list[Column]
@@ -35,6 +36,8 @@ class Tally:
     case_sensitive: bool
     folded: list[Hashable]
     n_blank: float = 0
+    chosen: list[Hashable] = field(default_factory=list)
+    means: dict[Hashable, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.counts.flags.writeable = False
@@ -64,6 +67,19 @@ class Tally:
             len(c.values) - c.has_gap if c.ordered or c.name in self.bins else 0
             for c in self.columns
         ]
+
+    @property
+    def ranked_or_numeric(self) -> list[int]:
+        """As `ranked`, but with plain numbers ranked too, as in rules and trends."""
+        return [
+            len(c.values) - c.has_gap if c.is_numeric else n_ranks
+            for c, n_ranks in zip(self.columns, self.ranked, strict=True)
+        ]
+
+    @property
+    def curved(self) -> list[Hashable]:
+        """The columns that a regression takes as a curve through their `means`."""
+        return [name for name in self.chosen if name in self.means]
 
     @property
     def stages(self) -> Array:
@@ -126,6 +142,8 @@ class Tally:
             self.bins,
             self.folded,
             self.n_blank,
+            chosen=self.chosen,
+            means={name: values[rows] for name, values in self.means.items()},
         )
 
     def with_classes(self, classes: Array) -> Self:

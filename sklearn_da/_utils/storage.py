@@ -6,8 +6,9 @@ what it holds changes, raise `FORMAT_VERSION` and convert older states in `unsta
 
 from typing import Any
 
-# Version 1 lacks `Column.ordered` and `Tally.n_blank`; their defaults read it rightly.
-FORMAT_VERSION = 2
+# Version 1 lacks `Column.ordered` and `Tally.n_blank`, and version 2 `Tally.chosen` and
+# `Tally.means`. Their defaults read those versions rightly.
+FORMAT_VERSION = 3
 
 
 def stamp(state: dict[str, Any]) -> dict[str, Any]:

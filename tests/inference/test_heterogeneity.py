@@ -8,7 +8,7 @@ from sklearn_da._inference.heterogeneity import bootstrap_pvalue, tarone_statist
 
 
 def test_bootstrap_approaches_the_pvalue_enumerated_at_the_pooled_ratio():
-    tables = np.array([[9, 1, 1, 9], [4, 3, 3, 4], [8, 1, 1, 8]], float).T
+    tables = np.array([[14, 0, 0, 14], [4, 1, 1, 4], [12, 0, 1, 12]], float).T
     a, b, c, d = tables.astype(int)
     n = a + b + c + d
     ratio = (a * d / n).sum() / (b * c / n).sum()

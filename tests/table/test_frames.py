@@ -172,6 +172,9 @@ def test_engine_chooses_the_cuts_of_the_fit_in_memory(
     expected = ProfileTable.from_frame(pa.table(data), *arguments, bins=bins)
     assert list(table.bins) == ["skewed", "tied"]
     assert (table.bins, table) == (expected.bins, expected)
+    assert table._tally.curved == ["skewed", "tied"]
+    for name, means in expected._tally.means.items():
+        np.testing.assert_allclose(table._tally.means[name], means)
     assert sum(cells.shape[1] for cells in fetched) < n / 10
 
 

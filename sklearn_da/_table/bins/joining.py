@@ -1,10 +1,12 @@
 """Joining fine bins, which suit prediction, into the few that suit a reader."""
 
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 
 import numpy as np
 
 from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.means import mean_by
 from sklearn_da._table.bins.requests import bin_names
 from sklearn_da._table.column import Column
 from sklearn_da._table.grouping import group_rows
@@ -14,11 +16,11 @@ from sklearn_da._utils.arrays import sum_by
 _MAX_KEPT = 8  # More bins than this make a table of odds ratios hard to read.
 
 
-def coarsened(tally: Tally) -> Tally:
-    """Return the table with about four bins in each column of over eight, or itself."""
+def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
+    """Join into about four the bins of those named columns that have over eight."""
     columns, bins = list(tally.columns), dict(tally.bins)
     for j, (column, n_ranks) in enumerate(zip(columns, tally.ranked, strict=True)):
-        if column.name in bins and n_ranks > _MAX_KEPT:
+        if column.name in names and n_ranks > _MAX_KEPT:
             cuts = bins[column.name]
             patients = tally.level_patients(j)[:n_ranks]
             shares = np.cumsum(patients)[:-1] / patients.sum()
@@ -26,10 +28,10 @@ def coarsened(tally: Tally) -> Tally:
             starts = np.unique(np.abs(shares - targets[:, None]).argmin(axis=1)) + 1
             places = [bin_names(cuts).index(column.values[start]) for start in starts]
             bins[column.name] = [cuts[place - 1] for place in places]
-            names = bin_names(bins[column.name])
+            joined = bin_names(bins[column.name])
             codes = np.searchsorted([*starts, n_ranks], column.codes, "right")
-            values = [*names, *column.values[n_ranks:]]
-            columns[j] = Column(column.name, codes, values, names)
+            values = [*joined, *column.values[n_ranks:]]
+            columns[j] = Column(column.name, codes, values, joined)
     if bins == tally.bins:
         return tally
     rows, distinct = group_rows(
@@ -39,4 +41,6 @@ def coarsened(tally: Tally) -> Tally:
     columns = [
         replace(c, codes=codes) for c, codes in zip(columns, distinct, strict=True)
     ]
-    return replace(tally, columns=columns, counts=counts, bins=bins)
+    weights = tally.counts.sum(axis=1)
+    means = {name: mean_by(rows, mean, weights) for name, mean in tally.means.items()}
+    return replace(tally, columns=columns, counts=counts, bins=bins, means=means)

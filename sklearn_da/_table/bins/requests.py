@@ -53,6 +53,22 @@ def given_cuts(bins: Any) -> Any:
     return None if _is_request(bins) else bins
 
 
+def chosen_columns(bins: Any, names: Sequence[Hashable], cut: Bins) -> list[Hashable]:
+    """Return those of the `cut` columns for which the user gave no cut points."""
+    given = [names[find_column(name, names, "bins")] for name in given_cuts(bins) or {}]
+    return [name for name in cut if name not in given]
+
+
+def auto_columns(bins: Any, names: Sequence[Hashable]) -> list[Hashable]:
+    """Return the columns for which the user asked for "auto"."""
+    wishes = bins if isinstance(bins, Mapping) else dict.fromkeys(names, bins)
+    return [
+        names[find_column(reference, names, "bins")]
+        for reference, wish in wishes.items()
+        if isinstance(wish, str) and wish == "auto"
+    ]
+
+
 def survey_column(
     column: Column, weights: Floats | None, named: bool
 ) -> tuple[Floats, Floats] | None:

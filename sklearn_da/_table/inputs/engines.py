@@ -4,13 +4,14 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from sklearn_da._table.bins.assignment import widened
 from sklearn_da._table.bins.cut_points import MANY_VALUES, SLACK, capped
+from sklearn_da._table.bins.means import clip_range
 from sklearn_da._table.bins.missing_codes import warn_odd_numbers
 from sklearn_da._table.bins.requests import Bins, bin_names
 from sklearn_da._table.column import Column
@@ -23,6 +24,18 @@ from sklearn_da._utils.typing import Floats
 
 _MAX_PASSES = 12  # Each finds about one more digit of the quantiles.
 OUTCOME = object()  # A name that no predictor has.
+
+
+class Grouped(NamedTuple):
+    """Distinct rows, with their weights, their numbers and the means of cut columns.
+
+    The weight is NaN, negative or infinite if that of one of the rows is.
+    """
+
+    columns: list[Column]
+    weights: Floats
+    n_rows: Floats
+    means: dict[Hashable, Floats]
 
 
 class Engine:
@@ -51,11 +64,8 @@ class Engine:
         """Tell whether a column holds numbers, which the engine can cut."""
         return self.schema[self.aliases[name]].is_numeric()
 
-    def group(self, bins: Bins) -> tuple[list[Column], Floats, Floats]:
-        """Return the distinct rows after cutting, their weights and their numbers.
-
-        The weight is NaN, negative or infinite if that of one of the rows is.
-        """
+    def group(self, bins: Bins) -> Grouped:
+        """Return the distinct rows after cutting."""
         derived: dict[str, nw.Expr] = {}
         totals: dict[str, nw.Expr] = {}
         keys = []
@@ -66,6 +76,8 @@ class Engine:
                 keys.append(f"{alias}_odd")
                 x = nw.col(f"{alias}_x")
                 totals |= {f"{alias}_low": x.min(), f"{alias}_high": x.max()}
+                derived[f"{alias}_sum"] = self._summand(alias, bins[name])
+                totals[f"{alias}_total"] = nw.col(f"{alias}_sum").sum()
             elif self._is_wide(alias):
                 derived[alias] = nw.col(alias).cast(nw.String)
         if self.weight is not None:
@@ -81,7 +93,18 @@ class Engine:
         counts = self._fetch(frame, keys, **totals)
         columns = [self._column(counts, name, bins.get(name)) for name in self.aliases]
         rows = _numbers(counts, "rows" if self.summed else "total")
-        return columns, self._weights(counts), rows
+        total, means = _numbers(counts, "total"), {}
+        for column, alias in zip(columns, self.aliases.values(), strict=True):
+            if column.name in bins:
+                sums = _numbers(counts, f"{alias}_total")
+                mean = sums / np.where((total > 0) & (total < np.inf), total, 1)
+                means[column.name] = np.where(column.codes < 0, np.nan, mean)
+        return Grouped(columns, self._weights(counts), rows, means)
+
+    def _summand(self, alias: str, cuts: list[float]) -> nw.Expr:
+        """Return what a row adds to the sum of a measurement."""
+        clipped = nw.col(alias).cast(nw.Float64).clip(*clip_range(cuts))
+        return clipped * nw.col("weight") if self.summed else clipped
 
     def _column(self, counts: Any, name: Hashable, cuts: list[float] | None) -> Column:
         alias = self.aliases[name]

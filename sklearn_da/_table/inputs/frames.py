@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._table.bins.cut_points import READABLE_BINS
-from sklearn_da._table.bins.requests import Bins, resolve_bins
+from sklearn_da._table.bins.requests import Bins, chosen_columns, resolve_bins
 from sklearn_da._table.column import blank_rows
 from sklearn_da._table.inputs.arguments import (
     as_frame,
@@ -62,11 +62,12 @@ def read_frame(
     names = [_unescape(source, special) for source in sources]
     label = f"The weight column {weight!r}"
     cuts: Bins = {}
+    means: dict[Hashable, Floats] = {}
     weights: Floats | None
     if isinstance(frame, Lazy):
         engine = Engine(frame, [*sources, outcome], [*names, OUTCOME], weight)
         cuts = _cuts_in_engine(engine, names, bins)
-        (*predictors, classes), weights, rows = engine.group(cuts)
+        (*predictors, classes), weights, rows, means = engine.group(cuts)
         classes, n_rows = replace(classes, name=outcome), rows.sum()
         unweighed = np.isnan(weights) & blank_rows(predictors, classes)
         weights = check_weights(np.where(unweighed, rows, weights), label, None)
@@ -83,7 +84,16 @@ def read_frame(
     if columns is None and n_rows == len(classes.codes):
         given = None if weight is None else weights
         warn_unused_counts(predictors, classes, given, "as weight={!r}")
-    return Records(predictors, classes, weights, bins=cuts, n_rows=n_rows)
+    chosen = chosen_columns(bins, names, cuts) if cuts else []
+    return Records(
+        predictors,
+        classes,
+        weights,
+        bins=cuts,
+        n_rows=n_rows,
+        chosen=chosen,
+        means=means,
+    )
 
 
 def _cuts_in_engine(engine: Engine, names: list[Hashable], bins: Any) -> Bins:

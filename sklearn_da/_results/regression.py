@@ -1,0 +1,84 @@
+"""Which regression of main effects does the table get?"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from sklearn_da._inference.predictors import MainEffects
+from sklearn_da._models.design_matrix import Predictor
+from sklearn_da._results.study import Study, remembered
+from sklearn_da._table.bins.joining import coarsened
+from sklearn_da._table.bins.means import MIN_CURVED_BINS, mean_by
+from sklearn_da._table.tally import Tally
+
+MAX_PARAMETERS = 500  # A step of the fit takes time as their cube.
+
+
+def predictors_of(tally: Tally) -> list[Predictor]:
+    """Describe each column for a regression."""
+    weights, predictors = tally.counts.sum(axis=1), []
+    for column, n_ranks in zip(tally.columns, tally.ranked_or_numeric, strict=True):
+        predictor = Predictor(column.codes, len(column.values), n_ranks)
+        if column.name in tally.curved and n_ranks >= MIN_CURVED_BINS:
+            means = tally.means[column.name]
+            knots = mean_by(column.codes, means, weights)[:n_ranks]
+            predictor = predictor._replace(means=means, knots=knots)
+        predictors.append(predictor)
+    return predictors
+
+
+def stepped_columns(tally: Tally) -> list[Hashable]:
+    """Name the measurements that enter as categories, and not as a curve."""
+    return [
+        name
+        for name, predictor in zip(tally.names, predictors_of(tally), strict=True)
+        if name in tally.bins and predictor.means is None
+    ]
+
+
+@remembered
+def joined(study: Study, names: tuple[Hashable, ...]) -> Study:
+    """Return the study with the fine bins of some measurements joined, or itself."""
+    tally = coarsened(study.tally, [n for n in study.tally.curved if n in names])
+    return study if tally is study.tally else replace(study, tally=tally)
+
+
+def tested(study: Study) -> Study:
+    """Return the study whose predictors are tested.
+
+    Bins that are fine only for the sake of prediction are joined: as knots of a curve,
+    four adjust as well as sixteen, and leave far more power.
+    """
+    return joined(study, study.fine_for_prediction)
+
+
+def n_parameters(study: Study, n_logits: int | None = None) -> int:
+    """Count the coefficients of the model of main effects."""
+    width = 1 + sum(size - 1 for size in study.tally.sizes)
+    return width * (n_logits or len(study.tally.classes) - 1)
+
+
+def check_size(study: Study, n_logits: int | None = None) -> None:
+    """Refuse a model that would take too long."""
+    if (size := n_parameters(study, n_logits)) > MAX_PARAMETERS:
+        tally = study.tally
+        widest = int(np.argmax(tally.sizes))
+        raise ValueError(
+            f"The logistic model would have {size:,} parameters; the limit is "
+            f"{MAX_PARAMETERS}. The column {tally.names[widest]!r} has the most levels "
+            f"({tally.sizes[widest]:,}). Set bins='auto', leave out identifiers, or "
+            "merge levels or classes."
+        )
+
+
+@remembered
+def main_effects(study: Study) -> MainEffects:
+    """Set up the logistic model, unless it is too large."""
+    check_size(study)
+    tally = study.tally
+    if np.count_nonzero(tally.counts.sum(axis=0)) < 2:
+        raise ValueError(
+            "All patients so far are of one class: there is nothing to test."
+        )
+    return MainEffects(predictors_of(tally), tally.counts)

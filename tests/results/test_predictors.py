@@ -1,0 +1,172 @@
+import io
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from firthmodels import FirthLogisticRegression
+from numpy.testing import assert_allclose
+from scipy import special, stats
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
+
+from sklearn_da import DistanceAssociation, ProfileTable, RiskStrata, SuspectDataWarning
+from sklearn_da._summary.phrases import p_value
+from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
+from tests.helpers import fit_counts, sparse_cohort
+from tests.test_storage import PublicOnly
+
+
+def confounded(n, seed=0):
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=n)
+    exposed = rng.random(n) < special.expit(1.2 * z - 0.5)
+    X = pd.DataFrame({"age": 60 + 12 * z, "drug": exposed})
+    return X, rng.random(n) < special.expit(1.2 * z - 1.5)
+
+
+def deviance(columns, y):
+    X = np.column_stack(columns).astype(float)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    fit = LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-12).fit(X, y)
+    return 2 * log_loss(y, fit.predict_proba(X), normalize=False)
+
+
+def profile_means(X, cuts):
+    bins = np.digitize(X["age"], cuts)
+    means = X["age"].groupby([bins, X["drug"]]).transform("mean").to_numpy()
+    return means, X["age"].groupby(bins).mean().to_numpy()
+
+
+def restricted_cubic(x, knots):
+    """The truncated power basis, as in Hastie, Tibshirani and Friedman."""
+    cubes = np.maximum(x[:, None] - knots, 0) ** 3
+    d = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
+    return np.column_stack([x, d[:, :-1] - d[:, -1:]])
+
+
+def test_a_measurement_is_a_natural_spline_through_the_profile_means():
+    X, y = confounded(3000)
+    model = DistanceAssociation(bins="auto").fit(X, y)
+    means, knots = profile_means(X, model.bins_["age"])
+    curve = restricted_cubic(means, knots)
+    full = deviance([curve, X["drug"]], y)
+    expected = [deviance([X["drug"]], y) - full, deviance([curve], y) - full]
+    assert_allclose(compare_predictors(model)["statistic"], expected, atol=1e-5)
+
+    at_knots = (restricted_cubic(knots, knots) - curve.mean(axis=0)) / curve.std(axis=0)
+    design = np.c_[stats.zscore(curve), X["drug"]]
+    coef = FirthLogisticRegression(xtol=1e-6, max_iter=99).fit(design, y).coef_
+    expected = [*(at_knots - at_knots[0]) @ coef[:3], 0, coef[3]]
+    assert_allclose(np.log(odds_ratios(model)["odds_ratio"]), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("settings", [{}, {"shrinkage": "auto"}, {"bins": 16}])
+def test_a_harmless_drug_of_the_old_does_not_matter(settings):
+    model = DistanceAssociation(**{"bins": "auto"} | settings).fit(*confounded(60_000))
+    assert odds_ratios(model)["odds_ratio"].iloc[-1] == pytest.approx(1, abs=0.05)
+    assert compare_predictors(model)["reject"].tolist() == [True, False]
+    assert "only by steps" not in " ".join(model.summary().split())
+
+
+def test_own_cuts_and_tables_without_means_are_steps_and_say_so():
+    X, y = confounded(60_000)
+    chosen = DistanceAssociation(bins="auto").fit(X, y)
+    frame = chosen.table_.to_frame()
+    assert list(frame) == ["age", "drug", "outcome", "count"]
+    stored = ProfileTable.from_frame(frame, "outcome", "count", bins=chosen.bins_)
+    for model in (
+        DistanceAssociation(bins=chosen.bins_).fit(X, y),
+        DistanceAssociation().fit_table(stored),
+        DistanceAssociation().fit_table(stored + chosen.table_),
+    ):
+        assert odds_ratios(model)["odds_ratio"].iloc[-1] > 1.1
+        assert "for age is only by steps" in " ".join(model.summary().split())
+
+
+def test_chunks_pooled_tables_and_pickles_keep_the_means():
+    X, y = confounded(2000)
+    X.loc[::17, "age"] = np.nan
+    chunked = DistanceAssociation(bins="auto").partial_fit(X[:1200], y[:1200])
+    chunked.partial_fit(X[1200:], y[1200:])
+    first = ProfileTable.from_records(X[:1200], y[:1200], bins="auto")
+    second = ProfileTable.from_records(X[1200:], y[1200:], bins=first.bins)
+    uncut = ProfileTable.from_records(X[1200:], y[1200:])
+    bins = pd.cut(X["age"], [0, *first.bins["age"], 200], right=False)
+    expected = X["age"].groupby([bins, X["drug"]], dropna=False, observed=True).mean()
+    loaded = PublicOnly(io.BytesIO(pickle.dumps(chunked))).load()
+    for table in (chunked.table_, loaded.table_, second + first, first + uncut):
+        assert table._tally.curved == ["age"]
+        assert_allclose(table._tally.means["age"], expected)
+
+
+def test_wild_values_are_clipped_and_rows_without_weight_ignored():
+    X = pd.DataFrame({"x": [*range(40), np.inf, 35]})
+    with pytest.warns(SuspectDataWarning):
+        table = ProfileTable.from_records(X, X.index % 2, [1] * 41 + [0], bins=4)
+    assert table.bins == {"x": [10, 20, 30]}
+    top = (sum(range(30, 40)) + 30 + 3 * 20) / 11
+    assert_allclose(table._tally.means["x"], [4.5, 14.5, 24.5, top])
+
+
+def test_with_no_other_column_the_curve_changes_nothing():
+    X, y = confounded(1000)
+    chosen = DistanceAssociation(bins=12).fit(X[["age"]], y)
+    own = DistanceAssociation(bins=chosen.bins_).fit(X[["age"]], y)
+    assert_allclose(odds_ratios(chosen), odds_ratios(own), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"shrinkage": "auto", "bins": "auto"}, {"bins": 12}]
+)
+def test_the_summary_quotes_compare_predictors(settings):
+    model = DistanceAssociation(**settings).fit(*confounded(400))
+    for p in compare_predictors(model, alternative="either")["p_adjusted"]:
+        assert p_value(p) in model.summary().split()
+
+
+def test_strata_test_their_predictors_on_four_bins():
+    assert compare_predictors(RiskStrata().fit(*confounded(400)))["df"].tolist() == [
+        3,
+        1,
+    ]
+
+
+def test_trend_is_one_slope_and_either_doubles_the_smaller_p():
+    X, y = confounded(3000)
+    rank = np.random.default_rng(1).integers(4, size=3000)
+    model = DistanceAssociation(bins="auto").fit(X, y)
+    means, _ = profile_means(X, model.bins_["age"])
+    tests = {
+        a: compare_predictors(model, alternative=a) for a in ("any", "trend", "either")
+    }
+    expected = deviance([X["drug"]], y) - deviance([means, X["drug"]], y)
+    assert tests["trend"].iloc[0, :2].tolist() == [pytest.approx(expected), 1]
+    p = {a: table["p_value"].tolist() for a, table in tests.items()}
+    assert p["either"] == [2 * min(p["any"][0], p["trend"][0]), p["any"][1]]
+    assert p["trend"][1] == p["any"][1]  # The drug stays adjusted for the whole curve.
+
+    grade = pd.Categorical.from_codes(rank - 1, ["z", "y", "x"], ordered=True)
+    model = DistanceAssociation().fit(pd.DataFrame({"grade": grade}), y)
+    null = 2 * log_loss(y, np.full(3000, y.mean()), normalize=False)
+    row = compare_predictors(model, alternative="trend").iloc[0]
+    assert row["statistic"] == pytest.approx(null - deviance([rank, rank == 0], y))
+    assert row["df"] == 2
+    with pytest.raises(ValueError, match="alternative"):
+        compare_predictors(model, alternative="greater")
+
+
+def test_small_pvalues_have_no_floor():
+    model = DistanceAssociation().fit(*sparse_cohort(n=200))
+    row = compare_predictors(model).iloc[0]
+    assert row["method"] == "monte_carlo"
+    assert stats.chi2.sf(row["statistic"], row["df"]) <= row["p_value"] < 1e-6
+    X = np.random.default_rng(0).integers(2, size=(300, 4))
+    test = interaction_test(DistanceAssociation().fit(X, X[:, 0] ^ X[:, 1]))
+    assert (test.method, test.pvalue < 1e-10) == ("monte_carlo", True)
+
+
+def test_draws_go_on_only_while_a_verdict_is_in_doubt():
+    clear, doubtful = fit_counts([[30, 2], [3, 30]]), fit_counts([[12, 3], [6, 8]])
+    assert compare_predictors(clear).attrs["n_resamples"] == 199
+    assert compare_predictors(doubtful).attrs["n_resamples"] > 199
