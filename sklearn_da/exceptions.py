@@ -4,6 +4,7 @@ __all__ = [
     "AliasedWarning",
     "CrowdedFigureWarning",
     "DistanceAssociationWarning",
+    "FewUnitsWarning",
     "LeftOutWarning",
     "ManyLevelsWarning",
     "PositiveLabelWarning",
@@ -61,4 +62,8 @@ class SuspectDataWarning(DistanceAssociationWarning):
 
 
 class WeightWarning(DistanceAssociationWarning):
-    """A test or an interval took fractional weights for numbers of patients."""
+    """A test or an interval took for independent patients what may not be."""
+
+
+class FewUnitsWarning(DistanceAssociationWarning):
+    """A variance rests on too few groups or sampling units to be trusted."""

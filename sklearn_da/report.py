@@ -174,7 +174,7 @@ def _contents(model: Any, study: Study) -> tuple[list[str], list[_Figure]]:
 
 
 def _strata_figure(study: Study, strata: Strata) -> list[_Figure]:
-    if len(shown_strata(study, strata.counts)) < 2:
+    if len(shown_strata(study, strata)) < 2:
         return []
     text = "Map of the strata in the table above, each labelled with its rules."
     return [(titles.STRATA, text, lambda: StrataDisplay._of(study, strata))]

@@ -13,9 +13,7 @@ ESTIMATORS = (DistanceAssociation, RiskStrata, LatentClassAssociation)
 NO_INFERENCE = {
     *("fit", "fit_table", "partial_fit", "validate", "score", "apply", "transform"),
     *("predict", "predict_proba", "predict_log_proba"),
-    *("profiles_", "bins_", "rules_", "selection_", "strata_", "q_stat_"),
-    "SimplexDisplay",
-    "StrataDisplay",
+    *("profiles_", "bins_", "rules_", "selection_", "strata_"),
     "LatentClassAssociation.summary",
 }
 
@@ -42,7 +40,8 @@ def find():
             if inspect.isroutine(function):
                 parameters = list(inspect.signature(function).parameters)
                 if parameters[:1] == ["model"]:
-                    found[name] = DistanceAssociation, _call(function)
+                    estimator = RiskStrata if "Strata" in name else DistanceAssociation
+                    found[name] = estimator, _call(function)
     for estimator in ESTIMATORS:
         for name in dir(estimator):
             member = inspect.getattr_static(estimator, name)

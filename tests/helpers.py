@@ -103,3 +103,32 @@ def sparse_cohort(n_classes=2, n_columns=6, n=500, seed=0):
     X = pd.DataFrame(np.array(["high", "low", "mid"])[codes]).add_prefix("marker_")
     score = 2.5 * (codes[:, 0] == 0) + 2 * (codes[:, 1] == 0) + rng.logistic(size=n)
     return X, pd.qcut(score, n_classes, labels=False)
+
+
+def survey(seed=0):
+    """Six strata of three or four units. The R references were made from seed 0."""
+    rng = np.random.RandomState(seed)
+    unit = np.arange(20).repeat(45)
+    shift = rng.normal(0, 0.5, 20)[unit]
+    scan, ecg = rng.rand(2, 900) < 0.5 + shift / 5
+    age = rng.choice(["middle", "old", "young"], 900)
+    score = (
+        1.2 * scan + 0.5 * ecg + 0.5 * (age == "old") + shift + rng.logistic(size=900)
+    )
+    return pd.DataFrame(
+        {
+            "stratum": unit % 6,
+            "psu": unit // 6,
+            "weight": rng.randint(200, 3000, 900) / 10,
+            "scan": scan.astype(int),
+            "ecg": ecg.astype(int),
+            "age": age,
+            "ill": (score > 1).astype(int),
+            "stage": np.digitize(score, [0, 1, 2.2]),
+        }
+    )
+
+
+def design_of(data):
+    names = {"groups": "psu", "survey_weight": "weight", "survey_strata": "stratum"}
+    return {argument: data[name] for argument, name in names.items()}

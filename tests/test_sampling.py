@@ -10,6 +10,7 @@ from sklearn_da import SparseTableWarning, WeightWarning
 from tests import analyses
 
 ANALYSES = analyses.find()
+REFUSED = {"DistanceAssociation.compare_dimensions"}
 
 
 def cohort(n=1200):
@@ -29,7 +30,9 @@ def test_the_search_finds_functions_methods_properties_and_displays():
     }
 
 
-@pytest.mark.parametrize("name", ANALYSES)
+@pytest.mark.parametrize(
+    "name", sorted(set(ANALYSES) - {"DistanceAssociation.q_stat_"})
+)
 def test_fractional_weights_are_pointed_out(name, tmp_path):
     estimator, call = ANALYSES[name]
     model = estimator().fit(*cohort(), np.full(1200, 0.9001))
@@ -39,3 +42,31 @@ def test_fractional_weights_are_pointed_out(name, tmp_path):
         assert {w.category for w in caught} & {WeightWarning, SparseTableWarning}
     else:
         assert "The weights are fractional" in text
+
+
+def numbers(result):
+    """Return all the numbers of a result."""
+    if hasattr(result, "select_dtypes"):
+        return result.select_dtypes("number").to_numpy(float).ravel()
+    if hasattr(result, "__dict__") and not isinstance(result, pd.Series):
+        parts = [v for v in vars(result).values() if not isinstance(v, str | None)]
+        return np.concatenate([numbers(part) for part in parts])
+    return np.ravel(result)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.DistanceAssociationWarning")
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_design_is_allowed_for_or_refused(name, tmp_path):
+    """Twenty copies of each patient are sure of everything, unless they are grouped."""
+    estimator, call = ANALYSES[name]
+    X, y = cohort(200)
+    plain = estimator().fit(X, y, np.full(200, 20))
+    grouped = estimator().fit(X, y, np.full(200, 20), groups=np.arange(200))
+    if name in REFUSED:
+        with pytest.raises(ValueError, match="needs independent patients"):
+            call(grouped, tmp_path)
+    elif (text := analyses.words(found := call(grouped, tmp_path))) is not None:
+        assert "allow for the groups, on 199 design degrees" in text
+    else:
+        ignoring = numbers(call(plain, tmp_path))
+        assert not pd.Series(numbers(found)).equals(pd.Series(ignoring))

@@ -52,6 +52,7 @@ def small_pvalues(rng, n, prevalence, shares):
         {"idle": levels, "a": rng.random(n) < 0.5, "b": rng.random(n) < 0.3}
     )
     y = rng.random(n) < prevalence * (0.6 + 0.8 * X["a"])
+    y = y.to_numpy(copy=True)
     y[:2] = False, True
     model = DistanceAssociation(random_state=rng).fit(X, y)
     pvalues = {
@@ -65,7 +66,7 @@ def small_pvalues(rng, n, prevalence, shares):
 def ordered(rng, shape):
     z = rng.normal(size=300)
     X = pd.DataFrame({"age": 60 + 12 * z, "man": rng.random(300) < 0.5})
-    y = rng.random(300) < expit(shape(z) + 0.5 * X["man"] - 0.8)
+    y = rng.random(300) < expit(shape(z) + 0.5 * X["man"].to_numpy() - 0.8)
     model = DistanceAssociation(bins="auto", random_state=rng).fit(X, y)
     return {
         name: compare_predictors(model, alternative=name)["p_value"].iloc[0] <= 0.05

@@ -4,7 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_da._models.geometry import Map
+from sklearn_da._results.sampling import Sampling
 from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section
 from sklearn_da._table.bins.cut_points import READABLE_BINS
@@ -24,6 +25,7 @@ from sklearn_da._table.column import Column
 from sklearn_da._table.counting import count
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.inputs.arguments import read_predictors
+from sklearn_da._table.inputs.sampling_design import DesignArguments
 from sklearn_da._table.matching import Match, Unseen, match, share_correct
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._table.records import Records, pool
@@ -51,6 +53,8 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     table_: ProfileTable
     n_dropped_: Any
 
+    # Not requested, and no error if routed: programs send `groups` to their splitter.
+    __metadata_request__fit: ClassVar = dict.fromkeys(DesignArguments._fields, False)
     _unseen: Unseen
     # Attributes that can be slow or warn, and so are kept from `dir`.
     _slow_attributes: tuple[str, ...] = ()
@@ -71,7 +75,16 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         """Return the number of bins that "auto" stands for."""
         return READABLE_BINS
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        survey_weight: Any = None,
+        survey_strata: Any = None,
+    ) -> Self:
         """Count the patients and fit the model.
 
         Parameters
@@ -82,13 +95,22 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
             Outcomes, paired with `X` by position.
         sample_weight : array-like of shape (n_rows,), optional
             Frequencies: the number of patients that each row stands for.
+        groups : array-like of shape (n_rows,), optional
+            Rows with one value are not independent: a patient's eyes or visits, a
+            hospital, or a primary sampling unit. Values are nested in `survey_strata`.
+        survey_weight : array-like of shape (n_rows,), optional
+            How many people each row represents, on any scale. A weight of 0 leaves a
+            row out but keeps its unit, which is how to study a subpopulation.
+        survey_strata : array-like of shape (n_rows,), optional
+            The strata within which the units were drawn.
 
         Returns
         -------
         self
             The fitted model.
         """
-        return self._fit(Records.read(X, y, sample_weight))
+        design = DesignArguments(groups, survey_weight, survey_strata)
+        return self._fit(Records.read(X, y, sample_weight, design))
 
     def fit_table(self, table: ProfileTable) -> Self:
         """Fit to patients that are already counted.
@@ -172,6 +194,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
             )
         warn_many_levels(tally)
         fitted = self._fit_model(tally)
+        Sampling(tally).warn_of_few_units()
 
         # Nothing is stored before this point, so a failure changes nothing.
         for name, value in fitted.items():

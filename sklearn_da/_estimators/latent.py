@@ -129,6 +129,12 @@ class LatentClassAssociation(
 
     @one_blas_thread()
     def _fit_model(self, tally: Tally) -> dict[str, Any]:
+        if tally.units is not None:
+            raise ValueError(
+                "LatentClassAssociation takes no groups, survey_weight or "
+                "survey_strata: its likelihood, and so its number of clusters, needs "
+                "independent patients. To cluster hospitals, make them the predictor."
+            )
         counts, rng = tally.counts, make_rng(self.random_state)
         n_profiles, n_classes = counts.shape
         n_clusters = _number("n_clusters", self.n_clusters, n_profiles, "profiles")

@@ -22,10 +22,13 @@ from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.reports import strata_report
 from sklearn_da._table.bins.cut_points import FINE_BINS
 from sklearn_da._table.grouping import spread
+from sklearn_da._table.inputs.sampling_design import DesignArguments
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array, BinsRequest, Floats, Seed
+from sklearn_da.exceptions import WeightWarning
 
 
 class RiskStrata(TableClassifier):
@@ -151,7 +154,7 @@ class RiskStrata(TableClassifier):
     @property
     def strata_(self) -> pd.DataFrame:
         """A row a stratum: ``patients``, and their ``risk`` if the disease is known."""
-        return strata_table(self._study(), self.counts_)
+        return strata_table(self._study(), self._strata())
 
     @property
     def rules_(self) -> pd.DataFrame:
@@ -186,7 +189,14 @@ class RiskStrata(TableClassifier):
         return spread(self._tree().apply(found.codes), found.groups)
 
     def validate(
-        self, X: Any, y: Any, sample_weight: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        survey_weight: Any = None,
+        survey_strata: Any = None,
     ) -> DistanceAssociation:
         """Analyse new patients by stratum.
 
@@ -201,6 +211,8 @@ class RiskStrata(TableClassifier):
             Their outcomes.
         sample_weight : array-like of shape (n_rows,), optional
             Frequencies.
+        groups, survey_weight, survey_strata : array-like of shape (n_rows,), optional
+            How the new rows were sampled, as in :meth:`fit`.
 
         Returns
         -------
@@ -210,7 +222,15 @@ class RiskStrata(TableClassifier):
         shared = ("case_sensitive", "pos_label", "alpha", "random_state")
         model = DistanceAssociation(**{name: getattr(self, name) for name in shared})
         strata = pd.Categorical(self.apply(X))
-        return model.fit(pd.DataFrame({"stratum": strata}), y, sample_weight)
+        design = DesignArguments(groups, survey_weight, survey_strata).given
+        if self.table_._tally.units is not None and not design:
+            warn(
+                "The strata were fitted with groups or a survey design, but the new "
+                "rows are taken as independent patients. If they are not, pass their "
+                "groups, survey_weight or survey_strata to validate.",
+                WeightWarning,
+            )
+        return model.fit(pd.DataFrame({"stratum": strata}), y, sample_weight, **design)
 
     def summary(self) -> Summary:
         """Report the strata in plain words, with their cross-validated worth.

@@ -3,56 +3,41 @@
 import numpy as np
 from scipy import stats
 
+from sklearn_da._inference.counts import Counts, SurveyCounts
 from sklearn_da._inference.delta import cells, stretched
 from sklearn_da._inference.exact import conditional_limits
 from sklearn_da._utils.typing import Floats
 
+COUNTS = ("tp", "fp", "fn", "tn")
 PROPORTIONS = ("prevalence", "sensitivity", "specificity", "ppv", "npv")
 RATIOS = ("lr_pos", "lr_neg", "dor", "post_odds_pos", "post_odds_neg")
 
 
-def proportion(hits: Floats, misses: Floats, alpha: float, method: str) -> Floats:
-    """Return a share with its Wilson or Clopper-Pearson limits, as three rows.
-
-    `scipy.stats.binomtest` has both intervals, but for one whole count at a time.
-    """
-    total = hits + misses
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if method == "exact":
-            low = stats.beta.ppf(alpha / 2, hits, misses + 1)
-            high = stats.beta.isf(alpha / 2, hits + 1, misses)
-        else:
-            z = stats.norm.isf(alpha / 2)
-            margin = z * np.sqrt(hits / total * misses + z**2 / 4)
-            low, high = (hits + z**2 / 2 + [-margin, margin]) / (total + z**2)
-        rows = [hits / total, np.where(hits, low, 0), np.where(misses, high, 1)]
-    return np.where(total > 0, rows, np.nan)
-
-
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def likelihood_ratio(counts: Floats, alpha: float) -> Floats:
+def likelihood_ratio(counts: Counts, alpha: float) -> Floats:
     """Return a result's likelihood ratio with Simel's limits, as three rows.
 
     `counts` has the diseased and the healthy with that result, and then without it.
     Where zeros leave no variance, the limits come from Mercaldo's adjusted counts.
     """
 
-    def limits(counts: Floats) -> Floats:
+    def limits(counts: Counts) -> Floats:
         x, y, not_x, not_y = cells(counts)
         return (x / (x + not_x) / (y / (y + not_y))).ratio_limits(alpha)
 
     plain = limits(counts)
-    adjusted = stretched(plain[0], limits(counts + stats.norm.isf(alpha / 2) ** 2 / 2))
-    return np.where(counts[:2].all(axis=0) & counts[2:].any(axis=0), plain, adjusted)
+    added = Counts(counts.cautious + stats.norm.isf(alpha / 2) ** 2 / 2)
+    filled = counts.values[:2].all(axis=0) & counts.values[2:].any(axis=0)
+    return np.where(filled, plain, stretched(plain[0], limits(added)))
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def _odds_ratio(counts: Floats, alpha: float) -> Floats:
+def _odds_ratio(counts: Counts, alpha: float) -> Floats:
     """Return the odds ratio with Woolf's limits or, if a cell is empty, Cornfield's."""
     tp, fp, fn, tn = cells(counts)
     rows = (tp * tn / (fp * fn)).ratio_limits(alpha)
-    if (empty := ~counts.all(axis=0) & ~np.isnan(rows[0])).any():
-        rows[1:, empty] = conditional_limits(counts[:, empty], alpha)
+    if (empty := ~counts.values.all(axis=0) & ~np.isnan(rows[0])).any():
+        rows[1:, empty] = conditional_limits(counts.cautious[:, empty], alpha)
     return rows
 
 
@@ -73,34 +58,41 @@ def at_prevalence(
     }
 
 
-def measures(counts: Floats, alpha: float, method: str) -> dict[str, Floats]:
+def measures(counts: Counts, alpha: float, method: str) -> dict[str, Floats]:
     """Return each measure of the rows tp, fp, fn and tn, as an estimate and limits."""
-    tp, fp, fn, tn = counts
-    diseased, healthy = tp + fn, fp + tn
+    tp, fp, fn, tn = [0], [1], [2], [3]
 
-    def odds(sick: Floats, well: Floats) -> Floats:
-        limits = proportion(sick, well, alpha, method)[1:]
-        return np.array([sick / well, *(limits / (1 - limits))])
+    def share(hits: list[int], misses: list[int]) -> Floats:
+        return counts.share(hits, misses, alpha, method)
 
-    blank = np.full(len(tp), np.nan)
-    sensitivity = proportion(tp, fn, alpha, method)
-    specificity = proportion(tn, fp, alpha, method)
+    def odds(sick: list[int], well: list[int]) -> Floats:
+        limits = share(sick, well)[1:]
+        estimate = counts.values[sick] / counts.values[well]
+        return np.vstack([estimate, limits / (1 - limits)])
+
+    blank = np.full(counts.values.shape[1], np.nan)
+    sensitivity, specificity = share(tp, fn), share(tn, fp)
     # Newcombe's interval for a difference of proportions adds the margins as squares.
     youden = sensitivity[0] + specificity[0] - 1
     margins = np.hypot(sensitivity - sensitivity[0], specificity - specificity[0])
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        if isinstance(counts, SurveyCounts):
+            # A unit has both kinds of patient, so the two shares can vary together.
+            a, b, c, d = cells(counts)
+            linear = (a / (a + c) - b / (b + d)).limits(alpha)
+            margins = np.fmax(margins, np.abs(np.clip(linear, -1, 1) - youden))
         return {
-            "tp": np.array([tp, blank, blank]),
-            "fp": np.array([fp, blank, blank]),
-            "fn": np.array([fn, blank, blank]),
-            "tn": np.array([tn, blank, blank]),
-            "prevalence": proportion(diseased, healthy, alpha, method),
+            **{
+                name: np.array([patients, blank, blank])
+                for name, patients in zip(COUNTS, counts.patients, strict=True)
+            },
+            "prevalence": share(tp + fn, fp + tn),
             "sensitivity": sensitivity,
             "specificity": specificity,
-            "ppv": proportion(tp, fp, alpha, method),
-            "npv": proportion(tn, fn, alpha, method),
+            "ppv": share(tp, fp),
+            "npv": share(tn, fn),
             "lr_pos": likelihood_ratio(counts, alpha),
-            "lr_neg": likelihood_ratio(counts[[2, 3, 0, 1]], alpha),
+            "lr_neg": likelihood_ratio(counts.sums(fn, tn, tp, fp), alpha),
             "dor": _odds_ratio(counts, alpha),
             "youden": youden + np.array([[0], [-1], [1]]) * margins,
             "post_odds_pos": odds(tp, fp),

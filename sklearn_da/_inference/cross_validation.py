@@ -1,12 +1,14 @@
 """Cross-validation on a table, with folds drawn from its counts."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 from scipy.special import xlogy
 
 from sklearn_da._inference.resampling import random_tables
+from sklearn_da._inference.survey import SurveyDesign
 from sklearn_da._utils.typing import Array, Floats, Random
 
 N_FOLDS = 5  # scikit-learn's default.
@@ -35,25 +37,56 @@ def folds(counts: Array, rng: Random) -> Iterator[Array]:
     return (fold for fold in dealt if 0 < fold.sum() < counts.sum())
 
 
+def unit_folds(design: SurveyDesign, rng: Random) -> Iterator[SurveyDesign]:
+    """Deal whole units into folds, and yield the design of what each fold leaves."""
+    # Sorted by their contents, the units get folds that do not depend on their names.
+    keys = design.patients @ np.random.default_rng(0).random(design.totals.shape[1])
+    weights = design.totals.sum(axis=1)
+    order = np.lexsort([(weights / weights.max()).round(9), keys.round(9)])
+    order = order[rng.permutation(len(order))]
+    ends = np.empty(len(order))
+    ends[order] = np.cumsum(design.repeats[order])
+    for fold in range(N_FOLDS):
+        # The repeats of a unit lie in a row, and every fifth of all is in this fold.
+        held = (ends + fold) // N_FOLDS - (ends - design.repeats + fold) // N_FOLDS
+        train = replace(design, repeats=np.maximum(design.repeats - held, 0))
+        if 0 < train.counts.sum() < design.counts.sum() * (1 - 1e-12):
+            yield train
+
+
+def _splits(
+    counts: Array, design: SurveyDesign | None, rng: Random
+) -> Iterator[tuple[Array, Array, SurveyDesign | None]]:
+    """Yield the counts to train on, those to test on, and the design of the first."""
+    if design is None:
+        for test in folds(counts, rng):
+            yield np.maximum(counts - test, 0), test, None
+    else:
+        for train in unit_folds(design, rng):
+            yield train.counts, np.maximum(counts - train.counts, 0), train
+
+
 def cross_validate(
     counts: Array,
-    models: list[Callable[[Array, Array], Floats]],
+    models: list[Callable[[Array, Array, SurveyDesign | None], Floats]],
     diseased: Array | None,
     rng: Random,
+    design: SurveyDesign | None = None,
 ) -> Floats:
     """Return the log loss and the AUC of each model, as a row.
 
-    A model takes some rows with their training counts, and predicts every profile. The
-    AUC is that of the diseased classes, or else the mean of each against the rest.
+    A model takes some rows with their training counts and design, and predicts every
+    profile. The AUC is that of the diseased classes, or else the mean of each
+    against the rest.
     """
     targets = np.eye(counts.shape[1], dtype=bool) if diseased is None else [diseased]
     loss, (won, pairs) = np.zeros(len(models)), np.zeros((2, len(models), len(targets)))
     repeats = 2 if counts.sum() < _FEW_PATIENTS else 1
-    for test in chain.from_iterable(folds(counts, rng) for _ in range(repeats)):
-        train = np.maximum(counts - test, 0)
+    splits = chain.from_iterable(_splits(counts, design, rng) for _ in range(repeats))
+    for train, test, units in splits:
         rows = np.flatnonzero(train.any(axis=1))
         for m, model in enumerate(models):
-            proba = model(rows, train[rows])
+            proba = model(rows, train[rows], units and units.restricted(rows))
             loss[m] -= xlogy(test, proba).sum()
             for t, target in enumerate(targets):
                 cases, others = test @ target * 1.0, test @ ~target * 1.0

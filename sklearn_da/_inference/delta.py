@@ -4,7 +4,8 @@ If f does not change when all counts n_i are multiplied by a constant, then
 
     Var(f) = sum_i n_i (df / dn_i)^2
 
-for Poisson and multinomial counts alike. A `Quantity` carries these derivatives through
+for Poisson and multinomial counts alike; a design has its own `Counts.variance`.
+A `Quantity` carries these derivatives through
 arithmetic, so a measure is written as its formula. Zeros give NaN or infinity, of which
 callers silence NumPy's warnings.
 """
@@ -12,9 +13,9 @@ callers silence NumPy's warnings.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.special import expit
 
+from sklearn_da._inference.counts import Counts
 from sklearn_da._utils.typing import Floats
 
 
@@ -22,7 +23,7 @@ from sklearn_da._utils.typing import Floats
 class Quantity:
     """A function of some `counts`, whose cells lie along their first axis."""
 
-    counts: Floats
+    counts: Counts
     value: Floats
     gradient: Floats
 
@@ -50,17 +51,19 @@ class Quantity:
     @property
     def error(self) -> Floats:
         """The standard error; NaN if it is zero, within rounding, or not finite."""
-        variance = (self.counts * self.gradient**2).sum(axis=0)
-        usable = np.isfinite(variance) & (variance * self.counts.sum(axis=0) > 1e-24)
+        variance = self.counts.variance(self.gradient)
+        usable = np.isfinite(variance) & (
+            variance * self.counts.values.sum(axis=0) > 1e-24
+        )
         return np.sqrt(np.where(usable, variance, np.nan))
 
     def pvalue(self) -> Floats:
         """Test that the quantity is zero."""
-        return 2 * stats.norm.sf(np.abs(self.value) / self.error)
+        return self.counts.tail(self.value / self.error)
 
     def limits(self, alpha: float) -> Floats:
         """Return the value and its normal limits, as three rows."""
-        margin = stats.norm.isf(alpha / 2) * self.error
+        margin = self.counts.quantile(alpha) * self.error
         return np.array([self.value, self.value - margin, self.value + margin])
 
     def ratio_limits(self, alpha: float) -> Floats:
@@ -73,10 +76,11 @@ class Quantity:
         return np.array([self.value / (self.value + rest.value), *limits])
 
 
-def cells(counts: Floats) -> list[Quantity]:
+def cells(counts: Counts) -> list[Quantity]:
     """Return each count, along the first axis, as a quantity."""
-    units = np.eye(len(counts)).reshape(len(counts), -1, *[1] * (counts.ndim - 1))
-    return [Quantity(counts, n, unit) for n, unit in zip(counts, units, strict=True)]
+    values = counts.values
+    ones = np.eye(len(values)).reshape(len(values), -1, *[1] * (values.ndim - 1))
+    return [Quantity(counts, n, one) for n, one in zip(values, ones, strict=True)]
 
 
 def stretched(estimate: Floats, limits: Floats) -> Floats:

@@ -4,10 +4,18 @@ The first axis of `tables` has a, b, c and d, which are tp, fp, fn and tn. The l
 the patterns, none with an empty margin.
 """
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from scipy import stats
 
+from sklearn_da._inference.counts import SurveyCounts
+from sklearn_da._inference.delta import Quantity
+from sklearn_da._inference.rao_scott import lack_of_fit
 from sklearn_da._inference.resampling import sequential_pvalue
+from sklearn_da._models.design_matrix import DesignMatrix, Predictor
+from sklearn_da._models.main_effects import Multinomial, fit_main_effects
 from sklearn_da._utils.typing import Array, Floats, Random
 
 # Up to this many patterns, chi-squared holds its level even if they are small.
@@ -16,10 +24,10 @@ _DRAWS = 9_999
 _HITS = 200  # Drawing stops at this many, when a p-value is known to about 7%.
 
 
-def informative(tables: Floats) -> Floats:
-    """Keep the patterns that have both results and both outcomes."""
+def is_informative(tables: Floats) -> Array:
+    """Mark the patterns that have both results and both outcomes."""
     a, b, c, d = tables
-    return tables[:, np.minimum.reduce([a + b, c + d, a + c, b + d]) > 0]
+    return np.minimum.reduce([a + b, c + d, a + c, b + d]) > 0
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -69,3 +77,33 @@ def bootstrap_pvalue(tables: Floats, ratio: float, rng: Random) -> float:
         return ~(tarone_statistic(drawn) < observed - 1e-9)
 
     return sequential_pvalue(reaches, _DRAWS, _HITS, tables.size)[0]
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def survey_odds_ratio(counts: SurveyCounts, alpha: float) -> tuple[Any, ...]:
+    """Return the pooled ratio and its limits, then a test's F, df, p and method.
+
+    The test is of the fit of the logistic model of the disease on pattern and result.
+    """
+    informative = is_informative(counts.values)
+    if not (n_patterns := int(informative.sum())):
+        return np.nan, np.nan, np.nan, np.nan, 0, np.nan, "rao_scott"
+    kept = counts.flattened(np.tile(informative, (4, 1)))
+    a, b, c, d = kept.values.reshape(4, -1)
+    n, zero = a + b + c + d, np.zeros(n_patterns)
+    r, s = a * d / n, b * c / n
+    above = Quantity(kept, r.sum(), ((np.array([d, zero, zero, a]) - r) / n).ravel())
+    below = Quantity(kept, s.sum(), ((np.array([zero, c, b, zero]) - s) / n).ravel())
+    pooled = (above / below).ratio_limits(alpha)
+    if n_patterns == 1 or not 0 < pooled[0] < np.inf:
+        return *pooled, np.nan, n_patterns - 1, np.nan, "rao_scott"
+
+    # A row for each pattern and result, with the diseased and the healthy.
+    by_pattern = np.arange(4 * n_patterns).reshape(4, -1).T.ravel()
+    design = replace(kept.design.restricted(by_pattern), n_classes=2)
+    pattern, result = np.divmod(np.arange(2 * n_patterns), 2)
+    predictors = [Predictor(pattern, n_patterns), Predictor(result, 2)]
+    model = Multinomial(DesignMatrix.of(predictors, [0, 0]), 2)
+    fit = fit_main_effects(model, design.counts[..., None])
+    test = lack_of_fit(design, fit.proba[..., 0], model.design.dense())
+    return *pooled, test.statistic, test.df, test.pvalue, test.method

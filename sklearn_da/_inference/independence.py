@@ -21,25 +21,28 @@ class IndependenceResult:
     ----------
     statistic : float
         Q, Pearson's chi-squared or G. For Fisher's test, the probability of the
-        observed table given its margins.
-    df : int
-        For independence, (profiles - 1) x (classes - 1).
+        observed table given its margins. With groups or a survey, an F statistic.
+    df : int or float
+        For independence, (profiles - 1) x (classes - 1), or those of F's numerator.
     pvalue : float
         The p-value.
-    method : {"asymptotic", "monte_carlo", "exact"}
+    method : {"asymptotic", "monte_carlo", "exact", "rao_scott", "wald"}
         How the p-value was found.
     n_resamples : int
         The number of random tables; 0 unless the method is Monte Carlo, whose p-value
-        cannot be below ``1 / (1 + n_resamples)``.
+        of independence cannot be below ``1 / (1 + n_resamples)``.
+    df_denominator : float or None
+        The degrees of freedom of F's denominator.
     """
 
     __module__ = "sklearn_da"
 
     statistic: float
-    df: int
+    df: float
     pvalue: float
     method: str
     n_resamples: int = 0
+    df_denominator: float | None = None
 
 
 def independence_test(

@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import stats
 
+from sklearn_da._inference.counts import Counts, SurveyCounts
 from sklearn_da._inference.delta import Quantity, cells
 from sklearn_da._utils.typing import Floats
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def compare_paired(counts: Floats, alpha: float, whole: bool) -> dict[str, Floats]:
+def compare_paired(counts: Counts, alpha: float, whole: bool) -> dict[str, Floats]:
     """Return each measure as six rows: a, b, their contrast, its limits and p-value.
 
     The eight rows of `counts` are a+b+, a+b-, a-b+ and a-b-, among the diseased and
@@ -27,15 +28,43 @@ def compare_paired(counts: Floats, alpha: float, whole: bool) -> dict[str, Float
             [a.value, b.value, *contrast.ratio_limits(alpha), contrast.log().pvalue()]
         )
 
-    return {
-        "sensitivity": _accuracy(counts[:3], diseased.value, alpha, whole),
-        "specificity": _accuracy(counts[:4:-1], healthy.value, alpha, whole),
+    values = counts.values
+    found = {
+        "sensitivity": _accuracy(values[:3], diseased.value, alpha, whole),
+        "specificity": _accuracy(values[:4:-1], healthy.value, alpha, whole),
         "ppv": _predictive(tp, fp, torn_diseased, torn_healthy, alpha),
         "npv": _predictive(tn, fn, torn_healthy, torn_diseased, alpha),
         "lr_pos": ratios(tp, fp),
         "lr_neg": ratios(fn, tn),
-        "overall": _overall(counts),
+        "overall": _overall(values),
     }
+    if isinstance(counts, SurveyCounts):
+        found["sensitivity"] = _survey_accuracy(counts.sums([0], [1], [2], [3]), alpha)
+        found["specificity"] = _survey_accuracy(counts.sums([7], [6], [5], [4]), alpha)
+        for name, right, wrong in (("ppv", tp, fp), ("npv", tn, fn)):
+            a, b = (r / (r + w) for r, w in zip(right, wrong, strict=True))
+            found[name][-1] = (a - b).pvalue()
+        # The two tests share their units, so Bonferroni's bound joins them.
+        least = np.fmin(found["sensitivity"][-1], found["specificity"][-1])
+        found["overall"][-1] = np.minimum(2 * least, 1)
+    return found
+
+
+def _survey_accuracy(counts: SurveyCounts, alpha: float) -> Floats:
+    """Do as `_accuracy` on the independent patients who would tell as much.
+
+    The four counts are right by both tests, by a alone, by b alone and by neither.
+    """
+    both, u, v, neither = cells(counts)
+    total = both + u + v + neither
+    difference = (u - v) / total
+    spread = (u + v).value / total.value - difference.value**2
+    size = spread / difference.error**2
+    size *= (stats.norm.isf(alpha / 2) / counts.quantile(alpha)) ** 2
+    size = np.where(size > 0, size, counts.n_units)
+    rows = _accuracy(counts.values[:3] / total.value * size, size, alpha, False)
+    rows[-1] = np.fmax(rows[-1], difference.pvalue())
+    return rows
 
 
 def _accuracy(right: Floats, total: Floats, alpha: float, whole: bool) -> Floats:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import stats
@@ -104,39 +105,53 @@ class MainEffects:
             start = drawing_model(reduced, self.counts).coef
         return reduced, fit_main_effects(reduced, self.table, start)
 
+    def larger(self, reduced: Regression, column: int, slope: bool) -> Regression:
+        """Add a predictor to the model that lacks it: all its levels, or its slope."""
+        design = self.model.design
+        if slope:
+            added = self.predictors[column].slope()
+        else:
+            added = design.take(design.owners == column).matrix
+        return replace(reduced, design=reduced.design.extended(added, column))
+
+    @staticmethod
+    def degrees(model: Regression, column: int) -> int:
+        """Return the degrees of freedom that a predictor adds to the others."""
+        per_column = int(np.count_nonzero(model.columns == model.columns[-1]))
+        return model.design.added_rank(column) * per_column
+
+
+class Test(Protocol):
+    """What the test of a predictor tells."""
+
+    statistic: float
+    df: int
+    converged: bool
+    n_drawn: int
+
+    def pvalue(self, errors: float = 0) -> float:
+        """Return the p-value, moved by some standard `errors` of any draws."""
+
 
 class LikelihoodRatio:
     """The test of one predictor given the others: all its levels, or its slope."""
 
     def __init__(self, effects: MainEffects, column: int, slope: bool = False) -> None:
         self._effects, self._column, self._slope = effects, column, slope
-        self.drawn = np.empty(0)
+        self.drawn, self.n_drawn = np.empty(0), 0
         self.statistic, self.converged = 0.0, True
-        self.df = self._degrees(effects.model.design.added_rank(column))
+        self.df = effects.degrees(effects.model, column)
         if self.df == 0:
             return
         reduced, without = effects.without(column)
         whole = effects.fit
         if slope:
-            larger = self._larger(reduced)
-            self.df = self._degrees(larger.design.added_rank(column))
+            larger = effects.larger(reduced, column, slope)
+            self.df = effects.degrees(larger, column)
             whole = self._fit_larger(larger, effects.table, without, 1e-10)
         if self.df:
             self.statistic = max(float(without.deviance[0] - whole.deviance[0]), 0.0)
         self.converged = bool(without.converged[0] and whole.converged[0])
-
-    def _degrees(self, added_rank: int) -> int:
-        """Multiply by the coefficients that one column of the design has."""
-        columns = self._effects.model.columns
-        return added_rank * int(np.count_nonzero(columns == columns[-1]))
-
-    def _larger(self, reduced: Regression) -> Regression:
-        design, column = self._effects.model.design, self._column
-        if self._slope:
-            added = self._effects.predictors[column].slope()
-        else:
-            added = design.take(design.owners == column).matrix
-        return replace(reduced, design=reduced.design.extended(added, column))
 
     def _fit_larger(
         self, larger: Regression, tables: Floats, without: Fits, tolerance: float
@@ -151,10 +166,11 @@ class LikelihoodRatio:
         if self.df == 0 or self.statistic <= TIE:  # Every table is as extreme.
             return
         reduced, _ = effects.without(self._column)
-        larger, null = self._larger(reduced), drawing_model(reduced, effects.counts)
+        larger = effects.larger(reduced, self._column, self._slope)
+        null = drawing_model(reduced, effects.counts)
         totals = effects.counts.sum(axis=1)
-        while (n_drawn := len(self.drawn)) < most and self.hits < until_hits:
-            wanted = min(most - n_drawn, n_drawn + 2 * until_hits)
+        while self.n_drawn < most and self.hits < until_hits:
+            wanted = min(most - self.n_drawn, self.n_drawn + 2 * until_hits)
             size = next(batches(int(wanted), effects.cells_a_draw))
             tables = multinomial_tables(totals, null.proba[..., 0], size, rng)
             without = fit_main_effects(
@@ -162,6 +178,7 @@ class LikelihoodRatio:
             )
             whole = self._fit_larger(larger, tables, without, _DRAWN_TOLERANCE)
             self.drawn = np.append(self.drawn, without.deviance - whole.deviance)
+            self.n_drawn += size
 
     @property
     def hits(self) -> int:
@@ -170,7 +187,7 @@ class LikelihoodRatio:
 
     def pvalue(self, errors: float = 0) -> float:
         """Return the p-value, moved by some standard `errors` of the draws."""
-        n_drawn, hits = len(self.drawn), self.hits
+        n_drawn, hits = self.n_drawn, self.hits
         if self.df == 0:
             return np.nan
         if n_drawn == 0:
@@ -187,7 +204,7 @@ class LikelihoodRatio:
         return max(scaled_tail(self.statistic, self.df, mean), share(errors - 2))
 
 
-def either_pvalue(tests: Sequence[LikelihoodRatio], errors: float = 0) -> float:
+def either_pvalue(tests: Sequence[Test], errors: float = 0) -> float:
     """Return the least p-value of a predictor's tests, times their number."""
     pvalues = [test.pvalue(errors) for test in tests if test.df]
     return min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtrc
 
+from sklearn_da._inference.rao_scott import null_score_independence
 from sklearn_da._inference.resampling import batches, random_tables, sequential_pvalue
 from sklearn_da._inference.statistics import SPARSE_COUNT
+from sklearn_da._inference.survey import SurveyDesign
 from sklearn_da._models.splits import ColumnSplits
 from sklearn_da._utils.typing import Array, Floats, Random
 
@@ -36,9 +38,11 @@ class Search:
         ranked: Sequence[int],
         min_patients: float,
         rng: Random,
+        design: SurveyDesign | None = None,
     ) -> None:
         self._counts, self._rng = counts[:, counts.any(axis=0)], rng
-        self._whole = counts.dtype.kind == "i"
+        self._whole = counts.dtype.kind == "i" and design is None
+        self._codes, self._design = codes, design
         self.df = self._counts.shape[1] - 1
         self.columns: dict[int, ColumnSplits] = {}
         self._observed: dict[int, Floats] = {}
@@ -46,7 +50,12 @@ class Search:
             column = ColumnSplits(codes[:, j], n_ranks, min_patients)
             if len(column.levels) > 1:
                 by_level = column.by_level(self._counts[:, None])
-                statistics = column.statistics(by_level)[:, 0]
+                patients = None
+                if design is not None:
+                    patients = column.by_level(
+                        design.unweighted[:, None, counts.any(axis=0)]
+                    )
+                statistics = column.statistics(by_level, patients)[:, 0]
                 if statistics.max() >= 0:
                     self.columns[j], self._observed[j] = column, statistics
 
@@ -60,6 +69,7 @@ class Search:
         left = self.columns[j].by_level(self._counts[:, None])[members].sum(axis=0)
         right = self._counts.sum(axis=0) - left
         self._sparse = min(left.min(), right.min()) < SPARSE_COUNT
+        self._members = members
         return j, members, float(self._observed[j][candidate])
 
     def pvalue(self, level: float, share: float) -> float:
@@ -68,6 +78,8 @@ class Search:
         Bonferroni's bound settles clear cases, and those that draws cannot: fractional
         counts, and a level too small for the node's `share` of the draws.
         """
+        if self._design is not None:
+            return self._design_bound(self._design)
         bound = self._bound()
         affordable = int(_CELLS * share / self._counts.size)
         if share == 1:  # The root always gets enough draws to reject.
@@ -108,6 +120,19 @@ class Search:
         margins = counts.sum(axis=1), counts.sum(axis=0)
         tables = random_tables(*margins, size, self._rng)
         return np.ascontiguousarray(tables.transpose(1, 0, 2), dtype=float)
+
+    def _design_bound(self, design: SurveyDesign) -> float:
+        """Multiply the score test of the winner by the splits that it beat."""
+        column = self.columns[self._winner]
+        left = np.isin(self._codes[:, self._winner], column.levels[self._members])
+        pvalue = null_score_independence(design.merged(left)).pvalue
+        small = [j for j, other in self.columns.items() if not other.sorted_by_risk]
+        n_families = len(self.columns) - len(small) + bool(small)
+        if column.sorted_by_risk:
+            n_tried = math.exp(min(_log_splits(column), 700))
+        else:
+            n_tried = sum((self._observed[j] >= 0).sum() for j in small)
+        return min(float(n_families * (n_tried * pvalue)), 1)
 
     def _bound(self) -> float:
         """Share the level between the small columns together, and each large one."""

@@ -11,7 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sklearn_da._inference.rao_scott import null_score_independence
 from sklearn_da._inference.split_search import Search
+from sklearn_da._inference.survey import SurveyDesign
 from sklearn_da._models.canonical_order import canonical_order
 from sklearn_da._models.splits import ColumnSplits
 from sklearn_da._models.tree import Node, Tree, collapse
@@ -36,10 +38,12 @@ def find_strata(
     stages: Array,
     settings: StrataSettings,
     rng: Random,
+    design: SurveyDesign | None = None,
 ) -> Tree:
     """Return the rules of a table, whose classes are at these `stages`."""
     ranked = [n_ranks if n_ranks > 2 else 0 for n_ranks in ranked]  # Two need no order.
-    order = canonical_order(codes, sizes, counts, ranked)
+    patients = counts if design is None else design.unweighted
+    order = canonical_order(codes, sizes, patients, ranked)
     recode = [np.argsort(levels) for levels in order.levels]
     tree = _grow(
         np.column_stack([recode[j][codes[order.profiles, j]] for j in order.columns]),
@@ -48,13 +52,24 @@ def find_strata(
         [ranked[j] for j in order.columns],
         settings,
         rng,
+        design and design.restricted(order.profiles, order.classes),
     )
     for node in tree.nodes:
         node.counts = node.counts[np.argsort(order.classes)]
         if node.children:
             node.column = int(order.columns[node.column])
             node.left = node.left[np.append(recode[node.column], -1)]
-    return collapse(tree, stages, settings.max_strata, settings.alpha)
+    if design is None:
+        return collapse(tree, stages, settings.max_strata, settings.alpha)
+    leaves = [node for node in tree.nodes if not node.children]
+    for number, leaf in enumerate(leaves):
+        leaf.stratum = number
+    by_leaf = design.merged(tree.apply(codes))
+
+    def test(sides: Array) -> float:
+        return null_score_independence(by_leaf.merged(sides)).pvalue
+
+    return collapse(tree, stages, settings.max_strata, settings.alpha, test)
 
 
 def _grow(
@@ -64,6 +79,7 @@ def _grow(
     ranked: list[int],
     settings: StrataSettings,
     rng: Random,
+    design: SurveyDesign | None = None,
 ) -> Tree:
     nodes: list[Node] = []
     waiting: list[tuple[float, int, Node, list[Array]]] = []
@@ -73,7 +89,10 @@ def _grow(
         """Add a leaf, and queue its best split if that is significant."""
         totals = counts[rows].sum(axis=0)
         nodes.append(Node(totals))
-        search = Search(codes[rows], counts[rows], ranked, settings.min_patients, rng)
+        own = design and design.restricted(rows)
+        search = Search(
+            codes[rows], counts[rows], ranked, settings.min_patients, rng, own
+        )
         if not search.columns:
             return
         j, members, statistic = search.best()

@@ -6,28 +6,31 @@ unverified patients are taken to be diseased in the same share as its verified o
 
 import numpy as np
 
+from sklearn_da._inference.counts import Counts
 from sklearn_da._inference.delta import Quantity, stretched
 from sklearn_da._utils.typing import Array, Floats
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def corrected_measures(
-    groups: Floats, positive: Array, n_patterns: int, alpha: float
+    groups: Counts, positive: Array, n_patterns: int, alpha: float
 ) -> dict[str, Floats]:
     """Return each measure as an estimate and two limits.
 
-    `groups` has three rows: the verified diseased, verified healthy and unverified.
+    `groups` has the verified diseased of each group, then the verified healthy, and
+    then the unverified.
     """
     found = _measures(groups, positive, alpha)
     counted = ("tp", "fp", "fn", "tn")
     if all(found[name][0] for name in counted):
         return found
-    adjusted = _measures(groups + np.c_[[0.5, 0.5, 0]] / n_patterns, positive, alpha)
+    added = np.repeat([0.5, 0.5, 0], len(positive)) / n_patterns
+    adjusted = _measures(Counts(groups.cautious + added), positive, alpha)
     adjusted["youden"] = np.clip(adjusted["youden"], -1, 1)
     return {name: stretched(found[name][0], adjusted[name]) for name in found}
 
 
-def _measures(groups: Floats, positive: Array, alpha: float) -> dict[str, Floats]:
+def _measures(groups: Counts, positive: Array, alpha: float) -> dict[str, Floats]:
     tp, fp, fn, tn = (
         _corrected(groups, result, state)
         for result in (positive, ~positive)
@@ -53,12 +56,13 @@ def _measures(groups: Floats, positive: Array, alpha: float) -> dict[str, Floats
     }
 
 
-def _corrected(groups: Floats, chosen: Array, state: int) -> Quantity:
+def _corrected(counts: Counts, chosen: Array, state: int) -> Quantity:
     """Add up, over some groups, their patients times the verified share of a state."""
+    groups = counts.values.reshape(3, -1)
     verified = groups[:2].sum(axis=0)
     share, scale = groups[state] / verified, groups.sum(axis=0) / verified
     gradient = np.tile(share, (3, 1))
     gradient[:2] += scale * (np.c_[[0, 1]] == state) - scale * share
     return Quantity(
-        groups.ravel(), (scale * groups[state]) @ chosen, (gradient * chosen).ravel()
+        counts, (scale * groups[state]) @ chosen, (gradient * chosen).ravel()
     )

@@ -48,6 +48,14 @@ class Regression(ABC):
     ) -> tuple[Floats, Floats]:
         """Return the log likelihood's gradients, and the information by table."""
 
+    @abstractmethod
+    def cell_gradients(self, coef: Floats) -> Floats:
+        """Return d log p / d logit for one fit, by profile, class and logit."""
+
+    @abstractmethod
+    def collect(self, by_logit: list[Floats]) -> Floats:
+        """Turn gradients by logit and design column into those by coefficient."""
+
 
 class Multinomial(Regression):
     """log(P(class k) / P(class 0)) = x'b_k: the log-linear model of main effects.
@@ -96,6 +104,15 @@ class Multinomial(Regression):
                 information[:, a, :, b] = information[:, b, :, a] = block
         size = n_logits * width
         return gradient.reshape(size, -1), information.reshape(-1, size, size)
+
+    def cell_gradients(self, coef: Floats) -> Floats:
+        """Return d log p / d logit for one fit, by profile, class and logit."""
+        proba = np.exp(self.log_proba(coef))[..., 0]
+        return np.eye(self.n_classes)[:, 1:] - proba[:, None, 1:]
+
+    def collect(self, by_logit: list[Floats]) -> Floats:
+        """Turn gradients by logit and design column into those by coefficient."""
+        return np.hstack(by_logit)
 
 
 class Fits(NamedTuple):
@@ -170,3 +187,12 @@ def fit_main_effects(
                 for values in (todo, coef, proba, deviance, tables, saturated, damping)
             )
     return fits._replace(deviance=np.maximum(fits.deviance, 0))
+
+
+def is_separated(model: Regression, fit: Fits, table: Floats) -> bool:
+    """Tell whether some coefficients of one fit have run off toward infinity.
+
+    The model must have full rank. The information then vanishes only in that case.
+    """
+    (information,) = model.derivatives(fit.coef, fit.proba, table)[1]
+    return bool(np.linalg.eigvalsh(information)[0] < 1e-7 + 1e-12 * table.sum())

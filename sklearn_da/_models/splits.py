@@ -46,14 +46,23 @@ class ColumnSplits:
         self.sorted_by_risk = not n_ranks and size > _MAX_ENUMERATED
         self._has_gap = bool(n_ranks and self.levels[-1] >= n_ranks)
 
-    def statistics(self, counts: Floats) -> Floats:
+    def statistics(self, counts: Floats, patients: Floats | None = None) -> Floats:
         """Return G² by candidate and table, or -1 where a side has too few patients.
 
-        `counts` is levels by tables by classes, as from `by_level`.
+        `counts` is levels by tables by classes, as from `by_level`. If they are
+        weighted, `patients` has the same without weights.
         """
-        total = counts[:, :1].sum(axis=0)
-        if self.sorted_by_risk:
-            order = _risk_order(counts)[..., None]
+        order = _risk_order(counts)[..., None] if self.sorted_by_risk else None
+        left, right = sides = self._sides(counts, order)
+        if patients is not None:
+            sides = self._sides(patients, order)
+        ones = np.ones(counts.shape[-1])
+        smaller = np.minimum(sides[0] @ ones, sides[1] @ ones)
+        allowed = smaller >= self._min_patients - 1e-9
+        return np.where(allowed, split_statistic(left, right), -1)
+
+    def _sides(self, counts: Floats, order: Array | None) -> tuple[Floats, Floats]:
+        if order is not None:
             left = np.cumsum(np.take_along_axis(counts, order, axis=0), axis=0)[:-1]
         elif self.n_ranks:
             left = np.cumsum(counts, axis=0)[:-1]
@@ -61,10 +70,7 @@ class ColumnSplits:
                 left = np.concatenate([left, left[:-1] + counts[-1]])
         else:
             left = np.tensordot(_subsets(len(counts)), counts, 1)
-        right = np.maximum(total - left, 0)
-        ones = np.ones(counts.shape[-1])
-        allowed = np.minimum(left @ ones, right @ ones) >= self._min_patients - 1e-9
-        return np.where(allowed, split_statistic(left, right), -1)
+        return left, np.maximum(counts[:, :1].sum(axis=0) - left, 0)
 
     def members(self, counts: Array, candidate: int) -> Array:
         """Mark which of `levels` a candidate of the observed table puts on the left."""

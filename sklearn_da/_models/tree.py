@@ -1,6 +1,6 @@
 """A tree of rules on the columns, and the collapse of its leaves into strata."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,6 +11,8 @@ from sklearn_da._models.splits import split_statistic
 from sklearn_da._utils.typing import Array, Floats
 
 PRIOR_PATIENTS = 2  # As in Laplace's rule of succession; it keeps every share above 0.
+# Returns the p-value of the leaves marked 0 against those marked 1.
+LeafTest = Callable[[Array], float]
 
 
 @dataclass
@@ -88,11 +90,20 @@ def stratum_proba(counts: Array) -> Floats:
     return smoothed / smoothed.sum(axis=1, keepdims=True)
 
 
-def collapse(tree: Tree, stages: Array, max_strata: int, alpha: float) -> Tree:
-    """Put the leaves in strata that rise in mean stage, and undo needless splits."""
+def collapse(
+    tree: Tree,
+    stages: Array,
+    max_strata: int,
+    alpha: float,
+    test: LeafTest | None = None,
+) -> Tree:
+    """Put the leaves in strata that rise in mean stage, and undo needless splits.
+
+    Two groups are compared by their G², unless another `test` is given.
+    """
     leaves = [node for node in tree.nodes if not node.children]
     counts = np.array([leaf.counts for leaf in leaves], dtype=float)
-    _, groups = np.unique(_merge(counts, max_strata, alpha), return_inverse=True)
+    _, groups = np.unique(_merge(counts, max_strata, alpha, test), return_inverse=True)
     patients = np.bincount(groups, counts.sum(axis=1))
     means = np.bincount(groups, counts @ stages) / patients
     strata = np.argsort(np.argsort(means, kind="stable"))[groups]
@@ -106,7 +117,9 @@ def collapse(tree: Tree, stages: Array, max_strata: int, alpha: float) -> Tree:
     return Tree(nodes)
 
 
-def _merge(counts: Floats, max_groups: int, alpha: float) -> Array:
+def _merge(
+    counts: Floats, max_groups: int, alpha: float, test: LeafTest | None
+) -> Array:
     """Join the two closest groups, while they do not differ or there are too many."""
     counts, groups = counts.copy(), np.arange(len(counts))
     alive = np.ones(len(counts), bool)
@@ -126,7 +139,10 @@ def _merge(counts: Floats, max_groups: int, alpha: float) -> Array:
         b = nearest[a]
         if n_groups <= max_groups:
             df = max(np.count_nonzero(counts[a] + counts[b]) - 1, 1)
-            if stats.chi2.sf(gaps[a], df) * n_groups * (n_groups - 1) / 2 <= alpha:
+            pvalue = stats.chi2.sf(gaps[a], df)
+            if test is not None:
+                pvalue = test(np.select([groups == a, groups == b], [0, 1], -1))
+            if pvalue * n_groups * (n_groups - 1) / 2 <= alpha:
                 break
         counts[a] += counts[b]
         groups[groups == b], alive[b], gaps[b] = a, False, np.inf

@@ -72,6 +72,10 @@ class Accuracy:
             raise ValueError(
                 "Corrected counts have no exact interval: leave out method."
             )
+        if method == "exact":
+            study.sampling.require_independent(
+                "Clopper and Pearson's interval", "The default is its form for designs."
+            )
         tally = study.tally
         column = named_column(tally, test, "test")
         further = [] if verified_by is None else verified_by
@@ -99,7 +103,7 @@ class Accuracy:
             found = self._corrected(patterns)
         else:
             sides = [results.positive, results.negative]
-            cells = patterns.count(study.tally.counts, self.states, sides)
+            cells = patterns.count(study, self.states, sides)
             found = measures(cells, study.alpha, self.method)
         if self.prevalence is not None:
             found |= at_prevalence(found["lr_pos"], found["lr_neg"], self.prevalence)
@@ -110,7 +114,8 @@ class Accuracy:
     def _corrected(self, patterns: Patterns) -> dict[str, Floats]:
         tally, results = self.study.tally, self.results
         groups = Patterns(tally, [*self.deciding, results.column])
-        counts = groups.count(tally.counts, self.states, [results.known])
+        cells = groups.count(self.study, self.states, [results.known])
+        counts = cells.patients
         examples = np.unique(groups.of_profile, return_index=True)[1]
         blind = np.flatnonzero((counts[:2].sum(axis=0) == 0) & (counts[2] > 0))
         if len(blind):
@@ -130,10 +135,9 @@ class Accuracy:
             own = (patterns.of_profile[examples] == pattern) & counts.any(axis=0)
             positive = results.positive[examples[own]]
             n_patterns = len(set(within[own])) or 1
+            chosen = cells.flattened(np.tile(own, (3, 1)))
             each.append(
-                corrected_measures(
-                    counts[:, own], positive, n_patterns, self.study.alpha
-                )
+                corrected_measures(chosen, positive, n_patterns, self.study.alpha)
             )
         return {
             name: np.column_stack([found[name] for found in each]) for name in each[0]
@@ -159,7 +163,10 @@ def _states(study: Study, unverified: Any) -> list[Array]:
             "verified patients."
         )
     verified = replace(
-        tally, classes=tally.classes[~lacking], counts=tally.counts[:, ~lacking]
+        tally,
+        classes=tally.classes[~lacking],
+        counts=tally.counts[:, ~lacking],
+        units=None,
     )
     diseased = np.zeros(len(classes), bool)
     diseased[~lacking] = replace(study, tally=verified).disease_or_raise()
@@ -182,15 +189,13 @@ def likelihood_ratios(study: Study, test: Hashable, by: Any) -> pd.DataFrame:
     study.sampling.warn()
 
     states = [diseased, ~diseased]
-    totals = patterns.count(tally.counts, states, [known])
     blocks = {}
     for place in places:
-        seen = patterns.count(tally.counts, states, [column.codes == place])
-        ratio = likelihood_ratio(
-            np.vstack([seen, np.maximum(totals - seen, 0)]), study.alpha
-        )
-        blocks[column.values[place]] = np.vstack([seen, ratio])
+        seen = column.codes == place
+        counts = patterns.count(study, states, [seen, known & ~seen])
+        ratio = likelihood_ratio(counts, study.alpha)
+        blocks[column.values[place]] = np.vstack([counts.patients[:2], ratio])
     table = patterns.frame(blocks, "result", ["diseased", "healthy", *_LIMITS])
-    table = table.astype(dict.fromkeys(["diseased", "healthy"], tally.counts.dtype))
+    table = table.astype(dict.fromkeys(["diseased", "healthy"], tally.patients.dtype))
     table.attrs["n_left_out"] = left_out
     return table

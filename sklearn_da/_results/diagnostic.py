@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sklearn_da._inference.counts import Counts
+from sklearn_da._results.study import Study
 from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.inputs.frames import escape
@@ -62,7 +64,7 @@ def _for_test(tally: Tally, column: Column, given: Any, argument: str) -> Any:
 def count_left_out(tally: Tally, tests: Sequence[Results]) -> float:
     """Count the patients who lack the result of any of the tests, and warn of them."""
     known = np.logical_and.reduce([test.known for test in tests])
-    if not (left_out := tally.counts[~known].sum().item()):
+    if not (left_out := tally.patients[~known].sum().item()):
         return left_out
     patients = counted(left_out, "patient")
     names = " and ".join(repr(test.column.name) for test in tests)
@@ -116,16 +118,10 @@ class Patterns:
     def __len__(self) -> int:
         return len(self._distinct[0]) if self._distinct else 1
 
-    def count(self, counts: Array, states: list[Array], results: list[Array]) -> Floats:
+    def count(self, study: Study, states: list[Array], results: list[Array]) -> Counts:
         """Count each set of profiles in each set of classes, as a row of patterns."""
-        return np.array(
-            [
-                np.bincount(self.of_profile, counts @ state * result)
-                for result in results
-                for state in states
-            ],
-            dtype=float,
-        )
+        kinds = [(result, state) for result in results for state in states]
+        return study.sampling.add_up(self.of_profile, kinds)
 
     def frame(
         self, blocks: Mapping[Any, Floats], name: str, columns: list[str]

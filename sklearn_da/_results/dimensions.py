@@ -19,6 +19,10 @@ MAX_COMPARED, MAX_FITTED = 3 * 10**8, 2 * 10**9
 
 def dimensions(study: Study) -> pd.DataFrame:
     """Return the fit of each number of axes to the observed table."""
+    study.sampling.require_independent(
+        "The deviance of each number of axes",
+        "Choose n_components by cross-validation with GroupKFold.",
+    )
     counts = study.counts
     full = full_dimension(counts.shape)
     check_work(counts.shape, range(full), "compare_dimensions", MAX_COMPARED)

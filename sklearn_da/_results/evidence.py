@@ -39,7 +39,7 @@ class Evidence:
     @property
     def patients(self) -> Array:
         """The patients of each profile."""
-        return self.study.tally.counts.sum(axis=1)
+        return self.study.tally.patients.sum(axis=1)
 
     @property
     def has_few_profiles(self) -> bool:

@@ -8,7 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from sklearn_da._inference import heterogeneity as odds
-from sklearn_da._inference.accuracy import proportion
+from sklearn_da._inference.counts import Counts, SurveyCounts
+from sklearn_da._inference.independence import independence_test
+from sklearn_da._inference.rao_scott import null_score_independence
 from sklearn_da._inference.statistics import SPARSE_COUNT, is_sparse
 from sklearn_da._results.diagnostic import (
     Patterns,
@@ -16,7 +18,6 @@ from sklearn_da._results.diagnostic import (
     choose_columns,
     count_left_out,
 )
-from sklearn_da._results.independence import pearson_test
 from sklearn_da._results.sampling import check_method
 from sklearn_da._results.study import Study
 from sklearn_da._utils.parameters import make_rng
@@ -37,18 +38,21 @@ def heterogeneity(
     patterns = Patterns(tally, choose_columns(tally, by, "by", [results.column]))
     diseased = study.disease_or_raise()
     left_out = count_left_out(tally, [results])
-    tables = patterns.count(
-        tally.counts, [diseased, ~diseased], [results.positive, results.negative]
+    counts = patterns.count(
+        study, [diseased, ~diseased], [results.positive, results.negative]
     )
-    sides = {"sensitivity": tables[[0, 2]].T, "specificity": tables[[3, 1]].T}
-    sides = {name: side[side.any(axis=1)] for name, side in sides.items()}
-    sparse = method == "auto" and any(
-        len(s) > 1 and is_sparse(s) for s in sides.values()
-    )
-    study.sampling.warn(wanted_draws=sparse)
+    kinds = {"sensitivity": ([0], [2]), "specificity": ([3], [1])}
+    sides = {name: counts.sums(*kind) for name, kind in kinds.items()}
+    filled = [side.values.T[side.values.any(axis=0)] for side in sides.values()]
+    sparse = any(len(table) > 1 and is_sparse(table) for table in filled)
+    study.sampling.warn(wanted_draws=method == "auto" and sparse)
 
     rows = {name: _share(study, side, method, rng) for name, side in sides.items()}
-    rows["dor"] = _odds_ratio(study, odds.informative(tables), method, rng)
+    if isinstance(counts, SurveyCounts):
+        rows["dor"] = odds.survey_odds_ratio(counts, study.alpha)
+    else:
+        tables = counts.values[:, odds.is_informative(counts.values)]
+        rows["dor"] = _odds_ratio(study, tables, method, rng)
     table = pd.DataFrame(
         list(rows.values()), pd.Index(list(rows), name="measure"), _COLUMNS
     )
@@ -56,13 +60,19 @@ def heterogeneity(
     return table
 
 
-def _share(study: Study, table: Floats, method: str, rng: Random) -> tuple[Any, ...]:
-    """Pool and test a table of patterns by right and wrong results."""
-    right, wrong = table.sum(axis=0)
-    pooled = proportion(right, wrong, study.alpha, "wilson")
-    if len(table) < 2 or not (right and wrong):
+def _share(study: Study, counts: Counts, method: str, rng: Random) -> tuple[Any, ...]:
+    """Pool and test the right and the wrong results of the patterns."""
+    pooled = counts.pooled().share([0], [1], study.alpha)[:, 0]
+    table = counts.values.T[counts.values.any(axis=0)]
+    if len(table) < 2 or not table.any(axis=0).all():
         return *pooled, np.nan, max(len(table) - 1, 0), np.nan, "asymptotic"
-    test = pearson_test(study, table, method, None, rng)
+    if isinstance(counts, SurveyCounts):
+        test = null_score_independence(counts.as_table())
+    else:
+        drawn = study.sampling.uses_draws(method, is_sparse(table))
+        used = "monte_carlo" if drawn else "asymptotic"
+        whole = table.astype(study.tally.counts.dtype)
+        test = independence_test(whole, "pearson", used, None, 0, rng)
     return *pooled, test.statistic, test.df, test.pvalue, test.method
 
 

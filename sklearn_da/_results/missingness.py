@@ -5,11 +5,13 @@ from collections.abc import Hashable
 import numpy as np
 
 from sklearn_da._inference.resampling import default_resamples
-from sklearn_da._results.independence import pearson_test
+from sklearn_da._results.independence import merged_table, pearson_test
 from sklearn_da._results.study import Study
-from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
+
+_MAX_DRAWS = 999
+_MAX_CELLS = 10**7  # Drawn for one test: about a second.
 
 
 def telling_gaps(study: Study) -> list[Hashable]:
@@ -22,28 +24,26 @@ def telling_gaps(study: Study) -> list[Hashable]:
     if not gaps:
         return []
 
-    def depends(table: Array, n_tests: int) -> bool:
-        table = table[table.any(axis=1)][:, table.any(axis=0)]
+    classes = np.arange(len(tally.classes))
+
+    def depends(rows: Array, n_tests: int) -> bool:
+        """Test the table of some groups of profiles, of which -1 is left out."""
+        table = merged_table(tally.counts, rows, classes)
         if min(table.shape) < 2:
             return False
-        draws = max(
-            min(default_resamples(table.size), 999), int(2 * n_tests / study.alpha)
-        )
-        method = "auto" if table.size * draws <= 10**7 else "asymptotic"
-        test = pearson_test(study, table, method, draws, rng)
+        affordable = min(default_resamples(table.size), _MAX_DRAWS)
+        draws = max(affordable, int(2 * n_tests / study.alpha))
+        method = "auto" if table.size * draws <= _MAX_CELLS else "asymptotic"
+        test = pearson_test(study, rows, classes, method, draws, rng)
         return test.pvalue * n_tests <= study.alpha
 
-    def margin(groups: Array, rows: Array) -> Array:
-        return sum_by(groups[rows], tally.counts[rows], groups.max() + 1)
-
-    n_tests, everyone = len(tally.columns) + 1, np.ones(len(tally.counts), bool)
+    n_tests = len(tally.columns) + 1
     for column, n_ranks in zip(tally.columns, tally.ranked_or_numeric, strict=True):
         # Many ranks are taken in quarters, in which a trend shows.
         groups = column.codes * 4 // n_ranks if n_ranks > 8 else column.codes
-        if depends(margin(groups, ~gaps.get(column.name, ~everyone)), n_tests):
+        if depends(np.where(gaps.get(column.name, False), -1, groups), n_tests):
             return []
-    if depends(tally.counts[~np.logical_or.reduce(list(gaps.values()))], n_tests):
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    if depends(np.where(incomplete, -1, np.arange(len(incomplete))), n_tests):
         return []
-    return [
-        n for n, gap in gaps.items() if depends(margin(gap * 1, everyone), len(gaps))
-    ]
+    return [name for name, gap in gaps.items() if depends(gap.astype(int), len(gaps))]

@@ -9,6 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._inference.firth import firth_effects
 from sklearn_da._inference.statistics import SPARSE_COUNT
+from sklearn_da._inference.survey import SurveyDesign
+from sklearn_da._inference.survey_odds_ratios import survey_effects
 from sklearn_da._models.design_matrix import DesignMatrix, Predictor
 from sklearn_da._results.regression import check_size, predictors_of
 from sklearn_da._results.study import Study, remembered
@@ -39,7 +41,7 @@ def odds_ratios(study: Study, reference: Any, adjusted: bool) -> pd.DataFrame:
         )
     if unfinished := table.attrs["not_converged"]:
         warn(
-            f"Firth's fit did not converge for {_named(unfinished)}; what it did not "
+            f"The fit did not converge for {_named(unfinished)}; what it did not "
             "reach is NaN. Use fewer columns or levels.",
             ConvergenceWarning,
         )
@@ -97,16 +99,27 @@ def level_table(
     table = np.column_stack([tally.counts @ ~diseased, tally.counts @ diseased])
     if not table.any(axis=0).all():
         raise ValueError("Odds ratios need both diseased and healthy patients.")
-    margins = [sum_by(c.codes, table, len(c.values)) for c in tally.columns]
+    patients = np.column_stack([tally.patients @ ~diseased, tally.patients @ diseased])
+    margins = [sum_by(c.codes, patients, len(c.values)) for c in tally.columns]
+    design = study.sampling.design and study.sampling.design.merged(
+        classes=diseased.astype(int)
+    )
     if adjusted:
-        effects = _effects(predictors_of(tally), references, table, study.alpha)
+        fits = [_effects(predictors_of(tally), references, table, design, study.alpha)]
     else:
-        effects = [
-            _effects([Predictor(np.arange(len(m)), len(m))], (level,), m, study.alpha)[
-                0
-            ]
-            for m, level in zip(margins, references, strict=True)
+        fits = [
+            _effects(
+                [Predictor(np.arange(size), size)],
+                (level,),
+                sum_by(column.codes, table, size),
+                design and design.merged(column.codes),
+                study.alpha,
+            )
+            for column, size, level in zip(
+                tally.columns, tally.sizes, references, strict=True
+            )
         ]
+    effects = [by_level for by_column, _ in fits for by_level in by_column]
 
     rows, aliased, unfinished = [], [], []
     for column, margin, (found, lost), base in zip(
@@ -124,6 +137,7 @@ def level_table(
     )
     result.index = _index([row[:2] for row in rows])
     result.attrs.update(aliased=aliased, not_converged=unfinished)
+    result.attrs["penalised"] = any(penalised for _, penalised in fits)
     return result
 
 
@@ -141,18 +155,25 @@ def _effects(
     predictors: list[Predictor],
     references: tuple[int, ...],
     table: Array,
+    design: SurveyDesign | None,
     alpha: float,
-) -> list[tuple[Floats, Array]]:
-    """Return for each column the estimates by level, and which levels are aliased."""
-    design = DesignMatrix.of(predictors, references)
-    estimates = firth_effects(design, table, alpha)
-    estimates[:, :3] = np.exp(estimates[:, :3])
+) -> tuple[list[tuple[Floats, Array]], bool]:
+    """Return each column's estimates and aliased levels, and if they are Firth's."""
+    matrix = DesignMatrix.of(predictors, references)
+    if design is None:
+        estimates, penalised = firth_effects(matrix, table, alpha), True
+    else:
+        estimates, penalised = survey_effects(
+            matrix, predictors, references, design, alpha
+        )
+    with np.errstate(over="ignore"):
+        estimates[:, :3] = np.exp(estimates[:, :3])
     by_column = []
     for j, predictor in enumerate(predictors):
-        own = design.owners == j
+        own = matrix.owners == j
         found = np.tile([1, np.nan, np.nan, np.nan], (predictor.size, 1))
         lost = np.zeros(predictor.size, bool)
-        found[design.levels[own]] = estimates[own]
-        lost[design.levels[own]] = design.aliases[own].any(axis=1)
+        found[matrix.levels[own]] = estimates[own]
+        lost[matrix.levels[own]] = matrix.aliases[own].any(axis=1)
         by_column.append((found, lost))
-    return by_column
+    return by_column, penalised

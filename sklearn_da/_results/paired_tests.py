@@ -39,9 +39,8 @@ def compare_tests(
         for x in (first.positive, first.negative)
         for y in (second.positive, second.negative)
     ]
-    counts = np.vstack(
-        [patterns.count(tally.counts, [s], results) for s in (diseased, ~diseased)]
-    )
+    kinds = [(result, state) for state in (diseased, ~diseased) for result in results]
+    counts = study.sampling.add_up(patterns.of_profile, kinds)
     blocks = compare_paired(counts, study.alpha, study.sampling.allows_exact)
     table = patterns.frame(
         blocks, "measure", ["a", "b", "estimate", "ci_low", "ci_high", "p_value"]

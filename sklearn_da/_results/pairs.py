@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
+from scipy.special import logit
 
-from sklearn_da._inference import pairs
+from sklearn_da._inference import pairs, survey_pairs
+from sklearn_da._inference.survey import SurveyDesign
 from sklearn_da._models.geometry import unfold
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.messages import check_option
@@ -17,7 +20,9 @@ MAX_PAIRED = 2_000  # Two million pairs take some seconds, and 400 MB.
 _MAX_LOG_ODDS_RATIOS = 5_000  # Their covariance takes 200 MB.
 
 
-def log_odds_ratios(study: Study, baseline: Any) -> pairs.LogOddsRatios:
+def log_odds_ratios(
+    study: Study, baseline: Any, reference: int | None = None
+) -> pairs.LogOddsRatios:
     """Return the log odds ratios of one profile to the rest."""
     baseline = _find_profile(study, baseline)
     counts = study.require_log_odds("A log odds ratio")
@@ -29,14 +34,20 @@ def log_odds_ratios(study: Study, baseline: Any) -> pairs.LogOddsRatios:
             "compare_profiles(baseline=...) instead."
         )
     study.sampling.warn()
-    reference = 1 - study.disease_column_or_guess() if study.binary else 0
-    return pairs.log_odds_ratios(counts, baseline, reference)
+    if reference is None:
+        reference = 1 - study.disease_column_or_guess() if study.binary else 0
+    ratios = pairs.log_odds_ratios(counts, baseline, reference)
+    if (design := study.sampling.design) is None:
+        return ratios
+    covariance = survey_pairs.log_odds_covariance(design, counts, baseline, reference)
+    return pairs.LogOddsRatios(ratios.estimate, covariance)
 
 
 @dataclass(frozen=True)
 class PairTests:
     """The tests of the profiles `a` against `b`. `exact` marks Fisher's."""
 
+    method: str
     a: Array
     b: Array
     exact: Array
@@ -45,7 +56,8 @@ class PairTests:
 
     def take(self, places: Array) -> "PairTests":
         """Return some of the tests, still adjusted for them all."""
-        return PairTests(*(values[places] for values in vars(self).values()))
+        method, *arrays = vars(self).values()
+        return PairTests(method, *(values[places] for values in arrays))
 
 
 def pair_tests(study: Study, baseline: Any = None, method: str = "auto") -> PairTests:
@@ -65,7 +77,7 @@ def pair_tests(study: Study, baseline: Any = None, method: str = "auto") -> Pair
 def can_test_all(study: Study) -> bool:
     """Tell whether the default method can test all pairs of the table."""
     small = len(study.tally.counts) <= MAX_PAIRED
-    return small and (study.sampling.allows_exact or study.has_log_odds)
+    return small and (study.has_log_odds or not study.sampling.is_fractional)
 
 
 def differences(study: Study, rows: Array, method: str = "auto") -> Array:
@@ -108,6 +120,14 @@ def pair_table(study: Study, tests: PairTests) -> pd.DataFrame:
         filled = np.where(counts > 0, counts, np.nan)  # An uncorrected zero has no Q.
         statistic = pairs.pair_statistics(filled, a, b)
     methods = np.array(["wald", "fisher"], dtype=object)[tests.exact.astype(np.int8)]
+    if (design := study.sampling.design) is not None and len(a):
+        if study.binary:
+            statistic, odds["ci_low"], odds["ci_high"] = _design_limits(
+                study, design, tests
+            )
+        elif study.has_log_odds:
+            statistic = survey_pairs.wald_statistics(design, counts, a, b)
+        methods[sparse & (tests.method == "auto")] = "score"
     columns = {
         "profile_a": a,
         "profile_b": b,
@@ -129,6 +149,44 @@ def pair_table(study: Study, tests: PairTests) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def _design_limits(study: Study, design: SurveyDesign, tests: PairTests) -> Floats:
+    """Return t and the limits of the odds ratio, as three rows.
+
+    A sparse pair gets the widest ratios that the limits of its two risks allow.
+    """
+    a, b = tests.a, tests.b
+    diseased = np.arange(2) == study.disease_column_or_guess()
+    design = design.merged(classes=diseased.astype(int))
+    found = np.full((3, len(a)), np.nan)
+    sparse = study.sampling.sparse_profiles[a] | study.sampling.sparse_profiles[b]
+    sparse &= tests.method == "auto"
+    if not sparse.all():
+        if tests.method == "wald":
+            counts = study.counts[:, np.argsort(diseased)]
+            wald = survey_pairs.wald_differences(design, counts, a, b)
+        else:
+            wald = survey_pairs.small_sample_differences(design, a[~sparse], b[~sparse])
+        margin = stats.t.isf(study.alpha / 2, wald.df) * wald.error
+        limits = np.exp([wald.estimate - margin, wald.estimate + margin])
+        found[:, ~sparse] = wald.estimate / wald.error, *limits
+    if sparse.any():
+        outcomes = study.sampling.outcomes(np.arange(len(design.counts)), diseased)
+        low, high = logit(outcomes.share([0], [1], study.alpha)[1:])
+        found[1:, sparse] = np.exp([low[a] - high[b], high[a] - low[b]])[:, sparse]
+    return found
+
+
+def _design_pvalues(
+    study: Study, design: SurveyDesign, a: Array, b: Array, sparse: Array, method: str
+) -> Floats:
+    if method == "auto":
+        return survey_pairs.default_pvalues(design, a, b, sparse)
+    counts, size = study.require_log_odds("Wald's test"), design.n_classes - 1
+    statistics = survey_pairs.wald_statistics(design, counts, a, b)
+    return stats.f.sf(statistics / size, size, design.df)
+
+
 @remembered
 def _test_all(study: Study, method: str) -> PairTests:
     n_profiles = len(study.tally.counts)
@@ -145,6 +203,10 @@ def _test_all(study: Study, method: str) -> PairTests:
 def _test(study: Study, a: Array, b: Array, method: str) -> PairTests:
     sparse = study.sampling.sparse_profiles[a] | study.sampling.sparse_profiles[b]
     exact = study.sampling.exact_pairs(method, sparse)
+    if (design := study.sampling.design) is not None and len(a):
+        pvalues = _design_pvalues(study, design, a, b, sparse, method)
+        adjusted = pairs.adjust(pvalues, study.p_adjust)
+        return PairTests(method, a, b, exact, pvalues, adjusted)
     if (sparse & ~exact).any():
         study.require_log_odds("Wald's test")
     pvalues = np.empty(len(a))
@@ -158,7 +220,9 @@ def _test(study: Study, a: Array, b: Array, method: str) -> PairTests:
             f"The test for the profile ({label}) cannot be computed: its counts "
             "are beyond floating point. Check the weights."
         )
-    return PairTests(a, b, exact, pvalues, pairs.adjust(pvalues, study.p_adjust))
+    return PairTests(
+        method, a, b, exact, pvalues, pairs.adjust(pvalues, study.p_adjust)
+    )
 
 
 def _find_profile(study: Study, baseline: Any) -> int:

@@ -1,5 +1,7 @@
 """Which predictors matter, and do the profiles say more than their sum?"""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
@@ -11,10 +13,13 @@ from sklearn_da._inference.predictors import (
     FIRST_DRAWS,
     LikelihoodRatio,
     MainEffects,
+    Test,
     draw_until_settled,
     either_pvalue,
     most_draws,
 )
+from sklearn_da._inference.rao_scott import lack_of_fit
+from sklearn_da._inference.survey_regression import ScoreTest
 from sklearn_da._results.regression import main_effects, tested
 from sklearn_da._results.sampling import check_method
 from sklearn_da._results.study import Study, remembered
@@ -54,12 +59,13 @@ def predictor_tests(
     effects, names = main_effects(study), study.tally.names
     columns = range(len(names))
     drawn = _choose_draws(study, method, [*map(effects.has_sparse_effects, columns)])
-    tests = [_tests_of(effects, j, alternative) for j in columns]
+    tests = [_tests_of(study, effects, j, alternative) for j in columns]
     every = [test for own in tests for test in own.values()]
-    most = n_resamples or most_draws(len(every), study.alpha)
-    by_predictor = [list(own.values()) for own in tests]
-    rng = make_rng(study.random_state)
-    draw_until_settled(by_predictor, drawn, most, study.alpha, study.p_adjust, rng)
+    if any(drawn):
+        most = n_resamples or most_draws(len(every), study.alpha)
+        by_predictor: list[Any] = [list(own.values()) for own in tests]
+        rng = make_rng(study.random_state)
+        draw_until_settled(by_predictor, drawn, most, study.alpha, study.p_adjust, rng)
     _warn_unless(all(test.converged for test in every))
 
     clearer = [min(own, key=lambda name: own[name].pvalue()) for own in tests]
@@ -75,10 +81,11 @@ def predictor_tests(
         table["p_value"][has_test].to_numpy(), study.p_adjust
     )
     table["reject"] = table["p_adjusted"] <= study.alpha
-    table["method"] = np.where(drawn, "monte_carlo", "asymptotic")
+    undrawn = "asymptotic" if study.sampling.design is None else "rao_scott"
+    table["method"] = np.where(drawn, "monte_carlo", undrawn)
     if alternative != "any":
         table["alternative"] = clearer
-    table.attrs["n_resamples"] = max(len(test.drawn) for test in every)
+    table.attrs["n_resamples"] = max(test.n_drawn for test in every)
     added = map(effects.model.design.added_rank, columns)
     table.attrs["aliased"] = [
         name
@@ -89,15 +96,21 @@ def predictor_tests(
 
 
 def _tests_of(
-    effects: MainEffects, j: int, alternative: str
-) -> dict[str, LikelihoodRatio]:
+    study: Study, effects: MainEffects, j: int, alternative: str
+) -> dict[str, Test]:
     """Return the one or two tests of a predictor, by their alternative."""
+
+    def test(slope: bool) -> Test:
+        if (design := study.sampling.design) is None:
+            return LikelihoodRatio(effects, j, slope)
+        return ScoreTest(effects, design.restricted(classes=effects.classes), j, slope)
+
     ordered = effects.predictors[j].n_ranks >= _MIN_RANKS
     tests = {}
     if alternative != "trend" or not ordered:
-        tests["any"] = LikelihoodRatio(effects, j)
+        tests["any"] = test(slope=False)
     if alternative != "any" and ordered:
-        tests["trend"] = LikelihoodRatio(effects, j, slope=True)
+        tests["trend"] = test(slope=True)
     return tests
 
 
@@ -107,11 +120,16 @@ def interactions(
 ) -> IndependenceResult:
     """Test the model of main effects against the profiles."""
     check_method(method, n_resamples)
-    effects = main_effects(tested(study))
+    study = tested(study)
+    effects = main_effects(study)
     (drawn,) = _choose_draws(study, method, [effects.has_sparse_cells()])
     affordable = min(_INTERACTION_CELLS // effects.cells_a_draw, _MAX_INTERACTION_DRAWS)
     most = n_resamples or max(affordable, FIRST_DRAWS, int(2 / study.alpha))
     _warn_unless(bool(effects.fit.converged[0]))
+    design, matrix = study.sampling.design, effects.model.design
+    if design is not None and len(effects.counts) > matrix.rank:
+        design = design.restricted(classes=effects.classes)
+        return lack_of_fit(design, effects.fit.proba[..., 0], matrix.dense())
     return interaction_test(effects, most if drawn else 0, make_rng(study.random_state))
 
 

@@ -3,15 +3,25 @@
 Every analysis asks the `Sampling` of its study for its method and for its caveat.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+from scipy.sparse import csr_array, hstack
+
+from sklearn_da._inference.counts import Counts, SurveyCounts
 from sklearn_da._inference.statistics import SPARSE_COUNT, is_sparse
+from sklearn_da._inference.survey import SurveyDesign
+from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import amount, check_option, warn
+from sklearn_da._utils.messages import amount, check_option, counted, listed, warn
 from sklearn_da._utils.parameters import check_optional_whole
 from sklearn_da._utils.typing import Array
-from sklearn_da.exceptions import SparseTableWarning, WeightWarning
+from sklearn_da.exceptions import FewUnitsWarning, SparseTableWarning, WeightWarning
 
+_FEW_DEGREES = 8  # Below this, survey agencies withhold an estimate as unreliable.
+_FEW_UNITS = 4  # Fewer leave a variance at most two degrees of freedom.
 _NO_DRAWS = (
     "The table is also sparse, and such weights allow no Monte Carlo p-value. The "
     "chi-squared p-value given instead can be far too small."
@@ -34,23 +44,93 @@ class Sampling:
 
     tally: Tally
 
-    @property
-    def allows_exact(self) -> bool:
-        """Whether the counts are whole patients, as exact tests and draws need."""
-        return self.tally.counts.dtype.kind == "i"
+    @cached_property
+    def design(self) -> SurveyDesign | None:
+        """The units and their totals; None if the patients are independent."""
+        if (units := self.tally.units) is None:
+            return None
+        n_units = len(units.strata)
+        starts = np.searchsorted(units.unit, np.arange(n_units + 1, dtype=np.int32))
+        entries = units.place, starts.astype(np.int32)
+        shape = n_units, self.tally.counts.size
+        totals = patients = csr_array((units.patients, *entries), shape)
+        if units.weighted:
+            totals = csr_array((units.weights, *entries), shape)
+        copies = 1
+        if units.patients.min() > 1 and not (units.patients % 1).any():
+            copies = np.gcd.reduce(units.patients.astype(np.int64))
+        return SurveyDesign(
+            totals,
+            patients,
+            len(self.tally.classes),
+            units.strata,
+            units.repeats,
+            units.stratified,
+            copies,
+        )
 
     @property
+    def allows_exact(self) -> bool:
+        """Whether counts are of whole, independent patients, as exact tests need."""
+        return self.tally.units is None and self.tally.counts.dtype.kind == "i"
+
+    @property
+    def is_fractional(self) -> bool:
+        """Whether fractional frequencies are taken for independent patients."""
+        return self.tally.units is None and not self.allows_exact
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether survey weights make the counts differ from the patients."""
+        return self.tally.units is not None and self.tally.units.weighted
+
+    @cached_property
     def sparse_profiles(self) -> Array:
-        """Mark the profiles with too few patients in some class for Wald's test."""
-        return self.tally.counts.min(axis=1) < SPARSE_COUNT
+        """Mark the profiles with too few patients, or units, of some class."""
+        counts = self.tally.counts if self.design is None else self.design.units_by_cell
+        return counts.min(axis=1) < SPARSE_COUNT
 
     @property
     def is_sparse(self) -> bool:
         """Whether the table is too thin for the chi-squared approximation."""
-        return len(self.tally.counts) > 1 and is_sparse(self.tally.counts)
+        return len(self.tally.counts) > 1 and is_sparse(self.tally.patients)
+
+    def add_up(self, patterns: Array, kinds: Sequence[tuple[Array, Array]]) -> Counts:
+        """Count some kinds of patient in each pattern, given each profile's pattern.
+
+        A kind is marks on some profiles, and on some classes.
+        """
+        counts, n_patterns = self.tally.counts, int(patterns.max()) + 1
+        if self.design is None:
+            sums = [
+                np.bincount(patterns, counts @ classes * rows)
+                for rows, classes in kinds
+            ]
+            return Counts(np.array(sums, dtype=float))
+        blocks = []
+        for rows, classes in kinds:
+            cells = np.flatnonzero(np.outer(rows, classes))
+            entries = np.ones(len(cells)), (cells, patterns[cells // len(classes)])
+            blocks.append(csr_array(entries, (counts.size, n_patterns)))
+        design = self.design.regrouped(csr_array(hstack(blocks)), 1)
+        return SurveyCounts.of(design, (len(kinds), n_patterns))
+
+    def outcomes(self, patterns: Array, diseased: Array) -> Counts:
+        """Count the diseased and the others in each pattern."""
+        everyone = np.ones(len(patterns), bool)
+        return self.add_up(patterns, [(everyone, diseased), (everyone, ~diseased)])
+
+    def require_independent(self, what: str, advice: str) -> None:
+        """Refuse what has no valid form under a design."""
+        if self.tally.units is not None:
+            raise ValueError(
+                f"{what} needs independent patients, but this table has groups or a "
+                f"survey design. {advice}"
+            )
 
     def require_exact(self, what: str) -> None:
         """Refuse an exact test, or draws, unless they are valid."""
+        self.require_independent(what, "Use the default, which allows for it.")
         if not self.allows_exact:
             raise ValueError(
                 f"{what} needs whole numbers of patients, but the weights are "
@@ -72,16 +152,18 @@ class Sampling:
         return sparse & (method == "auto" and self.allows_exact)
 
     def warn(self, *, wanted_draws: bool = False, wanted_exact: bool = False) -> None:
-        """Warn before a test or an interval, if weights are not numbers of patients.
+        """Warn before a test or an interval, if the sampling puts it in doubt.
 
         The arguments say what "auto" would have done with whole patients.
         """
-        if self.allows_exact:
+        self.warn_of_few_units()
+        if not self.is_fractional:
             return
         message = (
             "The weights are fractional, but tests and intervals count them as "
-            f"patients: {amount(self.tally.counts.sum())} in all. Survey weights "
-            "make them far too sure, and weights that sum to 1 far too unsure."
+            f"patients: {amount(self.tally.counts.sum())} in all. Weights that sum "
+            "to 1 make them far too unsure, and survey weights far too sure: pass "
+            "those as survey_weight."
         )
         if wanted_draws:
             warn(f"{message} {_NO_DRAWS}", SparseTableWarning)
@@ -90,11 +172,78 @@ class Sampling:
         else:
             warn(message, WeightWarning)
 
-    def caveat(self) -> list[str]:
-        """Return what every summary and caption must say about the sampling."""
-        if self.allows_exact:
+    def warn_of_few_units(self) -> None:
+        """Warn if the whole design, a level or a profile has very few units."""
+        for doubt in self._doubts:
+            warn(doubt, FewUnitsWarning)
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        tally, design = self.tally, self.design
+        if design is None or tally.units is None:
+            return []
+        if design.df < _FEW_DEGREES:
+            return [
+                f"The design has only {counted(design.df, 'degree')} of freedom, so "
+                "tests have little power and their level is uncertain. With a few "
+                "hospitals, make the hospital a predictor instead."
+            ]
+        by_cell = np.bincount(tally.units.place, minlength=tally.counts.size)
+        fullest = by_cell.reshape(tally.counts.shape).max(axis=1)
+        if not tally.units.grouped or fullest.min() >= _FEW_UNITS:
+            return []
+        n_units, thin = design.units_by_row, []
+        for column in tally.columns:
+            of_level = design.merged(column.codes).units_by_row
+            levels = np.flatnonzero(of_level < _FEW_UNITS)
+            thin += [f"{column.name}={spell(column.values[k])}" for k in levels]
+        if not thin:
+            looks_large = tally.patients.sum(axis=1) >= 2 * SPARSE_COUNT
+            thin = tally.labels(np.flatnonzero(looks_large & (n_units < _FEW_UNITS)))
+        if not thin:
             return []
         return [
-            "The weights are fractional, but count as patients in every test and "
-            "interval. If they are survey weights, or were scaled, those do not hold."
+            f"The patients with {listed(thin, 3)} come from fewer than {_FEW_UNITS} "
+            "groups, so their intervals are wide or uncertain. Merge levels, or use "
+            "fewer columns."
         ]
+
+    def describe_units(self) -> str:
+        """Write "444 rows from 111 groups", or the like for a survey."""
+        units, design = self.tally.units, self.design
+        n_patients = self.tally.patients.sum()
+        if units is None or design is None:
+            return counted(n_patients, "patient")
+        text = counted(n_patients, "patient")
+        if units.grouped:
+            text = (
+                f"{counted(n_patients, 'row')} from {counted(design.n_units, 'group')}"
+            )
+        if units.stratified:
+            n_strata = units.strata.max() + 1
+            text += (
+                f" in {n_strata:,} survey {'stratum' if n_strata == 1 else 'strata'}"
+            )
+        return text
+
+    def caveat(self) -> list[str]:
+        """Return what every summary and caption must say about the sampling."""
+        if self.is_fractional:
+            return [
+                "The weights are fractional, but count as patients in every test and "
+                "interval. If they are survey weights, or were scaled, those do not "
+                "hold."
+            ]
+        if self.design is None:
+            return []
+        is_survey = self.is_weighted or self.design.stratified
+        what = "survey design" if is_survey else "groups"
+        notes = [
+            f"Tests and intervals allow for the {what}, "
+            f"on {counted(self.design.df, 'design degree')} of freedom."
+        ]
+        if self.design.df < _FEW_DEGREES:
+            notes.append("That is too few to rely on them.")
+        if self.is_weighted:
+            notes.append("Shares and ratios are weighted; numbers of patients are not.")
+        return notes

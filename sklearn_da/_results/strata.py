@@ -7,14 +7,17 @@ import pandas as pd
 
 from sklearn_da._inference.cross_validation import cross_validate
 from sklearn_da._inference.strata import StrataSettings, find_strata
+from sklearn_da._inference.survey import SurveyDesign
 from sklearn_da._models.canonical_order import canonical_order
 from sklearn_da._models.geometry import Map, unfold
 from sklearn_da._models.ridge_logistic import fit_ridge_logistic
-from sklearn_da._models.tree import Tree, stratum_proba
+from sklearn_da._models.tree import Node, Tree, stratum_proba
 from sklearn_da._results.rules import write_rule
+from sklearn_da._results.sampling import Sampling
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array, Floats, Random
 
@@ -40,7 +43,7 @@ class Strata:
 
 def fit_strata(tally: Tally, settings: StrataSettings, rng: Random) -> Strata:
     """Find the strata of a table, and what to expect of each."""
-    tree = grow_strata(tally, settings, rng)
+    tree = grow_strata(tally, settings, rng, Sampling(tally).design)
     counts = tree.counts()
     expected = stratum_proba(counts) * counts.sum(axis=1, keepdims=True)
     return Strata(tree, expected, settings)
@@ -50,6 +53,7 @@ def grow_strata(
     tally: Tally,
     settings: StrataSettings,
     rng: Random,
+    design: SurveyDesign | None,
     part: tuple[Array, Array] | None = None,
 ) -> Tree:
     """Find the strata of a table, or of some of its rows with other counts."""
@@ -62,21 +66,46 @@ def grow_strata(
         tally.stages,
         settings,
         rng,
+        design,
     )
 
 
-def strata_table(study: Study, counts: Array) -> pd.DataFrame:
+def node_patients(study: Study, node: Node, allowed: dict[int, Array]) -> Array:
+    """Count the patients of a node, without survey weights."""
+    if not study.sampling.is_weighted:
+        return node.counts.sum()
+    inside = np.ones(len(study.tally.counts), bool)
+    for j, levels in allowed.items():
+        inside &= levels[study.tally.columns[j].codes]
+    return study.tally.patients[inside].sum()
+
+
+def stratum_patients(study: Study, strata: Strata) -> Array:
+    """Count the patients of each stratum, without survey weights."""
+    if not study.sampling.is_weighted:
+        return strata.counts.sum(axis=1)
+    tally = study.tally
+    return sum_by(
+        strata.tree.apply(tally.codes), tally.patients.sum(axis=1), len(strata.counts)
+    )
+
+
+def strata_table(study: Study, strata: Strata) -> pd.DataFrame:
     """Return the patients of each stratum, and their risk if the disease is known."""
-    table = pd.DataFrame({"patients": counts.sum(axis=1)}).rename_axis("stratum")
+    table = pd.DataFrame({"patients": stratum_patients(study, strata)})
     if (diseased := study.disease_if_stated()) is not None:
-        table["risk"] = counts @ diseased / table["patients"]
-    return table
+        table["risk"] = strata.counts @ diseased / strata.counts.sum(axis=1)
+    return table.rename_axis("stratum")
 
 
 def rules_table(study: Study, tree: Tree, brief: bool = False) -> pd.DataFrame:
     """Return a row for each leaf, by stratum and from the largest down."""
     rows = [
-        (node.stratum, write_rule(study, allowed, brief), node.counts.sum())
+        (
+            node.stratum,
+            write_rule(study, allowed, brief),
+            node_patients(study, node, allowed),
+        )
         for node, allowed in tree.walk()
         if not node.children
     ]
@@ -90,7 +119,7 @@ def splits_table(study: Study, tree: Tree) -> pd.DataFrame:
         (
             write_rule(study, allowed),
             study.tally.names[node.column],
-            node.counts.sum(),
+            node_patients(study, node, allowed),
             node.statistic,
             node.df,
             node.pvalue,
@@ -99,7 +128,7 @@ def splits_table(study: Study, tree: Tree) -> pd.DataFrame:
         if node.children
     ]
     numbers = {
-        "patients": study.tally.counts.dtype,
+        "patients": study.tally.patients.dtype,
         "statistic": float,
         "df": int,
         "p_value": float,
@@ -112,28 +141,30 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
     """Cross-validate the whole search, the prevalence and logistic regression."""
     tally, rng = study.tally, make_rng(study.random_state)
     order = canonical_order(
-        tally.codes, tally.sizes, tally.counts, tally.ranked
+        tally.codes, tally.sizes, tally.patients, tally.ranked
     ).profiles
     codes = tally.codes[order]
     measured = zip(tally.ranked, tally.ranked_or_numeric, strict=True)
     slopes = [n if n > MANY_VALUES else declared for declared, n in measured]
 
-    def strata(rows: Array, counts: Array) -> Floats:
-        tree = grow_strata(tally, settings, rng, (order[rows], counts))
+    def strata(rows: Array, counts: Array, units: SurveyDesign | None) -> Floats:
+        tree = grow_strata(tally, settings, rng, units, (order[rows], counts))
         return stratum_proba(tree.counts())[tree.apply(codes)]
 
-    def prevalence(_: Array, counts: Array) -> Floats:
+    def prevalence(rows: Array, counts: Array, _: object) -> Floats:
         return stratum_proba(counts.sum(axis=0)[None]).repeat(len(codes), axis=0)
 
-    def logistic(rows: Array, counts: Array) -> Floats:
+    def logistic(rows: Array, counts: Array, _: object) -> Floats:
         model = fit_ridge_logistic(codes[rows], tally.sizes, counts, slopes)
         return np.exp(model.log_proba(codes))
 
+    design = study.sampling.design and study.sampling.design.restricted(order)
     scores = cross_validate(
         tally.counts[order],
         [strata, prevalence, logistic],
         study.disease_if_stated(),
         rng,
+        design,
     )
     return pd.DataFrame(
         scores, ["strata", "prevalence", "logistic"], ["log_loss", "auc"]

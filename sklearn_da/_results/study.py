@@ -77,7 +77,7 @@ class Study:
     def largest(self, limit: int) -> Array:
         """Return the positions of the profiles with the most patients, in order."""
         check_whole("max_profiles", limit)
-        patients = self.tally.counts.sum(axis=1)
+        patients = self.tally.patients.sum(axis=1)
         rows = largest(patients, limit)
         return rows[patients[rows] >= self.min_shown]
 

@@ -32,7 +32,8 @@ class Clusters:
 
     def columns(self, study: Study, order: Array) -> tuple[Table, list[str]]:
         """Return columns of text for some clusters, and notes on them."""
-        (_, *shares), notes = outcome_columns(study, self.expected[order])
+        expected = self.expected[order]
+        (_, *shares), notes = outcome_columns(study, expected, expected.sum(axis=1))
         sizes = np.bincount(self.membership.argmax(axis=1), minlength=len(order))
         patients = [f"{n:,.0f}" for n in self.expected[order].sum(axis=1)]
         counts = [

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from sklearn_da._models.tree import Tree
 from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.pairs import can_test_all, differences
-from sklearn_da._results.strata import rules_table
+from sklearn_da._results.strata import Strata, rules_table, stratum_patients
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.predictors import OVERFITTED
@@ -28,7 +27,7 @@ def findings(evidence: Evidence) -> list[str]:
         sentences += _extreme_profiles(study)
     elif (strata := evidence.strata) is not None:
         tree = strata.tree
-        sentences += extreme_strata(study, tree)
+        sentences += extreme_strata(study, strata)
         if len(tree.counts()) > 1:
             caveats += worth_caveat(study, evidence.strata_settings)
     return (sentences + caveats)[:5]
@@ -112,13 +111,15 @@ def _extreme_profiles(study: Study) -> list[str]:
     ends = rows[study.by_risk(counts[rows])[[0, -1]]]
     scope = "" if len(rows) == len(counts) else " among the profiles that differ"
     kinds = [f"with {shorten(label, _LONGEST)}" for label in study.tally.labels(ends)]
-    return extremes(study, counts[ends], kinds, scope)
+    return extremes(
+        study, counts[ends], study.tally.patients[ends].sum(axis=1), kinds, scope
+    )
 
 
-def extreme_strata(study: Study, tree: Tree) -> list[str]:
+def extreme_strata(study: Study, strata: Strata) -> list[str]:
     """Describe the strata of highest and lowest risk, by their largest rules."""
-    counts, rules = tree.counts(), rules_table(study, tree, brief=True)
-    order = shown_strata(study, counts)
+    counts, rules = strata.counts, rules_table(study, strata.tree, brief=True)
+    order = shown_strata(study, strata)
     if len(order) < 2:
         return ["No kinds of patient were told apart."]
     kinds = []
@@ -128,19 +129,24 @@ def extreme_strata(study: Study, tree: Tree) -> list[str]:
         rule = shorten(own["rule"].iloc[0], _LONGEST)
         mixed = f"of stratum {stratum}; for {min(share, 0.99):.0%} of them"
         kinds.append(f"{'for whom' if len(own) == 1 else mixed} {rule}")
-    return extremes(study, counts[order[[0, -1]]], kinds)
+    return extremes(
+        study,
+        counts[order[[0, -1]]],
+        stratum_patients(study, strata)[order[[0, -1]]],
+        kinds,
+    )
 
 
 def extremes(
-    study: Study, counts: Array, kinds: list[str], scope: str = ""
+    study: Study, counts: Array, sizes: Array, kinds: list[str], scope: str = ""
 ) -> list[str]:
     """Write a sentence for each of two rows of counts: the highest, and the lowest."""
     diseased, names = study.disease_or_guess(), phrases.class_names(study)
     sentences = []
-    for row, other, kind, end in zip(
-        counts, counts[::-1], kinds, ("highest", "lowest"), strict=True
+    for row, other, size, kind, end in zip(
+        counts, counts[::-1], sizes, kinds, ("highest", "lowest"), strict=True
     ):
-        patients = f"{row.sum():,.0f} patients"
+        patients = f"{size:,.0f} patients"
         if diseased is None:
             j = int(np.argmax(row / row.sum() - other / other.sum()))
             share = phrases.percent(row[j] / row.sum())

@@ -9,7 +9,7 @@ def describe_model(
 ) -> list[str]:
     """Say how the map and the predictions differ from the observed table."""
     notes = []
-    totals = study.tally.counts.sum(axis=1)
+    totals = study.tally.patients.sum(axis=1)
     if shrinkage:
         notes.append(
             "The map and the predictions are shrunk toward a logistic model, with the "
@@ -43,7 +43,7 @@ def describe_corrections(study: Study) -> list[str]:
         )
     if (
         len(counts) > 1
-        and not study.sampling.allows_exact
+        and study.sampling.is_fractional
         and (thin := int(study.sampling.sparse_profiles.sum()))
     ):
         notes.append(

@@ -14,7 +14,7 @@ def patients_section(study: Study) -> Section:
     """Count the patients, and say which of them are diseased."""
     diseased = study.disease_or_guess()
     tally, n_dropped = study.tally, study.n_dropped
-    totals = tally.counts.sum(axis=0)
+    totals, weighted = tally.patients.sum(axis=0), tally.counts.sum(axis=0)
     dropped = [
         f"{amount(n)} dropped {why}"
         for n, why in [
@@ -33,28 +33,32 @@ def patients_section(study: Study) -> Section:
         disease = "No class is named as the disease: set pos_label to see risks."
     else:
         stages = [tally.classes[j] for j in tally.stage_order() if diseased[j]]
-        share = phrases.percent(totals[diseased].sum() / totals.sum())
+        share = phrases.percent(weighted[diseased].sum() / weighted.sum())
         kind = "class is" if len(stages) == 1 else "classes are"
         named = listed(stages, _MAX_LISTED)
-        disease = f"The diseased {kind} {named}: {share} of the patients."
+        disease = f"The diseased {kind} {named}: {share} of the patients"
+        disease += ", by their weights." if study.sampling.is_weighted else "."
     if study.binary and study.disease_if_stated() is None:
         disease += " This is assumed, because it sorts last. Set pos_label to be sure."
     sentences = [
-        f"{counted(totals.sum(), 'patient')} used, in "
+        f"{study.sampling.describe_units()} used, in "
         f"{counted(len(tally.counts), 'profile')}; "
         f"{', '.join(dropped) or 'none dropped'}.",
         f"The outcome {listed([tally.outcome])} has the classes {classes}.",
         disease,
     ]
-    return [" ".join(sentences), *study.sampling.caveat()]
+    caveat = study.sampling.caveat()
+    return [" ".join(part) for part in (sentences, caveat) if part]
 
 
-def outcome_columns(study: Study, counts: Array) -> tuple[Table, list[str]]:
+def outcome_columns(
+    study: Study, counts: Array, patients: Array
+) -> tuple[Table, list[str]]:
     """Return columns of text for the outcomes of some groups, and notes on them."""
-    patients = counts.sum(axis=1)
+    totals = counts.sum(axis=1)
     columns, notes = [TextColumn("Patients", [amount(n) for n in patients])], []
     if (diseased := study.disease_or_guess()) is not None:
-        risks = counts @ diseased / patients
+        risks = counts @ diseased / totals
         columns.append(TextColumn("Risk", [phrases.percent(risk) for risk in risks]))
     names, stages = phrases.class_names(study), study.tally.stage_order()
     if len(names) > _MAX_CLASSES:
@@ -64,7 +68,7 @@ def outcome_columns(study: Study, counts: Array) -> tuple[Table, list[str]]:
         ]
         columns.append(TextColumn("Commonest class", commonest))
     elif not study.binary:
-        shares = (100 * counts / patients[:, None])[:, stages]
+        shares = (100 * counts / totals[:, None])[:, stages]
         columns.append(
             TextColumn(
                 "% by class", ["/".join(f"{s:.0f}" for s in row) for row in shares]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._results.study import Study
@@ -79,6 +80,10 @@ def adjustment(study: Study) -> str:
 def pair_rule(study: Study) -> str:
     """Say how pairs are tested."""
     tests = "Wald tests"
+    if study.sampling.design is not None:
+        tests = "design-based t tests"
+        if study.sampling.sparse_profiles.any():
+            tests += ", or score tests where a cell has under 5 units,"
     if study.sampling.allows_exact and study.sampling.sparse_profiles.any():
         mixed = "Wald tests, or exact tests where a count is under 5,"
         tests = mixed if (~study.sampling.sparse_profiles).sum() > 1 else "exact tests"
@@ -87,7 +92,7 @@ def pair_rule(study: Study) -> str:
 
 def doubtful_marks(study: Study, rows: Array) -> tuple[list[str], list[str]]:
     """Mark the sparse profiles that cannot be tested exactly, and explain the mark."""
-    doubtful = study.sampling.sparse_profiles[rows] & (not study.sampling.allows_exact)
+    doubtful = study.sampling.sparse_profiles[rows] & study.sampling.is_fractional
     note = "† A weighted count is under 5, so a difference found may be false."
     return ["†" if mark else "" for mark in doubtful], [note] if doubtful.any() else []
 
@@ -110,7 +115,7 @@ def correction(study: Study) -> list[str]:
 
 def left_out(study: Study, rows: Array) -> list[str]:
     """Say which profiles are not shown, if any."""
-    return cut_short(study.tally.counts.sum(axis=1), rows, "profile")
+    return cut_short(study.tally.patients.sum(axis=1), rows, "profile")
 
 
 def cut_short(patients: Array, rows: Array, noun: str) -> list[str]:
@@ -159,3 +164,17 @@ def with_limits(
     if math.isnan(low) and math.isnan(high):
         return write(estimate)
     return f"{write(estimate)} ({limits(write, low, high)})"
+
+
+def share_limits(study: Study) -> str:
+    """Name the authors of the limits of a proportion."""
+    return "Wilson's" if study.sampling.design is None else "Korn and Graubard's"
+
+
+def odds_ratio_method(study: Study, levels: pd.DataFrame) -> str:
+    """Name the estimates of a table of odds ratios, and their limits."""
+    if (design := study.sampling.design) is None:
+        return f"Firth's, with {confidence(study)} profile-likelihood intervals"
+    estimates = "Firth's" if levels.attrs["penalised"] else "by maximum likelihood"
+    variance = "sandwich" if design.stratified else "jackknife"
+    return f"{estimates}, with {confidence(study)} t intervals from the {variance}"

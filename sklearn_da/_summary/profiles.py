@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from sklearn_da._inference.accuracy import proportion
 from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.letters import report_letters
 from sklearn_da._results.pairs import MAX_PAIRED, can_test_all, pair_table, pair_tests
@@ -28,21 +27,21 @@ def profiles_section(study: Study, rows: Array) -> Section:
     if not len(rows):
         return ["No profile has enough patients to be shown."]
     tally, diseased = study.tally, study.disease_or_guess()
+    patients = tally.patients.sum(axis=1)
     notes = ["A profile is one combination of the predictors."]
     if diseased is not None:
-        sick, well = (
-            tally.counts[:, s].sum(axis=1) * 1.0 for s in (diseased, ~diseased)
-        )
-        rows = rows[np.argsort(-(sick / (sick + well))[rows], kind="stable")]
+        outcomes = study.sampling.outcomes(np.arange(len(patients)), diseased)
+        risks = outcomes.share([0], [1], study.alpha)
+        rows = rows[np.argsort(-risks[0, rows], kind="stable")]
     table: Table = [TextColumn("#", [str(row) for row in rows])]
     table += _levels(study, rows)
-    table.append(
-        TextColumn("Patients", [amount(n) for n in tally.counts[rows].sum(axis=1)])
-    )
+    table.append(TextColumn("Patients", [amount(n) for n in patients[rows]]))
     if study.binary:
-        table.append(TextColumn("Diseased", [amount(n) for n in sick[rows]]))
+        table.append(
+            TextColumn("Diseased", [amount(n) for n in outcomes.patients[0, rows]])
+        )
     if diseased is not None:
-        risks = proportion(sick[rows], well[rows], study.alpha, "wilson")
+        risks = risks[:, rows]
         risk = [phrases.percent(p) for p in risks[0]]
         limits = [phrases.limits(phrases.percent, *ends) for ends in risks[1:].T]
         table += [
@@ -50,7 +49,8 @@ def profiles_section(study: Study, rows: Array) -> Section:
             TextColumn(f"{phrases.confidence(study)} CI", limits),
         ]
         notes.append(
-            "Risk is the observed share with the disease, with Wilson's interval."
+            "Risk is the observed share with the disease, with "
+            f"{phrases.share_limits(study)} interval."
         )
     if (letters := report_letters(study, rows)) is not None:
         table.append(TextColumn("Group", letters, "left"))
@@ -65,11 +65,11 @@ def profiles_section(study: Study, rows: Array) -> Section:
     if not study.binary:
         names, stages = phrases.class_names(study), tally.stage_order()
         classes = [
-            TextColumn(names[j], [amount(n) for n in tally.counts[rows, j]])
+            TextColumn(names[j], [amount(n) for n in tally.patients[rows, j]])
             for j in stages
         ]
         if table_width(table + classes) > MAX_WIDTH:
-            columns, more = outcome_columns(study, tally.counts[rows])
+            columns, more = outcome_columns(study, tally.counts[rows], patients[rows])
             classes, notes = columns[-1:], notes + more
         table += classes
     return [" ".join(notes), table, *phrases.left_out(study, rows)]
@@ -102,6 +102,13 @@ def independence_section(evidence: Evidence) -> Section:
     verdict = "Yes: independence is rejected"
     if result.pvalue > study.alpha:
         verdict = "Not shown: independence is not rejected"
+    if result.df_denominator is not None:
+        return [
+            f"{verdict} at {phrases.level(study)}. Rao and Scott's F = "
+            f"{result.statistic:,.2f} on {result.df:,.1f} and "
+            f"{result.df_denominator:,.1f} degrees of freedom, "
+            f"{phrases.test_p(result)}."
+        ]
     opening = f"{verdict} at {phrases.level(study)}. {name} = {result.statistic:,.2f}"
     if result.method == "monte_carlo":
         text = (
@@ -199,8 +206,8 @@ def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
     table.append(
         TextColumn("Adjusted p", [phrases.p_value(p) for p in pairs["p_adjusted"]])
     )
-    if (pairs["method"] == "fisher").any():
-        names = {"fisher": "exact", "wald": "Wald"}
+    if (pairs["method"] != "wald").any():
+        names = {"fisher": "exact", "wald": "Wald", "score": "score"}
         table.append(
             TextColumn("Test", [names[method] for method in pairs["method"]], "left")
         )

@@ -99,7 +99,7 @@ def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
     tree = strata.tree
     found = len(tree.counts()) > 1
     return {
-        titles.STRATA: strata_section(study, tree, detail.rules, detail.longest),
+        titles.STRATA: strata_section(study, strata, detail.rules, detail.longest),
         titles.WORTH: worth_section(study, evidence.strata_settings) if found else [],
     }
 
@@ -107,14 +107,14 @@ def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
 def strata_report(study: Study, strata: Strata) -> dict[str, Section]:
     """Write the summary of a `RiskStrata`."""
     tree, settings = strata.tree, strata.settings
-    opening = extreme_strata(study, tree)
+    opening = extreme_strata(study, strata)
     if len(tree.counts()) > 1:
         opening += worth_caveat(study, settings)
     return _fitted(
         lambda detail: {
             titles.FINDINGS: [" ".join(opening)],
             titles.PATIENTS: patients_section(study),
-            titles.STRATA: strata_section(study, tree, detail.rules, detail.longest),
+            titles.STRATA: strata_section(study, strata, detail.rules, detail.longest),
             titles.WORTH: worth_section(study, settings),
         }
     )
@@ -129,7 +129,12 @@ def clusters_report(
         ends = study.by_risk(expected)[[0, -1]]
         opening = [
             f"The profiles fall into {len(expected)} clusters by their outcomes.",
-            *extremes(study, expected[ends], [f"of cluster {end}" for end in ends]),
+            *extremes(
+                study,
+                expected[ends],
+                expected[ends].sum(axis=1),
+                [f"of cluster {end}" for end in ends],
+            ),
         ]
     return _fitted(
         lambda detail: {

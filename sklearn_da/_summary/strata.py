@@ -5,8 +5,12 @@ import pandas as pd
 
 from sklearn_da._inference.cross_validation import N_FOLDS
 from sklearn_da._inference.strata import StrataSettings
-from sklearn_da._models.tree import Tree
-from sklearn_da._results.strata import rules_table, strata_worth
+from sklearn_da._results.strata import (
+    Strata,
+    rules_table,
+    strata_worth,
+    stratum_patients,
+)
 from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._summary.patients import (
@@ -19,10 +23,10 @@ from sklearn_da._utils.typing import Array
 RULES_HEADING = "Who: any one rule (patients)"
 
 
-def shown_strata(study: Study, counts: Array) -> Array:
+def shown_strata(study: Study, strata: Strata) -> Array:
     """Return the strata that are large enough to show, from the highest risk down."""
-    order = study.by_risk(counts)
-    return order[counts[order].sum(axis=1) >= study.min_shown]
+    order = study.by_risk(strata.counts)
+    return order[stratum_patients(study, strata)[order] >= study.min_shown]
 
 
 def rule_lines(
@@ -45,17 +49,21 @@ def rule_lines(
     return lines
 
 
-def strata_section(study: Study, tree: Tree, max_rules: int, longest: int) -> Section:
+def strata_section(
+    study: Study, strata: Strata, max_rules: int, longest: int
+) -> Section:
     """List the strata from the highest risk down, each with its rules."""
-    counts, rules = tree.counts(), rules_table(study, tree, brief=True)
+    counts, rules = strata.counts, rules_table(study, strata.tree, brief=True)
     if len(counts) == 1:
         return [
             "No kinds of patient were told apart: no split of the patients was "
             "significant, allowing for the search. That does not prove them alike."
         ]
-    order = shown_strata(study, counts)
+    order = shown_strata(study, strata)
     lines = [rule_lines(study, rules, stratum, max_rules, longest) for stratum in order]
-    columns, notes = outcome_columns(study, counts[order])
+    columns, notes = outcome_columns(
+        study, counts[order], stratum_patients(study, strata)[order]
+    )
     opening = (
         f"{len(counts)} strata, from {counted(len(rules), 'rule')}. These patients "
         "chose them, so the differences are too large and get no intervals or tests; "

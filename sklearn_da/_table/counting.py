@@ -15,6 +15,7 @@ from sklearn_da._table.rules import labels
 from sklearn_da._table.rules.file_accidents import check_table
 from sklearn_da._table.rules.outcome import read_classes
 from sklearn_da._table.tally import MAX_CELLS, Tally, check_cells
+from sklearn_da._utils.arrays import whole_if_possible
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import LeftOutWarning
@@ -44,13 +45,13 @@ def count(
         )
     records = _drop_blank(records.condense(bins, n_auto, all_means))
     predictors, outcome = records.predictors, records.outcome
-    weights = np.asarray(records.weights)
+    weights, patients = np.asarray(records.weights), records.patients
     if not len(weights):
         raise ValueError(
             "There are no patients to count: every weight is zero. At least one row "
             "needs a positive weight."
         )
-    classes, class_codes = read_classes(outcome, weights, case_sensitive)
+    classes, class_codes = read_classes(outcome, patients, case_sensitive)
     if len(weights) * len(classes) > MAX_CELLS:  # Ask before the slow work on levels.
         sizes = [len(column.values) for column in predictors]
         _, distinct = group_rows([column.codes for column in predictors], sizes)
@@ -59,8 +60,8 @@ def count(
 
     dropped = 0.0
     if handle_missing != "category":
-        kept = _complete_rows(predictors, levels, weights, handle_missing)
-        dropped, records = weights[~kept].sum(), records.take(kept)
+        kept = _complete_rows(predictors, levels, patients, handle_missing)
+        dropped, records = patients[~kept].sum(), records.take(kept)
         predictors, weights = records.predictors, weights[kept]
         levels = [column.levels() for column in predictors]
         classes, class_codes = read_classes(records.outcome, weights, case_sensitive)
@@ -79,6 +80,11 @@ def count(
     shape = (len(profiles[0]), len(classes))
     cells = np.ravel_multi_index((rows, class_codes), shape)
     counts = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
+    units = None
+    if records.units is not None:
+        scale = records.patients.sum() / weights.sum()
+        counts *= scale
+        units = records.units.moved(cells).added_up(counts.size, scale)
     tally = Tally(
         columns=[
             replace(column, codes=codes.astype(np.int32))
@@ -87,7 +93,7 @@ def count(
         outcome=outcome.name,
         classes=classes,
         class_order=outcome.clean_order(),
-        counts=_whole_if_possible(counts),
+        counts=whole_if_possible(counts),
         named=records.named,
         bins=records.bins,
         case_sensitive=bool(case_sensitive),
@@ -95,6 +101,7 @@ def count(
         n_blank=records.n_blank,
         chosen=records.chosen,
         means={n: mean_by(rows, v, weights) for n, v in records.means.items()},
+        units=units,
     )
     if records.n_rows:
         check_table(tally, records.n_rows)
@@ -106,8 +113,7 @@ def _drop_blank(records: Records) -> Records:
     blank = blank_rows(records.predictors, records.outcome)
     if not blank.any() or blank.all():
         return records
-    weights = np.asarray(records.weights)
-    n_blank = float(weights[blank].sum())
+    n_blank = float(records.patients[blank].sum())
     warn(
         f"Left out {counted(n_blank, 'row')} with a blank in every column and in the "
         "outcome. They are counted in n_dropped_.",
@@ -142,11 +148,3 @@ def missing_error(column: Hashable, n_patients: float) -> ValueError:
         f"Column {column!r} is missing for {counted(n_patients, 'patient')}. Fill it "
         "in, or set handle_missing to 'category' or 'drop'."
     )
-
-
-def _whole_if_possible(counts: Array) -> Array:
-    whole = np.rint(counts)
-    # The tolerance forgives rounding, as in ten weights of 0.1.
-    if whole.sum() < 2**62 and (np.abs(counts - whole) <= 1e-13 * whole).all():
-        return whole.astype(np.int64)
-    return counts

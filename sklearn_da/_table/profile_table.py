@@ -12,10 +12,13 @@ from sklearn_da._table.counting import count
 from sklearn_da._table.inputs.arguments import read_predictors, read_weights
 from sklearn_da._table.inputs.coding import read_column
 from sklearn_da._table.inputs.frames import escape, read_frame, split_wide
+from sklearn_da._table.inputs.sampling_design import DesignArguments
 from sklearn_da._table.records import Records, pool
 from sklearn_da._table.rules import labels
 from sklearn_da._table.rules.tables_of_counts import refuse_totals, warn_unlabelled
 from sklearn_da._table.tally import Tally
+from sklearn_da._table.unit_storage import unit_columns, unit_content
+from sklearn_da._table.units import Units
 from sklearn_da._utils.messages import counted
 from sklearn_da._utils.storage import stamp, unstamp
 from sklearn_da._utils.typing import Array, BinsRequest
@@ -103,6 +106,9 @@ class ProfileTable:
         *,
         bins: BinsRequest = None,
         case_sensitive: bool = False,
+        groups: Any = None,
+        survey_weight: Any = None,
+        survey_strata: Any = None,
     ) -> Self:
         """Count patients given as predictors and outcomes.
 
@@ -118,13 +124,16 @@ class ProfileTable:
             How to cut continuous columns.
         case_sensitive : bool, default=False
             Whether labels that differ only in letter case are different levels.
+        groups, survey_weight, survey_strata : array-like of shape (n_rows,), optional
+            How the rows were sampled, as in :meth:`DistanceAssociation.fit`.
 
         Returns
         -------
         ProfileTable
             The counts.
         """
-        records = Records.read(X, y, sample_weight)
+        design = DesignArguments(groups, survey_weight, survey_strata)
+        records = Records.read(X, y, sample_weight, design)
         return cls._from_tally(count(records, bins, case_sensitive)[0])
 
     @classmethod
@@ -137,6 +146,9 @@ class ProfileTable:
         *,
         bins: BinsRequest = None,
         case_sensitive: bool = False,
+        groups: Hashable | None = None,
+        survey_weight: Hashable | None = None,
+        survey_strata: Hashable | None = None,
     ) -> Self:
         """Count the patients of one frame, in the engine that holds it.
 
@@ -155,13 +167,17 @@ class ProfileTable:
             How to cut continuous columns.
         case_sensitive : bool, default=False
             Whether labels that differ only in letter case are different levels.
+        groups, survey_weight, survey_strata : str, optional
+            The columns that say how the rows were sampled, as in
+            :meth:`DistanceAssociation.fit`. Those of :meth:`to_frame` need no naming.
 
         Returns
         -------
         ProfileTable
             The counts.
         """
-        records = read_frame(frame, outcome, weight, columns, bins)
+        design = DesignArguments(groups, survey_weight, survey_strata)
+        records = read_frame(frame, outcome, weight, columns, bins, design)
         return cls._from_tally(count(records, bins, case_sensitive)[0])
 
     @classmethod
@@ -211,7 +227,10 @@ class ProfileTable:
 
     @property
     def counts(self) -> Array:
-        """Patients by profile and class: read-only, and integers if all are whole."""
+        """Patients by profile and class: read-only, and integers if all are whole.
+
+        Survey weights are in them, scaled to sum to the number of patients.
+        """
         return self._tally.counts
 
     @property
@@ -227,11 +246,20 @@ class ProfileTable:
         DataFrame
             One row a cell: the predictors, the outcome under its own name (or
             ``outcome``), and ``count``. A predictor with one of those two names gets
-            the suffix `` (predictor)``, which :meth:`from_frame` removes.
+            the suffix `` (predictor)``, which :meth:`from_frame` removes. With a
+            design there is a row for each unit and filled cell, and the columns
+            ``groups (design)``, ``survey_weight (design)`` and
+            ``survey_strata (design)``, as far as they are needed.
         """
         tally = self._tally
         stages = tally.stage_order()
-        rows, places = np.indices(tally.counts.shape).reshape(2, -1)
+        if tally.units is None:
+            rows, places = np.indices(tally.counts.shape).reshape(2, -1)
+            numbers = {"count": tally.counts[:, stages].ravel()}
+        else:
+            cells, numbers = unit_columns(tally.units)
+            rows, columns = np.divmod(cells, len(stages))
+            places = np.argsort(stages)[columns]
         outcome = "outcome" if tally.outcome == "count" else tally.outcome
         data = {
             escape(column.name, [outcome, "count"]): column.take(rows).to_categorical(
@@ -245,8 +273,7 @@ class ProfileTable:
             if tally.class_order is None
             else pd.Categorical.from_codes(places, classes[stages], ordered=True)
         )
-        data["count"] = tally.counts[:, stages].ravel()
-        return pd.DataFrame(data)
+        return pd.DataFrame(data).assign(**numbers)
 
     def __add__(self, other: object) -> Self:
         if not isinstance(other, ProfileTable):
@@ -267,23 +294,29 @@ class ProfileTable:
     def _content(self) -> tuple[Any, ...]:
         tally = self._tally
         levels = [[c.values[code] for code in c.codes] for c in tally.columns]
-        cells = dict(zip(zip(*levels, strict=True), tally.counts.tolist(), strict=True))
-        return tally.names, _without_bytes(tally.classes).tolist(), cells
+        profiles = list(zip(*levels, strict=True))
+        labelled = tally.names, _without_bytes(tally.classes).tolist()
+        if tally.units is not None:
+            return *labelled, unit_content(tally.units, profiles, len(tally.classes))
+        return *labelled, dict(zip(profiles, tally.counts.tolist(), strict=True))
 
     def __repr__(self) -> str:
         n_profiles, n_classes = self.counts.shape
         return (
-            f"<ProfileTable: {counted(self.counts.sum(), 'patient')}, "
+            f"<ProfileTable: {counted(self._tally.patients.sum(), 'patient')}, "
             f"{counted(n_profiles, 'profile')}, {counted(n_classes, 'outcome')}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
         columns = [dict(vars(column)) for column in self._tally.columns]
-        return stamp(vars(self._tally) | {"columns": columns})
+        units = self._tally.units and self._tally.units.state()
+        return stamp(vars(self._tally) | {"columns": columns, "units": units})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         tally = Tally(**unstamp(state))
-        self._tally = replace(tally, columns=[Column(**c) for c in state["columns"]])
+        columns = [Column(**column) for column in state["columns"]]
+        units = Units(**state["units"]) if state.get("units") else None
+        self._tally = replace(tally, columns=columns, units=units)
 
 
 def _without_bytes(classes: Array) -> Array:

@@ -26,7 +26,16 @@ from sklearn_da._table.inputs.arguments import (
     read_predictors,
     read_weights,
 )
-from sklearn_da._table.rules.tables_of_counts import warn_unused_counts
+from sklearn_da._table.inputs.sampling_design import (
+    INDEPENDENT,
+    DesignArguments,
+    read_design,
+)
+from sklearn_da._table.rules.tables_of_counts import (
+    warn_survey_weights,
+    warn_unused_counts,
+)
+from sklearn_da._table.units import Units
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import SuspectDataWarning
@@ -41,7 +50,8 @@ class Records:
     that differ in case are already merged: neither step can be undone.
     `n_blank` rows were left out as blank. `n_rows` counts those fresh from the user.
     `chosen` names the columns whose cuts the package chose, and `means` has each row's
-    mean value of a cut column, where that is kept.
+    mean value of a cut column, where that is kept. With `units`, the `weights`
+    include those of a survey.
     """
 
     predictors: list[Column]
@@ -54,16 +64,21 @@ class Records:
     n_rows: float = 0
     chosen: list[Hashable] = field(default_factory=list)
     means: dict[Hashable, Floats] = field(default_factory=dict)
+    units: Units | None = None
+    pooled: bool = False
 
     @classmethod
-    def read(cls, X: Any, y: Any, sample_weight: Any) -> Self:
+    def read(
+        cls, X: Any, y: Any, sample_weight: Any, design: DesignArguments = INDEPENDENT
+    ) -> Self:
         """Read the arguments of `fit`."""
         predictors, named = read_predictors(X)
         n_rows = len(predictors[0].codes)
         outcome = read_outcome(y, n_rows)
         blank = partial(blank_rows, predictors, outcome)
         weights = read_weights(sample_weight, n_rows, "sample_weight", blank)
-        records = cls(predictors, outcome, weights, named, n_rows=n_rows)
+        weighted, units = read_design(design, weights, n_rows, blank)
+        records = cls(predictors, outcome, weighted, named, n_rows=n_rows, units=units)
         if outcome_name(y) in records.names:
             warn(
                 f"Column {outcome.name!r} has the name of the outcome. If it is the "
@@ -78,6 +93,15 @@ class Records:
         """Names of the predictors."""
         return [column.name for column in self.predictors]
 
+    @property
+    def patients(self) -> Floats:
+        """The patients of each condensed row, without survey weights."""
+        weights = np.asarray(self.weights)
+        if self.units is None or self.units.weights is self.units.patients:
+            return weights
+        patients = self.units.patients_by_place(len(weights))
+        return np.where(patients > 0, patients, weights)  # A blank row has no unit.
+
     def renamed(self, names: Sequence[Hashable]) -> Self:
         """Name the predictors by position."""
         return replace(self, predictors=rename(self.predictors, names))
@@ -90,6 +114,8 @@ class Records:
             outcome=self.outcome.take(kept),
             weights=np.asarray(self.weights)[kept],
             means={name: values[kept] for name, values in self.means.items()},
+            units=self.units
+            and self.units.moved(np.where(kept, kept.cumsum() - 1, -1)),
         )
 
     def condense(
@@ -112,10 +138,12 @@ class Records:
         values = self._measurements(cuts, cuts if all_means else chosen)
 
         codes, sizes = [c.codes for c in columns], [len(c.values) for c in columns]
-        if values:
+        units = self.units
+        if values or units:
             rows, cells = group_rows(codes, sizes)
             weights = np.bincount(rows, self.weights).astype(float)
             means = {n: mean_by(rows, v, self.weights) for n, v in values.items()}
+            units = units and units.moved(rows)
         else:
             (cells, weights), means = count_rows(codes, sizes, self.weights), {}
         if not np.isfinite(weights).all():
@@ -132,7 +160,10 @@ class Records:
             bins=cuts,
             chosen=chosen,
             means=means,
+            units=units,
         )
+        if self.weights is not None and not (self.pooled or units):
+            warn_survey_weights(weights, self.n_rows)
         return condensed if weights.all() else condensed.take(weights > 0)
 
     def _measurements(
@@ -153,6 +184,12 @@ class Records:
 
 def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
     """Stack records from several sources, matching their columns by name."""
+    if any(part.units for part in parts):
+        raise ValueError(
+            "A table with groups or a survey design cannot be added to, by + or "
+            "partial_fit: it keeps its units by number, without their identifiers, so "
+            "it cannot tell which new rows share a unit. Count all the rows at once."
+        )
     first = parts[0]
     bins: Bins = {}
     for part in parts:
@@ -185,4 +222,5 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
         sum(part.n_rows for part in parts),
         chosen,
         means,
+        pooled=True,
     )

@@ -11,6 +11,8 @@ from sklearn_da._table.bins.requests import Bins
 from sklearn_da._table.column import Column
 from sklearn_da._table.records import Records
 from sklearn_da._table.rules import labels
+from sklearn_da._table.units import Units
+from sklearn_da._utils.arrays import whole_if_possible
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Array, Floats
 
@@ -23,7 +25,8 @@ class Tally:
 
     `class_order` is a categorical outcome's own order. For `named`, `bins`,
     `folded`, `n_blank` and `chosen`, see `Records`. `means` has each profile's mean of
-    a cut column, where that is kept.
+    a cut column, where that is kept. With `units`, the `counts` are weighted, and
+    scaled to sum to the `patients`.
     """
 
     columns: list[Column]
@@ -38,6 +41,7 @@ class Tally:
     n_blank: float = 0
     chosen: list[Hashable] = field(default_factory=list)
     means: dict[Hashable, Floats] = field(default_factory=dict)
+    units: Units | None = None
 
     def __post_init__(self) -> None:
         self.counts.flags.writeable = False
@@ -46,6 +50,14 @@ class Tally:
     def names(self) -> list[Hashable]:
         """Names of the predictors."""
         return [column.name for column in self.columns]
+
+    @property
+    def patients(self) -> Array:
+        """The patients by profile and class, without survey weights."""
+        if self.units is None or not self.units.weighted:
+            return self.counts
+        patients = self.units.patients_by_place(self.counts.size)
+        return whole_if_possible(patients.reshape(self.counts.shape))
 
     @property
     def codes(self) -> Array:
@@ -94,7 +106,7 @@ class Tally:
 
     def level_patients(self, j: int) -> Array:
         """Return the patients at each level of a column."""
-        return np.bincount(self.columns[j].codes, self.counts.sum(axis=1))
+        return np.bincount(self.columns[j].codes, self.patients.sum(axis=1))
 
     def spelled(self, rows: Array) -> list[list[str]]:
         """Return the levels of the given profiles as text, one list a column."""
@@ -144,6 +156,7 @@ class Tally:
             self.n_blank,
             chosen=self.chosen,
             means={name: values[rows] for name, values in self.means.items()},
+            units=self.units and self.units.moved(np.cumsum(self.counts != 0) - 1),
         )
 
     def with_classes(self, classes: Array) -> Self:

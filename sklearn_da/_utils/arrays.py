@@ -10,3 +10,12 @@ def sum_by(groups: Array, rows: Array, n_groups: int) -> Array:
     sums = np.zeros((n_groups, *rows.shape[1:]), rows.dtype)
     np.add.at(sums, groups, rows)
     return sums
+
+
+def whole_if_possible(counts: Array) -> Array:
+    """Return counts as integers, unless some are fractional."""
+    whole = np.rint(counts)
+    # The tolerance forgives rounding, as in ten weights of 0.1.
+    if whole.sum() < 2**62 and (np.abs(counts - whole) <= 1e-13 * whole).all():
+        return whole.astype(np.int64)
+    return counts

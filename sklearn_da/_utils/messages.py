@@ -2,16 +2,37 @@
 
 import inspect
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
+_OURS = ("sklearn_da", "contextlib")  # Our decorators run in contextlib.
+_said: ContextVar[dict[str, type[Warning]] | None] = ContextVar("said", default=None)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[dict[str, type[Warning]]]:
+    """Give no warning twice within a call, and yield those that were given."""
+    said = _said.get()
+    said = {} if said is None else said
+    token = _said.set(said)
+    try:
+        yield said
+    finally:
+        _said.reset(token)
+
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into the package."""
+    if (said := _said.get()) is not None:
+        if message in said:
+            return
+        said[message] = category
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] == "sklearn_da":
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -6,8 +6,8 @@ what it holds changes, raise `FORMAT_VERSION` and convert older states in `unsta
 
 from typing import Any
 
-# Version 1 lacks `Column.ordered` and `Tally.n_blank`, and version 2 `Tally.chosen` and
-# `Tally.means`. Their defaults read those versions rightly.
+# Version 1 lacks `Column.ordered` and `Tally.n_blank`, and version 2 `Tally.chosen`,
+# `Tally.means` and `Tally.units`. Their defaults read those versions rightly.
 FORMAT_VERSION = 3
 
 

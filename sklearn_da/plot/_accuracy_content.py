@@ -140,6 +140,8 @@ def _notes(requests: list[Accuracy], measures: list[str]) -> list[str]:
     study, corrected = first.study, len(first.states) > 2
     stated = first.prevalence is not None
     kind = {"wilson": " (Wilson)", "exact": " (Clopper-Pearson)"}[first.method]
+    if study.sampling.design is not None:
+        kind = " (Korn-Graubard)"
     plain = measures[0] in PROPORTIONS and not (corrected or stated)
     notes = [
         f"Lines and brackets are {phrases.confidence(study)} confidence "
@@ -151,6 +153,6 @@ def _notes(requests: list[Accuracy], measures: list[str]) -> list[str]:
     if first.prevalence is not None:
         notes.append(f"The prevalence is taken as {phrases.percent(first.prevalence)}.")
     if corrected:
-        lacking = counted((study.tally.counts @ first.states[2]).sum(), "patient")
+        lacking = counted((study.tally.patients @ first.states[2]).sum(), "patient")
         notes.append(f"Counts and measures are corrected for {lacking} not verified.")
     return notes + study.sampling.caveat()

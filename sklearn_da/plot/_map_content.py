@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 from scipy.special import logit
 
-from sklearn_da._inference.accuracy import proportion
-from sklearn_da._models.geometry import Map, point_covariances
+from sklearn_da._models.geometry import Map
 from sklearn_da._results.independence import default_test
 from sklearn_da._results.letters import report_letters
+from sklearn_da._results.map_regions import point_regions
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
@@ -139,7 +138,7 @@ def describe_profiles(
     elif len(axes) == 1:
         rows = rows[np.argsort(-model.row_coords_[rows, axes[0]], kind="stable")]
     content = describe_points(
-        model._map(), study, axes, rows, tally.counts.sum(axis=1), model.df_resid_ > 0
+        model._map(), study, axes, rows, tally.patients.sum(axis=1), model.df_resid_ > 0
     )
 
     regions, limits = None, None
@@ -149,16 +148,15 @@ def describe_profiles(
         and not model.shrinkage_
     )
     if intervals and defined:
-        covariances = point_covariances(study.counts[rows], model.col_coords_)
-        quantile = stats.chi2.isf(study.alpha, len(axes))
-        regions = quantile * covariances[:, axes][:, :, axes]
+        regions = point_regions(study, model.col_coords_, axes)[rows]
         if len(axes) == 1:
             limits = model.row_coords_[rows][:, axes] + np.sqrt(regions[:, 0]) * [-1, 1]
             if (log_odds := content.log_odds) is not None:
                 thin = study.sampling.sparse_profiles[rows]
+                thin |= study.sampling.design is not None
                 limits[thin] = _exact_limits(study, rows[thin], sick, *log_odds)
 
-    patients = tally.counts[rows].sum(axis=1)
+    patients = tally.patients[rows].sum(axis=1)
     names, cut = profile_columns(study, rows)
     numbers = [TextColumn("n", [amount(n) for n in patients]), *risks]
     notes = [*_findings(model, study), _key("profiles")]
@@ -168,7 +166,9 @@ def describe_profiles(
             f"{marks[0]} are {phrases.confidence(study)} confidence {marks[1]}, "
             "with the outcomes held fixed."
         )
-        if study.sampling.sparse_profiles[rows].any():
+        if study.binary and study.sampling.design is not None:
+            notes.append("They are Korn and Graubard's.")
+        elif study.sampling.sparse_profiles[rows].any():
             notes.append(
                 "They are exact where a count is under 5; a line that reaches the "
                 "frame has no end."
@@ -199,9 +199,11 @@ def describe_profiles(
 def _exact_limits(
     study: Study, rows: Array, sick: int, intercept: float, slope: float
 ) -> Floats:
-    """Place Clopper and Pearson's limits of the risk on the axis of a binary map."""
-    diseased, healthy = study.tally.counts[rows].T[[sick, 1 - sick]].astype(float)
-    risks = proportion(diseased, healthy, study.alpha, "exact")[1:].T
+    """Place the exact limits of the risk, or a design's, on a binary map's axis."""
+    outcomes = study.sampling.outcomes(
+        np.arange(len(study.counts)), np.arange(2) == sick
+    )
+    risks = outcomes.share([0], [1], study.alpha, "exact")[1:, rows].T
     return np.sort((logit(risks) - intercept) / slope)
 
 

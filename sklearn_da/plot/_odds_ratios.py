@@ -105,8 +105,8 @@ class OddsRatioDisplay:
         confidence = phrases.confidence(study)
         notes = [
             phrases.disease(study),
-            f"Odds ratios are Firth's, {'' if adjusted else 'not '}adjusted for the "
-            f"other predictors, with {confidence} profile-likelihood intervals.",
+            f"Odds ratios are {phrases.odds_ratio_method(study, table)}. They are "
+            f"{'' if adjusted else 'not '}adjusted for the other predictors.",
         ]
         if shown["odds_ratio"].isna().any():
             notes.append(NOT_ESTIMABLE)
@@ -141,6 +141,9 @@ class OddsRatioDisplay:
         estimate, low, high = values = (
             table[["odds_ratio", "ci_low", "ci_high"]].to_numpy().T
         )
+        ratio_scale(ax, values)
+        # A log scale has no place for 0 or infinity: such a line runs to the frame.
+        low, high = np.clip([low, high], *ax.get_xlim())
         self.intervals_ = ax.hlines(rows, low, high, BLUE, linewidth=1.2)
         base = is_reference(table)
         self.points_ = ax.scatter(
@@ -151,7 +154,6 @@ class OddsRatioDisplay:
             edgecolors=np.where(base, GREY, BLUE).tolist(),
             zorder=3,
         )
-        ratio_scale(ax, values)
         ax.set_xlabel(self._axis_label, fontsize=FONT, **PLAIN)
         columns = level_columns(table, self._confidence)
         canvas.table(columns[:4], "left", rows)

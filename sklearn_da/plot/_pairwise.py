@@ -129,7 +129,9 @@ class PairwiseDisplay:
         notes.append(f"* The two differ ({phrases.pair_rule(study)}).")
 
         names, cut = profile_columns(study, rows)
-        names.append(TextColumn("n", [amount(n) for n in counts[rows].sum(axis=1)]))
+        names.append(
+            TextColumn("n", [amount(n) for n in study.tally.patients[rows].sum(axis=1)])
+        )
         daggers, explanation = phrases.doubtful_marks(study, rows)
         if explanation:
             names.append(TextColumn("", daggers, "left"))

@@ -9,6 +9,7 @@ import numpy as np
 
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.strata import RiskStrata
+from sklearn_da._results.strata import stratum_patients
 from sklearn_da._results.study import estimator_of, study_of
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table
@@ -101,21 +102,23 @@ class SimplexDisplay:
                 describe_strata(model._strata(), study, [0]),
             )
             rows, key = content.rows, content.names + content.numbers
-            noun, notes = "strata", outcome_columns(study, counts)[1]
+            patients = stratum_patients(study, model._strata())
+            noun, notes = "strata", outcome_columns(study, counts, patients)[1]
             notes.append("These patients chose the strata, so they lie too far apart.")
         else:
             counts, rows = study.tally.counts, study.largest(max_profiles)
             rows = rows[study.by_risk(counts[rows])]
             key, cut = profile_columns(study, rows)
-            columns, notes = outcome_columns(study, counts[rows])
+            patients = study.tally.patients.sum(axis=1)
+            columns, notes = outcome_columns(study, counts[rows], patients[rows])
             key += columns
             noun, notes = "profiles", notes + cut
             if len(rows) < len(counts):
                 notes.append(
                     f"The {len(rows)} largest of {len(counts):,} are numbered."
                 )
-        patients = counts.sum(axis=1)
-        shares = counts / patients[:, None]
+        notes += study.sampling.caveat()
+        shares = counts / counts.sum(axis=1, keepdims=True)
         places = study.tally.stages
         if study.binary:
             places = (np.arange(2) == study.disease_column_or_guess()).astype(int)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._results.strata import Strata, rules_table
+from sklearn_da._results.strata import Strata, rules_table, stratum_patients
 from sklearn_da._results.study import Study, estimator_of, study_of
 from sklearn_da._summary.patients import outcome_columns
 from sklearn_da._summary.strata import RULES_HEADING, rule_lines, shown_strata
@@ -117,8 +117,9 @@ def describe_strata(
         few = len(rules) <= _RULES_IN_ALL
         max_rules = len(rules) if few else max(_RULES_IN_ALL // len(counts), 1)
     check_whole("max_rules", max_rules)
-    rows = shown_strata(study, counts)
-    columns, notes = outcome_columns(study, counts[rows])
+    rows = shown_strata(study, strata)
+    patients = stratum_patients(study, strata)
+    columns, notes = outcome_columns(study, counts[rows], patients[rows])
     notes.append(
         "These patients chose the strata, so the differences are too large and have no "
         "intervals. Positions add two patients at the overall shares to each stratum."
@@ -126,10 +127,10 @@ def describe_strata(
         else "No split of the patients was significant, allowing for the search."
     )
     return describe_groups(
-        describe_points(strata.map, study, axes, rows, counts.sum(axis=1)),
+        describe_points(strata.map, study, axes, rows, patients),
         "strata",
         RULES_HEADING,
         [rule_lines(study, rules, row, max_rules) for row in rows],
         columns,
-        notes,
+        notes + study.sampling.caveat(),
     )

@@ -23,7 +23,7 @@ def test_scores_are_scikit_learns(monkeypatch):
     monkeypatch.setattr(cross_validation, "folds", lambda *_: [test, test])
     risk = np.array([0.1, 0.5, 0.5, 0.8])
 
-    def model(rows, train):
+    def model(rows, train, design):
         assert (train == test).all()
         return np.column_stack([1 - risk, risk])
 

@@ -94,6 +94,7 @@ def patients():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_da.TwinSpellingWarning")
+@pytest.mark.filterwarnings("ignore:The weights count 4,000 rows")
 @pytest.mark.parametrize("weight", [None, "w"])
 @pytest.mark.parametrize("missing", ["category", "drop"])
 def test_engine_gives_the_model_of_the_fit_in_memory(stored, patients, weight, missing):

@@ -22,7 +22,7 @@ def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
     for j, (column, n_ranks) in enumerate(zip(columns, tally.ranked, strict=True)):
         if column.name in names and n_ranks > _MAX_KEPT:
             cuts = bins[column.name]
-            patients = tally.level_patients(j)[:n_ranks]
+            patients = np.bincount(column.codes, tally.counts.sum(axis=1))[:n_ranks]
             shares = np.cumsum(patients)[:-1] / patients.sum()
             targets = np.arange(1, READABLE_BINS) / READABLE_BINS
             starts = np.unique(np.abs(shares - targets[:, None]).argmin(axis=1)) + 1
@@ -43,4 +43,12 @@ def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
     ]
     weights = tally.counts.sum(axis=1)
     means = {name: mean_by(rows, mean, weights) for name, mean in tally.means.items()}
-    return replace(tally, columns=columns, counts=counts, bins=bins, means=means)
+    units = tally.units
+    if units is not None:
+        cells = rows[:, None].astype(np.intp) * counts.shape[1] + np.arange(
+            counts.shape[1]
+        )
+        units = units.moved(cells.ravel()).added_up(counts.size, 1.0)
+    return replace(
+        tally, columns=columns, counts=counts, bins=bins, means=means, units=units
+    )

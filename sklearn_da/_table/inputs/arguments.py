@@ -109,6 +109,22 @@ def outcome_name(y: Any) -> str | None:
     return name if isinstance(name, str) and name else None
 
 
+def read_vector(values: Any, n_rows: int, name: str) -> Column:
+    """Read an argument that has a value for each row."""
+    frame = as_frame(values)
+    refuse_lazy(frame, name)
+    if frame is not None and len(frame.columns) == 1:
+        values = get_column(frame, frame.columns[0])
+    if isinstance(values, str):
+        raise ValueError(
+            f"{name} must have a value for each row, such as frame[{values!r}]; got "
+            "the name of a column."
+        )
+    values = _as_vector(values)
+    _check_length(name, values.shape, n_rows)
+    return read_column(values, name)
+
+
 def read_weights(
     weights: Any, n_rows: int, name: str, blank: Callable[[], Array] | None = None
 ) -> Floats | None:
@@ -150,8 +166,9 @@ def check_weights(
     if not (least >= 0 and np.isfinite(numbers.max(initial=1))):
         wrong = np.unique(numbers[~(np.isfinite(numbers) & (numbers >= 0))])
         raise ValueError(
-            f"{name} holds {listed(wrong)}, but a number of patients cannot be "
-            "negative, missing or non-finite. Correct those rows, or give them 0."
+            f"{name} holds {listed(wrong)}, but a weight or a number of patients "
+            "cannot be negative, missing or non-finite. Correct those rows, or give "
+            "them 0."
         )
     return (
         np.where(labels.is_sas_zero(numbers), 0, numbers) if least < 1e-70 else numbers

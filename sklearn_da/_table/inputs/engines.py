@@ -4,6 +4,8 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import reduce
+from operator import mul
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -23,19 +25,22 @@ from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Floats
 
 _MAX_PASSES = 12  # Each finds about one more digit of the quantiles.
-OUTCOME = object()  # A name that no predictor has.
+# Names that no predictor has.
+OUTCOME, GROUPS, STRATA = object(), object(), object()
 
 
 class Grouped(NamedTuple):
     """Distinct rows, with their weights, their numbers and the means of cut columns.
 
-    The weight is NaN, negative or infinite if that of one of the rows is.
+    The weight is NaN, negative or infinite if that of one of the rows is. So
+    is the mean survey weight, which is 0 only if all are.
     """
 
     columns: list[Column]
     weights: Floats
     n_rows: Floats
     means: dict[Hashable, Floats]
+    survey_weights: Floats | None
 
 
 class Engine:
@@ -47,9 +52,12 @@ class Engine:
         sources: Sequence[Hashable],
         names: Sequence[Hashable],
         weight: Hashable | None,
+        survey_weight: Hashable | None = None,
+        grouped: bool = False,
     ) -> None:
         self.aliases = {name: f"key_{j}" for j, name in enumerate(names)}
-        extra = {} if weight is None else {"weight": weight}
+        weights = {"weight": weight, "survey": survey_weight}
+        extra = {alias: name for alias, name in weights.items() if name is not None}
         self.frame = lazy.select(
             [*sources, *extra.values()], [*self.aliases.values(), *extra]
         )
@@ -59,6 +67,18 @@ class Engine:
         self.summed = weight is not None and self.schema["weight"].is_numeric()
         if self.summed:
             self.frame = self.frame.with_columns(nw.col("weight").cast(nw.Float64))
+        self.surveyed, self.grouped = survey_weight is not None, grouped
+        if self.surveyed and not self.schema["survey"].is_numeric():
+            raise ValueError(
+                f"The survey_weight column {survey_weight!r} must hold numbers."
+            )
+        # What a row adds to the table, and so to quantiles and means.
+        factors = ["weight"] if self.summed else []
+        factors += ["survey"] if self.surveyed else []
+        self.has_mass = bool(factors)
+        if factors:
+            columns = [nw.col(factor).cast(nw.Float64) for factor in factors]
+            self.frame = self.frame.with_columns(mass=reduce(mul, columns))
 
     def is_numeric(self, name: Hashable) -> bool:
         """Tell whether a column holds numbers, which the engine can cut."""
@@ -89,22 +109,35 @@ class Engine:
                 valid = ((value >= 0) & value.is_finite()).fill_null(False)
                 derived["wrong"] = nw.when(valid).then(0.0).otherwise(value)
                 totals["rows"] = nw.len()
+        if self.surveyed:
+            # Within a group only the sum of the weights matters, unless one is wrong.
+            keys.append("survey")
+            derived["survey"] = value = nw.col("survey").cast(nw.Float64)
+            if self.grouped:
+                valid = ((value > 0) & value.is_finite()).fill_null(False)
+                derived["survey"] = nw.when(valid).then(1.0).otherwise(value)
+        if self.has_mass:
+            totals["mass_total"] = nw.col("mass").sum()
+        totals["total"] = nw.col("weight").sum() if self.summed else nw.len()
         frame = self.frame.with_columns(**derived) if derived else self.frame
         counts = self._fetch(frame, keys, **totals)
         columns = [self._column(counts, name, bins.get(name)) for name in self.aliases]
         rows = _numbers(counts, "rows" if self.summed else "total")
         total, means = _numbers(counts, "total"), {}
+        mass = _numbers(counts, "mass_total") if self.has_mass else total
         for column, alias in zip(columns, self.aliases.values(), strict=True):
             if column.name in bins:
-                sums = _numbers(counts, f"{alias}_total")
-                mean = sums / np.where((total > 0) & (total < np.inf), total, 1)
+                mean = _ratio(_numbers(counts, f"{alias}_total"), mass)
                 means[column.name] = np.where(column.codes < 0, np.nan, mean)
-        return Grouped(columns, self._weights(counts), rows, means)
+        survey = _numbers(counts, "survey") if self.surveyed else None
+        if survey is not None and self.grouped:
+            survey = np.where(survey == 1, _ratio(mass, total), survey)
+        return Grouped(columns, self._weights(counts), rows, means, survey)
 
     def _summand(self, alias: str, cuts: list[float]) -> nw.Expr:
         """Return what a row adds to the sum of a measurement."""
         clipped = nw.col(alias).cast(nw.Float64).clip(*clip_range(cuts))
-        return clipped * nw.col("weight") if self.summed else clipped
+        return clipped * nw.col("mass") if self.has_mass else clipped
 
     def _column(self, counts: Any, name: Hashable, cuts: list[float] | None) -> Column:
         alias = self.aliases[name]
@@ -144,8 +177,8 @@ class Engine:
         x = nw.col("x")
         frame = self.frame.with_columns(x=nw.col(self.aliases[name]).cast(nw.Float64))
         frame = frame.filter(x.is_finite())
-        if self.summed:
-            frame = frame.filter(nw.col("weight") > 0)
+        if self.has_mass:
+            frame = frame.filter(nw.col("mass") > 0)
         low, high, weights = cells = self._histogram(frame, x * 0)
         for _ in range(_MAX_PASSES if len(low) else 0):
             heavy = low < high
@@ -171,19 +204,26 @@ class Engine:
     def _histogram(self, frame: nw.LazyFrame[Any], cell: nw.Expr) -> Floats:
         """Return the least value, the greatest and the weight in each cell."""
         ends = {"low": nw.col("x").min(), "high": nw.col("x").max()}
+        ends["total"] = nw.col("mass").sum() if self.has_mass else nw.len()
         found = self._fetch(frame.with_columns(cell=cell + 0.0), ["cell"], **ends)
         return np.array([_numbers(found, name) for name in ("low", "high", "total")])
 
-    def _fetch(self, frame: nw.LazyFrame[Any], keys: list[str], **more: nw.Expr) -> Any:
-        total = nw.col("weight").sum() if self.summed else nw.len()
+    def _fetch(
+        self, frame: nw.LazyFrame[Any], keys: list[str], **totals: nw.Expr
+    ) -> Any:
         # DuckDB would otherwise need PyArrow.
         backend: Any = "pandas" if frame.implementation.is_duckdb() else None
-        counts = frame.group_by(keys).agg(total=total, **more).collect(backend=backend)
+        counts = frame.group_by(keys).agg(**totals).collect(backend=backend)
         return as_frame(counts.to_native())
 
 
 def _numbers(frame: Any, name: str) -> Floats:
     return np.asarray(get_column(frame, name).to_numpy(), dtype=float)
+
+
+def _ratio(sums: Floats, totals: Floats) -> Floats:
+    """Divide where the total is usable; the other rows are dropped or refused."""
+    return sums / np.where((totals > 0) & (totals < np.inf), totals, 1)
 
 
 def _cut(alias: str, dtype: Any, cuts: list[float]) -> dict[str, nw.Expr]:

@@ -20,8 +20,14 @@ from sklearn_da._table.inputs.arguments import (
     refuse_lazy,
 )
 from sklearn_da._table.inputs.coding import read_classes_column, read_columns
-from sklearn_da._table.inputs.engines import OUTCOME, Engine
+from sklearn_da._table.inputs.engines import GROUPS, OUTCOME, STRATA, Engine
 from sklearn_da._table.inputs.lazy_frames import Lazy
+from sklearn_da._table.inputs.sampling_design import (
+    STORED_COLUMNS,
+    DesignArguments,
+    make_units,
+    read_design,
+)
 from sklearn_da._table.records import Records
 from sklearn_da._table.rules.tables_of_counts import warn_unused_counts
 from sklearn_da._utils.messages import listed
@@ -48,7 +54,12 @@ def _stem(name: Hashable) -> Hashable:
 
 
 def read_frame(
-    data: Any, outcome: Hashable, weight: Hashable | None, columns: Any, bins: Any
+    data: Any,
+    outcome: Hashable,
+    weight: Hashable | None,
+    columns: Any,
+    bins: Any,
+    design: DesignArguments,
 ) -> Records:
     """Read the arguments of `ProfileTable.from_frame`."""
     frame = as_frame(data)
@@ -57,42 +68,97 @@ def read_frame(
             "frame must be a pandas, Polars, Arrow, DuckDB, Dask or Spark frame; got "
             f"{type(data).__name__}. For arrays use ProfileTable.from_records."
         )
+    available = list(frame.columns)
+    stored = {k: name for k, name in STORED_COLUMNS.given.items() if name in available}
+    design = DesignArguments(**stored | design.given)
     special = [outcome] if weight is None else [outcome, weight]
-    sources = _choose_columns(list(frame.columns), special, columns)
+    sources = _choose_columns(available, special, columns, list(design.given.values()))
     names = [_unescape(source, special) for source in sources]
-    label = f"The weight column {weight!r}"
-    cuts: Bins = {}
-    means: dict[Hashable, Floats] = {}
-    weights: Floats | None
-    if isinstance(frame, Lazy):
-        engine = Engine(frame, [*sources, outcome], [*names, OUTCOME], weight)
-        cuts = _cuts_in_engine(engine, names, bins)
-        (*predictors, classes), weights, rows, means = engine.group(cuts)
-        classes, n_rows = replace(classes, name=outcome), rows.sum()
-        unweighed = np.isnan(weights) & blank_rows(predictors, classes)
-        weights = check_weights(np.where(unweighed, rows, weights), label, None)
-    else:
-        predictors = read_columns([get_column(frame, s) for s in sources], names)
-        classes = read_classes_column(get_column(frame, outcome), outcome)
-        n_rows = len(classes.codes)
-        given = None if weight is None else get_column(frame, weight)
-        blank = partial(blank_rows, predictors, classes)
-        weights = read_weights(given, n_rows, label, blank)
-    if n_rows == 0:
+    read = _count_in_engine if isinstance(frame, Lazy) else _read_in_memory
+    records = read(
+        frame, dict(zip(names, sources, strict=True)), outcome, weight, bins, design
+    )
+    if records.n_rows == 0:
         raise ValueError("The frame has no rows.")
     # To list a column is to say that it is a predictor.
-    if columns is None and n_rows == len(classes.codes):
-        given = None if weight is None else weights
-        warn_unused_counts(predictors, classes, given, "as weight={!r}")
-    chosen = chosen_columns(bins, names, cuts) if cuts else []
+    if columns is None and records.n_rows == len(records.outcome.codes):
+        given = None if weight is None else records.weights
+        warn_unused_counts(records.predictors, records.outcome, given, "as weight={!r}")
+    return records
+
+
+def _read_in_memory(
+    frame: Any,
+    sources: dict[Hashable, Hashable],
+    outcome: Hashable,
+    weight: Hashable | None,
+    bins: Any,
+    design: DesignArguments,
+) -> Records:
+    def values(name: Hashable | None) -> Any:
+        return None if name is None else get_column(frame, name)
+
+    predictors = read_columns(
+        [get_column(frame, s) for s in sources.values()], list(sources)
+    )
+    classes = read_classes_column(get_column(frame, outcome), outcome)
+    n_rows, blank = len(classes.codes), partial(blank_rows, predictors, classes)
+    weights = read_weights(
+        values(weight), n_rows, f"The weight column {weight!r}", blank
+    )
+    design = DesignArguments(*map(values, design))
+    weights, units = read_design(design, weights, n_rows, blank)
+    return Records(predictors, classes, weights, n_rows=n_rows, units=units)
+
+
+def _count_in_engine(
+    frame: Lazy,
+    sources: dict[Hashable, Hashable],
+    outcome: Hashable,
+    weight: Hashable | None,
+    bins: Any,
+    design: DesignArguments,
+) -> Records:
+    names, keys = list(sources), sources | {OUTCOME: outcome}
+    for key, source in ((GROUPS, design.groups), (STRATA, design.survey_strata)):
+        if source is not None:
+            keys[key] = source
+    engine = Engine(
+        frame,
+        list(keys.values()),
+        list(keys),
+        weight,
+        design.survey_weight,
+        GROUPS in keys,
+    )
+    cuts = _cuts_in_engine(engine, names, bins)
+    found = engine.group(cuts)
+    columns = dict(zip(keys, found.columns, strict=True))
+    predictors = [columns[name] for name in names]
+    classes = replace(columns[OUTCOME], name=outcome)
+    blank = blank_rows(predictors, classes)
+    counts = np.where(np.isnan(found.weights) & blank, found.n_rows, found.weights)
+    weights: Floats | None = check_weights(
+        counts, f"The weight column {weight!r}", None
+    )
+    units = None
+    if design.given:
+        survey = found.survey_weights
+        if survey is not None:
+            survey = check_weights(survey, "survey_weight", lambda: blank)
+        groups, strata = columns.get(GROUPS), columns.get(STRATA)
+        weights, units = make_units(
+            groups, survey, strata, weights, len(blank), lambda: blank
+        )
     return Records(
         predictors,
         classes,
         weights,
         bins=cuts,
-        n_rows=n_rows,
-        chosen=chosen,
-        means=means,
+        n_rows=found.n_rows.sum(),
+        chosen=chosen_columns(bins, names, cuts),
+        means=found.means,
+        units=units,
     )
 
 
@@ -107,15 +173,23 @@ def _cuts_in_engine(engine: Engine, names: list[Hashable], bins: Any) -> Bins:
 
 
 def _choose_columns(
-    available: list[Hashable], special: list[Hashable], columns: Any
+    available: list[Hashable],
+    special: list[Hashable],
+    columns: Any,
+    design: Sequence[Hashable] = (),
 ) -> list[Hashable]:
+    """Return the predictors. A column of the `design` is one only if it is listed."""
     if columns is None:
         check_unique(available)
-        columns = [name for name in available if name not in special]
+        columns = [name for name in available if name not in [*special, *design]]
     columns = [columns] if isinstance(columns, str) else list(columns)
     wanted = [*columns, *special]
+    if not all(isinstance(name, Hashable) for name in design):
+        raise ValueError("groups, survey_weight and survey_strata must name columns.")
     if absent := [
-        n for n in wanted if not isinstance(n, Hashable) or n not in available
+        n
+        for n in [*wanted, *design]
+        if not isinstance(n, Hashable) or n not in available
     ]:
         raise ValueError(
             f"The frame has no column {listed(absent)}. "

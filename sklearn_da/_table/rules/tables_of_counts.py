@@ -10,9 +10,15 @@ from sklearn_da._table.grouping import count_rows
 from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.exceptions import PositiveLabelWarning, UnusedCountsWarning
+from sklearn_da.exceptions import (
+    PositiveLabelWarning,
+    UnusedCountsWarning,
+    WeightWarning,
+)
 
 _COUNT_NAMES = {"count", "counts", "freq", "frequency", "n", "n_patients", "patients"}
+_SURVEY_ROWS = 100  # Hardly any survey is smaller.
+_SURVEY_WEIGHT = 20  # Nor does it sample more than one person in so many.
 _MIN_ROWS = 4  # The cells of the smallest table, 2 x 2.
 
 
@@ -35,6 +41,22 @@ def warn_unused_counts(
         else:
             continue
         warn(f"Column {column.name!r} {problem}", UnusedCountsWarning)
+
+
+def warn_survey_weights(totals: Floats, n_rows: float) -> None:
+    """Point out large whole weights on many rows, given their `totals` by cell.
+
+    A table of counts lists each cell once, and a survey each respondent.
+    """
+    many_rows = n_rows >= max(_SURVEY_ROWS, 2 * len(totals))
+    large = many_rows and totals.sum() >= _SURVEY_WEIGHT * n_rows
+    if large and not (totals % 1).any():
+        warn(
+            f"The weights count {n_rows:,.0f} rows as {totals.sum():,.0f} patients, "
+            "though many rows have the same profile and outcome. If they are survey "
+            "weights, every p-value will be far too small: pass them as survey_weight.",
+            WeightWarning,
+        )
 
 
 def _equals(column: Column, weights: Floats) -> bool:
