@@ -15,11 +15,13 @@ from sklearn_da._results import accuracy as _accuracy
 from sklearn_da._results import heterogeneity as _heterogeneity
 from sklearn_da._results import paired_tests as _paired
 from sklearn_da._results.study import study_of
+from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.typing import Columns
 
 __all__ = ["compare_tests", "heterogeneity", "likelihood_ratios"]
 
 
+@each_warning_once()
 def compare_tests(
     model: TableClassifier,
     a: Hashable,
@@ -132,6 +134,7 @@ def likelihood_ratios(
     return _accuracy.likelihood_ratios(study_of(model), test, by)
 
 
+@each_warning_once()
 def heterogeneity(
     model: TableClassifier,
     test: Hashable,

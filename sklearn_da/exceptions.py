@@ -4,6 +4,7 @@ __all__ = [
     "AliasedWarning",
     "CrowdedFigureWarning",
     "DistanceAssociationWarning",
+    "EmptyClusterWarning",
     "FewUnitsWarning",
     "LeftOutWarning",
     "ManyLevelsWarning",
@@ -67,3 +68,7 @@ class WeightWarning(DistanceAssociationWarning):
 
 class FewUnitsWarning(DistanceAssociationWarning):
     """A variance rests on too few groups or sampling units to be trusted."""
+
+
+class EmptyClusterWarning(DistanceAssociationWarning):
+    """Some latent clusters are the likeliest for no profile."""

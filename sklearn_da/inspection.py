@@ -15,10 +15,12 @@ from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._results import odds_ratios as _levels
 from sklearn_da._results import predictors as _predictors
 from sklearn_da._results.study import study_of
+from sklearn_da._utils.messages import each_warning_once
 
 __all__ = ["compare_predictors", "interaction_test", "odds_ratios"]
 
 
+@each_warning_once()
 def compare_predictors(
     model: TableClassifier,
     method: str = "auto",
@@ -122,6 +124,7 @@ def interaction_test(
     return _predictors.interactions(study_of(model), method, n_resamples)
 
 
+@each_warning_once()
 def odds_ratios(
     model: TableClassifier,
     reference: Mapping[Hashable, Any] | None = None,

@@ -22,8 +22,9 @@ from sklearn_da._summary import methods, titles
 from sklearn_da._summary.accuracy import accuracy_section
 from sklearn_da._summary.layout import Picture, Section
 from sklearn_da._summary.page import write_page
+from sklearn_da._summary.reports import falls_back_on_predictors, listed_strata
 from sklearn_da._summary.strata import shown_strata
-from sklearn_da._utils.messages import counted, shorten
+from sklearn_da._utils.messages import counted, each_warning_once, shorten
 from sklearn_da._utils.parameters import check_amount, make_rng
 from sklearn_da.plot import (
     AccuracyDisplay,
@@ -39,6 +40,7 @@ __all__ = ["write_report"]
 _Figure = tuple[str, str, Callable[[], Any]]
 
 
+@each_warning_once()
 def write_report(
     model: TableClassifier,
     path: str | os.PathLike[str],
@@ -98,7 +100,7 @@ def write_report(
     analyses, figures = _contents(model, study)
     if requests:
         sections[titles.ACCURACY] = accuracy_section(requests)
-        analyses.append(methods.ACCURACY)
+        analyses.append(methods.accuracy_methods(study))
         figures += _accuracy_figures(requests)
     for section, text, draw in figures:
         sections[section].append(_picture(draw, text))
@@ -126,7 +128,7 @@ def _page_study(study: Study, min_patients: int) -> Study:
     if not isinstance(seed, numbers.Integral):
         seed = int(make_rng(seed).random() * 2**32)
     min_shown = min_patients if min_patients > 1 else 0
-    return replace(study, min_shown=min_shown, random_state=seed)
+    return replace(study, min_shown=min_shown, random_state=seed, for_page=True)
 
 
 def _read_tests(study: Study, tests: Any) -> list[Accuracy]:
@@ -140,29 +142,34 @@ def _read_tests(study: Study, tests: Any) -> list[Accuracy]:
     ]
 
 
-def _contents(model: Any, study: Study) -> tuple[list[str], list[_Figure]]:
+def _contents(model: Any, study: Study) -> tuple[list[list[str]], list[_Figure]]:
     """Return the sentences on the methods, and the figures that suit the cohort."""
     if isinstance(model, RiskStrata):
-        return [methods.strata_methods(model._settings["alpha"])], _strata_figure(
-            study, model._strata()
-        )
+        strata = model._strata()
+        paragraphs = [methods.strata_methods(study, strata, True, True)]
+        if falls_back_on_predictors(study, strata):
+            paragraphs.append(methods.regression_methods(evidence_of(study)))
+        return paragraphs, _strata_figure(study, strata)
     if isinstance(model, LatentClassAssociation):
         text = "Map of the clusters in the table above, each near its typical outcomes."
         figure = titles.CLUSTERS, text, lambda: UnfoldingDisplay._of(model, study)
-        return [methods.CLUSTERS], [figure] if model.n_clusters_ > 1 else []
+        return [[methods.CLUSTERS]], [figure] if len(model._clusters().used) > 1 else []
 
     evidence = evidence_of(study)
     figures: list[_Figure] = []
+    mapped = None
     if (levels := evidence.levels) is not None:
         text = (
             "Forest plot of the adjusted odds ratios and intervals in the table above."
         )
-        display = OddsRatioDisplay._of(evidence.readable, levels, True, 30)
+        display = OddsRatioDisplay._of(evidence.readable, levels, True, len(levels))
         figures.append((titles.PREDICTORS, text, display.plot))
     if not evidence.has_few_profiles:
-        if evidence.strata is not None:
-            figures += _strata_figure(study, evidence.strata)
+        if (listed := listed_strata(evidence)) is not None:
+            figures += _strata_figure(evidence.focus, listed)
     elif len(study.largest(2)) > 1 and evidence.has_contrast:
+        n_axes = model.row_coords_.shape[1] if model.df_resid_ else None
+        mapped = methods.MapModel(model.shrinkage_, n_axes)
         text = "Map of the profiles in the table above, each near its typical outcomes."
         figures.append(
             (titles.PROFILES, text, lambda: UnfoldingDisplay._of(model, study))
@@ -170,7 +177,7 @@ def _contents(model: Any, study: Study) -> tuple[list[str], list[_Figure]]:
         if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
             text = "Matrix of the pairs of profiles. Stars mark those that differ."
             figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
-    return methods.distance_methods(evidence), figures
+    return methods.distance_methods(evidence, mapped), figures
 
 
 def _strata_figure(study: Study, strata: Strata) -> list[_Figure]:

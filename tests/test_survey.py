@@ -211,7 +211,7 @@ def test_frequencies_are_so_many_patients():
 
 def test_defaults_hold_their_level_in_twelve_hospitals():
     rng, hospital, found = np.random.default_rng(0), np.arange(12).repeat(40), []
-    for _ in range(120):
+    for _ in range(300):
         X = np.c_[hospital % 2, rng.integers(2, size=480)]
         y = rng.logistic(size=480) < rng.normal(size=12)[hospital]
         models = [DistanceAssociation().fit(X, y, groups=g) for g in (hospital, None)]

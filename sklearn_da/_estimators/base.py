@@ -19,7 +19,7 @@ from sklearn_da._models.geometry import Map
 from sklearn_da._results.sampling import Sampling
 from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section
-from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.requests import auto_columns, given_cuts
 from sklearn_da._table.column import Column
 from sklearn_da._table.counting import count
@@ -71,9 +71,9 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     def _sections(self, study: Study) -> dict[str, Section]:
         """Return what the default summary says, with the settings of a study."""
 
-    def _auto_bins(self) -> int:
-        """Return the number of bins that "auto" stands for."""
-        return READABLE_BINS
+    def _auto_bins(self) -> AutoBins:
+        """Return what "auto" stands for."""
+        return READABLE
 
     def fit(
         self,
@@ -307,7 +307,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
 
     def _study_settings(self) -> dict[str, Any]:
         settings = {n: getattr(self, n) for n in _STUDY_SETTINGS if hasattr(self, n)}
-        if self._auto_bins() > READABLE_BINS:
+        if self._auto_bins() != READABLE:
             fine = auto_columns(self.bins, self.table_._tally.names)
             settings["fine_for_prediction"] = tuple(fine)
         return settings

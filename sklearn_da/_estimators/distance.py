@@ -26,10 +26,15 @@ from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.notes import describe_model
 from sklearn_da._summary.reports import distance_report
-from sklearn_da._table.bins.cut_points import FINE_BINS, READABLE_BINS
+from sklearn_da._table.bins.cut_points import (
+    FINE_BINS,
+    READABLE,
+    AutoBins,
+)
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_optional_whole
 from sklearn_da._utils.typing import BinsRequest, Columns, Floats, Seed
 
@@ -155,8 +160,8 @@ class DistanceAssociation(
         self.p_adjust = p_adjust
         self.random_state = random_state
 
-    def _auto_bins(self) -> int:
-        return FINE_BINS if self.shrinkage else READABLE_BINS
+    def _auto_bins(self) -> AutoBins:
+        return AutoBins(FINE_BINS) if self.shrinkage else READABLE
 
     def _fit_model(self, tally: Tally) -> dict[str, Any]:
         fit = fit_map(tally, self.n_components, self.shrinkage, self.zero_correction)
@@ -207,6 +212,7 @@ class DistanceAssociation(
         return default_test(study).pvalue
 
     @property
+    @each_warning_once()
     def pairwise_(self) -> pd.DataFrame:
         """The result of :meth:`compare_profiles`, whose tests are run on first use."""
         return pairs.compare(self._study())
@@ -267,6 +273,7 @@ class DistanceAssociation(
         """
         return pairs.log_odds_ratios(self._study(), baseline)
 
+    @each_warning_once()
     def compare_profiles(
         self, baseline: int | str | None = None, method: str = "auto"
     ) -> pd.DataFrame:
@@ -310,6 +317,7 @@ class DistanceAssociation(
         """
         return pairs.compare(self._study(), baseline, method)
 
+    @each_warning_once()
     def risk_groups(self, method: str = "auto") -> pd.Series:
         """Give letters that profiles share exactly when their test does not reject.
 
@@ -328,6 +336,7 @@ class DistanceAssociation(
         found = letters(study, np.arange(len(study.tally.counts)), method)
         return pd.Series(found, name="group").rename_axis("profile")
 
+    @each_warning_once()
     def diagnostic_accuracy(
         self,
         test: Hashable,
@@ -421,6 +430,7 @@ class DistanceAssociation(
         """
         return dimensions(self._study())
 
+    @each_warning_once()
     def summary(
         self, max_profiles: int | None = None, max_pairs: int | None = None
     ) -> Summary:

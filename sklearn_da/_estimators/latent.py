@@ -19,10 +19,11 @@ from sklearn_da._summary.reports import clusters_report
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import warn
+from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import BinsRequest, Floats, Seed
+from sklearn_da.exceptions import EmptyClusterWarning
 
 
 class LatentClassAssociation(
@@ -152,6 +153,13 @@ class LatentClassAssociation(
             )
         (weights,), (proba,), (outcome_labels,) = fit.mixture
         membership = search.membership(fit.mixture)
+        if (n_used := len(set(membership.argmax(axis=1)))) < len(weights):
+            warn(
+                f"Only {n_used} of the {len(weights)} clusters are the likeliest for "
+                "some profile, and reports show only those. Ask for fewer, or set "
+                "n_clusters='bic'.",
+                EmptyClusterWarning,
+            )
         expected = proba * np.maximum(counts.sum(axis=1) @ membership, 1e-12)[:, None]
         return {
             **map_attributes(unfold(np.log(expected), fit.n_axes)),
@@ -205,6 +213,7 @@ class LatentClassAssociation(
         found = self._match(X)
         return spread(self._membership(found) @ self.row_coords_, found.groups)
 
+    @each_warning_once()
     def summary(self) -> Summary:
         """Report the clusters in plain words.
 

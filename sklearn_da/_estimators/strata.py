@@ -9,10 +9,11 @@ from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._inference.statistics import g_statistic
 from sklearn_da._inference.strata import StrataSettings
-from sklearn_da._models.tree import Tree, stratum_proba
+from sklearn_da._models.tree import Tree
 from sklearn_da._results.strata import (
     Strata,
     fit_strata,
+    modelled_shares,
     rules_table,
     splits_table,
     strata_table,
@@ -20,12 +21,12 @@ from sklearn_da._results.strata import (
 from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.reports import strata_report
-from sklearn_da._table.bins.cut_points import FINE_BINS
+from sklearn_da._table.bins.cut_points import FINE_BINS, AutoBins
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.inputs.sampling_design import DesignArguments
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import warn
+from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array, BinsRequest, Floats, Seed
 from sklearn_da.exceptions import WeightWarning
@@ -38,8 +39,9 @@ class RiskStrata(TableClassifier):
     significant. Leaves that do not differ are then merged into strata.
 
     The same patients choose the strata and give their risks, which are therefore too
-    extreme. :meth:`summary` cross-validates the whole search, and :meth:`validate`
-    tests the strata on new patients.
+    extreme. So predictions are moved toward a smooth model. :meth:`summary`
+    cross-validates the whole search, and :meth:`validate` tests the strata on new
+    patients.
 
     Parameters
     ----------
@@ -50,8 +52,8 @@ class RiskStrata(TableClassifier):
     min_patients : int, default=5
         The fewest patients that a rule may cover.
     bins : "auto", int, dict or None, default="auto"
-        As in :class:`DistanceAssociation`; ``"auto"`` is 16. Bins, numbers and ordered
-        categoricals are split only between neighbours.
+        As in :class:`DistanceAssociation`; ``"auto"`` is 16, and more in the tails.
+        Bins, numbers and ordered categoricals are split only between neighbours.
     handle_missing : {"category", "drop", "error"}, default="category"
         Whether a missing predictor is a level of its own, leaves the row out of the
         fit (it then follows the larger branch), or is refused.
@@ -73,7 +75,7 @@ class RiskStrata(TableClassifier):
     counts_ : ndarray of shape (n_strata, n_classes)
         The patients. Strata rise in the share of the last class, or in mean stage.
     expected_ : ndarray of shape (n_strata, n_classes)
-        `counts_` smoothed by two patients at the overall shares, as predictions are.
+        `counts_` at the shares to expect in new patients, which are the predictions.
     deviance_ : float
         The G² that is left among the profiles within strata.
     row_coords_, col_coords_, row_effects_, col_effects_, intercept_, singular_values_
@@ -126,8 +128,8 @@ class RiskStrata(TableClassifier):
         self.alpha = alpha
         self.random_state = random_state
 
-    def _auto_bins(self) -> int:
-        return FINE_BINS
+    def _auto_bins(self) -> AutoBins:
+        return AutoBins(FINE_BINS, tails=True)
 
     def _fit_model(self, tally: Tally) -> dict[str, Any]:
         settings = StrataSettings(
@@ -140,12 +142,14 @@ class RiskStrata(TableClassifier):
             "counts_": counts,
             "expected_": expected,
             "deviance_": max(float(g_statistic(tally.counts) - g_statistic(counts)), 0),
+            "_modelled": strata.modelled,
             "_nodes": tree.state(),
             "_settings": vars(settings).copy(),
         }
 
     def _proba(self, found: Match) -> Floats:
-        return stratum_proba(self.counts_)[self._tree().apply(found.codes)]
+        shares = self.expected_ / self.expected_.sum(axis=1, keepdims=True)
+        return shares[self._tree().apply(found.codes)]
 
     def _tree(self) -> Tree:
         check_is_fitted(self)
@@ -153,8 +157,14 @@ class RiskStrata(TableClassifier):
 
     @property
     def strata_(self) -> pd.DataFrame:
-        """A row a stratum: ``patients``, and their ``risk`` if the disease is known."""
-        return strata_table(self._study(), self._strata())
+        """A row a stratum: its ``patients``, and their risk if the disease is known.
+
+        ``risk`` is the observed share, which is too extreme. ``expected_risk``, with
+        ``ci_low`` and ``ci_high``, is what to expect in new patients.
+        """
+        study = self._study()
+        study.sampling.warn()
+        return strata_table(study, self._strata())
 
     @property
     def rules_(self) -> pd.DataFrame:
@@ -232,6 +242,7 @@ class RiskStrata(TableClassifier):
             )
         return model.fit(pd.DataFrame({"stratum": strata}), y, sample_weight, **design)
 
+    @each_warning_once()
     def summary(self) -> Summary:
         """Report the strata in plain words, with their cross-validated worth.
 
@@ -246,4 +257,8 @@ class RiskStrata(TableClassifier):
         return strata_report(study, self._strata())
 
     def _strata(self) -> Strata:
-        return Strata(self._tree(), self.expected_, StrataSettings(**self._settings))
+        tree, tally = self._tree(), self.table_._tally
+        modelled = getattr(self, "_modelled", None)
+        if modelled is None:  # A pickle of format 2 lacks it.
+            modelled = modelled_shares(tally, tree, tally.codes, tally.counts)
+        return Strata(tree, modelled, StrataSettings(**self._settings))

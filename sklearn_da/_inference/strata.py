@@ -98,6 +98,7 @@ def _grow(
         j, members, statistic = search.best()
         share = totals.sum() / n_patients
         pvalue = search.pvalue(settings.alpha * share, share)
+        nodes[-1].pvalue = pvalue
         if pvalue <= settings.alpha * share:
             column = search.columns[j]
             goes_left = np.isin(codes[rows, j], column.levels[members])

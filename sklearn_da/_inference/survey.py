@@ -85,6 +85,21 @@ class SurveyDesign:
         """Return the degrees of freedom of estimates that rest on so many units."""
         return np.clip(n_units - 1, 1, self.df)
 
+    def inflation_for_fit(self, X: Floats) -> float:
+        """Return by how much a regression on X has shrunk the units' variance.
+
+        Each of its dimensions that lies between the units takes a degree of freedom.
+        """
+        if X.shape[1] == 1:
+            return 1.0
+        by_row = self.scores(np.ones(self.counts.shape))
+        sizes, sums = by_row.sum(axis=1), by_row @ X
+        inverse = np.linalg.pinv(X.T * self.counts.sum(axis=1) @ X, hermitian=True)
+        filled = sizes > 0
+        between = (sums @ inverse * sums).sum(axis=1)[filled] / sizes[filled]
+        n_units = self.repeats[filled].sum()
+        return max((n_units - 1) / max(n_units - self.repeats[filled] @ between, 1), 1)
+
     def regrouped(self, sums: Any, n_classes: int) -> Self:
         """Return the design of another table: these cells times a matrix of sums."""
         totals = self.totals @ sums

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
+from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._inference.predictors import MainEffects
 from sklearn_da._inference.rao_scott import SKEWED_COUNT, f_test
 from sklearn_da._inference.survey import SurveyDesign
@@ -24,6 +26,49 @@ def _unit_scores(model: Regression, coef: Floats, design: SurveyDesign) -> Float
     slopes = np.moveaxis(model.cell_gradients(coef), -1, 0)
     X = model.design.dense()
     return model.collect([design.scores(slope) @ X for slope in slopes])
+
+
+def score_test(
+    larger: Regression,
+    owner: int,
+    null_coef: Floats,
+    counts: Floats,
+    design: SurveyDesign | None,
+    skewed: bool,
+) -> IndependenceResult:
+    """Test the coefficients of one `owner`, at the fit of the model without them.
+
+    If the scores are `skewed`, their variance is at least that of independent patients.
+    """
+    own = larger.owners == owner
+    coef = np.zeros((len(own), 1))
+    coef[~own] = null_coef
+    proba = np.exp(larger.log_proba(coef))
+    gradient, (information,) = larger.derivatives(coef, proba, counts[..., None])
+
+    # Their scores, less what those of the others explain, and scaled so that
+    # independent patients would make them standard normal.
+    efficient = np.eye(len(own))[:, own]
+    nuisance = np.linalg.pinv(information[np.ix_(~own, ~own)], 1e-10, hermitian=True)
+    efficient[~own] = -nuisance @ information[np.ix_(~own, own)]
+    values, vectors = np.linalg.eigh(efficient.T @ information @ efficient)
+    known = values > 1e-9 * np.abs(information).max()
+    efficient = efficient @ vectors[:, known] / np.sqrt(values[known])
+    statistic, df = float(np.sum((gradient.T @ efficient) ** 2)), int(known.sum())
+    if design is None:
+        pvalue = float(stats.chi2.sf(statistic, df)) if df else 1.0
+        return IndependenceResult(statistic, df, pvalue, "asymptotic")
+
+    covariance = design.covariance(_unit_scores(larger, coef, design) @ efficient)
+    others = larger.design.take(larger.design.owners != owner)
+    covariance *= design.inflation_for_fit(others.dense())
+    floor = 0.0
+    if skewed:
+        independent = _information(larger, coef, counts * design.mean_weights[:, None])
+        floor = np.trace(efficient.T @ independent @ efficient)
+    return f_test(
+        statistic, np.trace(covariance), np.sum(covariance**2), design.df, floor
+    )
 
 
 class ScoreTest:
@@ -49,34 +94,9 @@ class ScoreTest:
         )
         if self.df == 0:
             return
-        own = larger.owners == column
-        coef = np.zeros((len(own), 1))
-        coef[~own] = without.coef
-        information = _information(larger, coef, design.counts)
-
-        # The scores of the predictor, less what those of the others explain, scaled
-        # so that independent patients would make them standard normal.
-        efficient = np.eye(len(own))[:, own]
-        nuisance = np.linalg.pinv(
-            information[np.ix_(~own, ~own)], 1e-10, hermitian=True
-        )
-        efficient[~own] = -nuisance @ information[np.ix_(~own, own)]
-        values, vectors = np.linalg.eigh(efficient.T @ information @ efficient)
-        known = values > 1e-9 * np.abs(information).max()
-        efficient = efficient @ vectors[:, known] / np.sqrt(values[known])
-        scores = _unit_scores(larger, coef, design) @ efficient
-        total, covariance = design.repeats @ scores, design.covariance(scores)
-
-        floor = 0.0
         margin = design.merged(effects.predictors[column].codes)
-        if margin.unweighted.min() < SKEWED_COUNT * design.copies:
-            independent = _information(
-                larger, coef, design.counts * design.mean_weights[:, None]
-            )
-            floor = np.trace(efficient.T @ independent @ efficient)
-        test = f_test(
-            total @ total, np.trace(covariance), np.sum(covariance**2), design.df, floor
-        )
+        skewed = margin.unweighted.min() < SKEWED_COUNT * design.copies
+        test = score_test(larger, column, without.coef, design.counts, design, skewed)
         self.statistic, self._pvalue = test.statistic, test.pvalue
 
     def pvalue(self, errors: float = 0) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
+from sklearn_da._models.ridge_logistic import fit_prior
 from sklearn_da._utils.typing import Array, Floats
 
 _LOG_WEIGHTS = np.log(np.geomspace(0.1, 10_000, 11))
@@ -19,6 +20,15 @@ def shrink(counts: Array, log_prior: Floats, weight: float) -> Floats:
     with np.errstate(divide="ignore"):
         blend = np.logaddexp(np.log(counts), np.log(weight) + log_prior)
     return blend + np.log(totals) - np.log(totals + weight)
+
+
+def shrunk_proba(
+    codes: Array, sizes: list[int], counts: Array, ranked: list[int]
+) -> Floats:
+    """Return what `shrinkage="auto"` predicts for each profile."""
+    log_prior = fit_prior(codes, sizes, counts, ranked).log_proba(codes)
+    expected = np.exp(shrink(counts, log_prior, best_weight(counts, log_prior)))
+    return expected / counts.sum(axis=1, keepdims=True)
 
 
 def best_weight(counts: Array, log_prior: Floats) -> float:

@@ -20,7 +20,8 @@ class Node:
     """Some patients: a leaf in a `stratum`, or a split of a `column`.
 
     `left` marks the levels that go to the first of the two `children`, which are
-    positions in the tree. Its extra last entry, at code -1, is for unseen levels.
+    positions in the tree. Its extra last entry, at code -1, is for unseen levels. The
+    `pvalue` is that of the search for a split, also in a leaf.
     """
 
     counts: Array
@@ -90,6 +91,19 @@ def stratum_proba(counts: Array) -> Floats:
     return smoothed / smoothed.sum(axis=1, keepdims=True)
 
 
+def expected_shares(counts: Array, modelled: Floats) -> Floats:
+    """Move each stratum's shares toward a model's, by one standard error at most.
+
+    The patients who chose a stratum make it too extreme, but the model alone would
+    flatten a true subgroup.
+    """
+    patients = counts.sum(axis=1, keepdims=True)
+    observed = counts / patients
+    error = np.sqrt(np.maximum(modelled * (1 - modelled), 0) / patients)
+    shares = np.maximum(observed + np.clip(modelled - observed, -error, error), 1e-300)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
 def collapse(
     tree: Tree,
     stages: Array,
@@ -113,7 +127,7 @@ def collapse(
     for place, node in reversed(list(enumerate(nodes))):
         below = {nodes[child].stratum for child in node.children}
         if len(below) == 1 and below != {-1}:
-            nodes[place] = Node(node.counts, below.pop())
+            nodes[place] = Node(node.counts, below.pop(), pvalue=node.pvalue)
     return Tree(nodes)
 
 

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,7 @@ from sklearn_da._inference.strata import StrataSettings
 from sklearn_da._results.independence import default_test
 from sklearn_da._results.missingness import telling_gaps
 from sklearn_da._results.odds_ratios import choose_references, level_table
-from sklearn_da._results.predictors import (
-    interactions,
-    predictor_tests,
-)
+from sklearn_da._results.predictors import interactions, predictor_tests
 from sklearn_da._results.regression import joined, main_effects, n_parameters, tested
 from sklearn_da._results.strata import Strata, fit_strata
 from sklearn_da._results.study import Study, remembered
@@ -29,6 +27,28 @@ _MAX_SUMMARISED_PARAMETERS = 100
 _MAX_DESIGN = 1_000_000  # Parameters times profiles.
 _MAX_SPLIT_LEVELS = 2_000
 
+_FEW_PROFILES = 12  # A reader takes in this many, whatever their size.
+_LISTED_PROFILES, _FULL_PROFILE = (
+    30,
+    20,
+)  # Or that many, with a median of such patients.
+_FRAGMENTED = 0.7  # The share of patients who are alone in their profile.
+# A claim about the mix of outcomes comes on top of that about risk. At this share of
+# the level, the two together hardly exceed it.
+_MIX_SHARE = 0.2
+
+
+class Opening(NamedTuple):
+    """The p-values of the tests that could show an association, by their subject."""
+
+    pvalues: dict[str, float]
+
+    @property
+    def pvalue(self) -> float:
+        """The smallest, times their number."""
+        pvalues = list(self.pvalues.values()) or [1.0]
+        return min(len(pvalues) * min(pvalues), 1)
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -36,22 +56,42 @@ class Evidence:
 
     study: Study
 
+    @cached_property
+    def focus(self) -> Study:
+        """The study of risk: any diseased classes against the rest."""
+        study = self.study
+        diseased = None if study.binary else study.disease_if_stated()
+        if diseased is None or len(set(diseased[study.tally.counts.any(axis=0)])) < 2:
+            return study
+        return replace(
+            study,
+            tally=study.tally.against_rest(diseased),
+            pos_label=None,
+            parent=study,
+        )
+
     @property
     def patients(self) -> Array:
         """The patients of each profile."""
         return self.study.tally.patients.sum(axis=1)
 
-    @property
+    @cached_property
     def has_few_profiles(self) -> bool:
         """Whether a reader can take in the profiles themselves."""
         size = len(self.patients)
-        return size <= 12 or (size <= 30 and bool(np.median(self.patients) >= 20))
+        if size <= _FEW_PROFILES:
+            return True
+        return size <= _LISTED_PROFILES and bool(
+            np.median(self.patients) >= _FULL_PROFILE
+        )
 
-    @property
+    @cached_property
     def is_fragmented(self) -> bool:
         """Whether nearly every patient is a profile of their own."""
         alone = np.count_nonzero(self.patients == 1)
-        return len(self.patients) > 12 and bool(alone >= 0.7 * self.patients.sum())
+        return not self.has_few_profiles and bool(
+            alone >= _FRAGMENTED * self.patients.sum()
+        )
 
     @property
     def has_contrast(self) -> bool:
@@ -59,16 +99,30 @@ class Evidence:
         counts = self.study.tally.counts
         return len(counts) > 1 and bool(counts.any(axis=0).sum() > 1)
 
-    @cached_property
+    def _independence(self, study: Study) -> IndependenceResult | None:
+        small = study.tally.counts.size <= _MAX_TESTED_CELLS
+        return default_test(study) if small and self.has_contrast else None
+
+    @property
     def test(self) -> IndependenceResult | None:
-        """The test of independence."""
-        small = self.study.tally.counts.size <= _MAX_TESTED_CELLS
-        return default_test(self.study) if small and self.has_contrast else None
+        """The test of independence, of risk if there is any."""
+        return self._independence(self.focus)
+
+    @property
+    def mix_test(self) -> IndependenceResult | None:
+        """The test of independence of all classes, if they are more than the focus."""
+        return None if self.focus is self.study else self._independence(self.study)
+
+    @property
+    def mix_differs(self) -> bool:
+        """Whether the mix of all classes is clearly shown to differ."""
+        test = self.mix_test
+        return test is not None and test.pvalue <= _MIX_SHARE * self.study.alpha
 
     @property
     def tested(self) -> Study:
         """The study whose predictors are tested."""
-        return tested(self.study)
+        return tested(self.focus)
 
     @property
     def readable(self) -> Study:
@@ -82,6 +136,26 @@ class Evidence:
             return None
         return predictor_tests(self.tested, "auto", None, "either")
 
+    @cached_property
+    def opening(self) -> Opening:
+        """The one test of whether anything depends on the predictors."""
+        pvalues, tests = {}, self.predictors
+        if self.test is not None:
+            pvalues["profiles"] = self.test.pvalue
+        if tests is not None and len(found := tests["p_value"].dropna()):
+            # One column without order has no test that the profiles lack.
+            n_ranks, *others = self.tested.tally.ranked_or_numeric
+            if others or n_ranks > 2 or not self.has_few_profiles:
+                pvalues["predictors"] = min(len(found) * found.min(), 1)
+        if not self.has_few_profiles and self.strata is not None:
+            pvalues["strata"] = self.strata.tree.nodes[0].pvalue
+        return Opening(pvalues)
+
+    @property
+    def has_association(self) -> bool:
+        """Whether the opening test rejects. If not, a report claims nothing."""
+        return self.opening.pvalue <= self.study.alpha
+
     @property
     def is_overfitted(self) -> bool:
         """Whether the predictors separate the classes so amply that none is needed."""
@@ -92,65 +166,49 @@ class Evidence:
 
     @cached_property
     def interactions(self) -> IndependenceResult | None:
-        """The test of interactions, if the profiles are large enough to show any."""
+        """The test of interactions, if there are effects and profiles to show any."""
         if self.predictors is None or self.is_fragmented or self.is_overfitted:
             return None
-        test = interactions(self.study)
-        return test if test.df else None
+        test = interactions(self.focus) if self.has_association else None
+        return test if test is not None and test.df else None
+
+    @property
+    def has_interactions(self) -> bool:
+        """Whether some effects are shown to depend on other predictors."""
+        test = self.interactions
+        return test is not None and test.pvalue <= self.study.alpha
 
     @cached_property
     def levels(self) -> pd.DataFrame | None:
         """The adjusted odds ratios of the levels that may be shown."""
         study = self.readable
-        diseased, filled = study.disease_or_guess(), study.tally.counts.any(axis=0)
-        known = (
-            self.has_contrast
-            and diseased is not None
-            and len(set(diseased[filled])) > 1
-        )
-        if self.is_overfitted or not (known and _can_regress(study, n_logits=1)):
+        if not (self.has_contrast and study.binary and _can_regress(study)):
+            return None
+        if self.is_overfitted:
             return None
         table = level_table(study, choose_references(study, spare_rare=True), True)
         table = table[table["patients"] >= study.min_shown]
         return table if len(table) else None
 
-    @property
-    def strata_settings(self) -> StrataSettings:
-        """The defaults of `RiskStrata`, at the study's level."""
-        least = max(StrataSettings.min_patients, math.ceil(self.study.min_shown))
-        return StrataSettings(min_patients=least, alpha=self.study.alpha)
-
     @cached_property
     def strata(self) -> Strata | None:
-        """The risk strata."""
-        tally = self.study.tally
-        if self.test is None:
-            return None
+        """The strata of the focus, by the defaults of `RiskStrata`."""
+        study, tally = self.focus, self.focus.tally
         unranked = np.subtract(tally.sizes, tally.ranked_or_numeric)
-        if unranked.max() > _MAX_SPLIT_LEVELS:
+        if self.test is None or unranked.max() > _MAX_SPLIT_LEVELS:
             return None
-        return fit_strata(
-            tally, self.strata_settings, make_rng(self.study.random_state)
-        )
-
-    @property
-    def has_association(self) -> bool:
-        """Whether any of the tests in the report finds one."""
-        if self.test is not None and self.test.pvalue <= self.study.alpha:
-            return True
-        if self.predictors is not None and self.predictors["reject"].any():
-            return True
-        strata = None if self.has_few_profiles else self.strata
-        return strata is not None and len(strata.counts) > 1
+        least = max(StrataSettings.min_patients, math.ceil(study.min_shown))
+        settings = StrataSettings(min_patients=least, alpha=study.alpha)
+        return fit_strata(tally, settings, make_rng(study.random_state))
 
     @cached_property
     def telling_gaps(self) -> list[Hashable]:
         """The columns whose gaps alone account for the association."""
-        return telling_gaps(self.study) if self.has_association else []
+        return telling_gaps(self.focus) if self.has_association else []
 
 
-def _can_regress(study: Study, n_logits: int | None = None) -> bool:
-    size, n_profiles = n_parameters(study, n_logits), len(study.tally.counts)
+def _can_regress(study: Study) -> bool:
+    size, n_profiles = n_parameters(study), len(study.tally.counts)
     return size <= _MAX_SUMMARISED_PARAMETERS and size * n_profiles <= _MAX_DESIGN
 
 

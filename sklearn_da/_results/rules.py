@@ -23,13 +23,20 @@ _RESERVED = re.compile(r'(^|\s)(and|or|is)(\s|$)|^(not )?missing$|^"')
 def write_rule(study: Study, allowed: dict[int, Array], brief: bool = False) -> str:
     """Write a rule from the levels that it allows, by column.
 
-    A `brief` rule counts the end of a long list of levels instead of naming it.
+    A `brief` rule counts the end of a long list of levels instead of naming it, and
+    puts brackets around a condition that has an "or".
     """
-    conditions = (_condition(study, j, levels, brief) for j, levels in allowed.items())
+    conditions = []
+    for j, levels in allowed.items():
+        options = _options(study, j, levels, brief)
+        text = " or ".join(options)
+        bracketed = brief and len(options) > 1 and len(allowed) > 1
+        conditions.append(f"({text})" if bracketed else text)
     return " and ".join(conditions) or "all patients"
 
 
-def _condition(study: Study, j: int, allowed: Array, brief: bool) -> str:
+def _options(study: Study, j: int, allowed: Array, brief: bool) -> list[str]:
+    """Return the parts of one condition, of which the first names the column."""
     tally, column = study.tally, study.tally.columns[j]
     name = _quoted(column.name)
     present = column.present
@@ -37,19 +44,20 @@ def _condition(study: Study, j: int, allowed: Array, brief: bool) -> str:
     gap = ["missing"] if allowed[len(present) :].any() else []
     too_many_to_name = len(present) > 2 or column.name in tally.bins
     if len(places) == len(present) and too_many_to_name:
-        return f"{name} is not missing"
+        return [f"{name} is not missing"]
     starts = _starts(tally, column, present)
     if starts and len(places):
         low = starts[places[0]] if places[0] else None
         high = starts[places[-1] + 1] if places[-1] + 1 < len(present) else None
-        return " or ".join([f"{name} {span_name(low, high)}", *gap])
+        return [f"{name} {span_name(low, high)}", *gap]
     rare = tally.level_patients(j)[places] < study.min_shown
     kept = replace(column, values=[present[place] for place in places[~rare]])
     levels = [_quoted(kept.values[place]) for place in natural_order(kept, False)]
     if brief and len(levels) > _MAX_NAMED + 1:
         levels[_MAX_NAMED:] = [f"one of {len(levels) - _MAX_NAMED:,} other levels"]
     hidden = ["a rare level"] if rare.any() else []
-    return f"{name} is " + " or ".join([*levels, *hidden, *gap])
+    first, *rest = [*levels, *hidden, *gap]
+    return [f"{name} is {first}", *rest]
 
 
 def _starts(tally: Tally, column: Column, present: list[Any]) -> list[Any]:

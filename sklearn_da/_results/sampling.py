@@ -208,6 +208,12 @@ class Sampling:
             "fewer columns."
         ]
 
+    @property
+    def noun(self) -> str:
+        """What the table counts: with groups, a patient can have several rows."""
+        units = self.tally.units
+        return "row" if units is not None and units.grouped else "patient"
+
     def describe_units(self) -> str:
         """Write "444 rows from 111 groups", or the like for a survey."""
         units, design = self.tally.units, self.design

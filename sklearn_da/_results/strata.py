@@ -1,17 +1,20 @@
 """Which few kinds of patient differ in risk, and how well do they predict?"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from sklearn_da._inference.counts import SurveyCounts, proportion
 from sklearn_da._inference.cross_validation import cross_validate
 from sklearn_da._inference.strata import StrataSettings, find_strata
 from sklearn_da._inference.survey import SurveyDesign
 from sklearn_da._models.canonical_order import canonical_order
 from sklearn_da._models.geometry import Map, unfold
 from sklearn_da._models.ridge_logistic import fit_ridge_logistic
-from sklearn_da._models.tree import Node, Tree, stratum_proba
+from sklearn_da._models.shrinkage import shrunk_proba
+from sklearn_da._models.tree import Node, Tree, expected_shares, stratum_proba
 from sklearn_da._results.rules import write_rule
 from sklearn_da._results.sampling import Sampling
 from sklearn_da._results.study import Study, remembered
@@ -24,16 +27,29 @@ from sklearn_da._utils.typing import Array, Floats, Random
 
 @dataclass(frozen=True)
 class Strata:
-    """A tree, the counts that it expects by stratum and class, and how it was found."""
+    """A tree, and how it was found.
+
+    `modelled` has the mean prediction of `shrinkage="auto"` in each stratum.
+    """
 
     tree: Tree
-    expected: Floats
+    modelled: Floats
     settings: StrataSettings
 
-    @property
+    @cached_property
     def counts(self) -> Array:
         """The observed counts by stratum and class."""
         return self.tree.counts()
+
+    @property
+    def shares(self) -> Floats:
+        """The shares of the classes to expect among new patients of each stratum."""
+        return expected_shares(self.counts, self.modelled)
+
+    @property
+    def expected(self) -> Floats:
+        """The counts that those shares give."""
+        return self.shares * self.counts.sum(axis=1, keepdims=True)
 
     @property
     def map(self) -> Map:
@@ -44,9 +60,40 @@ class Strata:
 def fit_strata(tally: Tally, settings: StrataSettings, rng: Random) -> Strata:
     """Find the strata of a table, and what to expect of each."""
     tree = grow_strata(tally, settings, rng, Sampling(tally).design)
-    counts = tree.counts()
-    expected = stratum_proba(counts) * counts.sum(axis=1, keepdims=True)
-    return Strata(tree, expected, settings)
+    return Strata(
+        tree, modelled_shares(tally, tree, tally.codes, tally.counts), settings
+    )
+
+
+def modelled_shares(tally: Tally, tree: Tree, codes: Array, counts: Array) -> Floats:
+    """Average by stratum the shrunk model of a table, or of a part of it."""
+    observed = tree.counts()
+    if len(observed) == 1:
+        return stratum_proba(observed)
+    proba = shrunk_proba(codes, tally.sizes, counts, tally.ranked)
+    sums = sum_by(
+        tree.apply(codes), proba * counts.sum(axis=1, keepdims=True), len(observed)
+    )
+    return sums / sums.sum(axis=1, keepdims=True)
+
+
+def expected_risks(study: Study, strata: Strata, diseased: Array) -> Floats:
+    """Return the risk to expect in each stratum and its limits, as three rows.
+
+    The limits span those of the observed share and of the modelled one.
+    """
+    outcomes = study.sampling.outcomes(strata.tree.apply(study.tally.codes), diseased)
+    sizes, method = outcomes.values.sum(axis=0), "wilson"
+    observed = outcomes.values[0] / sizes
+    if isinstance(outcomes, SurveyCounts):
+        sizes, method = outcomes.effective_patients(study.alpha), "exact"
+    limits = [
+        proportion(share * sizes, (1 - share) * sizes, study.alpha, method)
+        for share in (observed, np.minimum(strata.modelled @ diseased, 1))
+    ]
+    risks = strata.shares @ diseased
+    low, high = np.minimum(*limits)[1], np.maximum(*limits)[2]
+    return np.array([risks, np.minimum(low, risks), np.maximum(high, risks)])
 
 
 def grow_strata(
@@ -95,6 +142,9 @@ def strata_table(study: Study, strata: Strata) -> pd.DataFrame:
     table = pd.DataFrame({"patients": stratum_patients(study, strata)})
     if (diseased := study.disease_if_stated()) is not None:
         table["risk"] = strata.counts @ diseased / strata.counts.sum(axis=1)
+        table[["expected_risk", "ci_low", "ci_high"]] = expected_risks(
+            study, strata, diseased
+        ).T
     return table.rename_axis("stratum")
 
 
@@ -149,7 +199,8 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
 
     def strata(rows: Array, counts: Array, units: SurveyDesign | None) -> Floats:
         tree = grow_strata(tally, settings, rng, units, (order[rows], counts))
-        return stratum_proba(tree.counts())[tree.apply(codes)]
+        modelled = modelled_shares(tally, tree, codes[rows], counts)
+        return expected_shares(tree.counts(), modelled)[tree.apply(codes)]
 
     def prevalence(rows: Array, counts: Array, _: object) -> Floats:
         return stratum_proba(counts.sum(axis=0)[None]).repeat(len(codes), axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
 from sklearn_da._results.sampling import Sampling
 from sklearn_da._table.rules.positive_labels import (
+    are_cases_and_controls,
     means_unknown,
     positive_by_meaning,
     select,
@@ -36,7 +37,9 @@ class Study:
     """An observed table with an estimator's settings, or the defaults it lacks.
 
     Reports show no group of fewer than `min_shown` patients. `fine_for_prediction`
-    names the columns for which "auto" stood for many bins.
+    names the columns for which "auto" stood for many bins. A report `for_page` is read
+    by a colleague, and not by the user. A study of some classes against the rest has
+    as `parent` the one with their names.
     """
 
     tally: Tally
@@ -48,6 +51,8 @@ class Study:
     random_state: Any = 0
     min_shown: float = 0
     fine_for_prediction: tuple[Hashable, ...] = ()
+    for_page: bool = False
+    parent: "Study | None" = None
     answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -69,6 +74,11 @@ class Study:
     def has_log_odds(self) -> bool:
         """Whether every profile has finite log odds, as Wald's tests need."""
         return bool(self.correction > 0 or self.tally.counts.all())
+
+    @property
+    def is_case_control(self) -> bool:
+        """Whether the labels say that the investigator chose the share of disease."""
+        return are_cases_and_controls((self.parent or self).tally.classes.tolist())
 
     def require_log_odds(self, what: str) -> Floats:
         """Return `counts`, or raise if they hold a zero."""

@@ -30,11 +30,22 @@ class Clusters:
     expected: Floats
     outcome_labels: Array
 
+    @property
+    def used(self) -> Array:
+        """The clusters that are the likeliest for some profile."""
+        return np.unique(self.membership.argmax(axis=1))
+
+    def by_risk(self, study: Study) -> Array:
+        """Return the clusters in use, from the highest risk down."""
+        return self.used[study.by_risk(self.expected[self.used])]
+
     def columns(self, study: Study, order: Array) -> tuple[Table, list[str]]:
         """Return columns of text for some clusters, and notes on them."""
         expected = self.expected[order]
         (_, *shares), notes = outcome_columns(study, expected, expected.sum(axis=1))
-        sizes = np.bincount(self.membership.argmax(axis=1), minlength=len(order))
+        sizes = np.bincount(
+            self.membership.argmax(axis=1), minlength=len(self.expected)
+        )
         patients = [f"{n:,.0f}" for n in self.expected[order].sum(axis=1)]
         counts = [
             TextColumn("Profiles", [f"{n:,}" for n in sizes[order]]),
@@ -71,12 +82,12 @@ class Clusters:
 
 def clusters_section(study: Study, clusters: Clusters, max_members: int) -> Section:
     """List the clusters from the highest risk down, each with its largest profiles."""
-    if len(clusters.expected) == 1:
+    if len(clusters.used) == 1:
         return [
             "There is one cluster, in which the outcome does not depend on the "
             "profile. Profiles of one or two patients say too little to be clustered."
         ]
-    order = study.by_risk(clusters.expected)
+    order = clusters.by_risk(study)
     lines = [clusters.members(study, cluster, max_members) for cluster in order]
     columns, notes = clusters.columns(study, order)
     table = grouped_table("Cluster", order, columns, MEMBERS_HEADING, lines)
@@ -86,6 +97,10 @@ def clusters_section(study: Study, clusters: Clusters, max_members: int) -> Sect
         f"{counted(len(clusters.membership), 'profile')} belong to one with a "
         "probability of 90% or more."
     )
+    if n_unused := len(clusters.expected) - len(order):
+        notes.append(
+            f"Left out, as no profile's likeliest: {counted(n_unused, 'cluster')}."
+        )
     return [" ".join([opening, *notes]), table, *clusters.outcome_note(study), CAUTION]
 
 

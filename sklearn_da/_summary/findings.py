@@ -1,163 +1,200 @@
-"""The sentences with which a summary opens: five at most."""
+"""The sentences with which a summary opens.
+
+They claim nothing unless the opening test rejects, and each claim comes with its
+caveat.
+"""
 
 import numpy as np
+import pandas as pd
 
 from sklearn_da._results.evidence import Evidence
-from sklearn_da._results.pairs import can_test_all, differences
-from sklearn_da._results.strata import Strata, rules_table, stratum_patients
+from sklearn_da._results.explanations import clearest_interaction, overlapping
+from sklearn_da._results.strata import Strata
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.predictors import OVERFITTED
-from sklearn_da._summary.strata import shown_strata, worth_caveat
-from sklearn_da._utils.messages import counted, shorten
-from sklearn_da._utils.typing import Array
+from sklearn_da._summary.extremes import extreme_profiles, extreme_strata
+from sklearn_da._summary.independence import opening_p, subject
+from sklearn_da._summary.predictors import OVERFITTED, is_reference, level_names
+from sklearn_da._summary.strata import holds_up, worth_caveat
 
-_LONGEST = 200
+_MAX_EFFECTS = 3  # More make a sentence that nobody finishes.
 
 
 def findings(evidence: Evidence) -> list[str]:
-    """Say whether risk depends on the predictors, on which, and for whom."""
+    """Say whether risk depends on the predictors, on which, how much and for whom."""
     study = evidence.study
     if not evidence.has_contrast:
         what = "profile" if len(study.tally.counts) == 1 else "class"
         return [f"There is only one {what}, so there is nothing to compare."]
-    sentences = [_dependence(evidence), *_which_matter(evidence)]
-    caveats = cautions(evidence)
+    if not evidence.opening.pvalues:
+        return ["The table is too large to be tested here."]
+    p = opening_p(evidence)
+    if not evidence.has_association:
+        return [_not_shown(evidence, p), *_mix(evidence), *assumption(study)]
+    sentences = [
+        f"{subject(study)} depends on the predictors ({p}).",
+        *effects(evidence),
+    ]
     if evidence.has_few_profiles:
-        sentences += _extreme_profiles(study)
-    elif (strata := evidence.strata) is not None:
-        tree = strata.tree
-        sentences += extreme_strata(study, strata)
-        if len(tree.counts()) > 1:
-            caveats += worth_caveat(study, evidence.strata_settings)
-    return (sentences + caveats)[:5]
+        sentences += extreme_profiles(evidence.focus)
+    elif evidence.strata is not None:
+        sentences += _kinds_of_patient(evidence.focus, evidence.strata)
+    return [*sentences, *_mix(evidence), *_gaps(evidence), *caveats(study)]
 
 
-def cautions(evidence: Evidence) -> list[str]:
-    """Say what would change how a reader takes all the rest."""
-    notes = []
-    if gaps := evidence.telling_gaps:
-        notes.append(
-            "The association comes only from missing values, in "
-            f"{phrases.joined(gaps)}: among the recorded values, none is shown."
-        )
-    if evidence.is_fragmented:
-        patients = evidence.patients
-        notes.append(
-            f"Nearly every patient is a profile of their own ({len(patients):,} "
-            f"profiles for {counted(patients.sum(), 'patient')}), so use fewer "
-            "columns, and no identifiers or uncut numbers."
-        )
-    return notes
+def strata_findings(evidence: Evidence, strata: Strata) -> list[str]:
+    """Say what the strata of a `RiskStrata` show."""
+    study = evidence.study
+    if len(strata.counts) == 1:
+        return ["No kinds of patient were told apart, which does not prove them alike."]
+    if evidence.focus is not study and not evidence.has_association:
+        mix = "The strata differ only in their mix of the classes, as far as is shown."
+        return [_not_shown(evidence, opening_p(evidence)), mix]
+    sentences = _kinds_of_patient(study, strata)
+    if not holds_up(study, strata) and evidence.has_association:
+        sentences += effects(evidence)
+    return [*sentences, *caveats(study)]
 
 
-def _dependence(evidence: Evidence) -> str:
-    study, test = evidence.study, evidence.test
-    subject = "The outcome" if study.disease_or_guess() is None else "Risk"
-    if test is None:
-        return (
-            f"The table is too large to test here whether {subject.lower()} depends "
-            "on the predictors."
-        )
-    p = phrases.test_p(test)
-    if test.pvalue <= study.alpha:
-        return f"{subject} depends on the predictors ({p})."
-    if evidence.has_association:
-        return (
-            f"{subject} depends on the predictors, by the more focused tests below; "
-            f"the test over all profiles ({p}) is weak when they are small."
-        )
+def _not_shown(evidence: Evidence, p: str) -> str:
     return (
-        f"{subject} is not shown to depend on the predictors ({p}), which does not "
-        "rule it out."
+        f"{subject(evidence.study)} is not shown to depend on the predictors ({p}), "
+        "which does not rule it out."
     )
 
 
-def _which_matter(evidence: Evidence) -> list[str]:
-    tests = evidence.predictors
-    if tests is None or len(tests) == 1:
+def _mix(evidence: Evidence) -> list[str]:
+    study, test = evidence.study, evidence.mix_test
+    if test is None or not evidence.mix_differs:
+        return []
+    return [
+        f"Taking all {len(study.tally.classes)} classes apart, the mix of outcomes "
+        f"differs between the profiles ({phrases.test_p(study, test)})."
+    ]
+
+
+def _kinds_of_patient(study: Study, strata: Strata) -> list[str]:
+    if len(strata.counts) == 1:
+        return ["No simple rule tells kinds of patient apart."]
+    if not holds_up(study, strata):
+        return [
+            "No simple rules hold up: in cross-validation, they predict little or no "
+            "better than the prevalence alone."
+        ]
+    claims = extreme_strata(study, strata)
+    return [*claims, worth_caveat(study, strata)] if claims else []
+
+
+def effects(evidence: Evidence) -> list[str]:
+    """Say which predictors matter, and by how much."""
+    study, tests = evidence.study, evidence.predictors
+    if tests is None:
         return []
     if evidence.is_overfitted:
         return [OVERFITTED]
     tests = tests.sort_values(["p_value", "statistic"], ascending=[True, False])
+    sentences = [_which_matter(evidence, tests)] if len(tests) > 1 else []
+    sentences += _sizes(evidence, tests)
+    if evidence.has_interactions and evidence.interactions is not None:
+        what = "Some effects depend on the other predictors"
+        if pair := clearest_interaction(evidence.tested):
+            first, second = (phrases.name(study, column) for column in pair)
+            what = f"The effect of {first} depends on {second}"
+        p = phrases.test_p(study, evidence.interactions)
+        sentences.append(
+            f"{what} (test of any interaction, {p}), so one ratio for it is only an "
+            "average."
+        )
+    return sentences
+
+
+def _which_matter(evidence: Evidence, tests: pd.DataFrame) -> str:
+    study = evidence.study
     found = tests.index[tests["reject"]].tolist()
     rest = tests.index[~tests["reject"] & (tests["df"] > 0)].tolist()
     untested = tests.index[tests["df"] == 0].tolist()
+    given = (
+        "Given the others and on average"
+        if evidence.has_interactions
+        else "Given the others"
+    )
     if not found:
-        why = ", perhaps because they overlap" * evidence.has_association
-        return [f"No single predictor is shown to matter given the others{why}."]
+        sentence = f"{given}, no single predictor is shown to matter"
+        if pair := overlapping(evidence.tested):
+            both = phrases.joined(study, pair)
+            return f"{sentence}: {both} each do alone, but they overlap."
+        return f"{sentence}."
     if len(found) == len(tests):
-        return [f"Every predictor matters, given the others: {phrases.joined(found)}."]
-    clauses = [f"{phrases.joined(found)} matter{'s' * (len(found) == 1)}"]
+        return f"{given}, every predictor matters: {phrases.joined(study, found)}."
+    clauses = [
+        f"{phrases.joined(study, found)} {'matters' if len(found) == 1 else 'matter'}"
+    ]
     if rest:
         verb = "is" if len(rest) == 1 else "are"
-        clauses.append(f"{phrases.joined(rest)} {verb} not shown to")
+        clauses.append(f"{phrases.joined(study, rest)} {verb} not shown to")
     if untested:
         clauses.append(
-            f"the others determine {phrases.joined(untested, 3)}, left untested"
+            f"the others determine {phrases.joined(study, untested, 3)}, left untested"
         )
-    return [f"Given the others, {'; '.join(clauses)}."]
+    return f"{given}, {'; '.join(clauses)}."
 
 
-def _extreme_profiles(study: Study) -> list[str]:
-    """Describe the highest and the lowest of the profiles that differ from another."""
-    if not can_test_all(study):
+def _sizes(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
+    """Quote the clearest level of each of the clearest predictors."""
+    study, levels = evidence.study, evidence.levels
+    if levels is None:
         return []
-    counts, rows = study.tally.counts, study.largest(len(study.tally.counts))
-    all_shown = len(rows) == len(counts)
-    rows = rows[differences(study, rows).any(axis=1)]
-    if not len(rows):
-        return ["No two profiles are shown to differ."] * all_shown
-    ends = rows[study.by_risk(counts[rows])[[0, -1]]]
-    scope = "" if len(rows) == len(counts) else " among the profiles that differ"
-    kinds = [f"with {shorten(label, _LONGEST)}" for label in study.tally.labels(ends)]
-    return extremes(
-        study, counts[ends], study.tally.patients[ends].sum(axis=1), kinds, scope
+    owners, names = (
+        levels.index.get_level_values(0),
+        np.array(level_names(study, levels)),
     )
-
-
-def extreme_strata(study: Study, strata: Strata) -> list[str]:
-    """Describe the strata of highest and lowest risk, by their largest rules."""
-    counts, rules = strata.counts, rules_table(study, strata.tree, brief=True)
-    order = shown_strata(study, strata)
-    if len(order) < 2:
-        return ["No kinds of patient were told apart."]
-    kinds = []
-    for stratum in order[[0, -1]]:
-        own = rules[rules["stratum"] == stratum]
-        share = own["patients"].iloc[0] / own["patients"].sum()
-        rule = shorten(own["rule"].iloc[0], _LONGEST)
-        mixed = f"of stratum {stratum}; for {min(share, 0.99):.0%} of them"
-        kinds.append(f"{'for whom' if len(own) == 1 else mixed} {rule}")
-    return extremes(
-        study,
-        counts[order[[0, -1]]],
-        stratum_patients(study, strata)[order[[0, -1]]],
-        kinds,
-    )
-
-
-def extremes(
-    study: Study, counts: Array, sizes: Array, kinds: list[str], scope: str = ""
-) -> list[str]:
-    """Write a sentence for each of two rows of counts: the highest, and the lowest."""
-    diseased, names = study.disease_or_guess(), phrases.class_names(study)
-    sentences = []
-    for row, other, size, kind, end in zip(
-        counts, counts[::-1], sizes, kinds, ("highest", "lowest"), strict=True
-    ):
-        patients = f"{size:,.0f} patients"
-        if diseased is None:
-            j = int(np.argmax(row / row.sum() - other / other.sum()))
-            share = phrases.percent(row[j] / row.sum())
-            opening = "At one end" if end == "highest" else "At the other"
-            sentences.append(
-                f"{opening}, {share} are {names[j]} among the {patients} {kind}."
+    clear = (levels["p_value"] <= study.alpha).to_numpy()
+    # A recorded value tells a reader more than a gap does.
+    ranks = levels["p_value"].to_numpy() + levels.index.get_level_values(1).isna()
+    parts = []
+    for column in tests.index[tests["reject"]]:
+        own = np.array([owner == column for owner in owners])
+        references = names[own & is_reference(levels)]
+        if len(references) and (own & clear).any():
+            row = int(np.argmin(np.where(own & clear, ranks, np.inf)))
+            values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()[row]
+            parts.append(
+                f"{phrases.with_limits(phrases.ratio, *values)} for "
+                f"{phrases.name(study, column)} {names[row]} against {references[0]}"
             )
-        else:
-            risk = phrases.percent(row @ diseased / row.sum())
-            sentences.append(
-                f"The observed risk is {end}{scope}, at {risk}, in the {patients} "
-                f"{kind}."
-            )
-    return sentences
+    if not parts:
+        return []
+    kind = "adjusted odds ratio" if len(tests) > 1 else "odds ratio"
+    interval = f"{phrases.confidence(study)} CI"
+    if len(parts) == 1:
+        return [f"The clearest {kind} ({interval}) is {parts[0]}."]
+    return [f"The clearest {kind}s ({interval}) are {'; '.join(parts[:_MAX_EFFECTS])}."]
+
+
+def _gaps(evidence: Evidence) -> list[str]:
+    if not (gaps := evidence.telling_gaps):
+        return []
+    return [
+        "The association comes only from missing values, in "
+        f"{phrases.joined(evidence.study, gaps)}: among the recorded values, none is "
+        "shown."
+    ]
+
+
+def assumption(study: Study) -> list[str]:
+    """Say which class was taken for the disease, if nothing told."""
+    if not study.binary or study.disease_if_stated() is not None:
+        return []
+    assumed = phrases.class_names(study)[study.disease_column_or_guess()]
+    return [f"Risk here is that of {assumed}, which is only assumed to be the disease."]
+
+
+def caveats(study: Study) -> list[str]:
+    """Say what would change how a reader takes all the rest."""
+    notes = assumption(study)
+    if study.is_case_control:
+        notes.append(
+            "The investigators chose how many cases to study, so these shares are no "
+            "risks: only the odds ratios carry over to other patients."
+        )
+    return notes

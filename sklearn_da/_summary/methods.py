@@ -1,94 +1,281 @@
-"""The paragraph of methods, which tells of those analyses that a report holds."""
+"""The methods of a report, built from what was computed: they go into papers."""
+
+from typing import NamedTuple
 
 from sklearn_da._inference.cross_validation import N_FOLDS
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.pairs import can_test_all
+from sklearn_da._results.regression import stepped_columns
+from sklearn_da._results.strata import Strata
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section
-from sklearn_da._utils.messages import counted, shorten
+from sklearn_da._summary.reports import listed_strata
+from sklearn_da._summary.strata import can_cross_validate
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import amount, counted
 
 CLUSTERS = (
     "Profiles were clustered by a multinomial mixture model of their outcomes, fitted "
     "by the EM algorithm from several starts."
 )
-ACCURACY = (
-    "The accuracy of each test was estimated in the patients who had a result, with "
-    "Wilson intervals for proportions and log-scale intervals for likelihood ratios."
-)
+_OPENING_TESTS = {
+    "profiles": "the test over all profiles",
+    "predictors": "that of the clearest predictor with Bonferroni's adjustment",
+    "strata": "that of the first split into strata",
+}
 
 
-def methods_section(study: Study, analyses: list[str], version: str) -> Section:
-    """Write the paragraph around the sentences of some analyses."""
+class MapModel(NamedTuple):
+    """How the counts of a `DistanceAssociation` were changed before being mapped."""
+
+    shrinkage: float
+    reduced_axes: int | None
+
+
+def methods_section(study: Study, analyses: list[list[str]], version: str) -> Section:
+    """Write a paragraph on the patients, and one for the sentences of each analysis."""
     tally = study.tally
-    cut = [
-        f"{shorten(str(name))} at {', '.join(f'{cut:g}' for cut in cuts)}"
-        for name, cuts in tally.bins.items()
-    ]
     sentences = [
-        f"We cross-classified {counted(tally.counts.sum(), 'patient')} by outcome and "
-        "by profile, a profile being one combination of "
-        f"{phrases.joined(tally.names, 40)}.",
-        *[f"Continuous predictors were cut: {'; '.join(cut)}."] * bool(cut),
+        f"We cross-classified {study.sampling.describe_units()} by outcome and by "
+        "profile, a profile being one combination of "
+        f"{phrases.joined(study, tally.names)}.",
+        *_outcome(study),
     ]
+    if tally.bins:
+        sentences.append(f"Continuous predictors were cut: {_cuts(study, tally)}.")
     if any(column.has_gap for column in tally.columns):
         sentences.append("Missing values were kept as a level of their own.")
     if dropped := study.n_dropped - tally.n_blank:
         sentences.append(
-            f"We left out {counted(dropped, 'patient')} with a missing predictor."
+            f"We left out {counted(dropped, study.sampling.noun)} with a missing "
+            "predictor."
         )
-    sentences += [*analyses, *study.sampling.caveat()]
-    return [" ".join([*sentences, f"We used sklearn-da {version}."])]
+    paragraphs = [sentences + _sampling(study), *filter(None, analyses)]
+    paragraphs[-1] = [*paragraphs[-1], f"We used sklearn-da {version}."]
+    return [" ".join(paragraph) for paragraph in paragraphs]
 
 
-def distance_methods(evidence: Evidence) -> list[str]:
-    """Describe the analyses in the summary of a `DistanceAssociation`."""
-    study, sentences = evidence.study, []
-    if (test := evidence.test) is not None:
-        name = "the Q statistic of Vera and Roldán-Nofuentes"
-        if not study.has_log_odds:
-            name = "Pearson's statistic"
-        elif not study.tally.counts.all():
-            name += f", after adding {study.correction:g} to every cell"
-        sentences.append(f"Independence was tested by {name}, {_how(test)}.")
-    if evidence.has_few_profiles and evidence.has_contrast and can_test_all(study):
-        sentences.append(
-            "Profiles were mapped by the two-step log-linear procedure of Vera and "
-            f"Roldán-Nofuentes, and compared in pairs by {phrases.pair_rule(study)}."
-        )
-    if (tests := evidence.predictors) is not None:
-        kind = "" if study.binary else "multinomial "
-        drawn = "by a sequential parametric bootstrap where counts were sparse, "
-        sentences.append(
-            "Each predictor was tested, given the others, by the likelihood ratio of a "
-            f"{kind}logistic regression, {drawn * bool(tests.attrs['n_resamples'])}at "
-            f"{phrases.level(study)} with {phrases.adjustment(study)}."
-        )
-    if evidence.interactions is not None:
-        sentences.append("Interactions were tested by that model's deviance.")
-    if evidence.levels is not None:
-        sentences.append(
-            "Adjusted odds ratios are from Firth's penalised logistic regression, with "
-            f"{phrases.confidence(study)} profile-likelihood intervals."
-        )
-    if not evidence.has_few_profiles and evidence.strata is not None:
-        sentences.append(strata_methods(study.alpha))
-    return sentences
-
-
-def strata_methods(alpha: float) -> str:
-    """Describe the search for strata."""
-    return (
-        "Risk strata were found by splitting the patients on the predictor with the "
-        "largest likelihood-ratio statistic, while a permutation test or Bonferroni "
-        f"bound for the whole search was significant at {alpha:g} times the share of "
-        "patients being split, and then merging groups that did not differ. The whole "
-        f"procedure was assessed by {N_FOLDS}-fold cross-validation."
+def _cuts(study: Study, tally: Tally) -> str:
+    return "; ".join(
+        f"{phrases.name(study, name)} at {', '.join(f'{cut:.10g}' for cut in cuts)}"
+        for name, cuts in tally.bins.items()
     )
 
 
-def _how(test: IndependenceResult) -> str:
+def _outcome(study: Study) -> list[str]:
+    if (diseased := study.disease_or_guess()) is None:
+        return []
+    outcome = phrases.name(study, study.tally.outcome)
+    return [
+        f"Of {outcome}, {phrases.classes(study, diseased)} counted as diseased, and "
+        f"{phrases.classes(study, ~diseased)} as not."
+    ]
+
+
+def _sampling(study: Study) -> list[str]:
+    sampling = study.sampling
+    if (design := sampling.design) is None:
+        return ["Rows were taken as independent patients.", *sampling.caveat()]
+    units = "groups" if sampling.noun == "row" else "patients"
+    within = " within survey strata" if design.stratified else ""
+    weights = ["Estimates used the survey weights."] if sampling.is_weighted else []
+    return [
+        *weights,
+        f"Variances were estimated from the differences between {units}{within}, on "
+        f"{amount(design.df)} design degrees of freedom.",
+    ]
+
+
+def distance_methods(evidence: Evidence, mapped: MapModel | None) -> list[list[str]]:
+    """Describe the analyses of a `DistanceAssociation`, and its map if one is drawn."""
+    study, sentences = evidence.study, _association(evidence)
+    if mapped is not None:
+        sentences.append(_map(mapped))
+    if evidence.has_few_profiles and evidence.has_contrast and can_test_all(study):
+        sentences.append(
+            f"Profiles were compared in pairs by {phrases.pair_rule(study)}."
+        )
+    paragraphs = [sentences, regression_methods(evidence)]
+    if not evidence.has_few_profiles and (strata := evidence.strata) is not None:
+        validated = evidence.has_association and len(strata.counts) > 1
+        shown = listed_strata(evidence) is not None
+        paragraphs.append(strata_methods(evidence.focus, strata, validated, shown))
+    return paragraphs
+
+
+def _association(evidence: Evidence) -> list[str]:
+    sentences, pvalues = [], evidence.opening.pvalues
+    if evidence.focus is not evidence.study:
+        sentences.append("Tests of risk compared the diseased classes with the rest.")
+    if evidence.test is not None:
+        sentences.append(
+            "Independence of profile and outcome was tested by "
+            f"{_test(evidence.focus, evidence.test)}."
+        )
+    if evidence.mix_test is not None:
+        sentences.append(
+            "The mix of all classes was tested by "
+            f"{_test(evidence.study, evidence.mix_test)}."
+        )
+    if len(pvalues) > 1:
+        tests = phrases.series([_OPENING_TESTS[what] for what in pvalues])
+        sentences.append(
+            f"The overall p-value is {len(pvalues)} times the smallest of {tests}."
+        )
+    return sentences
+
+
+def _test(study: Study, test: IndependenceResult) -> str:
+    if study.sampling.design is not None:
+        return (
+            "Pearson's statistic with Rao and Scott's second-order correction, the "
+            "variance being estimated under independence"
+        )
+    name = "the Q statistic of Vera and Roldán-Nofuentes"
+    if not study.has_log_odds:
+        name = "Pearson's statistic"
+    elif not study.tally.counts.all():
+        name += f", after adding {study.correction:g} to every cell"
     if test.n_resamples:
-        return f"against {test.n_resamples:,} random tables with the same margins"
-    return "against the chi-squared distribution"
+        return (
+            f"{name}, against {test.n_resamples:,} random tables with the same margins"
+        )
+    return f"{name}, against the chi-squared distribution"
+
+
+def _map(mapped: MapModel) -> str:
+    changes = []
+    if mapped.shrinkage:
+        changes.append(
+            "shrinking the counts toward a penalised logistic model with the weight of "
+            f"{counted(mapped.shrinkage, 'patient')}"
+        )
+    if mapped.reduced_axes:
+        changes.append(
+            "fitting Goodman's association model of "
+            f"{counted(mapped.reduced_axes, 'dimension')}"
+        )
+    if not changes:
+        return (
+            "Profiles were mapped by the two-step log-linear procedure of Vera and "
+            "Roldán-Nofuentes."
+        )
+    return f"Profiles were mapped as distances, after {' and '.join(changes)}."
+
+
+def regression_methods(evidence: Evidence) -> list[str]:
+    """Describe the tests of the predictors, and their odds ratios."""
+    study, tests, tally = evidence.study, evidence.predictors, evidence.tested.tally
+    sentences = []
+    if tests is not None:
+        kind = "" if evidence.tested.binary else "multinomial "
+        how = "a likelihood-ratio test"
+        if study.sampling.design is not None:
+            how = "a score test with Rao and Scott's correction"
+        level = phrases.level(study)
+        if len(tests) > 1:
+            sentences.append(
+                f"Each predictor was tested, given the others, by {how} in a {kind}"
+                f"logistic regression, at {level} with {phrases.adjustment(study)}."
+            )
+        else:
+            sentences.append(
+                f"The predictor was tested by {how} in a {kind}logistic regression."
+            )
+        if tests.attrs["n_resamples"]:
+            sentences.append(
+                "Where counts were sparse, p-values were from a parametric bootstrap, "
+                "and small ones from chi-squared scaled by the bootstrap mean."
+            )
+        ranks = zip(tally.names, tally.ranked_or_numeric, strict=True)
+        if ordered := [name for name, n_ranks in ranks if n_ranks > 2]:
+            sentences.append(
+                f"For {phrases.joined(study, ordered)}, the p-value is twice the "
+                "smaller of those for any difference and for a linear trend."
+            )
+    if tests is not None or evidence.levels is not None:
+        sentences += _measurements(evidence)
+    if evidence.interactions is not None:
+        sentences.append("Interactions were tested by the lack of fit of that model.")
+    if evidence.levels is not None:
+        method = phrases.odds_ratio_method(study, evidence.levels)
+        sentences.append(f"Odds ratios are {method}.")
+    return sentences
+
+
+def _measurements(evidence: Evidence) -> list[str]:
+    study, tally, sentences = evidence.study, evidence.tested.tally, []
+    if evidence.tested is not evidence.focus:
+        sentences.append(
+            f"For the regression the bins were joined: {_cuts(study, tally)}."
+        )
+    if evidence.levels is not None and evidence.readable is not evidence.tested:
+        cuts = _cuts(study, evidence.readable.tally)
+        sentences.append(f"For the odds ratios the bins were joined: {cuts}.")
+    stepped = stepped_columns(tally)
+    if curved := [name for name in tally.bins if name not in stepped]:
+        sentences.append(
+            f"The regression took {phrases.joined(study, curved)} as natural cubic "
+            "splines of each profile's mean value, with knots at the means of the bins."
+        )
+    if stepped:
+        sentences.append(
+            f"The bins of {phrases.joined(study, stepped)} entered as categories."
+        )
+    return sentences
+
+
+def strata_methods(
+    study: Study, strata: Strata, validated: bool, shown: bool
+) -> list[str]:
+    """Describe the search for strata, and what was then done with them."""
+    settings, n_strata = strata.settings, len(strata.counts)
+    verb = "found" if n_strata > 1 and shown else "sought"
+    test = "a permutation test or Bonferroni bound"
+    if not study.sampling.allows_exact:
+        test = "a Bonferroni bound"
+    if study.sampling.design is not None:
+        test = "a design-based score test with Bonferroni's adjustment"
+    sentences = [
+        f"Risk strata were {verb} by splitting the patients on the predictor with the "
+        f"largest likelihood-ratio statistic, while {test} for the whole search was "
+        f"significant at {settings.alpha:g} times the share of patients being split."
+    ]
+    if settings.max_rules:
+        sentences.append(
+            f"Splitting stopped at {counted(settings.max_rules, 'rule')} at most."
+        )
+    if n_strata == settings.max_strata:
+        sentences.append(
+            "The most alike groups were then merged, whether or not they differed, "
+            f"until no more than {n_strata} remained."
+        )
+    elif n_strata > 1:
+        sentences.append("Groups not shown to differ were then merged.")
+    if n_strata > 1 and shown:
+        sentences.append(
+            "A stratum's expected shares are its observed ones, moved by at most one "
+            "standard error toward those of a smooth model."
+        )
+        if study.disease_or_guess() is not None:
+            sentences.append(
+                f"Its interval spans {phrases.share_limits(study)} intervals for both."
+            )
+    if validated and can_cross_validate(study):
+        folds = ", keeping each unit in one fold" if study.sampling.design else ""
+        sentences.append(
+            f"The whole procedure was assessed by {N_FOLDS}-fold "
+            f"cross-validation{folds}."
+        )
+    return sentences
+
+
+def accuracy_methods(study: Study) -> list[str]:
+    """Describe the estimates of accuracy."""
+    return [
+        "The accuracy of each test was estimated in the patients who had a result, "
+        f"with {phrases.share_limits(study)} intervals for proportions and log-scale "
+        "intervals for likelihood ratios."
+    ]

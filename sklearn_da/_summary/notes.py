@@ -1,6 +1,9 @@
 """The notes at the end of the summary of a `DistanceAssociation`."""
 
+from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.study import Study
+from sklearn_da._summary import phrases
+from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._utils.messages import counted
 
 
@@ -16,7 +19,7 @@ def describe_model(
             f"weight of {counted(shrinkage, 'patient')}. The risks and tests above use "
             "the observed counts."
         )
-    elif (tiny := (totals < 10).sum()) > len(totals) / 2:
+    elif not study.for_page and (tiny := (totals < 10).sum()) > len(totals) / 2:
         notes.append(
             f"Most profiles are tiny ({tiny:,} of {len(totals):,} have under 10 "
             "patients), so this model's predictions will overfit. To predict, set "
@@ -52,3 +55,33 @@ def describe_corrections(study: Study) -> list[str]:
             "be wrong either way."
         )
     return notes
+
+
+def describe_columns(evidence: Evidence) -> list[str]:
+    """Name the columns that needlessly make each patient a profile of their own."""
+    study, tally = evidence.study, evidence.study.tally
+    if study.for_page or not evidence.is_fragmented:
+        return []
+    many = [
+        c
+        for c in tally.columns
+        if len(c.present) > MANY_VALUES and c.name not in tally.bins
+    ]
+    uncut = [c.name for c in many if c.is_numeric]
+    unique = [
+        c.name
+        for c in many
+        if not c.is_numeric and 2 * len(c.present) > evidence.patients.sum()
+    ]
+    remedies = []
+    if uncut:
+        remedies.append(f"cut {phrases.joined(study, uncut)} with bins='auto'")
+    if unique:
+        remedies.append(
+            f"leave out {phrases.joined(study, unique)}, if it is an identifier"
+        )
+    if not remedies:
+        return []
+    return [
+        f"Nearly every patient is a profile of their own: {', and '.join(remedies)}."
+    ]

@@ -3,6 +3,7 @@
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
+from sklearn_da._table.rules.labels import clean
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
 
@@ -24,22 +25,25 @@ def patients_section(study: Study) -> Section:
         if n
     ]
     classes = ", ".join(
-        f"{listed([tally.classes[j]])} ({amount(totals[j])})"
+        f"{listed([clean(tally.classes[j], None)])} ({amount(totals[j])})"
         for j in tally.stage_order()[:_MAX_LISTED]
     )
     if len(totals) > _MAX_LISTED:
         classes += f" and {len(totals) - _MAX_LISTED} more"
     if diseased is None:
-        disease = "No class is named as the disease: set pos_label to see risks."
+        remedy = phrases.advice(study, "Set pos_label to see risks.")
+        disease = " ".join(["No class is named as the disease.", *remedy])
     else:
-        stages = [tally.classes[j] for j in tally.stage_order() if diseased[j]]
         share = phrases.percent(weighted[diseased].sum() / weighted.sum())
-        kind = "class is" if len(stages) == 1 else "classes are"
-        named = listed(stages, _MAX_LISTED)
-        disease = f"The diseased {kind} {named}: {share} of the patients"
+        kind = "class is" if diseased.sum() == 1 else "classes are"
+        named = phrases.classes(study, diseased)
+        disease = f"The diseased {kind} {named}: {share} of the {study.sampling.noun}s"
         disease += ", by their weights." if study.sampling.is_weighted else "."
     if study.binary and study.disease_if_stated() is None:
-        disease += " This is assumed, because it sorts last. Set pos_label to be sure."
+        remedy = phrases.advice(study, "Set pos_label to be sure.")
+        disease = " ".join(
+            [disease, "This is assumed, because it sorts last.", *remedy]
+        )
     sentences = [
         f"{study.sampling.describe_units()} used, in "
         f"{counted(len(tally.counts), 'profile')}; "
@@ -56,10 +60,18 @@ def outcome_columns(
 ) -> tuple[Table, list[str]]:
     """Return columns of text for the outcomes of some groups, and notes on them."""
     totals = counts.sum(axis=1)
-    columns, notes = [TextColumn("Patients", [amount(n) for n in patients])], []
+    columns, notes = (
+        [TextColumn(phrases.people(study), [amount(n) for n in patients])],
+        [],
+    )
     if (diseased := study.disease_or_guess()) is not None:
         risks = counts @ diseased / totals
-        columns.append(TextColumn("Risk", [phrases.percent(risk) for risk in risks]))
+        columns.append(
+            TextColumn(
+                phrases.risk(study).capitalize(),
+                [phrases.percent(risk) for risk in risks],
+            )
+        )
     names, stages = phrases.class_names(study), study.tally.stage_order()
     if len(names) > _MAX_CLASSES:
         commonest = [

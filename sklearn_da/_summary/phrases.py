@@ -1,16 +1,16 @@
 """Numbers and sentences that the summary and the figures write in the same way."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+import sys
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._results.study import Study
-from sklearn_da._table.rules.labels import spell
-from sklearn_da._utils.messages import amount, counted, listed, shorten
+from sklearn_da._table.rules.labels import clean, spell
+from sklearn_da._utils.messages import amount, counted, listed, shorten_all
 from sklearn_da._utils.typing import Array
 
 _ADJUSTMENTS = {
@@ -21,16 +21,33 @@ _ADJUSTMENTS = {
 }
 
 
-def p_value(p: float) -> str:
+_SMALLEST_ON_A_PAGE = 0.001  # As journals ask.
+
+
+def p_value(study: Study, p: float) -> str:
     """Write a p-value, which is never exactly 0."""
+    if study.for_page:
+        if p < _SMALLEST_ON_A_PAGE:
+            return f"<{_SMALLEST_ON_A_PAGE}"
+        # Rounding must not carry a p-value across the level of the test.
+        text = f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+        return (
+            text if (float(text) <= study.alpha) == (p <= study.alpha) else f"{p:.4g}"
+        )
     return "<1e-300" if p < 1e-300 else f"{p:.2e}" if p < 1e-4 else f"{p:.3g}"
 
 
-def test_p(test: IndependenceResult) -> str:
-    """Write "p = 0.03", or "p ≤ 0.0001" at the floor of a Monte Carlo test."""
-    if is_floor(test.pvalue, test.n_resamples):
-        return f"p ≤ {p_value(test.pvalue)}"
-    return f"p = {p_value(test.pvalue)}".replace("= <", "< ")
+def p_is(study: Study, p: float, at_most: bool = False) -> str:
+    """Write "p = 0.03", "p < 0.001" or, at the floor of some draws, "p <= 0.005"."""
+    text = p_value(study, p)
+    if text.startswith("<"):
+        return f"p < {text[1:]}"
+    return f"p <= {text}" if at_most else f"p = {text}"
+
+
+def test_p(study: Study, test: IndependenceResult) -> str:
+    """Write the p-value of a test."""
+    return p_is(study, test.pvalue, is_floor(test.pvalue, test.n_resamples))
 
 
 def is_floor(p: float, n_resamples: int) -> bool:
@@ -38,12 +55,43 @@ def is_floor(p: float, n_resamples: int) -> bool:
     return n_resamples > 0 and math.isclose(p * (n_resamples + 1), 1)
 
 
-def joined(names: Sequence[Any], limit: int = 6) -> str:
-    """Write "a, b and c", counting those beyond a limit."""
-    texts = [shorten(str(name), 40) for name in names]
-    if len(texts) > limit + 1:
-        texts[limit:] = [f"{len(texts) - limit:,} others"]
+def labels_for(study: Study, texts: Sequence[str], limit: int = 32) -> list[str]:
+    """Write labels in full on a page, and elsewhere short but distinct."""
+    return shorten_all(texts, sys.maxsize if study.for_page else limit)
+
+
+def name(study: Study, column: Hashable, limit: int = 32) -> str:
+    """Write the name of a predictor, or of the outcome."""
+    names = [str(each) for each in (*study.tally.names, study.tally.outcome)]
+    return labels_for(study, [str(column), *names], limit)[0]
+
+
+def series(texts: Sequence[str]) -> str:
+    """Write "a, b and c"."""
     return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
+
+
+def joined(study: Study, columns: Sequence[Hashable], limit: int = 6) -> str:
+    """Name some columns. A summary only counts those beyond a limit."""
+    if study.for_page or len(columns) <= limit + 1:
+        return series([name(study, column, 40) for column in columns])
+    named = [name(study, column, 40) for column in columns[:limit]]
+    return series([*named, f"{len(columns) - limit:,} others"])
+
+
+def advice(study: Study, text: str) -> list[str]:
+    """Return advice on calls and parameters, which is of no use on a page."""
+    return [] if study.for_page else [text]
+
+
+def people(study: Study) -> str:
+    """Head a column of patients, or of rows if one patient can have several."""
+    return f"{study.sampling.noun.capitalize()}s"
+
+
+def risk(study: Study) -> str:
+    """Name the share of the diseased, which in a case-control study is no risk."""
+    return "share of cases" if study.is_case_control else "risk"
 
 
 def percent(share: float) -> str:
@@ -59,7 +107,7 @@ def ratio(value: float) -> str:
         return "\N{INFINITY}"
     if 99.95 <= value < 1e6:
         return f"{value:,.0f}"
-    return f"{value:#.{3 if value >= 1 else 2}g}" if value else "0"
+    return f"{value:#.{3 if value >= 0.995 else 2}g}" if value else "0"
 
 
 def confidence(study: Study) -> str:
@@ -100,10 +148,9 @@ def doubtful_marks(study: Study, rows: Array) -> tuple[list[str], list[str]]:
 def class_names(study: Study) -> list[str]:
     """Name the classes; a number gets the outcome's name, as in "death = 1"."""
     tally = study.tally
-    prefix = (
-        "" if tally.classes.dtype == object else f"{shorten(str(tally.outcome))} = "
-    )
-    return [prefix + shorten(spell(label)) for label in tally.classes]
+    prefix = "" if tally.classes.dtype == object else f"{name(study, tally.outcome)} = "
+    texts = [spell(clean(label, tally.outcome)) for label in tally.classes]
+    return [prefix + text for text in labels_for(study, texts)]
 
 
 def correction(study: Study) -> list[str]:
@@ -136,14 +183,22 @@ def spaced(cells: list[str], lines: list[list[str]]) -> list[str]:
     return [text for cell, own in rows for text in [cell, *[""] * (len(own) - 1)]]
 
 
+def classes(study: Study, marked: Array) -> str:
+    """Quote some classes, in the order of their stages."""
+    tally = study.tally
+    chosen = [
+        clean(tally.classes[j], tally.outcome) for j in tally.stage_order() if marked[j]
+    ]
+    return listed(chosen, len(chosen) if study.for_page else 8)
+
+
 def disease(study: Study, diseased: Array | None = None) -> str:
     """Say which patients count as diseased."""
-    tally, diseased = (
-        study.tally,
-        study.disease_or_guess() if diseased is None else diseased,
-    )
-    classes = [tally.classes[j] for j in tally.stage_order() if np.asarray(diseased)[j]]
-    return f"Diseased means that {shorten(str(tally.outcome))} is {listed(classes)}."
+    if diseased is None:
+        study = study.parent or study
+        diseased = study.disease_or_guess()
+    outcome = name(study, study.tally.outcome)
+    return f"Diseased means that {outcome} is {classes(study, np.asarray(diseased))}."
 
 
 def limits(write: Callable[[float], str], low: float, high: float) -> str:
@@ -173,8 +228,9 @@ def share_limits(study: Study) -> str:
 
 def odds_ratio_method(study: Study, levels: pd.DataFrame) -> str:
     """Name the estimates of a table of odds ratios, and their limits."""
+    firth = "from Firth's penalised logistic regression"
     if (design := study.sampling.design) is None:
-        return f"Firth's, with {confidence(study)} profile-likelihood intervals"
-    estimates = "Firth's" if levels.attrs["penalised"] else "by maximum likelihood"
+        return f"{firth}, with {confidence(study)} profile-likelihood intervals"
+    estimates = firth if levels.attrs["penalised"] else "from logistic regression"
     variance = "sandwich" if design.stratified else "jackknife"
     return f"{estimates}, with {confidence(study)} t intervals from the {variance}"

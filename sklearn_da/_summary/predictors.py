@@ -1,16 +1,17 @@
 """What a summary says of the predictors and their odds ratios."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.regression import n_parameters, stepped_columns
+from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._table.rules.labels import spell
-from sklearn_da._utils.messages import amount, counted, shorten
+from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array
 
 NOT_ESTIMABLE = (
@@ -20,6 +21,10 @@ OVERFITTED = (
     "Together the predictors separate the classes without error, so none can be judged "
     "given the others."
 )
+ONLY_LEADS = (
+    "The opening test does not reject, so take these as leads, and not as findings."
+)
+_FAR_APART = 10_000  # A ratio of two limits beyond which an estimate says little.
 
 
 def is_reference(levels: pd.DataFrame) -> Array:
@@ -27,148 +32,203 @@ def is_reference(levels: pd.DataFrame) -> Array:
     return ((levels["odds_ratio"] == 1) & levels["p_value"].isna()).to_numpy()
 
 
-def clearest(levels: pd.DataFrame, max_levels: int) -> pd.DataFrame:
-    """Keep whole predictors, from the smallest p-value up, while their rows fit.
+def clearest(
+    levels: pd.DataFrame, max_levels: int, order: Sequence[Hashable] | None = None
+) -> pd.DataFrame:
+    """Keep predictors while they fit: in an `order`, or from the smallest p up.
 
-    If even the first does not, keep its reference and its clearest levels.
+    The first that does not fit keeps its reference and its clearest levels, and no
+    less clear predictor takes its place.
     """
     owners = levels.index.codes[0]
     pvalues = levels["p_value"].fillna(2).to_numpy()
+    ranked = pd.unique(owners[np.argsort(pvalues, kind="stable")])
+    if order is not None:
+        ranked = levels.index.levels[0].get_indexer(order)
+    ranks = np.where(is_reference(levels), -1, pvalues)
     kept = np.zeros(len(levels), bool)
-    for owner in pd.unique(owners[np.argsort(pvalues, kind="stable")]):
-        own = np.flatnonzero(owners == owner)
-        if not kept.any():
-            ranks = np.where(is_reference(levels), -1, pvalues)[own]
-            kept[own[np.argsort(ranks, kind="stable")[:max_levels]]] = True
-        elif kept.sum() + len(own) <= max_levels:
-            kept[own] = True
+    for owner in ranked:
+        own, room = np.flatnonzero(owners == owner), max_levels - kept.sum()
+        if room < min(2, len(own)) and kept.any():
+            break
+        kept[own[np.argsort(ranks[own], kind="stable")[:room]]] = True
     return levels[kept]
 
 
-def level_columns(levels: pd.DataFrame, confidence: str) -> Table:
-    """Write a table of odds ratios as text."""
-    names, labels = (levels.index.get_level_values(k) for k in range(2))
-    firsts = np.diff(levels.index.codes[0], prepend=-1) != 0
-    ratios = [
-        "reference" if base else phrases.with_limits(phrases.ratio, *row)
-        for base, row in zip(
-            is_reference(levels),
-            levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy(),
-            strict=True,
-        )
+def name_what_is_cut(
+    study: Study, levels: pd.DataFrame, shown: pd.DataFrame
+) -> list[str]:
+    """Say which rows of a table of odds ratios are not shown."""
+    names = levels.index.levels[0]
+    before, after = (
+        np.bincount(t.index.codes[0], minlength=len(names)) for t in (levels, shown)
+    )
+    parts = [
+        f"{counted(before[j] - after[j], 'level')} of {phrases.name(study, names[j])}"
+        for j in np.flatnonzero((after > 0) & (after < before))
+    ]
+    if whole := list(names[(after == 0) & (before > 0)]):
+        parts.append(phrases.joined(study, whole, 12))
+    return [f"Left out for lack of room: {'; '.join(parts)}."] if parts else []
+
+
+def level_names(study: Study, levels: pd.DataFrame) -> list[str]:
+    """Write the level of each row."""
+    values = levels.index.get_level_values(1)
+    return phrases.labels_for(study, [spell(None if pd.isna(v) else v) for v in values])
+
+
+def level_labels(study: Study, levels: pd.DataFrame) -> Table:
+    """Write the predictor, the level and the patients of each row."""
+    owners = levels.index.get_level_values(0)
+    names = [
+        phrases.name(study, owner) if first else ""
+        for owner, first in zip(owners, ~owners.duplicated(), strict=True)
     ]
     return [
-        TextColumn(
-            "Predictor",
-            [shorten(str(n)) * int(f) for n, f in zip(names, firsts, strict=True)],
-            "left",
-        ),
-        TextColumn(
-            "Level", [shorten(spell(None if pd.isna(v) else v)) for v in labels], "left"
-        ),
-        TextColumn("Patients", [amount(n) for n in levels["patients"]]),
-        TextColumn("Diseased", [amount(n) for n in levels["diseased"]]),
-        TextColumn(f"Odds ratio ({confidence} CI)", ratios),
+        TextColumn("Predictor", names, "left"),
+        TextColumn("Level", level_names(study, levels), "left"),
+        TextColumn(phrases.people(study), [amount(n) for n in levels["patients"]]),
     ]
 
 
-def predictors_section(evidence: Evidence, max_levels: int) -> Section:
-    """Give the test of each predictor, beside its odds ratios if there are any."""
-    study, tests, levels = evidence.readable, evidence.predictors, evidence.levels
+def ratio_cells(levels: pd.DataFrame) -> list[str]:
+    """Write each odds ratio with its limits."""
+    values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
+    return [
+        "reference" if base else phrases.with_limits(phrases.ratio, *row)
+        for base, row in zip(is_reference(levels), values, strict=True)
+    ]
+
+
+def level_columns(study: Study, levels: pd.DataFrame) -> Table:
+    """Write a table of odds ratios as text."""
+    table = level_labels(study, levels)
+    table.append(TextColumn("Diseased", [amount(n) for n in levels["diseased"]]))
+    heading = f"Odds ratio ({phrases.confidence(study)} CI)"
+    return [*table, TextColumn(heading, ratio_cells(levels))]
+
+
+def predictors_section(
+    evidence: Evidence, max_levels: int, max_mattering: int
+) -> Section:
+    """Give the test of each predictor, beside its odds ratios if there are any.
+
+    Predictors that matter may take more than `max_levels` rows, up to `max_mattering`.
+    """
+    study, tests, levels = evidence.study, evidence.predictors, evidence.levels
     if not evidence.has_contrast:
         return []
     if evidence.is_overfitted:
-        return [f"{OVERFITTED} Use fewer columns, or odds_ratios(adjusted=False)."]
-    notes = []
-    if tests is None:
-        notes.append(
-            f"Not tested here, as a logistic model of {n_parameters(study):,} "
-            "parameters on this table is too large: use bins, fewer columns or "
-            "sklearn_da.inspection."
-        )
-    else:
-        drawn = ", by Monte Carlo where counts are sparse" * bool(
-            tests.attrs["n_resamples"]
-        )
-        notes.append(
-            f"Each predictor is tested given the others{drawn}, and its p has "
-            f"{phrases.adjustment(study)}."
-        )
-    notes += adjustment_notes(evidence)
+        remedy = "Use fewer columns, or odds_ratios(adjusted=False)."
+        return [" ".join([OVERFITTED, *phrases.advice(study, remedy)])]
+    notes, order = _test_notes(evidence), None
+    if tests is not None:
+        order = list(tests.sort_values("p_value", kind="stable").index)
     if levels is not None:
-        shown = clearest(levels, max_levels)
-        table = level_columns(shown, phrases.confidence(study))
-        names = shown.index.get_level_values(0)
-        notes.append(
-            "Odds ratios are Firth's, of each level over the reference, adjusted for "
-            "the other predictors. Their intervals do not allow for their number"
-            + ", and the tests compare all the classes" * (not study.binary)
-            + "."
-        )
-        if (shown["ci_high"] > 10_000 * shown["ci_low"]).any():
-            notes.append(
-                "Where the limits are very far apart, the estimate says little."
-            )
-        notes += [NOT_ESTIMABLE] * int(shown["odds_ratio"].isna().any())
-        if len(shown) < len(levels):
-            notes.append(
-                "Left out, as less clear: "
-                f"{counted(len(levels) - len(shown), 'level')}."
-            )
-    elif tests is not None:
-        names = tests.sort_values("p_value", kind="stable").index[: max_levels // 2]
+        owners = levels.index.get_level_values(0)
+        needed = 0 if tests is None else owners.isin(tests.index[tests["reject"]]).sum()
+        shown = clearest(levels, max(max_levels, min(needed, max_mattering)), order)
+        table, names = level_columns(study, shown), shown.index.get_level_values(0)
+        notes += _ratio_notes(evidence, shown) + name_what_is_cut(study, levels, shown)
+    elif tests is not None and order is not None:
+        room = max(max_levels // 2, min(tests["reject"].sum(), max_mattering))
+        names = pd.Index(order[:room], tupleize_cols=False)
         table = [
-            TextColumn("Predictor", [shorten(str(name)) for name in names], "left")
+            TextColumn("Predictor", [phrases.name(study, n) for n in names], "left")
         ]
         if study.disease_or_guess() is None:
-            notes.append("For odds ratios, list the diseased classes in pos_label.")
-        if len(names) < len(tests):
+            notes += phrases.advice(
+                study, "For odds ratios, list the diseased classes in pos_label."
+            )
+        if cut := order[room:]:
             notes.append(
-                "Left out, as less clear: "
-                f"{counted(len(tests) - len(names), 'predictor')}."
+                f"Left out for lack of room: {phrases.joined(study, cut, 12)}."
             )
     else:
         return [" ".join(notes)]
     if tests is not None:
-        firsts = ~names.duplicated()
-        cells = [
-            _adjusted_p(tests, n) * int(f) for n, f in zip(names, firsts, strict=True)
-        ]
-        table.append(TextColumn("Predictor's p", cells))
+        table += _p_columns(study, tests, names)
     return [" ".join(notes), table, *_interactions(evidence)]
 
 
-def adjustment_notes(evidence: Evidence) -> list[str]:
-    """Say how fully the other predictors are adjusted for each measurement."""
-    tally, notes = evidence.study.tally, []
-    if evidence.readable is not evidence.study:
-        notes.append("Fine bins are joined here.")
-    stepped = stepped_columns(evidence.tested.tally)
-    if stepped and len(tally.columns) > 1:
+def _test_notes(evidence: Evidence) -> list[str]:
+    study, tests = evidence.study, evidence.predictors
+    if tests is None:
+        return [
+            "Not tested here, as a logistic model of "
+            f"{n_parameters(evidence.tested):,} parameters on this table is too large.",
+            *phrases.advice(study, "Use bins, fewer columns or sklearn_da.inspection."),
+        ]
+    notes = []
+    if len(tests) > 1:
         notes.append(
-            f"Adjustment for {phrases.joined(stepped)} is only by steps, so what "
-            "varies within a bin can still confound the other predictors."
+            "Each predictor has one test, given the others; its adjusted p has "
+            f"{phrases.adjustment(study)} for the {(tests['df'] > 0).sum()} tests."
+        )
+    if evidence.focus is not study:
+        notes.append("All of this compares the diseased with the rest.")
+    if tests["reject"].any() and not evidence.has_association:
+        notes.append(ONLY_LEADS)
+    stepped = stepped_columns(evidence.tested.tally)
+    if stepped and len(tests) > 1:
+        notes.append(
+            f"Adjustment for {phrases.joined(study, stepped)} is only by steps, so "
+            "what varies within a bin can still confound the other predictors."
         )
     return notes
 
 
-def _adjusted_p(tests: pd.DataFrame, name: Hashable) -> str:
-    test = tests.iloc[tests.index.get_loc(name)]
-    if not test["df"]:
-        return "n/a"
-    return phrases.p_value(test["p_adjusted"])
+def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
+    study, tests = evidence.study, evidence.predictors
+    adjusted = (
+        ", adjusted for the other predictors" if len(study.tally.names) > 1 else ""
+    )
+    notes = [f"Each odds ratio is of a level over the reference{adjusted}."]
+    if not study.for_page:  # The methods say it there.
+        notes.append(f"They are {phrases.odds_ratio_method(study, shown)}.")
+    if evidence.readable is not evidence.focus:
+        notes.append("Fine bins are joined here.")
+    if tests is not None:
+        idle = shown.index.get_level_values(0).isin(tests.index[~tests["reject"]])
+        if (shown["p_value"][idle] <= study.alpha).any():
+            notes.append(
+                "An interval can exclude 1 though its predictor is not shown to "
+                "matter, since the intervals do not allow for how many there are."
+            )
+    if (shown["ci_high"] > _FAR_APART * shown["ci_low"]).any():
+        notes.append("Where the limits are very far apart, the estimate says little.")
+    if shown["odds_ratio"].isna().any():
+        notes.append(NOT_ESTIMABLE)
+    return notes
+
+
+def _p_columns(study: Study, tests: pd.DataFrame, names: pd.Index) -> Table:
+    """Write each predictor's p-values beside the first of its rows."""
+    headings = (
+        {"p_value": "p", "p_adjusted": "Adjusted p"}
+        if len(tests) > 1
+        else {"p_value": "p"}
+    )
+    rows = tests.iloc[tests.index.get_indexer(names)]
+    columns = []
+    for column, heading in headings.items():
+        cells = [
+            "n/a" if np.isnan(p) else phrases.p_value(study, p) for p in rows[column]
+        ]
+        columns.append(
+            TextColumn(heading, np.where(names.duplicated(), "", cells).tolist())
+        )
+    return columns
 
 
 def _interactions(evidence: Evidence) -> list[str]:
     if (test := evidence.interactions) is None:
         return []
-    if test.pvalue > evidence.study.alpha:
-        return [
-            "No effect is shown to depend on the other predictors "
-            f"({phrases.test_p(test)})."
-        ]
+    p = phrases.test_p(evidence.study, test)
+    if not evidence.has_interactions:
+        return [f"No effect is shown to depend on the other predictors ({p})."]
     return [
-        f"Some effects depend on the other predictors ({phrases.test_p(test)}): the "
-        "profiles say more than logistic regression does, and each effect is an "
-        "average."
+        f"Some effects depend on the other predictors ({p}): the profiles say more "
+        "than logistic regression does, and each effect is an average."
     ]

@@ -16,6 +16,7 @@ from sklearn_da._summary.layout import (
     table_width,
 )
 from sklearn_da._summary.patients import outcome_columns
+from sklearn_da._summary.predictors import ONLY_LEADS
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 
@@ -35,7 +36,7 @@ def profiles_section(study: Study, rows: Array) -> Section:
         rows = rows[np.argsort(-risks[0, rows], kind="stable")]
     table: Table = [TextColumn("#", [str(row) for row in rows])]
     table += _levels(study, rows)
-    table.append(TextColumn("Patients", [amount(n) for n in patients[rows]]))
+    table.append(TextColumn(phrases.people(study), [amount(n) for n in patients[rows]]))
     if study.binary:
         table.append(
             TextColumn("Diseased", [amount(n) for n in outcomes.patients[0, rows]])
@@ -45,11 +46,11 @@ def profiles_section(study: Study, rows: Array) -> Section:
         risk = [phrases.percent(p) for p in risks[0]]
         limits = [phrases.limits(phrases.percent, *ends) for ends in risks[1:].T]
         table += [
-            TextColumn("Risk", risk),
+            TextColumn(phrases.risk(study).capitalize(), risk),
             TextColumn(f"{phrases.confidence(study)} CI", limits),
         ]
         notes.append(
-            "Risk is the observed share with the disease, with "
+            f"The {phrases.risk(study)} is as observed, with "
             f"{phrases.share_limits(study)} interval."
         )
     if (letters := report_letters(study, rows)) is not None:
@@ -79,60 +80,23 @@ def _levels(study: Study, rows: Array) -> Table:
     """Return a column for each predictor or, if they are too wide, one for all."""
     tally = study.tally
     columns = [
-        TextColumn(shorten(str(name)), [shorten(level, 60) for level in levels], "left")
+        TextColumn(
+            phrases.name(study, name), phrases.labels_for(study, levels, 60), "left"
+        )
         for name, levels in zip(tally.names, tally.spelled(rows), strict=True)
     ]
     if len(columns) == 1 or table_width(columns) <= _MAX_LEVELS_WIDTH:
         return columns
     return [
         TextColumn(
-            "Profile", [shorten(label, 240) for label in tally.labels(rows)], "left"
+            "Profile", phrases.labels_for(study, tally.labels(rows), 240), "left"
         )
     ]
 
 
-def independence_section(evidence: Evidence) -> Section:
-    """Give the test of independence."""
-    study, result = evidence.study, evidence.test
-    if not evidence.has_contrast:
-        return []
-    if result is None:
-        return ["Not tested here, as the table is too large. Use independence_test()."]
-    name = "Q" if study.has_log_odds else "Pearson's chi-squared"
-    verdict = "Yes: independence is rejected"
-    if result.pvalue > study.alpha:
-        verdict = "Not shown: independence is not rejected"
-    if result.df_denominator is not None:
-        return [
-            f"{verdict} at {phrases.level(study)}. Rao and Scott's F = "
-            f"{result.statistic:,.2f} on {result.df:,.1f} and "
-            f"{result.df_denominator:,.1f} degrees of freedom, "
-            f"{phrases.test_p(result)}."
-        ]
-    opening = f"{verdict} at {phrases.level(study)}. {name} = {result.statistic:,.2f}"
-    if result.method == "monte_carlo":
-        text = (
-            f"{opening}, {phrases.test_p(result)}. The table is sparse, so the "
-            f"p-value is by Monte Carlo, from {result.n_resamples:,} random tables "
-            "with the same totals."
-        )
-        if result.pvalue > study.alpha and not evidence.has_few_profiles:
-            text += " This test has little power among many small profiles."
-        return [text]
-    text = (
-        f"{opening} on {counted(result.df, 'degree')} of freedom, "
-        f"{phrases.test_p(result)}. The p-value is from the chi-squared distribution."
-    )
-    if study.sampling.is_sparse:
-        text += (
-            " It can be far too small: the table is sparse, and fractional weights "
-            "allow no Monte Carlo test."
-        )
-    return [text]
-
-
-def pairs_section(study: Study, rows: Array, max_pairs: int) -> Section:
+def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
     """Count the pairs that differ, and list the clearest among some profiles."""
+    study = evidence.study
     n_profiles = len(study.tally.counts)
     if n_profiles == 1:
         return []
@@ -152,6 +116,10 @@ def pairs_section(study: Study, rows: Array, max_pairs: int) -> Section:
         f"{'differs' if len(differ) == 1 else 'differ'}, by "
         f"{phrases.pair_rule(study)}."
     ]
+    if len(differ) and not (evidence.has_association or evidence.mix_differs):
+        section.append(ONLY_LEADS)
+    if evidence.focus is not study:
+        section.append("These tests compare the mix of all classes, and not only risk.")
     shown = differ[np.isin(tests.a[differ], rows) & np.isin(tests.b[differ], rows)]
     if len(shown):
         pairs = pair_table(study, tests.take(shown))
@@ -204,7 +172,9 @@ def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
             )
         )
     table.append(
-        TextColumn("Adjusted p", [phrases.p_value(p) for p in pairs["p_adjusted"]])
+        TextColumn(
+            "Adjusted p", [phrases.p_value(study, p) for p in pairs["p_adjusted"]]
+        )
     )
     if (pairs["method"] != "wald").any():
         names = {"fisher": "exact", "wald": "Wald", "score": "score"}

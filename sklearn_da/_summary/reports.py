@@ -1,5 +1,6 @@
 """Which sections each estimator's summary has, and in how much detail."""
 
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,19 +9,24 @@ import pandas as pd
 from sklearn_da._results.evidence import Evidence, evidence_of
 from sklearn_da._results.strata import Strata
 from sklearn_da._results.study import Study
-from sklearn_da._summary import titles
+from sklearn_da._summary import phrases, titles
 from sklearn_da._summary.clusters import Clusters, clusters_section, selection_section
-from sklearn_da._summary.findings import cautions, extreme_strata, extremes, findings
+from sklearn_da._summary.extremes import extreme_clusters
+from sklearn_da._summary.findings import caveats, findings, strata_findings
+from sklearn_da._summary.independence import independence_section
 from sklearn_da._summary.layout import Section, text_lines
-from sklearn_da._summary.notes import describe_corrections
+from sklearn_da._summary.notes import describe_columns, describe_corrections
 from sklearn_da._summary.patients import patients_section
 from sklearn_da._summary.predictors import predictors_section
 from sklearn_da._summary.profiles import (
-    independence_section,
     pairs_section,
     profiles_section,
 )
-from sklearn_da._summary.strata import strata_section, worth_caveat, worth_section
+from sklearn_da._summary.strata import (
+    holds_up,
+    strata_section,
+    worth_section,
+)
 
 MAX_LINES = 130  # Two screens.
 
@@ -31,25 +37,31 @@ class _Detail(NamedTuple):
     profiles: int
     pairs: int
     levels: int
+    levels_that_matter: int
     rules: int
     longest: int = 300
 
 
 _DETAILS = [
-    _Detail(30, 25, 30, 6),
-    _Detail(30, 15, 24, 3),
-    _Detail(30, 8, 20, 2),
-    _Detail(20, 4, 20, 1),
-    _Detail(10, 2, 12, 1, 160),
-    _Detail(4, 1, 6, 1, 60),
+    _Detail(30, 25, 30, 60, 6),
+    _Detail(30, 15, 24, 60, 3),
+    _Detail(30, 8, 20, 60, 2),
+    _Detail(20, 4, 20, 60, 1),
+    _Detail(10, 2, 12, 40, 1, 160),
+    _Detail(10, 2, 12, 20, 1, 160),
+    _Detail(4, 1, 6, 6, 1, 60),
+    _Detail(2, 1, 4, 4, 0, 40),
 ]
+_EVERYTHING = _Detail(*[sys.maxsize] * 6)
 
 
-def _fitted(write: Callable[[_Detail], dict[str, Section]]) -> dict[str, Section]:
-    """Write the sections in as much detail as the lines allow."""
-    for detail in _DETAILS:
+def _fitted(
+    study: Study, write: Callable[[_Detail], dict[str, Section]]
+) -> dict[str, Section]:
+    """Write the sections in as much detail as the lines allow. A page cuts nothing."""
+    for detail in [_EVERYTHING] if study.for_page else _DETAILS:
         sections = {title: part for title, part in write(detail).items() if part}
-        if len(text_lines(sections)) <= MAX_LINES:
+        if study.for_page or len(text_lines(sections)) <= MAX_LINES:
             break
     return sections
 
@@ -61,63 +73,89 @@ def distance_report(
     max_pairs: int | None,
 ) -> dict[str, Section]:
     """Write the summary of a `DistanceAssociation`."""
-    evidence = evidence_of(study)
-    few, asked = evidence.has_few_profiles, bool(max_profiles or max_pairs)
-    opening = findings(evidence)
-    notes = [note for note in cautions(evidence) if note not in opening]
-    notes += describe_corrections(study) if few or asked else []
+    evidence, asked = evidence_of(study), bool(max_profiles or max_pairs)
+    opening, listed = findings(evidence), evidence.has_few_profiles or asked
+    notes = describe_columns(evidence)
+    if listed:
+        notes += describe_corrections(study)
 
     def write(detail: _Detail) -> dict[str, Section]:
+        detail = _DETAILS[0] if asked else detail
         rows = study.largest(max_profiles or detail.profiles)
-        listed = few or asked
+        n_pairs = max_pairs or detail.pairs
         return {
             titles.FINDINGS: [" ".join(opening)],
             titles.PATIENTS: patients_section(study),
             titles.PROFILES: profiles_section(study, rows) if listed else [],
             titles.INDEPENDENCE: independence_section(evidence),
-            titles.PAIRS: pairs_section(study, rows, max_pairs or detail.pairs)
-            if listed
-            else [],
-            titles.PREDICTORS: predictors_section(evidence, detail.levels),
-            **({} if few else _strata_sections(evidence, detail)),
+            titles.PAIRS: pairs_section(evidence, rows, n_pairs) if listed else [],
+            titles.PREDICTORS: predictors_section(
+                evidence, detail.levels, detail.levels_that_matter
+            ),
+            **_strata_sections(evidence, detail),
             titles.NOTES: [*notes, *model_notes],
         }
 
-    return _fitted((lambda _: write(_DETAILS[0])) if asked else write)
+    return _fitted(study, write)
+
+
+def listed_strata(evidence: Evidence) -> Strata | None:
+    """Return the strata that the summary of a `DistanceAssociation` stands by."""
+    if evidence.has_few_profiles or not evidence.has_association:
+        return None
+    strata = evidence.strata
+    if strata is None or len(strata.counts) == 1:
+        return None
+    return strata if holds_up(evidence.focus, strata) else None
 
 
 def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
-    study, strata = evidence.study, evidence.strata
-    if not evidence.has_contrast:
+    study = evidence.focus
+    if evidence.has_few_profiles or not evidence.has_contrast:
         return {}
-    if strata is None:
+    if (strata := evidence.strata) is None:
+        remedy = phrases.advice(study, "Use RiskStrata.")
         return {
             titles.STRATA: [
-                "Not searched here, as the table is too large. Use RiskStrata."
+                " ".join(["Not searched here, as the table is too large.", *remedy])
             ]
         }
-    tree = strata.tree
-    found = len(tree.counts()) > 1
-    return {
-        titles.STRATA: strata_section(study, strata, detail.rules, detail.longest),
-        titles.WORTH: worth_section(study, evidence.strata_settings) if found else [],
-    }
+    if len(strata.counts) > 1 and not evidence.has_association:
+        return {
+            titles.STRATA: ["None are listed, as the opening test does not reject."]
+        }
+    worth = worth_section(study, strata.settings) if len(strata.counts) > 1 else []
+    if worth and listed_strata(evidence) is None:
+        text = "None are listed: the search found some, but they do not hold up below."
+        return {titles.STRATA: [text], titles.WORTH: worth}
+    section = strata_section(study, strata, detail.rules, detail.longest)
+    return {titles.STRATA: section, titles.WORTH: worth}
+
+
+def falls_back_on_predictors(study: Study, strata: Strata) -> bool:
+    """Tell whether the summary of a `RiskStrata` gives the predictors' effects."""
+    return len(strata.counts) > 1 and not holds_up(study, strata)
 
 
 def strata_report(study: Study, strata: Strata) -> dict[str, Section]:
     """Write the summary of a `RiskStrata`."""
-    tree, settings = strata.tree, strata.settings
-    opening = extreme_strata(study, strata)
-    if len(tree.counts()) > 1:
-        opening += worth_caveat(study, settings)
-    return _fitted(
-        lambda detail: {
+    evidence = evidence_of(study)
+    opening = strata_findings(evidence, strata)
+
+    def write(detail: _Detail) -> dict[str, Section]:
+        sections: dict[str, Section] = {
             titles.FINDINGS: [" ".join(opening)],
             titles.PATIENTS: patients_section(study),
             titles.STRATA: strata_section(study, strata, detail.rules, detail.longest),
-            titles.WORTH: worth_section(study, settings),
+            titles.WORTH: worth_section(study, strata.settings),
         }
-    )
+        if falls_back_on_predictors(study, strata):
+            sections[titles.PREDICTORS] = predictors_section(
+                evidence, detail.levels, detail.levels_that_matter
+            )
+        return sections
+
+    return _fitted(study, write)
 
 
 def clusters_report(
@@ -125,22 +163,20 @@ def clusters_report(
 ) -> dict[str, Section]:
     """Write the summary of a `LatentClassAssociation`."""
     opening = ["No clusters of profiles were told apart."]
-    if len(expected := clusters.expected) > 1:
-        ends = study.by_risk(expected)[[0, -1]]
+    if len(used := clusters.used) > 1:
+        how = "fall" if len(selection) > 1 else "were sorted"
         opening = [
-            f"The profiles fall into {len(expected)} clusters by their outcomes.",
-            *extremes(
-                study,
-                expected[ends],
-                expected[ends].sum(axis=1),
-                [f"of cluster {end}" for end in ends],
-            ),
+            f"The profiles {how} into {len(used)} clusters by their outcomes.",
+            *extreme_clusters(study, clusters.expected, used),
+            "The outcomes chose the clusters, so this is a description and no test.",
+            *caveats(study),
         ]
     return _fitted(
+        study,
         lambda detail: {
             titles.FINDINGS: [" ".join(opening)],
             titles.PATIENTS: patients_section(study),
             titles.CLUSTERS: clusters_section(study, clusters, min(detail.rules, 3)),
             titles.SELECTION: selection_section(selection),
-        }
+        },
     )

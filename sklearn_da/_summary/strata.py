@@ -7,11 +7,13 @@ from sklearn_da._inference.cross_validation import N_FOLDS
 from sklearn_da._inference.strata import StrataSettings
 from sklearn_da._results.strata import (
     Strata,
+    expected_risks,
     rules_table,
     strata_worth,
     stratum_patients,
 )
 from sklearn_da._results.study import Study
+from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._summary.patients import (
     grouped_table,
@@ -21,11 +23,12 @@ from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 
 RULES_HEADING = "Who: any one rule (patients)"
+_HARDLY = 0.01  # Strata that lower the log loss by a smaller share do not hold up.
 
 
 def shown_strata(study: Study, strata: Strata) -> Array:
     """Return the strata that are large enough to show, from the highest risk down."""
-    order = study.by_risk(strata.counts)
+    order = study.by_risk(strata.expected)
     return order[stratum_patients(study, strata)[order] >= study.min_shown]
 
 
@@ -49,47 +52,78 @@ def rule_lines(
     return lines
 
 
+def stratum_columns(
+    study: Study, strata: Strata, order: Array
+) -> tuple[Table, list[str]]:
+    """Return columns of text for the outcomes of some strata, and notes on them."""
+    patients = stratum_patients(study, strata)[order]
+    columns, notes = outcome_columns(study, strata.counts[order], patients)
+    chosen = (
+        "These patients chose the strata, so the observed differences are too large."
+    )
+    if (diseased := study.disease_or_guess()) is None:
+        return columns, [chosen, *notes]
+    risks = expected_risks(study, strata, diseased).T[order]
+    expected = [phrases.with_limits(phrases.percent, *row) for row in risks]
+    columns[1:2] = [
+        columns[1]._replace(heading="Observed"),
+        TextColumn(f"Expected ({phrases.confidence(study)} CI)", expected),
+    ]
+    meaning = (
+        f"The expected {phrases.risk(study)} allows for that, and is the one to quote."
+    )
+    return columns, [chosen, meaning, *notes]
+
+
 def strata_section(
     study: Study, strata: Strata, max_rules: int, longest: int
 ) -> Section:
     """List the strata from the highest risk down, each with its rules."""
-    counts, rules = strata.counts, rules_table(study, strata.tree, brief=True)
-    if len(counts) == 1:
+    rules = rules_table(study, strata.tree, brief=True)
+    if len(strata.counts) == 1:
         return [
             "No kinds of patient were told apart: no split of the patients was "
             "significant, allowing for the search. That does not prove them alike."
         ]
     order = shown_strata(study, strata)
     lines = [rule_lines(study, rules, stratum, max_rules, longest) for stratum in order]
-    columns, notes = outcome_columns(
-        study, counts[order], stratum_patients(study, strata)[order]
-    )
-    opening = (
-        f"{len(counts)} strata, from {counted(len(rules), 'rule')}. These patients "
-        "chose them, so the differences are too large and get no intervals or tests; "
-        "for those, validate a RiskStrata on new patients."
+    columns, notes = stratum_columns(study, strata, order)
+    size = f"{len(strata.counts)} strata, from {counted(len(rules), 'rule')}."
+    remedy = phrases.advice(
+        study, "To test them, validate a RiskStrata on new patients."
     )
     table = grouped_table("Stratum", order, columns, RULES_HEADING, lines)
-    return [" ".join([opening, *notes]), table]
+    return [" ".join([size, *notes, *remedy]), table]
+
+
+def can_cross_validate(study: Study) -> bool:
+    """Tell whether each fold would have a few patients."""
+    return bool(study.tally.patients.sum() >= 2 * N_FOLDS)
+
+
+def holds_up(study: Study, strata: Strata) -> bool:
+    """Tell whether cross-validation leaves the strata standing, or could not judge."""
+    if not can_cross_validate(study):
+        return True
+    loss, prevalence, _ = strata_worth(study, strata.settings)["log_loss"]
+    return bool(loss <= prevalence * (1 - _HARDLY))
 
 
 def worth_section(study: Study, settings: StrataSettings) -> Section:
     """Compare the cross-validated search with the prevalence and a logistic model."""
-    if study.tally.counts.sum() < 2 * N_FOLDS:
+    if not can_cross_validate(study):
         return ["Not cross-validated: there are too few patients."]
     worth = strata_worth(study, settings)
     auc = ["n/a" if np.isnan(value) else f"{value:.2f}" for value in worth["auc"]]
-    table: Table = [
+    auc_heading = (
+        "Mean AUC of the classes" if study.disease_or_guess() is None else "AUC"
+    )
+    table = [
         TextColumn("", ["Strata", "Prevalence alone", "Logistic regression"], "left"),
         TextColumn(
             "Log loss (lower is better)", [f"{v:.3f}" for v in worth["log_loss"]]
         ),
-        TextColumn(
-            "AUC"
-            if study.disease_or_guess() is not None
-            else "Mean AUC of the classes",
-            auc,
-        ),
+        TextColumn(auc_heading, auc),
     ]
     return [
         f"The whole search was repeated in {N_FOLDS}-fold cross-validation. "
@@ -98,19 +132,21 @@ def worth_section(study: Study, settings: StrataSettings) -> Section:
     ]
 
 
-def worth_caveat(study: Study, settings: StrataSettings) -> list[str]:
-    """Say in one sentence how far the risks of the strata can be trusted."""
-    if study.tally.counts.sum() < 2 * N_FOLDS:
-        return []
-    verdict = _verdict(strata_worth(study, settings))
-    return [f"These patients chose the strata, which in cross-validation {verdict}."]
+def worth_caveat(study: Study, strata: Strata) -> str:
+    """Say in one sentence how far the strata can be trusted."""
+    if not can_cross_validate(study):
+        return (
+            "These patients chose the strata, and are too few to cross-validate them."
+        )
+    verdict = _verdict(strata_worth(study, strata.settings))
+    return f"These patients chose the strata, which in cross-validation {verdict}."
 
 
 def _verdict(worth: pd.DataFrame) -> str:
     strata, prevalence, logistic = worth["log_loss"]
     if strata >= prevalence * (1 - 1e-9):
         return "predict no better than the prevalence alone"
-    if strata > prevalence * 0.99:
+    if strata > prevalence * (1 - _HARDLY):
         return "predict hardly better than the prevalence alone"
     if strata <= logistic:
         return "predict at least as well as logistic regression"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.means import mean_by
 from sklearn_da._table.column import Column, blank_rows, merge_levels
 from sklearn_da._table.grouping import group_rows
@@ -26,7 +26,7 @@ def count(
     bins: Any = None,
     case_sensitive: bool = False,
     handle_missing: str = "category",
-    n_auto: int = READABLE_BINS,
+    auto: AutoBins = READABLE,
     all_means: bool = True,
 ) -> tuple[Tally, float]:
     """Apply the input rules and count; also return the number of patients dropped.
@@ -43,7 +43,7 @@ def count(
             f"case in column {listed(records.folded)}. Count it again with "
             "case_sensitive=True."
         )
-    records = _drop_blank(records.condense(bins, n_auto, all_means))
+    records = _drop_blank(records.condense(bins, auto, all_means))
     predictors, outcome = records.predictors, records.outcome
     weights, patients = np.asarray(records.weights), records.patients
     if not len(weights):

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sklearn_da._table.bins.assignment import apply_bins
-from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.means import MIN_CURVED_BINS, mean_by, measurements
 from sklearn_da._table.bins.requests import (
     Bins,
@@ -95,7 +95,7 @@ class Records:
 
     @property
     def patients(self) -> Floats:
-        """The patients of each condensed row, without survey weights."""
+        """The patients of each row that has a weight, without survey weights."""
         weights = np.asarray(self.weights)
         if self.units is None or self.units.weights is self.units.patients:
             return weights
@@ -119,7 +119,7 @@ class Records:
         )
 
     def condense(
-        self, bins: Any, n_auto: int = READABLE_BINS, all_means: bool = False
+        self, bins: Any, auto: AutoBins = READABLE, all_means: bool = False
     ) -> Self:
         """Apply the bins, then make equal rows one. This is the pass over patients.
 
@@ -131,7 +131,11 @@ class Records:
             return survey_column(column, self.weights, named)
 
         known = stored_cuts(bins, self.predictors) | self.bins
-        cuts = resolve_bins(bins, self.names, known, survey, n_auto)
+        n_rows = len(self.outcome.codes)
+        n_patients = (
+            n_rows if self.weights is None or not auto.tails else self.patients.sum()
+        )
+        cuts = resolve_bins(bins, self.names, known, survey, auto, n_patients)
         new = {name: points for name, points in cuts.items() if name not in known}
         chosen = self.chosen + chosen_columns(bins, self.names, new)
         columns = [*apply_bins(self.predictors, cuts), self.outcome]

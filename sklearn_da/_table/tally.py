@@ -159,6 +159,17 @@ class Tally:
             units=self.units and self.units.moved(np.cumsum(self.counts != 0) - 1),
         )
 
+    def against_rest(self, diseased: Array) -> Self:
+        """Return the table of two classes: the others as 0, and those marked as 1."""
+        counts = np.column_stack([self.counts @ ~diseased, self.counts @ diseased])
+        units = self.units
+        if units is not None:
+            cells = 2 * np.arange(len(counts))[:, None] + diseased
+            units = units.moved(cells.ravel()).added_up(counts.size, 1.0)
+        return replace(
+            self, classes=np.arange(2), class_order=None, counts=counts, units=units
+        )
+
     def with_classes(self, classes: Array) -> Self:
         """Widen the table to the declared classes, with zeros for those yet to come."""
         declared = classes.tolist()

@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -50,9 +51,43 @@ def shorten(text: str, limit: int = 32) -> str:
     return _clip(" ".join(text.split()), limit)
 
 
+def shorten_all(texts: Sequence[str], limit: int = 32) -> list[str]:
+    """Shorten some labels so that those which differ still do."""
+    full = {text: " ".join(text.split()) for text in texts}
+    alike: defaultdict[str, set[str]] = defaultdict(set)
+    for line in full.values():
+        alike[_clip(line, limit)].add(line)
+    short: dict[str, str] = {}
+    for clipped, lines in alike.items():
+        kept = (
+            dict.fromkeys(lines, clipped)
+            if len(lines) == 1
+            else _where_they_differ(lines, limit)
+        )
+        short |= kept
+    clashes = Counter(short.values())
+    return [
+        short[line] if clashes[short[line]] == 1 else line
+        for line in map(full.__getitem__, texts)
+    ]
+
+
+def _where_they_differ(lines: set[str], limit: int) -> dict[str, str]:
+    """Keep of each line its start, and the word at which the lines part."""
+    first, last = min(lines), max(lines)
+    same = [a == b for a, b in zip(first, last, strict=False)]
+    common = first[: [*same, False].index(False)]
+    start = common.rfind(" ", max(len(common) - limit // 3, 0)) + 1 or len(common)
+    head = common[: limit // 3]
+    return {
+        line: f"{head}...{line[start : start + limit - len(head) - 6]}..."
+        for line in lines
+    }
+
+
 def _clip(text: str, limit: int) -> str:
-    half = (limit - 1) // 2
-    return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
+    half = (limit - 3) // 2
+    return text if len(text) <= limit else f"{text[:half]}...{text[-half:]}"
 
 
 def amount(count: float) -> str:

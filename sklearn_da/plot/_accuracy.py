@@ -16,7 +16,7 @@ from sklearn_da._results.study import study_of
 from sklearn_da._summary import phrases
 from sklearn_da._summary.accuracy import MEASURE_TITLES
 from sklearn_da._summary.layout import TextColumn
-from sklearn_da._utils.messages import check_option, listed
+from sklearn_da._utils.messages import check_option, each_warning_once, listed
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Columns, Floats
 from sklearn_da.plot._accuracy_content import Forest, describe_accuracy, read_tests
@@ -89,6 +89,7 @@ class AccuracyDisplay:
     _forest: Forest
 
     @classmethod
+    @each_warning_once()
     def from_estimator(
         cls,
         model: TableClassifier,

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import logit
 
 from sklearn_da._models.geometry import Map
+from sklearn_da._results.evidence import evidence_of
 from sklearn_da._results.independence import default_test
 from sklearn_da._results.letters import report_letters
 from sklearn_da._results.map_regions import point_regions
@@ -70,10 +71,14 @@ def describe_points(
     if study.binary:
         sick = study.disease_column_or_guess()
         axis_labels = ["Position on the map", f"Probability of {classes[sick]}"]
+        if study.parent is not None:
+            classes, axis_labels[1] = ["not diseased", "diseased"], "Risk"
         ends = fitted.col_coords[[sick, 1 - sick], 0]
         offsets = fitted.col_effects[[sick, 1 - sick]] - ends**2
         if ends.any():
             log_odds = (offsets[0] - offsets[1], 2 * (ends[0] - ends[1]))
+        if study.is_case_control:
+            axis_labels[1] = "Share of cases"
     areas = (130 if len(axes) == 1 else 70) * patients[rows] / patients[rows].max()
     return MapContent(
         rows,
@@ -133,7 +138,9 @@ def describe_profiles(
         sick = study.disease_column_or_guess()
         risk = model.expected_[:, sick] / model.expected_.sum(axis=1)
         rows = rows[np.argsort(-risk[rows], kind="stable")]
-        heading = "Risk" if (model.expected_ == tally.counts).all() else "Fitted\nrisk"
+        heading = phrases.risk(study).capitalize()
+        if (model.expected_ != tally.counts).any():
+            heading = f"Fitted\n{phrases.risk(study)}"
         risks = [TextColumn(heading, [phrases.percent(p) for p in risk[rows]])]
     elif len(axes) == 1:
         rows = rows[np.argsort(-model.row_coords_[rows, axes[0]], kind="stable")]
@@ -211,10 +218,14 @@ def _findings(model: Any, study: Study) -> list[str]:
     """Say what a reader must know before reading anything into the positions."""
     notes = []
     test = default_test(study)
-    if test.pvalue > study.alpha:
+    doubt = "the differences in position may be chance."
+    if study.for_page:  # Its figures give the same answer as its findings.
+        evidence = evidence_of(study)
+        if not (evidence.has_association or evidence.mix_differs):
+            notes.append(f"No association is shown: {doubt}")
+    elif test.pvalue > study.alpha:
         notes.append(
-            f"Independence is not rejected ({phrases.test_p(test)}): the "
-            "differences in position may be chance."
+            f"Independence is not rejected ({phrases.test_p(study, test)}): {doubt}"
         )
     if not model.singular_values_.any():
         notes.append(

@@ -13,13 +13,15 @@ from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._results.odds_ratios import odds_ratios
 from sklearn_da._results.study import Study, study_of
 from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import Table
 from sklearn_da._summary.predictors import (
     NOT_ESTIMABLE,
     clearest,
     is_reference,
     level_columns,
+    name_what_is_cut,
 )
-from sklearn_da._utils.messages import counted
+from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da.plot._canvas import BLUE, FONT, GREY, PLAIN, ROW_INCHES, Canvas
 from sklearn_da.plot._scales import ratio_scale
@@ -60,11 +62,12 @@ class OddsRatioDisplay:
     __module__ = "sklearn_da.plot"
 
     odds_ratios: pd.DataFrame
-    _confidence: str
+    _columns: Table
     _axis_label: str
     _notes: list[str]
 
     @classmethod
+    @each_warning_once()
     def from_estimator(
         cls,
         model: TableClassifier,
@@ -102,7 +105,6 @@ class OddsRatioDisplay:
         cls, study: Study, table: pd.DataFrame, adjusted: bool, max_levels: int
     ) -> Self:
         shown = clearest(table, max_levels)
-        confidence = phrases.confidence(study)
         notes = [
             phrases.disease(study),
             f"Odds ratios are {phrases.odds_ratio_method(study, table)}. They are "
@@ -110,12 +112,10 @@ class OddsRatioDisplay:
         ]
         if shown["odds_ratio"].isna().any():
             notes.append(NOT_ESTIMABLE)
-        if len(shown) < len(table):
-            hidden = counted(len(table) - len(shown), "level")
-            notes.append(f"Left out, as less clear: {hidden}.")
+        notes += name_what_is_cut(study, table, shown)
         notes += study.sampling.caveat()
         label = "Adjusted odds ratio" if adjusted else "Odds ratio"
-        return cls(shown, confidence, label, notes)
+        return cls(shown, level_columns(study, shown), label, notes)
 
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the forest plot.
@@ -155,8 +155,8 @@ class OddsRatioDisplay:
             zorder=3,
         )
         ax.set_xlabel(self._axis_label, fontsize=FONT, **PLAIN)
-        columns = level_columns(table, self._confidence)
-        canvas.table(columns[:4], "left", rows)
-        canvas.table(columns[4:], "right", rows)
+        columns = self._columns
+        canvas.table(columns[:-1], "left", rows)
+        canvas.table(columns[-1:], "right", rows)
         canvas.finish(self._notes)
         return self

@@ -14,7 +14,7 @@ from sklearn_da._results.pairs import differences
 from sklearn_da._results.study import Study, study_of
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
-from sklearn_da._utils.messages import amount
+from sklearn_da._utils.messages import amount, each_warning_once
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import FONT, PLAIN, Canvas
 from sklearn_da.plot._tables import profile_columns
@@ -81,6 +81,7 @@ class PairwiseDisplay:
     _notes: list[str]
 
     @classmethod
+    @each_warning_once()
     def from_estimator(
         cls, model: TableClassifier, *, max_profiles: int = 12, ax: Axes | None = None
     ) -> Self:

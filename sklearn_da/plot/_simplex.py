@@ -14,6 +14,7 @@ from sklearn_da._results.study import estimator_of, study_of
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table
 from sklearn_da._summary.patients import outcome_columns
+from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import BLUE, FONT, GREY, VERMILION, Canvas
 from sklearn_da.plot._labelling import place_labels
@@ -70,6 +71,7 @@ class SimplexDisplay:
     _notes: list[str]
 
     @classmethod
+    @each_warning_once()
     def from_estimator(
         cls, model: TableClassifier, *, max_profiles: int = 12, ax: Axes | None = None
     ) -> Self:

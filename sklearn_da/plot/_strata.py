@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from scipy.special import logit
 
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._results.strata import Strata, rules_table, stratum_patients
+from sklearn_da._results.strata import (
+    Strata,
+    expected_risks,
+    rules_table,
+    stratum_patients,
+)
 from sklearn_da._results.study import Study, estimator_of, study_of
-from sklearn_da._summary.patients import outcome_columns
-from sklearn_da._summary.strata import RULES_HEADING, rule_lines, shown_strata
+from sklearn_da._summary.strata import (
+    RULES_HEADING,
+    rule_lines,
+    shown_strata,
+    stratum_columns,
+)
+from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array
 from sklearn_da.plot._map import MapDisplay, choose_axes
@@ -25,14 +39,14 @@ _RULES_IN_ALL = 16
 class StrataDisplay(MapDisplay):
     """The map of a :class:`~sklearn_da.RiskStrata`, with each stratum's rules.
 
-    Make one with :meth:`from_estimator`. It has no intervals, because the patients
-    chose the strata.
+    Make one with :meth:`from_estimator`. It shows the risks to expect in new patients,
+    with their intervals if there are two classes.
 
     Attributes
     ----------
     points : ndarray of shape (n_strata, 1 or 2)
         Coordinates of the `strata`.
-    outcomes, ax_, figure_, scatter_, outcome_scatter_, probability_axis_
+    outcomes, ax_, figure_, scatter_, outcome_scatter_, intervals_, probability_axis_
         As in :class:`UnfoldingDisplay`.
 
     Examples
@@ -53,6 +67,7 @@ class StrataDisplay(MapDisplay):
         return self._content.rows
 
     @classmethod
+    @each_warning_once()
     def from_estimator(
         cls,
         model: TableClassifier,
@@ -118,19 +133,20 @@ def describe_strata(
         max_rules = len(rules) if few else max(_RULES_IN_ALL // len(counts), 1)
     check_whole("max_rules", max_rules)
     rows = shown_strata(study, strata)
+    columns, notes = stratum_columns(study, strata, rows)
     patients = stratum_patients(study, strata)
-    columns, notes = outcome_columns(study, counts[rows], patients[rows])
-    notes.append(
-        "These patients chose the strata, so the differences are too large and have no "
-        "intervals. Positions add two patients at the overall shares to each stratum."
-        if len(rows) > 1
-        else "No split of the patients was significant, allowing for the search."
-    )
-    return describe_groups(
-        describe_points(strata.map, study, axes, rows, patients),
-        "strata",
-        RULES_HEADING,
-        [rule_lines(study, rules, row, max_rules) for row in rows],
-        columns,
-        notes + study.sampling.caveat(),
-    )
+    content = describe_points(strata.map, study, axes, rows, patients)
+    if len(counts) == 1:
+        notes = ["No split of the patients was significant, allowing for the search."]
+    else:
+        notes.append("Positions are those of the expected shares.")
+    if (
+        content.log_odds is not None
+        and (diseased := study.disease_or_guess()) is not None
+    ):
+        intercept, slope = content.log_odds
+        limits = logit(expected_risks(study, strata, diseased)[1:, rows].T)
+        content = replace(content, limits=np.sort((limits - intercept) / slope))
+    lines = [rule_lines(study, rules, row, max_rules) for row in rows]
+    notes += study.sampling.caveat()
+    return describe_groups(content, "strata", RULES_HEADING, lines, columns, notes)

@@ -12,6 +12,7 @@ from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._results.study import Study, estimator_of, study_of
 from sklearn_da._summary.clusters import CAUTION, MEMBERS_HEADING
+from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array
 from sklearn_da.plot._map import MapDisplay, choose_axes
@@ -72,6 +73,7 @@ class UnfoldingDisplay(MapDisplay):
         return self._content.rows
 
     @classmethod
+    @each_warning_once()
     def from_estimator(
         cls,
         model: TableClassifier,
@@ -140,7 +142,7 @@ def _describe_clusters(
 ) -> MapContent:
     check_whole("max_profiles", max_profiles)
     clusters = model._clusters()
-    rows = study.by_risk(clusters.expected)
+    rows = clusters.by_risk(study)
     each = int(np.clip(max_profiles // len(rows), 1, 3))
     columns, notes = clusters.columns(study, rows)
     return describe_groups(

@@ -86,6 +86,7 @@ def test_one_cluster_is_independence(counts):
 
 
 @few
+@pytest.mark.filterwarnings("ignore::sklearn_da.EmptyClusterWarning")
 @given(
     tables(min_classes=3),
     st.sampled_from(

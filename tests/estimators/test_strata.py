@@ -12,7 +12,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import softmax
 
-from sklearn_da import ProfileTable, RiskStrata, UnseenLevelWarning, WeightWarning
+from sklearn_da import (
+    DistanceAssociation,
+    ProfileTable,
+    RiskStrata,
+    UnseenLevelWarning,
+    WeightWarning,
+)
 from tests.helpers import as_records, squared_distances
 from tests.test_storage import PublicOnly
 
@@ -80,8 +86,11 @@ def test_coronary_gives_the_papers_three_groups(model, coronary):
     assert root["p_value"] == pytest.approx(
         3 * stats.chi2.sf(root["statistic"], 1), abs=0
     )
-    risk = (815 + 2 * 1192 / 2045) / 932
-    assert strata.predict_proba(model.profiles_)[0, 1] == pytest.approx(risk)
+    shrunk = (
+        DistanceAssociation(shrinkage="auto").fit(*coronary).predict_proba(coronary[0])
+    )
+    risk = shrunk[strata.apply(coronary[0]) == 2, 1].mean()
+    assert strata.predict_proba(model.profiles_)[0, 1] == pytest.approx(risk, abs=1e-4)
 
 
 @few
@@ -311,3 +320,34 @@ def test_a_side_may_have_exactly_min_patients():
     records = as_records([[200, 5], [0, 12]])
     assert RiskStrata(min_patients=12).fit(*records).counts_.shape == (2, 2)
     assert RiskStrata(min_patients=13).fit(*records).counts_.shape == (1, 2)
+
+
+def test_expected_risk_moves_toward_the_shrunk_model_by_one_error_at_most():
+    X, y = cohort(3, n=1500)
+    model = RiskStrata(bins=4).fit(X, y)
+    shrunk = DistanceAssociation(shrinkage="auto", bins=4).fit(X, y).predict_proba(X)
+    strata, table = model.apply(X), model.strata_
+    m = pd.Series(shrunk[:, 1]).groupby(strata).mean()
+    o, n = table["risk"], table["patients"]
+    s = np.sqrt(m * (1 - m) / n)
+    assert ((m - o).abs() > s).any()
+    assert_allclose(table["expected_risk"], o + np.clip(m - o, -s, s), atol=1e-4)
+    assert_allclose(model.predict_proba(X)[:, 1], table["expected_risk"][strata])
+
+    def wilson(p, sign):
+        z = stats.norm.isf(0.025)
+        margin = z * np.sqrt(p * (1 - p) / n + z**2 / (4 * n**2))
+        return (p + z**2 / (2 * n) + sign * margin) / (1 + z**2 / n)
+
+    assert_allclose(table["ci_low"], wilson(np.minimum(o, m), -1), atol=1e-4)
+    assert_allclose(table["ci_high"], wilson(np.maximum(o, m), 1), atol=1e-4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_jump_far_out_in_either_tail_is_found(sign):
+    rng = np.random.default_rng(0)
+    potassium = rng.normal(4.2, 0.5, 5000)
+    y = rng.random(5000) < np.where(sign * (potassium - 4.2) >= 1.1, 0.8, 0.03)
+    model = RiskStrata().fit(pd.DataFrame({"K": potassium}), y)
+    assert model.rules_["rule"].iloc[-1] == ("K >=5.3" if sign > 0 else "K <3.1")
+    assert model.strata_["risk"].iloc[-1] > 0.7

@@ -122,7 +122,7 @@ def test_with_no_other_column_the_curve_changes_nothing():
 def test_the_summary_quotes_compare_predictors(settings):
     model = DistanceAssociation(**settings).fit(*confounded(400))
     for p in compare_predictors(model, alternative="either")["p_adjusted"]:
-        assert p_value(p) in model.summary().split()
+        assert p_value(model._study(), p) in model.summary().split()
 
 
 def test_strata_test_their_predictors_on_four_bins():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_da import DistanceAssociation, PositiveLabelWarning
+from sklearn_da import DistanceAssociation, ManyLevelsWarning, PositiveLabelWarning
 from sklearn_da._inference import pairs
 from sklearn_da._results import evidence
 from sklearn_da.datasets import load_mental_health
@@ -36,7 +36,7 @@ def test_coronary_report(model):
 def test_sparse_table_is_explained():
     text = words(fit_counts([[1000, 2], [3, 0], [2, 0]]))
     for fact in (
-        "not rejected",
+        "Not shown, at the 5% level",
         "Monte Carlo, from 9,999",
         "0.5 was added",
         "0 of 3 pairs differ, by exact tests",
@@ -110,23 +110,26 @@ def opening(model):
 
 
 def test_coronary_opens_with_its_findings(model):
-    depends, matter, highest, lowest = opening(model)
+    depends, matter, sizes, _, extremes = opening(model)
+    assert "0.16 (0.12 to 0.20) for sex woman against man" in sizes
     assert depends.startswith("Risk depends on the predictors")
     assert "exercise_test and sex matter; resting_ecg is not shown to" in matter
-    assert "88.1%, in the 671 patients with sex=man" in highest
-    assert "13.1%, in the 252 patients with sex=woman" in lowest
+    assert "88.1% (85.4% to 90.3%), in the 671 patients with sex=man" in extremes
+    assert "13.1% (9.5% to 17.8%), in the 252 patients with sex=woman" in extremes
     assert "first profile over the second" in words(model)
 
 
 def test_many_small_profiles_give_way_to_predictors_and_strata():
     X, y = sparse_cohort(n_columns=4)
     model = DistanceAssociation().fit(X, y)
-    depends, matter, highest, lowest, worth = opening(model)
-    assert "p ≤ 0.0001" in depends
+    depends, matter, sizes, extremes, worth = opening(model)
+    assert depends.startswith("Risk depends")
     assert "marker_0 and marker_1 matter;" in matter
+    assert "for marker_0 mid against high" in sizes
     top = X["marker_0"] == "high"
-    assert f"{y[top].mean():.1%}, in the {top.sum()} patients for whom" in highest
-    assert "marker_0 is low or mid" in lowest
+    assert f"in the {top.sum()} patients for whom marker_0 is high;" in extremes
+    assert f"{top.sum()} {y[top].mean():.1%}" in words(model)
+    assert "(marker_0 is low or mid) and (marker_1 is low or mid)" in extremes
     assert "cross-validation" in worth
     text = words(model)
     assert "Odds ratio (95% CI)" in text
@@ -137,18 +140,19 @@ def test_many_small_profiles_give_way_to_predictors_and_strata():
 
 def test_noise_gives_no_finding():
     X, y = sparse_cohort(n_columns=4)
-    assert opening(DistanceAssociation().fit(X, y[::-1]))[1:] == [
-        "No single predictor is shown to matter given the others.",
-        "No kinds of patient were told apart.",
-    ]
+    (only,) = opening(DistanceAssociation().fit(X, y[::-1]))
+    assert only.startswith("Risk is not shown to depend")
 
 
-def test_a_profile_for_each_patient_is_pointed_out_and_still_analysed():
-    sentences = opening(DistanceAssociation().fit(*sparse_cohort(2, 12, 300)))
-    assert sentences[0].startswith(
-        "Risk depends on the predictors, by the more focused"
-    )
-    assert re.search("Nearly every patient.*fewer columns", sentences[-1])
+def test_a_profile_for_each_patient_gets_only_advice_that_would_help():
+    X, y = sparse_cohort(2, 12, 300)
+    model = DistanceAssociation().fit(X, y)
+    assert opening(model)[0].startswith("Risk depends on the predictors")
+    assert not re.search("fewer columns|identifier|uncut", words(model))
+    X = X.iloc[:, :2].assign(age=np.arange(300) / 7, who=[f"p{i}" for i in range(300)])
+    with pytest.warns(ManyLevelsWarning):
+        text = words(DistanceAssociation().fit(X, y))
+    assert "cut age with bins='auto', and leave out who" in text
 
 
 @pytest.mark.parametrize("real", [False, True])

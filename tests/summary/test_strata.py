@@ -10,10 +10,14 @@ def words(model):
     return " ".join(model.summary().split())
 
 
-def test_coronary_strata_are_listed_by_risk_without_intervals(coronary):
+def test_coronary_strata_are_listed_by_risk_with_what_to_expect(coronary):
     text = words(RiskStrata().fit(*coronary))
-    assert "2 930 87.6% exercise_test is positive and sex is man 1 812 41.4%" in text
-    assert not re.search(r"\bCI\b|p =", text)
+    limits = r"\d\d\.\d% \(\d\d\.\d% to \d\d\.\d%\)"
+    assert re.search(
+        rf"2 930 87.6% {limits} exercise_test is positive and sex is man 1 812 41.4%",
+        text,
+    )
+    assert "p =" not in text
     # The entropies of the three published groups, and of the margin.
     losses = [re.search(rf"{row} (0\.\d+)", text)[1] for row in ("Strata", "alone")]
     assert np.double(losses) == pytest.approx([0.498, 0.679], abs=0.005)

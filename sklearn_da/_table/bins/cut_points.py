@@ -6,6 +6,7 @@ A column is given as its sorted distinct `points` and the patients at each.
 import math
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,19 @@ READABLE_BINS = 4  # Quartiles, which a table in a paper can list.
 FINE_BINS = 16  # For models that borrow between neighbours, and so can afford more.
 # How far a cut may stray from its quantile for a rounder number, as a share of a bin.
 SLACK = 0.2
+# Each further cut in a tail leaves this share of the one before, while there are
+# enough patients for a rule, and down to about one in two thousand.
+_TAIL_RATIO, _TAIL_PATIENTS, _MAX_TAIL_CUTS = 2 / 3, 10, 12
+
+
+class AutoBins(NamedTuple):
+    """What "auto" stands for: a number of bins, and whether the tails get more."""
+
+    number: int = READABLE_BINS
+    tails: bool = False
+
+
+READABLE = AutoBins()
 
 
 def choose_cuts(points: Floats, weights: Floats, n_bins: int) -> list[float]:
@@ -23,10 +37,7 @@ def choose_cuts(points: Floats, weights: Floats, n_bins: int) -> list[float]:
     n_bins = min(n_bins, len(points))
     if n_bins < 2:
         return []
-    # A single-precision 0.7 lies below the cut 0.7, but counts as on it.
-    with np.errstate(over="ignore"):
-        single = (points == points.astype(np.float32)) & (points % 1 != 0)
-    points = np.where(single, points + 6e-8 * np.abs(points), points)
+    points = _onto_cuts(points)
     tied = weights > (weights := capped(weights, n_bins))
     beside_tie = np.flatnonzero(tied[:-1] | tied[1:])
     # Gap g lies between points g and g + 1, with `below[g]` bins' worth under it.
@@ -48,6 +59,38 @@ def choose_cuts(points: Floats, weights: Floats, n_bins: int) -> list[float]:
         cuts.append(candidates[best])
         first = gaps[best] + 1
     return cuts
+
+
+def with_tails(
+    cuts: list[float], points: Floats, weights: Floats, n_patients: float
+) -> list[float]:
+    """Divide the two outer bins further, since risk often jumps only far out."""
+    points = _onto_cuts(points)
+    below = np.cumsum(weights)[:-1] / weights.sum()
+    outer = np.searchsorted(points, [cuts[0], cuts[-1]]) - 1
+    found = dict.fromkeys(np.searchsorted(points, cuts).tolist(), np.nan)
+    for beyond, start in zip((below, 1 - below), outer, strict=True):
+        if beyond[start] * n_patients < 3 * _TAIL_PATIENTS:
+            continue
+        shares = beyond[start] * _TAIL_RATIO ** np.arange(1, _MAX_TAIL_CUTS + 1)
+        for share in shares[shares * n_patients >= _TAIL_PATIENTS]:
+            ends = np.array([1 - SLACK, 1 + SLACK]) * share
+            low, high = np.searchsorted(
+                below, ends if beyond is below else 1 - ends[::-1]
+            )
+            if low < high:
+                candidates = _roundest(points[low], points[high])
+                places = np.searchsorted(points, candidates)
+                best = np.argmin(np.abs(beyond[places - 1] - share))
+                found.setdefault(int(places[best]), candidates[best])
+    return sorted([*cuts, *(cut for cut in found.values() if not math.isnan(cut))])
+
+
+def _onto_cuts(points: Floats) -> Floats:
+    """Raise a single-precision 0.7, which is below the cut 0.7 but counts as on it."""
+    with np.errstate(over="ignore"):
+        single = (points == points.astype(np.float32)) & (points % 1 != 0)
+    return np.where(single, points + 6e-8 * np.abs(points), points)
 
 
 def capped(weights: Floats, n_bins: int) -> Floats:

@@ -7,7 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sklearn_da._table.bins.cut_points import MANY_VALUES, choose_cuts
+from sklearn_da._table.bins.cut_points import (
+    MANY_VALUES,
+    AutoBins,
+    choose_cuts,
+    with_tails,
+)
 from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import listed
@@ -22,7 +27,12 @@ _SPAN = re.compile(r"(?:(\S+) to )?<(\S+)|>=(\S+)")
 
 
 def resolve_bins(
-    bins: Any, names: Sequence[Hashable], known: Bins, survey: Survey, n_auto: int
+    bins: Any,
+    names: Sequence[Hashable],
+    known: Bins,
+    survey: Survey,
+    auto: AutoBins,
+    n_patients: float = 0,
 ) -> Bins:
     """Add the cut points that the user gives or asks for to those already `known`."""
     named = isinstance(bins, Mapping)
@@ -38,10 +48,12 @@ def resolve_bins(
         if not _is_request(wish):
             known = join_bins(known, {name: _tidy(_check_cuts(wish, name))})
         elif name not in known:
-            n_bins = n_auto if wish == "auto" else int(wish)
+            n_bins = auto.number if wish == "auto" else int(wish)
             found = survey(name, n_bins, named)
             if found is not None and (named or len(found[0]) > MANY_VALUES):
                 cuts = choose_cuts(*found, n_bins)
+                if cuts and auto.tails and wish == "auto":
+                    cuts = with_tails(cuts, *found, n_patients)
                 known = known | ({name: cuts} if cuts else {})
     return known
 

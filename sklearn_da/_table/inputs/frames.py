@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_da._table.bins.cut_points import READABLE_BINS
+from sklearn_da._table.bins.cut_points import READABLE
 from sklearn_da._table.bins.requests import Bins, chosen_columns, resolve_bins
 from sklearn_da._table.column import blank_rows
 from sklearn_da._table.inputs.arguments import (
@@ -168,7 +168,7 @@ def _cuts_in_engine(engine: Engine, names: list[Hashable], bins: Any) -> Bins:
     def survey(name: Hashable, n_bins: int, _: bool) -> tuple[Floats, Floats] | None:
         return engine.sketch(name, n_bins) if engine.is_numeric(name) else None
 
-    cuts = resolve_bins(bins, names, {}, survey, READABLE_BINS)
+    cuts = resolve_bins(bins, names, {}, survey, READABLE)
     return {name: points for name, points in cuts.items() if engine.is_numeric(name)}
 
 

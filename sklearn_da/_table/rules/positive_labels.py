@@ -62,6 +62,11 @@ def positive_by_meaning(levels: Sequence[Any]) -> Array | None:
     return None
 
 
+def are_cases_and_controls(classes: Sequence[Any]) -> bool:
+    """Tell whether the classes are those of a case-control study."""
+    return any(_key(label) in ("control", "controls") for label in classes)
+
+
 def _key(level: Any) -> Hashable:
     return labels.key(labels.clean(level, None))
 
