@@ -24,7 +24,7 @@ numpydoc_show_class_members = False
 numpydoc_validation_checks = {"GL08", "PR01", "PR02", "PR03"}
 # These are made by the package, not called by users, or are scikit-learn's.
 numpydoc_validation_exclude = {
-    r"(Display|Result|Ratios|Summary|Warning)$",
+    r"(Display|Result|Ratios|Covariance|Summary|Warning)$",
     r"\.(get_feature_names_out|fit_transform)$",
 }
 

@@ -13,6 +13,7 @@ from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._inference.independence import IndependenceResult
+from sklearn_da._inference.map_bootstrap import MapCovariance
 from sklearn_da._inference.pairs import LogOddsRatios
 from sklearn_da._summary.layout import Summary
 from sklearn_da._table.profile_table import ProfileTable
@@ -47,6 +48,7 @@ __all__ = [
     "LeftOutWarning",
     "LogOddsRatios",
     "ManyLevelsWarning",
+    "MapCovariance",
     "PositiveLabelWarning",
     "ProfileTable",
     "RiskStrata",

@@ -12,12 +12,21 @@ import pandas as pd
 
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._inference.independence import IndependenceResult
+from sklearn_da._inference.map_bootstrap import MapCovariance
+from sklearn_da._results import adjusted_risks as _risks
+from sklearn_da._results import map_regions as _regions
 from sklearn_da._results import odds_ratios as _levels
 from sklearn_da._results import predictors as _predictors
-from sklearn_da._results.study import study_of
+from sklearn_da._results.study import estimator_of, study_of
 from sklearn_da._utils.messages import each_warning_once
 
-__all__ = ["compare_predictors", "interaction_test", "odds_ratios"]
+__all__ = [
+    "adjusted_risks",
+    "compare_predictors",
+    "interaction_test",
+    "map_covariance",
+    "odds_ratios",
+]
 
 
 @each_warning_once()
@@ -40,9 +49,10 @@ def compare_predictors(
         The most draws for a test. Each gets up to 199, and more only while its verdict
         is in doubt. A small p-value is from chi-squared, scaled by the draws.
     alternative : {"any", "trend", "either"}, default="any"
-        ``"trend"`` tests bins, numbers and ordered categoricals by one slope, which has
-        more power if the effect is steady, and little if it is a U. ``"either"`` is
-        twice the smaller p of the two tests. The others are adjusted for in full.
+        ``"trend"`` tests bins, numbers and ordered categoricals by one slope, and
+        stages by proportional odds. That has more power if the effect is steady, and
+        little if it is a U. ``"either"`` is twice the smaller p of the two tests. The
+        others are adjusted for in full.
 
     Returns
     -------
@@ -129,12 +139,14 @@ def odds_ratios(
     model: TableClassifier,
     reference: Mapping[Hashable, Any] | None = None,
     adjusted: bool = True,
+    ordinal: bool = False,
 ) -> pd.DataFrame:
     """Estimate the odds ratio of disease for each level of each predictor.
 
     The estimates are Firth's, which stay finite when a level has only diseased
     patients, or none. Limits and p-values come from his penalised likelihood, and are
-    not adjusted for their number.
+    not adjusted for their number. With groups or a survey, they are the weighted
+    maximum likelihood estimates, with t limits.
 
     Parameters
     ----------
@@ -145,6 +157,10 @@ def odds_ratios(
         labels tell, as no/yes do, and otherwise the first.
     adjusted : bool, default=True
         Whether each odds ratio is adjusted for the other predictors.
+    ordinal : bool, default=False
+        Whether to give the common odds ratio of a higher stage, by maximum likelihood
+        in the proportional-odds model. The outcome must be an ordered categorical, or
+        whole numbers, of three or more values; `pos_label` is not used.
 
     Returns
     -------
@@ -152,7 +168,9 @@ def odds_ratios(
         Indexed by ``predictor`` and ``level`` (NaN for missing), with ``patients``,
         ``diseased``, ``odds_ratio``, ``ci_low``, ``ci_high`` and ``p_value``. The
         reference has 1. Levels that have NaN instead of a result are listed in
-        ``attrs["aliased"]`` and ``attrs["not_converged"]``.
+        ``attrs["aliased"]`` and ``attrs["not_converged"]``. With `ordinal`, there is no
+        ``diseased``, and ``attrs["proportional_p"]`` tests that one ratio serves every
+        stage. An estimate can then be 0 or infinite, with one finite limit.
 
     Warns
     -----
@@ -172,6 +190,8 @@ def odds_ratios(
     ----------
     Firth (1993), Biometrika 80, 27-38.
 
+    McCullagh (1980), Journal of the Royal Statistical Society B 42, 109-142.
+
     Heinze and Schemper (2002), Statistics in Medicine 21, 2409-2419.
 
     Examples
@@ -183,4 +203,92 @@ def odds_ratios(
     >>> odds_ratios(model).loc["sex", "odds_ratio"].round(2).to_dict()
     {'man': 1.0, 'woman': 0.16}
     """
-    return _levels.odds_ratios(study_of(model), reference, adjusted)
+    return _levels.odds_ratios(study_of(model), reference, adjusted, ordinal)
+
+
+@each_warning_once()
+def adjusted_risks(
+    model: TableClassifier, reference: Mapping[Hashable, Any] | None = None
+) -> pd.DataFrame:
+    """Estimate the risk if every patient had one level, and were otherwise as they are.
+
+    This standardises the logistic regression to the cohort's own mix of patients, which
+    the limits hold fixed.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    reference : dict, optional
+        The level to compare with, by column, as in :func:`odds_ratios`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed as :func:`odds_ratios`, and by ``outcome`` too if there are several
+        classes and no `pos_label`. It has ``patients``; ``risk``, ``ci_low`` and
+        ``ci_high``; ``risk_difference``, ``difference_low`` and ``difference_high``;
+        and ``risk_ratio``, ``ratio_low`` and ``ratio_high``.
+
+    Warns
+    -----
+    AliasedWarning
+        If other predictors determine a level, whose risk is then NaN.
+    SparseTableWarning
+        If the classes are separated. The fit is then lightly penalised, and
+        ``attrs["penalised"]`` is true.
+
+    See Also
+    --------
+    sklearn_da.plot.LevelMapDisplay : The chart, or the map, of these risks.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_coronary
+    >>> from sklearn_da.inspection import adjusted_risks
+    >>> model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
+    >>> adjusted_risks(model).loc["sex", "risk"].round(2).to_dict()
+    {'man': 0.68, 'woman': 0.34}
+    """
+    return _risks.adjusted_risks(study_of(model), reference)
+
+
+def map_covariance(model: TableClassifier, n_resamples: int = 999) -> MapCovariance:
+    """Estimate how far each point of the map could lie from where it is drawn.
+
+    Tables are drawn from the corrected counts, or by whole units under a design. Each
+    is mapped, and turned onto the fitted map, so that no point is held fixed.
+
+    Parameters
+    ----------
+    model : DistanceAssociation
+        The fitted model, without shrinkage.
+    n_resamples : int, default=999
+        The number of tables.
+
+    Returns
+    -------
+    MapCovariance
+        ``rows`` for the profiles and ``cols`` for the outcomes.
+
+    Warns
+    -----
+    WeightWarning
+        If the weights are fractional.
+
+    See Also
+    --------
+    sklearn_da.plot.UnfoldingDisplay : Draws them, with ``intervals="bootstrap"``.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_mental_health
+    >>> from sklearn_da.inspection import map_covariance
+    >>> model = DistanceAssociation().fit(*load_mental_health(return_X_y=True))
+    >>> map_covariance(model).cols.shape
+    (4, 3, 3)
+    """
+    fitted = estimator_of(model)._map_of_profiles()
+    return _regions.map_covariance(study_of(model), fitted, n_resamples)

@@ -28,6 +28,7 @@ from sklearn_da._utils.messages import counted, each_warning_once, shorten
 from sklearn_da._utils.parameters import check_amount, make_rng
 from sklearn_da.plot import (
     AccuracyDisplay,
+    LevelMapDisplay,
     OddsRatioDisplay,
     PairwiseDisplay,
     StrataDisplay,
@@ -164,7 +165,21 @@ def _contents(model: Any, study: Study) -> tuple[list[list[str]], list[_Figure]]
         )
         display = OddsRatioDisplay._of(evidence.readable, levels, True, len(levels))
         figures.append((titles.PREDICTORS, text, display.plot))
+    paragraphs = []
     if not evidence.has_few_profiles:
+        doubt = (
+            []
+            if evidence.has_association
+            else ["No association is shown: the differences may be chance."]
+        )
+        if evidence.has_regression and (
+            level_map := LevelMapDisplay._of(evidence.readable, doubt)
+        ):
+            text = (
+                "Each level of each predictor, at its adjusted shares of the outcome."
+            )
+            figures.insert(0, (titles.FINDINGS, text, level_map.plot))
+            paragraphs.append([methods.level_map_methods(evidence)])
         if (listed := listed_strata(evidence)) is not None:
             figures += _strata_figure(evidence.focus, listed)
     elif len(study.largest(2)) > 1 and evidence.has_contrast:
@@ -177,14 +192,15 @@ def _contents(model: Any, study: Study) -> tuple[list[list[str]], list[_Figure]]
         if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
             text = "Matrix of the pairs of profiles. Stars mark those that differ."
             figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
-    return methods.distance_methods(evidence, mapped), figures
+    return methods.distance_methods(evidence, mapped) + paragraphs, figures
 
 
 def _strata_figure(study: Study, strata: Strata) -> list[_Figure]:
     if len(shown_strata(study, strata)) < 2:
         return []
+    axes = [0] if study.tally.has_stages else None
     text = "Map of the strata in the table above, each labelled with its rules."
-    return [(titles.STRATA, text, lambda: StrataDisplay._of(study, strata))]
+    return [(titles.STRATA, text, lambda: StrataDisplay._of(study, strata, axes))]
 
 
 def _accuracy_figures(requests: list[Accuracy]) -> list[_Figure]:

@@ -132,3 +132,16 @@ def survey(seed=0):
 def design_of(data):
     names = {"groups": "psu", "survey_weight": "weight", "survey_strata": "stratum"}
     return {argument: data[name] for argument, name in names.items()}
+
+
+STAGED = pd.DataFrame(
+    [
+        ["a", "u", 20, 12, 6, 2],
+        ["a", "v", 11, 14, 9, 6],
+        ["b", "u", 9, 13, 12, 5],
+        ["b", "v", 4, 8, 15, 14],
+        ["c", "u", 6, 2, 9, 11],
+        ["c", "v", 0, 3, 7, 19],
+    ],
+    columns=["f", "g", 0, 1, 2, 3],
+)

@@ -68,6 +68,7 @@ def test_sparse_cohort_gets_strata_that_agree_with_their_figure(write):
     model = DistanceAssociation(random_state=None).fit(*sparse_cohort(n_columns=4))
     page = write(model, tests={"marker_0": ["high", "mid"]})
     assert [p["alt"].split()[:4] for p in page.pictures] == [
+        ["Each", "level", "of", "each"],
         ["Forest", "plot", "of", "the"],
         ["Map", "of", "the", "strata"],
     ]

@@ -317,6 +317,14 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         check_is_fitted(self)
         return self
 
+    def _map_of_profiles(self) -> Map:
+        """Return the map, if it is of the observed profiles and so has regions."""
+        raise ValueError(
+            f"The outcomes chose the groups of a {type(self).__name__}, so its map has "
+            "no confidence regions. Use a DistanceAssociation, such as the one that "
+            "RiskStrata.validate returns."
+        )
+
     def _map(self) -> Map:
         """Return the fitted attributes that make up the map."""
         return Map(

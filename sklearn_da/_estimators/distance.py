@@ -15,7 +15,7 @@ from sklearn_da._estimators.distance_fit import fit_map
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._inference.pairs import LogOddsRatios
 from sklearn_da._inference.statistics import degrees_of_freedom
-from sklearn_da._models.geometry import best_points
+from sklearn_da._models.geometry import Map, best_points
 from sklearn_da._models.ridge_logistic import Logistic, fit_ridge_logistic
 from sklearn_da._results import pairs
 from sklearn_da._results.accuracy import Accuracy
@@ -466,6 +466,14 @@ class DistanceAssociation(
             study, self.shrinkage_, n_axes, self.deviance_, self.df_resid_
         )
         return distance_report(study, notes, max_profiles, max_pairs)
+
+    def _map_of_profiles(self) -> Map:
+        if self.shrinkage_:
+            raise ValueError(
+                "A shrunk map has no confidence regions, since it is biased on "
+                "purpose. Fit without shrinkage."
+            )
+        return self._map()
 
     def _study_settings(self) -> dict[str, Any]:
         return super()._study_settings() | {"correction": self._correction}

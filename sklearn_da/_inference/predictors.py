@@ -23,23 +23,28 @@ from sklearn_da._models.main_effects import (
     Regression,
     fit_main_effects,
 )
+from sklearn_da._models.proportional_odds import ProportionalOdds
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array, Floats, Random
 
 TIE = 0.01  # Deviances that are closer than this count as equal.
 FIRST_DRAWS = 199  # Enough to know the mean of the statistic to a tenth.
 _ENOUGH_HITS = 20  # With this many, a Monte Carlo p-value is known to about a fifth.
+_BEYOND_DOUBT = 1e-6  # A p-value surely below this needs no more draws.
 _DOUBT = 3  # Standard errors of the draws within which a verdict could change.
 _DRAWN_TOLERANCE = 0.1  # A drawn table's last step gains less than this.
-_RIDGE = 0.1  # A separated fit would draw the same table for ever.
+RIDGE = 0.1  # A separated fit would draw the same table for ever.
 _PATIENTS_PER_PARAMETER = 20  # Of the rarest class; then chi-squared holds its level.
+# For rough times: multiplications a second, their worth in the work on a cell, and the
+# Newton steps that a drawn table takes.
+_PER_SECOND, _PER_CELL, _STEPS_A_DRAW = 1e10, 300, 7
 _MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
 
 
 def drawing_model(model: Regression, counts: Array) -> Fits:
     """Return the lightly ridged fit from which tables are drawn."""
     table = counts[..., None].astype(float)
-    return fit_main_effects(model, table, ridge=_RIDGE, tolerance=1e-4)
+    return fit_main_effects(model, table, ridge=RIDGE, tolerance=1e-4)
 
 
 def scaled_tail(statistic: float, df: int, mean: float) -> float:
@@ -51,17 +56,24 @@ def scaled_tail(statistic: float, df: int, mean: float) -> float:
 
 
 class MainEffects:
-    """The regression of a table on all its predictors."""
+    """The regression of a table on all its predictors.
 
-    def __init__(self, predictors: Sequence[Predictor], counts: Array) -> None:
+    It is multinomial, or of proportional odds if the classes have an order of `stages`.
+    """
+
+    def __init__(
+        self, predictors: Sequence[Predictor], counts: Array, stages: Sequence[int] = ()
+    ) -> None:
         # The commonest class and levels as references keep the equations well scaled.
         totals = counts.sum(axis=0)
-        self.classes = np.argsort(-totals)[: np.count_nonzero(totals)]
+        order = np.array(stages) if stages else np.argsort(-totals)
+        self.classes = order[totals[order] > 0]
         self.predictors, self.counts = predictors, counts[:, self.classes]
         self.margins = [sum_by(p.codes, self.counts, p.size) for p in predictors]
         commonest = [int(margin.sum(axis=1).argmax()) for margin in self.margins]
         design = DesignMatrix.of(predictors, commonest)
-        self.model: Regression = Multinomial(design, len(self.classes))
+        kind = ProportionalOdds if stages else Multinomial
+        self.model: Regression = kind(design, len(self.classes))
         self.table = self.counts[..., None].astype(float)
 
     @cached_property
@@ -79,6 +91,19 @@ class MainEffects:
     def cells_a_draw(self) -> int:
         """The numbers in memory for the fit of one drawn table."""
         return max(self.counts.size, len(self.model.columns) ** 2 // 4)
+
+    @property
+    def seconds_a_step(self) -> float:
+        """A rough time for one Newton step on one table, by its multiplications."""
+        model, size = self.model, len(self.model.columns)
+        n_logits = model.n_classes - 1 if isinstance(model, Multinomial) else 1
+        products = model.design.n_products * n_logits * (n_logits + 1) / 2
+        return (products + size**3 / 2 + _PER_CELL * self.counts.size) / _PER_SECOND
+
+    @property
+    def seconds_a_draw(self) -> float:
+        """The same for the two fits of a drawn table."""
+        return _STEPS_A_DRAW * self.seconds_a_step
 
     def has_sparse_effects(self, column: int) -> bool:
         """Tell whether chi-squared is unsafe for the test of a predictor."""
@@ -173,12 +198,36 @@ class LikelihoodRatio:
             wanted = min(most - self.n_drawn, self.n_drawn + 2 * until_hits)
             size = next(batches(int(wanted), effects.cells_a_draw))
             tables = multinomial_tables(totals, null.proba[..., 0], size, rng)
-            without = fit_main_effects(
-                reduced, tables, null.coef, tolerance=_DRAWN_TOLERANCE
+            self.drawn = np.append(
+                self.drawn, self._gains(reduced, larger, tables, null)
             )
-            whole = self._fit_larger(larger, tables, without, _DRAWN_TOLERANCE)
-            self.drawn = np.append(self.drawn, without.deviance - whole.deviance)
             self.n_drawn += size
+            if self.n_drawn >= _ENOUGH_HITS and self.pvalue(_DOUBT) < _BEYOND_DOUBT:
+                break
+
+    def _gains(
+        self, reduced: Regression, larger: Regression, tables: Floats, null: Fits
+    ) -> Floats:
+        """Return the statistic of each drawn table."""
+        filled = np.asarray(tables.any(axis=0))
+        if not isinstance(reduced, ProportionalOdds):
+            filled[:] = True
+        # A stage that a table lacks has no threshold, so such tables are fitted apart.
+        gains = np.zeros(tables.shape[2])
+        for stages in np.unique(filled, axis=1).T:
+            if stages.sum() > 1:
+                alike = (stages == filled.T).all(axis=1)
+                part = tables if filled.all() else tables[:, stages][..., alike]
+                small, large = (
+                    replace(m, n_classes=int(stages.sum())) for m in (reduced, larger)
+                )
+                start = null.coef if stages.all() else None
+                without = fit_main_effects(
+                    small, part, start, tolerance=_DRAWN_TOLERANCE
+                )
+                whole = self._fit_larger(large, part, without, _DRAWN_TOLERANCE)
+                gains[alike] = without.deviance - whole.deviance
+        return gains
 
     @property
     def hits(self) -> int:
@@ -201,7 +250,8 @@ class LikelihoodRatio:
             return min(share(errors), 1)
         mean = self.drawn.mean() + errors * self.drawn.std() / math.sqrt(n_drawn)
         # Where draws do reach the statistic, the tail is not far below their share.
-        return max(scaled_tail(self.statistic, self.df, mean), share(errors - 2))
+        least = share(errors - 2) if hits else 0
+        return max(scaled_tail(self.statistic, self.df, mean), least)
 
 
 def either_pvalue(tests: Sequence[Test], errors: float = 0) -> float:

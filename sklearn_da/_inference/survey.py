@@ -89,16 +89,20 @@ class SurveyDesign:
         """Return by how much a regression on X has shrunk the units' variance.
 
         Each of its dimensions that lies between the units takes a degree of freedom.
+        Without strata so does the centring, if what is tested lies between them too.
         """
-        if X.shape[1] == 1:
-            return 1.0
-        by_row = self.scores(np.ones(self.counts.shape))
-        sizes, sums = by_row.sum(axis=1), by_row @ X
-        inverse = np.linalg.pinv(X.T * self.counts.sum(axis=1) @ X, hermitian=True)
-        filled = sizes > 0
-        between = (sums @ inverse * sums).sum(axis=1)[filled] / sizes[filled]
-        n_units = self.repeats[filled].sum()
-        return max((n_units - 1) / max(n_units - self.repeats[filled] @ between, 1), 1)
+        n_units, taken = self.n_units, 1.0
+        if X.shape[1] > 1:
+            by_row = self.scores(np.ones(self.counts.shape))
+            sizes, sums = by_row.sum(axis=1), by_row @ X
+            inverse = np.linalg.pinv(X.T * self.counts.sum(axis=1) @ X, hermitian=True)
+            between = (sums @ inverse * sums).sum(axis=1) / np.where(
+                sizes > 0, sizes, 1
+            )
+            taken = self.repeats @ between
+        if not self.stratified:
+            taken += 1
+        return max((n_units - 1) / max(n_units - taken, 1), 1)
 
     def regrouped(self, sums: Any, n_classes: int) -> Self:
         """Return the design of another table: these cells times a matrix of sums."""

@@ -10,13 +10,13 @@ from sklearn_da._inference.predictors import MainEffects
 from sklearn_da._inference.rao_scott import SKEWED_COUNT, f_test
 from sklearn_da._inference.survey import SurveyDesign
 from sklearn_da._models.main_effects import Regression
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.typing import Array, Floats
 
 # Leaving out a unit of less leverage changes the information by under a thousandth.
 _NEGLIGIBLE_LEVERAGE = 1e-3
 
 
-def _information(model: Regression, coef: Floats, counts: Floats) -> Floats:
+def information_of(model: Regression, coef: Floats, counts: Floats) -> Floats:
     proba = np.exp(model.log_proba(coef))
     return model.derivatives(coef, proba, counts[..., None])[1][0]
 
@@ -26,6 +26,20 @@ def _unit_scores(model: Regression, coef: Floats, design: SurveyDesign) -> Float
     slopes = np.moveaxis(model.cell_gradients(coef), -1, 0)
     X = model.design.dense()
     return model.collect([design.scores(slope) @ X for slope in slopes])
+
+
+def efficient_scores(information: Floats, own: Array) -> Floats:
+    """Return the matrix that turns a gradient into the scores of some coefficients.
+
+    They lack what those of the others explain, and are scaled so that independent
+    patients would make them standard normal.
+    """
+    efficient = np.eye(len(own))[:, own]
+    nuisance = np.linalg.pinv(information[np.ix_(~own, ~own)], 1e-10, hermitian=True)
+    efficient[~own] = -nuisance @ information[np.ix_(~own, own)]
+    values, vectors = np.linalg.eigh(efficient.T @ information @ efficient)
+    known = values > 1e-9 * np.abs(information).max()
+    return efficient @ vectors[:, known] / np.sqrt(values[known])
 
 
 def score_test(
@@ -46,15 +60,8 @@ def score_test(
     proba = np.exp(larger.log_proba(coef))
     gradient, (information,) = larger.derivatives(coef, proba, counts[..., None])
 
-    # Their scores, less what those of the others explain, and scaled so that
-    # independent patients would make them standard normal.
-    efficient = np.eye(len(own))[:, own]
-    nuisance = np.linalg.pinv(information[np.ix_(~own, ~own)], 1e-10, hermitian=True)
-    efficient[~own] = -nuisance @ information[np.ix_(~own, own)]
-    values, vectors = np.linalg.eigh(efficient.T @ information @ efficient)
-    known = values > 1e-9 * np.abs(information).max()
-    efficient = efficient @ vectors[:, known] / np.sqrt(values[known])
-    statistic, df = float(np.sum((gradient.T @ efficient) ** 2)), int(known.sum())
+    efficient = efficient_scores(information, own)
+    statistic, df = float(np.sum((gradient.T @ efficient) ** 2)), efficient.shape[1]
     if design is None:
         pvalue = float(stats.chi2.sf(statistic, df)) if df else 1.0
         return IndependenceResult(statistic, df, pvalue, "asymptotic")
@@ -64,7 +71,9 @@ def score_test(
     covariance *= design.inflation_for_fit(others.dense())
     floor = 0.0
     if skewed:
-        independent = _information(larger, coef, counts * design.mean_weights[:, None])
+        independent = information_of(
+            larger, coef, counts * design.mean_weights[:, None]
+        )
         floor = np.trace(efficient.T @ independent @ efficient)
     return f_test(
         statistic, np.trace(covariance), np.sum(covariance**2), design.df, floor
@@ -111,7 +120,7 @@ def coefficient_covariance(
 
     The jackknife leaves out each unit by one Newton step.
     """
-    information = _information(model, coef, design.counts)
+    information = information_of(model, coef, design.counts)
     inverse = np.linalg.pinv(information, 1e-13, hermitian=True)
     scores = _unit_scores(model, coef, design)
     steps = scores @ inverse
@@ -132,7 +141,7 @@ def coefficient_covariance(
         counts = np.eye(design.n_classes)[classes] * weights[entries, None]
         own = replace(model, design=replace(model.design, matrix=X[rows]))
         # A level that only this unit has would leave the equations singular.
-        rest = (1 + 1e-8) * information - _information(own, coef, counts)
+        rest = (1 + 1e-8) * information - information_of(own, coef, counts)
         steps[unit] = np.linalg.solve(rest + 1e-12 * np.eye(len(rest)), scores[unit])
     return design.covariance(steps) * (1 - 1 / design.n_units) ** 2
 
@@ -142,7 +151,7 @@ def independent_covariance(
 ) -> Floats:
     """Return the covariance that the same patients would give if independent."""
     inverse = np.linalg.pinv(
-        _information(model, coef, design.counts), 1e-13, hermitian=True
+        information_of(model, coef, design.counts), 1e-13, hermitian=True
     )
     weighted = design.counts * design.mean_weights[:, None]
-    return inverse @ _information(model, coef, weighted) @ inverse
+    return inverse @ information_of(model, coef, weighted) @ inverse

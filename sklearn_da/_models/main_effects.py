@@ -131,11 +131,12 @@ def fit_main_effects(
     *,
     tolerance: float = 1e-10,
     ridge: float = 0.0,
+    fixed: int | None = None,
 ) -> Fits:
     """Lower the deviance of each table by damped Newton steps.
 
     Damping makes aliased columns harmless. Under separation the coefficients have no
-    limit, but the deviance has.
+    limit, but the deviance has. A `fixed` coefficient stays at its start.
     """
     shape = len(model.columns), tables.shape[2]
     coef = np.broadcast_to(
@@ -163,6 +164,9 @@ def fit_main_effects(
         gradient, information = model.derivatives(coef, proba, tables)
         gradient -= penalty * coef
         information[:, diagonal, diagonal] += (penalty + damping).T
+        if fixed is not None:
+            gradient[fixed] = information[:, fixed] = information[:, :, fixed] = 0
+            information[:, fixed, fixed] = 1
         step = np.linalg.solve(information, gradient.T[..., None])[..., 0].T
         trial, loss = evaluate(coef + step, tables, saturated)
         better = loss <= deviance + rounding

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,10 +12,17 @@ import pandas as pd
 from sklearn_da._inference.independence import IndependenceResult
 from sklearn_da._inference.strata import StrataSettings
 from sklearn_da._results.independence import default_test
+from sklearn_da._results.levels import choose_references
 from sklearn_da._results.missingness import telling_gaps
-from sklearn_da._results.odds_ratios import choose_references, level_table
+from sklearn_da._results.odds_ratios import level_table
 from sklearn_da._results.predictors import interactions, predictor_tests
-from sklearn_da._results.regression import joined, main_effects, n_parameters, tested
+from sklearn_da._results.regression import (
+    joined,
+    main_effects,
+    n_parameters,
+    of_disease,
+    tested,
+)
 from sklearn_da._results.strata import Strata, fit_strata
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.parameters import make_rng
@@ -23,7 +30,7 @@ from sklearn_da._utils.typing import Array
 
 # Beyond these an analysis would keep the reader waiting, and is left to its own call.
 _MAX_TESTED_CELLS = 400_000
-_MAX_SUMMARISED_PARAMETERS = 100
+_MAX_SUMMARISED_PARAMETERS = 150
 _MAX_DESIGN = 1_000_000  # Parameters times profiles.
 _MAX_SPLIT_LEVELS = 2_000
 
@@ -59,16 +66,7 @@ class Evidence:
     @cached_property
     def focus(self) -> Study:
         """The study of risk: any diseased classes against the rest."""
-        study = self.study
-        diseased = None if study.binary else study.disease_if_stated()
-        if diseased is None or len(set(diseased[study.tally.counts.any(axis=0)])) < 2:
-            return study
-        return replace(
-            study,
-            tally=study.tally.against_rest(diseased),
-            pos_label=None,
-            parent=study,
-        )
+        return of_disease(self.study)
 
     @property
     def patients(self) -> Array:
@@ -132,9 +130,21 @@ class Evidence:
     @cached_property
     def predictors(self) -> pd.DataFrame | None:
         """The tests of the predictors."""
-        if not (self.has_contrast and _can_regress(self.tested)):
-            return None
-        return predictor_tests(self.tested, "auto", None, "either")
+        if self.has_regression:
+            return predictor_tests(self.tested, "auto", None, "either")
+        if self.has_contrast and self.is_staged and _can_regress(self.tested, 1):
+            return predictor_tests(self.tested, "auto", None, "trend")
+        return None
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether the report is of stages, since no class is named as the disease."""
+        return self.focus.tally.has_stages
+
+    @property
+    def has_regression(self) -> bool:
+        """Whether the logistic model of all classes of the focus can be afforded."""
+        return self.has_contrast and _can_regress(self.tested)
 
     @cached_property
     def opening(self) -> Opening:
@@ -145,7 +155,7 @@ class Evidence:
         if tests is not None and len(found := tests["p_value"].dropna()):
             # One column without order has no test that the profiles lack.
             n_ranks, *others = self.tested.tally.ranked_or_numeric
-            if others or n_ranks > 2 or not self.has_few_profiles:
+            if others or n_ranks > 2 or self.is_staged or not self.has_few_profiles:
                 pvalues["predictors"] = min(len(found) * found.min(), 1)
         if not self.has_few_profiles and self.strata is not None:
             pvalues["strata"] = self.strata.tree.nodes[0].pvalue
@@ -162,12 +172,12 @@ class Evidence:
         tests = self.predictors
         if tests is None or self.has_few_profiles or tests["reject"].any():
             return False
-        return main_effects(self.tested).separates
+        return self.has_regression and main_effects(self.tested).separates
 
     @cached_property
     def interactions(self) -> IndependenceResult | None:
         """The test of interactions, if there are effects and profiles to show any."""
-        if self.predictors is None or self.is_fragmented or self.is_overfitted:
+        if not self.has_regression or self.is_fragmented or self.is_overfitted:
             return None
         test = interactions(self.focus) if self.has_association else None
         return test if test is not None and test.df else None
@@ -182,11 +192,17 @@ class Evidence:
     def levels(self) -> pd.DataFrame | None:
         """The adjusted odds ratios of the levels that may be shown."""
         study = self.readable
-        if not (self.has_contrast and study.binary and _can_regress(study)):
+        if not (
+            self.has_contrast
+            and (study.binary or self.is_staged)
+            and _can_regress(study, 1)
+        ):
             return None
         if self.is_overfitted:
             return None
-        table = level_table(study, choose_references(study, spare_rare=True), True)
+        table = level_table(
+            study, choose_references(study, spare_rare=True), True, self.is_staged
+        )
         table = table[table["patients"] >= study.min_shown]
         return table if len(table) else None
 
@@ -207,8 +223,8 @@ class Evidence:
         return telling_gaps(self.focus) if self.has_association else []
 
 
-def _can_regress(study: Study) -> bool:
-    size, n_profiles = n_parameters(study), len(study.tally.counts)
+def _can_regress(study: Study, n_logits: int | None = None) -> bool:
+    size, n_profiles = n_parameters(study, n_logits), len(study.tally.counts)
     return size <= _MAX_SUMMARISED_PARAMETERS and size * n_profiles <= _MAX_DESIGN
 
 

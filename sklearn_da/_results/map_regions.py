@@ -3,8 +3,16 @@
 import numpy as np
 from scipy import stats
 
-from sklearn_da._models.geometry import point_covariances
+from sklearn_da._inference.map_bootstrap import (
+    MapCovariance,
+    covariance_of_maps,
+    draw_patients,
+    draw_units,
+)
+from sklearn_da._models.geometry import Map, point_covariances
+from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
 from sklearn_da._results.study import Study
+from sklearn_da._utils.parameters import check_whole, make_rng
 from sklearn_da._utils.typing import Floats
 
 
@@ -29,3 +37,31 @@ def point_regions(study: Study, col_coords: Floats, axes: list[int]) -> Floats:
     found[sparse] = (effects[:, None, None] * independent)[sparse]
     df = design.df_of(design.units_by_row)
     return (n_axes * stats.f.isf(study.alpha, n_axes, df))[:, None, None] * found
+
+
+def map_covariance(study: Study, fitted: Map, n_resamples: int) -> MapCovariance:
+    """Return the result of `inspection.map_covariance`."""
+    check_whole("n_resamples", n_resamples)
+    if n_resamples < 2:
+        raise ValueError("n_resamples must be at least 2 for a covariance; got 1.")
+    counts, rng = (
+        study.require_log_odds("The bootstrap of the map"),
+        make_rng(study.random_state),
+    )
+    study.sampling.warn()
+    if (design := study.sampling.design) is None:
+        tables = draw_patients(counts, n_resamples, rng)
+    else:
+        tables = draw_units(design, n_resamples, rng)
+    correction = study.correction or PAPER_CORRECTION
+    return covariance_of_maps(
+        fitted, (corrected(table, correction) for table in tables)
+    )
+
+
+def bootstrap_regions(study: Study, covariances: Floats, axes: list[int]) -> Floats:
+    """Return the R of each point's region on some axes, from its covariance."""
+    quantile = stats.chi2.isf(study.alpha, len(axes))
+    if (design := study.sampling.design) is not None:
+        quantile = len(axes) * stats.f.isf(study.alpha, len(axes), design.df)
+    return quantile * covariances[:, axes][:, :, axes]

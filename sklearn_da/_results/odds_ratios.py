@@ -1,179 +1,222 @@
-"""By how much does each level of a predictor change the odds of disease?"""
+"""By how much does each level change the odds of disease, or of a higher stage?"""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._inference.firth import firth_effects
+from sklearn_da._inference.ordinal import OrdinalProfile
+from sklearn_da._inference.predictors import drawing_model
+from sklearn_da._inference.proportionality import proportional_pvalue
 from sklearn_da._inference.statistics import SPARSE_COUNT
 from sklearn_da._inference.survey import SurveyDesign
-from sklearn_da._inference.survey_odds_ratios import survey_effects
-from sklearn_da._models.design_matrix import DesignMatrix, Predictor
-from sklearn_da._results.regression import check_size, predictors_of
+from sklearn_da._inference.survey_odds_ratios import survey_effects, t_limits
+from sklearn_da._models.design_matrix import INTERCEPT, DesignMatrix, Predictor
+from sklearn_da._models.main_effects import fit_main_effects, is_separated
+from sklearn_da._models.proportional_odds import ProportionalOdds
+from sklearn_da._results.levels import (
+    choose_references,
+    level_index,
+    level_keys,
+    listed_levels,
+    named_levels,
+)
+from sklearn_da._results.regression import MAX_PARAMETERS, check_size, predictors_of
 from sklearn_da._results.study import Study, remembered
-from sklearn_da._table.column import Column, find_column
-from sklearn_da._table.rules import labels
-from sklearn_da._table.rules.level_order import natural_order
-from sklearn_da._table.rules.positive_labels import positive_by_meaning, select
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import AliasedWarning
 
 _ESTIMATES = ["odds_ratio", "ci_low", "ci_high", "p_value"]
 
 
-def odds_ratios(study: Study, reference: Any, adjusted: bool) -> pd.DataFrame:
+class _Problem(NamedTuple):
+    """One regression: its predictors with their references, and its table."""
+
+    predictors: list[Predictor]
+    references: tuple[int, ...]
+    counts: Array
+    design: SurveyDesign | None
+
+    def alone(self, j: int) -> "_Problem":
+        """Return the regression on one predictor."""
+        codes, size = self.predictors[j][:2]
+        return _Problem(
+            [Predictor(np.arange(size), size)],
+            (self.references[j],),
+            sum_by(codes, self.counts, size),
+            self.design and self.design.merged(codes),
+        )
+
+
+class _Fit(NamedTuple):
+    """A row of `_ESTIMATES`, on the log scale, for each column of a design."""
+
+    estimates: Floats
+    penalised: bool
+    proportional_p: float = np.nan
+
+
+def odds_ratios(
+    study: Study, reference: Any, adjusted: bool, ordinal: bool = False
+) -> pd.DataFrame:
     """Return the table of `inspection.odds_ratios`."""
-    if not isinstance(adjusted, bool | np.bool_):
-        raise ValueError(f"adjusted must be True or False; got {adjusted!r}.")
-    table = level_table(study, choose_references(study, reference), adjusted).copy()
+    for name, value in (("adjusted", adjusted), ("ordinal", ordinal)):
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{name} must be True or False; got {value!r}.")
+    tally = study.tally
+    if ordinal and not tally.has_stages:
+        raise ValueError(
+            "ordinal=True needs three or more stages, but the outcome "
+            f"{tally.outcome!r} "
+            f"has the classes {listed(tally.classes)}. Text has no order: give whole "
+            "numbers, or pandas.Categorical(y, stages, ordered=True)."
+        )
+    table = level_table(
+        study, choose_references(study, reference), adjusted, ordinal
+    ).copy()
     study.sampling.warn()
     if aliased := table.attrs["aliased"]:
         warn(
-            f"The levels {_named(aliased)} are aliased: other predictors mark the same "
+            f"The levels {named_levels(aliased)} are aliased: other predictors mark "
+            "the same "
             "patients, so their odds ratios cannot be told apart and are NaN. Leave "
             "out one of those predictors, or set adjusted=False.",
             AliasedWarning,
         )
     if unfinished := table.attrs["not_converged"]:
         warn(
-            f"The fit did not converge for {_named(unfinished)}; what it did not "
+            f"The fit did not converge for {named_levels(unfinished)}; what it did not "
             "reach is NaN. Use fewer columns or levels.",
             ConvergenceWarning,
         )
     return table
 
 
-def _named(levels: list[tuple[Any, Any]]) -> str:
-    return listed(f"{name}={labels.spell(level)}" for name, level in levels)
-
-
-def choose_references(
-    study: Study, reference: Any = None, spare_rare: bool = False
-) -> tuple[int, ...]:
-    """Return the level of each column that the others are compared with.
-
-    With `spare_rare`, a default of very few patients gives way to the commonest level.
-    """
-    tally = study.tally
-    if not isinstance(reference, Mapping | None):
-        raise ValueError(
-            "reference must map columns to levels, as in {'sex': 'woman'}; got "
-            f"{reference!r}."
-        )
-    chosen = [_default_reference(c, c.name in tally.bins) for c in tally.columns]
-    for j in range(len(chosen) if spare_rare else 0):
-        patients = tally.level_patients(j)
-        if patients[chosen[j]] < max(study.min_shown, SPARSE_COUNT):
-            chosen[j] = patients.argmax()
-    for name, level in (reference or {}).items():
-        j = find_column(name, tally.names, "reference")
-        owner, levels = f"the column {name!r}", list(tally.columns[j].values)
-        chosen[j] = select(
-            levels, [level], "reference", owner, tally.case_sensitive
-        ).argmax()
-    return tuple(map(int, chosen))
-
-
-def _default_reference(column: Column, binned: bool) -> Any:
-    positive = positive_by_meaning(column.present)
-    if positive is not None and not positive.all():
-        return positive.argmin()
-    return natural_order(column, binned)[0]
-
-
 @remembered
+@one_blas_thread()
 def level_table(
-    study: Study, references: tuple[int, ...], adjusted: bool
+    study: Study, references: tuple[int, ...], adjusted: bool, ordinal: bool
 ) -> pd.DataFrame:
     """Return a row for each level; `attrs` lists those that lack a result."""
     check_size(study, n_logits=1)
-    tally = study.tally
+    tally, design = study.tally, study.sampling.design
+    classes = _stage_numbers(study) if ordinal else _disease_numbers(study)
+    member = (classes[:, None] == np.arange(classes.max() + 1)).astype(int)
+    whole = _Problem(
+        predictors_of(tally),
+        references,
+        tally.counts @ member,
+        design and design.merged(classes=classes),
+    )
+    problems = [whole] if adjusted else [whole.alone(j) for j in range(len(references))]
+
+    estimates, aliased, fits = [], [], []
+    for problem in problems:
+        matrix = DesignMatrix.of(problem.predictors, problem.references)
+        fits.append((_fit_stages if ordinal else _fit_disease)(study, problem, matrix))
+        for j, reference in enumerate(problem.references):
+            own = matrix.owners == j
+            base = [0, np.nan, np.nan, np.nan]
+            estimates.append(
+                np.insert(fits[-1].estimates[own], reference, base, axis=0)
+            )
+            aliased.append(np.insert(matrix.aliases[own].any(axis=1), reference, False))
+
+    rows, keys = listed_levels(tally), level_keys(tally)
+    margins = [
+        sum_by(c.codes, tally.patients @ member, len(c.values)) for c in tally.columns
+    ]
+    patients = np.array([margins[j][k] for j, k in rows])
+    table = pd.DataFrame({"patients": patients.sum(axis=1)}, level_index(keys))
+    if not ordinal:
+        table["diseased"] = patients[:, 1]
+    found = np.array([estimates[j][k] for j, k in rows])
+    with np.errstate(over="ignore"):
+        table[_ESTIMATES] = np.column_stack([np.exp(found[:, :3]), found[:, 3]])
+    table.attrs = {
+        "aliased": [],
+        "not_converged": [],
+        "penalised": any(fit.penalised for fit in fits),
+    }
+    for key, (j, k), row in zip(keys, rows, found, strict=True):
+        if aliased[j][k]:
+            table.attrs["aliased"].append(key)
+        elif k != references[j] and np.isnan(row).any():
+            table.attrs["not_converged"].append(key)
+    if ordinal:
+        pvalues = [
+            fit.proportional_p for fit in fits if not np.isnan(fit.proportional_p)
+        ]
+        table.attrs["proportional_p"] = (
+            min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan
+        )
+    return table
+
+
+def _disease_numbers(study: Study) -> Array:
+    """Give the diseased classes the number 1, and the others 0."""
     diseased = study.disease_or_guess()
     if diseased is None:
         diseased = study.disease_or_raise()
-    table = np.column_stack([tally.counts @ ~diseased, tally.counts @ diseased])
-    if not table.any(axis=0).all():
+    if len(set(diseased[study.tally.counts.any(axis=0)])) < 2:
         raise ValueError("Odds ratios need both diseased and healthy patients.")
-    patients = np.column_stack([tally.patients @ ~diseased, tally.patients @ diseased])
-    margins = [sum_by(c.codes, patients, len(c.values)) for c in tally.columns]
-    design = study.sampling.design and study.sampling.design.merged(
-        classes=diseased.astype(int)
-    )
-    if adjusted:
-        fits = [_effects(predictors_of(tally), references, table, design, study.alpha)]
-    else:
-        fits = [
-            _effects(
-                [Predictor(np.arange(size), size)],
-                (level,),
-                sum_by(column.codes, table, size),
-                design and design.merged(column.codes),
-                study.alpha,
-            )
-            for column, size, level in zip(
-                tally.columns, tally.sizes, references, strict=True
-            )
-        ]
-    effects = [by_level for by_column, _ in fits for by_level in by_column]
-
-    rows, aliased, unfinished = [], [], []
-    for column, margin, (found, lost), base in zip(
-        tally.columns, margins, effects, references, strict=True
-    ):
-        for place in natural_order(column, column.name in tally.bins):
-            key = column.name, column.values[place]
-            rows.append((*key, margin[place].sum(), margin[place, 1], *found[place]))
-            if lost[place]:
-                aliased.append(key)
-            elif place != base and np.isnan(found[place]).any():
-                unfinished.append(key)
-    result = pd.DataFrame(
-        [row[2:] for row in rows], columns=["patients", "diseased", *_ESTIMATES]
-    )
-    result.index = _index([row[:2] for row in rows])
-    result.attrs.update(aliased=aliased, not_converged=unfinished)
-    result.attrs["penalised"] = any(penalised for _, penalised in fits)
-    return result
+    return diseased.astype(int)
 
 
-def _index(keys: list[tuple[Any, Any]]) -> pd.MultiIndex:
-    """Index by predictor and level. Codes that rise let `.loc` slice it."""
-    parts = [
-        pd.factorize(pd.Index(part, dtype=object, tupleize_cols=False))
-        for part in zip(*keys, strict=True)
-    ]
-    codes, levels = zip(*parts, strict=True)
-    return pd.MultiIndex(levels, codes, names=["predictor", "level"])
+def _stage_numbers(study: Study) -> Array:
+    """Give the stages that have patients numbers from 0, and the others -1."""
+    filled = [j for j in study.tally.stage_order() if study.tally.counts[:, j].any()]
+    numbers = np.full(len(study.tally.classes), -1)
+    numbers[filled] = np.arange(len(filled))
+    return numbers
 
 
-def _effects(
-    predictors: list[Predictor],
-    references: tuple[int, ...],
-    table: Array,
-    design: SurveyDesign | None,
-    alpha: float,
-) -> tuple[list[tuple[Floats, Array]], bool]:
-    """Return each column's estimates and aliased levels, and if they are Firth's."""
-    matrix = DesignMatrix.of(predictors, references)
+def _fit_disease(study: Study, problem: _Problem, matrix: DesignMatrix) -> _Fit:
+    predictors, references, counts, design = problem
     if design is None:
-        estimates, penalised = firth_effects(matrix, table, alpha), True
+        return _Fit(firth_effects(matrix, counts, study.alpha), True)
+    return _Fit(*survey_effects(matrix, predictors, references, design, study.alpha))
+
+
+def _fit_stages(study: Study, problem: _Problem, matrix: DesignMatrix) -> _Fit:
+    predictors, references, counts, design = problem
+    estimates, kept = np.full((len(matrix.owners), 4), np.nan), matrix.independent()
+    model = ProportionalOdds(matrix.take(kept), counts.shape[1])
+    table = counts[..., None].astype(float)
+    fit = fit_main_effects(model, table, tolerance=1e-12)
+    if not fit.converged[0]:
+        return _Fit(estimates, False)
+    slopes = np.flatnonzero(model.owners != INTERCEPT)
+    places = np.flatnonzero(kept)[1:]
+    margins = [sum_by(p.codes, counts, p.size) for p in predictors]
+    penalised = design is not None and is_separated(model, fit, table)
+    if design is None:
+        profile = OrdinalProfile(model, fit, counts)
+        for slope, place in zip(slopes.tolist(), places, strict=True):
+            j = matrix.owners[place]
+            fewest = margins[j][[matrix.levels[place], references[j]]].sum(axis=1).min()
+            estimates[place] = profile.effect(slope, fewest, study.alpha)
     else:
-        estimates, penalised = survey_effects(
-            matrix, predictors, references, design, alpha
+        fit = drawing_model(model, counts) if penalised else fit
+        found = t_limits(
+            model, fit.coef, predictors, references, design, study.alpha, penalised
         )
-    with np.errstate(over="ignore"):
-        estimates[:, :3] = np.exp(estimates[:, :3])
-    by_column = []
-    for j, predictor in enumerate(predictors):
-        own = matrix.owners == j
-        found = np.tile([1, np.nan, np.nan, np.nan], (predictor.size, 1))
-        lost = np.zeros(predictor.size, bool)
-        found[matrix.levels[own]] = estimates[own]
-        lost[matrix.levels[own]] = matrix.aliases[own].any(axis=1)
-        by_column.append((found, lost))
-    return by_column, penalised
+        estimates[places] = found[slopes]
+    estimates[matrix.aliases.any(axis=1)] = np.nan
+
+    pvalue = np.nan
+    if len(slopes) * (model.n_classes - 1) <= MAX_PARAMETERS:
+        sparse = min(margin.min() for margin in margins) < SPARSE_COUNT
+        rng = (
+            make_rng(study.random_state)
+            if study.sampling.uses_draws("auto", sparse)
+            else None
+        )
+        pvalue = proportional_pvalue(model, fit.coef, counts, design, rng)
+    return _Fit(estimates, penalised, pvalue)

@@ -29,6 +29,7 @@ from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da.exceptions import AliasedWarning
 
 _MIN_RANKS = 3  # Two levels have no trend apart from their difference.
+_DOUBT_SECONDS = 2  # Roughly, for the further draws of one test that is in doubt.
 _MAX_INTERACTION_DRAWS = 999
 _INTERACTION_CELLS = 10**6  # Drawn for the default test: under a second.
 
@@ -56,13 +57,15 @@ def predictor_tests(
     study: Study, method: str, n_resamples: int | None, alternative: str
 ) -> pd.DataFrame:
     """Test each predictor. `attrs["n_resamples"]` is the most draws that one took."""
-    effects, names = main_effects(study), study.tally.names
+    staged, names = study.tally.has_stages, study.tally.names
+    effects = main_effects(study, staged and alternative == "trend")
     columns = range(len(names))
     drawn = _choose_draws(study, method, [*map(effects.has_sparse_effects, columns)])
-    tests = [_tests_of(study, effects, j, alternative) for j in columns]
+    tests = [_tests_of(study, j, alternative) for j in columns]
     every = [test for own in tests for test in own.values()]
     if any(drawn):
-        most = n_resamples or most_draws(len(every), study.alpha)
+        affordable = max(int(_DOUBT_SECONDS / effects.seconds_a_draw), FIRST_DRAWS)
+        most = n_resamples or min(most_draws(len(every), study.alpha), affordable)
         by_predictor: list[Any] = [list(own.values()) for own in tests]
         rng = make_rng(study.random_state)
         draw_until_settled(by_predictor, drawn, most, study.alpha, study.p_adjust, rng)
@@ -95,22 +98,21 @@ def predictor_tests(
     return table
 
 
-def _tests_of(
-    study: Study, effects: MainEffects, j: int, alternative: str
-) -> dict[str, Test]:
+def _tests_of(study: Study, j: int, alternative: str) -> dict[str, Test]:
     """Return the one or two tests of a predictor, by their alternative."""
 
-    def test(slope: bool) -> Test:
+    def test(effects: MainEffects, slope: bool) -> Test:
         if (design := study.sampling.design) is None:
             return LikelihoodRatio(effects, j, slope)
         return ScoreTest(effects, design.restricted(classes=effects.classes), j, slope)
 
-    ordered = effects.predictors[j].n_ranks >= _MIN_RANKS
+    staged = study.tally.has_stages
+    ordered = study.tally.ranked_or_numeric[j] >= _MIN_RANKS
     tests = {}
-    if alternative != "trend" or not ordered:
-        tests["any"] = test(slope=False)
-    if alternative != "any" and ordered:
-        tests["trend"] = test(slope=True)
+    if alternative != "trend" or not (ordered or staged):
+        tests["any"] = test(main_effects(study), slope=False)
+    if alternative != "any" and (ordered or staged):
+        tests["trend"] = test(main_effects(study, staged), slope=ordered)
     return tests
 
 

@@ -72,13 +72,31 @@ def check_size(study: Study, n_logits: int | None = None) -> None:
         )
 
 
+def main_effects(study: Study, staged: bool = False) -> MainEffects:
+    """Set up the logistic model, or that of the stages, unless it is too large."""
+    return _main_effects(study, staged)
+
+
 @remembered
-def main_effects(study: Study) -> MainEffects:
-    """Set up the logistic model, unless it is too large."""
-    check_size(study)
+def _main_effects(study: Study, staged: bool) -> MainEffects:
+    check_size(study, 1 if staged else None)
     tally = study.tally
     if np.count_nonzero(tally.counts.sum(axis=0)) < 2:
         raise ValueError(
             "All patients so far are of one class: there is nothing to test."
         )
-    return MainEffects(predictors_of(tally), tally.counts)
+    stages = tally.stage_order() if staged else []
+    return MainEffects(predictors_of(tally), tally.counts, stages)
+
+
+@remembered
+def of_disease(study: Study) -> Study:
+    """Return the study of the diseased classes against the rest, or itself.
+
+    It is itself if it has two classes, or none are named, or one side has no patients.
+    """
+    diseased = None if study.binary else study.disease_if_stated()
+    if diseased is None or len(set(diseased[study.tally.counts.any(axis=0)])) < 2:
+        return study
+    tally = study.tally.against_rest(diseased)
+    return replace(study, tally=tally, pos_label=None, parent=study)

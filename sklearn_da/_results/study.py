@@ -139,11 +139,16 @@ class Study:
         tally = self.tally
         diseased = self.disease_if_stated()
         if diseased is None:
+            ordinal = (
+                " For odds ratios of all stages, set ordinal=True."
+                if tally.has_stages
+                else ""
+            )
             raise ValueError(
                 f"The outcome {tally.outcome!r} has the classes "
                 f"{listed(tally.classes)}, which do not tell which is the disease. Set "
                 "pos_label to the diseased class, or to a list of the stages that "
-                "count as diseased."
+                f"count as diseased.{ordinal}"
             )
         return diseased
 

@@ -41,7 +41,8 @@ def extremes(study: Study, groups: Groups) -> list[str]:
     if not groups.comparable.any():
         return []
     if groups.risks is None:
-        return [_most_unlike(study, groups)]
+        describe = _highest_stages if study.tally.has_stages else _most_unlike
+        return [describe(study, groups)]
     risks = groups.risks[:, 0]
     gaps = np.where(groups.comparable, risks[:, None] - risks, -np.inf)
     high, low = np.unravel_index(gaps.argmax(), gaps.shape)
@@ -52,6 +53,25 @@ def extremes(study: Study, groups: Groups) -> list[str]:
         f"The {groups.kind} {phrases.risk(study)}{groups.scope} is highest, at {top}, "
         f"in {groups.names[high]}; and lowest, at {bottom}, in {groups.names[low]}."
     ]
+
+
+def _highest_stages(study: Study, groups: Groups) -> str:
+    """Take the extremes by mean stage, and quote the threshold that parts them most."""
+    order, classes = study.tally.stage_order(), phrases.class_names(study)
+    means = groups.shares @ study.tally.stages
+    gaps = np.where(groups.comparable, means[:, None] - means, -np.inf)
+    high, low = np.unravel_index(gaps.argmax(), gaps.shape)
+    onward = groups.shares[:, order[::-1]].cumsum(axis=1)[:, ::-1]
+    k = 1 + int(np.argmax((onward[high] - onward[low])[1:]))
+    stage = (
+        classes[order[k]] if k == len(order) - 1 else f"{classes[order[k]]} or higher"
+    )
+    top, bottom = (phrases.percent(min(onward[row, k], 1)) for row in (high, low))
+    return (
+        f"The stages{groups.scope} are highest in {groups.names[high]}; and lowest in "
+        f"{groups.names[low]}: the {groups.kind} share at {stage} is {top} against "
+        f"{bottom}."
+    )
 
 
 def _most_unlike(study: Study, groups: Groups) -> str:
@@ -107,6 +127,9 @@ def extreme_profiles(study: Study) -> list[str]:
     shares = tally.counts / tally.counts.sum(axis=1, keepdims=True)
     gaps = np.abs(shares[:, None] - shares).sum(axis=2)
     # Say so if a wider gap is passed over, as hidden or as not significant.
+    if risks is None and tally.has_stages:
+        means = shares @ tally.stages
+        gaps = np.abs(means[:, None] - means)
     is_widest = gaps[np.ix_(rows, rows)][differ].max() >= gaps.max()
     scope = "" if is_widest else " among the profiles shown to differ"
     return extremes(

@@ -166,9 +166,12 @@ def _sizes(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
         return []
     kind = "adjusted odds ratio" if len(tests) > 1 else "odds ratio"
     interval = f"{phrases.confidence(study)} CI"
+    of = " of a higher stage" if evidence.is_staged else ""
+    caveat = phrases.unequal_ratios(study, levels)
     if len(parts) == 1:
-        return [f"The clearest {kind} ({interval}) is {parts[0]}."]
-    return [f"The clearest {kind}s ({interval}) are {'; '.join(parts[:_MAX_EFFECTS])}."]
+        return [f"The clearest {kind}{of} ({interval}) is {parts[0]}.", *caveat]
+    quoted = "; ".join(parts[:_MAX_EFFECTS])
+    return [f"The clearest {kind}s{of} ({interval}) are {quoted}.", *caveat]
 
 
 def _gaps(evidence: Evidence) -> list[str]:
@@ -192,6 +195,8 @@ def assumption(study: Study) -> list[str]:
 def caveats(study: Study) -> list[str]:
     """Say what would change how a reader takes all the rest."""
     notes = assumption(study)
+    if study.tally.has_stages and study.disease_or_guess() is None:
+        notes.append(phrases.stages(study))
     if study.is_case_control:
         notes.append(
             "The investigators chose how many cases to study, so these shares are no "

@@ -17,7 +17,7 @@ TEST_NAMES = {
 def subject(study: Study) -> str:
     """Name what the findings are about."""
     if study.disease_or_guess() is None:
-        return "The outcome"
+        return "The stage" if study.tally.has_stages else "The outcome"
     return "The share of cases" if study.is_case_control else "Risk"
 
 

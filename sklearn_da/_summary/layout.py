@@ -156,7 +156,8 @@ def _text_table(table: Table) -> list[str]:
 
 
 def _one_line(text: str) -> str:
-    return " ".join(text.splitlines())
+    """Also spell out the one sign of ours that a legacy code page lacks."""
+    return " ".join(text.splitlines()).replace("\N{INFINITY}", "inf")
 
 
 def _wrap(text: str, width: int) -> list[str]:

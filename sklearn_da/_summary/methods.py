@@ -1,5 +1,6 @@
 """The methods of a report, built from what was computed: they go into papers."""
 
+import math
 from typing import NamedTuple
 
 from sklearn_da._inference.cross_validation import N_FOLDS
@@ -66,7 +67,7 @@ def _cuts(study: Study, tally: Tally) -> str:
 
 def _outcome(study: Study) -> list[str]:
     if (diseased := study.disease_or_guess()) is None:
-        return []
+        return [phrases.stages(study)] if study.tally.has_stages else []
     outcome = phrases.name(study, study.tally.outcome)
     return [
         f"Of {outcome}, {phrases.classes(study, diseased)} counted as diseased, and "
@@ -171,6 +172,8 @@ def regression_methods(evidence: Evidence) -> list[str]:
     sentences = []
     if tests is not None:
         kind = "" if evidence.tested.binary else "multinomial "
+        if not evidence.has_regression:
+            kind = "proportional-odds "
         how = "a likelihood-ratio test"
         if study.sampling.design is not None:
             how = "a score test with Rao and Scott's correction"
@@ -190,7 +193,18 @@ def regression_methods(evidence: Evidence) -> list[str]:
                 "and small ones from chi-squared scaled by the bootstrap mean."
             )
         ranks = zip(tally.names, tally.ranked_or_numeric, strict=True)
-        if ordered := [name for name, n_ranks in ranks if n_ranks > 2]:
+        ordered = [name for name, n_ranks in ranks if n_ranks > 2]
+        if evidence.is_staged and evidence.has_regression:
+            sentences.append(
+                "Each p-value is twice the smaller of that test's and one in a "
+                "proportional-odds regression."
+            )
+        if ordered and evidence.is_staged:
+            sentences.append(
+                f"The proportional-odds test took {phrases.joined(study, ordered)} as "
+                "a linear trend."
+            )
+        elif ordered:
             sentences.append(
                 f"For {phrases.joined(study, ordered)}, the p-value is twice the "
                 "smaller of those for any difference and for a linear trend."
@@ -202,6 +216,8 @@ def regression_methods(evidence: Evidence) -> list[str]:
     if evidence.levels is not None:
         method = phrases.odds_ratio_method(study, evidence.levels)
         sentences.append(f"Odds ratios are {method}.")
+        if not math.isnan(evidence.levels.attrs.get("proportional_p", math.nan)):
+            sentences.append("Proportionality was checked by a score test.")
     return sentences
 
 
@@ -279,3 +295,14 @@ def accuracy_methods(study: Study) -> list[str]:
         f"with {phrases.share_limits(study)} intervals for proportions and log-scale "
         "intervals for likelihood ratios."
     ]
+
+
+def level_map_methods(evidence: Evidence) -> str:
+    """Describe the chart, or the map, of the levels."""
+    text = (
+        "Adjusted shares of the outcome are the mean predictions of a logistic "
+        "regression when every patient is given one level"
+    )
+    if evidence.focus.binary:
+        return f"{text}, with limits by the delta method."
+    return f"{text}; their table of levels by classes was mapped as distances."

@@ -32,7 +32,12 @@ def patients_section(study: Study) -> Section:
         classes += f" and {len(totals) - _MAX_LISTED} more"
     if diseased is None:
         remedy = phrases.advice(study, "Set pos_label to see risks.")
-        disease = " ".join(["No class is named as the disease.", *remedy])
+        said = (
+            phrases.stages(study)
+            if tally.has_stages
+            else "No class is named as the disease."
+        )
+        disease = " ".join([said, *remedy])
     else:
         share = phrases.percent(weighted[diseased].sum() / weighted.sum())
         kind = "class is" if diseased.sum() == 1 else "classes are"

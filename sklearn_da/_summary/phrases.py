@@ -229,8 +229,34 @@ def share_limits(study: Study) -> str:
 def odds_ratio_method(study: Study, levels: pd.DataFrame) -> str:
     """Name the estimates of a table of odds ratios, and their limits."""
     firth = "from Firth's penalised logistic regression"
+    plain = "from logistic regression"
+    if "proportional_p" in levels.attrs:
+        plain = "from proportional-odds regression"
+        firth = f"{plain} with a light ridge penalty"
+    estimates = firth if levels.attrs["penalised"] else plain
     if (design := study.sampling.design) is None:
-        return f"{firth}, with {confidence(study)} profile-likelihood intervals"
-    estimates = firth if levels.attrs["penalised"] else "from logistic regression"
+        return f"{estimates}, with {confidence(study)} profile-likelihood intervals"
     variance = "sandwich" if design.stratified else "jackknife"
     return f"{estimates}, with {confidence(study)} t intervals from the {variance}"
+
+
+def stages(study: Study) -> str:
+    """Say which way the stages run, and if their order is only assumed."""
+    tally = study.tally
+    names = class_names(study)
+    first, *_, last = (
+        names[j] for j in tally.stage_order() if tally.counts[:, j].any()
+    )
+    assumed = "" if tally.class_ordered else ", taking the numbers as an order"
+    return f"The stages run from {first}, the lowest, to {last}, the highest{assumed}."
+
+
+def unequal_ratios(study: Study, levels: pd.DataFrame) -> list[str]:
+    """Say so if one odds ratio does not fit all stages."""
+    p = levels.attrs.get("proportional_p", math.nan)
+    if not p <= study.alpha:
+        return []
+    return [
+        f"One ratio does not fit all stages ({p_is(study, p)}), so each is only an "
+        "average over them."
+    ]

@@ -104,7 +104,8 @@ def ratio_cells(levels: pd.DataFrame) -> list[str]:
 def level_columns(study: Study, levels: pd.DataFrame) -> Table:
     """Write a table of odds ratios as text."""
     table = level_labels(study, levels)
-    table.append(TextColumn("Diseased", [amount(n) for n in levels["diseased"]]))
+    if "diseased" in levels:
+        table.append(TextColumn("Diseased", [amount(n) for n in levels["diseased"]]))
     heading = f"Odds ratio ({phrases.confidence(study)} CI)"
     return [*table, TextColumn(heading, ratio_cells(levels))]
 
@@ -185,6 +186,17 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
         ", adjusted for the other predictors" if len(study.tally.names) > 1 else ""
     )
     notes = [f"Each odds ratio is of a level over the reference{adjusted}."]
+    if evidence.is_staged:
+        notes.append("A ratio above 1 means higher stages.")
+        notes += phrases.unequal_ratios(study, shown)
+        if (
+            tests is not None
+            and (tests["reject"] & (tests["alternative"] == "any")).any()
+        ):
+            notes.append(
+                "A predictor can matter by changing the mix of the stages, without "
+                "shifting them one way."
+            )
     if not study.for_page:  # The methods say it there.
         notes.append(f"They are {phrases.odds_ratio_method(study, shown)}.")
     if evidence.readable is not evidence.focus:

@@ -102,6 +102,7 @@ def count(
         chosen=records.chosen,
         means={n: mean_by(rows, v, weights) for n, v in records.means.items()},
         units=units,
+        class_ordered=outcome.ordered,
     )
     if records.n_rows:
         check_table(tally, records.n_rows)

@@ -271,7 +271,9 @@ class ProfileTable:
         data[outcome] = (
             classes[places]
             if tally.class_order is None
-            else pd.Categorical.from_codes(places, classes[stages], ordered=True)
+            else pd.Categorical.from_codes(
+                places, classes[stages], ordered=tally.class_ordered
+            )
         )
         return pd.DataFrame(data).assign(**numbers)
 
@@ -313,7 +315,11 @@ class ProfileTable:
         return stamp(vars(self._tally) | {"columns": columns, "units": units})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        tally = Tally(**unstamp(state))
+        # Before format 3 only an order other than the alphabet's shows a ranking.
+        order = state["class_order"]
+        ordered = order is not None and order != sorted(order, key=labels.rank)
+        fields: dict[str, Any] = {"class_ordered": ordered, **unstamp(state)}
+        tally = Tally(**fields)
         columns = [Column(**column) for column in state["columns"]]
         units = Units(**state["units"]) if state.get("units") else None
         self._tally = replace(tally, columns=columns, units=units)

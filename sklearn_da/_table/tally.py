@@ -23,7 +23,8 @@ MAX_CELLS = 25_000_000  # A fit holds several copies, of 200 MB each.
 class Tally:
     """What a `ProfileTable` holds: `columns` have one row a profile.
 
-    `class_order` is a categorical outcome's own order. For `named`, `bins`,
+    `class_order` is a categorical outcome's own order, and `class_ordered` says that
+    it is a ranking. For `named`, `bins`,
     `folded`, `n_blank` and `chosen`, see `Records`. `means` has each profile's mean of
     a cut column, where that is kept. With `units`, the `counts` are weighted, and
     scaled to sum to the `patients`.
@@ -42,6 +43,7 @@ class Tally:
     chosen: list[Hashable] = field(default_factory=list)
     means: dict[Hashable, Floats] = field(default_factory=dict)
     units: Units | None = None
+    class_ordered: bool = False
 
     def __post_init__(self) -> None:
         self.counts.flags.writeable = False
@@ -92,6 +94,13 @@ class Tally:
     def curved(self) -> list[Hashable]:
         """The columns that a regression takes as a curve through their `means`."""
         return [name for name in self.chosen if name in self.means]
+
+    @property
+    def has_stages(self) -> bool:
+        """Whether three or more classes are ordered categories, or whole numbers."""
+        numbers = self.class_order is None and self.classes.dtype != object
+        n_filled = np.count_nonzero(self.counts.any(axis=0))
+        return bool(n_filled > 2 and (self.class_ordered or numbers))
 
     @property
     def stages(self) -> Array:
@@ -148,7 +157,13 @@ class Tally:
         rows, classes = np.nonzero(self.counts)
         return Records(
             [column.take(rows) for column in self.columns],
-            Column(self.outcome, classes, self.classes.tolist(), self.class_order),
+            Column(
+                self.outcome,
+                classes,
+                self.classes.tolist(),
+                self.class_order,
+                self.class_ordered,
+            ),
             self.counts[rows, classes].astype(float),
             self.named,
             self.bins,
@@ -167,7 +182,12 @@ class Tally:
             cells = 2 * np.arange(len(counts))[:, None] + diseased
             units = units.moved(cells.ravel()).added_up(counts.size, 1.0)
         return replace(
-            self, classes=np.arange(2), class_order=None, counts=counts, units=units
+            self,
+            classes=np.arange(2),
+            class_order=None,
+            class_ordered=False,
+            counts=counts,
+            units=units,
         )
 
     def with_classes(self, classes: Array) -> Self:

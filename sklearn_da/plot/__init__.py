@@ -1,6 +1,7 @@
 """Figures of a fitted model. Matplotlib is imported only when one is drawn."""
 
 from sklearn_da.plot._accuracy import AccuracyDisplay
+from sklearn_da.plot._levels import LevelMapDisplay
 from sklearn_da.plot._odds_ratios import OddsRatioDisplay
 from sklearn_da.plot._pairwise import PairwiseDisplay
 from sklearn_da.plot._simplex import SimplexDisplay
@@ -9,6 +10,7 @@ from sklearn_da.plot._unfolding import UnfoldingDisplay
 
 __all__ = [
     "AccuracyDisplay",
+    "LevelMapDisplay",
     "OddsRatioDisplay",
     "PairwiseDisplay",
     "SimplexDisplay",

@@ -178,6 +178,39 @@ class Canvas:
             self._table_texts += texts
         return headings
 
+    def stacked_bars(
+        self, heading: Annotation, shares: Floats, lines: Any, in_rows: bool
+    ) -> list[Any]:
+        """Draw a bar for each row of shares, under a right-hand table's blank column.
+
+        The bars are on those `lines` of the table. The layout must be final.
+        """
+        from matplotlib import colormaps
+        from matplotlib.patches import Rectangle
+        from matplotlib.transforms import Affine2D, ScaledTranslation
+
+        ax, width = self.ax, heading.get_window_extent().width / self.em
+        in_ems = Affine2D().scale(self.font / 72) + self.figure.dpi_scale_trans
+        colours = colormaps["Blues"](np.linspace(0.15, 1, shares.shape[1]))
+        frame: Any = ax.get_yaxis_transform() if in_rows else ax.transAxes
+        bars = []
+        for line, row in zip(lines, shares, strict=True):
+            anchor = ScaledTranslation(1, line if in_rows else 1, frame)
+            y = 0 if in_rows else -1.8 - 1.45 * line  # As in `table`.
+            starts = heading.get_position()[0] + width * (row.cumsum() - row)
+            for x, share, colour in zip(starts, row, colours, strict=True):
+                bar = Rectangle(
+                    (x, y - 0.5),
+                    width * share,
+                    1,
+                    facecolor=colour,
+                    edgecolor="grey",
+                    linewidth=0.3,
+                )
+                bar.set(transform=in_ems + anchor, clip_on=False, in_layout=False)
+                bars.append(ax.add_artist(bar))
+        return bars
+
     @property
     def em(self) -> float:
         """The font size in pixels."""

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sklearn_da._models.geometry import Map
 from sklearn_da._results.study import Study
+from sklearn_da._summary.layout import TextColumn
 from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._canvas import (
     BLUE,
@@ -19,16 +20,17 @@ from sklearn_da.plot._canvas import (
     Canvas,
 )
 from sklearn_da.plot._labelling import place_labels
+from sklearn_da.plot._likeliest import Likeliest
 from sklearn_da.plot._map_content import MapContent
+from sklearn_da.plot._outcomes import MARKER, OUTCOME_AREA, draw_outcomes, frame
 from sklearn_da.plot._scales import probability_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.patches import Ellipse
 
-_OUTCOME_AREA = 60.0
-_MARKER: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.5, "zorder": 3}
-_ARROWHEAD: Any = [(1, 0), (-1, 0.7), (-0.5, 0), (-1, -0.7), (1, 0)]
+# Blank, but for its heading, so that bars can be drawn in it.
+_BARS = TextColumn("Stages, from low to high", [], "left")
 
 
 @dataclass(eq=False, repr=False)
@@ -39,6 +41,7 @@ class MapDisplay:
     outcomes: Floats
     _content: MapContent
     _zoom: bool | None
+    _likeliest: Likeliest | None = None
 
     @classmethod
     def _draw(
@@ -49,10 +52,17 @@ class MapDisplay:
         content: MapContent,
         zoom: bool | None,
         ax: Axes | None,
+        regions: bool = False,
     ) -> Self:
         points = fitted.row_coords[content.rows][:, axes]
         outcomes = fitted.col_coords[study.tally.stage_order()][:, axes]
-        return cls(points, outcomes, content, zoom).plot(ax)
+        likeliest = None
+        if regions:
+            likeliest = Likeliest.of(fitted, study.tally.stage_order(), axes)
+            content = replace(
+                content, notes=[*content.notes, likeliest.note(content.outcome_names)]
+            )
+        return cls(points, outcomes, content, zoom, likeliest).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the map.
@@ -70,10 +80,14 @@ class MapDisplay:
         self.intervals_: Any = None
         self.ellipses_: list[Any] = []
         self.probability_axis_: Any = None
+        self.outcome_intervals_: Any = None
+        self.outcome_ellipses_: list[Any] = []
+        self.bars_: list[Any] = []
         canvas = (
             self._draw_line(ax) if self.points.shape[1] == 1 else self._draw_plane(ax)
         )
         self.ax_, self.figure_ = canvas.ax, canvas.figure
+        self.regions_ = self._likeliest.shade(canvas.ax) if self._likeliest else {}
         return self
 
     def _frame(self) -> tuple[Floats, Floats]:
@@ -84,49 +98,24 @@ class MapDisplay:
         near = np.vstack([self.points - reach, self.points + reach])
         if (ends := self._content.limits) is not None:
             near = np.vstack([self.points, ends[np.isfinite(ends)][:, None]])
-        whole = np.vstack([near, self.outcomes])
-        zoom = self._zoom
-        if zoom is None:
-            zoom = 0 < 3 * np.ptp(near, axis=0).max() < np.ptp(whole, axis=0).max()
-        corners = near if zoom else whole
-        centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
-        half = np.ptp(corners, axis=0) / 2
-        half = np.maximum(half, 0.6 * half.max() or 0.5)
-        # An outcome beyond the frame is shown where the line toward it leaves.
-        beyond = np.abs((self.outcomes - centre) / (1.08 * half)).max(axis=1)[:, None]
-        pulled = centre + (self.outcomes - centre) / np.maximum(beyond, 1)
-        limits = centre[:, None] + np.outer(half, [-1.16, 1.16])
-        return limits, np.where(beyond > 1, pulled, self.outcomes)
+        if (regions := self._content.outcome_regions) is None:
+            return frame(near, self.outcomes, self._zoom)
+        reach = np.sqrt(np.diagonal(regions, axis1=1, axis2=2))
+        if not self._zoom:  # Their regions were asked for, so they belong in the frame.
+            near = np.vstack([near, self.outcomes - reach, self.outcomes + reach])
+        return frame(near, self.outcomes, self._zoom)
 
     def _draw_outcomes(self, ax: Axes, true: Floats, shown: Floats) -> list[str]:
         """Draw diamonds, or arrows toward those out of frame; return their labels."""
-        from matplotlib.markers import MarkerStyle
-
-        inside = (true == shown).all(axis=1)
-        self.outcome_scatter_ = ax.scatter(
-            true[inside, 0],
-            true[inside, 1],
-            _OUTCOME_AREA,
-            VERMILION,
-            marker="D",
-            **_MARKER,
+        self.outcome_scatter_, labels = draw_outcomes(
+            ax,
+            true,
+            shown,
+            self.outcomes,
+            self._content.outcome_names,
+            self._is_flipped(),
         )
-        names = list(self._content.outcome_names)
-        for j in np.flatnonzero(~inside):
-            dx, dy = (true[j] - shown[j]) * [-1 if self._is_flipped() else 1, 1]
-            head = MarkerStyle(_ARROWHEAD).rotated(rad=np.arctan2(dy, dx))
-            ax.scatter(
-                shown[j, 0],
-                shown[j, 1],
-                2 * _OUTCOME_AREA,
-                VERMILION,
-                marker=head,
-                **_MARKER,
-            )
-            place = ", ".join(f"{value:.2f}" for value in self.outcomes[j])
-            gap = " " if self.points.shape[1] == 1 else "\n"
-            names[j] += f"{gap}(at {place})".replace("-", "\N{MINUS SIGN}")
-        return names
+        return labels
 
     def _is_flipped(self) -> bool:
         """Tell whether the axis must be reversed for risk to rise to the right."""
@@ -150,7 +139,7 @@ class MapDisplay:
         ax.set_xlim(*limits[::sign])
         ax.locator_params(axis="x", nbins=5)  # More can collide, at three decimals.
         ax.set_xlabel(content.axis_labels[0], fontsize=FONT, **PLAIN)
-        self.scatter_ = ax.scatter(x, lines, content.areas, BLUE, **_MARKER)
+        self.scatter_ = ax.scatter(x, lines, content.areas, BLUE, **MARKER)
         if content.limits is not None:
             low, high = np.clip(content.limits, *limits).T
             self.intervals_ = ax.hlines(lines, low, high, BLUE, linewidth=1.2)
@@ -173,7 +162,14 @@ class MapDisplay:
             offset, align = ((-0.8, 0), "right") if left else ((0.8, 0), "left")
             canvas.text(name, point, offset, ha=align, color=VERMILION, weight="bold")
         canvas.table(content.names, "left", text_lines)
-        canvas.table(content.numbers, "right", text_lines)
+        bars = [] if content.bars is None else [_BARS]
+        headings = canvas.table(content.numbers + bars, "right", text_lines)
+        if content.outcome_regions is not None:
+            spans = self.outcomes + np.sqrt(content.outcome_regions[:, 0]) * [-1, 1]
+            low, high = np.clip(spans, *limits).T
+            self.outcome_intervals_ = ax.hlines(
+                lanes + 0.35, low, high, VERMILION, linewidth=1.2
+            )
         if content.log_odds is not None:
             self.probability_axis_ = probability_scale(ax, *content.log_odds)
             self.probability_axis_.set_xlabel(
@@ -181,6 +177,8 @@ class MapDisplay:
             )
             canvas.adopt(self.probability_axis_)
         canvas.finish(content.notes)
+        if content.bars is not None:
+            self.bars_ = canvas.stacked_bars(headings[-1], content.bars, lines, True)
         return canvas
 
     def _draw_plane(self, ax: Axes | None) -> Canvas:
@@ -195,10 +193,17 @@ class MapDisplay:
         ax.set_xlabel(content.axis_labels[0], fontsize=FONT, **PLAIN)
         ax.set_ylabel(content.axis_labels[1], fontsize=FONT, **PLAIN)
         x, y = self.points.T
-        self.scatter_ = ax.scatter(x, y, content.areas, BLUE, **_MARKER)
+        self.scatter_ = ax.scatter(x, y, content.areas, BLUE, **MARKER)
         if content.regions is not None:
             for point, region in zip(self.points, content.regions, strict=True):
                 self.ellipses_.append(ax.add_patch(_ellipse(point, region)))
+        if content.outcome_regions is not None:
+            for point, region in zip(
+                self.outcomes, content.outcome_regions, strict=True
+            ):
+                self.outcome_ellipses_.append(
+                    ax.add_patch(_ellipse(point, region, VERMILION))
+                )
         outcome_names = self._draw_outcomes(ax, self.outcomes, shown)
         notes = content.notes
         if content.staged and (shown == self.outcomes).all():
@@ -210,9 +215,15 @@ class MapDisplay:
         by_name = sum(map(len, names)) <= 90 and len(levels) <= 2
         by_name &= len(names) == len(self.points)
         numbers = [number for number in numbers if number]
-        canvas.table(content.names[by_name:] + content.numbers, "right")
+        bars = [] if content.bars is None else [_BARS]
+        headings = canvas.table(
+            content.names[by_name:] + content.numbers + bars, "right"
+        )
         canvas.need_lines(key_lines)
         canvas.finish_at_equal_scale(notes, limits)
+        if content.bars is not None:
+            lines = np.cumsum([0, *content.heights[:-1]])
+            self.bars_ = canvas.stacked_bars(headings[-1], content.bars, lines, False)
 
         style = {"ha": "center", "va": "center", "zorder": 4}
         labels = [
@@ -221,7 +232,7 @@ class MapDisplay:
         ]
         for name, point in zip(names if by_name else numbers, self.points, strict=True):
             labels.append(canvas.text(name, point, **style))
-        areas = np.append([2 * _OUTCOME_AREA] * len(shown), content.areas)
+        areas = np.append([2 * OUTCOME_AREA] * len(shown), content.areas)
         place_labels(canvas, labels, areas)
         return canvas
 
@@ -239,7 +250,7 @@ def choose_axes(components: Any, n_axes: int) -> list[int]:
     return [int(axis) for axis in axes]
 
 
-def _ellipse(centre: Floats, region: Floats) -> Ellipse:
+def _ellipse(centre: Floats, region: Floats, colour: str = BLUE) -> Ellipse:
     from matplotlib.patches import Ellipse
 
     squares, directions = np.linalg.eigh(region)
@@ -247,8 +258,8 @@ def _ellipse(centre: Floats, region: Floats) -> Ellipse:
         (centre[0], centre[1]),
         *2 * np.sqrt(np.abs(squares)),
         angle=np.degrees(np.arctan2(directions[1, 0], directions[0, 0])),
-        facecolor=(BLUE, 0.03),
-        edgecolor=(BLUE, 0.35),
+        facecolor=(colour, 0.03),
+        edgecolor=(colour, 0.35),
         linewidth=0.6,
         zorder=1,
     )

@@ -11,7 +11,11 @@ from sklearn_da._models.geometry import Map
 from sklearn_da._results.evidence import evidence_of
 from sklearn_da._results.independence import default_test
 from sklearn_da._results.letters import report_letters
-from sklearn_da._results.map_regions import point_regions
+from sklearn_da._results.map_regions import (
+    bootstrap_regions,
+    map_covariance,
+    point_regions,
+)
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
@@ -31,7 +35,8 @@ class MapContent:
     matrix R in `regions`. On one axis it lies between the two `limits`, which may be
     infinite. With two classes, `log_odds` is the intercept and slope of the log odds
     of disease along the axis. `staged` outcomes have their own order. Marker `areas`
-    are in proportion to the patients, but never too small to see.
+    are in proportion to the patients, but never too small to see. `outcome_regions`
+    are as `regions`, and `bars` has each row's shares of the stages.
     """
 
     rows: Array
@@ -46,6 +51,8 @@ class MapContent:
     notes: list[str] = field(default_factory=list)
     regions: Floats | None = None
     limits: Floats | None = None
+    outcome_regions: Floats | None = None
+    bars: Floats | None = None
 
 
 def describe_points(
@@ -86,7 +93,7 @@ def describe_points(
         np.maximum(areas, 12),
         log_odds,
         [classes[j] for j in study.tally.stage_order()],
-        study.tally.class_order is not None,
+        study.tally.has_stages,
         axis_labels,
     )
 
@@ -129,7 +136,7 @@ def _key(noun: str) -> str:
 
 
 def describe_profiles(
-    model: Any, study: Study, axes: list[int], max_profiles: int, intervals: bool
+    model: Any, study: Study, axes: list[int], max_profiles: int, intervals: bool | str
 ) -> MapContent:
     """Gather the content of the map of a `DistanceAssociation`."""
     tally, rows = study.tally, study.largest(max_profiles)
@@ -154,7 +161,14 @@ def describe_profiles(
         and model.singular_values_[axes].all()
         and not model.shrinkage_
     )
-    if intervals and defined:
+    if intervals == "bootstrap":
+        drawn = map_covariance(study, model._map_of_profiles(), 999)
+        regions = bootstrap_regions(study, drawn.rows[rows], axes)
+        of_outcomes = bootstrap_regions(study, drawn.cols[tally.stage_order()], axes)
+        content = replace(content, outcome_regions=of_outcomes)
+        if len(axes) == 1:
+            limits = model.row_coords_[rows][:, axes] + np.sqrt(regions[:, 0]) * [-1, 1]
+    elif intervals and defined:
         regions = point_regions(study, model.col_coords_, axes)[rows]
         if len(axes) == 1:
             limits = model.row_coords_[rows][:, axes] + np.sqrt(regions[:, 0]) * [-1, 1]
@@ -168,20 +182,7 @@ def describe_profiles(
     numbers = [TextColumn("n", [amount(n) for n in patients]), *risks]
     notes = [*_findings(model, study), _key("profiles")]
     if regions is not None:
-        marks = ("Lines", "intervals") if len(axes) == 1 else ("Ellipses", "regions")
-        notes.append(
-            f"{marks[0]} are {phrases.confidence(study)} confidence {marks[1]}, "
-            "with the outcomes held fixed."
-        )
-        if study.binary and study.sampling.design is not None:
-            notes.append("They are Korn and Graubard's.")
-        elif study.sampling.sparse_profiles[rows].any():
-            notes.append(
-                "They are exact where a count is under 5; a line that reaches the "
-                "frame has no end."
-                if study.binary
-                else "They are only rough where a count is under 5."
-            )
+        notes += _region_notes(study, rows, len(axes), intervals == "bootstrap")
     if (letters := report_letters(study, rows)) is not None:
         daggers, explanation = phrases.doubtful_marks(study, rows)
         numbers.append(
@@ -201,6 +202,29 @@ def describe_profiles(
         regions=regions,
         limits=limits,
     )
+
+
+def _region_notes(study: Study, rows: Array, n_axes: int, bootstrap: bool) -> list[str]:
+    marks, what = ("Lines", "intervals") if n_axes == 1 else ("Ellipses", "regions")
+    how = (
+        "from a bootstrap with no point held fixed"
+        if bootstrap
+        else "with the outcomes held fixed"
+    )
+    notes = [f"{marks} are {phrases.confidence(study)} confidence {what}, {how}."]
+    sparse = study.sampling.sparse_profiles[rows].any()
+    if study.binary and bootstrap:
+        notes.append("They are limits of the position, and not of the probability.")
+    if study.binary and not bootstrap and study.sampling.design is not None:
+        notes.append("They are Korn and Graubard's.")
+    elif study.binary and not bootstrap and sparse:
+        notes.append(
+            "They are exact where a count is under 5; a line that reaches the frame "
+            "has no end."
+        )
+    elif sparse:
+        notes.append("They are only rough where a count is under 5.")
+    return notes
 
 
 def _exact_limits(

@@ -74,6 +74,7 @@ class OddsRatioDisplay:
         reference: Mapping[Hashable, Any] | None = None,
         adjusted: bool = True,
         *,
+        ordinal: bool = False,
         max_levels: int = 40,
         ax: Axes | None = None,
     ) -> Self:
@@ -83,7 +84,7 @@ class OddsRatioDisplay:
         ----------
         model : estimator of this package
             The fitted model.
-        reference, adjusted
+        reference, adjusted, ordinal
             As in :func:`~sklearn_da.inspection.odds_ratios`.
         max_levels : int, default=40
             How many rows to draw. The predictors with the clearest effects are kept.
@@ -97,7 +98,7 @@ class OddsRatioDisplay:
         """
         study = study_of(model)
         check_whole("max_levels", max_levels)
-        table = odds_ratios(study, reference, adjusted)
+        table = odds_ratios(study, reference, adjusted, ordinal)
         return cls._of(study, table, adjusted, max_levels).plot(ax)
 
     @classmethod
@@ -105,16 +106,20 @@ class OddsRatioDisplay:
         cls, study: Study, table: pd.DataFrame, adjusted: bool, max_levels: int
     ) -> Self:
         shown = clearest(table, max_levels)
+        ordinal = "proportional_p" in table.attrs
         notes = [
-            phrases.disease(study),
+            phrases.stages(study) if ordinal else phrases.disease(study),
             f"Odds ratios are {phrases.odds_ratio_method(study, table)}. They are "
             f"{'' if adjusted else 'not '}adjusted for the other predictors.",
         ]
+        notes += phrases.unequal_ratios(study, table)
         if shown["odds_ratio"].isna().any():
             notes.append(NOT_ESTIMABLE)
         notes += name_what_is_cut(study, table, shown)
         notes += study.sampling.caveat()
         label = "Adjusted odds ratio" if adjusted else "Odds ratio"
+        if ordinal:
+            label += " of a higher stage"
         return cls(shown, level_columns(study, shown), label, notes)
 
     def plot(self, ax: Axes | None = None) -> Self:
@@ -147,7 +152,7 @@ class OddsRatioDisplay:
         self.intervals_ = ax.hlines(rows, low, high, BLUE, linewidth=1.2)
         base = is_reference(table)
         self.points_ = ax.scatter(
-            estimate,
+            np.where(np.isfinite(estimate) & (estimate > 0), estimate, np.nan),
             rows,
             22,
             np.where(base, "white", BLUE).tolist(),

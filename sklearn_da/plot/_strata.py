@@ -48,6 +48,8 @@ class StrataDisplay(MapDisplay):
         Coordinates of the `strata`.
     outcomes, ax_, figure_, scatter_, outcome_scatter_, intervals_, probability_axis_
         As in :class:`UnfoldingDisplay`.
+    bars_ : list of matplotlib Rectangle
+        For an outcome of stages, the parts of each stratum's stacked bar.
 
     Examples
     --------
@@ -147,6 +149,10 @@ def describe_strata(
         intercept, slope = content.log_odds
         limits = logit(expected_risks(study, strata, diseased)[1:, rows].T)
         content = replace(content, limits=np.sort((limits - intercept) / slope))
+    if study.tally.has_stages:
+        shares = counts / counts.sum(axis=1, keepdims=True)
+        content = replace(content, bars=shares[rows][:, study.tally.stage_order()])
+        notes.append("Bars show the observed stages, the highest in the darkest blue.")
     lines = [rule_lines(study, rules, row, max_rules) for row in rows]
     notes += study.sampling.caveat()
     return describe_groups(content, "strata", RULES_HEADING, lines, columns, notes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._results.study import Study, estimator_of, study_of
 from sklearn_da._summary.clusters import CAUTION, MEMBERS_HEADING
-from sklearn_da._utils.messages import each_warning_once
+from sklearn_da._utils.messages import check_option, each_warning_once
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array
 from sklearn_da.plot._map import MapDisplay, choose_axes
@@ -52,6 +52,10 @@ class UnfoldingDisplay(MapDisplay):
         The confidence intervals on one axis.
     ellipses_ : list of matplotlib Ellipse
         The confidence ellipses on two axes.
+    outcome_intervals_, outcome_ellipses_
+        The same for the outcomes, with ``intervals="bootstrap"``.
+    regions_ : dict of matplotlib Polygon
+        With ``regions=True``, the shading of each row of `outcomes` that has any.
     probability_axis_ : matplotlib SecondaryAxis or None
         The scale of probability of disease, for a binary outcome.
 
@@ -80,9 +84,10 @@ class UnfoldingDisplay(MapDisplay):
         *,
         components: Sequence[int] | None = None,
         max_profiles: int | None = None,
-        intervals: bool = True,
+        intervals: bool | Literal["bootstrap"] = True,
         zoom: bool | None = None,
         ax: Axes | None = None,
+        regions: bool = False,
     ) -> Self:
         """Draw the map of a fitted model.
 
@@ -95,14 +100,18 @@ class UnfoldingDisplay(MapDisplay):
         max_profiles : int, optional
             How many profiles to draw, keeping the largest. The default is 30 on one
             axis and 15 on two. Clusters each name up to three.
-        intervals : bool, default=True
+        intervals : bool or "bootstrap", default=True
             Whether to draw confidence intervals or ellipses. A shrunk fit has none.
+            ``"bootstrap"`` holds no point fixed, and gives the outcomes theirs too.
         zoom : bool, optional
             Whether to frame the profiles alone, with arrows toward outcomes that fall
             outside. The default is to do so if the profiles would otherwise fill less
             than a third of the map.
         ax : matplotlib Axes, optional
             Where to draw; by default, in a new figure of the right size.
+        regions : bool, default=False
+            Whether to shade where each class is the likeliest, for a point that is at 0
+            on any axes that are not drawn.
 
         Returns
         -------
@@ -111,7 +120,14 @@ class UnfoldingDisplay(MapDisplay):
         """
         model = estimator_of(model)
         return cls._of(
-            model, study_of(model), components, max_profiles, intervals, zoom, ax
+            model,
+            study_of(model),
+            components,
+            max_profiles,
+            intervals,
+            zoom,
+            ax,
+            regions,
         )
 
     @classmethod
@@ -121,10 +137,14 @@ class UnfoldingDisplay(MapDisplay):
         study: Study,
         components: Sequence[int] | None = None,
         max_profiles: int | None = None,
-        intervals: bool = True,
+        intervals: bool | Literal["bootstrap"] = True,
         zoom: bool | None = None,
         ax: Axes | None = None,
+        regions: bool = False,
     ) -> Self:
+        if isinstance(intervals, str):
+            check_option("intervals", intervals, ["bootstrap"])
+            model._map_of_profiles()  # Raises if the map can have none.
         axes = choose_axes(components, model.row_coords_.shape[1])
         if max_profiles is None:
             max_profiles = 30 if len(axes) == 1 else 15
@@ -134,7 +154,7 @@ class UnfoldingDisplay(MapDisplay):
             content = _describe_clusters(model, study, axes, max_profiles)
         else:
             content = describe_profiles(model, study, axes, max_profiles, intervals)
-        return cls._draw(model._map(), study, axes, content, zoom, ax)
+        return cls._draw(model._map(), study, axes, content, zoom, ax, regions)
 
 
 def _describe_clusters(

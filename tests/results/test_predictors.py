@@ -168,5 +168,5 @@ def test_small_pvalues_have_no_floor():
 
 def test_draws_go_on_only_while_a_verdict_is_in_doubt():
     clear, doubtful = fit_counts([[30, 2], [3, 30]]), fit_counts([[12, 3], [6, 8]])
-    assert compare_predictors(clear).attrs["n_resamples"] == 199
+    assert compare_predictors(clear).attrs["n_resamples"] <= 199
     assert compare_predictors(doubtful).attrs["n_resamples"] > 199

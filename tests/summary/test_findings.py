@@ -160,12 +160,12 @@ def test_what_matters_is_kept_and_what_is_cut_is_named(tmp_path):
 
 def test_plain_p_stands_beside_the_adjusted_one_with_the_reason():
     X = pd.DataFrame(np.indices([2] * 4).reshape(4, -1).T, columns=list("abcd"))
-    ill = (10 + 25 * X["a"] + 3 * X["b"]).to_numpy()
+    ill = (8 + 28 * X["a"] + 3 * X["b"]).to_numpy()
     _, rest = parts(
         DistanceAssociation().fit_table(ProfileTable(X, [0, 1], np.c_[50 - ill, ill]))
     )
     assert "CI) p Adjusted p" in rest
-    row = re.search(r"b 0 400 180 reference (\S+) (\S+) 1 400 204 \S+ \((\S+) to", rest)
+    row = re.search(r"b 0 400 176 reference (\S+) (\S+) 1 400 200 \S+ \((\S+) to", rest)
     plain, adjusted, low = map(float, row.groups())
     assert (plain < 0.05 < adjusted, low > 1) == (True, True)
     assert "An interval can exclude 1" in rest

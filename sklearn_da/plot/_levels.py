@@ -1,0 +1,366 @@
+"""The map of the predictors' levels among the outcomes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._estimators.base import TableClassifier
+from sklearn_da._inference.statistics import SPARSE_COUNT
+from sklearn_da._models.geometry import unfold
+from sklearn_da._results.adjusted_risks import risk_table
+from sklearn_da._results.levels import choose_references
+from sklearn_da._results.regression import joined, main_effects, of_disease
+from sklearn_da._results.study import Study, study_of
+from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import Table, TextColumn
+from sklearn_da._summary.predictors import level_labels, level_names
+from sklearn_da._utils.messages import counted, each_warning_once
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.plot._canvas import (
+    BLUE,
+    FONT,
+    GREEN,
+    GREY,
+    ORANGE,
+    PLAIN,
+    PURPLE,
+    ROW_INCHES,
+    VERMILION,
+    Canvas,
+)
+from sklearn_da.plot._labelling import place_labels
+from sklearn_da.plot._outcomes import MARKER, OUTCOME_AREA, draw_outcomes, frame
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A colour, a marker and that marker as a character, for the predictors that are named.
+_STYLES = [
+    (BLUE, "o", "●"),
+    (GREEN, "s", "■"),
+    (PURPLE, "^", "▲"),
+    (ORANGE, "v", "▼"),
+    ("#7B4FBF", "*", "★"),
+    ("#8C6239", ">", "▶"),
+    ("#3A9FD8", "<", "◀"),
+    ("#7F8C00", "o", "●"),
+]
+_IDLE = ("#999999", ".", "•")
+_CENTRAL = 0.15  # A predictor that spans less of the widest one's span is not named.
+_LEVEL_AREA = 48.0
+# On the log scale, one rare class that a level lacks by chance would take up an axis.
+# This penalty is a normal prior with a standard deviation of a half.
+_MAP_RIDGE = 4.0
+
+
+class _Predictor(NamedTuple):
+    """The rows of one predictor's points, and those that a line joins in order."""
+
+    name: str
+    rows: Array
+    joined: Array
+
+
+class _Words(NamedTuple):
+    """All the text of the figure."""
+
+    levels: list[str]
+    outcomes: list[str]
+    table: Table
+    axis_labels: list[str]
+    notes: list[str]
+
+
+@dataclass(eq=False, repr=False)
+class LevelMapDisplay:
+    """Each level of each predictor among the outcomes, adjusted for the others.
+
+    Make one with :meth:`from_estimator`. It suits a cohort whose profiles are too many
+    and too small to be mapped. With two classes, or a `pos_label`, the map has one axis
+    and is drawn as a chart of adjusted risks.
+
+    Attributes
+    ----------
+    risks : DataFrame
+        The rows of :func:`~sklearn_da.inspection.adjusted_risks` that are drawn. Over
+        eight chosen bins are first joined into about four. With more classes and a
+        count under 5, they are from a penalised fit.
+    points : ndarray of shape (n_levels, 1 or 2)
+        Coordinates of the levels.
+    outcomes : ndarray of shape (n_classes, 1 or 2)
+        Coordinates of the outcomes, in the order of their stages.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        The figure.
+    scatters_ : list of matplotlib PathCollection
+        The markers of each predictor.
+    lines_ : list of matplotlib Line2D
+        The lines that join ordered levels.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_mental_health
+    >>> from sklearn_da.plot import LevelMapDisplay
+    >>> model = DistanceAssociation().fit(*load_mental_health(return_X_y=True))
+    >>> LevelMapDisplay.from_estimator(model).points.shape
+    (6, 2)
+    """
+
+    __module__ = "sklearn_da.plot"
+
+    risks: pd.DataFrame
+    points: Floats
+    outcomes: Floats
+    _predictors: list[_Predictor]
+    _words: _Words
+    _staged: bool
+
+    @classmethod
+    @each_warning_once()
+    def from_estimator(
+        cls, model: TableClassifier, *, zoom: bool | None = None, ax: Axes | None = None
+    ) -> Self:
+        """Draw the levels of a fitted model, but for those of under 5 patients.
+
+        Parameters
+        ----------
+        model : estimator of this package
+            The fitted model.
+        zoom : bool, optional
+            As in :meth:`UnfoldingDisplay.from_estimator`.
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure of the right size.
+
+        Returns
+        -------
+        LevelMapDisplay
+            The display, drawn.
+        """
+        study = of_disease(study_of(model))
+        display = cls._of(joined(study, tuple(study.tally.curved)))
+        if display is None:
+            raise ValueError(
+                f"Fewer than two levels have {SPARSE_COUNT} patients and a risk that "
+                "can be estimated, so there is nothing to draw."
+            )
+        return display.plot(ax, zoom=zoom)
+
+    @classmethod
+    def _of(cls, study: Study, doubt: list[str] | None = None) -> Self | None:
+        sparse = min(m.min() for m in main_effects(study).margins) < SPARSE_COUNT
+        ridge = _MAP_RIDGE if sparse and not study.binary else 0.0
+        every = risk_table(study, choose_references(study), ridge)
+        least = max(study.min_shown, SPARSE_COUNT)
+        risks = every[(every["patients"] >= least) & every["risk"].notna()]
+        if not study.binary:  # Gaps would crowd the plane, and tell a reader little.
+            risks = risks[risks.index.get_level_values(1).notna()]
+        n_classes = 1 if study.binary else len(every.index.levels[2])
+        levels, shares = (
+            risks[::n_classes],
+            risks["risk"].to_numpy().reshape(-1, n_classes),
+        )
+        if len(levels) < 2:
+            return None
+        if study.binary:
+            shares = np.hstack([1 - shares, shares])
+        table = shares * levels["patients"].to_numpy()[:, None]
+        fitted = unfold(np.log(table))
+        words = _describe(study, levels, fitted.singular_values)
+        notes = [*(doubt or []), *words.notes, *_cautions(study, every, least)]
+        return cls(
+            risks,
+            fitted.row_coords[:, :2],
+            fitted.col_coords[:, :2],
+            _predictors(study, levels),
+            words._replace(notes=notes),
+            study.tally.has_stages,
+        )
+
+    def plot(self, ax: Axes | None = None, *, zoom: bool | None = None) -> Self:
+        """Draw the map.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure of the right size.
+        zoom : bool, optional
+            As in :meth:`from_estimator`.
+
+        Returns
+        -------
+        LevelMapDisplay
+            This display.
+        """
+        self.scatters_: list[Any] = []
+        self.lines_: list[Any] = []
+        is_chart = len(self.outcomes) == 2
+        canvas = self._draw_chart(ax) if is_chart else self._draw_plane(ax, zoom)
+        self.ax_, self.figure_ = canvas.ax, canvas.figure
+        return self
+
+    def _draw_predictor(
+        self, ax: Axes, points: Floats, own: _Predictor, colour: str, marker: str
+    ) -> None:
+        x, y = points[own.rows].T
+        self.scatters_.append(
+            ax.scatter(x, y, _LEVEL_AREA, colour, marker=marker, **MARKER)
+        )
+        if len(own.joined) > 1:
+            self.lines_ += ax.plot(
+                *points[own.joined].T, color=colour, linewidth=0.9, alpha=0.6, zorder=2
+            )
+
+    def _draw_chart(self, ax: Axes | None) -> Canvas:
+        from matplotlib.ticker import MaxNLocator
+
+        words, rows = self._words, np.arange(len(self.risks))
+        canvas = Canvas(ax, (3.4, ROW_INCHES * len(rows)))
+        ax = canvas.ax
+        canvas.rows(len(rows), [len(own.rows) for own in self._predictors])
+        risk, low, high = self.risks[["risk", "ci_low", "ci_high"]].to_numpy().T
+        ax.hlines(rows, low, high, BLUE, linewidth=1.2)
+        for own in self._predictors:
+            self._draw_predictor(ax, np.column_stack([risk, rows]), own, BLUE, "o")
+        ticks = np.asarray(
+            MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(0, high.max())
+        )
+        ticks = ticks[(ticks >= 0) & (ticks <= 1)]
+        ax.set_xticks(ticks, [f"{100 * tick:g}%" for tick in ticks], **PLAIN)
+        ax.set_xlim(-0.03 * ticks[-1], 1.03 * ticks[-1])
+        ax.set_xlabel(words.axis_labels[0], fontsize=FONT, **PLAIN)
+        canvas.table(words.table[:-1], "left", rows)
+        canvas.table(words.table[-1:], "right", rows)
+        canvas.finish(words.notes)
+        return canvas
+
+    def _draw_plane(self, ax: Axes | None, zoom: bool | None) -> Canvas:
+        words = self._words
+        # Two levels of one predictor have only one axis.
+        points, outcomes = (
+            np.pad(p, [(0, 0), (0, 2 - p.shape[1])])
+            for p in (self.points, self.outcomes)
+        )
+        if zoom is None:
+            zoom = bool(
+                0 < 1.3 * np.ptp(points, axis=0).max() < np.ptp(outcomes, axis=0).max()
+            )
+        limits, shown = frame(points, outcomes, zoom)
+        width, height = 6.4 * np.ptp(limits, axis=1) / np.ptp(limits, axis=1).max()
+        canvas = Canvas(ax, (width, height))
+        ax = canvas.ax
+        for draw_axis in (ax.axhline, ax.axvline):
+            draw_axis(0, color=GREY, alpha=0.3, linewidth=0.6, zorder=0)
+        ax.set_xlabel(words.axis_labels[0], fontsize=FONT, **PLAIN)
+        ax.set_ylabel(words.axis_labels[1], fontsize=FONT, **PLAIN)
+        _, names = draw_outcomes(ax, outcomes, shown, outcomes, words.outcomes)
+        notes = list(words.notes)
+        if self._staged and (shown == outcomes).all():
+            ax.plot(*shown.T, ":", color=VERMILION, linewidth=0.8, zorder=2)
+
+        spans = np.array(
+            [np.ptp(points[own.rows], axis=0).max() for own in self._predictors]
+        )
+        widest = np.argsort(-spans, kind="stable")
+        named = [
+            j for j in widest[: len(_STYLES)] if spans[j] >= _CENTRAL * spans.max()
+        ]
+        styles = dict(zip(named, _STYLES, strict=False))
+        for j, own in enumerate(self._predictors):
+            self._draw_predictor(ax, points, own, *styles.get(j, _IDLE)[:2])
+        key = [f"{styles[j][2]} {self._predictors[j].name}" for j in named]
+        if idle := [self._predictors[j].name for j in widest if j not in styles]:
+            notes.append(
+                "Grey dots, whose levels lie closer together, are "
+                f"{phrases.series(idle)}."
+            )
+        n_texts = len(ax.texts)
+        canvas.table([TextColumn("Predictor", key, "left")], "right")
+        for text, j in zip(ax.texts[n_texts + 1 :], named, strict=True):
+            text.set_color(styles[j][0])
+        canvas.finish_at_equal_scale(notes, limits)
+
+        style = {"ha": "center", "va": "center", "zorder": 4}
+        labels = [
+            canvas.text(name, point, color=VERMILION, weight="bold", **style)
+            for name, point in zip(names, shown, strict=True)
+        ]
+        for j in named:
+            for row in self._predictors[j].rows:
+                labels.append(
+                    canvas.text(
+                        words.levels[row], points[row], color=styles[j][0], **style
+                    )
+                )
+        areas = np.full(len(labels), _LEVEL_AREA)
+        areas[: len(shown)] = 2 * OUTCOME_AREA
+        place_labels(canvas, labels, areas)
+        return canvas
+
+
+def _predictors(study: Study, levels: pd.DataFrame) -> list[_Predictor]:
+    tally, owners = study.tally, levels.index.codes[0]
+    recorded = levels.index.get_level_values(1).notna()
+    found = []
+    for owner in np.unique(owners):
+        name, own = levels.index.levels[0][owner], owners == owner
+        j = tally.names.index(name)
+        is_ordered = tally.ranked[j] > 1 or tally.ranked_or_numeric[j] > 2
+        in_line = np.flatnonzero(own & recorded & is_ordered)
+        found.append(
+            _Predictor(phrases.name(study, name), np.flatnonzero(own), in_line)
+        )
+    return found
+
+
+def _describe(study: Study, levels: pd.DataFrame, singular_values: Floats) -> _Words:
+    tally, names = study.tally, phrases.class_names(study)
+    outcomes = [names[j] for j in tally.stage_order() if tally.counts[:, j].any()]
+    meaning = "if every patient had that level, and were otherwise as they are"
+    if study.binary:
+        risk = phrases.risk(study)
+        values = levels[["risk", "ci_low", "ci_high"]].to_numpy()
+        cells = [phrases.with_limits(phrases.percent, *row) for row in values]
+        column = TextColumn(
+            f"{risk.capitalize()} ({phrases.confidence(study)} CI)", cells
+        )
+        notes = [phrases.disease(study), f"Each point is the {risk} {meaning}."]
+        return _Words(
+            [],
+            outcomes,
+            [*level_labels(study, levels), column],
+            [f"Adjusted {risk}"],
+            notes,
+        )
+    shares = np.append(singular_values**2 / (np.sum(singular_values**2) or 1), 0)
+    axes = [
+        f"Axis {m + 1} ({phrases.percent(shares[m])} of the association)"
+        for m in (0, 1)
+    ]
+    notes = [
+        f"Each level is placed by the shares of the outcomes {meaning}.",
+        "A step toward one outcome, and away from another, raises its odds against it.",
+        "Any solid lines join levels in order. The points have no intervals.",
+    ]
+    return _Words(level_names(study, levels), outcomes, [], axes, notes)
+
+
+def _cautions(study: Study, every: pd.DataFrame, least: float) -> list[str]:
+    notes = []
+    if every.attrs["penalised"]:
+        notes.append("Some counts are small, so the fit is penalised.")
+    if n_aliased := len(every.attrs["aliased"]):
+        notes.append(
+            "Left out, as other predictors mark the same patients: "
+            f"{counted(n_aliased, 'level')}."
+        )
+    if not study.binary and every.index.get_level_values(1).isna().any():
+        notes.append("Missing values are adjusted for, but not drawn.")
+    if (every["patients"] < least).any():
+        notes.append(f"Levels of under {counted(least, 'patient')} are left out.")
+    return notes + study.sampling.caveat()
