@@ -8,6 +8,7 @@ from sklearn_da import (
     plot,
     report,
     simulation,
+    validation,
 )
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._estimators.latent import LatentClassAssociation
@@ -17,6 +18,7 @@ from sklearn_da._inference.map_bootstrap import MapCovariance
 from sklearn_da._inference.pairs import LogOddsRatios
 from sklearn_da._summary.layout import Summary
 from sklearn_da._table.profile_table import ProfileTable
+from sklearn_da._validation.comparison import ComparisonResult
 from sklearn_da.exceptions import (
     AliasedWarning,
     CrowdedFigureWarning,
@@ -38,6 +40,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "AliasedWarning",
+    "ComparisonResult",
     "CrowdedFigureWarning",
     "DistanceAssociation",
     "DistanceAssociationWarning",
@@ -66,4 +69,5 @@ __all__ = [
     "plot",
     "report",
     "simulation",
+    "validation",
 ]

@@ -5,7 +5,7 @@ Patients without a usable result are left out with a warning, and counted in the
 result's ``attrs["n_left_out"]``.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -14,11 +14,12 @@ from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._results import accuracy as _accuracy
 from sklearn_da._results import heterogeneity as _heterogeneity
 from sklearn_da._results import paired_tests as _paired
+from sklearn_da._results import roc as _roc
 from sklearn_da._results.study import study_of
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.typing import Columns
 
-__all__ = ["compare_tests", "heterogeneity", "likelihood_ratios"]
+__all__ = ["auc", "compare_tests", "heterogeneity", "likelihood_ratios", "roc"]
 
 
 @each_warning_once()
@@ -197,3 +198,105 @@ def heterogeneity(
     """
     study = study_of(model)
     return _heterogeneity.heterogeneity(study, test, positive, negative, by, method)
+
+
+def roc(
+    model: TableClassifier, test: Hashable, by: Columns | None = (), higher: bool = True
+) -> pd.DataFrame:
+    """Estimate the accuracy of a graded test at each cut-off.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    test : str
+        A column of numbers, bins or ordered categories.
+    by : str or list of str, default=()
+        Covariates to stratify by; None is all other columns.
+    higher : bool, default=True
+        Whether higher results mean disease. This is never chosen from the data.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the `by` columns and ``cutoff``: the result from which on, toward the
+        diseased end, the test is positive. It has ``tp``, ``fp``, ``fn`` and ``tn``,
+        and ``sensitivity`` and ``specificity``, each with a ``_low`` and a ``_high``.
+
+    Warns
+    -----
+    LeftOutWarning
+        If some patients have no result.
+
+    See Also
+    --------
+    auc : The area under this curve.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.accuracy import roc
+    >>> from sklearn_da.datasets import load_mental_health
+    >>> model = DistanceAssociation(pos_label=["impaired"])
+    >>> model = model.fit(*load_mental_health(return_X_y=True))
+    >>> roc(model, "ses")["tp"].tolist()
+    [389, 343, 303, 243, 149, 71]
+    """
+    return _roc.roc(study_of(model), test, by, higher)
+
+
+def auc(
+    model: TableClassifier,
+    tests: Columns,
+    by: Columns | None = (),
+    higher: bool | Mapping[Hashable, bool] = True,
+) -> pd.DataFrame:
+    """Estimate the area under the ROC curve of graded tests, and compare two.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    tests : str or list of str
+        Columns of numbers, bins or ordered categories.
+    by : str or list of str, default=()
+        Covariates to stratify by; None is all other columns.
+    higher : bool or dict, default=True
+        Whether higher results mean disease, for all tests or by test.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the `by` columns and ``test``: the ``estimate``, DeLong's ``ci_low``
+        and ``ci_high``, the ``p_value`` for an area of 0.5, the ``std_error`` and the
+        ``patients``. ``binned`` marks an area from bins, which is smaller than that of
+        the numbers. Two tests add the row ``difference``, paired, on the patients who
+        have both.
+
+    Warns
+    -----
+    LeftOutWarning
+        If some patients have no result.
+
+    See Also
+    --------
+    roc : The curve.
+    sklearn_da.validation.performance : The area of predicted risks.
+
+    References
+    ----------
+    DeLong, DeLong and Clarke-Pearson (1988), Biometrics 44, 837-845.
+
+    Obuchowski (1997), Biometrics 53, 567-578.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.accuracy import auc
+    >>> from sklearn_da.datasets import load_mental_health
+    >>> model = DistanceAssociation(pos_label=["impaired"])
+    >>> model = model.fit(*load_mental_health(return_X_y=True))
+    >>> auc(model, "ses")["estimate"].round(2).to_dict()
+    {'ses': 0.59}
+    """
+    return _roc.auc(study_of(model), tests, by, higher)

@@ -15,12 +15,19 @@ NO_INFERENCE = {
     *("predict", "predict_proba", "predict_log_proba"),
     *("profiles_", "bins_", "rules_", "selection_"),
     "LatentClassAssociation.summary",
+    "compare_with_logistic",  # It is given rows, and no fitted table.
 }
 
 
 def _arguments(function, folder):
     """Fill the required parameters. The cohort must have these columns."""
-    known = {"test": "scan", "a": "scan", "b": "ecg", "path": folder / "page.html"}
+    known = {
+        "test": "scan",
+        "tests": "scan",
+        "a": "scan",
+        "b": "ecg",
+        "path": folder / "page.html",
+    }
     parameters = list(inspect.signature(function).parameters.values())[1:]
     return [known[p.name] for p in parameters if p.default is p.empty]
 

@@ -145,3 +145,15 @@ STAGED = pd.DataFrame(
     ],
     columns=["f", "g", 0, 1, 2, 3],
 )
+
+
+def graded():
+    """A grade, a marker with ties, and risks that are too extreme, as R scored."""
+    rng = np.random.RandomState(0)
+    ill = (rng.rand(200) < 0.4).astype(int)
+    marker = (ill * 1.2 + rng.normal(size=200)).round(1)
+    grade = np.digitize(
+        0.5 * marker + 0.5 * ill + rng.normal(size=200), [-0.5, 0.3, 1, 2]
+    )
+    risk = (1 / (1 + np.exp(1.6 - 1.7 * marker))).round(6)
+    return pd.DataFrame({"grade": grade, "marker": marker, "risk": risk, "ill": ill})

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from itertools import product
 from string import ascii_lowercase
 
@@ -10,7 +11,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.stats.contingency import odds_ratio
 
-from sklearn_da import DistanceAssociation, LeftOutWarning, WeightWarning
+from sklearn_da import (
+    DistanceAssociation,
+    LeftOutWarning,
+    SparseTableWarning,
+    WeightWarning,
+)
 from sklearn_da.accuracy import compare_tests, heterogeneity, likelihood_ratios
 from sklearn_da.datasets import load_cass
 from tests.helpers import reference
@@ -54,6 +60,11 @@ def test_paired_tests_agree_with_r(case):
     for measure, row in table[:6].iterrows():
         r, kind = case[measure], row["contrast"]
         pvalue = r["p_midp"] if "p_midp" in r else (r.get("wgs") or r["wald"])[1]
+        if kind == "ratio" and None in r["ratio_ci"]:
+            # R has no limits at a zero. Ours come from adding 0.25 to each cell.
+            agree(row[["a", "b", "estimate"]], [r["a"], r["b"], r[kind]])
+            assert row["ci_low"] < row["ci_high"]
+            continue
         agree(row[columns], [r["a"], r["b"], r[kind], *r[f"{kind}_ci"], pvalue])
     assert table["contrast"][:6].tolist() == ["difference"] * 4 + ["ratio"] * 2
     agree([table["p_value"]["overall"]], case["global"]["mcnemar"][1:])
@@ -140,9 +151,12 @@ def partly_verified(case):
 
 @cases("partial_verification")
 def test_correction_for_verification_agrees_with_r(case):
-    table = partly_verified(case).diagnostic_accuracy(
-        "t", unverified="no biopsy", verified_by="g"
-    )
+    n_verified = np.array([case["positive"], case["negative"]])[..., :2].sum()
+    few = pytest.warns(SparseTableWarning, match=f"Only {n_verified} patients had")
+    with few if n_verified < 60 else nullcontext():
+        table = partly_verified(case).diagnostic_accuracy(
+            "t", unverified="no biopsy", verified_by="g"
+        )
     for measure in ("sensitivity", "specificity", "ppv", "npv", "prevalence"):
         agree(table.loc[measure], [case[measure]["estimate"], *case[measure]["ci"]])
     assert table["estimate"][:4].sum() == pytest.approx(

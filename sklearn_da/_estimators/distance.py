@@ -131,6 +131,7 @@ class DistanceAssociation(
 
     __module__ = "sklearn_da"  # Pickles name the public path.
     _unseen = Unseen("get the logistic fallback, in which that value has no effect")
+    _validated: dict[str, Any] | None = None  # Set by `RiskStrata.validate`.
     _slow_attributes = ("pairwise_", "q_pvalue_")
 
     def __init__(
@@ -173,6 +174,7 @@ class DistanceAssociation(
             "df_resid_": fit.df_resid,
             "q_df_": degrees_of_freedom(tally.counts.shape),
             "_prior": fit.prior and dict(vars(fit.prior)),
+            "_validated": None,
             "_correction": float(self.zero_correction),
         }
 
@@ -476,7 +478,10 @@ class DistanceAssociation(
         return self._map()
 
     def _study_settings(self) -> dict[str, Any]:
-        return super()._study_settings() | {"correction": self._correction}
+        return super()._study_settings() | {
+            "correction": self._correction,
+            "validated": self._validated,
+        }
 
     def _proba(self, found: Match) -> Floats:
         proba = self.expected_[found.profiles]

@@ -21,6 +21,7 @@ from sklearn_da._results.strata import (
 from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.reports import strata_report
+from sklearn_da._summary.validated import promises_of
 from sklearn_da._table.bins.cut_points import FINE_BINS, AutoBins
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.inputs.sampling_design import DesignArguments
@@ -227,7 +228,8 @@ class RiskStrata(TableClassifier):
         Returns
         -------
         DistanceAssociation
-            Fitted to the one column ``stratum``.
+            Fitted to the one column ``stratum``. Its summary gives each stratum's
+            rules, and the expected risk beside the observed one.
         """
         shared = ("case_sensitive", "pos_label", "alpha", "random_state")
         model = DistanceAssociation(**{name: getattr(self, name) for name in shared})
@@ -240,7 +242,9 @@ class RiskStrata(TableClassifier):
                 "groups, survey_weight or survey_strata to validate.",
                 WeightWarning,
             )
-        return model.fit(pd.DataFrame({"stratum": strata}), y, sample_weight, **design)
+        model.fit(pd.DataFrame({"stratum": strata}), y, sample_weight, **design)
+        model._validated = promises_of(self._study(), self._strata())
+        return model
 
     @each_warning_once()
     def summary(self) -> Summary:

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
+from scipy.special import logsumexp
 
 from sklearn_da._inference.counts import SurveyCounts
 from sklearn_da._inference.delta import Quantity
@@ -20,6 +21,7 @@ from sklearn_da._utils.typing import Array, Floats, Random
 
 # Up to this many patterns, chi-squared holds its level even if they are small.
 FEW_PATTERNS = 5
+_MAX_MOVED = 100  # Near that limit, tables further away have no weight.
 _DRAWS = 9_999
 _HITS = 200  # Drawing stops at this many, when a p-value is known to about 7%.
 
@@ -32,11 +34,19 @@ def is_informative(tables: Floats) -> Array:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def mantel_haenszel(tables: Floats, alpha: float) -> Floats:
-    """Return the pooled odds ratio, with Robins, Breslow and Greenland's limits."""
+    """Return the pooled odds ratio, with Robins, Breslow and Greenland's limits.
+
+    If it is 0 or infinite, the other limit is the exact one, given each table's
+    margins.
+    """
     a, b, c, d = tables
     n = tables.sum(axis=0)
     r, s, p = a * d / n, b * c / n, (a + d) / n
     big_r, big_s = r.sum(), s.sum()
+    if big_s == 0 < big_r:
+        return np.array([np.inf, _lowest_ratio(tables, alpha), np.inf])
+    if big_r == 0 < big_s:
+        return np.array([0, 0, 1 / _lowest_ratio(tables[[1, 0, 3, 2]], alpha)])
     variance = (
         p @ r / big_r**2
         + (p @ s + (1 - p) @ r) / (big_r * big_s)
@@ -44,6 +54,25 @@ def mantel_haenszel(tables: Floats, alpha: float) -> Floats:
     ) / 2
     margin = stats.norm.isf(alpha / 2) * np.sqrt(variance)
     return big_r / big_s * np.exp([0, -margin, margin])
+
+
+def _lowest_ratio(tables: Floats, alpha: float) -> float:
+    """Return the ratio at which all tables are this extreme with a chance of alpha / 2.
+
+    Each has b or c empty, so moving k patients out of a and d gives all the others.
+    """
+    a, b, c, d = tables
+    k = np.arange(min(np.minimum(a, d).max(), _MAX_MOVED))[:, None]
+    steps = np.maximum(a - k, 0) * np.maximum(d - k, 0) / ((b + k + 1) * (c + k + 1))
+    log_weights = np.vstack([np.zeros(len(a)), np.log(steps).cumsum(axis=0)])
+    moved = np.arange(len(log_weights))[:, None]
+
+    def excess(log_ratio: float) -> float:
+        return logsumexp(log_weights - moved * log_ratio, axis=0).sum() + np.log(
+            alpha / 2
+        )
+
+    return float(np.exp(optimize.brentq(excess, -60, 100)))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -95,6 +124,8 @@ def survey_odds_ratio(counts: SurveyCounts, alpha: float) -> tuple[Any, ...]:
     above = Quantity(kept, r.sum(), ((np.array([d, zero, zero, a]) - r) / n).ravel())
     below = Quantity(kept, s.sum(), ((np.array([zero, c, b, zero]) - s) / n).ravel())
     pooled = (above / below).ratio_limits(alpha)
+    if pooled[0] in (0, np.inf):
+        pooled = mantel_haenszel(counts.cautious[:, informative], alpha)
     if n_patterns == 1 or not 0 < pooled[0] < np.inf:
         return *pooled, np.nan, n_patterns - 1, np.nan, "rao_scott"
 

@@ -1,11 +1,17 @@
 """Two diagnostic tests, a and b, on the same patients."""
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 from scipy import stats
 
 from sklearn_da._inference.counts import Counts, SurveyCounts
 from sklearn_da._inference.delta import Quantity, cells
+from sklearn_da._inference.statistics import SPARSE_COUNT
 from sklearn_da._utils.typing import Floats
+
+_ADDED = 0.25
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -21,21 +27,14 @@ def compare_paired(counts: Counts, alpha: float, whole: bool) -> dict[str, Float
     fp, tn = (h11 + h10, h11 + h01), (h01 + h00, h10 + h00)
     torn_diseased, torn_healthy = (d10 + d01).value, (h10 + h01).value
 
-    def ratios(sick: tuple[Quantity, ...], well: tuple[Quantity, ...]) -> Floats:
-        a, b = (s / diseased / (w / healthy) for s, w in zip(sick, well, strict=True))
-        contrast = a / b
-        return np.array(
-            [a.value, b.value, *contrast.ratio_limits(alpha), contrast.log().pvalue()]
-        )
-
     values = counts.values
     found = {
         "sensitivity": _accuracy(values[:3], diseased.value, alpha, whole),
         "specificity": _accuracy(values[:4:-1], healthy.value, alpha, whole),
         "ppv": _predictive(tp, fp, torn_diseased, torn_healthy, alpha),
         "npv": _predictive(tn, fn, torn_healthy, torn_diseased, alpha),
-        "lr_pos": ratios(tp, fp),
-        "lr_neg": ratios(fn, tn),
+        "lr_pos": _likelihood_ratios(counts, True, alpha),
+        "lr_neg": _likelihood_ratios(counts, False, alpha),
         "overall": _overall(values),
     }
     if isinstance(counts, SurveyCounts):
@@ -48,6 +47,35 @@ def compare_paired(counts: Counts, alpha: float, whole: bool) -> dict[str, Float
         least = np.fmin(found["sensitivity"][-1], found["specificity"][-1])
         found["overall"][-1] = np.minimum(2 * least, 1)
     return found
+
+
+def _likelihood_ratios(counts: Counts, positive: bool, alpha: float) -> Floats:
+    """Compare the two tests' likelihood ratios of a positive, or a negative, result.
+
+    Where few patients have that result, the limits and the test are those of counts
+    with a quarter of a patient added to each.
+    """
+    with_result = ([0, 1], [0, 2]) if positive else ([2, 3], [1, 3])
+
+    def rows(counts: Counts) -> Floats:
+        each = cells(counts)
+        sick, well = each[:4], each[4:]
+        a, b = (
+            (sick[j] + sick[k])
+            / reduce(add, sick)
+            / ((well[j] + well[k]) / reduce(add, well))
+            for j, k in with_result
+        )
+        return np.array(
+            [a.value, b.value, *(a / b).ratio_limits(alpha), (a / b).log().pvalue()]
+        )
+
+    plain, adjusted = rows(counts), rows(Counts(counts.cautious + _ADDED))
+    low, high = np.fmin(adjusted[3], plain[2]), np.fmax(adjusted[4], plain[2])
+    groups = counts.patients.reshape(2, 4, -1)
+    fewest = np.min([groups[:, own].sum(axis=1) for own in with_result], axis=(0, 1))
+    sparse = (fewest < SPARSE_COUNT) & groups.any(axis=1).all(axis=0)
+    return np.where(sparse, [*plain[:3], low, high, adjusted[5]], plain)
 
 
 def _survey_accuracy(counts: SurveyCounts, alpha: float) -> Floats:

@@ -22,6 +22,8 @@ from sklearn_da._models.design_matrix import INTERCEPT
 from sklearn_da._models.main_effects import fit_main_effects, is_separated
 from sklearn_da._utils.typing import Floats
 
+_NO_RISK = 1e-10  # A curve that all but separates the classes fits less than this.
+
 
 class Standardised(NamedTuple):
     """For one predictor, each result by level and class, as an estimate and limits."""
@@ -44,7 +46,11 @@ class Standardiser:
         fit = (
             effects.fit if self._kept.all() else fit_main_effects(model, effects.table)
         )
-        self.penalised = ridge > 0 or is_separated(model, fit, effects.table)
+        self.penalised = (
+            ridge > 0
+            or bool(fit.proba.min() < _NO_RISK)
+            or is_separated(model, fit, effects.table)
+        )
         if self.penalised:
             ridge = (ridge or RIDGE) * (1 if design is None else design.copies)
             fit = fit_main_effects(model, effects.table, ridge=ridge)

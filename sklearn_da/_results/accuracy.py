@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.accuracy import at_prevalence, likelihood_ratio, measures
+from sklearn_da._inference.statistics import SPARSE_COUNT
 from sklearn_da._inference.verification import corrected_measures
 from sklearn_da._results.diagnostic import (
     Patterns,
@@ -22,10 +23,12 @@ from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.rules.positive_labels import select
 from sklearn_da._table.tally import profile_label
-from sklearn_da._utils.messages import check_option, counted
+from sklearn_da._utils.messages import amount, check_option, counted, warn
 from sklearn_da._utils.parameters import check_share
 from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import SparseTableWarning
 
+_FEW_VERIFIED = 60  # In all; below it, limits covered 87 to 93%.
 _LIMITS = ["estimate", "ci_low", "ci_high"]
 
 
@@ -128,6 +131,16 @@ class Accuracy:
                 f"Nobody was verified in the group ({label}) of "
                 f"{counted(counts[2, blind[0]], 'patient')}, so its share of disease "
                 "is unknown. Use fewer columns in by and verified_by."
+            )
+        fewest = counts[:2, counts[2] > 0].sum(axis=0).min(initial=np.inf)
+        n_verified = counts[:2].sum()
+        if counts[2].any() and (fewest < SPARSE_COUNT or n_verified < _FEW_VERIFIED):
+            warn(
+                f"Only {counted(n_verified, 'patient')} had the gold standard, and "
+                f"{amount(fewest)} in one group of test results, who stand for all the "
+                "others in it. The corrected limits can then cover less often than "
+                "they say.",
+                SparseTableWarning,
             )
         within = Patterns(tally, self.deciding).of_profile[examples]
         each = []

@@ -130,21 +130,30 @@ class Patterns:
 
         A block has a row for each of the `columns`, and a column for each pattern.
         """
-        keys = pd.Index(list(blocks), name=name)
-        index: pd.Index = keys
-        if self.covariates:
-            levels = [
-                Column(c.name, codes.repeat(len(keys)), c.values).to_categorical()
-                for c, codes in zip(self.covariates, self._distinct, strict=True)
-            ]
-            # Categorical levels keep this order sorted, so that `.loc` can slice it.
-            which = pd.Categorical.from_codes(
-                np.tile(np.arange(len(keys)), len(self)), list(keys)
-            )
-            names = [escape(c.name, [name]) for c in self.covariates]
-            index = pd.MultiIndex.from_arrays([*levels, which], names=[*names, name])
+        index = self.index(list(blocks), name)
         values = np.transpose(list(blocks.values()), (2, 0, 1))
         return pd.DataFrame(values.reshape(len(index), -1), index, columns)
+
+    def index(self, labels: Any, name: str) -> pd.Index:
+        """Make an index with each of some labels in each pattern."""
+        keys = pd.Index(labels, name=name, tupleize_cols=False)
+        if not self.covariates:
+            return keys
+        levels = [
+            Column(c.name, codes.repeat(len(keys)), c.values).to_categorical()
+            for c, codes in zip(self.covariates, self._distinct, strict=True)
+        ]
+        # Categorical levels keep this order sorted, so that `.loc` can slice it.
+        which = pd.Categorical.from_codes(
+            np.tile(np.arange(len(keys)), len(self)), list(keys)
+        )
+        names = [escape(c.name, [name]) for c in self.covariates]
+        return pd.MultiIndex.from_arrays([*levels, which], names=[*names, name])
+
+    def members(self) -> list[Array]:
+        """Return the profiles of each pattern."""
+        order = np.argsort(self.of_profile, kind="stable")
+        return np.split(order, np.bincount(self.of_profile).cumsum()[:-1])
 
 
 def _read_results(

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array, hstack
 from sklearn_da._inference.counts import Counts, SurveyCounts
 from sklearn_da._inference.statistics import SPARSE_COUNT, is_sparse
 from sklearn_da._inference.survey import SurveyDesign
+from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount, check_option, counted, listed, warn
@@ -95,15 +96,17 @@ class Sampling:
         """Whether the table is too thin for the chi-squared approximation."""
         return len(self.tally.counts) > 1 and is_sparse(self.tally.patients)
 
-    def add_up(self, patterns: Array, kinds: Sequence[tuple[Array, Array]]) -> Counts:
+    def add_up(
+        self, patterns: Array, kinds: Sequence[tuple[Array, Array]], n_patterns: int = 0
+    ) -> Counts:
         """Count some kinds of patient in each pattern, given each profile's pattern.
 
         A kind is marks on some profiles, and on some classes.
         """
-        counts, n_patterns = self.tally.counts, int(patterns.max()) + 1
+        counts, n_patterns = self.tally.counts, n_patterns or int(patterns.max()) + 1
         if self.design is None:
             sums = [
-                np.bincount(patterns, counts @ classes * rows)
+                np.bincount(patterns, counts @ classes * rows, n_patterns)
                 for rows, classes in kinds
             ]
             return Counts(np.array(sums, dtype=float))
@@ -193,11 +196,15 @@ class Sampling:
         if not tally.units.grouped or fullest.min() >= _FEW_UNITS:
             return []
         n_units, thin = design.units_by_row, []
-        for column in tally.columns:
+        # The values of an uncut measurement are not levels that anyone compares.
+        columns = [
+            c for c in tally.columns if not c.is_numeric or len(c.values) <= MANY_VALUES
+        ]
+        for column in columns:
             of_level = design.merged(column.codes).units_by_row
             levels = np.flatnonzero(of_level < _FEW_UNITS)
             thin += [f"{column.name}={spell(column.values[k])}" for k in levels]
-        if not thin:
+        if not thin and len(columns) == len(tally.columns):
             looks_large = tally.patients.sum(axis=1) >= 2 * SPARSE_COUNT
             thin = tally.labels(np.flatnonzero(looks_large & (n_units < _FEW_UNITS)))
         if not thin:

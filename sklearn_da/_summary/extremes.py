@@ -14,6 +14,7 @@ from sklearn_da._results.strata import (
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.strata import shown_strata
+from sklearn_da._summary.validated import profile_names
 from sklearn_da._utils.messages import shorten
 from sklearn_da._utils.typing import Array, Floats
 
@@ -115,9 +116,9 @@ def extreme_profiles(study: Study) -> list[str]:
             else []
         )
     names = [
-        f"{_patients(study, number)} with {_fit(study, label)}"
+        f"{_patients(study, number)} {_fit(study, label)}"
         for number, label in zip(
-            tally.patients[rows].sum(axis=1), tally.labels(rows), strict=True
+            tally.patients[rows].sum(axis=1), profile_names(study, rows), strict=True
         )
     ]
     risks = None

@@ -27,6 +27,7 @@ from sklearn_da._summary.strata import (
     strata_section,
     worth_section,
 )
+from sklearn_da._summary.validated import validated_section
 
 MAX_LINES = 130  # Two screens.
 
@@ -83,10 +84,15 @@ def distance_report(
         detail = _DETAILS[0] if asked else detail
         rows = study.largest(max_profiles or detail.profiles)
         n_pairs = max_pairs or detail.pairs
+        profiles = profiles_section(study, rows) if listed else []
+        if study.validated is not None and len(rows):
+            profiles = validated_section(
+                study, study.validated, rows, detail.rules, detail.longest
+            )
         return {
             titles.FINDINGS: [" ".join(opening)],
             titles.PATIENTS: patients_section(study),
-            titles.PROFILES: profiles_section(study, rows) if listed else [],
+            titles.PROFILES: profiles,
             titles.INDEPENDENCE: independence_section(evidence),
             titles.PAIRS: pairs_section(evidence, rows, n_pairs) if listed else [],
             titles.PREDICTORS: predictors_section(

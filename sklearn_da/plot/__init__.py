@@ -7,6 +7,7 @@ from sklearn_da.plot._pairwise import PairwiseDisplay
 from sklearn_da.plot._simplex import SimplexDisplay
 from sklearn_da.plot._strata import StrataDisplay
 from sklearn_da.plot._unfolding import UnfoldingDisplay
+from sklearn_da.plot._validation import ValidationDisplay
 
 __all__ = [
     "AccuracyDisplay",
@@ -16,4 +17,5 @@ __all__ = [
     "SimplexDisplay",
     "StrataDisplay",
     "UnfoldingDisplay",
+    "ValidationDisplay",
 ]

@@ -77,6 +77,13 @@ def _room(grid: Any, outer: Any, figure: Any) -> Any:
     return np.where(touching, _cell(outer, figure), corners)
 
 
+def new_figure(inches: tuple[float, float], layout: Any) -> Figure:
+    """Return an empty figure."""
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=inches, layout=layout)
+
+
 class Canvas:
     """The axes of a display.
 
@@ -88,9 +95,7 @@ class Canvas:
     def __init__(self, ax: Axes | None, inches: tuple[float, float]) -> None:
         self._own = ax is None
         if ax is None:
-            import matplotlib.pyplot as plt
-
-            ax = plt.figure(figsize=inches, layout="none").add_subplot()
+            ax = new_figure(inches, "none").add_subplot()
             ax.set_position((0, 0, 1, 1))
         self.ax = ax
         ax.set_axes_locator(None)  # type: ignore[arg-type]

@@ -77,7 +77,7 @@ def get_column(frame: Any, name: Hashable) -> Any:
     return frame[name] if isinstance(frame, pd.DataFrame) else frame.get_column(name)
 
 
-def read_outcome(y: Any, n_rows: int) -> Column:
+def read_outcome(y: Any, n_rows: int, beside: str = "X") -> Column:
     """Read the outcome, which pairs with the predictors by position."""
     if y is None:
         raise ValueError("Counting requires y to be passed, but the target y is None.")
@@ -96,7 +96,7 @@ def read_outcome(y: Any, n_rows: int) -> Column:
             "Pass the outcome as a single column, of shape (n_samples,).",
             DataConversionWarning,
         )
-    _check_length("y", y.shape, n_rows)
+    _check_length("y", y.shape, n_rows, beside)
     return read_classes_column(y, name)
 
 
@@ -217,11 +217,13 @@ def _check_shape(shape: tuple[int, ...]) -> None:
         )
 
 
-def _check_length(name: str, shape: tuple[int, ...], n_rows: int) -> None:
+def _check_length(
+    name: str, shape: tuple[int, ...], n_rows: int, beside: str = "X"
+) -> None:
     if len(shape) != 1:
         raise ValueError(f"{name} should be a 1d array; got shape {shape}.")
     if shape[0] != n_rows:
         raise ValueError(
-            f"Found inconsistent numbers of samples: X has {n_rows:,} rows and {name} "
-            f"has {shape[0]:,}. They are paired by position."
+            f"Found inconsistent numbers of samples: {beside} has {n_rows:,} rows and "
+            f"{name} has {shape[0]:,}. They are paired by position."
         )

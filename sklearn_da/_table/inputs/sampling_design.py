@@ -55,6 +55,14 @@ def read_design(
     return make_units(groups, survey, strata, frequencies, n_rows, blank)
 
 
+def read_groups(groups: Any, n_rows: int) -> Array:
+    """Return the number of each row's group, where no table is counted."""
+    codes, identifiers = _number(read_vector(groups, n_rows, "groups"))
+    _refuse_gaps("groups", codes < 0)
+    _refuse_lone_units(np.array([np.count_nonzero(np.bincount(codes))]), identifiers)
+    return codes
+
+
 def make_units(
     groups: Column | None,
     survey: Floats | None,

@@ -1,0 +1,1 @@
+"""Scoring predicted risks. Like the counting, this reads patient rows."""

@@ -1,0 +1,190 @@
+"""Discrimination, calibration and net benefit of some predicted risks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import expit, logit
+
+from sklearn_da._inference.roc import Area, quantile, without_overlap
+from sklearn_da._table.column import merge_levels
+from sklearn_da._table.inputs.arguments import read_vector
+from sklearn_da._table.rules.labels import spell
+from sklearn_da._utils.messages import counted, warn
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._validation.calibration import covariance_of_sums, regress
+from sklearn_da._validation.predictions import Predictions
+from sklearn_da.exceptions import (
+    FewUnitsWarning,
+    SparseTableWarning,
+    SuspectDataWarning,
+)
+
+MEASURES = [
+    "auc",
+    "brier",
+    "log_loss",
+    "observed_expected",
+    "calibration_intercept",
+    "calibration_slope",
+]
+_LIMITS = ["estimate", "ci_low", "ci_high"]
+_SIDES = np.array([0, -1, 1])
+_UNDEFINED = np.full(3, np.nan)
+_FEW_GROUPS = 9  # As for a table: under 8 degrees of freedom.
+
+
+def performance(data: Predictions, alpha: float, where: str = "") -> pd.DataFrame:
+    """Return each measure with its limits. Warnings say `where` they arose."""
+    has_both = data.y.min() < data.y.max()
+    if not has_both:
+        warn(
+            f"All patients{where} are of one class, so the AUC and the calibration "
+            "intercept and slope are undefined.",
+            SparseTableWarning,
+        )
+    if data.design is not None and data.design.n_units < _FEW_GROUPS:
+        warn(
+            f"The rows{where} come from only {counted(data.design.n_units, 'group')}, "
+            "so the limits are uncertain, or undefined for one.",
+            FewUnitsWarning,
+        )
+    z = quantile(data.design, alpha)
+    with np.errstate(divide="ignore"):
+        losses = -np.log(np.where(data.y > 0, data.risk, 1 - data.risk))
+    if n_wrong := float(data.weights @ np.isinf(losses)):
+        warn(
+            "A risk of exactly 0 or 1 was wrong for "
+            f"{counted(n_wrong, 'patient')}{where}, "
+            "so the log loss is infinite, and the calibration intercept and slope are "
+            "undefined. If the risks were rounded, give more digits.",
+            SuspectDataWarning,
+        )
+    rows = [
+        _area(data, alpha) if has_both else _UNDEFINED,
+        np.minimum(_mean(data, (data.y - data.risk) ** 2, z), 1),
+        _mean(data, losses, z),
+        _observed_over_expected(data, z, alpha),
+        *(
+            _calibration(data, z, where)
+            if has_both and not n_wrong
+            else [_UNDEFINED] * 2
+        ),
+    ]
+    return pd.DataFrame(rows, pd.Index(MEASURES, name="measure"), _LIMITS)
+
+
+def performance_by(
+    data: Predictions, by: Any, n_rows: int, alpha: float
+) -> pd.DataFrame:
+    """Do as `performance`, for each value of `by`."""
+    name = getattr(by, "name", None) or "by"
+    column = read_vector(by, n_rows, "by").take(data.rows)
+    column, _ = merge_levels(column, column.levels(), False)
+    parts = [
+        performance(data.take(column.codes == k), alpha, f" with {name}={spell(level)}")
+        for k, level in enumerate(column.values)
+    ]
+    return pd.concat(parts, keys=list(column.values), names=[name])
+
+
+def ranks_of(risk: Floats) -> Array:
+    """Return the place of each risk among the distinct ones."""
+    order = np.argsort(risk)
+    ranks = np.empty(len(risk), np.intp)
+    ranks[order] = np.cumsum(np.diff(risk[order], prepend=risk[order[0]]) > 0)
+    return ranks
+
+
+def _area(data: Predictions, alpha: float) -> Floats:
+    """Take DeLong's limits on the logit scale, where they hold near 1 too."""
+    area = Area.of(ranks_of(data.risk), data.counts)
+    if data.design is not None and data.design.n_units < 2:
+        return np.array([area.estimate, np.nan, np.nan])
+    if (spread := area.estimate * (1 - area.estimate)) < 1e-12:
+        return np.array([area.estimate, *without_overlap(area, data.design, alpha)[:2]])
+    margin = quantile(data.design, alpha) * area.error(data.design) / spread
+    return np.array([area.estimate, *expit(logit(area.estimate) + _SIDES[1:] * margin)])
+
+
+def _error_of_sum(data: Predictions, terms: Floats) -> float:
+    return float(np.sqrt(covariance_of_sums(data, terms[None])[0, 0]))
+
+
+def _mean(data: Predictions, losses: Floats, z: float) -> Floats:
+    """Return a mean loss, with limits on the log scale since losses are skewed."""
+    total = float(data.weights @ losses)
+    mean = total / data.weights.sum()
+    if not 0 < mean < np.inf:
+        return np.array([mean, np.nan, np.nan])
+    margin = z * _error_of_sum(data, losses - mean) / total
+    return np.array([mean, *mean * np.exp(_SIDES[1:] * margin)])
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _observed_over_expected(data: Predictions, z: float, alpha: float) -> Floats:
+    observed, expected = data.weights @ data.y, data.weights @ data.risk
+    ratio = observed / expected
+    if not expected:
+        return np.array([ratio, np.nan, np.nan])
+    if (
+        data.y.min() == data.y.max()
+    ):  # The outcomes have no spread, so take exact limits.
+        n_patients = data.weights.sum()
+        n_units = n_patients if data.design is None else data.design.n_units
+        far = stats.beta.isf(alpha / 2, 1, n_units)
+        shares = [1, 1 - far, 1] if observed else [0, 0, far]
+        return np.array(shares) * n_patients / expected
+    margin = z * _error_of_sum(data, data.y - ratio * data.risk) / observed
+    return np.array([ratio, *ratio * np.exp(_SIDES[1:] * margin)])
+
+
+def _calibration(data: Predictions, z: float, where: str) -> list[Floats]:
+    """Return the intercept at a slope of 1, and the slope."""
+    inside = (data.risk > 0) & (data.risk < 1)
+    if not inside.all():  # A sure risk that was right adds nothing to the likelihood.
+        data = data.take(inside)
+    log_odds, ones = logit(data.risk), np.ones(len(data.risk))
+    shift = regress(data, ones[None], log_odds, np.zeros(1))
+    start = np.array([0 if shift is None else shift.estimate[0], 1])
+    line = regress(data, np.array([ones, log_odds]), 0.0, start)
+    if line is None:  # Far from a slope of 1, a flat line is the safer start.
+        line = regress(data, np.array([ones, log_odds]), 0.0, np.zeros(2))
+    if line is None:
+        warn(
+            f"The calibration slope{where} is undefined: the risks are all the same, "
+            "or they separate the classes without error.",
+            SparseTableWarning,
+        )
+    found = []
+    for fit in (shift, line):
+        if fit is None:
+            found.append(_UNDEFINED)
+        else:
+            margin = z * np.sqrt(fit.covariance[-1, -1])
+            found.append(
+                np.append(fit.estimate[-1], fit.estimate[-1] + _SIDES[1:] * margin)
+            )
+    return found
+
+
+def net_benefit(data: Predictions, thresholds: Any) -> pd.DataFrame:
+    """Return (TP - FP t / (1 - t)) / n, for a risk of t or more and for everyone."""
+    given = np.arange(1, 100) / 100 if thresholds is None else thresholds
+    try:
+        t = np.atleast_1d(np.asarray(given, float))
+    except (TypeError, ValueError):
+        t = np.full(1, np.nan)
+    if t.ndim != 1 or not ((t >= 0) & (t < 1)).all():
+        raise ValueError(
+            "thresholds must be risks from 0 to below 1, as in [0.1, 0.2]; got "
+            f"{thresholds!r}."
+        )
+    order = np.argsort(data.risk)
+    below = np.vstack([[0, 0], data.counts[order].cumsum(axis=0)]) / data.weights.sum()
+    false, true = (below[-1] - below[np.searchsorted(data.risk[order], t)]).T
+    healthy, diseased = below[-1]
+    odds = t / (1 - t)
+    columns = {"model": true - false * odds, "treat_all": diseased - healthy * odds}
+    return pd.DataFrame(columns, pd.Index(t, name="threshold"))
