@@ -8,6 +8,7 @@ __all__ = [
     "FewUnitsWarning",
     "LeftOutWarning",
     "ManyLevelsWarning",
+    "MissingFontWarning",
     "PositiveLabelWarning",
     "SparseTableWarning",
     "SuspectDataWarning",
@@ -52,6 +53,10 @@ class SparseTableWarning(DistanceAssociationWarning):
 
 class CrowdedFigureWarning(DistanceAssociationWarning):
     """The labels of a figure do not fit in the space given."""
+
+
+class MissingFontWarning(DistanceAssociationWarning):
+    """The font of a figure lacks some letters of its labels."""
 
 
 class AliasedWarning(DistanceAssociationWarning):

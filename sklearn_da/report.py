@@ -34,6 +34,7 @@ from sklearn_da.plot import (
     StrataDisplay,
     UnfoldingDisplay,
 )
+from sklearn_da.plot._drawing import page_style
 
 __all__ = ["write_report"]
 
@@ -213,15 +214,9 @@ def _accuracy_figures(requests: list[Accuracy]) -> list[_Figure]:
 
 
 def _picture(draw: Callable[[], Any], text: str) -> Picture:
-    import matplotlib.pyplot as plt
-
     file = io.BytesIO()
-    # Fonts become outlines, so the page looks the same wherever it is opened.
-    with plt.ioff(), plt.rc_context({"svg.fonttype": "path", "svg.hashsalt": "page"}):
+    with page_style():
         figure = draw().figure_
-        try:
-            figure.savefig(file, format="svg", metadata={"Date": None})
-        finally:
-            plt.close(figure)
+        figure.savefig(file, format="svg", metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
     return Picture(source, text, figure.get_figwidth())

@@ -31,11 +31,11 @@ class Page(HTMLParser):
         self.text += f" {data}"
 
     def drawn(self):
-        """The text of the figures, which Matplotlib keeps in comments."""
+        """The text of the figures."""
         files = (
             base64.b64decode(p["src"].split(",")[1]).decode() for p in self.pictures
         )
-        return html.unescape(" ".join(re.findall("<!-- (.*?) -->", "".join(files))))
+        return html.unescape(" ".join(re.findall(">([^<]*)</text>", "".join(files))))
 
 
 @pytest.fixture

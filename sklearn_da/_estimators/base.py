@@ -1,6 +1,5 @@
 """What the estimators share: records in, patients matched, and pickles."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import fields
@@ -32,7 +31,7 @@ from sklearn_da._table.records import Records, pool
 from sklearn_da._table.rules.file_accidents import warn_many_levels
 from sklearn_da._table.rules.outcome import declared_classes
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import listed
+from sklearn_da._utils.messages import listed, silently
 from sklearn_da._utils.parameters import check_parameters
 from sklearn_da._utils.storage import stamp, unstamp
 from sklearn_da._utils.typing import Array, BinsRequest, Floats
@@ -367,7 +366,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
 
         def is_ready(name: str) -> bool:
             try:
-                with warnings.catch_warnings(action="ignore"):
+                with silently():
                     return hasattr(self, name)
             except ValueError:
                 return False

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize, stats
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from sklearn_da._inference.counts import SurveyCounts
 from sklearn_da._inference.delta import Quantity
@@ -20,6 +20,7 @@ from sklearn_da._models.main_effects import Multinomial, fit_main_effects
 from sklearn_da._utils.typing import Array, Floats, Random
 
 # Up to this many patterns, chi-squared holds its level even if they are small.
+_SCIPY_MAX_PATIENTS, _NORMAL_VARIANCE = 10**7, 10**4
 FEW_PATTERNS = 5
 _MAX_MOVED = 100  # Near that limit, tables further away have no weight.
 _DRAWS = 9_999
@@ -85,27 +86,52 @@ def tarone_statistic(tables: Floats) -> Floats:
     n, t, s = tables.sum(axis=0), a + b, a + c
     ratio = (a * d / n).sum(-1, keepdims=True) / (b * c / n).sum(-1, keepdims=True)
     ratio = np.where((ratio > 0) & (ratio < np.inf), ratio, np.nan)
-    # The expected a is a root of a quadratic, in a form that holds at a ratio of 1.
-    h = n + (ratio - 1) * (t + s)
-    e = 2 * ratio * t * s / (h + np.sqrt(h**2 - 4 * ratio * (ratio - 1) * t * s))
-    variance = 1 / (1 / e + 1 / (t - e) + 1 / (s - e) + 1 / (n - t - s + e))
+    e, variance = _expected(n, t, s, ratio)
     correction = (a - e).sum(-1) ** 2 / variance.sum(-1)
     return np.maximum(((a - e) ** 2 / variance).sum(-1) - correction, 0)
 
 
+def _expected(n: Floats, t: Floats, s: Floats, ratio: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and variance of the first cell, given margins and odds ratio."""
+    # The mean is a root of a quadratic, in a form that holds at a ratio of 1.
+    h = n + (ratio - 1) * (t + s)
+    e = 2 * ratio * t * s / (h + np.sqrt(h**2 - 4 * ratio * (ratio - 1) * t * s))
+    return e, 1 / (1 / e + 1 / (t - e) + 1 / (s - e) + 1 / (n - t - s + e))
+
+
 def bootstrap_pvalue(tables: Floats, ratio: float, rng: Random) -> float:
     """Test Tarone's statistic on draws with the same margins and one odds ratio."""
-    a, b, c, d = tables.astype(np.int64)
+    is_huge = tables.sum(axis=0) > _SCIPY_MAX_PATIENTS
+    a, b, c, d = tables[:, ~is_huge].astype(np.int64)
     observed = tarone_statistic(tables)
     law = stats.nchypergeom_fisher(a + b + c + d, a + b, a + c, ratio)
 
     def reaches(size: int) -> Array:
-        moved = law.rvs((size, len(a)), random_state=rng) - a
+        moved = np.empty((size, len(is_huge)))
+        if len(a):
+            moved[:, ~is_huge] = law.rvs((size, len(a)), random_state=rng) - a
+        for k in np.flatnonzero(is_huge):
+            moved[:, k] = _draw_huge(tables[:, k], ratio, size, rng) - tables[0, k]
         drawn = tables[:, None] + np.reshape([1, -1, -1, 1], (4, 1, 1)) * moved
         # A draw without a statistic counts as extreme, which errs on the safe side.
         return ~(tarone_statistic(drawn) < observed - 1e-9)
 
     return sequential_pvalue(reaches, _DRAWS, _HITS, tables.size)[0]
+
+
+def _draw_huge(table: Floats, ratio: float, size: int, rng: Random) -> Floats:
+    """Draw the first cell of a table that is too large for SciPy's 32 bits."""
+    a, b, c, d = table.astype(float)
+    n, t, s = a + b + c + d, a + b, a + c
+    mean, variance = _expected(n, t, s, np.asarray(ratio))
+    if variance > _NORMAL_VARIANCE:
+        return np.round(rng.normal(mean, np.sqrt(variance), size))
+    reach = 20 + 10 * np.sqrt(variance)
+    lowest = max(np.floor(mean - reach), 0, t + s - n)
+    values = np.arange(lowest, min(mean + reach, t, s) + 0.5)
+    x = values[:-1]  # From x to x + 1, the probability grows by this factor:
+    growth = ratio * (t - x) * (s - x) / ((x + 1) * (n - t - s + x + 1))
+    return rng.choice(values, size, p=softmax(np.cumsum([0, *np.log(growth)])))
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -4,7 +4,7 @@ from sklearn_da._inference.accuracy import PROPORTIONS
 from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
-from sklearn_da._utils.messages import counted, listed, shorten
+from sklearn_da._utils.messages import counted, listed
 
 MEASURE_TITLES = {
     "prevalence": "Prevalence",
@@ -25,7 +25,7 @@ _REPORTED = ("sensitivity", "specificity", "ppv", "npv", "lr_pos", "lr_neg")
 def accuracy_section(requests: list[Accuracy]) -> Section:
     """Give the accuracy of each test in all the patients who had it."""
     study = requests[0].study
-    names = [shorten(str(request.results.column.name)) for request in requests]
+    names = [phrases.name(study, request.results.column.name) for request in requests]
     tables = [request.table() for request in requests]
     table: Table = [TextColumn("Test", names, "left")]
     for measure in _REPORTED:
@@ -50,7 +50,7 @@ def accuracy_section(requests: list[Accuracy]) -> Section:
 
 def result_notes(request: Accuracy) -> list[str]:
     """Say which result of a test is positive, and who had none."""
-    name = shorten(str(request.results.column.name))
+    name = phrases.name(request.study, request.results.column.name)
     positives = listed(request.results.positive_labels()) or "never seen"
     notes = [f"Positive means that {name} is {positives}."]
     if request.n_left_out:

@@ -6,6 +6,8 @@ from functools import partial
 from itertools import zip_longest
 from typing import Literal, NamedTuple, Self, TypeAlias
 
+from sklearn_da._utils.messages import n_wide, printable
+
 
 class TextColumn(NamedTuple):
     """A column of a table, in a summary, a page or a figure."""
@@ -128,7 +130,8 @@ def table_width(table: Table) -> int:
 
 def _widths(table: Table) -> list[int]:
     return [
-        max(len(_one_line(t)) for t in [heading, *cells]) for heading, cells, _ in table
+        max(len(_one_line(t)) + n_wide(t) for t in [heading, *cells])
+        for heading, cells, _ in table
     ]
 
 
@@ -148,7 +151,9 @@ def _text_table(table: Table) -> list[str]:
         wrapped = [_wrap(text, width) for text, width in zip(row, widths, strict=True)]
         for texts in zip_longest(*wrapped, fillvalue=""):
             cells = [
-                text.ljust(width) if column.align == "left" else text.rjust(width)
+                (text.ljust if column.align == "left" else text.rjust)(
+                    width - n_wide(text)
+                )
                 for text, column, width in zip(texts, table, widths, strict=True)
             ]
             lines.append("  ".join(cells).rstrip())
@@ -157,13 +162,15 @@ def _text_table(table: Table) -> list[str]:
 
 def _one_line(text: str) -> str:
     """Also spell out the one sign of ours that a legacy code page lacks."""
-    return " ".join(text.splitlines()).replace("\N{INFINITY}", "inf")
+    return printable(" ".join(text.splitlines())).replace("\N{INFINITY}", "inf")
 
 
 def _wrap(text: str, width: int) -> list[str]:
     text = _one_line(text)
-    if len(text) <= width:
+    if len(text) + n_wide(text) <= width:
         return [text]
+    if n_wide(text):
+        width = max(width // 2, 3)
     return textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)
 
 

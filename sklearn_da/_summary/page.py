@@ -3,6 +3,7 @@
 import html
 
 from sklearn_da._summary.layout import Section, html_sections
+from sklearn_da._utils.messages import printable
 
 _STYLE = """
 body{margin:0 auto;padding:1.5em 1em 3em;max-width:62em;color:#1a1a1a;background:#fff;
@@ -44,7 +45,7 @@ def write_page(title: str, sections: dict[str, Section]) -> str:
     body = "\n".join(
         f"<section>{part}</section>" for part in html_sections(sections, "h2")
     )
-    return (
+    return printable(
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width,initial-scale=1">\n'
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n"

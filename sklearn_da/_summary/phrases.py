@@ -141,8 +141,8 @@ def pair_rule(study: Study) -> str:
 def doubtful_marks(study: Study, rows: Array) -> tuple[list[str], list[str]]:
     """Mark the sparse profiles that cannot be tested exactly, and explain the mark."""
     doubtful = study.sampling.sparse_profiles[rows] & study.sampling.is_fractional
-    note = "† A weighted count is under 5, so a difference found may be false."
-    return ["†" if mark else "" for mark in doubtful], [note] if doubtful.any() else []
+    note = "^ A weighted count is under 5, so a difference found may be false."
+    return ["^" if mark else "" for mark in doubtful], [note] if doubtful.any() else []
 
 
 def class_names(study: Study) -> list[str]:

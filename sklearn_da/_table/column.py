@@ -18,6 +18,7 @@ class Column:
 
     `order` lists a categorical's own categories. Unused ones stay in it, because a
     later chunk of patients may use them. `ordered` says that they are also a ranking.
+    An `incidental` order, that of an Arrow dictionary, may only follow the rows.
     """
 
     name: Hashable
@@ -25,6 +26,7 @@ class Column:
     values: list[Any] | Array
     order: list[Any] | None = None
     ordered: bool = False
+    incidental: bool = False
 
     @property
     def is_numeric(self) -> bool:
@@ -184,7 +186,9 @@ def concatenate(parts: Sequence[Column], case_sensitive: bool) -> Column:
     order = labels.merge_orders(orders, case_sensitive)
     ordered = all(part.ordered for part in parts if part.order is not None)
     ordered &= order is not None
-    return Column(parts[0].name, np.concatenate(codes), values, order, ordered)
+    incidental = any(part.incidental for part in parts)
+    stacked = np.concatenate(codes)
+    return Column(parts[0].name, stacked, values, order, ordered, incidental)
 
 
 def merge_levels(
@@ -217,7 +221,8 @@ def merge_levels(
     place = {key: position for position, key in enumerate(ordered)}
     codes = column.lookup({code: place[key] for code, key in keys.items()})
     values = [shown[key] for key in ordered]
-    return Column(column.name, codes, values, order, column.ordered), folded
+    flags = column.ordered, column.incidental
+    return Column(column.name, codes, values, order, *flags), folded
 
 
 def match_levels(

@@ -153,7 +153,7 @@ class Records:
         if not np.isfinite(weights).all():
             raise ValueError("The weights add up to infinity. Scale them down.")
         *predictors, outcome = (
-            Column(column.name, codes, column.values, column.order, column.ordered)
+            replace(column, codes=codes)
             for column, codes in zip(columns, cells, strict=True)
         )
         condensed = replace(

@@ -1,6 +1,8 @@
 """The wording that errors, warnings and reports share."""
 
 import inspect
+import re
+import unicodedata
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -12,6 +14,9 @@ import numpy as np
 
 _OURS = ("sklearn_da", "contextlib")  # Our decorators run in contextlib.
 _said: ContextVar[dict[str, type[Warning]] | None] = ContextVar("said", default=None)
+_silent = ContextVar("silent", default=False)
+# What XML cannot hold: control characters, and halves of a pair of surrogates.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 @contextmanager
@@ -26,8 +31,21 @@ def each_warning_once() -> Iterator[dict[str, type[Warning]]]:
         _said.reset(token)
 
 
+@contextmanager
+def silently() -> Iterator[None]:
+    """Give none of our warnings in this thread, without touching Python's filters."""
+    token = _silent.set(True)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _silent.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into the package."""
+    if _silent.get():
+        return
     if (said := _said.get()) is not None:
         if message in said:
             return
@@ -46,14 +64,26 @@ def listed(values: Iterable[Any], limit: int = 8) -> str:
     return shown + (f" and {len(values) - limit:,} more" if values[limit:] else "")
 
 
+def printable(text: str) -> str:
+    """Write out, as Python would, each character that no page or figure can hold."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def n_wide(text: str) -> int:
+    """Count the characters of East Asian scripts, which take the room of two."""
+    if text.isascii():
+        return 0
+    return sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+
+
 def shorten(text: str, limit: int = 32) -> str:
     """Put a label on one line, cutting the middle out of a very long one."""
-    return _clip(" ".join(text.split()), limit)
+    return _clip(printable(" ".join(text.split())), limit)
 
 
 def shorten_all(texts: Sequence[str], limit: int = 32) -> list[str]:
     """Shorten some labels so that those which differ still do."""
-    full = {text: " ".join(text.split()) for text in texts}
+    full = {text: printable(" ".join(text.split())) for text in texts}
     alike: defaultdict[str, set[str]] = defaultdict(set)
     for line in full.values():
         alike[_clip(line, limit)].add(line)

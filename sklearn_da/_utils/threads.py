@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from threading import Lock
 from typing import Any, TypeVar
 
 from joblib import cpu_count
@@ -38,8 +39,33 @@ def one_blas_thread() -> Iterator[None]:
     NumPy and SciPy each bring a pool. In a loop that calls both on small matrices the
     two pools fight, and the loop can take thirty times as long.
     """
-    with _controller().limit(limits=1, user_api="blas"):
+    _BLAS.enter()
+    try:
         yield
+    finally:
+        _BLAS.leave()
+
+
+class _SharedLimit:
+    """The limit is the process's, so the first thread sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_inside = Lock(), 0
+
+    def enter(self) -> None:
+        with self._lock:
+            if not self._n_inside:
+                self._limiter = _controller().limit(limits=1, user_api="blas")
+            self._n_inside += 1
+
+    def leave(self) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            if not self._n_inside:
+                self._limiter.restore_original_limits()
+
+
+_BLAS = _SharedLimit()
 
 
 @cache

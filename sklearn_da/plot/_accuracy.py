@@ -32,6 +32,7 @@ from sklearn_da.plot._canvas import (
     VERMILION,
     Canvas,
 )
+from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._scales import ratio_scale
 
 if TYPE_CHECKING:
@@ -151,6 +152,7 @@ class AccuracyDisplay:
         drawn, overall, forest = describe_accuracy(requests, measures, max_patterns)
         return cls(drawn, measures, overall, forest)
 
+    @drawing
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the forest plot.
 

@@ -14,7 +14,7 @@ from sklearn_da._summary import phrases
 from sklearn_da._summary.accuracy import result_notes
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._table.rules.labels import spell
-from sklearn_da._utils.messages import amount, counted, shorten
+from sklearn_da._utils.messages import amount, counted, shorten_all
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._tables import level_columns
 
@@ -80,22 +80,18 @@ def describe_accuracy(
             ]
         return np.stack(each, axis=1).reshape(-1, len(wanted), 3)
 
-    tests = [request.results.column.name for request in requests]
+    tests = shorten_all([str(request.results.column.name) for request in requests])
     names, notes = _pattern_columns(tables[0], rows, len(tests))
     values, (tp, fp, fn, tn) = by_row(measures), by_row(counted_cells)[..., 0].T
     if len(tests) > 1:
-        names.append(
-            TextColumn(
-                "Test", [shorten(str(t)) for t in tests] * (len(values) // 2), "left"
-            )
-        )
+        names.append(TextColumn("Test", tests * (len(values) // 2), "left"))
     names.append(TextColumn("Diseased", [amount(n) for n in tp + fn]))
     names.append(TextColumn("Not\ndiseased", [amount(n) for n in fp + tn]))
     notes = [*_notes(requests, measures), *notes]
     if np.isnan(values[:, [m != "prevalence" for m in measures]]).any():
         notes.append("A dash marks what a count of zero leaves undefined.")
     notes += phrases.cut_short(sizes, rows, "pattern")
-    label = "Accuracy of " + " and ".join(shorten(str(test)) for test in tests)
+    label = "Accuracy of " + " and ".join(tests)
 
     def drawn(parts: list[pd.DataFrame], patterns: Any) -> pd.DataFrame:
         which = parts[0].index.get_level_values(-1)

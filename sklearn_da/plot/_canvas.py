@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sklearn_da._summary.layout import Table
-from sklearn_da._utils.messages import warn
+from sklearn_da._utils.messages import n_wide, warn
 from sklearn_da._utils.typing import Floats
 from sklearn_da.exceptions import CrowdedFigureWarning
+from sklearn_da.plot._drawing import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,8 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE = (
     "#CC79A7",
     "#E69F00",
 )
-GREY, BAND = "#555555", "#F2F2F2"
+# These two are legible on white and on black.
+GREY, BAND = "#757575", "#80808019"
 
 FONT = 9.0
 ROW_INCHES = 0.24
@@ -75,13 +77,6 @@ def _room(grid: Any, outer: Any, figure: Any) -> Any:
     corners = np.array([[own.left, own.bottom], [own.right, own.top]])
     touching = np.isclose(corners, outer.get_position(figure).get_points())
     return np.where(touching, _cell(outer, figure), corners)
-
-
-def new_figure(inches: tuple[float, float], layout: Any) -> Figure:
-    """Return an empty figure."""
-    import matplotlib.pyplot as plt
-
-    return plt.figure(figsize=inches, layout=layout)
 
 
 class Canvas:
@@ -174,7 +169,7 @@ class Canvas:
                 else:
                     style["xycoords"] = ("axes fraction", "data")
                     texts.append(self.text(cell, (edge, rows[i]), **style))
-            width = max(text.get_window_extent().width for text in texts) / self.em
+            width = max(map(self._width, texts))
             x = (start if edge else -start - width) + width * (align == "right")
             for text in texts:
                 text.set_x(x)
@@ -182,6 +177,12 @@ class Canvas:
             headings.append(texts[0])
             self._table_texts += texts
         return headings
+
+    def _width(self, text: Text) -> float:
+        """Return the width in font sizes, with room for wide letters in any font."""
+        lines = [line for line in text.get_text().split("\n") if n_wide(line)]
+        needed = [0.62 * len(line) + 0.38 * n_wide(line) for line in lines]
+        return max([text.get_window_extent().width / self.em, *needed])
 
     def stacked_bars(
         self, heading: Annotation, shares: Floats, lines: Any, in_rows: bool

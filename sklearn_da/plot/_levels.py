@@ -32,6 +32,7 @@ from sklearn_da.plot._canvas import (
     VERMILION,
     Canvas,
 )
+from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._labelling import place_labels
 from sklearn_da.plot._outcomes import MARKER, OUTCOME_AREA, draw_outcomes, frame
 
@@ -182,6 +183,7 @@ class LevelMapDisplay:
             study.tally.has_stages,
         )
 
+    @drawing
     def plot(self, ax: Axes | None = None, *, zoom: bool | None = None) -> Self:
         """Draw the map.
 

@@ -19,6 +19,7 @@ from sklearn_da.plot._canvas import (
     VERMILION,
     Canvas,
 )
+from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._labelling import place_labels
 from sklearn_da.plot._likeliest import Likeliest
 from sklearn_da.plot._map_content import MapContent
@@ -64,6 +65,7 @@ class MapDisplay:
             )
         return cls(points, outcomes, content, zoom, likeliest).plot(ax)
 
+    @drawing
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the map.
 

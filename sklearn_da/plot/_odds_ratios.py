@@ -24,6 +24,7 @@ from sklearn_da._summary.predictors import (
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da.plot._canvas import BLUE, FONT, GREY, PLAIN, ROW_INCHES, Canvas
+from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._scales import ratio_scale
 
 if TYPE_CHECKING:
@@ -122,6 +123,7 @@ class OddsRatioDisplay:
             label += " of a higher stage"
         return cls(shown, level_columns(study, shown), label, notes)
 
+    @drawing
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the forest plot.
 

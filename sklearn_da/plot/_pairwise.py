@@ -17,6 +17,7 @@ from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import amount, each_warning_once
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import FONT, PLAIN, Canvas
+from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._tables import profile_columns
 
 if TYPE_CHECKING:
@@ -162,6 +163,7 @@ class PairwiseDisplay:
             "Odds ratio",
         )
 
+    @drawing
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the matrix.
 

@@ -17,6 +17,7 @@ from sklearn_da._summary.patients import outcome_columns
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import BLUE, FONT, GREY, VERMILION, Canvas
+from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._labelling import place_labels
 from sklearn_da.plot._strata import describe_strata
 from sklearn_da.plot._tables import profile_columns
@@ -135,6 +136,7 @@ class SimplexDisplay:
         drawn = shares, corners, shares @ corners, rows, centre, areas
         return cls(*drawn, names, key, [opening, *notes]).plot(ax)
 
+    @drawing
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the simplex.
 
@@ -164,7 +166,7 @@ class SimplexDisplay:
         self.scatter_ = ax.scatter(
             x, y, self._areas, BLUE, alpha=alpha, linewidths=0, zorder=3
         )
-        ax.plot(*self._centre, "+", color="black", markersize=9, zorder=4)
+        ax.plot(*self._centre, "+", color=GREY, markersize=9, zorder=4)
         for name, (x, y) in zip(self._classes, self.corners, strict=True):
             align, offset = ("center", 0) if y else ("right", 2) if x else ("left", -2)
             canvas.text(

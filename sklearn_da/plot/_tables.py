@@ -6,7 +6,7 @@ from typing import Any
 
 from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Table, TextColumn
-from sklearn_da._utils.messages import shorten
+from sklearn_da._utils.messages import shorten_all
 from sklearn_da._utils.typing import Array
 
 _FEW_COLUMNS, _MAX_COLUMNS = 4, 10
@@ -16,14 +16,13 @@ def level_columns(
     names: Sequence[Any], levels: Sequence[list[str]]
 ) -> tuple[Table, list[str]]:
     """Return the table that names some profiles, and notes on columns left out."""
-    shown = list(zip(map(str, names), levels, strict=True))
+    short = shorten_all([str(name) for name in names])
+    shown = list(zip(short, map(shorten_all, levels), strict=True))
     notes = []
     same = [(name, cells[0]) for name, cells in shown if len(set(cells)) == 1]
     if len(shown) > _FEW_COLUMNS and 0 < len(same) < len(shown):
         shown = [(name, cells) for name, cells in shown if len(set(cells)) > 1]
-        values = ", ".join(
-            f"{shorten(n)} = {shorten(v)}" for n, v in same[:_MAX_COLUMNS]
-        )
+        values = ", ".join(f"{n} = {v}" for n, v in same[:_MAX_COLUMNS])
         notes.append(
             f"All rows shown have {values}{', …' if same[_MAX_COLUMNS:] else '.'}"
         )
@@ -34,7 +33,6 @@ def level_columns(
     width = 8 if len(shown) > _FEW_COLUMNS else 16
     columns = []
     for name, cells in shown[:_MAX_COLUMNS]:
-        cells = [shorten(cell) for cell in cells]
         columns.append(
             TextColumn(_heading(name, max([width, *map(len, cells)])), cells, "left")
         )
@@ -50,7 +48,7 @@ def profile_columns(study: Study, rows: Array) -> tuple[Table, list[str]]:
 def _heading(name: str, width: int) -> str:
     """Break a long name after its underscores and spaces, to keep the column narrow."""
     lines = [""]
-    for word in re.split(r"(?<=[_ ])", shorten(name)):
+    for word in re.split(r"(?<=[_ ])", name):
         if lines[-1] and len(lines[-1] + word) > width:
             lines.append("")
         lines[-1] += word

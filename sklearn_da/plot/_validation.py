@@ -28,8 +28,8 @@ from sklearn_da.plot._canvas import (
     PLAIN,
     PURPLE,
     VERMILION,
-    new_figure,
 )
+from sklearn_da.plot._drawing import drawing, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -154,6 +154,7 @@ class ValidationDisplay:
             alpha,
         ).plot(ax)
 
+    @drawing
     def plot(self, ax: Sequence[Axes] | None = None) -> Self:
         """Draw the three panels.
 

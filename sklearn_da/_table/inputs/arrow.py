@@ -25,13 +25,21 @@ def read_dictionary(array: Any, name: Hashable) -> Column:
         indices = chunk.indices.cast("int64").fill_null(-1).to_numpy()
         codes.append(np.where(indices < 0, -1, indices + start))
     rows = narrow(np.concatenate(codes or [np.empty(0, int)]), len(values))
-    return Column(name, rows, values, list(values), array.type.ordered)
+    ordered = array.type.ordered
+    return Column(name, rows, values, list(values), ordered, incidental=not ordered)
+
+
+def without_views(array: Any) -> Any:
+    """Copy text that is held as views, as Polars exports it: few kernels take those."""
+    is_view = str(array.type) == "string_view"
+    return array.cast("large_string") if is_view else array
 
 
 def plain_values(array: Any) -> Any:
     """Return an Arrow array as a pandas series, or as objects if its type is rare."""
     import pyarrow as pa
 
+    array = without_views(array)
     kind = array.type
     if getattr(kind, "extension_name", "").startswith("pandas."):
         return array.to_pandas()

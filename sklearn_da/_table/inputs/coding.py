@@ -121,5 +121,4 @@ def _read_series(series: nw.Series[Any], name: Hashable) -> Column:
 def read_classes_column(data: Any, name: Hashable) -> Column:
     """Code an outcome. An Arrow dictionary orders its stages only if it says so."""
     column = read_column(data, name)
-    accidental = not column.ordered and _as_arrow(data) is not None
-    return replace(column, order=None) if accidental else column
+    return replace(column, order=None) if column.incidental else column

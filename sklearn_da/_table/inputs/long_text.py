@@ -10,6 +10,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from sklearn_da._table.inputs.arrow import without_views
 from sklearn_da._utils.typing import Array
 
 LONG = 50_000  # Rows from which the sample, and threads, repay their cost.
@@ -36,6 +37,8 @@ def code_text(data: Any) -> tuple[Array, list[str]] | None:
         import pyarrow as pa
 
         data = nw.from_native(pa.chunked_array(pa.array(data.array)), series_only=True)
+    elif data.implementation.is_pyarrow():
+        data = nw.from_native(without_views(data.to_native()), series_only=True)
     values = _distinct(data.gather_every(len(data) // _SAMPLE | 1))
     if not 0 < len(values) <= _MAX_GUESSED:
         return None

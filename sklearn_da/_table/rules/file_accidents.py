@@ -18,6 +18,7 @@ from sklearn_da.exceptions import ManyLevelsWarning, SuspectDataWarning
 
 _MEASUREMENT = re.compile(r"[-+<>]?[0-9][-0-9.,:/ ]*")
 _IDENTIFIER = re.compile(r"(^|[_ .])id$|^unnamed: 0$", re.IGNORECASE)
+_UNNAMED = re.compile(r"(Unnamed: |__UNNAMED__)[1-9]\d*|_duplicated_\d+")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = re.compile(
     rf"\d\d?[-. ]+{_MONTH}|{_MONTH}[- ]\d\d"
@@ -33,6 +34,13 @@ _MAX_SEARCHED = (
 def check_table(tally: Tally, n_rows: float) -> None:
     """Look over a table that was counted from this many of a user's rows."""
     classes = [labels.clean(label, tally.outcome) for label in tally.classes]
+    if headless := [c for c in tally.columns if _holds_its_name(c, tally)]:
+        warn(
+            f"The columns {listed(c.name for c in headless)} have no names, so the "
+            "header is probably among the rows, below a title. Read the file again "
+            "with header= or skiprows=.",
+            SuspectDataWarning,
+        )
     if len(classes) > 2:
         _refuse_header(tally)
         _warn_footer(tally, classes)
@@ -54,6 +62,15 @@ def check_table(tally: Tally, n_rows: float) -> None:
                     "the outcome, leave it out of the predictors.",
                     SuspectDataWarning,
                 )
+
+
+def _holds_its_name(column: Column, tally: Tally) -> bool:
+    """Tell whether a reader made up the name, and a word occurs in one row alone."""
+    if not _UNNAMED.fullmatch(str(column.name)):
+        return False
+    patients = np.bincount(column.codes, tally.patients.sum(axis=1))
+    rare = (column.values[k] for k in np.flatnonzero(patients == 1))
+    return any(isinstance(v, str) and labels.as_number(v) is None for v in rare)
 
 
 def _is_outcome(column: Column, tally: Tally, classes: list[Any]) -> bool:
@@ -123,6 +140,8 @@ def warn_many_levels(tally: Tally) -> None:
             )
         if len(values) <= MANY_VALUES or column.name in tally.bins:
             continue
+        if _holds_its_name(column, tally):
+            continue  # `check_table` has named the cause.
         numerals = sum(bool(_MEASUREMENT.fullmatch(str(v))) for v in values[:21])
         fractions = any(isinstance(level, float) for level in values)
         measured = fractions or (len(values) > 20 and numerals > 15)

@@ -20,7 +20,8 @@ def natural_order(column: Column, binned: bool) -> list[int]:
     """
     places = list(range(len(column.values)))
     declared = [str(level) for level in column.order or []]
-    if binned or column.ordered or declared != sorted(declared):
+    chosen = declared != sorted(declared) and not column.incidental
+    if binned or column.ordered or chosen:
         return places
     return sorted(places, key=lambda place: _natural_key(column.values[place]))
 

@@ -1,0 +1,127 @@
+"""What every display does around its drawing, whatever the style, script or thread."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import wraps
+from threading import RLock
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+from sklearn_da._utils.messages import listed, printable, warn
+from sklearn_da.exceptions import MissingFontWarning
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from matplotlib.text import Text
+
+_P = ParamSpec("_P")
+_Display = TypeVar("_Display")
+
+# Matplotlib's settings belong to the whole process, so one thread draws at a time.
+_LOCK = RLock()
+_for_page = ContextVar("for_page", default=False)
+_opened: ContextVar[list[Figure]] = ContextVar("opened")
+_PAGE_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "page"}
+_NO_GLYPH = re.compile("Glyph .* missing from|Matplotlib currently does not support")
+
+
+@contextmanager
+def page_style() -> Iterator[None]:
+    """Draw in Matplotlib's own style and outside pyplot, with text that stays text."""
+    from matplotlib import style
+
+    token = _for_page.set(True)
+    try:
+        with _LOCK, style.context(["default", _PAGE_STYLE]), no_glyph_warnings():
+            yield
+    finally:
+        _for_page.reset(token)
+
+
+@contextmanager
+def no_glyph_warnings() -> Iterator[None]:
+    """Hold back Matplotlib's warning for each letter that a font lacks.
+
+    `catch_warnings` swaps the list of filters, and threads can leave the wrong one.
+    """
+    filters: Any = warnings.filters
+    ours = ("ignore", _NO_GLYPH, UserWarning, None, 0)
+    filters.insert(0, ours)
+    try:
+        yield
+    finally:
+        if ours in filters:
+            filters.remove(ours)
+
+
+def new_figure(inches: tuple[float, float], layout: Any) -> Figure:
+    """Return an empty figure."""
+    from sklearn_da.plot._figure import DisplayFigure
+
+    if _for_page.get():
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+        return FigureCanvasAgg(DisplayFigure(inches, layout=layout)).figure
+    import matplotlib.pyplot as plt
+
+    figure = plt.figure(figsize=inches, layout=layout, FigureClass=DisplayFigure)
+    _opened.get([]).append(figure)
+    return figure
+
+
+def drawing(plot: Callable[_P, _Display]) -> Callable[_P, _Display]:
+    """Wrap a `plot` method: no TeX, no figure left by an error, one word on fonts."""
+
+    @wraps(plot)
+    def guarded(*args: _P.args, **kwargs: _P.kwargs) -> _Display:
+        import matplotlib as mpl
+
+        with _LOCK, no_glyph_warnings(), ExitStack() as stack:
+            if mpl.rcParams["text.usetex"]:
+                stack.enter_context(mpl.rc_context({"text.usetex": False}))
+            stack.callback(_opened.reset, _opened.set([]))
+            try:
+                display: Any = plot(*args, **kwargs)
+            except Exception:
+                for figure in _opened.get():
+                    mpl.pyplot.close(figure)
+                raise
+        check_text(display.figure_)
+        return display
+
+    return guarded
+
+
+def check_text(figure: Any) -> None:
+    """Make all text fit for XML, and warn once of letters that the fonts lack."""
+    from matplotlib.text import Text
+
+    lacking: set[str] = set()
+    for text in figure.findobj(Text):
+        if (shown := printable(text.get_text())) != text.get_text():
+            text.set_text(shown)
+        if not shown.isascii() and not _for_page.get():
+            lacking |= _lacking(text)
+    if lacking:
+        figure.has_warned_of_fonts = True
+        warn(
+            f"The font lacks {listed(sorted(lacking), 3)}, which will show as boxes. "
+            "Add one that has them, as in plt.rcParams['font.family'] = ['DejaVu "
+            "Sans', 'Noto Sans CJK JP'], and draw again.",
+            MissingFontWarning,
+        )
+
+
+def _lacking(text: Text) -> set[str]:
+    from matplotlib.font_manager import findfont, get_font
+
+    lacking, wanted = set(text.get_text()) - {"\n"}, text.get_fontproperties().copy()
+    for family in text.get_fontfamily():
+        wanted.set_family(family)
+        font = get_font(findfont(wanted))
+        lacking = {letter for letter in lacking if not font.get_char_index(ord(letter))}
+    return lacking
