@@ -37,7 +37,7 @@ from sklearn_da.exceptions import (
     WeightWarning,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AliasedWarning",

@@ -85,7 +85,7 @@ class Accuracy:
         further = choose_columns(tally, further, "verified_by", [column])
         taken = [column, *further] if by is None else [column]
         covariates = choose_columns(tally, by, "by", taken)
-        states = _states(study, unverified)
+        states = disease_states(study, unverified)
         results = Results.read(tally, test, positive, negative)
         left_out = count_left_out(tally, [results])
         study.sampling.warn()
@@ -157,7 +157,8 @@ class Accuracy:
         }
 
 
-def _states(study: Study, unverified: Any) -> list[Array]:
+def disease_states(study: Study, unverified: Any) -> list[Array]:
+    """Mark the classes that are diseased, healthy and, if any is named, unverified."""
     if unverified is None:
         diseased = study.disease_or_raise()
         return [diseased, ~diseased]

@@ -31,8 +31,8 @@ class Results:
     def read(cls, tally: Tally, test: Hashable, positive: Any, negative: Any) -> Self:
         """Read a user's arguments, which may map each test to its labels."""
         column = named_column(tally, test, "test")
-        positive = _for_test(tally, column, positive, "positive")
-        negative = _for_test(tally, column, negative, "negative")
+        positive = for_test(tally, column, positive, "positive")
+        negative = for_test(tally, column, negative, "negative")
         return cls(
             column, *_read_results(column, positive, negative, tally.case_sensitive)
         )
@@ -48,13 +48,20 @@ class Results:
             self.column.values[c] for c in np.unique(self.column.codes[self.positive])
         ]
 
+    def negative_labels(self) -> list[Any]:
+        """Return the results that count as negative."""
+        return [
+            self.column.values[c] for c in np.unique(self.column.codes[self.negative])
+        ]
+
 
 def named_column(tally: Tally, reference: Any, argument: str) -> Column:
     """Return the column that a user names."""
     return tally.columns[find_column(reference, tally.names, argument)]
 
 
-def _for_test(tally: Tally, column: Column, given: Any, argument: str) -> Any:
+def for_test(tally: Tally, column: Column, given: Any, argument: str) -> Any:
+    """Return a test's own part of an argument that may be a dict by test."""
     if not isinstance(given, Mapping):
         return given
     by_name = {named_column(tally, k, argument).name: v for k, v in given.items()}

@@ -207,6 +207,15 @@ class Evidence:
         return table if len(table) else None
 
     @cached_property
+    def crude_levels(self) -> pd.DataFrame:
+        """The odds ratios of the same levels, each predictor taken alone."""
+        study = self.readable
+        table = level_table(
+            study, choose_references(study, spare_rare=True), False, self.is_staged
+        )
+        return table[table["patients"] >= study.min_shown]
+
+    @cached_property
     def strata(self) -> Strata | None:
         """The strata of the focus, by the defaults of `RiskStrata`."""
         study, tally = self.focus, self.focus.tally

@@ -29,11 +29,20 @@ def compare_tests(
             f"a and b are the same test, {columns[0].name!r}. Name two columns."
         )
     patterns = Patterns(tally, choose_columns(tally, by, "by", columns))
-    diseased = study.disease_or_raise()
-    first, second = tests = [Results.read(tally, t, positive, negative) for t in (a, b)]
+    study.disease_or_raise()
+    tests = [Results.read(tally, t, positive, negative) for t in (a, b)]
     left_out = count_left_out(tally, tests)
     study.sampling.warn()
+    table = paired_table(study, tests[0], tests[1], patterns)
+    table.attrs["n_left_out"] = left_out
+    return table
 
+
+def paired_table(
+    study: Study, first: Results, second: Results, patterns: Patterns
+) -> pd.DataFrame:
+    """Compare two tests in the patients of each pattern who have both results."""
+    diseased = study.disease_or_raise()
     results = [
         x & y
         for x in (first.positive, first.negative)
@@ -52,5 +61,4 @@ def compare_tests(
     for raw, out in zip(pvalues[:, :-1], adjusted[:, :-1], strict=True):
         out[~np.isnan(raw)] = adjust(raw[~np.isnan(raw)], study.p_adjust)
     table["p_adjusted"] = adjusted.ravel()
-    table.attrs["n_left_out"] = left_out
     return table

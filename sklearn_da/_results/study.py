@@ -38,9 +38,10 @@ class Study:
 
     Reports show no group of fewer than `min_shown` patients. `fine_for_prediction`
     names the columns for which "auto" stood for many bins. A report `for_page` is read
-    by a colleague, and not by the user. A study of some classes against the rest has
-    as `parent` the one with their names. If the profiles are strata in new patients,
-    `validated` has their rules and what was expected of them.
+    by a colleague, and not by the user; it may have left out `n_unverified` patients. A
+    study of some classes against the rest has as `parent` the one with their names. If
+    the profiles are strata in new patients, `validated` has their rules and what was
+    expected of them.
     """
 
     tally: Tally
@@ -53,6 +54,7 @@ class Study:
     min_shown: float = 0
     fine_for_prediction: tuple[Hashable, ...] = ()
     for_page: bool = False
+    n_unverified: float = 0
     parent: "Study | None" = None
     validated: dict[str, Any] | None = None
     answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)

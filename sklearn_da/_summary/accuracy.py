@@ -1,10 +1,17 @@
 """What a report says of diagnostic tests."""
 
+from collections.abc import Hashable
+from math import isnan, nan
+
 from sklearn_da._inference.accuracy import PROPORTIONS
 from sklearn_da._results.accuracy import Accuracy
+from sklearn_da._results.diagnostic import Patterns
+from sklearn_da._results.paired_tests import paired_table
+from sklearn_da._results.roc import auc
+from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
-from sklearn_da._utils.messages import counted, listed
+from sklearn_da._utils.messages import amount, counted, listed
 
 MEASURE_TITLES = {
     "prevalence": "Prevalence",
@@ -24,7 +31,7 @@ _REPORTED = ("sensitivity", "specificity", "ppv", "npv", "lr_pos", "lr_neg")
 
 def accuracy_section(requests: list[Accuracy]) -> Section:
     """Give the accuracy of each test in all the patients who had it."""
-    study = requests[0].study
+    first, study = requests[0], requests[0].study
     names = [phrases.name(study, request.results.column.name) for request in requests]
     tables = [request.table() for request in requests]
     table: Table = [TextColumn("Test", names, "left")]
@@ -32,26 +39,169 @@ def accuracy_section(requests: list[Accuracy]) -> Section:
         write = phrases.percent if measure in PROPORTIONS else phrases.ratio
         cells = [phrases.with_limits(write, *each.loc[measure]) for each in tables]
         table.append(TextColumn(MEASURE_TITLES[measure], cells))
+    notes = [phrases.disease(study, first.states[0])]
+    for name, request in zip(names, requests, strict=True):
+        meaning, *left_out = result_notes(request)
+        negatives = request.results.negative_labels()
+        negative = listed(negatives, len(negatives)) or "never seen"
+        notes += [meaning, f"Negative means that {name} is {negative}.", *left_out]
     return [
+        " ".join(notes),
+        [table[0], *_count_columns(requests)],
         " ".join(
             [
-                phrases.disease(study),
-                *(note for request in requests for note in result_notes(request)),
+                *_correction(first),
                 f"Brackets are {phrases.confidence(study)} confidence intervals.",
+                _predictive_values(first),
+                "A likelihood ratio (LR) multiplies the odds of disease after that "
+                "result.",
             ]
         ),
         table[:3],
         [table[0], *table[3:5]],
         [table[0], *table[5:]],
-        "Predictive values (PPV, NPV) hold only at this sample's prevalence. A "
-        "likelihood ratio (LR) multiplies the odds of disease after that result.",
+    ]
+
+
+def _count_columns(requests: list[Accuracy]) -> Table:
+    """Write each test's 2 x 2 table as counted: not weighted, and not corrected."""
+    study, states = requests[0].study, requests[0].states
+    patients = study.tally.patients
+    cells = [("True positive", 0, 0), ("False positive", 0, 1)]
+    cells += [("False negative", 1, 0), ("True negative", 1, 1)]
+    if len(states) > 2:
+        cells += [("Positive, unverified", 0, 2), ("Negative, unverified", 1, 2)]
+    sides = [(r.results.positive, r.results.negative) for r in requests]
+    return [
+        TextColumn(
+            heading,
+            [
+                phrases.shown_count(study, own[side] @ patients @ states[state])
+                for own in sides
+            ],
+        )
+        for heading, side, state in cells
+    ]
+
+
+def _correction(request: Accuracy) -> list[str]:
+    if len(request.states) < 3:
+        return []
+    study = request.study
+    columns = [request.results.column, *request.deciding]
+    given = ["the test's result", *(phrases.name(study, c.name) for c in columns[1:])]
+    return [
+        "The estimates below include the patients without the gold standard, by Begg "
+        f"and Greenes's correction. It assumes that, given {phrases.series(given)}, "
+        "who was verified did not depend on the disease."
+    ]
+
+
+def _predictive_values(request: Accuracy) -> str:
+    if request.prevalence is not None:
+        given = phrases.percent(request.prevalence)
+        return f"Predictive values (PPV, NPV) are for a given prevalence of {given}."
+    if request.study.is_case_control:
+        return (
+            "Predictive values (PPV, NPV) reflect the chosen share of cases, and hold "
+            "for no clinic."
+        )
+    return "Predictive values (PPV, NPV) hold only at this sample's prevalence."
+
+
+def paired_section(first: Accuracy, second: Accuracy) -> Section:
+    """Compare two tests in the patients who have both results."""
+    study = first.study
+    if len(first.states) > 2:
+        return ["The tests are not compared, since that would need all to be verified."]
+    results = first.results, second.results
+    a, b = (test.column.name for test in results)
+    both = (results[0].known & results[1].known) @ study.tally.patients.sum(axis=1)
+    if not both or both < study.min_shown:
+        return [f"Too few patients have both {a} and {b} for a comparison."]
+    found = paired_table(study, *results, Patterns(study.tally, []))
+    pvalues, found = found["p_adjusted"], found.iloc[:6]
+    if first.prevalence is not None:
+        found = found.drop(["ppv", "npv"])
+    rows = []
+    for measure, row in found.iterrows():
+        is_ratio = row["contrast"] == "ratio"
+        write = phrases.ratio if is_ratio else phrases.percent
+        contrast = phrases.with_limits(
+            phrases.ratio if is_ratio else lambda share: f"{100 * share:+.1f}",
+            *row[["estimate", "ci_low", "ci_high"]],
+        )
+        p = pvalues[measure]
+        rows.append(
+            [
+                MEASURE_TITLES[str(measure)],
+                *(phrases.with_limits(write, row[t], nan, nan) for t in "ab"),
+                f"ratio {contrast}" if is_ratio else contrast,
+                "n/a" if isnan(p) else phrases.p_value(study, p),
+            ]
+        )
+    level = phrases.confidence(study)
+    headings = [
+        "Measure",
+        str(a),
+        str(b),
+        f"First against second ({level} CI)",
+        "Adjusted p",
+    ]
+    return [
+        f"In the {counted(both, study.sampling.noun)} with both results, {a} and {b} "
+        "compare as follows. Differences are in percentage points, and the p-values "
+        f"have {phrases.adjustment(study)} for the {pvalues.count()} comparisons.",
+        [
+            TextColumn(heading, [row[k] for row in rows], "right" if k else "left")
+            for k, heading in enumerate(headings)
+        ],
+    ]
+
+
+def area_section(study: Study, names: list[Hashable]) -> Section:
+    """Give the area under each graded test's ROC curve, and the difference of two."""
+    table = auc(study, names, [], True)
+    labels = [phrases.name(study, name) for name in names]
+    notes = [
+        phrases.disease(study),
+        "For the areas under the ROC curves, higher results were taken to mean "
+        "disease.",
+    ]
+    if (table["estimate"].iloc[: len(names)] < 0.5).any():
+        notes.append("An area under 0.5 means that the diseased have lower results.")
+    if binned := [name for name in names if name in study.tally.bins]:
+        notes.append(
+            f"The area of {phrases.joined(study, binned)} is that of the bins, which "
+            "is usually smaller than that of the measurements."
+        )
+    if study.n_unverified:
+        notes.append("The areas are of verified patients alone, so they can be biased.")
+    if len(names) == 2:
+        labels.append("Difference, paired")
+        if not isnan(p := table["p_value"].iloc[-1]):
+            verdict = "differ" if p <= study.alpha else "are not shown to differ"
+            notes.append(f"The two areas {verdict} ({phrases.p_is(study, p)}).")
+    values = table[["estimate", "ci_low", "ci_high"]].to_numpy()
+    return [
+        " ".join(notes),
+        [
+            TextColumn("Test", labels, "left"),
+            TextColumn(phrases.people(study), [amount(n) for n in table["patients"]]),
+            TextColumn(
+                f"Area ({phrases.confidence(study)} CI)",
+                [phrases.with_limits("{:.3f}".format, *row) for row in values],
+            ),
+        ],
     ]
 
 
 def result_notes(request: Accuracy) -> list[str]:
     """Say which result of a test is positive, and who had none."""
     name = phrases.name(request.study, request.results.column.name)
-    positives = listed(request.results.positive_labels()) or "never seen"
+    labels = request.results.positive_labels()
+    positives = listed(labels, len(labels) if request.study.for_page else 8)
+    positives = positives or "never seen"
     notes = [f"Positive means that {name} is {positives}."]
     if request.n_left_out:
         left_out = counted(request.n_left_out, "patient")

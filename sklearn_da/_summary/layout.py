@@ -1,5 +1,6 @@
 """How sections of text and tables are laid out, as text and as HTML."""
 
+import base64
 import html
 import textwrap
 from functools import partial
@@ -21,9 +22,9 @@ Table: TypeAlias = list[TextColumn]
 
 
 class Picture(NamedTuple):
-    """A figure for a page: its data URI, its text alternative and its width."""
+    """A figure for a page: its SVG or PNG file, its text alternative and its width."""
 
-    source: str
+    file: bytes
     text: str
     inches: float
 
@@ -117,8 +118,9 @@ def _html_block(block: str | Table | Picture) -> str:
         return f"<p>{html.escape(block)}</p>"
     if isinstance(block, list):
         return _html_table(block)
+    source = f"data:image/svg+xml;base64,{base64.b64encode(block.file).decode()}"
     return (
-        f'<figure><img src="{block.source}" alt="{html.escape(block.text)}" '
+        f'<figure><img src="{source}" alt="{html.escape(block.text)}" '
         f'style="--width:{block.inches:.1f}in"></figure>'
     )
 

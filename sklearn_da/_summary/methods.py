@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sklearn_da._inference.cross_validation import N_FOLDS
 from sklearn_da._inference.independence import IndependenceResult
+from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.evidence import Evidence
 from sklearn_da._results.pairs import can_test_all
 from sklearn_da._results.regression import stepped_columns
@@ -52,6 +53,11 @@ def methods_section(study: Study, analyses: list[list[str]], version: str) -> Se
         sentences.append(
             f"We left out {counted(dropped, study.sampling.noun)} with a missing "
             "predictor."
+        )
+    if study.n_unverified:
+        sentences.append(
+            f"The {counted(study.n_unverified, study.sampling.noun)} without the gold "
+            "standard entered only the corrected accuracy of the tests."
         )
     paragraphs = [sentences + _sampling(study), *filter(None, analyses)]
     paragraphs[-1] = [*paragraphs[-1], f"We used sklearn-da {version}."]
@@ -288,13 +294,41 @@ def strata_methods(
     return sentences
 
 
-def accuracy_methods(study: Study) -> list[str]:
+def accuracy_methods(requests: list[Accuracy]) -> list[str]:
     """Describe the estimates of accuracy."""
-    return [
+    study, corrected = requests[0].study, len(requests[0].states) > 2
+    limits = "logit-scale" if corrected else phrases.share_limits(study)
+    sentences = [
         "The accuracy of each test was estimated in the patients who had a result, "
-        f"with {phrases.share_limits(study)} intervals for proportions and log-scale "
-        "intervals for likelihood ratios."
+        f"with {limits} intervals for proportions and log-scale intervals for "
+        "likelihood ratios."
     ]
+    if corrected:
+        sentences.append(
+            "It was corrected for partial verification by Begg and Greenes's method."
+        )
+    elif len(requests) > 1:
+        tests = (
+            "McNemar's test for sensitivity and specificity, Kosinski's score test for "
+            "predictive values and Wald's test for likelihood ratios"
+            if study.sampling.design is None
+            else "design-based tests"
+        )
+        sentences.append(f"Tests were compared within patients, by {tests}.")
+    if requests[0].prevalence is not None:
+        sentences.append(
+            "Predictive values were derived from the likelihood ratios, with the "
+            "prevalence taken as known."
+        )
+    return sentences
+
+
+def area_methods(study: Study) -> list[str]:
+    """Describe the areas under ROC curves."""
+    how = (
+        "" if study.sampling.design is None else ", as Obuchowski extended it to units"
+    )
+    return [f"Areas under ROC curves have DeLong's variance{how}."]
 
 
 def level_map_methods(evidence: Evidence) -> str:

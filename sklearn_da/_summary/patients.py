@@ -14,16 +14,8 @@ _MAX_CLASSES = 6  # Beyond this, a row cannot list them all.
 def patients_section(study: Study) -> Section:
     """Count the patients, and say which of them are diseased."""
     diseased = study.disease_or_guess()
-    tally, n_dropped = study.tally, study.n_dropped
+    tally = study.tally
     totals, weighted = tally.patients.sum(axis=0), tally.counts.sum(axis=0)
-    dropped = [
-        f"{amount(n)} dropped {why}"
-        for n, why in [
-            (n_dropped - tally.n_blank, "for a missing predictor"),
-            (tally.n_blank, "as blank rows"),
-        ]
-        if n
-    ]
     classes = ", ".join(
         f"{listed([clean(tally.classes[j], None)])} ({amount(totals[j])})"
         for j in tally.stage_order()[:_MAX_LISTED]
@@ -44,20 +36,40 @@ def patients_section(study: Study) -> Section:
         named = phrases.classes(study, diseased)
         disease = f"The diseased {kind} {named}: {share} of the {study.sampling.noun}s"
         disease += ", by their weights." if study.sampling.is_weighted else "."
+        if study.for_page:
+            disease += f" Counted as not diseased: {phrases.classes(study, ~diseased)}."
     if study.binary and study.disease_if_stated() is None:
         remedy = phrases.advice(study, "Set pos_label to be sure.")
         disease = " ".join(
             [disease, "This is assumed, because it sorts last.", *remedy]
         )
     sentences = [
-        f"{study.sampling.describe_units()} used, in "
-        f"{counted(len(tally.counts), 'profile')}; "
-        f"{', '.join(dropped) or 'none dropped'}.",
+        _flow(study),
         f"The outcome {listed([tally.outcome])} has the classes {classes}.",
         disease,
     ]
     caveat = study.sampling.caveat()
     return [" ".join(part) for part in (sentences, caveat) if part]
+
+
+def _flow(study: Study) -> str:
+    """Count the patients from those given to those analysed."""
+    tally, used = study.tally, study.sampling.describe_units()
+    profiles = counted(len(tally.counts), "profile")
+    reasons = [
+        (study.n_dropped - tally.n_blank, "for a missing predictor"),
+        (tally.n_blank, "as blank rows"),
+        (study.n_unverified, "for lack of the gold standard"),
+    ]
+    dropped = [f"{amount(n)} dropped {why}" for n, why in reasons if n]
+    if not study.for_page:
+        return f"{used} used, in {profiles}; {', '.join(dropped) or 'none dropped'}."
+    given = tally.patients.sum() + study.n_dropped + study.n_unverified
+    parts = [f"{amount(n)} {why}" for n, why in reasons if n] or ["none"]
+    return (
+        f"Of {counted(given, study.sampling.noun)} given, we left out "
+        f"{phrases.series(parts)}. The {used} used fall into {profiles}."
+    )
 
 
 def outcome_columns(

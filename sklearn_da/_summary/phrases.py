@@ -96,6 +96,8 @@ def risk(study: Study) -> str:
 
 def percent(share: float) -> str:
     """Write a share, without rounding it to none or all."""
+    if 0 < share < 1e-6:
+        return "<0.0001%"
     if 0 < share < 0.001:
         return f"{100 * share:.2g}%"
     return ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
@@ -160,15 +162,27 @@ def correction(study: Study) -> list[str]:
     return [f"Some cells are empty, so {study.correction:g} is added to every count."]
 
 
+def shown_count(study: Study, patients: float) -> str:
+    """Write a number of patients, unless they are too few to be shown."""
+    return (
+        f"<{study.min_shown:g}" if 0 < patients < study.min_shown else amount(patients)
+    )
+
+
 def left_out(study: Study, rows: Array) -> list[str]:
     """Say which profiles are not shown, if any."""
-    return cut_short(study.tally.patients.sum(axis=1), rows, "profile")
+    return cut_short(study, study.tally.patients.sum(axis=1), rows, "profile")
 
 
-def cut_short(patients: Array, rows: Array, noun: str) -> list[str]:
+def cut_short(study: Study, patients: Array, rows: Array, noun: str) -> list[str]:
     """Say how many groups of patients, and how many patients, are not in `rows`."""
     if len(rows) == len(patients):
         return []
+    if study.for_page and (np.delete(patients, rows) < study.min_shown).all():
+        few = counted(study.min_shown, study.sampling.noun)
+        return [
+            f"Not shown: {counted(len(patients) - len(rows), noun)} of under {few}."
+        ]
     return [
         f"The {len(rows):,} largest of {counted(len(patients), noun)} are shown; left "
         f"out: {counted(len(patients) - len(rows), noun)} with "

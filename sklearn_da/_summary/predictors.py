@@ -10,6 +10,7 @@ from sklearn_da._results.regression import n_parameters, stepped_columns
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
+from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array
@@ -131,6 +132,8 @@ def predictors_section(
         needed = 0 if tests is None else owners.isin(tests.index[tests["reject"]]).sum()
         shown = clearest(levels, max(max_levels, min(needed, max_mattering)), order)
         table, names = level_columns(study, shown), shown.index.get_level_values(0)
+        if study.for_page:  # It has the counts in its table of the patients.
+            table = [*table[:2], *_crude_and_adjusted(evidence, table[-1])]
         notes += _ratio_notes(evidence, shown) + name_what_is_cut(study, levels, shown)
     elif tests is not None and order is not None:
         room = max(max_levels // 2, min(tests["reject"].sum(), max_mattering))
@@ -153,6 +156,16 @@ def predictors_section(
     return [" ".join(notes), table, *_interactions(evidence)]
 
 
+def _crude_and_adjusted(evidence: Evidence, ratios: TextColumn) -> Table:
+    if len(evidence.study.tally.names) == 1:
+        return [ratios]
+    heading = ratios.heading.replace("Odds", "odds")
+    return [
+        TextColumn(f"Crude {heading}", ratio_cells(evidence.crude_levels)),
+        TextColumn(f"Adjusted {heading}", ratios.cells),
+    ]
+
+
 def _test_notes(evidence: Evidence) -> list[str]:
     study, tests = evidence.study, evidence.predictors
     if tests is None:
@@ -171,6 +184,14 @@ def _test_notes(evidence: Evidence) -> list[str]:
         notes.append("All of this compares the diseased with the rest.")
     if tests["reject"].any() and not evidence.has_association:
         notes.append(ONLY_LEADS)
+    columns = study.tally.columns
+    if uncut := [
+        c.name for c in columns if c.is_numeric and len(c.values) > MANY_VALUES
+    ]:
+        notes.append(
+            f"Each value of {phrases.joined(study, uncut)} enters as a level of its "
+            "own, which weakens the tests and the adjusted ratios."
+        )
     stepped = stepped_columns(evidence.tested.tally)
     if stepped and len(tests) > 1:
         notes.append(
@@ -185,6 +206,8 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
     adjusted = (
         ", adjusted for the other predictors" if len(study.tally.names) > 1 else ""
     )
+    if adjusted and study.for_page:
+        adjusted = ": crude, and adjusted for the other predictors"
     notes = [f"Each odds ratio is of a level over the reference{adjusted}."]
     if evidence.is_staged:
         notes.append("A ratio above 1 means higher stages.")
@@ -199,7 +222,7 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
             )
     if not study.for_page:  # The methods say it there.
         notes.append(f"They are {phrases.odds_ratio_method(study, shown)}.")
-    if evidence.readable is not evidence.focus:
+    if evidence.readable is not evidence.focus and not study.for_page:
         notes.append("Fine bins are joined here.")
     if tests is not None:
         idle = shown.index.get_level_values(0).isin(tests.index[~tests["reject"]])

@@ -46,9 +46,8 @@ def rule_lines(
         for _, rule, patients in shown.itertuples(index=False)
     ]
     if len(rest := own[len(shown) :]):
-        lines.append(
-            f"- {counted(len(rest), 'more rule')} ({amount(rest['patients'].sum())})"
-        )
+        patients = phrases.shown_count(study, rest["patients"].sum())
+        lines.append(f"- {counted(len(rest), 'more rule')} ({patients})")
     return lines
 
 

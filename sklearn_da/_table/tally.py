@@ -1,6 +1,6 @@
 """The table of profiles by outcome."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -188,6 +188,26 @@ class Tally:
             class_ordered=False,
             counts=counts,
             units=units,
+        )
+
+    def only_classes(self, kept: Array) -> Self:
+        """Return the table of the marked classes, in which a profile may be empty."""
+        cells = np.tile(kept, len(self.counts))
+        units = self.units and self.units.moved(np.where(cells, cells.cumsum() - 1, -1))
+        return replace(
+            self, classes=self.classes[kept], counts=self.counts[:, kept], units=units
+        )
+
+    def renamed(self, names: Mapping[Hashable, Hashable]) -> Self:
+        """Give every column, and the outcome, its new name."""
+        return replace(
+            self,
+            columns=[replace(c, name=names[c.name]) for c in self.columns],
+            outcome=names[self.outcome],
+            bins={names[name]: cuts for name, cuts in self.bins.items()},
+            means={names[name]: means for name, means in self.means.items()},
+            folded=[names[name] for name in self.folded],
+            chosen=[names[name] for name in self.chosen],
         )
 
     def with_classes(self, classes: Array) -> Self:

@@ -90,7 +90,7 @@ def describe_accuracy(
     notes = [*_notes(requests, measures), *notes]
     if np.isnan(values[:, [m != "prevalence" for m in measures]]).any():
         notes.append("A dash marks what a count of zero leaves undefined.")
-    notes += phrases.cut_short(sizes, rows, "pattern")
+    notes += phrases.cut_short(requests[0].study, sizes, rows, "pattern")
     label = "Accuracy of " + " and ".join(tests)
 
     def drawn(parts: list[pd.DataFrame], patterns: Any) -> pd.DataFrame:

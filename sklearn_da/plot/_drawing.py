@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -23,23 +24,32 @@ _Display = TypeVar("_Display")
 
 # Matplotlib's settings belong to the whole process, so one thread draws at a time.
 _LOCK = RLock()
-_for_page = ContextVar("for_page", default=False)
+_page_format = ContextVar("page_format", default="")
 _opened: ContextVar[list[Figure]] = ContextVar("opened")
 _PAGE_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "page"}
+_FONTS = ("font.family", "font.sans-serif", "font.serif")
 _NO_GLYPH = re.compile("Glyph .* missing from|Matplotlib currently does not support")
 
 
-@contextmanager
-def page_style() -> Iterator[None]:
-    """Draw in Matplotlib's own style and outside pyplot, with text that stays text."""
-    from matplotlib import style
+def render(draw: Callable[[], Figure], kind: str) -> tuple[bytes, float]:
+    """Return a figure of a page as an "svg" or "png" file, and its width in inches.
 
-    token = _for_page.set(True)
+    It is drawn outside pyplot, in Matplotlib's own style. In an SVG text stays text,
+    for the browser's fonts; a PNG needs the fonts that the user has set.
+    """
+    from matplotlib import rcParams, style
+
+    file, token = io.BytesIO(), _page_format.set(kind)
     try:
-        with _LOCK, style.context(["default", _PAGE_STYLE]), no_glyph_warnings():
-            yield
+        with _LOCK, no_glyph_warnings():
+            fonts = {key: rcParams[key] for key in _FONTS if kind == "png"}  # type: ignore[index]
+            with style.context(["default", _PAGE_STYLE | fonts]):
+                figure = draw()
+                check_text(figure)
+                figure.savefig(file, format=kind, dpi=200, metadata={"Date": None})
     finally:
-        _for_page.reset(token)
+        _page_format.reset(token)
+    return file.getvalue(), figure.get_figwidth()
 
 
 @contextmanager
@@ -62,7 +72,7 @@ def new_figure(inches: tuple[float, float], layout: Any) -> Figure:
     """Return an empty figure."""
     from sklearn_da.plot._figure import DisplayFigure
 
-    if _for_page.get():
+    if _page_format.get():
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
         return FigureCanvasAgg(DisplayFigure(inches, layout=layout)).figure
@@ -104,7 +114,7 @@ def check_text(figure: Any) -> None:
     for text in figure.findobj(Text):
         if (shown := printable(text.get_text())) != text.get_text():
             text.set_text(shown)
-        if not shown.isascii() and not _for_page.get():
+        if not shown.isascii() and _page_format.get() != "svg":
             lacking |= _lacking(text)
     if lacking:
         figure.has_warned_of_fonts = True

@@ -183,7 +183,9 @@ def describe_profiles(
     notes = [*_findings(model, study), _key("profiles")]
     if regions is not None:
         notes += _region_notes(study, rows, len(axes), intervals == "bootstrap")
-    if (letters := report_letters(study, rows)) is not None:
+    if study.for_page:  # Its table has the rest.
+        numbers = risks
+    elif (letters := report_letters(study, rows)) is not None:
         daggers, explanation = phrases.doubtful_marks(study, rows)
         numbers.append(
             TextColumn("Group", [*map(str.__add__, letters, daggers)], "left")

@@ -121,7 +121,11 @@ class OddsRatioDisplay:
         label = "Adjusted odds ratio" if adjusted else "Odds ratio"
         if ordinal:
             label += " of a higher stage"
-        return cls(shown, level_columns(study, shown), label, notes)
+        columns = level_columns(study, shown)
+        if study.for_page:  # The numbers and the notes stand just above the figure.
+            columns = columns[:2]
+            notes = [f"Lines are {phrases.confidence(study)} confidence intervals."]
+        return cls(shown, columns, label, notes)
 
     @drawing
     def plot(self, ax: Axes | None = None) -> Self:
@@ -162,8 +166,8 @@ class OddsRatioDisplay:
             zorder=3,
         )
         ax.set_xlabel(self._axis_label, fontsize=FONT, **PLAIN)
-        columns = self._columns
-        canvas.table(columns[:-1], "left", rows)
-        canvas.table(columns[-1:], "right", rows)
+        n_left = max(len(self._columns) - 1, 2)
+        canvas.table(self._columns[:n_left], "left", rows)
+        canvas.table(self._columns[n_left:], "right", rows)
         canvas.finish(self._notes)
         return self

@@ -18,6 +18,8 @@ from sklearn_da._results.strata import (
     stratum_patients,
 )
 from sklearn_da._results.study import Study, estimator_of, study_of
+from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import TextColumn
 from sklearn_da._summary.strata import (
     RULES_HEADING,
     rule_lines,
@@ -138,6 +140,11 @@ def describe_strata(
     columns, notes = stratum_columns(study, strata, rows)
     patients = stratum_patients(study, strata)
     content = describe_points(strata.map, study, axes, rows, patients)
+    if study.for_page:  # Its table has the numbers, and all the rules.
+        columns, notes, max_rules = [], [], 1
+        if (marked := study.disease_or_guess()) is not None:
+            risks = [phrases.percent(risk) for risk in strata.shares[rows] @ marked]
+            columns = [TextColumn("Expected", risks)]
     if len(counts) == 1:
         notes = ["No split of the patients was significant, allowing for the search."]
     else:

@@ -1,0 +1,81 @@
+"""The table of the patients' characteristics, on a page."""
+
+import numpy as np
+
+from sklearn_da._results.baseline import baseline_table
+from sklearn_da._results.regression import joined
+from sklearn_da._results.study import Study
+from sklearn_da._summary import phrases
+from sklearn_da._summary.layout import Section, TextColumn
+from sklearn_da._summary.predictors import level_names
+from sklearn_da._table.bins.cut_points import MANY_VALUES
+from sklearn_da._table.column import Column
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import amount
+from sklearn_da._utils.typing import Array
+
+_MAX_CLASSES = 7  # More columns do not fit on paper.
+
+
+def baseline_section(study: Study) -> Section:
+    """Give each level's patients by class, and the quartiles of uncut measurements."""
+    tally = joined(study, tuple(study.tally.curved)).tally
+    table, order = baseline_table(tally), tally.stage_order()
+    names = [*(phrases.class_names(study)[j] for j in order), "All"]
+    members = [np.arange(len(order)) == j for j in order] + [np.ones(len(order), bool)]
+    shown = list(range(len(names))) if len(order) <= _MAX_CLASSES else [len(order)]
+    rows: list[list[str]] = []
+    for j, column in enumerate(tally.columns):
+        own = table[table.index.codes[0] == j]
+        own = own[own.iloc[:, -2] >= study.min_shown]
+        lines = []
+        if column.is_numeric and len(column.values) > MANY_VALUES:
+            own = own[own.index.get_level_values(1).isna()]
+            cells = [_quartiles(study, tally, column, members[k]) for k in shown]
+            lines.append(["median (quartiles)", *cells])
+        for level, row in zip(level_names(study, own), own.to_numpy(), strict=True):
+            lines.append(
+                [level, *(_cell(study, *row[2 * k : 2 * k + 2]) for k in shown)]
+            )
+        name = phrases.name(study, column.name)
+        rows += [[name if k == 0 else "", *line] for k, line in enumerate(lines)]
+    if not rows:
+        return []
+    totals = [amount(tally.patients.sum(axis=0) @ member) for member in members]
+    headings = ["Predictor", "Level", *(f"{names[k]} (n = {totals[k]})" for k in shown)]
+    weighted = ", by their weights" if study.sampling.is_weighted else ""
+    return [
+        f"The table counts the {study.sampling.noun}s at each level, with their share "
+        f"of the column{weighted}.",
+        [
+            TextColumn(heading, [row[k] for row in rows], "left" if k < 2 else "right")
+            for k, heading in enumerate(headings)
+        ],
+    ]
+
+
+def _cell(study: Study, patients: float, share: float) -> str:
+    count = phrases.shown_count(study, patients)
+    if not patients or patients < study.min_shown:
+        return count
+    return f"{count} ({phrases.percent(share)})"
+
+
+def _quartiles(study: Study, tally: Tally, column: Column, member: Array) -> str:
+    values = np.array(column.present, float)
+    weights, patients = (
+        np.bincount(column.codes, counts @ member)[: len(values)]
+        for counts in (tally.counts, tally.patients)
+    )
+    if not patients.any() or patients.sum() < study.min_shown:
+        return "n/a"
+    # Where a quartile falls between two values, it is their mean.
+    reached = weights.cumsum() / weights.sum()
+    low, median, high = np.mean(
+        [
+            values[np.searchsorted(reached, np.array([0.25, 0.5, 0.75]) + nudge)]
+            for nudge in (-1e-12, 1e-12)
+        ],
+        axis=0,
+    )
+    return f"{median:.6g} ({low:.6g} to {high:.6g})"

@@ -1,0 +1,165 @@
+"""The page as a referee reads it, and the Word file."""
+
+import re
+import sys
+
+import docx
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.metrics import roc_auc_score
+
+from sklearn_da import (
+    DistanceAssociation,
+    FewUnitsWarning,
+    LeftOutWarning,
+    PositiveLabelWarning,
+)
+from sklearn_da.datasets import load_cass, load_coronary
+from sklearn_da.report import baseline_table, write_report
+from tests.helpers import sparse_cohort
+from tests.test_report import Page
+
+
+@pytest.fixture
+def write(tmp_path):
+    return lambda model, **options: Page(
+        write_report(model, tmp_path / "page.html", **options)
+    )
+
+
+def counted(rows, names, **settings):
+    data = pd.DataFrame(rows, columns=[*names, "ill", "n"])
+    return DistanceAssociation(**settings).fit(data[names], data["ill"], data["n"])
+
+
+def test_unverified_patients_are_corrected_for_and_not_counted_as_healthy(
+    estimator, write
+):
+    X = pd.DataFrame({"scan": ["positive"] * 3 + ["negative"] * 3})
+    y, n = ["yes", "no", "no biopsy"] * 2, [38, 32, 10, 6, 34, 880]
+    page = write(estimator().fit(X, y, n), tests="scan", unverified="no biopsy")
+    found, missed = 80 * 38 / 70, 920 * 6 / 40  # Begg and Greenes's diseased.
+    assert f"scan {found / (found + missed):.1%} (" in page.text
+    assert "scan 38 32 6 34 10 880" in page.text
+    assert "Of 1,000 patients given, we left out 890 for lack of the gold" in page.text
+    assert "Counted as not diseased: 'no'." in page.text
+
+
+def test_unverified_patients_leave_a_design_intact(write):
+    rng = np.random.default_rng(0)
+    X, y = pd.DataFrame({"scan": rng.integers(2, size=400)}), rng.integers(-1, 2, 400)
+    design = {"groups": np.arange(400) // 10, "survey_weight": rng.uniform(1, 3, 400)}
+    page = write(DistanceAssociation().fit(X, y, **design), unverified=-1)
+    kept = {name: values[y >= 0] for name, values in design.items()}
+    alone = write(DistanceAssociation().fit(X[y >= 0], y[y >= 0], **kept))
+    assert page.text.split("To protect")[1].split("Methods")[0] in alone.text
+
+
+def test_page_names_what_it_counted_as_negative(write):
+    results = ["positive", "negative", "inconclusive"]
+    rows = zip(np.repeat(results, 2), [1, 0] * 3, [80, 10, 20, 90, 25, 7], strict=True)
+    model = counted(rows, ["scan"])
+    with pytest.warns(PositiveLabelWarning):
+        page = write(model, tests={"scan": "positive"})
+    assert "Negative means that scan is 'inconclusive', 'negative'." in page.text
+    with pytest.warns(LeftOutWarning):
+        page = write(
+            model, tests={"scan": "positive"}, negative="negative", prevalence=0.1
+        )
+    assert "scan 80.0% (" in page.text
+    assert f"scan {0.08 / (0.08 + 0.09):.1%} (" in page.text  # Bayes's PPV.
+    assert "Left out for lack of that result: 32 patients." in page.text
+    assert not re.search(r"negative=|pos_label", page.text)
+    with pytest.raises(ValueError, match="prevalence is about tests"):
+        write(model, prevalence=0.1)
+
+
+def test_two_tests_are_compared_in_the_patients_who_had_both(write):
+    rows = [(1, 1, 1, 30), (1, 0, 1, 20), (0, 0, 1, 50), (None, 1, 1, 200)]
+    model = counted([*rows, (0, 0, 0, 80), (1, 1, 0, 20)], ["a", "b"])
+    with pytest.warns(LeftOutWarning):
+        page = write(model, tests=["a", "b"])
+    assert "b 76.7% (" in page.text  # Unpaired, b looks the better.
+    assert "In the 200 patients with both results" in page.text
+    assert "Sensitivity 50.0% 30.0% +20.0 (" in page.text
+
+
+def test_graded_test_gets_its_curve_and_area(write):
+    rows = [(g, y, 10 + 9 * (g if y else 4 - g)) for g in range(5) for y in (0, 1)]
+    page = write(counted(rows, ["grade"]), tests="grade")
+    grade, y, n = np.transpose(rows)
+    assert f"grade 280 {roc_auc_score(y, grade, sample_weight=n):.3f} (" in page.text
+    assert "ROC curve" in page.drawn()
+
+
+def test_hidden_counts_stay_hidden(write):
+    rows = [("a", 1, 3), ("a", 0, 120), ("b", 1, 90), ("b", 0, 34), ("rare", 1, 2)]
+    page = write(counted(rows, ["x"]), tests={"x": ["b", "rare"]})
+    assert "Not shown: 1 profile of under 5 patients." in page.text
+    assert "2 of 249" not in page.text + page.drawn()
+    assert "x 92 34 <5 120" in page.text
+
+
+def test_warnings_reach_the_page_without_their_advice(write):
+    X, y = load_cass(return_X_y=True)
+    with pytest.warns(FewUnitsWarning):
+        model = DistanceAssociation().fit(X, y, groups=np.arange(len(y)) % 4)
+    with pytest.warns(FewUnitsWarning):
+        page = write(model)
+    assert "Warning: The design has only 3 degrees of freedom" in page.text
+    assert "predictor instead" not in page.text
+
+
+def test_baseline_table_is_a_crosstab():
+    X, y = sparse_cohort(n_columns=2)
+    weights = np.random.default_rng(0).uniform(1, 4, len(y))
+    model = DistanceAssociation().fit(X, y, survey_weight=weights)
+    table = baseline_table(model).loc["marker_1"]
+    counts = pd.crosstab(X["marker_1"], y, margins=True)[:-1]
+    shares = pd.crosstab(
+        X["marker_1"], y, weights, aggfunc="sum", margins=True, normalize="columns"
+    )
+    assert table.index.tolist() == counts.index.tolist()
+    assert_allclose(table.xs("patients", axis=1, level=1), counts)
+    assert_allclose(table.xs("share", axis=1, level=1), shares)
+
+
+def test_labels_replace_names_everywhere(estimator, write):
+    X, y = sparse_cohort(n_columns=2)
+    X["ag_1"] = np.random.default_rng(0).normal(60, 9, len(y)) + 9 * np.asarray(y)
+    labels = {"marker_0": "Stain", "marker_1": "Stain", "ag_1": "Age", "other": None}
+    model = estimator(bins="auto").fit(X, y)
+    page = write(model, labels=labels, tests="ag_1")
+    assert "ag_1" not in page.text + page.drawn()
+    assert "Stain (marker_0), Stain (marker_1) and Age" in page.text
+    assert model.table_.profiles.columns[-1] == "ag_1"
+
+
+def test_crude_ratio_stands_beside_the_adjusted_and_each_is_said_once(write):
+    page = write(DistanceAssociation().fit(*load_cass(return_X_y=True)))
+    crude = 502.5 * 195.5 / (68.5 * 106.5)  # Firth's estimate in a 2 x 2 table.
+    assert f"positive {crude:.1f} (" in page.text
+    assert "7.19" in page.text
+    assert "7.19" not in page.drawn()
+    assert not re.search(r"\de-\d", page.text)
+
+
+def test_word_file_has_the_sections_tables_and_figures_of_the_page(write, tmp_path):
+    model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
+    page = write(model, tests="exercise_test")
+    path = write_report(model, tmp_path / "paper.docx", tests="exercise_test")
+    document = docx.Document(path)
+    assert len(document.tables) == page.source.count("<table>")
+    assert len(document.inline_shapes) == len(page.pictures)
+    assert all(paragraph.text in page.text for paragraph in document.paragraphs)
+    cells = [c.text for t in document.tables for row in t.rows for c in row.cells]
+    assert "79.1% (76.7% to 81.3%)" in cells  # epiR's.
+
+
+def test_word_without_its_package_says_what_to_install(model, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "docx", None)
+    with pytest.raises(ImportError, match="pip install python-docx"):
+        write_report(model, tmp_path / "paper.docx")
+    assert not list(tmp_path.iterdir())
