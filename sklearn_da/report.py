@@ -158,7 +158,7 @@ def baseline_table(model: TableClassifier) -> pd.DataFrame:
     >>> from sklearn_da.report import baseline_table
     >>> model = DistanceAssociation().fit(*load_cass(return_X_y=True))
     >>> baseline_table(model).loc["exercise_test", ("all", "patients")].tolist()
-    [301, 570]
+    [570, 301]
     """
     return _baseline.baseline_table(study_of(model).tally)
 

@@ -9,6 +9,7 @@ from scipy.special import xlogy
 
 from sklearn_da._inference.resampling import random_tables
 from sklearn_da._inference.survey import SurveyDesign
+from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats, Random
 
 N_FOLDS = 5  # scikit-learn's default.
@@ -83,7 +84,7 @@ def cross_validate(
     loss, (won, pairs) = np.zeros(len(models)), np.zeros((2, len(models), len(targets)))
     repeats = 2 if counts.sum() < _FEW_PATIENTS else 1
     splits = chain.from_iterable(_splits(counts, design, rng) for _ in range(repeats))
-    for train, test, units in splits:
+    for train, test, units in progress(splits, repeats * N_FOLDS, "Cross-validating"):
         rows = np.flatnonzero(train.any(axis=1))
         for m, model in enumerate(models):
             proba = model(rows, train[rows], units and units.restricted(rows))

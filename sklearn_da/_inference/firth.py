@@ -16,7 +16,7 @@ from scipy.special import expit, logit
 
 from sklearn_da._inference.profile_limits import Point, find_limit
 from sklearn_da._models.design_matrix import INTERCEPT, DesignMatrix, weighted_gram
-from sklearn_da._utils.threads import one_blas_thread
+from sklearn_da._utils.threads import map_with_progress, one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 
 _MAX_STEPS = 500
@@ -27,6 +27,7 @@ _STEADY = 1e-3
 _UNSTEADY = 0.5  # If a profile's log odds vary more, other maxima are looked for.
 _MAX_STARTS, _SCOUTING_STEPS = 16, 15
 _SCOUTING_WORK = 3e7  # Multiplications for one step of all starts of all searches.
+_BEYOND_FLOATS = 3_000  # Twice the chi-squared whose p-value underflows to 0.
 _HIGHER = 1e-4  # A maximum that is higher by less is the same one.
 
 _Likelihood = Callable[[Floats], Point]
@@ -48,7 +49,9 @@ def firth_effects(design: DesignMatrix, table: Array, alpha: float) -> Floats:
     fit = Firth(design.take(kept).dense(), table)
     if fit.top is not None:
         places = np.flatnonzero(wanted[kept]).tolist()
-        results[wanted] = [fit.effect(j, alpha) for j in places]
+        results[wanted] = map_with_progress(
+            partial(fit.effect, alpha=alpha), places, "Odds ratios", design.is_large
+        )
     return results
 
 
@@ -71,6 +74,7 @@ class Firth:
             self._find_other_maxima()
         self._added, _ = self._leverages(self.top.coef)
         self.covariance = self._covariance(self.top.coef)
+        self._augmented_top = self._augmented(self.top.coef)
 
     def effect(self, j: int, alpha: float) -> list[float]:
         """Return a coefficient, its limits, and the p-value for 0."""
@@ -80,8 +84,10 @@ class Firth:
         wobble = np.sqrt(variance) * (variance + self._mean_variance)
         steady = wobble < _STEADY
         likelihood = self._augmented if steady else self._penalised
-        base = likelihood(top.coef) if steady else top
+        base = self._augmented_top if steady else top
         limits = [self._limit(likelihood, base, j, side, z) for side in (-1, 1)]
+        if steady and top.coef[j] ** 2 > _BEYOND_FLOATS * variance:
+            return [top.coef[j], *limits, 0.0]
         null = self._constrained(likelihood, j, 0.0, base)
         if null is None:
             return [top.coef[j], *limits, np.nan]

@@ -25,6 +25,7 @@ from sklearn_da._models.main_effects import (
 )
 from sklearn_da._models.proportional_odds import ProportionalOdds
 from sklearn_da._utils.arrays import sum_by
+from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats, Random
 
 TIE = 0.01  # Deviances that are closer than this count as equal.
@@ -75,6 +76,7 @@ class MainEffects:
         kind = ProportionalOdds if stages else Multinomial
         self.model: Regression = kind(design, len(self.classes))
         self.table = self.counts[..., None].astype(float)
+        self._without: dict[int, Fits] = {}
 
     @cached_property
     def fit(self) -> Fits:
@@ -125,10 +127,12 @@ class MainEffects:
         if design.aliases.size:
             kept[kept] = design.take(kept.copy()).independent()
         reduced = replace(self.model, design=design.take(kept))
-        start = self.fit.coef[kept[self.model.columns]]
-        if np.abs(start).max() > _MODERATE:
-            start = drawing_model(reduced, self.counts).coef
-        return reduced, fit_main_effects(reduced, self.table, start)
+        if column not in self._without:
+            start = self.fit.coef[kept[self.model.columns]]
+            if np.abs(start).max() > _MODERATE:
+                start = drawing_model(reduced, self.counts).coef
+            self._without[column] = fit_main_effects(reduced, self.table, start)
+        return reduced, self._without[column]
 
     def larger(self, reduced: Regression, column: int, slope: bool) -> Regression:
         """Add a predictor to the model that lacks it: all its levels, or its slope."""
@@ -271,7 +275,7 @@ def draw_until_settled(
     """Draw for the marked predictors, and go on while a verdict is in doubt."""
     tested = [j for j, own in enumerate(tests) if any(test.df for test in own)]
     n_draws = min(FIRST_DRAWS, most)
-    for j in tested:
+    for j in progress(tested, len(tested), "Drawing tables"):
         for test in tests[j] if drawn[j] else []:
             test.draw(n_draws, rng, _ENOUGH_HITS)
 
@@ -282,7 +286,7 @@ def draw_until_settled(
             for errors in (-_DOUBT, _DOUBT)
         )
         doubtful = (adjust(low, p_adjust) <= alpha) & (adjust(high, p_adjust) > alpha)
-        for j in np.array(tested)[doubtful]:
+        for j in progress(np.array(tested)[doubtful], doubtful.sum(), "Drawing more"):
             for test in tests[j]:
                 if drawn[j] and len(tests[j]) * test.pvalue(-_DOUBT) <= alpha:
                     test.draw(n_draws, rng)

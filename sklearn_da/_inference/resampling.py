@@ -1,10 +1,12 @@
 """Monte Carlo p-values, from random tables with the observed margins."""
 
 from collections.abc import Callable, Iterator
+from itertools import count
 
 import numpy as np
 from scipy import stats
 
+from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats, Random
 
 _BATCH_CELLS = 2**18  # Drawn at a time, which keeps the working arrays in the cache.
@@ -35,9 +37,10 @@ def monte_carlo_pvalue(
     threshold = observed - 1e-9 * max(observed, 1) - 1e-14 * counts.sum()
     # Sorted margins make the draws independent of how the levels are named.
     rows, cols = np.sort(counts.sum(axis=1)), np.sort(counts.sum(axis=0))
+    sizes = list(batches(n_resamples, counts.size))
     extreme = sum(
         int((statistic(random_tables(rows, cols, size, rng)) >= threshold).sum())
-        for size in batches(n_resamples, counts.size)
+        for size in progress(sizes, len(sizes), "Drawing tables")
     )
     return (1 + extreme) / (1 + n_resamples)
 
@@ -52,7 +55,10 @@ def sequential_pvalue(
     over draws. This is as valid as drawing them all.
     """
     hits = drawn = 0
-    while drawn < n_resamples:
+    n_batches = len(list(batches(n_resamples, n_cells)))
+    for _ in progress(count(), n_batches, "Drawing tables"):
+        if drawn >= n_resamples:
+            break
         # About as many as the remaining hits should take, but at most thrice as many.
         size = min((n_hits - hits) * (drawn + 2) // (hits + 1), 3 * drawn + 2 * n_hits)
         size = next(batches(min(size, n_resamples - drawn), n_cells))

@@ -40,7 +40,9 @@ class Search:
         rng: Random,
         design: SurveyDesign | None = None,
     ) -> None:
-        self._counts, self._rng = counts[:, counts.any(axis=0)], rng
+        filled = np.array([column.any() for column in counts.T])
+        self._counts, self._rng = counts[:, filled], rng
+        observed = np.asfortranarray(self._counts, float)[:, None]
         self._whole = counts.dtype.kind == "i" and design is None
         self._codes, self._design = codes, design
         self.df = self._counts.shape[1] - 1
@@ -49,12 +51,10 @@ class Search:
         for j, n_ranks in enumerate(ranked if self.df else []):
             column = ColumnSplits(codes[:, j], n_ranks, min_patients)
             if len(column.levels) > 1:
-                by_level = column.by_level(self._counts[:, None])
+                by_level = column.by_level(observed)
                 patients = None
                 if design is not None:
-                    patients = column.by_level(
-                        design.unweighted[:, None, counts.any(axis=0)]
-                    )
+                    patients = column.by_level(design.unweighted[:, None, filled])
                 statistics = column.statistics(by_level, patients)[:, 0]
                 if statistics.max() >= 0:
                     self.columns[j], self._observed[j] = column, statistics
@@ -66,8 +66,8 @@ class Search:
         self._winner = j = max(scores, key=lambda j: round(float(scores[j]), 9))
         candidate = int(np.argmax(self._observed[j].round(9)))
         members = self.columns[j].members(self._counts, candidate)
-        left = self.columns[j].by_level(self._counts[:, None])[members].sum(axis=0)
-        right = self._counts.sum(axis=0) - left
+        by_level = self.columns[j].by_level(self._counts[:, None])
+        left, right = by_level[members].sum(axis=0), by_level[~members].sum(axis=0)
         self._sparse = min(left.min(), right.min()) < SPARSE_COUNT
         self._members = members
         return j, members, float(self._observed[j][candidate])

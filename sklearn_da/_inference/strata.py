@@ -84,15 +84,16 @@ def _grow(
     nodes: list[Node] = []
     waiting: list[tuple[float, int, Node, list[Array]]] = []
     n_patients = counts.sum()
+    codes = np.ascontiguousarray(codes, np.min_scalar_type(max(sizes)))
+    counts = np.ascontiguousarray(counts)
 
     def add_leaf(rows: Array) -> None:
         """Add a leaf, and queue its best split if that is significant."""
-        totals = counts[rows].sum(axis=0)
+        own_codes, own_counts = codes.take(rows, axis=0), counts.take(rows, axis=0)
+        totals = np.einsum("ij->j", own_counts)
         nodes.append(Node(totals))
         own = design and design.restricted(rows)
-        search = Search(
-            codes[rows], counts[rows], ranked, settings.min_patients, rng, own
-        )
+        search = Search(own_codes, own_counts, ranked, settings.min_patients, rng, own)
         if not search.columns:
             return
         j, members, statistic = search.best()
@@ -101,9 +102,11 @@ def _grow(
         nodes[-1].pvalue = pvalue
         if pvalue <= settings.alpha * share:
             column = search.columns[j]
-            goes_left = np.isin(codes[rows, j], column.levels[members])
+            goes_left = np.isin(np.arange(sizes[j]), column.levels[members])[
+                own_codes[:, j]
+            ]
             sides = [rows[goes_left], rows[~goes_left]]
-            larger = 2 * counts[sides[0]].sum() >= totals.sum()
+            larger = 2 * own_counts.compress(goes_left, axis=0).sum() >= totals.sum()
             left = _route(column, members, sizes[j], larger)
             split = Node(totals, -1, (), j, left, statistic, search.df, pvalue)
             heapq.heappush(waiting, (-statistic, len(nodes) - 1, split, sides))

@@ -109,6 +109,11 @@ class DesignMatrix:
             np.append(self.levels, np.arange(width)),
         )
 
+    @property
+    def is_large(self) -> bool:
+        """Whether work on it is slow enough to repay threads."""
+        return self.n_products > 10_000_000
+
     def dense(self) -> Floats:
         """Return the matrix as an array."""
         return self.matrix.toarray() if sparse.issparse(self.matrix) else self.matrix

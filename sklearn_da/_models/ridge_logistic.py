@@ -14,12 +14,14 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
 from scipy.special import log_softmax
 
+from sklearn_da._models.design_matrix import weighted_gram
 from sklearn_da._models.ridge_terms import (
     MAIN,
     PAIR,
     SLOPE,
     STEP,
     Term,
+    factored_indicators,
     indicators,
     main_terms,
     pair_term,
@@ -140,17 +142,19 @@ class _Problem:
         self.sizes, self.terms = sizes, [term.columns for term in terms]
         self.kinds = np.concatenate([term.kinds for term in terms])
         self.widths = [len(term.kinds) for term in terms]
-        self.cells = indicators(codes, sizes, self.terms)
         self.basis = sparse.csr_array(
             sparse.block_diag([np.ones((1, 1)), *(term.basis for term in terms)])
         )
         self.direct = _is_small(self.basis.shape[1], *counts.shape)
-        self.design: Any = aslinearoperator(self.cells) @ aslinearoperator(self.basis)
+        self.design: Any
         if self.direct:
-            self.design = (self.cells @ self.basis).toarray()
+            self.design = (indicators(codes, sizes, self.terms) @ self.basis).toarray()
+        else:  # Such a model has no pairs.
+            self.cells = factored_indicators(codes, sizes, [t[0] for t in self.terms])
+            self.design = self.cells @ aslinearoperator(self.basis)
         # A declared class without patients gets half of one, to keep its odds finite.
         shares = counts.sum(axis=1, keepdims=True) / counts.sum()
-        self.counts = counts + 0.5 * shares * (counts.sum(axis=0) == 0)
+        self.counts = np.asfortranarray(counts + 0.5 * shares * ~counts.any(axis=0))
         self.totals = self.counts.sum(axis=1, keepdims=True)
         self.contrasts = linalg.helmert(counts.shape[1]).T
         self.coef = np.zeros((self.basis.shape[1], counts.shape[1] - 1))
@@ -187,7 +191,8 @@ class _Problem:
         return 0.0, effective  # No step helps: this is the minimum, to rounding.
 
     def _evaluate(self, coef: Floats, penalty: Floats) -> tuple[float, Floats]:
-        log_proba = log_softmax(self.design @ coef @ self.contrasts.T, axis=1)
+        # Classes come first in memory, which makes sums over them quick.
+        log_proba = log_softmax(self.contrasts @ (self.design @ coef).T, axis=0).T
         loss = (penalty * coef**2).sum() / 2 - (self.counts * log_proba).sum()
         return loss, np.exp(log_proba)
 
@@ -200,7 +205,8 @@ class _Problem:
         for a in range(n_contrasts):
             spread = self.totals * proba * (self.contrasts[:, a] - means[:, [a]])
             weights = spread @ self.contrasts
-            for b in range(a + 1):  # The Cholesky factor needs the lower half only.
+            hessian[a, :, a] = weighted_gram(self.design, np.maximum(weights[:, a], 0))
+            for b in range(a):  # The Cholesky factor needs the lower half only.
                 hessian[a, :, b] = self.design.T @ (weights[:, [b]] * self.design)
         matrix = hessian.reshape(self.coef.size, -1)
         matrix[np.diag_indices_from(matrix)] += np.tile(penalty[:, 0], n_contrasts)
@@ -218,16 +224,21 @@ class _Problem:
     ) -> tuple[Floats, Floats]:
         """Use conjugate gradients, which never form the Hessian."""
         shape, size = self.coef.shape, self.coef.size
+        spread = proba @ self.contrasts**2 - (proba @ self.contrasts) ** 2
+        weights = self.totals * np.maximum(spread, 1e-15)
 
         def hessian_times(vector: Floats) -> Floats:
             direction = vector.reshape(shape)
-            change = self.design @ direction @ self.contrasts.T
-            change -= (proba * change).sum(axis=1, keepdims=True)
-            change = (self.totals * proba * change) @ self.contrasts
+            change = self.design @ direction
+            if shape[1] == 1:
+                change *= weights
+            else:
+                change = change @ self.contrasts.T
+                change -= (proba * change).sum(axis=1, keepdims=True)
+                change = (self.totals * proba * change) @ self.contrasts
             return (self.design.T @ change + penalty * direction).ravel()
 
-        spread = proba @ self.contrasts**2 - (proba @ self.contrasts) ** 2
-        by_cell = self.cells.T @ (self.totals * np.maximum(spread, 1e-15))
+        by_cell = self.cells.T @ weights
         information = self.basis.power(2).T @ by_cell
         step, _ = cg(
             LinearOperator((size, size), hessian_times, dtype=float),

@@ -9,9 +9,11 @@ a step between each two levels, so that neighbours borrow from each other.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse, stats
+from scipy.sparse.linalg import LinearOperator
 
 from sklearn_da._utils.typing import Array
 
@@ -23,6 +25,7 @@ MAIN, PAIR, SLOPE, STEP, OWN = range(5)
 _MANY_LEVELS = 10
 _MAX_RANKED = 1_000  # The basis of more ranks would take seconds to find.
 _MAX_STEPS = 20  # The smoothest combinations of steps; rougher ones add nothing.
+_BLOCK_CELLS = 5_000
 
 
 @dataclass(frozen=True)
@@ -96,4 +99,38 @@ def indicators(
     starts = np.arange(0, cells.size + 1, len(cells))
     return sparse.csr_array(
         (known.T.ravel().astype(float), cells.T.ravel(), starts), (len(codes), width)
+    )
+
+
+def factored_indicators(
+    codes: Array, sizes: Sequence[int], columns: Sequence[int]
+) -> LinearOperator:
+    """Return `indicators` of some single columns, as a product that is quick to apply.
+
+    Neighbouring columns are looked up together, in a table of their combinations.
+    """
+    blocks: list[tuple[int, ...]] = [()]
+    for j in columns:
+        if (
+            blocks[-1]
+            and math.prod(sizes[k] for k in blocks[-1]) * sizes[j] > _BLOCK_CELLS
+        ):
+            blocks.append(())
+        blocks[-1] += (j,)
+    tables: list[Any] = [np.ones((1, 1))]
+    for block in blocks:
+        own = [sizes[j] for j in block]
+        combinations = np.indices(own).reshape(len(own), -1).T
+        tables.append(
+            indicators(combinations, own, [(k,) for k in range(len(own))])[:, 1:]
+        )
+    by_block = indicators(codes, sizes, blocks)
+    spread = sparse.csr_array(sparse.block_diag(tables))
+    return LinearOperator(
+        (len(codes), spread.shape[1]),
+        matvec=lambda v: by_block @ (spread @ v),
+        matmat=lambda v: by_block @ (spread @ v),
+        rmatvec=lambda v: spread.T @ (by_block.T @ v),
+        rmatmat=lambda v: spread.T @ (by_block.T @ v),
+        dtype=float,
     )

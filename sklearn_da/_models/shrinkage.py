@@ -33,13 +33,15 @@ def shrunk_proba(
 
 def best_weight(counts: Array, log_prior: Floats) -> float:
     """Return the k that maximises the Dirichlet-multinomial marginal likelihood."""
-    filled = counts > 0
+    # A cell of one patient adds log k, and a term that does not depend on k.
+    filled, n_single = (counts > 0) & (counts != 1), np.count_nonzero(counts == 1)
     cells, prior = counts[filled], np.exp(np.maximum(log_prior[filled], -600))
     totals, repeats = np.unique(counts.sum(axis=1), return_counts=True)
 
     def loss(log_weight: float) -> float:
         k = np.exp(log_weight)
         likelihood = (gammaln(cells + k * prior) - gammaln(k * prior)).sum()
+        likelihood += n_single * log_weight
         likelihood -= repeats @ (gammaln(totals + k) - gammaln(k))
         # Profiles of one patient say nothing about k. This term then decides for the
         # prior, and is too weak to matter once the data do speak.

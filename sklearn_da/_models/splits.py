@@ -40,7 +40,11 @@ class ColumnSplits:
     """
 
     def __init__(self, codes: Array, n_ranks: int, min_patients: float) -> None:
-        self.levels, self._position = np.unique(codes, return_inverse=True)
+        self._position = codes.astype(np.intp)
+        present = np.bincount(self._position) > 0
+        self.levels = np.flatnonzero(present)
+        if not present.all():
+            self._position = (present.cumsum() - 1)[self._position]
         self.n_ranks, self._min_patients = n_ranks, min_patients
         size = len(self.levels)
         self.sorted_by_risk = not n_ranks and size > _MAX_ENUMERATED

@@ -15,7 +15,13 @@ from sklearn_da._results.independence import default_test
 from sklearn_da._results.levels import choose_references
 from sklearn_da._results.missingness import telling_gaps
 from sklearn_da._results.odds_ratios import level_table
-from sklearn_da._results.predictors import interactions, predictor_tests
+from sklearn_da._results.predictors import (
+    MAX_SECONDS,
+    drawing_seconds,
+    interaction_seconds,
+    interactions,
+    predictor_tests,
+)
 from sklearn_da._results.regression import (
     joined,
     main_effects,
@@ -32,7 +38,9 @@ from sklearn_da._utils.typing import Array
 _MAX_TESTED_CELLS = 400_000
 _MAX_SUMMARISED_PARAMETERS = 150
 _MAX_DESIGN = 1_000_000  # Parameters times profiles.
-_MAX_SPLIT_LEVELS = 2_000
+_MAX_PLAIN_WORK = 3.2e10  # Or cubed times profiles, for two classes without a design.
+_MAX_SPLIT_LEVELS, _MAX_SPLIT_CELLS = 2_000, 2_500_000
+_BRIEF = 10  # Seconds for the test of interactions.
 
 _FEW_PROFILES = 12  # A reader takes in this many, whatever their size.
 _LISTED_PROFILES, _FULL_PROFILE = (
@@ -130,10 +138,12 @@ class Evidence:
     @cached_property
     def predictors(self) -> pd.DataFrame | None:
         """The tests of the predictors."""
-        if self.has_regression:
-            return predictor_tests(self.tested, "auto", None, "either")
-        if self.has_contrast and self.is_staged and _can_regress(self.tested, 1):
-            return predictor_tests(self.tested, "auto", None, "trend")
+        study = self.tested
+        if self.has_regression and drawing_seconds(study) <= MAX_SECONDS:
+            return predictor_tests(study, "auto", None, "either")
+        can_stage = self.has_contrast and self.is_staged and _can_regress(study, 1)
+        if can_stage and drawing_seconds(study, True) <= MAX_SECONDS:
+            return predictor_tests(study, "auto", None, "trend")
         return None
 
     @property
@@ -179,8 +189,10 @@ class Evidence:
         """The test of interactions, if there are effects and profiles to show any."""
         if not self.has_regression or self.is_fragmented or self.is_overfitted:
             return None
-        test = interactions(self.focus) if self.has_association else None
-        return test if test is not None and test.df else None
+        if not self.has_association or interaction_seconds(self.focus) > _BRIEF:
+            return None
+        test = interactions(self.focus)
+        return test if test.df else None
 
     @property
     def has_interactions(self) -> bool:
@@ -220,7 +232,8 @@ class Evidence:
         """The strata of the focus, by the defaults of `RiskStrata`."""
         study, tally = self.focus, self.focus.tally
         unranked = np.subtract(tally.sizes, tally.ranked_or_numeric)
-        if self.test is None or unranked.max() > _MAX_SPLIT_LEVELS:
+        too_large = tally.counts.size > _MAX_SPLIT_CELLS
+        if not self.has_contrast or too_large or unranked.max() > _MAX_SPLIT_LEVELS:
             return None
         least = max(StrataSettings.min_patients, math.ceil(study.min_shown))
         settings = StrataSettings(min_patients=least, alpha=study.alpha)
@@ -234,7 +247,11 @@ class Evidence:
 
 def _can_regress(study: Study, n_logits: int | None = None) -> bool:
     size, n_profiles = n_parameters(study, n_logits), len(study.tally.counts)
-    return size <= _MAX_SUMMARISED_PARAMETERS and size * n_profiles <= _MAX_DESIGN
+    is_plain = study.binary and study.sampling.design is None
+    return size <= _MAX_SUMMARISED_PARAMETERS and (
+        size * n_profiles <= _MAX_DESIGN
+        or (is_plain and size**3 * n_profiles <= _MAX_PLAIN_WORK)
+    )
 
 
 @remembered

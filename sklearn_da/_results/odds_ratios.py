@@ -28,6 +28,7 @@ from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.progress import progress
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import AliasedWarning
@@ -198,7 +199,8 @@ def _fit_stages(study: Study, problem: _Problem, matrix: DesignMatrix) -> _Fit:
     penalised = design is not None and is_separated(model, fit, table)
     if design is None:
         profile = OrdinalProfile(model, fit, counts)
-        for slope, place in zip(slopes.tolist(), places, strict=True):
+        wanted = zip(slopes.tolist(), places, strict=True)
+        for slope, place in progress(wanted, len(places), "Odds ratios"):
             j = matrix.owners[place]
             fewest = margins[j][[matrix.levels[place], references[j]]].sum(axis=1).min()
             estimates[place] = profile.effect(slope, fewest, study.alpha)

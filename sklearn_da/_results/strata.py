@@ -24,6 +24,8 @@ from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array, Floats, Random
 
+_VALIDATED_PROFILES = 60_000
+
 
 @dataclass(frozen=True)
 class Strata:
@@ -186,6 +188,14 @@ def splits_table(study: Study, tree: Tree) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["within", "predictor", *numbers]).astype(numbers)
 
 
+def validated_share(study: Study) -> float:
+    """Return the share of the patients to cross-validate: all, unless too many."""
+    counts = study.tally.counts
+    if len(counts) <= 2 * _VALIDATED_PROFILES or not study.sampling.allows_exact:
+        return 1.0
+    return max(round(_VALIDATED_PROFILES / len(counts), 2), 0.01)
+
+
 @remembered
 def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
     """Cross-validate the whole search, the prevalence and logistic regression."""
@@ -193,6 +203,10 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
     order = canonical_order(
         tally.codes, tally.sizes, tally.patients, tally.ranked
     ).profiles
+    table = tally.counts[order]
+    if (share := validated_share(study)) < 1:
+        table = rng.binomial(table, share)
+        order, table = order[table.any(axis=1)], table[table.any(axis=1)]
     codes = tally.codes[order]
     measured = zip(tally.ranked, tally.ranked_or_numeric, strict=True)
     slopes = [n if n > MANY_VALUES else declared for declared, n in measured]
@@ -211,7 +225,7 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
 
     design = study.sampling.design and study.sampling.design.restricted(order)
     scores = cross_validate(
-        tally.counts[order],
+        table,
         [strata, prevalence, logistic],
         study.disease_if_stated(),
         rng,

@@ -14,7 +14,7 @@ from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section
 from sklearn_da._summary.reports import listed_strata
-from sklearn_da._summary.strata import can_cross_validate
+from sklearn_da._summary.strata import can_cross_validate, validated_part
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount, counted
 
@@ -289,7 +289,7 @@ def strata_methods(
         folds = ", keeping each unit in one fold" if study.sampling.design else ""
         sentences.append(
             f"The whole procedure was assessed by {N_FOLDS}-fold "
-            f"cross-validation{folds}."
+            f"cross-validation{folds}{validated_part(study)}."
         )
     return sentences
 

@@ -11,6 +11,7 @@ from sklearn_da._results.strata import (
     rules_table,
     strata_worth,
     stratum_patients,
+    validated_share,
 )
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
@@ -100,6 +101,12 @@ def can_cross_validate(study: Study) -> bool:
     return bool(study.tally.patients.sum() >= 2 * N_FOLDS)
 
 
+def validated_part(study: Study) -> str:
+    """Say so if only a sample of the patients is cross-validated."""
+    share = validated_share(study)
+    return f", on a random {share:.0%} of the patients" if share < 1 else ""
+
+
 def holds_up(study: Study, strata: Strata) -> bool:
     """Tell whether cross-validation leaves the strata standing, or could not judge."""
     if not can_cross_validate(study):
@@ -125,7 +132,8 @@ def worth_section(study: Study, settings: StrataSettings) -> Section:
         TextColumn(auc_heading, auc),
     ]
     return [
-        f"The whole search was repeated in {N_FOLDS}-fold cross-validation. "
+        f"The whole search was repeated in {N_FOLDS}-fold cross-validation"
+        f"{validated_part(study)}. "
         f"The strata {_verdict(worth)}.",
         table,
     ]

@@ -103,7 +103,16 @@ def _hash_rows(
         keys *= size + 1
         keys += column
         space *= size + 1
-    groups, seen = pd.factorize(keys, sort=True)
-    example = np.empty(len(seen), np.intp)
-    example[groups] = np.arange(len(groups))
+    n_rows = len(keys)
+    if n_rows > _BLOCK and space << (bits := n_rows.bit_length()) < 2**62:
+        # With its row in the last bits of each key, a plain sort does for `argsort`.
+        ranked = np.sort(keys << bits | np.arange(n_rows))
+        rows, keys = ranked & (2**bits - 1), ranked >> bits
+        is_new = np.append(True, keys[1:] != keys[:-1])
+        groups, example = np.empty(n_rows, np.intp), rows[is_new]
+        groups[rows] = is_new.cumsum() - 1
+    else:
+        groups, seen = pd.factorize(keys, sort=True)
+        example = np.empty(len(seen), np.intp)
+        example[groups] = np.arange(n_rows)
     return groups, [column[example].astype(np.intp) for column in codes]

@@ -61,10 +61,12 @@ class Units:
     def added_up(self, n_places: int, scale: float) -> Self:
         """Return one entry for each unit and place, in order, with scaled weights."""
         shape, entries = (len(self.strata), n_places), (self.unit, self.place)
-        patients = sparse.csr_array((self.patients, entries), shape)
+        # Unlike `tocsr`, the constructor of SciPy 1.13.0 keeps duplicates apart.
+        patients = sparse.coo_array((self.patients, entries), shape).tocsr()
         weights = patients.data
         if self.weights is not self.patients:
-            weights = sparse.csr_array((self.weights, entries), shape).data * scale
+            totals = sparse.coo_array((self.weights, entries), shape).tocsr()
+            weights = totals.data * scale
         unit = np.arange(shape[0], dtype=np.int32).repeat(np.diff(patients.indptr))
         return replace(
             self,

@@ -8,7 +8,11 @@ from sklearn_da._utils.typing import Array
 def sum_by(groups: Array, rows: Array, n_groups: int) -> Array:
     """Add up the rows of each group, keeping whole numbers whole."""
     sums = np.zeros((n_groups, *rows.shape[1:]), rows.dtype)
-    np.add.at(sums, groups, rows)
+    if rows.ndim == 2 and rows.shape[1] < len(rows):  # Far quicker a column at a time.
+        for j in range(rows.shape[1]):
+            np.add.at(sums[:, j], groups, rows[:, j])
+    else:
+        np.add.at(sums, groups, rows)
     return sums
 
 

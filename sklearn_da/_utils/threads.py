@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from threading import Lock
 from typing import Any, TypeVar
@@ -11,7 +12,10 @@ from typing import Any, TypeVar
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
+from sklearn_da._utils.progress import progress
+
 _Result = TypeVar("_Result")
+_MAX_THREADS = 4  # Each may hold a copy of a large design.
 
 
 def thread_limit() -> int:
@@ -30,6 +34,22 @@ def map_in_threads(
         return [work(item) for item in items]
     with ThreadPoolExecutor(n_threads) as pool:
         return list(pool.map(work, items))
+
+
+def map_with_progress(
+    work: Callable[[Any], _Result], items: Sequence[Any], what: str, is_large: bool
+) -> list[_Result]:
+    """Do some work on each item, in a few threads if each item is large."""
+    n_threads = min(thread_limit(), _MAX_THREADS) if is_large else 1
+    if n_threads < 2:
+        return [work(item) for item in progress(items, len(items), what)]
+    pool = ThreadPoolExecutor(n_threads)
+    try:
+        # A copy of the context carries NumPy's handling of errors into each thread.
+        futures = [pool.submit(copy_context().run, work, item) for item in items]
+        return [future.result() for future in progress(futures, len(items), what)]
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -209,6 +209,7 @@ def test_summary_fits_on_two_screens(estimator, data):
 
 def test_section_that_is_too_large_says_so(monkeypatch):
     monkeypatch.setattr(evidence, "_MAX_TESTED_CELLS", 100)
+    monkeypatch.setattr(evidence, "_MAX_SPLIT_CELLS", 100)
     text = words(fit_counts(np.full((160, 2), 3)))
     for line in ("Use independence_test()", "160 parameters", "Use RiskStrata"):
         assert line in text

@@ -89,14 +89,19 @@ def with_tails(
 def _onto_cuts(points: Floats) -> Floats:
     """Raise a single-precision 0.7, which is below the cut 0.7 but counts as on it."""
     with np.errstate(over="ignore"):
-        single = (points == points.astype(np.float32)) & (points % 1 != 0)
-    return np.where(single, points + 6e-8 * np.abs(points), points)
+        single = np.flatnonzero(points == points.astype(np.float32))
+    single = single[points[single] != np.floor(points[single])]
+    raised = points.copy()
+    raised[single] += 6e-8 * np.abs(points[single])
+    return raised
 
 
 def capped(weights: Floats, n_bins: int) -> Floats:
     """Let no value weigh more than one bin, so that heavy ties cost no bins."""
     if len(weights) <= n_bins:
         return np.full(len(weights), weights.min())
+    if weights.max() * (n_bins + 1) < weights.sum():
+        return weights
     ranked = np.partition(weights, -n_bins)
     heaviest = np.sort(ranked[-n_bins:])
     # The weight of a bin if the k lightest of these share theirs with all the rest.

@@ -13,10 +13,11 @@ from sklearn_da._table.bins.cut_points import (
     choose_cuts,
     with_tails,
 )
-from sklearn_da._table.column import Column, find_column
+from sklearn_da._table.column import Column, RawNumbers, find_column
 from sklearn_da._table.rules import labels
+from sklearn_da._table.rules.labels import is_sas_zero
 from sklearn_da._utils.messages import listed
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.typing import Array, Floats
 
 Bins: TypeAlias = dict[Hashable, list[float]]
 # Given a column, its number of bins and whether the user named it, returns its sorted
@@ -38,14 +39,14 @@ def resolve_bins(
     named = isinstance(bins, Mapping)
     if bins is None:
         return known
-    if not (named or _is_request(bins)):
+    if not (named or is_request(bins)):
         raise ValueError(
             "bins must be 'auto', a number of bins, or map columns to either or to cut "
             f"points, as in {{'age': [50, 65]}}; got {bins!r}."
         )
     for reference, wish in (bins if named else dict.fromkeys(names, bins)).items():
         name = names[find_column(reference, names, "bins")]
-        if not _is_request(wish):
+        if not is_request(wish):
             known = join_bins(known, {name: _tidy(_check_cuts(wish, name))})
         elif name not in known:
             n_bins = auto.number if wish == "auto" else int(wish)
@@ -61,8 +62,8 @@ def resolve_bins(
 def given_cuts(bins: Any) -> Any:
     """Return the `bins` of a user without the requests to choose cut points."""
     if isinstance(bins, Mapping):
-        return {name: wish for name, wish in bins.items() if not _is_request(wish)}
-    return None if _is_request(bins) else bins
+        return {name: wish for name, wish in bins.items() if not is_request(wish)}
+    return None if is_request(bins) else bins
 
 
 def chosen_columns(bins: Any, names: Sequence[Hashable], cut: Bins) -> list[Hashable]:
@@ -85,6 +86,8 @@ def survey_column(
     column: Column, weights: Floats | None, named: bool
 ) -> tuple[Floats, Floats] | None:
     """Do the work of a `Survey` in memory. Categoricals are cut only if named."""
+    if isinstance(column, RawNumbers) and weights is None:
+        return _count_numbers(np.asarray(column.values))
     numbers = column.numbers(text=named) if named or column.order is None else None
     if numbers is None:
         if named:  # Names the value at fault.
@@ -99,7 +102,22 @@ def survey_column(
     return points, np.bincount(position, totals[kept]).astype(float)
 
 
-def _is_request(wish: Any) -> bool:
+def _count_numbers(values: Array) -> tuple[Floats, Floats]:
+    """Survey unweighted rows by a plain sort, which is far quicker than `argsort`."""
+    ranked = np.sort(values).astype(float, copy=False)
+    tiny = slice(*np.searchsorted(ranked, [0, 1e-70]))
+    ranked[tiny] = np.sort(np.where(is_sas_zero(ranked[tiny]), 0, ranked[tiny]))
+    first = np.searchsorted(ranked, -np.inf, "right")
+    ranked = ranked[first : np.searchsorted(ranked, np.inf)]
+    is_new = np.append(True, ranked[1:] != ranked[:-1])[: len(ranked)]
+    if is_new.all():
+        return ranked, np.ones(len(ranked))
+    starts = np.flatnonzero(is_new)
+    return ranked[starts], np.diff(starts, append=len(ranked)).astype(float)
+
+
+def is_request(wish: Any) -> bool:
+    """Tell whether the package is asked to choose the cut points."""
     if isinstance(wish, str):
         return wish == "auto"
     return isinstance(wish, int | np.integer) and bool(wish >= 2)

@@ -1,0 +1,95 @@
+"""Fast paths give the slow paths' answers, and no call keeps a silent wait."""
+
+import io
+import itertools
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from sklearn_da import DistanceAssociation, RiskStrata
+from sklearn_da._models.design_matrix import DesignMatrix
+from sklearn_da._models.ridge_terms import factored_indicators, indicators
+from sklearn_da._results import strata
+from sklearn_da._utils import progress
+from sklearn_da.accuracy import heterogeneity
+from sklearn_da.datasets import load_coronary
+from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
+from tests.helpers import sparse_cohort
+
+
+@pytest.fixture(scope="module")
+def measured():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(150_000, 12))).add_prefix("m")
+    X["m1"] = X["m1"].round(1).where(X["m2"] < 2)
+    X["m3"] = X["m3"].astype(np.float32)
+    y = rng.logistic(size=len(X)) < X["m0"].to_numpy()
+    return X, y, DistanceAssociation(bins="auto").fit(X, y)
+
+
+def test_long_columns_are_cut_and_counted_as_by_pandas(measured):
+    X, y, model = measured
+    weighted = DistanceAssociation(bins="auto").fit(X, y, np.full(len(y), 2))
+    assert model.table_.bins == weighted.table_.bins
+    cut = {
+        name: np.where(X[name].isna(), 9, np.digitize(X[name], cuts))
+        for name, cuts in model.table_.bins.items()
+    }
+    expected = pd.DataFrame(cut).assign(y=y).value_counts().unstack(fill_value=0)
+    assert (model.table_.counts == expected.sort_index().to_numpy()).all()
+
+
+def test_factored_indicators_are_the_indicators():
+    rng, sizes = np.random.default_rng(0), [3, 90, 70, 6000, 2, 2]
+    codes = rng.integers(sizes, size=(200, 6))
+    plain = indicators(codes, sizes, [(j,) for j in range(6)])
+    factored = factored_indicators(codes, sizes, range(6))
+    v, w = rng.normal(size=(plain.shape[1], 2)), rng.normal(size=(200, 2))
+    assert_allclose(factored @ v, plain @ v)
+    assert_allclose(factored.T @ w, plain.T @ w, atol=1e-12)
+
+
+@pytest.mark.parametrize("call", [odds_ratios, compare_predictors])
+def test_threads_change_no_result(call, monkeypatch):
+    alone = call(DistanceAssociation().fit(*sparse_cohort(n_columns=4)))
+    monkeypatch.setattr(DesignMatrix, "is_large", True)
+    assert call(DistanceAssociation().fit(*sparse_cohort(n_columns=4))).equals(alone)
+
+
+def test_hopeless_defaults_refuse_and_say_what_to_change(measured):
+    rng = np.random.default_rng(0)
+    wide = DistanceAssociation().fit(
+        rng.random((2000, 200)) < 0.3, rng.random(2000) < 0.5
+    )
+    with pytest.raises(ValueError, match=r"could take about .* method='asymptotic'"):
+        compare_predictors(wide)
+    X, y, model = measured
+    with pytest.raises(ValueError, match="fewer columns in by"):
+        heterogeneity(model, "m0", positive=model.profiles_["m0"].iloc[-1])
+    with pytest.raises(ValueError, match="fewer columns or bins"):
+        interaction_test(DistanceAssociation(bins=12).fit(X, y))
+
+
+@pytest.mark.parametrize(
+    ("terminal", "seconds_each", "shown"),
+    [(1, 4, True), (1, 0.5, False), (0, 4, False)],
+)
+def test_progress_is_for_long_work_in_a_terminal(
+    terminal, seconds_each, shown, monkeypatch
+):
+    stream, clock = io.StringIO(), itertools.count(0, seconds_each)
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "monotonic", lambda: next(clock))
+    odds_ratios(DistanceAssociation().fit(*load_coronary(return_X_y=True)))
+    assert ("Odds ratios: 33%" in stream.getvalue()) == shown
+    assert stream.getvalue().endswith(" \r") == shown
+
+
+def test_summary_says_when_only_a_sample_is_cross_validated(monkeypatch):
+    model = RiskStrata().fit(*sparse_cohort(n_columns=4))
+    monkeypatch.setattr(strata, "_VALIDATED_PROFILES", len(model.table_.counts) / 4)
+    assert "on a random 25% of the patients" in " ".join(model.summary().split())
