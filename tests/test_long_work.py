@@ -93,3 +93,10 @@ def test_summary_says_when_only_a_sample_is_cross_validated(monkeypatch):
     model = RiskStrata().fit(*sparse_cohort(n_columns=4))
     monkeypatch.setattr(strata, "_VALIDATED_PROFILES", len(model.table_.counts) / 4)
     assert "on a random 25% of the patients" in " ".join(model.summary().split())
+
+
+def test_of_pvalues_that_underflow_the_largest_effect_is_quoted():
+    X = pd.DataFrame({"dose": ["a", "a", "b", "b", "c", "c"]})
+    counts = np.array([8, 2, 6, 4, 2, 8]) * 10**5
+    text = " ".join(DistanceAssociation().fit(X, [0, 1] * 3, counts).summary().split())
+    assert "for dose c against a" in text

@@ -30,7 +30,7 @@ def seconds(work, *arguments):
 
 
 def quartiles(X):
-    return X.apply(pd.qcut, q=4, labels=False)
+    return X.apply(pd.qcut, q=4)
 
 
 def fit(X, y, **settings):
@@ -46,7 +46,7 @@ def strata(X, y):
 
 
 def group_by(X, y):
-    return quartiles(X).assign(y=y).groupby([*X, "y"]).size()
+    return quartiles(X).assign(y=y).groupby([*X, "y"], observed=True).size()
 
 
 def boosting(X, y):

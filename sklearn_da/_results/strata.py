@@ -24,7 +24,7 @@ from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array, Floats, Random
 
-_VALIDATED_PROFILES = 60_000
+_VALIDATED_PROFILES = 40_000
 
 
 @dataclass(frozen=True)

@@ -151,12 +151,15 @@ def _sizes(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
     clear = (levels["p_value"] <= study.alpha).to_numpy()
     # A recorded value tells a reader more than a gap does.
     ranks = levels["p_value"].to_numpy() + levels.index.get_level_values(1).isna()
+    with np.errstate(divide="ignore"):
+        sizes = np.abs(np.log(levels["odds_ratio"].to_numpy()))
     parts = []
     for column in tests.index[tests["reject"]]:
         own = np.array([owner == column for owner in owners])
         references = names[own & is_reference(levels)]
         if len(references) and (own & clear).any():
-            row = int(np.argmin(np.where(own & clear, ranks, np.inf)))
+            # In a huge cohort several p-values are 0; then the largest effect wins.
+            row = np.lexsort([-sizes, np.where(own & clear, ranks, np.inf)])[0]
             values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()[row]
             parts.append(
                 f"{phrases.with_limits(phrases.ratio, *values)} for "
