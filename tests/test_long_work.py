@@ -39,7 +39,9 @@ def test_long_columns_are_cut_and_counted_as_by_pandas(measured):
         for name, cuts in model.table_.bins.items()
     }
     expected = pd.DataFrame(cut).assign(y=y).value_counts().unstack(fill_value=0)
-    assert (model.table_.counts == expected.sort_index().to_numpy()).all()
+    assert (
+        model.table_.counts == expected.sort_index().sort_index(axis=1).to_numpy()
+    ).all()
 
 
 def test_factored_indicators_are_the_indicators():
@@ -67,8 +69,9 @@ def test_hopeless_defaults_refuse_and_say_what_to_change(measured):
     with pytest.raises(ValueError, match=r"could take about .* method='asymptotic'"):
         compare_predictors(wide)
     X, y, model = measured
+    _, *others = model.profiles_["m0"].cat.categories
     with pytest.raises(ValueError, match="fewer columns in by"):
-        heterogeneity(model, "m0", positive=model.profiles_["m0"].iloc[-1])
+        heterogeneity(model, "m0", positive=others)
     with pytest.raises(ValueError, match="fewer columns or bins"):
         interaction_test(DistanceAssociation(bins=12).fit(X, y))
 

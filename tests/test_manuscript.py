@@ -163,3 +163,11 @@ def test_word_without_its_package_says_what_to_install(model, tmp_path, monkeypa
     with pytest.raises(ImportError, match="pip install python-docx"):
         write_report(model, tmp_path / "paper.docx")
     assert not list(tmp_path.iterdir())
+
+
+def test_page_warns_when_the_unverified_count_as_healthy(write):
+    rows = zip([1] * 3 + [0] * 3, ["yes", "no", "no biopsy"] * 2, [40] * 6, strict=True)
+    with pytest.warns(PositiveLabelWarning):
+        page = write(counted(rows, ["scan"], pos_label="yes"), tests="scan")
+    assert "Warning: The classes 'no', 'no biopsy' of the outcome" in page.text
+    assert "unverified=" not in page.text

@@ -1,12 +1,13 @@
 """How often does RiskStrata find strata where there are none, and the true ones?"""
 
 import argparse
+import warnings
 
 import numpy as np
 import pandas as pd
 from tqdm import trange
 
-from sklearn_da import RiskStrata
+from sklearn_da import ManyLevelsWarning, RiskStrata
 
 # Patients, the shares of the classes, and the shares of each column's levels.
 NULL = {
@@ -41,6 +42,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1000)
     samples, rng = parser.parse_args().samples, np.random.default_rng(0)
+    warnings.simplefilter("ignore", ManyLevelsWarning)
     for name, setting in NULL.items():
         rate = np.mean([any_strata(rng, *setting) for _ in trange(samples)])
         print(f"More than one stratum, {name}: {rate:.1%}", flush=True)

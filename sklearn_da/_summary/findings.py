@@ -163,7 +163,7 @@ def _sizes(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
             values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()[row]
             parts.append(
                 f"{phrases.with_limits(phrases.ratio, *values)} for "
-                f"{phrases.name(study, column)}{' = ' if study.for_page else ' '}"
+                f"{phrases.name(study, column)}{', ' if study.for_page else ' '}"
                 f"{names[row]} against {references[0]}"
             )
     if not parts:

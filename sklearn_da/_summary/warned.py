@@ -4,10 +4,8 @@ import re
 
 from sklearn_da._results.study import Study
 from sklearn_da._table.rules.labels import spell
-from sklearn_da.exceptions import LeftOutWarning, PositiveLabelWarning
+from sklearn_da.exceptions import LeftOutWarning
 
-# The page always says who counted as what, and who was left out.
-_SAID_ANYWAY = (LeftOutWarning, PositiveLabelWarning)
 _VAGUE = "Some results rest on very few patients or groups, and are uncertain."
 
 
@@ -22,9 +20,15 @@ def warning_notes(study: Study, said: dict[str, type[Warning]]) -> list[str]:
     ]
     notes = []
     for message, category in said.items():
-        if not issubclass(category, _SAID_ANYWAY):
+        # The page itself says who was left out, and that the disease is assumed.
+        if category is not LeftOutWarning and "sorts last" not in message:
             # A warning gives the facts first; a later fact starts with "The".
             first, *rest = re.split(r"(?<=\.) (?=[A-Z])", message)
             text = " ".join([first, *(s for s in rest if s.startswith("The "))])
             notes.append(_VAGUE if any(level in text for level in hidden) else text)
-    return [f"Warning: {note}" for note in dict.fromkeys(notes)]
+    notes = list(dict.fromkeys(notes))
+    return [
+        f"Warning: {note}"
+        for note in notes
+        if sum(note in other for other in notes) == 1
+    ]

@@ -68,7 +68,8 @@ def _column_widths(table: Table) -> tuple[list[float], float]:
     least, whole = [], []
     for heading, cells, align in table:
         pieces = cells if align == "right" else " ".join(cells).split()
-        least.append(inches([*heading.split(), *pieces]))
+        bold = [f"{word} " for word in heading.split()]
+        least.append(inches([*bold, *pieces]))
         whole.append(max(least[-1], inches([heading[:16], *cells])))
     scale = min(_WIDTH / sum(least), 1)
     spare = min((_WIDTH - scale * sum(least)) / (sum(whole) - sum(least) or 1), 1)
