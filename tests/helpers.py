@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from sklearn.linear_model import LogisticRegression
 
 from sklearn_da import DistanceAssociation
 
@@ -157,3 +158,10 @@ def graded():
     )
     risk = (1 / (1 + np.exp(1.6 - 1.7 * marker))).round(6)
     return pd.DataFrame({"grade": grade, "marker": marker, "risk": risk, "ill": ill})
+
+
+def unpenalised_logistic(**settings):
+    """scikit-learn's fit with next to no penalty, whose name changed in 1.10."""
+    has_alpha = "alpha" in LogisticRegression().get_params()
+    penalty = {"alpha": 1e-12} if has_alpha else {"C": 1e12}
+    return LogisticRegression(**penalty, **settings)

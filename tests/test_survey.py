@@ -11,7 +11,6 @@ import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import Pipeline
 
@@ -27,7 +26,7 @@ from sklearn_da import (
 from sklearn_da._inference.cross_validation import unit_folds
 from sklearn_da.accuracy import compare_tests, heterogeneity, likelihood_ratios
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
-from tests.helpers import design_of, reference, survey
+from tests.helpers import design_of, reference, survey, unpenalised_logistic
 from tests.test_storage import PublicOnly
 
 R, DATA, COLUMNS = reference("survey"), survey(), ["scan", "ecg", "age"]
@@ -148,7 +147,7 @@ def test_null_score_test_is_its_formula():
 
 def test_jackknife_is_close_to_refitting_without_each_group():
     groups, X = np.arange(900) // 45, DATA[["scan", "ecg"]]
-    logistic = LogisticRegression(C=1e12, tol=1e-10)
+    logistic = unpenalised_logistic(tol=1e-10)
     refits = [
         logistic.fit(X[groups != g], DATA["ill"][groups != g]).coef_[0]
         for g in range(20)

@@ -7,13 +7,12 @@ import pytest
 from firthmodels import FirthLogisticRegression
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
 from sklearn_da import DistanceAssociation, ProfileTable, RiskStrata, SuspectDataWarning
 from sklearn_da._summary.phrases import p_value
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
-from tests.helpers import fit_counts, sparse_cohort
+from tests.helpers import fit_counts, sparse_cohort, unpenalised_logistic
 from tests.test_storage import PublicOnly
 
 
@@ -28,7 +27,7 @@ def confounded(n, seed=0):
 def deviance(columns, y):
     X = np.column_stack(columns).astype(float)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
-    fit = LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-12).fit(X, y)
+    fit = unpenalised_logistic(solver="newton-cholesky", tol=1e-12).fit(X, y)
     return 2 * log_loss(y, fit.predict_proba(X), normalize=False)
 
 
