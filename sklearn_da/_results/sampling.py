@@ -13,7 +13,6 @@ from scipy.sparse import csr_array, hstack
 from sklearn_da._inference.counts import Counts, SurveyCounts
 from sklearn_da._inference.statistics import SPARSE_COUNT, is_sparse
 from sklearn_da._inference.survey import SurveyDesign
-from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount, check_option, counted, listed, warn
@@ -197,9 +196,7 @@ class Sampling:
             return []
         n_units, thin = design.units_by_row, []
         # The values of an uncut measurement are not levels that anyone compares.
-        columns = [
-            c for c in tally.columns if not c.is_numeric or len(c.values) <= MANY_VALUES
-        ]
+        columns = [column for column in tally.columns if not column.is_uncut]
         for column in columns:
             of_level = design.merged(column.codes).units_by_row
             levels = np.flatnonzero(of_level < _FEW_UNITS)

@@ -8,7 +8,6 @@ from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, TextColumn
 from sklearn_da._summary.predictors import level_names
-from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.column import Column
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount
@@ -29,7 +28,7 @@ def baseline_section(study: Study) -> Section:
         own = table[table.index.codes[0] == j]
         own = own[own.iloc[:, -2] >= study.min_shown]
         lines = []
-        if column.is_numeric and len(column.values) > MANY_VALUES:
+        if column.is_uncut:
             own = own[own.index.get_level_values(1).isna()]
             cells = [_quartiles(study, tally, column, members[k]) for k in shown]
             lines.append(["median (quartiles)", *cells])

@@ -10,7 +10,6 @@ from sklearn_da._results.regression import n_parameters, stepped_columns
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
-from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array
@@ -184,10 +183,7 @@ def _test_notes(evidence: Evidence) -> list[str]:
         notes.append("All of this compares the diseased with the rest.")
     if tests["reject"].any() and not evidence.has_association:
         notes.append(ONLY_LEADS)
-    columns = study.tally.columns
-    if uncut := [
-        c.name for c in columns if c.is_numeric and len(c.values) > MANY_VALUES
-    ]:
+    if uncut := [column.name for column in study.tally.columns if column.is_uncut]:
         notes.append(
             f"Each value of {phrases.joined(study, uncut)} enters as a level of its "
             "own, which weakens the tests and the adjusted ratios."

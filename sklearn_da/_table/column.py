@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.rules import labels
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Array, Floats
@@ -33,6 +34,11 @@ class Column:
         """Whether a column of merged levels holds numbers, and is no categorical."""
         numbers = all(v is None or type(v) in (int, float) for v in self.values)
         return numbers and self.order is None
+
+    @property
+    def is_uncut(self) -> bool:
+        """Whether a column of merged levels is a measurement that has no bins."""
+        return self.is_numeric and len(self.values) > MANY_VALUES
 
     @property
     def has_gap(self) -> bool:

@@ -91,10 +91,7 @@ def performance_by(
 
 def ranks_of(risk: Floats) -> Array:
     """Return the place of each risk among the distinct ones."""
-    order = np.argsort(risk)
-    ranks = np.empty(len(risk), np.intp)
-    ranks[order] = np.cumsum(np.diff(risk[order], prepend=risk[order[0]]) > 0)
-    return ranks
+    return np.unique(risk, return_inverse=True)[1]
 
 
 def _area(data: Predictions, alpha: float) -> Floats:
