@@ -1,22 +1,20 @@
 """Firth's (1993) logistic regression, with limits from its profile likelihood.
 
-    penalised log likelihood = log likelihood + log det(X'WX) / 2,  W = n p (1 - p)
-
-Its gradient is that of the plain likelihood after adding h / 2 patients to both cells
-of each profile, where h is the profile's leverage. Near separation it can have several
-maxima, so those tables are also climbed from other starts.
+Near separation the likelihood can have several maxima, so those tables are also climbed
+from other starts.
 """
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import stats
 from scipy.special import expit, logit
 
+from sklearn_da._inference.firth_likelihood import Augmented, Penalised
 from sklearn_da._inference.profile_limits import Point, find_limit
-from sklearn_da._models.design_matrix import INTERCEPT, DesignMatrix, weighted_gram
-from sklearn_da._utils.threads import map_with_progress, one_blas_thread
+from sklearn_da._models.design_matrix import INTERCEPT, DesignMatrix
+from sklearn_da._utils.threads import map_in_threads, one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 
 _MAX_STEPS = 500
@@ -49,7 +47,7 @@ def firth_effects(design: DesignMatrix, table: Array, alpha: float) -> Floats:
     fit = Firth(design.take(kept).dense(), table)
     if fit.top is not None:
         places = np.flatnonzero(wanted[kept]).tolist()
-        results[wanted] = map_with_progress(
+        results[wanted] = map_in_threads(
             partial(fit.effect, alpha=alpha), places, "Odds ratios", design.is_large
         )
     return results
@@ -59,43 +57,46 @@ class Firth:
     """The fit of a design of full rank. `top` is None if it was not found."""
 
     def __init__(self, X: Floats, table: Array) -> None:
-        self._X, self._identity = X, np.eye(X.shape[1])
-        self._diseased = table[:, 1].astype(float)
-        self._patients = table.sum(axis=1).astype(float)
-        self._rounding = 1e-14 * self._patients.sum()
+        self._penalised = Penalised(X, table)
+        self._rounding = 1e-14 * table.sum()
         self._n_starts = 0
         self.top = self._first_top()
         if self.top is None:
             return
         self._maxima = [self.top]
-        leverages, variances = self._leverages(self.top.coef)
-        self._mean_variance = np.average(variances, weights=leverages / variances)
-        if variances.max() > _UNSTEADY:
+        curvature = self._penalised.curvature(self.top.coef)
+        self._mean_variance = np.average(curvature.variances, weights=curvature.weights)
+        if curvature.variances.max() > _UNSTEADY:
             self._find_other_maxima()
-        self._added, _ = self._leverages(self.top.coef)
-        self.covariance = self._covariance(self.top.coef)
-        self._augmented_top = self._augmented(self.top.coef)
+        self._augmented = Augmented(self._penalised, self.top.coef)
+        self.covariance = self._augmented.covariance
 
     def effect(self, j: int, alpha: float) -> list[float]:
         """Return a coefficient, its limits, and the p-value for 0."""
         assert self.top is not None
-        top, z = self.top, stats.norm.isf(alpha / 2)
-        variance = self.covariance[j, j]
+        z, variance = stats.norm.isf(alpha / 2), self.covariance[j, j]
         wobble = np.sqrt(variance) * (variance + self._mean_variance)
-        steady = wobble < _STEADY
-        likelihood = self._augmented if steady else self._penalised
-        base = self._augmented_top if steady else top
-        limits = [self._limit(likelihood, base, j, side, z) for side in (-1, 1)]
-        if steady and top.coef[j] ** 2 > _BEYOND_FLOATS * variance:
-            return [top.coef[j], *limits, 0.0]
-        null = self._constrained(likelihood, j, 0.0, base)
-        if null is None:
-            return [top.coef[j], *limits, np.nan]
-        if steady:
-            height = self._augmented_to_penalised(null)
-        else:
-            height = self._higher(j, null).height
-        return [top.coef[j], *limits, stats.chi2.sf(2 * (top.height - height), 1)]
+        find = self._steady_effect if wobble < _STEADY else self._unsteady_effect
+        limits, null_height = find(j, z)
+        pvalue = stats.chi2.sf(2 * (self.top.height - null_height), 1)
+        return [self.top.coef[j], *limits, pvalue]
+
+    def _steady_effect(self, j: int, z: float) -> tuple[list[float], float]:
+        """Return the limits, and the height where the coefficient is 0."""
+        likelihood, top = self._augmented, self._augmented.top
+        limits = likelihood.series_limits(j, z) or [
+            self._limit(likelihood, top, j, side, z) for side in (-1, 1)
+        ]
+        if top.coef[j] ** 2 > _BEYOND_FLOATS * self.covariance[j, j]:
+            return limits, -np.inf
+        null = self._constrained(likelihood, j, 0.0, top)
+        return limits, np.nan if null is None else likelihood.full_height(null.coef)
+
+    def _unsteady_effect(self, j: int, z: float) -> tuple[list[float], float]:
+        likelihood, top = self._penalised, self._maxima[0]
+        limits = [self._limit(likelihood, top, j, side, z) for side in (-1, 1)]
+        null = self._constrained(likelihood, j, 0.0, top)
+        return limits, np.nan if null is None else self._higher(j, null).height
 
     def _limit(
         self, likelihood: _Likelihood, base: Point, j: int, side: int, z: float
@@ -114,67 +115,12 @@ class Firth:
                 return float(found.coef[j])
         return np.nan
 
-    # The likelihoods.
-
-    def _plain(self, coef: Floats, added: Floats | float) -> tuple[float, Floats]:
-        """Return the log likelihood, with some patients added, and the risks."""
-        log_odds = self._X @ coef
-        odds = np.exp(-np.abs(log_odds))  # Those under 1, which cannot overflow.
-        log_healthy = -np.maximum(log_odds, 0) - np.log1p(odds)
-        height = (self._diseased + added / 2) @ log_odds
-        height += (self._patients + added) @ log_healthy
-        return float(height), np.exp(log_odds + log_healthy)
-
-    def _gradient(self, risks: Floats, added: Floats) -> Floats:
-        return (self._diseased + added / 2 - (self._patients + added) * risks) @ self._X
-
-    def _factor(self, coef: Floats) -> tuple[Floats, Floats]:
-        """Return W, and the Cholesky factor of X'WX."""
-        odds = np.exp(-np.abs(self._X @ coef))
-        weights = self._patients * odds / (1 + odds) ** 2
-        return weights, np.asarray(np.linalg.cholesky(weighted_gram(self._X, weights)))
-
-    def _leverages(
-        self, coef: Floats, factored: tuple[Floats, Floats] | None = None
-    ) -> tuple[Floats, Floats]:
-        """Return each profile's leverage, and the variance of its log odds."""
-        weights, factor = factored or self._factor(coef)
-        inverse, _ = linalg.lapack.dtrtri(factor, lower=True)
-        whitened = inverse @ self._X.T
-        variances = np.einsum("ji,ji->i", whitened, whitened)
-        return weights * variances, variances
-
-    def _penalised(self, coef: Floats) -> Point:
-        try:
-            factored = self._factor(coef)
-        except np.linalg.LinAlgError:
-            return Point(coef, -np.inf, np.zeros(len(coef)))
-        height, risks = self._plain(coef, 0.0)
-        height += np.log(factored[1].diagonal()).sum()
-        leverages, _ = self._leverages(coef, factored)
-        return Point(coef, height, self._gradient(risks, leverages))
-
-    def _augmented(self, coef: Floats) -> Point:
-        """Hold the leverages at those of the top, which is many times quicker."""
-        height, risks = self._plain(coef, self._added)
-        return Point(coef, height, self._gradient(risks, self._added))
-
-    def _augmented_to_penalised(self, point: Point) -> float:
-        penalty = np.log(self._factor(point.coef)[1].diagonal()).sum()
-        return float(self._plain(point.coef, 0.0)[0] + penalty)
-
-    def _covariance(self, coef: Floats) -> Floats:
-        """Invert the information of the likelihood with the added patients."""
-        factored = self._factor(coef)
-        leverages, _ = self._leverages(coef, factored)
-        weights = factored[0] * (1 + leverages / self._patients)
-        return np.asarray(np.linalg.inv(weighted_gram(self._X, weights)))
-
     # The climbs.
 
     def _first_top(self) -> Point | None:
-        coef = np.zeros(len(self._identity))
-        diseased, patients = self._diseased.sum(), self._patients.sum()
+        table = self._penalised
+        coef = np.zeros(table.X.shape[1])
+        diseased, patients = table.diseased.sum(), table.patients.sum()
         coef[0] = logit((diseased + 0.5) / (patients + 1))
         return self._top_from(coef)
 
@@ -182,7 +128,7 @@ class Firth:
         """Climb roughly, and then in full with the curvature found there."""
         for tolerance in (0.1, 1e-14):
             try:
-                metric = self._covariance(coef)
+                metric = self._penalised.covariance(self._penalised.curvature(coef))
             except np.linalg.LinAlgError:
                 return None
             if (point := self._climb(self._penalised, coef, metric, tolerance)) is None:
@@ -227,14 +173,13 @@ class Firth:
 
     def _find_other_maxima(self) -> None:
         assert self.top is not None
-        work = self._X.size * len(self._identity)
-        n_searches = 3 * len(self._identity)
+        width = len(self.top.coef)
+        work, n_searches = self._penalised.X.size * width, 3 * width
         self._n_starts = min(int(_SCOUTING_WORK / work / n_searches), _MAX_STARTS)
         n_starts = int(np.clip(_SCOUTING_WORK / work, 2, 4 * _MAX_STARTS))
         seen = [self.top.height]
-        for coef, height in zip(
-            *self._scout(self.top.coef, None, n_starts), strict=True
-        ):
+        coefs, heights = _scout(self._penalised, self.top.coef, None, n_starts)
+        for coef, height in zip(coefs, heights, strict=True):
             if np.abs(np.subtract(seen, height)).min() > 0.01 and len(seen) < 8:
                 seen.append(height)
                 if (point := self._top_from(coef)) is not None:
@@ -246,48 +191,49 @@ class Firth:
         """Return a higher point with the same coefficient j, or else this one."""
         if not self._n_starts:
             return point
-        coefs, heights = self._scout(point.coef, j, self._n_starts)
+        coefs, heights = _scout(self._penalised, point.coef, j, self._n_starts)
         best = point
         if len(coefs) and abs(heights[0] - point.height) > _HIGHER:
             start = point._replace(coef=coefs[0])
             best = self._constrained(self._penalised, j, point.coef[j], start) or point
         return best if best.height > point.height + _HIGHER else point
 
-    def _scout(
-        self, coef: Floats, fixed: int | None, n_starts: int
-    ) -> tuple[Floats, Floats]:
-        """Climb roughly from several starts at once; return the ends, best first.
 
-        The maxima differ in which profiles get the added patients. So each start has
-        the leverages of random weights for its first steps.
-        """
-        X, free = self._X, np.arange(len(coef)) != fixed
-        coefs = np.tile(coef, (n_starts, 1))
-        random_weights = np.exp(
-            2 * np.random.default_rng(0).normal(size=(n_starts, len(X)))
-        )
+def _scout(
+    table: Penalised, coef: Floats, fixed: int | None, n_starts: int
+) -> tuple[Floats, Floats]:
+    """Climb roughly from several starts at once; return the ends, best first.
 
-        def gram(weights: Floats) -> Floats:
-            return (X.T * weights[:, None]) @ X + 1e-10 * self._identity
+    The maxima differ in which profiles get the added patients. So each start has
+    the leverages of random weights for its first steps.
+    """
+    X, free = table.X, np.arange(len(coef)) != fixed
+    coefs = np.tile(coef, (n_starts, 1))
+    random_weights = np.exp(
+        2 * np.random.default_rng(0).normal(size=(n_starts, len(X)))
+    )
 
-        def leverages(weights: Floats) -> Floats:
-            return weights * ((X @ np.linalg.inv(gram(weights))) * X).sum(axis=2)
+    def gram(weights: Floats) -> Floats:
+        return (X.T * weights[:, None]) @ X + 1e-10 * np.eye(len(coef))
 
-        added = leverages(random_weights)
-        for n_steps in range(_SCOUTING_STEPS + 1):
-            log_odds = coefs @ X.T
-            risks, spread = expit(log_odds), expit(log_odds) * expit(-log_odds)
-            if n_steps == _SCOUTING_STEPS:
-                break
-            if n_steps >= _SCOUTING_STEPS // 3:
-                added = leverages(self._patients * spread)
-            patients = self._patients + added
-            gradient = (self._diseased + added / 2 - patients * risks) @ X
-            information = gram(patients * spread)[:, free][:, :, free]
-            step = np.linalg.solve(information, gradient[:, free, None])[..., 0]
-            largest = np.abs(step @ X[:, free].T).max(axis=1, keepdims=True)
-            coefs[:, free] += step / np.maximum(largest / 2, 1)
-        heights = log_odds @ self._diseased - np.logaddexp(0, log_odds) @ self._patients
-        heights += np.linalg.slogdet(gram(self._patients * spread))[1] / 2
-        order = np.argsort(-heights)[: np.isfinite(heights).sum()]
-        return coefs[order], heights[order]
+    def leverages(weights: Floats) -> Floats:
+        return weights * ((X @ np.linalg.inv(gram(weights))) * X).sum(axis=2)
+
+    added = leverages(random_weights)
+    for n_steps in range(_SCOUTING_STEPS + 1):
+        log_odds = coefs @ X.T
+        risks, spread = expit(log_odds), expit(log_odds) * expit(-log_odds)
+        if n_steps == _SCOUTING_STEPS:
+            break
+        if n_steps >= _SCOUTING_STEPS // 3:
+            added = leverages(table.patients * spread)
+        patients = table.patients + added
+        gradient = (table.diseased + added / 2 - patients * risks) @ X
+        information = gram(patients * spread)[:, free][:, :, free]
+        step = np.linalg.solve(information, gradient[:, free, None])[..., 0]
+        largest = np.abs(step @ X[:, free].T).max(axis=1, keepdims=True)
+        coefs[:, free] += step / np.maximum(largest / 2, 1)
+    heights = log_odds @ table.diseased - np.logaddexp(0, log_odds) @ table.patients
+    heights += np.linalg.slogdet(gram(table.patients * spread))[1] / 2
+    order = np.argsort(-heights)[: np.isfinite(heights).sum()]
+    return coefs[order], heights[order]

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.interpolate import CubicSpline
 
+from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.typing import Array, Floats
 
 _MAX_PRODUCTS = 5_000_000  # Products of two columns that are worth keeping: 40 MB.
 _SPARSE_DENSITY = 0.05  # With fewer entries than this, sparse products are quicker.
-_BLOCK = 2**17  # Entries at a time, which keeps a weighted copy in the cache.
+_BLOCK = 4_000  # Profiles at a time, which keeps a weighted copy in the cache.
 INTERCEPT = -1  # The owner and the level of the column of ones.
 
 
@@ -85,10 +86,10 @@ class DesignMatrix:
             for predictor, reference in zip(predictors, references, strict=True)
         ]
         widths = [1, *map(len, kept)]
-        blocks = [np.ones((len(predictors[0].codes), 1))]
-        blocks += [p.basis()[:, k] for p, k in zip(predictors, kept, strict=True)]
+        parts = [np.ones((len(predictors[0].codes), 1))]
+        parts += [p.basis()[:, k] for p, k in zip(predictors, kept, strict=True)]
         return cls(
-            _side_by_side(blocks),
+            _side_by_side(parts),
             np.repeat(np.arange(INTERCEPT, len(predictors)), widths),
             np.concatenate([[INTERCEPT], *kept]),
         )
@@ -175,20 +176,19 @@ class DesignMatrix:
 def weighted_gram(X: Floats, weights: Floats) -> Floats:
     """Return X' diag(weights) X, for weights that are not negative."""
     gram, roots = np.zeros((X.shape[1],) * 2), np.sqrt(weights)[:, None]
-    step = max(_BLOCK // X.shape[1], 1_000)
-    for start in range(0, len(X), step):
-        block = X[start : start + step] * roots[start : start + step]
+    for rows in blocks(len(X), _BLOCK):
+        block = X[rows] * roots[rows]
         gram += block.T @ block
     return gram
 
 
-def _side_by_side(blocks: list[Any]) -> Any:
-    shape = blocks[0].shape[0], sum(block.shape[1] for block in blocks)
-    n_entries = sum(block.size for block in blocks)  # Those stored, if sparse.
+def _side_by_side(parts: list[Any]) -> Any:
+    shape = parts[0].shape[0], sum(block.shape[1] for block in parts)
+    n_entries = sum(block.size for block in parts)  # Those stored, if sparse.
     if n_entries < _SPARSE_DENSITY * shape[0] * shape[1]:
-        return sparse.csr_array(sparse.hstack([sparse.csr_array(b) for b in blocks]))
+        return sparse.csr_array(sparse.hstack([sparse.csr_array(b) for b in parts]))
     matrix, start = np.empty(shape, order="F"), 0
-    for block in blocks:
+    for block in parts:
         end = start + block.shape[1]
         matrix[:, start:end] = block.toarray() if sparse.issparse(block) else block
         start = end

@@ -26,7 +26,7 @@ from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.progress import too_slow
-from sklearn_da._utils.threads import map_with_progress, one_blas_thread
+from sklearn_da._utils.threads import map_in_threads, one_blas_thread
 from sklearn_da.exceptions import AliasedWarning
 
 _MIN_RANKS = 3  # Two levels have no trend apart from their difference.
@@ -90,7 +90,7 @@ def predictor_tests(
     columns = range(len(names))
     drawn = _choose_draws(study, method, [*map(effects.has_sparse_effects, columns)])
     _ = effects.fit  # Once, before any threads need it.
-    tests = map_with_progress(
+    tests = map_in_threads(
         lambda j: _tests_of(study, j, alternative),
         columns,
         "Testing predictors",

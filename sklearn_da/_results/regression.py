@@ -9,7 +9,7 @@ from sklearn_da._inference.predictors import MainEffects
 from sklearn_da._models.design_matrix import Predictor
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._table.bins.joining import coarsened
-from sklearn_da._table.bins.means import MIN_CURVED_BINS, mean_by
+from sklearn_da._table.bins.means import MIN_CURVED_BINS, means_by
 from sklearn_da._table.tally import Tally
 
 MAX_PARAMETERS = 500  # A step of the fit takes time as their cube.
@@ -22,8 +22,8 @@ def predictors_of(tally: Tally) -> list[Predictor]:
         predictor = Predictor(column.codes, len(column.values), n_ranks)
         if column.name in tally.curved and n_ranks >= MIN_CURVED_BINS:
             means = tally.means[column.name]
-            knots = mean_by(column.codes, means, weights)[:n_ranks]
-            predictor = predictor._replace(means=means, knots=knots)
+            (knots,) = means_by(column.codes, {column.name: means}, weights).values()
+            predictor = predictor._replace(means=means, knots=knots[:n_ranks])
         predictors.append(predictor)
     return predictors
 

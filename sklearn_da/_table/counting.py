@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
-from sklearn_da._table.bins.means import mean_by
+from sklearn_da._table.bins.means import means_by
 from sklearn_da._table.column import Column, blank_rows, merge_levels
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.records import Records
@@ -87,7 +87,7 @@ def count(
         units = records.units.moved(cells).added_up(counts.size, scale)
     tally = Tally(
         columns=[
-            replace(column, codes=codes.astype(np.int32))
+            replace(column, codes=codes)
             for (column, _), codes in zip(merged, profiles, strict=True)
         ],
         outcome=outcome.name,
@@ -100,7 +100,7 @@ def count(
         folded=[c.name for c, folded in merged if folded or c.name in records.folded],
         n_blank=records.n_blank,
         chosen=records.chosen,
-        means={n: mean_by(rows, v, weights) for n, v in records.means.items()},
+        means=means_by(rows, records.means, weights),
         units=units,
         class_ordered=outcome.ordered,
     )

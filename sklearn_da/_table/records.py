@@ -9,17 +9,16 @@ import numpy as np
 
 from sklearn_da._table.bins.assignment import apply_bins
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
-from sklearn_da._table.bins.means import MIN_CURVED_BINS, mean_by, measurements
+from sklearn_da._table.bins.distribution import distribution
+from sklearn_da._table.bins.means import MIN_CURVED_BINS, means_by, measurements
 from sklearn_da._table.bins.requests import (
     Bins,
     chosen_columns,
-    is_request,
     join_bins,
     resolve_bins,
     stored_cuts,
-    survey_column,
 )
-from sklearn_da._table.column import Column, RawNumbers, blank_rows, concatenate, rename
+from sklearn_da._table.column import Column, blank_rows, concatenate, rename
 from sklearn_da._table.grouping import count_rows, group_rows
 from sklearn_da._table.inputs.arguments import (
     outcome_name,
@@ -27,7 +26,6 @@ from sklearn_da._table.inputs.arguments import (
     read_predictors,
     read_weights,
 )
-from sklearn_da._table.inputs.long_text import LONG
 from sklearn_da._table.inputs.sampling_design import (
     INDEPENDENT,
     DesignArguments,
@@ -39,7 +37,6 @@ from sklearn_da._table.rules.tables_of_counts import (
 )
 from sklearn_da._table.units import Units
 from sklearn_da._utils.messages import listed, warn
-from sklearn_da._utils.threads import map_in_threads
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import SuspectDataWarning
 
@@ -128,13 +125,12 @@ class Records:
 
         Means are kept of the `chosen` columns or, with `all_means`, of all cut ones.
         """
-        surveyed = self._survey_in_threads() if is_request(bins) else {}
 
-        def survey(name: Hashable, _: int, named: bool) -> tuple[Floats, Floats] | None:
-            if name in surveyed:
-                return surveyed.pop(name)
+        def survey(
+            name: Hashable, n_bins: int, named: bool
+        ) -> tuple[Floats, Floats] | None:
             column = self.predictors[self.names.index(name)]
-            return survey_column(column, self.weights, named)
+            return distribution(column, self.weights, n_bins, named)
 
         known = stored_cuts(bins, self.predictors) | self.bins
         n_rows = len(self.outcome.codes)
@@ -152,7 +148,7 @@ class Records:
         if values or units:
             rows, cells = group_rows(codes, sizes)
             weights = np.bincount(rows, self.weights).astype(float)
-            means = {n: mean_by(rows, v, self.weights) for n, v in values.items()}
+            means = means_by(rows, values, self.weights)
             units = units and units.moved(rows)
         else:
             (cells, weights), means = count_rows(codes, sizes, self.weights), {}
@@ -175,16 +171,6 @@ class Records:
         if self.weights is not None and not (self.pooled or units):
             warn_survey_weights(weights, self.n_rows)
         return condensed if weights.all() else condensed.take(weights > 0)
-
-    def _survey_in_threads(self) -> dict[Hashable, tuple[Floats, Floats] | None]:
-        """Sort all long columns of numbers at once, which is most of choosing cuts."""
-        long = [
-            c
-            for c in self.predictors
-            if isinstance(c, RawNumbers) and len(c.codes) >= LONG
-        ]
-        found = map_in_threads(lambda c: survey_column(c, self.weights, False), long)
-        return {column.name: own for column, own in zip(long, found, strict=True)}
 
     def _measurements(
         self, cuts: Bins, wanted: Collection[Hashable]

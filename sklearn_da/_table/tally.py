@@ -64,7 +64,7 @@ class Tally:
     @property
     def codes(self) -> Array:
         """Level of each profile in each column, as an array of profiles by columns."""
-        return np.column_stack([column.codes for column in self.columns])
+        return np.transpose([column.codes for column in self.columns])
 
     @property
     def sizes(self) -> list[int]:

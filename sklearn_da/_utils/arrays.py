@@ -5,6 +5,18 @@ import numpy as np
 from sklearn_da._utils.typing import Array
 
 
+def blocks(n_rows: int, size: int = 2**16) -> list[slice]:
+    """Divide rows into runs whose working arrays stay in the processor's cache."""
+    return [slice(start, start + size) for start in range(0, n_rows, size)]
+
+
+def over_classes(counts: Array) -> Array:
+    """Sum along the last axis, far quicker than `sum` does when that is short."""
+    if counts.shape[-1] == 2:
+        return counts[..., 0] + counts[..., 1]
+    return np.einsum("...j->...", counts)
+
+
 def sum_by(groups: Array, rows: Array, n_groups: int) -> Array:
     """Add up the rows of each group, keeping whole numbers whole."""
     sums = np.zeros((n_groups, *rows.shape[1:]), rows.dtype)
@@ -19,7 +31,7 @@ def sum_by(groups: Array, rows: Array, n_groups: int) -> Array:
 def whole_if_possible(counts: Array) -> Array:
     """Return counts as integers, unless some are fractional."""
     whole = np.rint(counts)
+    differs = whole != counts
     # The tolerance forgives rounding, as in ten weights of 0.1.
-    if whole.sum() < 2**62 and (np.abs(counts - whole) <= 1e-13 * whole).all():
-        return whole.astype(np.int64)
-    return counts
+    is_near = np.abs(counts[differs] - whole[differs]) <= 1e-13 * whole[differs]
+    return whole.astype(np.int64) if whole.sum() < 2**62 and is_near.all() else counts

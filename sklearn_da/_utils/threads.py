@@ -26,21 +26,13 @@ def thread_limit() -> int:
 
 
 def map_in_threads(
-    work: Callable[[Any], _Result], items: Sequence[Any]
-) -> list[_Result]:
-    """Do some work on each item. The threads end with the call, so forks are safe."""
-    n_threads = min(thread_limit(), len(items)) if len(items) > 1 else 1
-    if n_threads < 2:
-        return [work(item) for item in items]
-    with ThreadPoolExecutor(n_threads) as pool:
-        return list(pool.map(work, items))
-
-
-def map_with_progress(
     work: Callable[[Any], _Result], items: Sequence[Any], what: str, is_large: bool
 ) -> list[_Result]:
-    """Do some work on each item, in a few threads if each item is large."""
-    n_threads = min(thread_limit(), _MAX_THREADS) if is_large else 1
+    """Do some work on each item, with progress, and in threads if each item is large.
+
+    The threads end with the call, so forks are safe.
+    """
+    n_threads = min(thread_limit(), _MAX_THREADS, len(items)) if is_large else 1
     if n_threads < 2:
         return [work(item) for item in progress(items, len(items), what)]
     pool = ThreadPoolExecutor(n_threads)

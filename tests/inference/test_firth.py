@@ -66,3 +66,14 @@ def test_shortcut_for_large_cohorts_keeps_five_digits(monkeypatch):
         found.append(odds_ratios(DistanceAssociation().fit(X, y)))
     assert_allclose(*found, rtol=2e-5)
     assert not found[0].equals(found[1])
+
+
+def test_limits_from_the_series_are_those_of_the_search(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.integers(3, size=(200_000, 3))
+    y = rng.logistic(size=len(X)) < X @ [0.8, 0.03, 0] - 3
+    with monkeypatch.context() as patch:
+        patch.setattr(firth, "find_limit", None)  # No search may be needed.
+        quick = odds_ratios(DistanceAssociation().fit(X, y))
+    monkeypatch.setattr(firth, "_STEADY", 0)
+    assert_allclose(quick, odds_ratios(DistanceAssociation().fit(X, y)), rtol=2e-5)

@@ -9,6 +9,10 @@ from sklearn.ensemble import BaggingClassifier
 from sklearn.feature_selection import SequentialFeatureSelector
 
 from sklearn_da import DistanceAssociation, ManyLevelsWarning, ProfileTable
+from sklearn_da._table.bins.cut_points import READABLE, AutoBins
+from sklearn_da._table.bins.distribution import distribution
+from sklearn_da._table.bins.requests import resolve_bins
+from sklearn_da._table.column import RawNumbers
 
 
 def cuts(values, bins="auto", weights=None):
@@ -113,3 +117,30 @@ def test_auto_works_where_scikit_learn_picks_the_columns():
 def test_the_warning_of_many_levels_offers_auto():
     with pytest.warns(ManyLevelsWarning, match="bins='auto'"):
         DistanceAssociation().fit(np.arange(50)[:, None] / 3, np.arange(50) % 2)
+
+
+@pytest.mark.parametrize("auto", [READABLE, AutoBins(16, tails=True), AutoBins(300)])
+@pytest.mark.parametrize(
+    ("draw", "is_smooth"),
+    [
+        (lambda x: x, True),
+        (lambda x: np.float32(140 + 40 * x).round(2), None),
+        (lambda x: np.exp(x / 2), True),
+        (lambda x: np.where(np.arange(len(x)) % 7, x / 1e4, np.nan), True),
+        (lambda x: np.int64(20_000 * x), None),
+        (lambda x: np.maximum(x, 0), False),
+        (lambda x: np.where(x > 4, np.inf, x), False),
+    ],
+)
+def test_histogram_gives_the_cuts_of_the_sorted_column(auto, draw, is_smooth):
+    values = draw(np.random.default_rng(0).normal(size=300_000))
+    column = RawNumbers("a", np.arange(len(values)), values)
+    quick = distribution(column, None, auto.number, False)
+    full = np.unique(values[np.isfinite(values)].astype(float), return_counts=True)
+    if is_smooth is not None:
+        assert np.array_equal(quick[0], full[0]) != is_smooth
+    first, second = (
+        resolve_bins("auto", ["a"], {}, lambda *_, f=found: f, auto, len(values))
+        for found in (quick, full)
+    )
+    assert first == second

@@ -7,14 +7,18 @@ from sklearn_da import DistanceAssociation
 from sklearn_da._table.grouping import count_rows, group_rows
 
 
-# Around the limits of 8 and 16 bits, across blocks, hashed, and past 64 bits.
+# Around the limits of 8 and 16 bits, across blocks, sorted, and past 64 bits.
 @pytest.mark.parametrize(
     "sizes",
     [[126], [127], [1, 63], [32766], [127, 255], [5, 4, 3], [900] * 3, [2] * 90],
 )
-def test_rows_are_counted_and_grouped_in_order(sizes):
-    rng = np.random.default_rng(0)
-    rows = rng.integers(-1, sizes, size=(70_000 if len(sizes) < 9 else 500, len(sizes)))
+@pytest.mark.parametrize("lowest", [-1, 0])
+@pytest.mark.parametrize("presorted", [False, True])
+def test_rows_are_counted_and_grouped_in_order(sizes, lowest, presorted):
+    rng, n_rows = np.random.default_rng(0), 70_000 if len(sizes) < 9 else 500
+    rows = rng.integers(lowest, sizes, size=(n_rows, len(sizes)))
+    if presorted:
+        rows = rows[np.lexsort(rows.T[::-1])]
     weights = rng.integers(3, size=len(rows)).astype(float)
     expected = Counter()
     for row, weight in zip(rows.tolist(), weights, strict=True):

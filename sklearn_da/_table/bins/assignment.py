@@ -7,6 +7,7 @@ import numpy as np
 from sklearn_da._table.bins.missing_codes import warn_odd_numbers
 from sklearn_da._table.bins.requests import Bins, bin_names, find_name, read_number
 from sklearn_da._table.column import Column, RawNumbers, narrow
+from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.typing import Array
 
 
@@ -44,11 +45,14 @@ def _bin_numbers(values: Array, cuts: Sequence[float]) -> Array:
     with np.errstate(over="ignore"):
         edges = np.asarray(cuts, values.dtype if values.dtype.kind == "f" else float)
     codes = narrow(-np.isnan(values).view(np.int8), len(cuts) + 1)
-    for edge, twin in zip(edges, widened(cuts), strict=True):
-        passed = values >= edge
-        if twin < float(edge) and values.dtype == float:
-            passed |= values == twin
-        codes += passed.view(np.int8)
+    twins = widened(cuts)
+    for rows in blocks(len(values)):
+        block = values[rows]
+        for edge, twin in zip(edges, twins, strict=True):
+            passed = block >= edge
+            if twin < float(edge) and values.dtype == float:
+                passed |= block == twin
+            codes[rows] += passed.view(np.int8)
     return codes
 
 

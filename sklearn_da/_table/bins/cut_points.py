@@ -20,6 +20,7 @@ SLACK = 0.2
 # Each further cut in a tail leaves this share of the one before, while there are
 # enough patients for a rule, and down to about one in two thousand.
 _TAIL_RATIO, _TAIL_PATIENTS, _MAX_TAIL_CUTS = 2 / 3, 10, 12
+SMALLEST_TAIL = _TAIL_RATIO**_MAX_TAIL_CUTS / FINE_BINS
 
 
 class AutoBins(NamedTuple):
@@ -37,7 +38,7 @@ def choose_cuts(points: Floats, weights: Floats, n_bins: int) -> list[float]:
     n_bins = min(n_bins, len(points))
     if n_bins < 2:
         return []
-    points = _onto_cuts(points)
+    points = onto_cuts(points)
     tied = weights > (weights := capped(weights, n_bins))
     beside_tie = np.flatnonzero(tied[:-1] | tied[1:])
     # Gap g lies between points g and g + 1, with `below[g]` bins' worth under it.
@@ -65,7 +66,7 @@ def with_tails(
     cuts: list[float], points: Floats, weights: Floats, n_patients: float
 ) -> list[float]:
     """Divide the two outer bins further, since risk often jumps only far out."""
-    points = _onto_cuts(points)
+    points = onto_cuts(points)
     below = np.cumsum(weights)[:-1] / weights.sum()
     outer = np.searchsorted(points, [cuts[0], cuts[-1]]) - 1
     found = dict.fromkeys(np.searchsorted(points, cuts).tolist(), np.nan)
@@ -86,7 +87,7 @@ def with_tails(
     return sorted([*cuts, *(cut for cut in found.values() if not math.isnan(cut))])
 
 
-def _onto_cuts(points: Floats) -> Floats:
+def onto_cuts(points: Floats) -> Floats:
     """Raise a single-precision 0.7, which is below the cut 0.7 but counts as on it."""
     with np.errstate(over="ignore"):
         single = np.flatnonzero(points == points.astype(np.float32))

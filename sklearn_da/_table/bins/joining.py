@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sklearn_da._table.bins.cut_points import READABLE_BINS
-from sklearn_da._table.bins.means import mean_by
+from sklearn_da._table.bins.means import means_by
 from sklearn_da._table.bins.requests import bin_names
 from sklearn_da._table.column import Column
 from sklearn_da._table.grouping import group_rows
@@ -41,13 +41,11 @@ def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
     columns = [
         replace(c, codes=codes) for c, codes in zip(columns, distinct, strict=True)
     ]
-    weights = tally.counts.sum(axis=1)
-    means = {name: mean_by(rows, mean, weights) for name, mean in tally.means.items()}
+    means = means_by(rows, tally.means, tally.counts.sum(axis=1))
     units = tally.units
     if units is not None:
-        cells = rows[:, None].astype(np.intp) * counts.shape[1] + np.arange(
-            counts.shape[1]
-        )
+        n_classes = counts.shape[1]
+        cells = rows[:, None].astype(np.intp) * n_classes + np.arange(n_classes)
         units = units.moved(cells.ravel()).added_up(counts.size, 1.0)
     return replace(
         tally, columns=columns, counts=counts, bins=bins, means=means, units=units

@@ -1,6 +1,6 @@
 """Each profile's mean of a measurement, which lets a model adjust for it in full."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -29,8 +29,18 @@ def measurements(column: Column, cuts: Sequence[float]) -> Floats | None:
     return np.append(np.clip(numbers, *clip_range(cuts)), np.nan)[column.codes]
 
 
-def mean_by(groups: Array, values: Floats, weights: Array | None) -> Floats:
-    """Return the weighted mean in each group: NaN if its values are missing."""
-    sums = np.bincount(groups, values if weights is None else values * weights)
+def means_by(
+    groups: Array, columns: Mapping[Hashable, Floats], weights: Array | None
+) -> dict[Hashable, Floats]:
+    """Return each column's weighted mean by group: NaN if its values are missing."""
+    if not columns:
+        return {}
+    groups = groups.astype(np.intp, copy=False)
     totals = np.bincount(groups, weights)
-    return sums / np.where(totals > 0, totals, np.nan)
+    totals = np.where(totals > 0, totals, np.nan)
+    # One block for all columns: asking for fresh memory is most of the time here.
+    means = np.zeros((len(columns), len(totals)))
+    for sums, values in zip(means, columns.values(), strict=True):
+        np.add.at(sums, groups, values if weights is None else values * weights)
+    means /= totals
+    return dict(zip(columns, means, strict=True))

@@ -13,11 +13,10 @@ from sklearn_da._table.bins.cut_points import (
     choose_cuts,
     with_tails,
 )
-from sklearn_da._table.column import Column, RawNumbers, find_column
+from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.rules import labels
-from sklearn_da._table.rules.labels import is_sas_zero
 from sklearn_da._utils.messages import listed
-from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._utils.typing import Floats
 
 Bins: TypeAlias = dict[Hashable, list[float]]
 # Given a column, its number of bins and whether the user named it, returns its sorted
@@ -80,40 +79,6 @@ def auto_columns(bins: Any, names: Sequence[Hashable]) -> list[Hashable]:
         for reference, wish in wishes.items()
         if isinstance(wish, str) and wish == "auto"
     ]
-
-
-def survey_column(
-    column: Column, weights: Floats | None, named: bool
-) -> tuple[Floats, Floats] | None:
-    """Do the work of a `Survey` in memory. Categoricals are cut only if named."""
-    if isinstance(column, RawNumbers) and weights is None:
-        return _count_numbers(np.asarray(column.values))
-    numbers = column.numbers(text=named) if named or column.order is None else None
-    if numbers is None:
-        if named:  # Names the value at fault.
-            for level in column.levels().values():
-                read_number(0 if level is None else level, column.name)
-        return None
-    # Shifted by one, since the code of a gap is -1.
-    shifted = column.codes.astype(np.intp) + 1
-    totals = np.bincount(shifted, weights, len(numbers) + 1)[1:]
-    kept = np.isfinite(numbers) & (totals > 0)
-    points, position = np.unique(numbers[kept], return_inverse=True)
-    return points, np.bincount(position, totals[kept]).astype(float)
-
-
-def _count_numbers(values: Array) -> tuple[Floats, Floats]:
-    """Survey unweighted rows by a plain sort, which is far quicker than `argsort`."""
-    ranked = np.sort(values).astype(float, copy=False)
-    tiny = slice(*np.searchsorted(ranked, [0, 1e-70]))
-    ranked[tiny] = np.sort(np.where(is_sas_zero(ranked[tiny]), 0, ranked[tiny]))
-    first = np.searchsorted(ranked, -np.inf, "right")
-    ranked = ranked[first : np.searchsorted(ranked, np.inf)]
-    is_new = np.append(True, ranked[1:] != ranked[:-1])[: len(ranked)]
-    if is_new.all():
-        return ranked, np.ones(len(ranked))
-    starts = np.flatnonzero(is_new)
-    return ranked[starts], np.diff(starts, append=len(ranked)).astype(float)
 
 
 def is_request(wish: Any) -> bool:

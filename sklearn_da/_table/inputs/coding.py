@@ -23,11 +23,10 @@ def read_columns(series: list[Any], names: Sequence[Hashable]) -> list[Column]:
     series = [s.alias("x") if isinstance(s, nw.Series) else s for s in series]
     is_long = len(series[0]) >= LONG
     texts = [j for j, column in enumerate(series) if is_long and is_text(column)]
-    coded = dict(
-        zip(texts, map_in_threads(code_text, [series[j] for j in texts]), strict=True)
-    )
+    found = map_in_threads(code_text, [series[j] for j in texts], "Text", bool(texts))
+    coded = dict(zip(texts, found, strict=True))
     return [
-        Column(name, *found) if (found := coded.get(j)) else _read(series[j], name)
+        Column(name, *own) if (own := coded.get(j)) else _read(series[j], name)
         for j, name in enumerate(names)
     ]
 

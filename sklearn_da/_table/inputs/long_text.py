@@ -75,10 +75,13 @@ def _look_up(series: nw.Series[Any], values: list[str]) -> Array:
         return codes
     inline = max(len(value.encode()) for value in values) <= _INLINE_BYTES
     if inline and len(values) <= _MAX_COMPARED:
-        codes = np.full(len(series), -1, np.int8)
-        for place, value in enumerate(values, start=1):
-            codes += native.eq_missing(value).to_numpy().view(np.int8) * np.int8(place)
-        return codes
+        # Unpacking Polars' bits is a third of the work, so the first value's are not.
+        codes, found = np.zeros(len(series), np.int8), native.eq_missing(values[0])
+        for place, value in enumerate(values[1:], start=1):
+            equal = native.eq_missing(value)
+            codes += equal.to_numpy().view(np.int8) * np.int8(place)
+            found |= equal
+        return codes if found.all() else codes - (~found).to_numpy()
     pl = nw.get_native_namespace(series)
     found = native.cast(pl.Enum(values), strict=False).to_physical()
     return (
