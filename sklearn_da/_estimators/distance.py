@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import (
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._estimators.distance_fit import fit_map
@@ -26,11 +23,7 @@ from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.notes import describe_model
 from sklearn_da._summary.reports import distance_report
-from sklearn_da._table.bins.cut_points import (
-    FINE_BINS,
-    READABLE,
-    AutoBins,
-)
+from sklearn_da._table.bins.cut_points import FINE_BINS, READABLE, AutoBins
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally

@@ -15,6 +15,7 @@ from sklearn_da._inference.rao_scott import null_score_independence
 from sklearn_da._inference.split_search import Search
 from sklearn_da._inference.survey import SurveyDesign
 from sklearn_da._models.canonical_order import canonical_order
+from sklearn_da._models.node_table import NodeTable
 from sklearn_da._models.splits import ColumnSplits
 from sklearn_da._models.tree import Node, Tree, collapse
 from sklearn_da._utils.typing import Array, Random
@@ -45,10 +46,12 @@ def find_strata(
     patients = counts if design is None else design.unweighted
     order = canonical_order(codes, sizes, patients, ranked)
     recode = [np.argsort(levels) for levels in order.levels]
+    small = np.min_scalar_type(max(sizes))
+    recoded = [recode[j].astype(small).take(codes[:, j]) for j in order.columns]
     tree = _grow(
-        np.column_stack([recode[j][codes[order.profiles, j]] for j in order.columns]),
+        np.column_stack(recoded).take(order.profiles, axis=0),
         [sizes[j] for j in order.columns],
-        counts[order.profiles][:, order.classes],
+        counts.take(order.profiles, axis=0).take(order.classes, axis=1),
         [ranked[j] for j in order.columns],
         settings,
         rng,
@@ -82,18 +85,14 @@ def _grow(
     design: SurveyDesign | None = None,
 ) -> Tree:
     nodes: list[Node] = []
-    waiting: list[tuple[float, int, Node, list[Array]]] = []
+    waiting: list[tuple[float, int, Node, NodeTable]] = []
     n_patients = counts.sum()
-    codes = np.ascontiguousarray(codes, np.min_scalar_type(max(sizes)))
-    counts = np.ascontiguousarray(counts)
 
-    def add_leaf(rows: Array) -> None:
+    def add_leaf(table: NodeTable) -> None:
         """Add a leaf, and queue its best split if that is significant."""
-        own_codes, own_counts = codes.take(rows, axis=0), counts.take(rows, axis=0)
-        totals = np.einsum("ij->j", own_counts)
+        totals = table.by_level[0].sum(axis=0).astype(counts.dtype)
         nodes.append(Node(totals))
-        own = design and design.restricted(rows)
-        search = Search(own_codes, own_counts, ranked, settings.min_patients, rng, own)
+        search = Search(table, ranked, settings.min_patients, rng, design)
         if not search.columns:
             return
         j, members, statistic = search.best()
@@ -102,21 +101,17 @@ def _grow(
         nodes[-1].pvalue = pvalue
         if pvalue <= settings.alpha * share:
             column = search.columns[j]
-            goes_left = np.isin(np.arange(sizes[j]), column.levels[members])[
-                own_codes[:, j]
-            ]
-            sides = [rows[goes_left], rows[~goes_left]]
-            larger = 2 * own_counts.compress(goes_left, axis=0).sum() >= totals.sum()
-            left = _route(column, members, sizes[j], larger)
+            on_left = table.by_level[j][column.levels[members]].sum()
+            left = _route(column, members, sizes[j], 2 * on_left >= totals.sum())
             split = Node(totals, -1, (), j, left, statistic, search.df, pvalue)
-            heapq.heappush(waiting, (-statistic, len(nodes) - 1, split, sides))
+            heapq.heappush(waiting, (-statistic, len(nodes) - 1, split, table))
 
-    add_leaf(np.arange(len(counts)))
+    add_leaf(NodeTable.of(codes, sizes, counts, np.arange(len(counts))))
     while waiting and len(nodes) // 2 + 1 < (settings.max_rules or np.inf):
-        _, place, split, sides = heapq.heappop(waiting)
+        _, place, split, table = heapq.heappop(waiting)
         nodes[place] = replace(split, children=(len(nodes), len(nodes) + 1))
-        for rows in sides:
-            add_leaf(rows)
+        for side in table.split(split.left.take(table.codes(split.column))):
+            add_leaf(side)
     return Tree(nodes)
 
 

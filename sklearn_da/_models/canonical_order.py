@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_da._utils.arrays import over_classes
 from sklearn_da._utils.typing import Array
 
 
@@ -30,7 +31,7 @@ def canonical_order(
     """
     cells = _mix(counts.astype(float).view(np.uint64))
     classes = _mix(cells.sum(axis=0))
-    profiles = _mix(cells + classes).sum(axis=1)
+    profiles = over_classes(_mix(cells + classes))
     for _ in range(2):
         levels = []
         for column, size, n_ranks in zip(codes.T, sizes, ranked, strict=True):
@@ -39,7 +40,7 @@ def canonical_order(
             levels.append(_mix(sums))
         columns = _mix(np.array([hashes.sum() for hashes in levels]))
         for column, hashes, whole in zip(codes.T, levels, columns, strict=True):
-            profiles = profiles + _mix(hashes + whole)[column]
+            profiles += _mix(hashes + whole).take(column)
         profiles = _mix(profiles)
     return Order(
         np.argsort(profiles, kind="stable"),

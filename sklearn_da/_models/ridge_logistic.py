@@ -5,13 +5,14 @@ coefficients of its terms are fitted as J - 1 orthonormal contrasts of the J cla
 each with a normal prior whose variance is one over the ridge penalty.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import combinations, groupby
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg, splu
 from scipy.special import log_softmax
 
 from sklearn_da._models.design_matrix import weighted_gram
@@ -21,6 +22,7 @@ from sklearn_da._models.ridge_terms import (
     SLOPE,
     STEP,
     Term,
+    cells_of,
     factored_indicators,
     indicators,
     main_terms,
@@ -49,9 +51,14 @@ class Logistic:
 
     def log_proba(self, codes: Array) -> Floats:
         """Predict rows of level codes; an unknown level, coded -1, has no effect."""
-        return log_softmax(
-            indicators(codes, self.sizes, self.terms) @ self.effects, axis=1
-        )
+        scores, start = np.tile(self.effects[0], (len(codes), 1)), 1
+        for term in self.terms:
+            n_cells = math.prod(self.sizes[j] for j in term)
+            # The added row of zeros is that of cell -1.
+            effects = np.pad(self.effects[start : start + n_cells], [(0, 1), (0, 0)])
+            scores += effects.take(cells_of(codes, self.sizes, term), axis=0)
+            start += n_cells
+        return log_softmax(np.asfortranarray(scores), axis=1)
 
 
 @one_blas_thread()
@@ -153,17 +160,19 @@ class _Problem:
             self.cells = factored_indicators(codes, sizes, [t[0] for t in self.terms])
             self.design = self.cells @ aslinearoperator(self.basis)
         # A declared class without patients gets half of one, to keep its odds finite.
-        shares = counts.sum(axis=1, keepdims=True) / counts.sum()
-        self.counts = np.asfortranarray(counts + 0.5 * shares * ~counts.any(axis=0))
+        self.counts = np.array(counts, float, order="F")
+        shares = self.counts.sum(axis=1, keepdims=True) / counts.sum()
+        self.counts[:, ~self.counts.any(axis=0)] = 0.5 * shares
         self.totals = self.counts.sum(axis=1, keepdims=True)
         self.contrasts = linalg.helmert(counts.shape[1]).T
         self.coef = np.zeros((self.basis.shape[1], counts.shape[1] - 1))
         self.coef[0] = np.log(self.counts.sum(axis=0)) @ self.contrasts
+        self.loss, self.proba = self._evaluate(self.coef)
 
     def finish(self, variances: Floats) -> Logistic:
         """Converge with the variances held fixed."""
         for _ in range(100):
-            if self.step(variances)[0] < 1e-7:
+            if self.step(variances)[0] < 1e-5:  # The next would be under 1e-8.
                 break
         return Logistic(
             self.sizes, self.terms, self.basis @ self.coef @ self.contrasts.T
@@ -176,25 +185,32 @@ class _Problem:
         # The floor keeps the equations solvable when counts run to trillions.
         penalty = np.maximum(1 / variances, 1e-12 * self.totals.sum())
         penalty = np.append(0, penalty)[:, None]
-        loss, proba = self._evaluate(self.coef, penalty)
-        residuals = (self.counts - self.totals * proba) @ self.contrasts
+        residuals = (self.counts - self.totals * self.proba) @ self.contrasts
         gradient = self.design.T @ residuals - penalty * self.coef
         solve = self._solve_directly if self.direct else self._solve_iteratively
-        step, effective = solve(proba, penalty, gradient, count_effects)
+        step, effective = solve(self.proba, penalty, gradient, count_effects)
         size = float(np.abs(step).max())
         step /= max(1, size / 3)
+        before = self.loss + (penalty * self.coef**2).sum() / 2
         for _ in range(30):
-            if self._evaluate(self.coef + step, penalty)[0] <= loss * (1 + 1e-12):
-                self.coef += step
+            coef = self.coef + step
+            loss, proba = self._evaluate(coef)
+            if loss + (penalty * coef**2).sum() / 2 <= before * (1 + 1e-12):
+                self.coef, self.loss, self.proba = coef, loss, proba
                 return size, effective
             step /= 2
         return 0.0, effective  # No step helps: this is the minimum, to rounding.
 
-    def _evaluate(self, coef: Floats, penalty: Floats) -> tuple[float, Floats]:
+    def _evaluate(self, coef: Floats) -> tuple[float, Floats]:
+        """Return minus the log likelihood, and the probabilities."""
         # Classes come first in memory, which makes sums over them quick.
-        log_proba = log_softmax(self.contrasts @ (self.design @ coef).T, axis=0).T
-        loss = (penalty * coef**2).sum() / 2 - (self.counts * log_proba).sum()
-        return loss, np.exp(log_proba)
+        scores = np.dot(self.contrasts, (self.design @ coef).T).T
+        scores -= scores.max(axis=1, keepdims=True)
+        proba = np.exp(scores)
+        sums = proba.sum(axis=1, keepdims=True)
+        proba /= sums
+        scores -= np.log(sums)
+        return -np.einsum("ij,ij", self.counts, scores), proba
 
     def _solve_directly(
         self, proba: Floats, penalty: Floats, gradient: Floats, count_effects: bool
@@ -238,15 +254,31 @@ class _Problem:
                 change = (self.totals * proba * change) @ self.contrasts
             return (self.design.T @ change + penalty * direction).ravel()
 
+        # The Hessian within each term guides the search. It is nearly the whole, if
+        # the columns are unrelated.
         by_cell = self.cells.T @ weights
-        information = self.basis.power(2).T @ by_cell
+        within = sparse.block_diag(
+            [
+                self.basis.T @ (self.basis * cell_weights[:, None])
+                + sparse.diags_array(penalty[:, 0])
+                for cell_weights in by_cell.T
+            ],
+            format="csc",
+        )
+        factor = splu(within)
+
+        def guide(vector: Floats) -> Floats:
+            by_contrast = vector.reshape(shape).T
+            return factor.solve(by_contrast.ravel()).reshape(shape[::-1]).T.ravel()
+
         step, _ = cg(
             LinearOperator((size, size), hessian_times, dtype=float),
             gradient.ravel(),
             rtol=1e-3,
             maxiter=200,
-            M=sparse.diags_array(1 / (information + penalty).ravel()),
+            M=LinearOperator((size, size), guide, dtype=float),
         )
+        information = self.basis.power(2).T @ by_cell
         # Exact for a column alone; the intercept takes up about one of its effects.
         share = (information / (information + penalty))[1:]
         term = np.repeat(np.arange(len(self.widths)), self.widths)

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg, sparse, stats
 from scipy.sparse.linalg import LinearOperator
 
+from sklearn_da._utils.arrays import over_classes
 from sklearn_da._utils.typing import Array
 
 # Coefficients of one kind share a variance. Kind OWN + j is that of column j alone.
@@ -25,7 +26,7 @@ MAIN, PAIR, SLOPE, STEP, OWN = range(5)
 _MANY_LEVELS = 10
 _MAX_RANKED = 1_000  # The basis of more ranks would take seconds to find.
 _MAX_STEPS = 20  # The smoothest combinations of steps; rougher ones add nothing.
-_BLOCK_CELLS = 5_000
+_BLOCK_CELLS = 2**16  # A table of so many combinations stays in the cache.
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,10 @@ def main_terms(
     codes: Array, sizes: Sequence[int], counts: Array, ranked: Sequence[int] | None
 ) -> list[Term]:
     """Return a term for each column, of whose levels the first `ranked` are ranks."""
-    terms = []
+    terms, totals = [], over_classes(counts).astype(float)
     for j, size in enumerate(sizes):
         if ranked and 2 < ranked[j] <= _MAX_RANKED:
-            patients = np.bincount(codes[:, j], counts.sum(axis=1), size)
+            patients = np.bincount(codes[:, j], totals, size)
             terms.append(_ranked_term(j, patients[: ranked[j]], size))
         else:
             kinds = np.full(size, OWN + j if size > _MANY_LEVELS else MAIN)
@@ -83,22 +84,28 @@ def pair_term(first: Term, second: Term) -> Term:
     return Term(first.columns + second.columns, basis, np.full(basis.shape[1], PAIR))
 
 
+def cells_of(codes: Array, sizes: Sequence[int], term: tuple[int, ...]) -> Array:
+    """Return each row's cell in a term, or -1 if one of its levels is unknown."""
+    cells, known = np.zeros(len(codes), np.intp), np.ones(len(codes), bool)
+    for j in term:
+        cells *= sizes[j]
+        cells += codes[:, j]
+        known &= codes[:, j] >= 0
+    cells[~known] = -1
+    return cells
+
+
 def indicators(
     codes: Array, sizes: Sequence[int], terms: Sequence[tuple[int, ...]]
 ) -> sparse.csr_array:
-    """Return the indicators of the intercept and of each term's cells."""
-    cells = np.zeros((1 + len(terms), len(codes)), np.intp)
-    known = np.ones(cells.shape, bool)
-    width = 1
+    """Return the indicators of the intercept and of each term's cells, all known."""
+    cells, width = np.zeros((len(codes), 1 + len(terms)), np.intp), 1
     for t, term in enumerate(terms, start=1):
-        for j in term:
-            cells[t] = cells[t] * sizes[j] + np.maximum(codes[:, j], 0)
-            known[t] &= codes[:, j] >= 0
-        cells[t] += width
+        cells[:, t] = width + cells_of(codes, sizes, term)
         width += math.prod(sizes[j] for j in term)
-    starts = np.arange(0, cells.size + 1, len(cells))
+    starts = np.arange(0, cells.size + 1, cells.shape[1])
     return sparse.csr_array(
-        (known.T.ravel().astype(float), cells.T.ravel(), starts), (len(codes), width)
+        (np.ones(cells.size), cells.ravel(), starts), (len(codes), width)
     )
 
 
@@ -111,10 +118,8 @@ def factored_indicators(
     """
     blocks: list[tuple[int, ...]] = [()]
     for j in columns:
-        if (
-            blocks[-1]
-            and math.prod(sizes[k] for k in blocks[-1]) * sizes[j] > _BLOCK_CELLS
-        ):
+        n_cells = math.prod(sizes[k] for k in blocks[-1]) * sizes[j]
+        if blocks[-1] and n_cells > min(_BLOCK_CELLS, len(codes) / 10):
             blocks.append(())
         blocks[-1] += (j,)
     tables: list[Any] = [np.ones((1, 1))]

@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
 from sklearn_da._models.ridge_logistic import fit_prior
+from sklearn_da._utils.arrays import over_classes
 from sklearn_da._utils.typing import Array, Floats
 
 _LOG_WEIGHTS = np.log(np.geomspace(0.1, 10_000, 11))
@@ -16,7 +17,7 @@ _LOG_WEIGHTS = np.log(np.geomspace(0.1, 10_000, 11))
 
 def shrink(counts: Array, log_prior: Floats, weight: float) -> Floats:
     """Return the logarithm of the expected counts n_i p_i."""
-    totals = counts.sum(axis=1, keepdims=True)
+    totals = over_classes(counts)[:, None]
     with np.errstate(divide="ignore"):
         blend = np.logaddexp(np.log(counts), np.log(weight) + log_prior)
     return blend + np.log(totals) - np.log(totals + weight)
@@ -28,7 +29,7 @@ def shrunk_proba(
     """Return what `shrinkage="auto"` predicts for each profile."""
     log_prior = fit_prior(codes, sizes, counts, ranked).log_proba(codes)
     expected = np.exp(shrink(counts, log_prior, best_weight(counts, log_prior)))
-    return expected / counts.sum(axis=1, keepdims=True)
+    return expected / over_classes(counts)[:, None]
 
 
 def best_weight(counts: Array, log_prior: Floats) -> float:
@@ -36,7 +37,7 @@ def best_weight(counts: Array, log_prior: Floats) -> float:
     # A cell of one patient adds log k, and a term that does not depend on k.
     filled, n_single = (counts > 0) & (counts != 1), np.count_nonzero(counts == 1)
     cells, prior = counts[filled], np.exp(np.maximum(log_prior[filled], -600))
-    totals, repeats = np.unique(counts.sum(axis=1), return_counts=True)
+    totals, repeats = np.unique(over_classes(counts), return_counts=True)
 
     def loss(log_weight: float) -> float:
         k = np.exp(log_weight)

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from sklearn_da._utils.arrays import over_classes
 from sklearn_da._utils.typing import Array, Floats
 
 _MAX_ENUMERATED = 7  # Levels whose every split is tried: 63 of them.
@@ -23,8 +24,7 @@ def split_statistic(left: Floats, right: Floats) -> Floats:
 
 
 def _entropy(counts: Floats) -> Floats:
-    totals = counts @ np.ones(counts.shape[-1])
-    return _n_log_n(totals) - _n_log_n(counts) @ np.ones(counts.shape[-1])
+    return _n_log_n(over_classes(counts)) - over_classes(_n_log_n(counts))
 
 
 def _n_log_n(n: Floats) -> Floats:
@@ -32,73 +32,49 @@ def _n_log_n(n: Floats) -> Floats:
 
 
 class ColumnSplits:
-    """The candidates of one column, among the profiles of one node.
+    """The candidates of one column, among the `levels` that one node has.
 
     Ranked levels split between neighbours, with the missing one on either side. A few
     unranked levels split in every way. Many are `sorted_by_risk` first, in each table
     anew, which for two classes also finds the best of all ways.
     """
 
-    def __init__(self, codes: Array, n_ranks: int, min_patients: float) -> None:
-        self._position = codes.astype(np.intp)
-        present = np.bincount(self._position) > 0
-        self.levels = np.flatnonzero(present)
-        if not present.all():
-            self._position = (present.cumsum() - 1)[self._position]
-        self.n_ranks, self._min_patients = n_ranks, min_patients
-        size = len(self.levels)
-        self.sorted_by_risk = not n_ranks and size > _MAX_ENUMERATED
-        self._has_gap = bool(n_ranks and self.levels[-1] >= n_ranks)
+    def __init__(self, levels: Array, n_ranks: int) -> None:
+        self.levels, self.n_ranks = levels, n_ranks
+        self.sorted_by_risk = not n_ranks and len(levels) > _MAX_ENUMERATED
+        self._has_gap = bool(n_ranks and levels[-1] >= n_ranks)
 
-    def statistics(self, counts: Floats, patients: Floats | None = None) -> Floats:
-        """Return G² by candidate and table, or -1 where a side has too few patients.
+    def left_sides(self, counts: Floats, sorted_by: Floats | None = None) -> Floats:
+        """Turn levels by tables by classes into candidates by tables by classes.
 
-        `counts` is levels by tables by classes, as from `by_level`. If they are
-        weighted, `patients` has the same without weights.
+        Risks are those of `counts`, unless other counts are given to sort by.
         """
-        order = _risk_order(counts)[..., None] if self.sorted_by_risk else None
-        left, right = sides = self._sides(counts, order)
-        if patients is not None:
-            sides = self._sides(patients, order)
-        ones = np.ones(counts.shape[-1])
-        smaller = np.minimum(sides[0] @ ones, sides[1] @ ones)
-        allowed = smaller >= self._min_patients - 1e-9
-        return np.where(allowed, split_statistic(left, right), -1)
+        if self.sorted_by_risk:
+            order = _risk_order(counts if sorted_by is None else sorted_by)[..., None]
+            return np.take_along_axis(counts, order, axis=0).cumsum(axis=0)[:-1]
+        if not self.n_ranks:
+            return np.tensordot(_subsets(len(counts)), counts, 1)
+        left = counts.cumsum(axis=0)[:-1]
+        return np.concatenate([left, left[:-1] + counts[-1]]) if self._has_gap else left
 
-    def _sides(self, counts: Floats, order: Array | None) -> tuple[Floats, Floats]:
-        if order is not None:
-            left = np.cumsum(np.take_along_axis(counts, order, axis=0), axis=0)[:-1]
-        elif self.n_ranks:
-            left = np.cumsum(counts, axis=0)[:-1]
-            if self._has_gap:
-                left = np.concatenate([left, left[:-1] + counts[-1]])
-        else:
-            left = np.tensordot(_subsets(len(counts)), counts, 1)
-        return left, np.maximum(counts[:, :1].sum(axis=0) - left, 0)
-
-    def members(self, counts: Array, candidate: int) -> Array:
-        """Mark which of `levels` a candidate of the observed table puts on the left."""
+    def members(self, counts: Floats, candidate: int) -> Array:
+        """Mark the `levels` that a candidate puts on the left, in a stack of one."""
         size = len(self.levels)
         place = np.arange(size)
         if self.sorted_by_risk:
-            order = _risk_order(self.by_level(counts[:, None]))[:, 0]
-            return np.argsort(order) <= candidate
+            return np.argsort(_risk_order(counts)[:, 0]) <= candidate
         if not self.n_ranks:
             return _subsets(size)[candidate] > 0
         with_gap, last = divmod(candidate, size - 1)
         return (place <= last) | ((place == size - 1) & bool(with_gap))
 
-    def by_level(self, tables: Array) -> Floats:
+    def by_level(self, codes: Array, tables: Floats) -> Floats:
         """Add up the profiles of each level, given profiles by tables by classes."""
         size, n_profiles = len(self.levels), len(tables)
-        flat = tables.reshape(n_profiles, -1)
-        sums: Array
-        if tables.shape[1] == 1:  # Quicker than building a sparse matrix.
-            sums = np.transpose([np.bincount(self._position, f, size) for f in flat.T])
-        else:
-            ones = np.ones(n_profiles), self._position, np.arange(n_profiles + 1)
-            sums = sparse.csc_array(ones, (size, n_profiles)) @ flat
-        return sums.reshape(size, *tables.shape[1:])
+        position = np.searchsorted(self.levels, codes)
+        ones = np.ones(n_profiles), position, np.arange(n_profiles + 1)
+        adder = sparse.csc_array(ones, (size, n_profiles))
+        return (adder @ tables.reshape(n_profiles, -1)).reshape(size, *tables.shape[1:])
 
 
 @cache

@@ -69,8 +69,9 @@ class Tree:
             if not node.children:
                 strata[rows] = node.stratum
             elif len(rows):
-                left = node.left[codes[rows, node.column]]
-                stack += zip(node.children, (rows[left], rows[~left]), strict=True)
+                left = node.left.take(codes[:, node.column][rows])
+                sides = rows.compress(left), rows.compress(~left)
+                stack += zip(node.children, sides, strict=True)
         return strata
 
     def counts(self) -> Array:
@@ -141,7 +142,7 @@ def _merge(
 
     def look_around(group: int) -> Floats:
         apart = np.full(len(counts), np.inf)
-        apart[alive] = split_statistic(counts[group], counts[alive])
+        apart[alive] = split_statistic(counts[group], counts.compress(alive, axis=0))
         apart[group] = np.inf
         nearest[group], gaps[group] = apart.argmin(), apart.min()
         return apart

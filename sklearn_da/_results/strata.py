@@ -20,11 +20,11 @@ from sklearn_da._results.sampling import Sampling
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.arrays import sum_by
+from sklearn_da._utils.arrays import over_classes, sum_by
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array, Floats, Random
 
-_VALIDATED_PROFILES = 40_000
+_VALIDATED_PROFILES = 40_000  # Cross-validating so many takes a few seconds.
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,8 @@ def modelled_shares(tally: Tally, tree: Tree, codes: Array, counts: Array) -> Fl
     if len(observed) == 1:
         return stratum_proba(observed)
     proba = shrunk_proba(codes, tally.sizes, counts, tally.ranked)
-    sums = sum_by(
-        tree.apply(codes), proba * counts.sum(axis=1, keepdims=True), len(observed)
-    )
+    expected = proba * over_classes(counts)[:, None]
+    sums = sum_by(tree.apply(codes), expected, len(observed))
     return sums / sums.sum(axis=1, keepdims=True)
 
 

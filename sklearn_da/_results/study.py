@@ -19,9 +19,7 @@ from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.exceptions import (
-    PositiveLabelWarning,
-)
+from sklearn_da.exceptions import PositiveLabelWarning
 
 _P = ParamSpec("_P")
 _Answer = TypeVar("_Answer")

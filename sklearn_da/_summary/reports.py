@@ -18,15 +18,8 @@ from sklearn_da._summary.layout import Section, text_lines
 from sklearn_da._summary.notes import describe_columns, describe_corrections
 from sklearn_da._summary.patients import patients_section
 from sklearn_da._summary.predictors import predictors_section
-from sklearn_da._summary.profiles import (
-    pairs_section,
-    profiles_section,
-)
-from sklearn_da._summary.strata import (
-    holds_up,
-    strata_section,
-    worth_section,
-)
+from sklearn_da._summary.profiles import pairs_section, profiles_section
+from sklearn_da._summary.strata import holds_up, strata_section, worth_section
 from sklearn_da._summary.validated import validated_section
 
 MAX_LINES = 130  # Two screens.

@@ -16,10 +16,7 @@ from sklearn_da._results.strata import (
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
-from sklearn_da._summary.patients import (
-    grouped_table,
-    outcome_columns,
-)
+from sklearn_da._summary.patients import grouped_table, outcome_columns
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 

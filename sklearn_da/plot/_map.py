@@ -11,14 +11,7 @@ from sklearn_da._models.geometry import Map
 from sklearn_da._results.study import Study
 from sklearn_da._summary.layout import TextColumn
 from sklearn_da._utils.typing import Floats
-from sklearn_da.plot._canvas import (
-    BLUE,
-    FONT,
-    PLAIN,
-    ROW_INCHES,
-    VERMILION,
-    Canvas,
-)
+from sklearn_da.plot._canvas import BLUE, FONT, PLAIN, ROW_INCHES, VERMILION, Canvas
 from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._labelling import place_labels
 from sklearn_da.plot._likeliest import Likeliest

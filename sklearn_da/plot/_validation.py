@@ -20,15 +20,7 @@ from sklearn_da._utils.typing import Floats
 from sklearn_da._validation import measures
 from sklearn_da._validation.calibration import smooth_curve
 from sklearn_da._validation.predictions import Predictions
-from sklearn_da.plot._canvas import (
-    BLUE,
-    FONT,
-    GREEN,
-    ORANGE,
-    PLAIN,
-    PURPLE,
-    VERMILION,
-)
+from sklearn_da.plot._canvas import BLUE, FONT, GREEN, ORANGE, PLAIN, PURPLE, VERMILION
 from sklearn_da.plot._drawing import drawing, new_figure
 
 if TYPE_CHECKING:
