@@ -17,6 +17,7 @@ from sklearn_da._results import paired_tests as _paired
 from sklearn_da._results import roc as _roc
 from sklearn_da._results.study import study_of
 from sklearn_da._utils.messages import each_warning_once
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Columns
 
 __all__ = ["auc", "compare_tests", "heterogeneity", "likelihood_ratios", "roc"]
@@ -136,6 +137,7 @@ def likelihood_ratios(
 
 
 @each_warning_once()
+@with_clock("Heterogeneity")
 def heterogeneity(
     model: TableClassifier,
     test: Hashable,

@@ -19,6 +19,7 @@ from sklearn_da._results import odds_ratios as _levels
 from sklearn_da._results import predictors as _predictors
 from sklearn_da._results.study import estimator_of, study_of
 from sklearn_da._utils.messages import each_warning_once
+from sklearn_da._utils.progress import with_clock
 
 __all__ = [
     "adjusted_risks",
@@ -30,6 +31,7 @@ __all__ = [
 
 
 @each_warning_once()
+@with_clock("Predictors")
 def compare_predictors(
     model: TableClassifier,
     method: str = "auto",
@@ -93,6 +95,7 @@ def compare_predictors(
     )
 
 
+@with_clock("Interactions")
 def interaction_test(
     model: TableClassifier, method: str = "auto", n_resamples: int | None = None
 ) -> IndependenceResult:
@@ -135,6 +138,7 @@ def interaction_test(
 
 
 @each_warning_once()
+@with_clock("Odds ratios")
 def odds_ratios(
     model: TableClassifier,
     reference: Mapping[Hashable, Any] | None = None,
@@ -207,6 +211,7 @@ def odds_ratios(
 
 
 @each_warning_once()
+@with_clock("Adjusted risks")
 def adjusted_risks(
     model: TableClassifier, reference: Mapping[Hashable, Any] | None = None
 ) -> pd.DataFrame:

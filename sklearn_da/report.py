@@ -25,6 +25,7 @@ from sklearn_da._summary.warned import warning_notes
 from sklearn_da._summary.word import require_docx, write_word
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._utils.messages import counted, each_warning_once, silently
+from sklearn_da._utils.progress import with_clock
 from sklearn_da.exceptions import CrowdedFigureWarning, MissingFontWarning
 from sklearn_da.plot._page import accuracy_figures, contents, picture, roc_figure
 
@@ -33,6 +34,7 @@ __all__ = ["baseline_table", "write_report"]
 _OF_FIGURES = (CrowdedFigureWarning, MissingFontWarning)
 
 
+@with_clock("Report")
 def write_report(
     model: TableClassifier,
     path: str | os.PathLike[str],

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_share
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._validation import measures
 from sklearn_da._validation.comparison import ComparisonResult, compare
 from sklearn_da._validation.predictions import Predictions
@@ -133,6 +134,7 @@ def net_benefit(
 
 
 @each_warning_once()
+@with_clock("Cross-validating")
 def compare_with_logistic(
     model: BaseEstimator,
     X: Any,

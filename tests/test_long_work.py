@@ -2,7 +2,9 @@
 
 import io
 import itertools
+import re
 import sys
+import threading
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_da import DistanceAssociation, RiskStrata
 from sklearn_da._models.design_matrix import DesignMatrix
+from sklearn_da._models.node_table import NodeTable
 from sklearn_da._models.ridge_terms import factored_indicators, indicators
 from sklearn_da._results import strata
 from sklearn_da._utils import progress
@@ -61,6 +64,25 @@ def test_threads_change_no_result(call, monkeypatch):
     assert call(DistanceAssociation().fit(*sparse_cohort(n_columns=4))).equals(alone)
 
 
+def test_strata_are_the_same_when_their_model_is_fitted_beside_them(monkeypatch):
+    alone = RiskStrata().fit(*sparse_cohort(n_columns=4))
+    monkeypatch.setattr(strata, "_MANY_PROFILES", 0)
+    beside = RiskStrata().fit(*sparse_cohort(n_columns=4))
+    assert len(alone.counts_) > 1
+    assert (beside.expected_ == alone.expected_).all()
+
+
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_sides_of_a_node_are_counted_as_by_pandas(unit):
+    rng = np.random.default_rng(0)
+    codes, counts = rng.integers(4, size=(9000, 2)), rng.poisson(2, (9000, 3)) * unit
+    root, left = NodeTable.of(codes, [4, 4], counts, np.arange(9000)), codes[:, 0] > 0
+    for side, kept in zip(root.split(left), (left, ~left), strict=True):
+        for j, found in enumerate(side.by_level):
+            sums = pd.DataFrame(counts[kept]).groupby(codes[kept, j]).sum()
+            assert_allclose(found, sums.reindex(range(4), fill_value=0))
+
+
 def test_hopeless_defaults_refuse_and_say_what_to_change(measured):
     rng = np.random.default_rng(0)
     wide = DistanceAssociation().fit(
@@ -90,6 +112,27 @@ def test_progress_is_for_long_work_in_a_terminal(
     odds_ratios(DistanceAssociation().fit(*load_coronary(return_X_y=True)))
     assert ("Odds ratios: 33%" in stream.getvalue()) == shown
     assert stream.getvalue().endswith(" \r") == shown
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_work_that_drags_on_shows_a_clock_in_a_terminal(terminal, monkeypatch):
+    stream, written, before = io.StringIO(), threading.Event(), threading.active_count()
+    stream.isatty, stream.flush = lambda: terminal, written.set
+    model = RiskStrata().fit(*load_coronary(return_X_y=True))
+    sections = model._sections
+
+    def slow(study):
+        written.wait(60 if terminal else 0.1)
+        return sections(study)
+
+    monkeypatch.setattr(model, "_sections", slow)
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "_LONG", 0.01)
+    monkeypatch.setattr(progress, "_PAUSE", 0.01)
+    model.summary()
+    assert bool(re.match(r"\rSummary: \d+ s so far", stream.getvalue())) == terminal
+    assert stream.getvalue().endswith(" \r") == terminal
+    assert threading.active_count() == before
 
 
 def test_summary_says_when_only_a_sample_is_cross_validated(monkeypatch):

@@ -4,6 +4,7 @@ import argparse
 import time
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -53,20 +54,27 @@ def boosting(X, y):
     return HistGradientBoostingClassifier().fit(X, y)
 
 
+def logit(design, y):
+    return sm.Logit(y, sm.add_constant(design)).fit(disp=0)
+
+
+def best(work, make_arguments):
+    return min(seconds(work, *make_arguments()) for _ in range(3))
+
+
 def ratios(n_rows):
-    """Yield each work, our time and the peer's."""
+    """Yield each work, our time and the peer's: each the best of three."""
     for n_columns in (2, 10):
-        X, y = patients(n_rows, n_columns)
-        ours, peer = (min(seconds(f, X, y) for _ in range(3)) for f in (fit, group_by))
-        yield f"fit, {n_columns} columns", ours, peer
-    peer = seconds(boosting, X, y)
+        cohort = partial(patients, n_rows, n_columns)
+        yield f"fit, {n_columns} columns", best(fit, cohort), best(group_by, cohort)
+    peer = best(boosting, cohort)
     for work in (shrunk, strata):
-        yield work.__name__, seconds(work, X, y), peer
+        yield work.__name__, best(work, cohort), peer
     X, y = patients(n_rows // 10)
     design = pd.get_dummies(quartiles(X), columns=[*X], drop_first=True, dtype=float)
-    peer = seconds(lambda: sm.Logit(y, sm.add_constant(design)).fit(disp=0))
-    for work in (odds_ratios, compare_predictors):
-        yield work.__name__, seconds(work, fit(X, y)), peer
+    peer = best(logit, lambda: (design, y))
+    for work in (odds_ratios, compare_predictors):  # A model remembers its answers.
+        yield work.__name__, best(work, lambda: [fit(X, y)]), peer
 
 
 def first_heterogeneity(model):

@@ -30,6 +30,7 @@ from sklearn_da._table.rules.outcome import declared_classes
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed, silently
 from sklearn_da._utils.parameters import check_parameters
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.storage import stamp, unstamp
 from sklearn_da._utils.typing import Array, BinsRequest, Floats
 
@@ -164,6 +165,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         records = pool([earlier, records.renamed(earlier.names)], self.case_sensitive)
         return self._fit(records, declared, earlier=True)
 
+    @with_clock("Fitting")
     def _fit(
         self, records: Records, declared: Array | None = None, earlier: bool = False
     ) -> Self:

@@ -29,6 +29,7 @@ from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_optional_whole
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import BinsRequest, Columns, Floats, Seed
 
 
@@ -208,6 +209,7 @@ class DistanceAssociation(
 
     @property
     @each_warning_once()
+    @with_clock("Pairs")
     def pairwise_(self) -> pd.DataFrame:
         """The result of :meth:`compare_profiles`, whose tests are run on first use."""
         return pairs.compare(self._study())
@@ -426,6 +428,7 @@ class DistanceAssociation(
         return dimensions(self._study())
 
     @each_warning_once()
+    @with_clock("Summary")
     def summary(
         self, max_profiles: int | None = None, max_pairs: int | None = None
     ) -> Summary:

@@ -21,6 +21,7 @@ from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import BinsRequest, Floats, Seed
 from sklearn_da.exceptions import EmptyClusterWarning
@@ -214,6 +215,7 @@ class LatentClassAssociation(
         return spread(self._membership(found) @ self.row_coords_, found.groups)
 
     @each_warning_once()
+    @with_clock("Summary")
     def summary(self) -> Summary:
         """Report the clusters in plain words.
 

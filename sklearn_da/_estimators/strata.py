@@ -29,6 +29,7 @@ from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array, BinsRequest, Floats, Seed
 from sklearn_da.exceptions import WeightWarning
 
@@ -247,6 +248,7 @@ class RiskStrata(TableClassifier):
         return model
 
     @each_warning_once()
+    @with_clock("Summary")
     def summary(self) -> Summary:
         """Report the strata in plain words, with their cross-validated worth.
 

@@ -99,11 +99,13 @@ def indicators(
     codes: Array, sizes: Sequence[int], terms: Sequence[tuple[int, ...]]
 ) -> sparse.csr_array:
     """Return the indicators of the intercept and of each term's cells, all known."""
-    cells, width = np.zeros((len(codes), 1 + len(terms)), np.intp), 1
+    shape, width = (len(codes), 1 + len(terms)), 1
+    # Products with the matrix are bound by memory, so narrow indices are quicker.
+    cells = np.zeros(shape, np.int32 if math.prod(shape) < 2**31 else np.int64)
     for t, term in enumerate(terms, start=1):
         cells[:, t] = width + cells_of(codes, sizes, term)
         width += math.prod(sizes[j] for j in term)
-    starts = np.arange(0, cells.size + 1, cells.shape[1])
+    starts = np.arange(0, cells.size + 1, shape[1], dtype=cells.dtype)
     return sparse.csr_array(
         (np.ones(cells.size), cells.ravel(), starts), (len(codes), width)
     )

@@ -1,7 +1,8 @@
 """Which few kinds of patient differ in risk, and how well do they predict?"""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from operator import call
 
 import numpy as np
 import pandas as pd
@@ -22,8 +23,10 @@ from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.arrays import over_classes, sum_by
 from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.threads import map_in_threads
 from sklearn_da._utils.typing import Array, Floats, Random
 
+_MANY_PROFILES = 100_000  # From here on, a second thread repays its cost.
 _VALIDATED_PROFILES = 40_000  # Cross-validating so many takes a few seconds.
 
 
@@ -61,18 +64,28 @@ class Strata:
 
 def fit_strata(tally: Tally, settings: StrataSettings, rng: Random) -> Strata:
     """Find the strata of a table, and what to expect of each."""
-    tree = grow_strata(tally, settings, rng, Sampling(tally).design)
-    return Strata(
-        tree, modelled_shares(tally, tree, tally.codes, tally.counts), settings
-    )
+    codes, counts = tally.codes, tally.counts
+    grow = partial(grow_strata, tally, settings, rng, Sampling(tally).design)
+    if len(counts) > _MANY_PROFILES:  # Neither needs the other, so both run at once.
+        model = partial(shrunk_proba, codes, tally.sizes, counts, tally.ranked)
+        tree, proba = map_in_threads(call, [grow, model], "Strata", is_large=True)
+    else:
+        tree, proba = grow(), None
+    return Strata(tree, modelled_shares(tally, tree, codes, counts, proba), settings)
 
 
-def modelled_shares(tally: Tally, tree: Tree, codes: Array, counts: Array) -> Floats:
-    """Average by stratum the shrunk model of a table, or of a part of it."""
+def modelled_shares(
+    tally: Tally, tree: Tree, codes: Array, counts: Array, proba: Floats | None = None
+) -> Floats:
+    """Average by stratum the shrunk model of a table, or of a part of it.
+
+    Its probabilities are fitted here, unless they are given.
+    """
     observed = tree.counts()
     if len(observed) == 1:
         return stratum_proba(observed)
-    proba = shrunk_proba(codes, tally.sizes, counts, tally.ranked)
+    if proba is None:
+        proba = shrunk_proba(codes, tally.sizes, counts, tally.ranked)
     expected = proba * over_classes(counts)[:, None]
     sums = sum_by(tree.apply(codes), expected, len(observed))
     return sums / sums.sum(axis=1, keepdims=True)
