@@ -21,17 +21,18 @@ from sklearn_da._summary.accuracy import accuracy_section, area_section, paired_
 from sklearn_da._summary.baseline import baseline_section
 from sklearn_da._summary.layout import Section
 from sklearn_da._summary.page import write_page
-from sklearn_da._summary.warned import warning_notes
 from sklearn_da._summary.word import require_docx, write_word
 from sklearn_da._table.profile_table import ProfileTable
-from sklearn_da._utils.messages import counted, each_warning_once, silently
+from sklearn_da._utils.messages import (
+    counted,
+    each_warning_once,
+    silently,
+    taking_notes,
+)
 from sklearn_da._utils.progress import with_clock
-from sklearn_da.exceptions import CrowdedFigureWarning, MissingFontWarning
 from sklearn_da.plot._page import accuracy_figures, contents, picture, roc_figure
 
 __all__ = ["baseline_table", "write_report"]
-
-_OF_FIGURES = (CrowdedFigureWarning, MissingFontWarning)
 
 
 @with_clock("Report")
@@ -108,7 +109,8 @@ def write_report(
     model, is_word = estimator_of(model), Path(path).suffix.lower() == ".docx"
     if is_word:
         require_docx()
-    with each_warning_once() as said:
+    with each_warning_once(), taking_notes() as notes:
+        notes += model._notes
         whole = study_of(model)
         request = PageRequest.read(whole, labels, min_patients)
         requests, graded = request.tests(
@@ -124,10 +126,7 @@ def write_report(
         sections = _sections(
             model, study, requests, graded, "png" if is_word else "svg"
         )
-        of_numbers = {
-            text: kind for text, kind in said.items() if kind not in _OF_FIGURES
-        }
-        sections[titles.FINDINGS][1:1] = warning_notes(study, of_numbers)
+        sections[titles.FINDINGS][1:1] = [f"Warning: {note}" for note in notes]
 
     title = (
         f"Patient profiles and {study.tally.outcome}" if title is None else str(title)

@@ -1,5 +1,6 @@
 """The page as a referee reads it, and the Word file."""
 
+import pickle
 import re
 import sys
 
@@ -15,6 +16,9 @@ from sklearn_da import (
     FewUnitsWarning,
     LeftOutWarning,
     PositiveLabelWarning,
+    SparseTableWarning,
+    SuspectDataWarning,
+    WeightWarning,
 )
 from sklearn_da.datasets import load_cass, load_coronary
 from sklearn_da.report import baseline_table, write_report
@@ -110,6 +114,35 @@ def test_warnings_reach_the_page_without_their_advice(write):
         page = write(model)
     assert "Warning: The design has only 3 degrees of freedom" in page.text
     assert "predictor instead" not in page.text
+
+
+def test_warnings_of_the_fit_reach_the_page_even_through_a_pickle(estimator, write):
+    rng = np.random.default_rng(0)
+    X, y = pd.DataFrame({"age": rng.normal(60, 9, 300)}), rng.integers(2, size=300)
+    X.loc[:20, "age"] = 999
+    with pytest.warns(SuspectDataWarning):
+        model = estimator(bins="auto").fit(X, y)
+    text = write(pickle.loads(pickle.dumps(model))).text
+    assert "Warning: Column 'age' holds 999, far outside its other values" in text
+    assert "make it a blank" not in text
+    assert "Warning" not in write(model.fit(X[21:], y[21:])).text
+
+
+def test_survey_weights_taken_for_patients_are_flagged_after_later_chunks(write):
+    X, y = load_cass(return_X_y=True)
+    with pytest.warns(WeightWarning):
+        model = DistanceAssociation().partial_fit(X, y, sample_weight=5000)
+    assert "look like those of a survey" in write(model.partial_fit(X, y)).text
+
+
+def test_warning_on_few_verified_gives_no_hidden_count(write):
+    X = pd.DataFrame({"scan": ["positive"] * 3 + ["negative"] * 3})
+    y, n = ["yes", "no", "no biopsy"] * 2, [38, 32, 10, 1, 2, 880]
+    model = DistanceAssociation().fit(X, y, n)
+    with pytest.warns(SparseTableWarning, match="and 3 in one group"):
+        page = write(model, tests="scan", unverified="no biopsy")
+    assert "Warning: Few patients had the gold standard" in page.text
+    assert "3 in one" not in page.text
 
 
 def test_baseline_table_is_a_crosstab():

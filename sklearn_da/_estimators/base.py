@@ -1,7 +1,7 @@
 """What the estimators share: records in, patients matched, and pickles."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import fields
 from typing import Any, ClassVar, Self
 
@@ -28,7 +28,7 @@ from sklearn_da._table.records import Records, pool
 from sklearn_da._table.rules.file_accidents import warn_many_levels
 from sklearn_da._table.rules.outcome import declared_classes
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import listed, silently
+from sklearn_da._utils.messages import listed, silently, taking_notes
 from sklearn_da._utils.parameters import check_parameters
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.storage import stamp, unstamp
@@ -53,6 +53,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     # Not requested, and no error if routed: programs send `groups` to their splitter.
     __metadata_request__fit: ClassVar = dict.fromkeys(DesignArguments._fields, False)
     _unseen: Unseen
+    _notes: Sequence[str] = ()  # What a page says of the warnings of the fit.
     # Attributes that can be slow or warn, and so are kept from `dir`.
     _slow_attributes: tuple[str, ...] = ()
 
@@ -107,7 +108,10 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
             The fitted model.
         """
         design = DesignArguments(groups, survey_weight, survey_strata)
-        return self._fit(Records.read(X, y, sample_weight, design))
+        with taking_notes() as notes:
+            self._fit(Records.read(X, y, sample_weight, design))
+        self._notes = notes
+        return self
 
     def fit_table(self, table: ProfileTable) -> Self:
         """Fit to patients that are already counted.
@@ -127,7 +131,10 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
                 f"table must be a ProfileTable; got {type(table).__name__}. Make one "
                 "with ProfileTable.from_frame or ProfileTable.from_counts."
             )
-        return self._fit(table._tally.records())
+        with taking_notes() as notes:
+            self._fit(table._tally.records())
+        self._notes = notes
+        return self
 
     def partial_fit(
         self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None
@@ -153,22 +160,27 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         self
             The model, which is unchanged if the call fails.
         """
+        with taking_notes() as notes:
+            self._add(Records.read(X, y, sample_weight), classes)
+        self._notes = list(dict.fromkeys([*self._notes, *notes]))
+        return self
+
+    def _add(self, records: Records, classes: Any) -> None:
         fitted = hasattr(self, "table_")
-        records = Records.read(X, y, sample_weight)
         declared = self._declared_classes if fitted else None
         if classes is not None:
             declared = declared_classes(classes, declared, self.case_sensitive)
-        if not fitted:
-            return self._fit(records, declared)
-        self._check_columns(records.predictors, records.named)
-        earlier = self.table_._tally.records()
-        records = pool([earlier, records.renamed(earlier.names)], self.case_sensitive)
-        return self._fit(records, declared, earlier=True)
+        if fitted:
+            self._check_columns(records.predictors, records.named)
+            earlier = self.table_._tally.records()
+            parts = [earlier, records.renamed(earlier.names)]
+            records = pool(parts, self.case_sensitive)
+        self._fit(records, declared, earlier=fitted)
 
     @with_clock("Fitting")
     def _fit(
         self, records: Records, declared: Array | None = None, earlier: bool = False
-    ) -> Self:
+    ) -> None:
         check_parameters(self)
         bins = given_cuts(self.bins) if earlier else self.bins
         tally, dropped = count(
@@ -210,7 +222,6 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         # Results that are worked out on first use go here, which leaves the
         # estimator's own `__dict__` as scikit-learn expects it: unchanged.
         self._cache: dict[str, Any] = {}
-        return self
 
     @property
     def profiles_(self) -> pd.DataFrame:

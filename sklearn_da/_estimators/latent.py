@@ -151,6 +151,7 @@ class LatentClassAssociation(
                 f"The fit of {fit.size[0]} clusters did not converge, and its last "
                 "step is reported. Try fewer clusters, or more smoothing.",
                 ConvergenceWarning,
+                "The fit of the clusters did not converge.",
             )
         (weights,), (proba,), (outcome_labels,) = fit.mixture
         membership = search.membership(fit.mixture)

@@ -141,6 +141,8 @@ class Accuracy:
                 "others in it. The corrected limits can then cover less often than "
                 "they say.",
                 SparseTableWarning,
+                "Few patients had the gold standard, in all or in one group of test "
+                "results, so the corrected limits may be too narrow.",
             )
         within = Patterns(tally, self.deciding).of_profile[examples]
         each = []

@@ -65,11 +65,8 @@ def risk_table(
         effects, design and design.restricted(classes=effects.classes), ridge
     )
     if not fit.converged:
-        warn(
-            "The logistic model did not converge, so its risks may be wrong. Use fewer "
-            "columns or levels.",
-            ConvergenceWarning,
-        )
+        fact = "The logistic model did not converge, so its risks may be wrong."
+        warn(f"{fact} Use fewer columns or levels.", ConvergenceWarning, fact)
     fitted = effects.classes.tolist()
     classes = [j for j in tally.stage_order() if j in fitted]
     if study.binary:

@@ -42,17 +42,9 @@ class Results:
         """Mark the profiles that have a usable result."""
         return self.positive | self.negative
 
-    def positive_labels(self) -> list[Any]:
-        """Return the results that count as positive."""
-        return [
-            self.column.values[c] for c in np.unique(self.column.codes[self.positive])
-        ]
-
-    def negative_labels(self) -> list[Any]:
-        """Return the results that count as negative."""
-        return [
-            self.column.values[c] for c in np.unique(self.column.codes[self.negative])
-        ]
+    def labels(self, side: Array) -> list[Any]:
+        """Return the results of the `positive` profiles, or of the `negative`."""
+        return [self.column.values[code] for code in np.unique(self.column.codes[side])]
 
 
 def named_column(tally: Tally, reference: Any, argument: str) -> Column:
@@ -76,16 +68,18 @@ def count_left_out(tally: Tally, tests: Sequence[Results]) -> float:
     patients = counted(left_out, "patient")
     names = " and ".join(repr(test.column.name) for test in tests)
     blanks = [t.column for t in tests if t.column.has_gap and not t.negative.any()]
-    advice = "Fill in the results, or report this number with the estimates."
+    advice, note = "Fill in the results, or report this number with the estimates.", ""
     if blanks:
-        advice = (
+        note = (
             f"The test {blanks[0].name!r} is positive or blank, and never negative, so "
-            "its specificity is 0. If a blank means negative, fill it in."
+            "its specificity is 0."
         )
+        advice = f"{note} If a blank means negative, fill it in."
     warn(
         f"The accuracy of {names} leaves out {patients} whose result is missing or "
         f"inconclusive. {advice}",
         LeftOutWarning,
+        note,
     )
     return left_out
 
@@ -174,11 +168,12 @@ def _read_results(
     elif (found := positive_by_meaning(results)) is not None:
         positives = found
         if test.name == "profile" and results == [0, 1]:
-            warn(
+            fact = (
                 "The rows of the table have no labels, so the second is taken as the "
-                "positive result. Label the rows, or pass positive=.",
-                PositiveLabelWarning,
+                "positive result."
             )
+            advice = "Label the rows, or pass positive=."
+            warn(f"{fact} {advice}", PositiveLabelWarning, fact)
     else:
         raise ValueError(
             f"The test {test.name!r} has the results {listed(results)}, which do not "
@@ -188,11 +183,12 @@ def _read_results(
         negatives = ~positives
         if negatives.sum() > 1:
             rest = listed(results[place] for place in np.flatnonzero(negatives))
+            fact = f"The results {rest} of {owner} all count as negative."
             warn(
-                f"The results {rest} of the test {test.name!r} all count as negative. "
-                "List the truly negative ones in negative=; the others are then left "
-                "out.",
+                f"{fact} List the truly negative ones in negative=; the others are "
+                "then left out.",
                 PositiveLabelWarning,
+                fact,
             )
     else:
         negatives = select(results, negative, "negative", owner, case_sensitive)

@@ -77,4 +77,5 @@ def warn_unfinished(fit: ReducedRank, n_axes: int) -> None:
         f"The fit with n_components={n_axes} {problem}. The last step is reported. Set "
         "zero_correction=0.5 or shrinkage='auto', or choose another n_components.",
         ConvergenceWarning,
+        f"The fit of the map {problem}.",
     )

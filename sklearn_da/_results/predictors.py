@@ -185,8 +185,5 @@ def _choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:
 
 def _warn_unless(converged: bool) -> None:
     if not converged:
-        warn(
-            "The logistic model did not converge, so its tests may be wrong. Use fewer "
-            "columns or levels.",
-            ConvergenceWarning,
-        )
+        fact = "The logistic model did not converge, so its tests may be wrong."
+        warn(f"{fact} Use fewer columns or levels.", ConvergenceWarning, fact)

@@ -32,6 +32,12 @@ _NO_EXACT_TEST = (
 )
 
 
+_TOO_SPARSE = (
+    "Some counts are small, and fractional weights allow no exact or Monte Carlo test. "
+    "So p-values can be far too small."
+)
+
+
 def check_method(method: str, n_resamples: int | None = None) -> None:
     """Check the options of a test whose p-value can be by Monte Carlo."""
     check_option("method", method, ("auto", "asymptotic", "monte_carlo"))
@@ -167,29 +173,40 @@ class Sampling:
             "to 1 make them far too unsure, and survey weights far too sure: pass "
             "those as survey_weight."
         )
-        if wanted_draws:
-            warn(f"{message} {_NO_DRAWS}", SparseTableWarning)
-        elif wanted_exact:
-            warn(f"{message} {_NO_EXACT_TEST}", SparseTableWarning)
+        note = "The weights are fractional, but count as patients in every test."
+        if wanted_draws or wanted_exact:
+            more = _NO_DRAWS if wanted_draws else _NO_EXACT_TEST
+            warn(f"{message} {more}", SparseTableWarning, _TOO_SPARSE)
         else:
-            warn(message, WeightWarning)
+            warn(message, WeightWarning, note)
 
     def warn_of_few_units(self) -> None:
         """Warn if the whole design, a level or a profile has very few units."""
-        for doubt in self._doubts:
-            warn(doubt, FewUnitsWarning)
+        if (design := self.design) is not None and design.df < _FEW_DEGREES:
+            fact = (
+                f"The design has only {counted(design.df, 'degree')} of freedom, so "
+                "tests have little power and their level is uncertain."
+            )
+            advice = "With a few hospitals, make the hospital a predictor instead."
+            warn(f"{fact} {advice}", FewUnitsWarning, fact)
+        elif thin := self._of_few_units:
+            fact = (
+                f"come from fewer than {_FEW_UNITS} groups, so their intervals are "
+                "wide or uncertain."
+            )
+            warn(
+                f"The patients with {listed(thin, 3)} {fact} Merge levels, or use "
+                "fewer columns.",
+                FewUnitsWarning,
+                f"Some levels or profiles {fact}",
+            )
 
     @cached_property
-    def _doubts(self) -> list[str]:
+    def _of_few_units(self) -> list[str]:
+        """The names of such levels or, failing those, of such profiles."""
         tally, design = self.tally, self.design
         if design is None or tally.units is None:
             return []
-        if design.df < _FEW_DEGREES:
-            return [
-                f"The design has only {counted(design.df, 'degree')} of freedom, so "
-                "tests have little power and their level is uncertain. With a few "
-                "hospitals, make the hospital a predictor instead."
-            ]
         by_cell = np.bincount(tally.units.place, minlength=tally.counts.size)
         fullest = by_cell.reshape(tally.counts.shape).max(axis=1)
         if not tally.units.grouped or fullest.min() >= _FEW_UNITS:
@@ -204,13 +221,7 @@ class Sampling:
         if not thin and len(columns) == len(tally.columns):
             looks_large = tally.patients.sum(axis=1) >= 2 * SPARSE_COUNT
             thin = tally.labels(np.flatnonzero(looks_large & (n_units < _FEW_UNITS)))
-        if not thin:
-            return []
-        return [
-            f"The patients with {listed(thin, 3)} come from fewer than {_FEW_UNITS} "
-            "groups, so their intervals are wide or uncertain. Merge levels, or use "
-            "fewer columns."
-        ]
+        return thin
 
     @property
     def noun(self) -> str:

@@ -129,11 +129,12 @@ class Study:
             advice = ""
             if one_label:
                 advice = " If they are stages, give pos_label as a list."
+            fact = f"The classes {listed(rest)} of {owner} all count as not diseased."
             warn(
-                f"The classes {listed(rest)} of {owner} all count as not diseased. If "
-                "one means that the outcome is unknown, remove those patients, or name "
-                f"it in unverified= of diagnostic_accuracy.{advice}",
+                f"{fact} If one means that the outcome is unknown, remove those "
+                f"patients, or name it in unverified= of diagnostic_accuracy.{advice}",
                 PositiveLabelWarning,
+                fact,
             )
 
     def disease_or_raise(self) -> Array:

@@ -42,7 +42,7 @@ def accuracy_section(requests: list[Accuracy]) -> Section:
     notes = [phrases.disease(study, first.states[0])]
     for name, request in zip(names, requests, strict=True):
         meaning, *left_out = result_notes(request)
-        negatives = request.results.negative_labels()
+        negatives = request.results.labels(request.results.negative)
         negative = listed(negatives, len(negatives)) or "never seen"
         notes += [meaning, f"Negative means that {name} is {negative}.", *left_out]
     return [
@@ -199,7 +199,7 @@ def area_section(study: Study, names: list[Hashable]) -> Section:
 def result_notes(request: Accuracy) -> list[str]:
     """Say which result of a test is positive, and who had none."""
     name = phrases.name(request.study, request.results.column.name)
-    labels = request.results.positive_labels()
+    labels = request.results.labels(request.results.positive)
     positives = listed(labels, len(labels) if request.study.for_page else 8)
     positives = positives or "never seen"
     notes = [f"Positive means that {name} is {positives}."]

@@ -13,22 +13,33 @@ from typing import Any
 import numpy as np
 
 _OURS = ("sklearn_da", "contextlib")  # Our decorators run in contextlib.
-_said: ContextVar[dict[str, type[Warning]] | None] = ContextVar("said", default=None)
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 _silent = ContextVar("silent", default=False)
 # What XML cannot hold: control characters, and halves of a pair of surrogates.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 @contextmanager
-def each_warning_once() -> Iterator[dict[str, type[Warning]]]:
-    """Give no warning twice within a call, and yield those that were given."""
+def each_warning_once() -> Iterator[None]:
+    """Give no warning twice within a call."""
     said = _said.get()
-    said = {} if said is None else said
-    token = _said.set(said)
+    token = _said.set(set() if said is None else said)
     try:
-        yield said
+        yield
     finally:
         _said.reset(token)
+
+
+@contextmanager
+def taking_notes() -> Iterator[list[str]]:
+    """Yield a list that gets the `note` of each warning, once."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
 
 
 @contextmanager
@@ -42,14 +53,20 @@ def silently() -> Iterator[None]:
         _silent.reset(token)
 
 
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the line that called into the package."""
+def warn(message: str, category: type[Warning], note: str = "") -> None:
+    """Warn at the line that called into the package.
+
+    A warning that bears on a number has a `note`, which a page prints for a colleague.
+    So it gives no advice on parameters, and no count or level that a page might hide.
+    """
     if _silent.get():
         return
+    if note and (notes := _notes.get()) is not None and note not in notes:
+        notes.append(note)
     if (said := _said.get()) is not None:
         if message in said:
             return
-        said[message] = category
+        said.add(message)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1

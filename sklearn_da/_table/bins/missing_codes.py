@@ -30,8 +30,9 @@ def warn_odd_numbers(name: Hashable, values: Array, cuts: Sequence[float]) -> No
     odd = values[suspect & ((values < floor) | (values > 2 * max(high, 0)))]
     if len(odd):
         shown = [int(v) if np.isfinite(v) else v for v in odd]
-        warn(
+        fact = (
             f"Column {name!r} holds {listed(shown)}, far outside its other values, and "
-            "counted in an outer bin. If that stands for missing, make it a blank.",
-            SuspectDataWarning,
+            "counted in an outer bin."
         )
+        advice = "If that stands for missing, make it a blank."
+        warn(f"{fact} {advice}", SuspectDataWarning, f"{fact} It may mean missing.")

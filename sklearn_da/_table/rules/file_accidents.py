@@ -57,11 +57,9 @@ def check_table(tally: Tally, n_rows: float) -> None:
     if pure and len(classes) > 1 and n_rows >= _MIN_LEAKED_ROWS:
         for column in tally.columns:
             if column.name != tally.outcome and _is_outcome(column, tally, classes):
-                warn(
-                    f"Column {column.name!r} equals the outcome in every row. If it is "
-                    "the outcome, leave it out of the predictors.",
-                    SuspectDataWarning,
-                )
+                fact = f"Column {column.name!r} equals the outcome in every row."
+                advice = "If it is the outcome, leave it out of the predictors."
+                warn(f"{fact} {advice}", SuspectDataWarning, fact)
 
 
 def _holds_its_name(column: Column, tally: Tally) -> bool:
@@ -125,6 +123,7 @@ def _warn_dates(name: Hashable, levels: Sequence[Any]) -> None:
             f"Column {name!r} has dates among other values: {listed(dates, 3)}. A "
             "spreadsheet may have made them from text such as '1-2'. Restore the text.",
             SuspectDataWarning,
+            f"Column {name!r} has dates among other values, each counted apart.",
         )
 
 

@@ -215,6 +215,7 @@ def warn_lookalikes(
             f"{'; '.join(map(listed, alike[:5]))}. If they mean the same, use one "
             "spelling.",
             TwinSpellingWarning,
+            f"Column {column!r} has values that look alike but are counted apart.",
         )
 
 

@@ -40,7 +40,8 @@ def warn_unused_counts(
             )
         else:
             continue
-        warn(f"Column {column.name!r} {problem}", UnusedCountsWarning)
+        note = f"Column {column.name!r} is a predictor, but may count patients."
+        warn(f"Column {column.name!r} {problem}", UnusedCountsWarning, note)
 
 
 def warn_survey_weights(totals: Floats, n_rows: float) -> None:
@@ -56,6 +57,8 @@ def warn_survey_weights(totals: Floats, n_rows: float) -> None:
             "though many rows have the same profile and outcome. If they are survey "
             "weights, every p-value will be far too small: pass them as survey_weight.",
             WeightWarning,
+            "The weights count as numbers of patients, but look like those of a "
+            "survey. If they are, every p-value is far too small.",
         )
 
 
