@@ -17,7 +17,13 @@ from sklearn_da._results.accuracy import Accuracy, disease_states
 from sklearn_da._results.page_request import PageRequest
 from sklearn_da._results.study import Study, estimator_of, study_of
 from sklearn_da._summary import methods, titles
-from sklearn_da._summary.accuracy import accuracy_section, area_section, paired_section
+from sklearn_da._summary.accuracy import (
+    accuracy_findings,
+    accuracy_section,
+    area_findings,
+    area_section,
+    paired_section,
+)
 from sklearn_da._summary.baseline import baseline_section
 from sklearn_da._summary.layout import Section
 from sklearn_da._summary.page import write_page
@@ -122,7 +128,7 @@ def write_report(
             prevalence=prevalence,
         )
         model, study = _verified(model, whole, unverified)
-        study = request.study(study)
+        study = replace(request.study(study), markers=tuple(graded))
         sections = _sections(
             model, study, requests, graded, "png" if is_word else "svg"
         )
@@ -189,16 +195,18 @@ def _sections(
 ) -> dict[str, Section]:
     """Write every section, with its figures as files of that kind."""
     sections: dict[str, Section] = model._sections(study)
+    sections[titles.FINDINGS] += area_findings(study, graded)
     if study.n_unverified:
         sections[titles.FINDINGS].append(
             "These findings are of verified patients alone. If who was verified "
             "depended on the predictors, they are not those of the whole cohort."
         )
+    sections[titles.FINDINGS] += accuracy_findings(requests)
     if study.min_shown:
         sections[titles.PATIENTS].append(
             "To protect patients, this page shows no profile, level or rule of fewer "
             f"than {counted(study.min_shown, study.sampling.noun)}. They are in every "
-            "analysis, and totals can still reveal a small count."
+            "analysis, and totals and shares can still reveal a small count."
         )
     sections[titles.PATIENTS] += baseline_section(study)
     analyses, figures = contents(model, study)
@@ -211,7 +219,7 @@ def _sections(
         paired += [block for block in paired_section(*pair) if block not in paired]
     if graded:
         sections[titles.GRADED] = area_section(study, graded)
-        analyses.append(methods.area_methods(study))
+        analyses.append(methods.area_methods(study, len(graded)))
         figures.append(roc_figure(study, graded))
     for section, text, draw in figures:
         sections[section].append(picture(draw, text, kind))

@@ -16,6 +16,7 @@ from sklearn_da import (
     FewUnitsWarning,
     LeftOutWarning,
     PositiveLabelWarning,
+    RiskStrata,
     SparseTableWarning,
     SuspectDataWarning,
     WeightWarning,
@@ -48,7 +49,9 @@ def test_unverified_patients_are_corrected_for_and_not_counted_as_healthy(
     assert f"scan {found / (found + missed):.1%} (" in page.text
     assert "scan 38 32 6 34 10 880" in page.text
     assert "Of 1,000 patients given, we left out 890 for lack of the gold" in page.text
-    assert "Counted as not diseased: 'no'." in page.text
+    assert "The class 'no' counts as not diseased." in page.text
+    findings = page.text.split("Of 1,000")[0]
+    assert f"gold standard, are {found / (found + missed):.1%} (" in findings
 
 
 def test_unverified_patients_leave_a_design_intact(write):
@@ -96,6 +99,7 @@ def test_graded_test_gets_its_curve_and_area(write):
     grade, y, n = np.transpose(rows)
     assert f"grade 280 {roc_auc_score(y, grade, sample_weight=n):.3f} (" in page.text
     assert "ROC curve" in page.drawn()
+    assert f"CI) is {roc_auc_score(y, grade, sample_weight=n):.3f} (" in page.text
 
 
 def test_hidden_counts_stay_hidden(write):
@@ -104,6 +108,64 @@ def test_hidden_counts_stay_hidden(write):
     assert "Not shown: 1 profile of under 5 patients." in page.text
     assert "2 of 249" not in page.text + page.drawn()
     assert "x 92 34 <5 120" in page.text
+    assert "a 123 <5 2.4%" in page.text  # The table of profiles.
+    assert "(rare levels) 0 <5 <5" in page.text
+
+
+def test_count_of_patients_obeys_min_patients(write):
+    rows = [("a", 1, 30), ("a", 0, 50), ("b", 1, 9), ("b", 2, 3), (None, 0, 2)]
+    model = counted(rows, ["x"], handle_missing="drop")
+    hidden, shown = write(model).text, write(model, min_patients=1).text
+    for text in ("out {} for a missing predictor", "1 (39), 2 ({})"):
+        assert text.format("<5") in hidden
+    assert "We left out under 5 patients with a missing" in hidden
+    assert "out 2 for a missing predictor" in shown
+    assert "1 (39), 2 (3)" in shown
+
+
+def test_each_two_graded_tests_are_compared(write):
+    rng = np.random.default_rng(0)
+    y = rng.integers(2, size=300)
+    X = pd.DataFrame(rng.integers(4, size=(300, 3)) + np.outer(y, [2, 1, 0]))
+    X.columns = ["a", "b", "c"]
+    text = write(DistanceAssociation().fit(X, y), tests=["a", "b", "c"]).text
+    areas = X.apply(lambda grades: roc_auc_score(y, grades))
+    for a, b in ("ab", "ac", "bc"):
+        assert f"{a} minus {b} 300 {areas[a] - areas[b]:.3f} (" in text
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.ManyLevelsWarning")
+@pytest.mark.parametrize("design", [{}, {"groups": np.arange(400) // 8}])
+def test_uncut_marker_has_its_exact_area_and_the_regression_of_a_cut_one(design, write):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"marker": rng.normal(size=400), "sex": rng.integers(2, size=400)})
+    y = (rng.logistic(size=400) < X["marker"] + X["sex"]).astype(int)
+    text = write(DistanceAssociation().fit(X, y, **design), tests="marker").text
+    assert f"marker 400 {roc_auc_score(y, X['marker']):.3f} (" in text
+    assert "For the regression the measurements were cut: marker at" in text
+    cut = write(DistanceAssociation(bins="auto").fit(X, y, **design)).text
+    table = re.search(r"Crude odds.*?sex 0 reference.*?\) .*?\)", cut)[0]
+    assert table in text
+
+
+def test_figures_under_a_table_do_not_repeat_it(write):
+    tests = ["exercise_test", "chest_pain_history"]
+    page = write(DistanceAssociation().fit(*load_cass(return_X_y=True)), tests=tests)
+    assert "82.6%" in page.text
+    assert "82.6%" not in page.drawn()
+    page = write(DistanceAssociation().fit(*sparse_cohort(n_columns=4)))
+    assert "marker_0 is" in page.text
+    assert "marker_0 is" not in page.drawn()
+
+
+def test_rule_in_a_summary_gives_a_run_of_grades_by_its_ends():
+    rows = [(g, y, 90 if y == (g > 2) else 10) for g in range(1, 7) for y in (0, 1)]
+    data = pd.DataFrame(rows, columns=["grade", "ill", "n"])
+    model = RiskStrata().fit(data[["grade"]], data["ill"], data["n"])
+    assert "grade is 3 to 6" in model.summary()
+    assert model.rules_["rule"].iloc[-1] == "grade is 3 or 4 or 5 or 6"
+    data = data[data["grade"] != 4]  # A new patient's 4 would follow the larger branch.
+    assert "3 or 5 or 6" in model.fit(data[["grade"]], data["ill"], data["n"]).summary()
 
 
 def test_warnings_reach_the_page_without_their_advice(write):

@@ -10,7 +10,9 @@ from sklearn_da._models.design_matrix import Predictor
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._table.bins.joining import coarsened
 from sklearn_da._table.bins.means import MIN_CURVED_BINS, means_by
+from sklearn_da._table.counting import count
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import silently
 
 MAX_PARAMETERS = 500  # A step of the fit takes time as their cube.
 
@@ -50,7 +52,20 @@ def tested(study: Study) -> Study:
     Bins that are fine only for the sake of prediction are joined: as knots of a curve,
     four adjust as well as sixteen, and leave far more power.
     """
-    return joined(study, study.fine_for_prediction)
+    return joined(_with_markers_cut(study), study.fine_for_prediction)
+
+
+@remembered
+def _with_markers_cut(study: Study) -> Study:
+    """Make a curve of each graded test that was left uncut for its exact ROC area."""
+    tally = study.tally
+    uncut = [c.name for c in tally.columns if c.is_uncut and c.name in study.markers]
+    if not uncut:
+        return study
+    with silently():  # The user's own fit has given these warnings.
+        bins = dict.fromkeys(uncut, "auto")
+        cut, _ = count(tally.records(), bins, tally.case_sensitive)
+    return replace(study, tally=cut.with_classes(tally.classes))
 
 
 def n_parameters(study: Study, n_logits: int | None = None) -> int:

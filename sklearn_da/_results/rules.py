@@ -23,8 +23,8 @@ _RESERVED = re.compile(r'(^|\s)(and|or|is)(\s|$)|^(not )?missing$|^"')
 def write_rule(study: Study, allowed: dict[int, Array], brief: bool = False) -> str:
     """Write a rule from the levels that it allows, by column.
 
-    A `brief` rule counts the end of a long list of levels instead of naming it, and
-    puts brackets around a condition that has an "or".
+    A `brief` rule writes a run of numbers as "3 to 6", counts the end of a long list of
+    levels instead of naming it, and puts brackets around a condition that has an "or".
     """
     conditions = []
     for j, levels in allowed.items():
@@ -51,6 +51,9 @@ def _options(study: Study, j: int, allowed: Array, brief: bool) -> list[str]:
         high = starts[places[-1] + 1] if places[-1] + 1 < len(present) else None
         return [f"{name} {span_name(low, high)}", *gap]
     rare = tally.level_patients(j)[places] < study.min_shown
+    values = [present[place] for place in places]
+    if brief and _is_run(values) and not rare[[0, -1]].any():
+        return [f"{name} is {values[0]} to {values[-1]}", *gap]
     kept = replace(column, values=[present[place] for place in places[~rare]])
     levels = [_quoted(kept.values[place]) for place in natural_order(kept, False)]
     if brief and len(levels) > _MAX_NAMED + 1:
@@ -58,6 +61,13 @@ def _options(study: Study, j: int, allowed: Array, brief: bool) -> list[str]:
     hidden = ["a rare level"] if rare.any() else []
     first, *rest = [*levels, *hidden, *gap]
     return [f"{name} is {first}", *rest]
+
+
+def _is_run(values: list[Any]) -> bool:
+    """Tell whether these are three or more whole numbers in a row."""
+    if len(values) < 3 or not all(type(value) is int for value in values):
+        return False
+    return values == list(range(values[0], values[0] + len(values)))
 
 
 def _starts(tally: Tally, column: Column, present: list[Any]) -> list[Any]:

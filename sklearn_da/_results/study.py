@@ -35,11 +35,13 @@ class Study:
     """An observed table with an estimator's settings, or the defaults it lacks.
 
     Reports show no group of fewer than `min_shown` patients. `fine_for_prediction`
-    names the columns for which "auto" stood for many bins. A report `for_page` is read
-    by a colleague, and not by the user; it may have left out `n_unverified` patients. A
-    study of some classes against the rest has as `parent` the one with their names. If
-    the profiles are strata in new patients, `validated` has their rules and what was
-    expected of them.
+    names the columns for which "auto" stood for many bins, and `markers` those that the
+    user called graded tests.
+
+    A report `for_page` is read by a colleague, and not by the user; it may have left
+    out `n_unverified` patients. A study of some classes against the rest has as
+    `parent` the one with their names. If the profiles are strata in new patients,
+    `validated` has their rules and what was expected of them.
     """
 
     tally: Tally
@@ -51,6 +53,7 @@ class Study:
     random_state: Any = 0
     min_shown: float = 0
     fine_for_prediction: tuple[Hashable, ...] = ()
+    markers: tuple[Hashable, ...] = ()
     for_page: bool = False
     n_unverified: float = 0
     parent: "Study | None" = None

@@ -1,17 +1,22 @@
 """What a report says of diagnostic tests."""
 
 from collections.abc import Hashable
+from itertools import combinations
 from math import isnan, nan
 
+import numpy as np
+import pandas as pd
+
 from sklearn_da._inference.accuracy import PROPORTIONS
+from sklearn_da._inference.pairs import adjust
 from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.diagnostic import Patterns
 from sklearn_da._results.paired_tests import paired_table
 from sklearn_da._results.roc import auc
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Table, TextColumn
-from sklearn_da._utils.messages import amount, counted, listed
+from sklearn_da._summary.layout import Section, Table, TextColumn, table_of
+from sklearn_da._utils.messages import counted, listed
 
 MEASURE_TITLES = {
     "prevalence": "Prevalence",
@@ -27,6 +32,7 @@ MEASURE_TITLES = {
     "post_odds_neg": "Odds if negative",
 }
 _REPORTED = ("sensitivity", "specificity", "ppv", "npv", "lr_pos", "lr_neg")
+_MAX_QUOTED = 3  # More tests make a sentence that nobody finishes.
 
 
 def accuracy_section(requests: list[Accuracy]) -> Section:
@@ -152,48 +158,98 @@ def paired_section(first: Accuracy, second: Accuracy) -> Section:
         f"In the {counted(both, study.sampling.noun)} with both results, {a} and {b} "
         "compare as follows. Differences are in percentage points, and the p-values "
         f"have {phrases.adjustment(study)} for the {pvalues.count()} comparisons.",
-        [
-            TextColumn(heading, [row[k] for row in rows], "right" if k else "left")
-            for k, heading in enumerate(headings)
-        ],
+        table_of(headings, rows, n_left=1),
     ]
 
 
 def area_section(study: Study, names: list[Hashable]) -> Section:
-    """Give the area under each graded test's ROC curve, and the difference of two."""
-    table = auc(study, names, [], True)
+    """Give the area under each graded test's ROC curve, and each paired difference."""
+    areas = auc(study, names, [], True)[: len(names)]
     labels = [phrases.name(study, name) for name in names]
     notes = [
         phrases.disease(study),
         "For the areas under the ROC curves, higher results were taken to mean "
         "disease.",
     ]
-    if (table["estimate"].iloc[: len(names)] < 0.5).any():
+    if (areas["estimate"] < 0.5).any():
         notes.append("An area under 0.5 means that the diseased have lower results.")
     if binned := [name for name in names if name in study.tally.bins]:
         notes.append(
-            f"The area of {phrases.joined(study, binned)} is that of the bins, which "
+            f"For {phrases.joined(study, binned)} the area is that of the bins, which "
             "is usually smaller than that of the measurements."
         )
     if study.n_unverified:
         notes.append("The areas are of verified patients alone, so they can be biased.")
-    if len(names) == 2:
-        labels.append("Difference, paired")
-        if not isnan(p := table["p_value"].iloc[-1]):
-            verdict = "differ" if p <= study.alpha else "are not shown to differ"
-            notes.append(f"The two areas {verdict} ({phrases.p_is(study, p)}).")
-    values = table[["estimate", "ci_low", "ci_high"]].to_numpy()
+    section: Section = [" ".join(notes), _area_table(study, "Area", labels, areas)]
+    if len(names) == 1:
+        return section
+
+    pairs = [auc(study, list(pair), [], True)[2:] for pair in combinations(names, 2)]
+    differences = pd.concat(pairs)
+    pvalues = differences["p_value"].to_numpy(copy=True)
+    tested = ~np.isnan(pvalues)
+    pvalues[tested] = adjust(pvalues[tested], study.p_adjust)
+    labels = [f"{a} minus {b}" for a, b in combinations(labels, 2)]
+    text, heading = "Two tests are compared in the patients who had both.", "p"
+    if len(pairs) > 1:
+        text += f" The p-values have {phrases.adjustment(study)}, and the limits none."
+        heading = "Adjusted p"
+    table = _area_table(study, "Difference", labels, differences)
+    cells = ["n/a" if isnan(p) else phrases.p_value(study, p) for p in pvalues]
+    return [*section, text, [*table, TextColumn(heading, cells)]]
+
+
+def _area_table(
+    study: Study, what: str, labels: list[str], areas: pd.DataFrame
+) -> Table:
+    values = areas[["estimate", "ci_low", "ci_high"]].to_numpy()
+    patients = [phrases.shown_count(study, n) for n in areas["patients"]]
     return [
-        " ".join(notes),
-        [
-            TextColumn("Test", labels, "left"),
-            TextColumn(phrases.people(study), [amount(n) for n in table["patients"]]),
-            TextColumn(
-                f"Area ({phrases.confidence(study)} CI)",
-                [phrases.with_limits("{:.3f}".format, *row) for row in values],
-            ),
-        ],
+        TextColumn("Test", labels, "left"),
+        TextColumn(phrases.people(study), patients),
+        TextColumn(
+            f"{what} ({phrases.confidence(study)} CI)",
+            [phrases.with_limits("{:.3f}".format, *row) for row in values],
+        ),
     ]
+
+
+def area_findings(study: Study, names: list[Hashable]) -> list[str]:
+    """Give the areas of a few graded tests, for the top of a page."""
+    if not 0 < len(names) <= _MAX_QUOTED:
+        return []
+    areas = auc(study, names, [], True)[["estimate", "ci_low", "ci_high"]].to_numpy()
+    parts = []
+    for name, area in zip(names, areas[: len(names)], strict=True):
+        what = "the bins of " if name in study.tally.bins else ""
+        text = phrases.with_limits("{:.3f}".format, *area)
+        parts.append(f"{text} for {what}{phrases.name(study, name)}")
+    return [
+        f"The area under the ROC curve ({phrases.confidence(study)} CI) is "
+        f"{'; '.join(parts)}."
+    ]
+
+
+def accuracy_findings(requests: list[Accuracy]) -> list[str]:
+    """Give the sensitivity and specificity of a few tests, for the top of a page."""
+    if not 0 < len(requests) <= _MAX_QUOTED:
+        return []
+    study, parts = requests[0].study, []
+    for request in requests:
+        table = request.table()
+        sensitivity, specificity = (
+            phrases.with_limits(phrases.percent, *table.loc[measure])
+            for measure in ("sensitivity", "specificity")
+        )
+        name = phrases.name(study, request.results.column.name)
+        parts.append(f"{sensitivity} and {specificity} for {name}")
+    what = f"Sensitivity and specificity ({phrases.confidence(study)} CI)"
+    if len(requests[0].states) > 2:
+        what += ", corrected for the patients without the gold standard,"
+    text = f"{what} are {'; '.join(parts)}."
+    if any((r.results.known != requests[0].results.known).any() for r in requests):
+        text += " These are of different patients, and so do not rank the tests."
+    return [text]
 
 
 def result_notes(request: Accuracy) -> list[str]:
@@ -204,6 +260,6 @@ def result_notes(request: Accuracy) -> list[str]:
     positives = positives or "never seen"
     notes = [f"Positive means that {name} is {positives}."]
     if request.n_left_out:
-        left_out = counted(request.n_left_out, "patient")
+        left_out = phrases.some(request.study, request.n_left_out)
         notes.append(f"Left out for lack of that result: {left_out}.")
     return notes

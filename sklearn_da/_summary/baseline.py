@@ -6,11 +6,10 @@ from sklearn_da._results.baseline import baseline_table
 from sklearn_da._results.regression import joined
 from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, TextColumn
+from sklearn_da._summary.layout import Section, table_of
 from sklearn_da._summary.predictors import level_names
 from sklearn_da._table.column import Column
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import amount
 from sklearn_da._utils.typing import Array
 
 _MAX_CLASSES = 7  # More columns do not fit on paper.
@@ -26,30 +25,34 @@ def baseline_section(study: Study) -> Section:
     rows: list[list[str]] = []
     for j, column in enumerate(tally.columns):
         own = table[table.index.codes[0] == j]
-        own = own[own.iloc[:, -2] >= study.min_shown]
         lines = []
         if column.is_uncut:
             own = own[own.index.get_level_values(1).isna()]
             cells = [_quartiles(study, tally, column, members[k]) for k in shown]
             lines.append(["median (quartiles)", *cells])
-        for level, row in zip(level_names(study, own), own.to_numpy(), strict=True):
-            lines.append(
-                [level, *(_cell(study, *row[2 * k : 2 * k + 2]) for k in shown)]
-            )
+        is_rare = own.iloc[:, -2].to_numpy() < study.min_shown
+        levels = level_names(study, own[~is_rare])
+        numbers = list(own[~is_rare].to_numpy())
+        if is_rare.any():  # Together, so that the column still adds up.
+            levels.append("(rare levels)")
+            numbers.append(own[is_rare].to_numpy().sum(axis=0))
+        for level, row in zip(levels, numbers, strict=True):
+            cells = [_cell(study, *row[2 * k : 2 * k + 2]) for k in shown]
+            lines.append([level, *cells])
         name = phrases.name(study, column.name)
         rows += [[name if k == 0 else "", *line] for k, line in enumerate(lines)]
     if not rows:
         return []
-    totals = [amount(tally.patients.sum(axis=0) @ member) for member in members]
-    headings = ["Predictor", "Level", *(f"{names[k]} (n = {totals[k]})" for k in shown)]
-    weighted = ", by their weights" if study.sampling.is_weighted else ""
+    headings = ["Predictor", "Level"]
+    for k in shown:
+        total = phrases.shown_count(study, tally.patients.sum(axis=0) @ members[k])
+        size = f"n {total}" if total.startswith("<") else f"n = {total}"
+        headings.append(f"{names[k]} ({size})")
+    share = "weighted share" if study.sampling.is_weighted else "share"
     return [
-        f"The table counts the {study.sampling.noun}s at each level, with their share "
-        f"of the column{weighted}.",
-        [
-            TextColumn(heading, [row[k] for row in rows], "left" if k < 2 else "right")
-            for k, heading in enumerate(headings)
-        ],
+        f"The table counts the {study.sampling.noun}s at each level, with their "
+        f"{share} of the column.",
+        table_of(headings, rows, n_left=2),
     ]
 
 

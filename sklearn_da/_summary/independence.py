@@ -44,7 +44,7 @@ def independence_section(evidence: Evidence) -> Section:
         if evidence.focus is not study:
             answer += " This compares the diseased with all the rest."
         if len(pvalues) > 1:
-            answer += f" That is {len(pvalues)} times the smallest p of these tests."
+            answer += " That is the smallest p below, with Bonferroni's adjustment."
         section.append(answer)
     if evidence.test is None:
         remedy = phrases.advice(study, "Use independence_test().")

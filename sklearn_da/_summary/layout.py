@@ -21,6 +21,14 @@ class TextColumn(NamedTuple):
 Table: TypeAlias = list[TextColumn]
 
 
+def table_of(headings: list[str], rows: list[list[str]], n_left: int) -> Table:
+    """Turn rows into columns, of which the first few are labels."""
+    return [
+        TextColumn(heading, [row[k] for row in rows], "left" if k < n_left else "right")
+        for k, heading in enumerate(headings)
+    ]
+
+
 class Picture(NamedTuple):
     """A figure for a page: its SVG or PNG file, its text alternative and its width."""
 

@@ -39,10 +39,10 @@ class MapModel(NamedTuple):
 def methods_section(study: Study, analyses: list[list[str]], version: str) -> Section:
     """Write a paragraph on the patients, and one for the sentences of each analysis."""
     tally = study.tally
+    kind = "combination" if len(tally.names) > 1 else "level"
     sentences = [
         f"We cross-classified {study.sampling.describe_units()} by outcome and by "
-        "profile, a profile being one combination of "
-        f"{phrases.joined(study, tally.names)}.",
+        f"profile, a profile being one {kind} of {phrases.joined(study, tally.names)}.",
         *_outcome(study),
     ]
     if tally.bins:
@@ -50,14 +50,12 @@ def methods_section(study: Study, analyses: list[list[str]], version: str) -> Se
     if any(column.has_gap for column in tally.columns):
         sentences.append("Missing values were kept as a level of their own.")
     if dropped := study.n_dropped - tally.n_blank:
-        sentences.append(
-            f"We left out {counted(dropped, study.sampling.noun)} with a missing "
-            "predictor."
-        )
+        few = phrases.some(study, dropped)
+        sentences.append(f"We left out {few} with a missing predictor.")
     if study.n_unverified:
         sentences.append(
-            f"The {counted(study.n_unverified, study.sampling.noun)} without the gold "
-            "standard entered only the corrected accuracy of the tests."
+            "Patients without the gold standard entered only the corrected accuracy "
+            "of any tests."
         )
     paragraphs = [sentences + _sampling(study), *filter(None, analyses)]
     paragraphs[-1] = [*paragraphs[-1], f"We used sklearn-da {version}."]
@@ -76,8 +74,9 @@ def _outcome(study: Study) -> list[str]:
         return [phrases.stages(study)] if study.tally.has_stages else []
     outcome = phrases.name(study, study.tally.outcome)
     return [
-        f"Of {outcome}, {phrases.classes(study, diseased)} counted as diseased, and "
-        f"{phrases.classes(study, ~diseased)} as not."
+        f"Patients counted as diseased if {outcome} was "
+        f"{phrases.classes(study, diseased)}, and as not diseased if it was "
+        f"{phrases.classes(study, ~diseased)}."
     ]
 
 
@@ -222,6 +221,8 @@ def regression_methods(evidence: Evidence) -> list[str]:
     if evidence.levels is not None:
         method = phrases.odds_ratio_method(study, evidence.levels)
         sentences.append(f"Odds ratios are {method}.")
+        if len(tally.names) > 1:
+            sentences.append("Crude ones took each predictor alone, as categories.")
         if not math.isnan(evidence.levels.attrs.get("proportional_p", math.nan)):
             sentences.append("Proportionality was checked by a score test.")
     return sentences
@@ -230,9 +231,10 @@ def regression_methods(evidence: Evidence) -> list[str]:
 def _measurements(evidence: Evidence) -> list[str]:
     study, tally, sentences = evidence.study, evidence.tested.tally, []
     if evidence.tested is not evidence.focus:
-        sentences.append(
-            f"For the regression the bins were joined: {_cuts(study, tally)}."
-        )
+        how = "the bins were joined"
+        if tally.bins.keys() != study.tally.bins.keys():
+            how = "the measurements were cut"
+        sentences.append(f"For the regression {how}: {_cuts(study, tally)}.")
     if evidence.levels is not None and evidence.readable is not evidence.tested:
         cuts = _cuts(study, evidence.readable.tally)
         sentences.append(f"For the odds ratios the bins were joined: {cuts}.")
@@ -242,6 +244,8 @@ def _measurements(evidence: Evidence) -> list[str]:
             f"The regression took {phrases.joined(study, curved)} as natural cubic "
             "splines of each profile's mean value, with knots at the means of the bins."
         )
+        if evidence.levels is not None and len(tally.names) > 1:
+            sentences.append("An adjusted ratio of two bins compares those means.")
     if stepped:
         sentences.append(
             f"The bins of {phrases.joined(study, stepped)} entered as categories."
@@ -323,12 +327,14 @@ def accuracy_methods(requests: list[Accuracy]) -> list[str]:
     return sentences
 
 
-def area_methods(study: Study) -> list[str]:
+def area_methods(study: Study, n_tests: int) -> list[str]:
     """Describe the areas under ROC curves."""
-    how = (
-        "" if study.sampling.design is None else ", as Obuchowski extended it to units"
-    )
-    return [f"Areas under ROC curves have DeLong's variance{how}."]
+    what = "Areas under ROC curves"
+    if n_tests > 1:
+        what += ", and their paired differences,"
+    if study.sampling.design is None:
+        return [f"{what} have DeLong's variance."]
+    return [f"{what} have DeLong's variance, as Obuchowski extended it to units."]
 
 
 def level_map_methods(evidence: Evidence) -> str:

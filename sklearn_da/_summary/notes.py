@@ -38,11 +38,14 @@ def describe_corrections(study: Study) -> list[str]:
     counts = study.tally.counts
     notes = []
     if study.correction and (empty := int((counts == 0).sum())):
+        changed = ["Q"] if study.sampling.design is None else []
+        if study.binary:
+            changed.append("the odds ratios of pairs")
+        changed.append("any map or prediction that is not shrunk")
         notes.append(
             f"The table has {counted(empty, 'empty cell')}, so {study.correction:g} "
-            "was added to every cell for Q and the odds ratios of pairs, and for the "
-            "map and the predictions unless they are shrunk. This pulls small profiles "
-            "toward equal odds. Counts, risks and exact tests are uncorrected."
+            f"was added to every cell for {phrases.series(changed)}. This pulls small "
+            "profiles toward equal odds. Counts, risks and exact tests are uncorrected."
         )
     if (
         len(counts) > 1

@@ -13,43 +13,48 @@ _MAX_CLASSES = 6  # Beyond this, a row cannot list them all.
 
 def patients_section(study: Study) -> Section:
     """Count the patients, and say which of them are diseased."""
-    diseased = study.disease_or_guess()
     tally = study.tally
-    totals, weighted = tally.patients.sum(axis=0), tally.counts.sum(axis=0)
+    totals = tally.patients.sum(axis=0)
+    sizes = [phrases.shown_count(study, total) for total in totals]
     classes = ", ".join(
-        f"{listed([clean(tally.classes[j], None)])} ({amount(totals[j])})"
+        f"{listed([clean(tally.classes[j], None)])} ({sizes[j]})"
         for j in tally.stage_order()[:_MAX_LISTED]
     )
     if len(totals) > _MAX_LISTED:
         classes += f" and {len(totals) - _MAX_LISTED} more"
-    if diseased is None:
-        remedy = phrases.advice(study, "Set pos_label to see risks.")
-        said = (
-            phrases.stages(study)
-            if tally.has_stages
-            else "No class is named as the disease."
-        )
-        disease = " ".join([said, *remedy])
-    else:
-        share = phrases.percent(weighted[diseased].sum() / weighted.sum())
-        kind = "class is" if diseased.sum() == 1 else "classes are"
-        named = phrases.classes(study, diseased)
-        disease = f"The diseased {kind} {named}: {share} of the {study.sampling.noun}s"
-        disease += ", by their weights." if study.sampling.is_weighted else "."
-        if study.for_page:
-            disease += f" Counted as not diseased: {phrases.classes(study, ~diseased)}."
-    if study.binary and study.disease_if_stated() is None:
-        remedy = phrases.advice(study, "Set pos_label to be sure.")
-        disease = " ".join(
-            [disease, "This is assumed, because it sorts last.", *remedy]
-        )
     sentences = [
         _flow(study),
         f"The outcome {listed([tally.outcome])} has the classes {classes}.",
-        disease,
+        *_disease(study),
     ]
     caveat = study.sampling.caveat()
     return [" ".join(part) for part in (sentences, caveat) if part]
+
+
+def _disease(study: Study) -> list[str]:
+    """Say which classes are diseased, and on a page also which are not."""
+    if (diseased := study.disease_or_guess()) is None:
+        said = "No class is named as the disease."
+        if study.tally.has_stages:
+            said = phrases.stages(study)
+        return [said, *phrases.advice(study, "Set pos_label to see risks.")]
+    totals = study.tally.counts.sum(axis=0)
+    share = phrases.percent(totals[diseased].sum() / totals.sum())
+    kind = "class is" if diseased.sum() == 1 else "classes are"
+    how = ", by their weights" if study.sampling.is_weighted else ""
+    sentences = [
+        f"The diseased {kind} {phrases.classes(study, diseased)}: {share} of the "
+        f"{study.sampling.noun}s{how}."
+    ]
+    if study.disease_if_stated() is None:
+        sentences.append("This is assumed, because it sorts last.")
+        sentences += phrases.advice(study, "Set pos_label to be sure.")
+    if study.for_page:
+        rest = phrases.classes(study, ~diseased)
+        one = (~diseased).sum() == 1
+        counts = f"class {rest} counts" if one else f"classes {rest} count"
+        sentences.append(f"The {counts} as not diseased.")
+    return sentences
 
 
 def _flow(study: Study) -> str:
@@ -61,14 +66,17 @@ def _flow(study: Study) -> str:
         (tally.n_blank, "as blank rows"),
         (study.n_unverified, "for lack of the gold standard"),
     ]
-    dropped = [f"{amount(n)} dropped {why}" for n, why in reasons if n]
     if not study.for_page:
+        dropped = [f"{amount(n)} dropped {why}" for n, why in reasons if n]
         return f"{used} used, in {profiles}; {', '.join(dropped) or 'none dropped'}."
     given = tally.patients.sum() + study.n_dropped + study.n_unverified
-    parts = [f"{amount(n)} {why}" for n, why in reasons if n] or ["none"]
+    parts = [f"{phrases.shown_count(study, n)} {why}" for n, why in reasons if n]
+    rest = f"The {used} used fall into {profiles}."
+    if study.sampling.design is not None:
+        rest = f"We used {used}, in {profiles}."
     return (
         f"Of {counted(given, study.sampling.noun)} given, we left out "
-        f"{phrases.series(parts)}. The {used} used fall into {profiles}."
+        f"{phrases.series(parts or ['none'])}. {rest}"
     )
 
 

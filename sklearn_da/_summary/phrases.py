@@ -164,9 +164,15 @@ def correction(study: Study) -> list[str]:
 
 def shown_count(study: Study, patients: float) -> str:
     """Write a number of patients, unless they are too few to be shown."""
-    return (
-        f"<{study.min_shown:g}" if 0 < patients < study.min_shown else amount(patients)
-    )
+    is_hidden = 0 < patients < study.min_shown
+    return f"<{study.min_shown:g}" if is_hidden else amount(patients)
+
+
+def some(study: Study, patients: float) -> str:
+    """Write "12 patients" or, if they are too few to be shown, "under 5 patients"."""
+    if 0 < patients < study.min_shown:
+        return f"under {counted(study.min_shown, study.sampling.noun)}"
+    return counted(patients, study.sampling.noun)
 
 
 def left_out(study: Study, rows: Array) -> list[str]:

@@ -183,7 +183,7 @@ def _test_notes(evidence: Evidence) -> list[str]:
         notes.append("All of this compares the diseased with the rest.")
     if tests["reject"].any() and not evidence.has_association:
         notes.append(ONLY_LEADS)
-    if uncut := [column.name for column in study.tally.columns if column.is_uncut]:
+    if uncut := [c.name for c in evidence.tested.tally.columns if c.is_uncut]:
         notes.append(
             f"Each value of {phrases.joined(study, uncut)} enters as a level of its "
             "own, which weakens the tests and the adjusted ratios."

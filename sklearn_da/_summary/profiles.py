@@ -38,9 +38,7 @@ def profiles_section(study: Study, rows: Array) -> Section:
     table += _levels(study, rows)
     table.append(TextColumn(phrases.people(study), [amount(n) for n in patients[rows]]))
     if study.binary:
-        table.append(
-            TextColumn("Diseased", [amount(n) for n in outcomes.patients[0, rows]])
-        )
+        table.append(_counts(study, "Diseased", outcomes.patients[0, rows]))
     if diseased is not None:
         risks = risks[:, rows]
         risk = [phrases.percent(p) for p in risks[0]]
@@ -65,15 +63,16 @@ def profiles_section(study: Study, rows: Array) -> Section:
             notes.append("The letters cover only the profiles shown.")
     if not study.binary:
         names, stages = phrases.class_names(study), tally.stage_order()
-        classes = [
-            TextColumn(names[j], [amount(n) for n in tally.patients[rows, j]])
-            for j in stages
-        ]
+        classes = [_counts(study, names[j], tally.patients[rows, j]) for j in stages]
         if table_width(table + classes) > MAX_WIDTH:
             columns, more = outcome_columns(study, tally.counts[rows], patients[rows])
             classes, notes = columns[-1:], notes + more
         table += classes
     return [" ".join(notes), table, *phrases.left_out(study, rows)]
+
+
+def _counts(study: Study, heading: str, patients: Array) -> TextColumn:
+    return TextColumn(heading, [phrases.shown_count(study, n) for n in patients])
 
 
 def _levels(study: Study, rows: Array) -> Table:
@@ -127,7 +126,8 @@ def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
         shown = shown[:max_pairs]
         if study.binary:
             section.append(
-                "Each odds ratio is that of the first profile over the second."
+                "Each odds ratio is that of the first profile over the second. Its "
+                "interval does not allow for the number of pairs."
             )
         section.append(_pair_table(study, pairs[:max_pairs]))
     if len(shown) < len(differ):

@@ -7,7 +7,8 @@ from sklearn_da._summary.layout import Picture, Section, Table
 from sklearn_da._utils.messages import printable
 
 _WIDTH, _HEIGHT = 6.9, 8.5  # Inches for a table or a figure, on A4 or letter paper.
-_LETTER, _PADDING = 0.068, 0.2  # Inches, in a table of 8.5 points.
+_LETTER, _PADDING = 0.068, 0.25  # Inches, in a table of 8.5 points.
+_MAX_UNBROKEN = 20  # A table of up to so many rows is kept on one sheet.
 
 
 def require_docx() -> None:
@@ -36,9 +37,10 @@ def write_word(title: str, sections: dict[str, Section]) -> bytes:
     document.add_heading(printable(title), 0)
     for heading, blocks in sections.items():
         document.add_heading(heading, 1)
-        for block in blocks:
+        for block, following in zip(blocks, [*blocks[1:], None], strict=True):
             if isinstance(block, str):
-                document.add_paragraph(printable(block))
+                paragraph = document.add_paragraph(printable(block))
+                paragraph.paragraph_format.keep_with_next = isinstance(following, list)
             elif isinstance(block, list):
                 _add_table(document, block)
             else:
@@ -54,6 +56,7 @@ def _add_picture(document: Any, picture: Picture) -> None:
     shape = document.add_picture(io.BytesIO(picture.file), width)
     if (scale := Inches(_HEIGHT) / shape.height) < 1:
         shape.width, shape.height = int(scale * width), Inches(_HEIGHT)
+    shape._inline.docPr.set("descr", printable(picture.text))  # For screen readers.
 
 
 def _column_widths(table: Table) -> tuple[list[float], float]:
@@ -80,22 +83,32 @@ def _column_widths(table: Table) -> tuple[list[float], float]:
 def _add_table(document: Any, table: Table) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.oxml import OxmlElement
+    from docx.oxml.ns import qn
     from docx.shared import Inches, Pt
 
     grid = document.add_table(0, len(table), "Light Shading")
     grid.autofit = False
+    # python-docx has no calls for what follows. Without its bands, this style has the
+    # three rules of a journal's table.
+    look = grid._tbl.tblPr.find(qn("w:tblLook"))
+    for name, value in {"firstColumn": "0", "noHBand": "1", "val": "0620"}.items():
+        look.set(qn(f"w:{name}"), value)
+    n_rows = len(table[0].cells)
     widths, scale = _column_widths(table)
     for place, width in zip(grid.columns, widths, strict=True):
         place.width = Inches(width)
     lines = zip(*([heading, *cells] for heading, cells, _ in table), strict=True)
     for k, texts in enumerate(lines):
         row = grid.add_row()
-        if k == 0:  # Repeat the headings on each sheet; python-docx has no call for it.
+        row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
+        if k == 0:  # Repeat the headings on each sheet.
             row._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
+        stays_with_next = k == 0 or k < n_rows <= _MAX_UNBROKEN
         for cell, text, column in zip(row.cells, texts, table, strict=True):
             paragraph = cell.paragraphs[0]
             paragraph.alignment = getattr(WD_ALIGN_PARAGRAPH, column.align.upper())
-            paragraph.paragraph_format.keep_with_next = k == 0
+            paragraph.paragraph_format.keep_with_next = stays_with_next
+            paragraph.paragraph_format.space_before = Pt(5 if texts[0] else 1)
             run = paragraph.add_run(printable(text))
             run.font.size, run.bold = Pt(max(8.5 * scale // 0.5 / 2, 6)), k == 0
     document.add_paragraph()

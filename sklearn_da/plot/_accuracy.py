@@ -179,7 +179,7 @@ class AccuracyDisplay:
         for k, measure in enumerate(self.measures):
             colour, marker, symbol = _STYLES[k]
             values = forest.values[:, k]
-            cells = [_write(measure, *row) for row in values]
+            cells = [_write(measure, *row) for row in values if forest.has_numbers]
             numbers.append(TextColumn(f"{symbol} {MEASURE_TITLES[measure]}", cells))
             # A log scale has no place for 0 or infinity: such a line runs to the frame.
             ends = np.clip(values, *ax.get_xlim()) if measure in RATIOS else values

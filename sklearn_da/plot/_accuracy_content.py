@@ -30,6 +30,7 @@ class Forest:
     names: Table
     axis_label: str
     notes: list[str]
+    has_numbers: bool
 
 
 def read_tests(
@@ -92,6 +93,10 @@ def describe_accuracy(
         notes.append("A dash marks what a count of zero leaves undefined.")
     notes += phrases.cut_short(requests[0].study, sizes, rows, "pattern")
     label = "Accuracy of " + " and ".join(tests)
+    study = requests[0].study
+    if study.for_page:  # The numbers and the notes stand just above the figure.
+        names = [TextColumn("Test", tests, "left")]
+        notes = [f"Lines are {phrases.confidence(study)} confidence intervals."]
 
     def drawn(parts: list[pd.DataFrame], patterns: Any) -> pd.DataFrame:
         which = parts[0].index.get_level_values(-1)
@@ -102,7 +107,7 @@ def describe_accuracy(
     return (
         drawn(tables, rows),
         drawn(pooled, [0]),
-        Forest(values, len(tests), names, label, notes),
+        Forest(values, len(tests), names, label, notes, not study.for_page),
     )
 
 

@@ -1,6 +1,7 @@
 """Which figures a page has, and the sentences on the methods behind them."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -40,10 +41,10 @@ def contents(model: Any, study: Study) -> tuple[list[list[str]], list[PageFigure
         paragraphs = [methods.strata_methods(study, strata, True, True)]
         if falls_back_on_predictors(study, strata):
             paragraphs.append(methods.regression_methods(evidence_of(study)))
-        return paragraphs, _strata_figure(study, strata)
+        return paragraphs, _strata_figure(study, strata, leads=True)
     if isinstance(model, LatentClassAssociation):
-        text = "Map of the clusters in the table above, each near its typical outcomes."
-        figure = titles.CLUSTERS, text, lambda: UnfoldingDisplay._of(model, study)
+        text = "Map of the clusters, each near its typical outcomes."
+        figure = titles.FINDINGS, text, lambda: UnfoldingDisplay._of(model, study)
         return [[methods.CLUSTERS]], [figure] if len(model._clusters().used) > 1 else []
 
     evidence = evidence_of(study)
@@ -71,7 +72,7 @@ def contents(model: Any, study: Study) -> tuple[list[list[str]], list[PageFigure
             figures.insert(0, (titles.FINDINGS, text, level_map.plot))
             paragraphs.append([methods.level_map_methods(evidence)])
         if (listed := listed_strata(evidence)) is not None:
-            figures += _strata_figure(evidence.focus, listed)
+            figures += _strata_figure(evidence.focus, listed, leads=False)
     elif len(study.largest(2)) > 1 and evidence.has_contrast:
         n_axes = model.row_coords_.shape[1] if model.df_resid_ else None
         mapped = methods.MapModel(model.shrinkage_, n_axes)
@@ -85,12 +86,15 @@ def contents(model: Any, study: Study) -> tuple[list[list[str]], list[PageFigure
     return methods.distance_methods(evidence, mapped) + paragraphs, figures
 
 
-def _strata_figure(study: Study, strata: Strata) -> list[PageFigure]:
+def _strata_figure(study: Study, strata: Strata, leads: bool) -> list[PageFigure]:
+    """Map the strata: with rules if the map leads the page, or under their table."""
     if len(shown_strata(study, strata)) < 2:
         return []
     axes = [0] if study.tally.has_stages else None
-    text = "Map of the strata in the table above, each with its largest rule."
-    return [(titles.STRATA, text, lambda: StrataDisplay._of(study, strata, axes))]
+    draw = partial(StrataDisplay._of, study, strata, axes, with_rules=leads)
+    if leads:
+        return [(titles.FINDINGS, "Map of the strata, with their largest rules.", draw)]
+    return [(titles.STRATA, "Map of the strata in the table above.", draw)]
 
 
 def accuracy_figures(requests: list[Accuracy]) -> list[PageFigure]:

@@ -121,14 +121,19 @@ class StrataDisplay(MapDisplay):
         max_rules: int | None = None,
         zoom: bool | None = None,
         ax: Axes | None = None,
+        with_rules: bool = True,
     ) -> Self:
         axes = choose_axes(components, strata.map.row_coords.shape[1])
-        content = describe_strata(strata, study, axes, max_rules)
+        content = describe_strata(strata, study, axes, max_rules, with_rules)
         return cls._draw(strata.map, study, axes, content, zoom, ax)
 
 
 def describe_strata(
-    strata: Strata, study: Study, axes: list[int], max_rules: int | None = None
+    strata: Strata,
+    study: Study,
+    axes: list[int],
+    max_rules: int | None = None,
+    with_rules: bool = True,
 ) -> MapContent:
     """Gather the content of the map of some strata."""
     counts, rules = strata.counts, rules_table(study, strata.tree, brief=True)
@@ -141,7 +146,7 @@ def describe_strata(
     patients = stratum_patients(study, strata)
     content = describe_points(strata.map, study, axes, rows, patients)
     if study.for_page:  # Its table has the numbers, and all the rules.
-        columns, notes, max_rules = [], [], 1
+        columns, notes, max_rules = columns[:1], [], 1
         if (marked := study.disease_or_guess()) is not None:
             risks = [phrases.percent(risk) for risk in strata.shares[rows] @ marked]
             columns = [TextColumn("Expected", risks)]
@@ -156,10 +161,15 @@ def describe_strata(
         intercept, slope = content.log_odds
         limits = logit(expected_risks(study, strata, diseased)[1:, rows].T)
         content = replace(content, limits=np.sort((limits - intercept) / slope))
+        if study.for_page:
+            notes.append(f"Lines are {phrases.confidence(study)} confidence intervals.")
     if study.tally.has_stages:
         shares = counts / counts.sum(axis=1, keepdims=True)
         content = replace(content, bars=shares[rows][:, study.tally.stage_order()])
         notes.append("Bars show the observed stages, the highest in the darkest blue.")
-    lines = [rule_lines(study, rules, row, max_rules) for row in rows]
     notes += study.sampling.caveat()
+    if not with_rules:
+        numbers = TextColumn("Stratum", [str(row) for row in rows])
+        return replace(content, names=[numbers], numbers=columns, notes=notes)
+    lines = [rule_lines(study, rules, row, max_rules) for row in rows]
     return describe_groups(content, "strata", RULES_HEADING, lines, columns, notes)

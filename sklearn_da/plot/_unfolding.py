@@ -165,11 +165,14 @@ def _describe_clusters(
     rows = clusters.by_risk(study)
     each = int(np.clip(max_profiles // len(rows), 1, 3))
     columns, notes = clusters.columns(study, rows)
+    notes += [*clusters.outcome_note(study), CAUTION]
+    if study.for_page:  # Its table has the rest.
+        each, columns, notes = 1, [], []
     return describe_groups(
         describe_points(model._map(), study, axes, rows, clusters.expected.sum(axis=1)),
         "clusters",
         MEMBERS_HEADING,
         [clusters.members(study, row, each) for row in rows],
         columns,
-        [*notes, *clusters.outcome_note(study), CAUTION],
+        notes,
     )

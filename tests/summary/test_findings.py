@@ -199,7 +199,7 @@ def test_methods_give_the_cuts_that_the_tests_used(tmp_path):
 def test_methods_name_the_stages_the_reduced_map_and_independence(tmp_path):
     counts = [[50, 20, 10], [20, 40, 20], [10, 20, 60]]
     text = methods(fit_counts(counts, n_components=1, pos_label=[1, 2]), tmp_path)
-    assert "1, 2 counted as diseased, and 0 as not" in text
+    assert "was 1, 2, and as not diseased if it was 0" in text
     assert "Rows were taken as independent patients" in text
     assert "Goodman's association model of 1 dimension" in text
     assert "two-step" not in text
