@@ -84,7 +84,7 @@ def performance(
     data = Predictions.read(y, risk, pos_label, sample_weight, groups)
     if by is None:
         return measures.performance(data, alpha)
-    return measures.performance_by(data, by, data.n_given, alpha)
+    return measures.performance_by(data, by, alpha)
 
 
 def net_benefit(

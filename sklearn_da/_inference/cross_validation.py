@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from sklearn_da._inference.resampling import random_tables
+from sklearn_da._inference.roc import Area, ranks_of
 from sklearn_da._inference.survey import SurveyDesign
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats, Random
@@ -90,18 +91,13 @@ def cross_validate(
             proba = model(rows, train[rows], units and units.restricted(rows))
             loss[m] -= xlogy(test, proba).sum()
             for t, target in enumerate(targets):
-                cases, others = test @ target * 1.0, test @ ~target * 1.0
-                won[m, t] += _concordant(proba @ target, cases, others)
-                pairs[m, t] += cases.sum() * others.sum()
+                states = np.column_stack([test @ ~target, test @ target]) * 1.0
+                if n_pairs := states.sum(axis=0).prod():
+                    area = Area.of(ranks_of((proba @ target).round(12)), states)
+                    won[m, t] += n_pairs * area.estimate
+                    pairs[m, t] += n_pairs
     scored = pairs[0] > 0
     auc = (won[:, scored] / pairs[:, scored]).mean(axis=1) if scored.any() else np.nan
     return np.column_stack(
         [loss / counts.sum() / repeats, np.broadcast_to(auc, len(loss))]
     )
-
-
-def _concordant(scores: Floats, cases: Floats, others: Floats) -> float:
-    """Count the pairs in which the case scores higher, and half of the ties."""
-    _, rank = np.unique(scores.round(12), return_inverse=True)
-    by_rank = np.bincount(rank, others)
-    return float(cases @ (np.cumsum(by_rank) - by_rank / 2)[rank])

@@ -5,9 +5,8 @@ If f does not change when all counts n_i are multiplied by a constant, then
     Var(f) = sum_i n_i (df / dn_i)^2
 
 for Poisson and multinomial counts alike; a design has its own `Counts.variance`.
-A `Quantity` carries these derivatives through
-arithmetic, so a measure is written as its formula. Zeros give NaN or infinity, of which
-callers silence NumPy's warnings.
+A `Quantity` carries these derivatives through arithmetic, so a measure is written as
+its formula. Zeros give NaN or infinity, of which callers silence NumPy's warnings.
 """
 
 from dataclasses import dataclass

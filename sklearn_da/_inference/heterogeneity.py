@@ -20,9 +20,10 @@ from sklearn_da._models.main_effects import Multinomial, fit_main_effects
 from sklearn_da._utils.typing import Array, Floats, Random
 
 # Up to this many patterns, chi-squared holds its level even if they are small.
-_SCIPY_MAX_PATIENTS, _NORMAL_VARIANCE = 10**7, 10**4
 FEW_PATTERNS = 5
-_MAX_MOVED = 100  # Near that limit, tables further away have no weight.
+_SCIPY_MAX_PATIENTS = 10**7  # Its noncentral hypergeometric draws compute in 32 bits.
+_NORMAL_VARIANCE = 10**4  # Beyond this, a normal draw does as well.
+_MAX_MOVED = 100  # Near an exact limit, tables further away have no weight.
 _DRAWS = 9_999
 _HITS = 200  # Drawing stops at this many, when a p-value is known to about 7%.
 
@@ -69,9 +70,8 @@ def _lowest_ratio(tables: Floats, alpha: float) -> float:
     moved = np.arange(len(log_weights))[:, None]
 
     def excess(log_ratio: float) -> float:
-        return logsumexp(log_weights - moved * log_ratio, axis=0).sum() + np.log(
-            alpha / 2
-        )
+        log_chance = -logsumexp(log_weights - moved * log_ratio, axis=0).sum()
+        return np.log(alpha / 2) - log_chance
 
     return float(np.exp(optimize.brentq(excess, -60, 100)))
 

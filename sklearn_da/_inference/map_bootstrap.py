@@ -53,11 +53,9 @@ def covariance_of_maps(fitted: Map, tables: Iterable[Floats]) -> MapCovariance:
     """Map each table, which has no zero, and turn it onto the fitted map."""
     target = np.vstack([fitted.row_coords, fitted.col_coords])
     n_points, n_axes = target.shape
-    n_draws, sums, squares = (
-        0,
-        np.zeros(target.shape),
-        np.zeros((n_points, n_axes, n_axes)),
-    )
+    n_draws = 0
+    sums = np.zeros(target.shape)
+    squares = np.zeros((n_points, n_axes, n_axes))
     for table in tables:
         log_expected = np.log(table)
         if n_axes < full_dimension(table.shape):

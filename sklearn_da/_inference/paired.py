@@ -11,7 +11,7 @@ from sklearn_da._inference.delta import Quantity, cells
 from sklearn_da._inference.statistics import SPARSE_COUNT
 from sklearn_da._utils.typing import Floats
 
-_ADDED = 0.25
+_ADDED = 0.25  # To each of eight cells: a half in each cell of one test's table.
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")

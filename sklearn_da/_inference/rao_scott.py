@@ -83,10 +83,8 @@ def _whitening(proba: Floats) -> Floats:
     n_classes = proba.shape[1]
     onward = np.cumsum(proba[:, ::-1], axis=1)[:, ::-1]
     own, later = proba[:, None, :-1], onward[:, None, 1:]
-    is_own, is_later = (
-        np.eye(n_classes, n_classes - 1),
-        np.tri(n_classes, n_classes - 1, -1),
-    )
+    is_own = np.eye(n_classes, n_classes - 1)
+    is_later = np.tri(n_classes, n_classes - 1, -1)
     return (is_own * later - is_later * own) / np.sqrt(own * later * (own + later))
 
 

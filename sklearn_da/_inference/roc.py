@@ -57,6 +57,11 @@ class Area(NamedTuple):
         return float(np.sqrt(np.sum(squares / (sizes - 1) / sizes)))
 
 
+def ranks_of(scores: Floats) -> Array:
+    """Return the place of each score among the distinct ones."""
+    return np.unique(scores, return_inverse=True)[1]
+
+
 def quantile(design: SurveyDesign | None, alpha: float) -> float:
     """Return the standard errors from an estimate to its limits."""
     return float(stats.t.isf(alpha / 2, np.inf if design is None else design.df))

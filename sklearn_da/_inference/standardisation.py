@@ -68,10 +68,8 @@ class Standardiser:
     def standardise(self, column: int, reference: int, alpha: float) -> Standardised:
         """Give every patient each level in turn. What aliasing hides is NaN."""
         size = self._effects.predictors[column].size
-        risks, gradients = map(
-            np.array,
-            zip(*(self._at(column, level) for level in range(size)), strict=True),
-        )
+        by_level = [self._at(column, level) for level in range(size)]
+        risks, gradients = map(np.array, zip(*by_level, strict=True))
         quantiles, is_sparse = self._quantiles(column, alpha)
         compared = np.maximum(quantiles, quantiles[reference])
         either_sparse = is_sparse | is_sparse[reference]
@@ -123,12 +121,10 @@ class Standardiser:
         shares = self._effects.counts.sum(axis=1) / self._effects.counts.sum()
         gradients = np.empty((n_classes, n_classes - 1, len(own)))
         for j in range(n_classes):
-            slopes = (shares * proba[:, j])[:, None] * (np.eye(n_classes)[j] - proba)[
-                :, 1:
-            ]
-            gradients[j] = np.where(
-                own, np.outer(slopes.sum(axis=0), given), slopes.T @ X
-            )
+            residuals = np.eye(n_classes)[j] - proba
+            slopes = (shares * proba[:, j])[:, None] * residuals[:, 1:]
+            of_level = np.outer(slopes.sum(axis=0), given)
+            gradients[j] = np.where(own, of_level, slopes.T @ X)
         risks = shares @ proba
         if np.abs(times(matrix.aliases)).max(initial=0) > 1e-6:
             risks[:] = np.nan
@@ -138,9 +134,8 @@ class Standardiser:
         """Return each level's standard errors to a limit, and whether it is sparse."""
         predictor, design = self._effects.predictors[column], self._design
         if design is None:
-            return np.full(predictor.size, stats.norm.isf(alpha / 2)), np.zeros(
-                predictor.size, bool
-            )
+            z = stats.norm.isf(alpha / 2)
+            return np.full(predictor.size, z), np.zeros(predictor.size, bool)
         margin = design.merged(predictor.codes)
         quantiles = stats.t.isf(alpha / 2, design.df_of(margin.units_by_row))
         sparse = self.penalised | (margin.units_by_cell.min(axis=1) < SPARSE_COUNT)

@@ -57,10 +57,8 @@ def wald_differences(
     design: SurveyDesign, counts: Floats, a: Array, b: Array
 ) -> Differences:
     """Compare the log odds of the second of two classes, as R's survey does."""
-    log_odds, scores = (
-        np.log(counts[:, 1] / counts[:, 0]),
-        log_odds_scores(design, counts, 0),
-    )
+    log_odds = np.log(counts[:, 1] / counts[:, 0])
+    scores = log_odds_scores(design, counts, 0)
     variance = _covariance_of_differences(design, scores, scores, a, b)
     return Differences(
         log_odds[a] - log_odds[b], np.sqrt(np.maximum(variance, 0)), design.df

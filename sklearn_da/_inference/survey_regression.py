@@ -17,6 +17,7 @@ _NEGLIGIBLE_LEVERAGE = 1e-3
 
 
 def information_of(model: Regression, coef: Floats, counts: Floats) -> Floats:
+    """Return the information of one table at some coefficients."""
     proba = np.exp(model.log_proba(coef))
     return model.derivatives(coef, proba, counts[..., None])[1][0]
 
@@ -97,10 +98,8 @@ class ScoreTest:
             return
         reduced, without = effects.without(column)
         larger = effects.larger(reduced, column, slope)
-        self.df, self.converged = (
-            effects.degrees(larger, column),
-            bool(without.converged[0]),
-        )
+        self.df = effects.degrees(larger, column)
+        self.converged = bool(without.converged[0])
         if self.df == 0:
             return
         margin = design.merged(effects.predictors[column].codes)
@@ -130,11 +129,9 @@ def coefficient_covariance(
     X, totals = model.design.dense(), design.counts.sum(axis=1)
     by_patient = (X @ np.linalg.pinv(X.T * totals @ X, hermitian=True) * X).sum(axis=1)
     leverages = design.totals @ by_patient.repeat(design.n_classes)
-    starts, cells, weights = (
-        design.totals.indptr,
-        design.totals.indices,
-        design.totals.data,
-    )
+    starts = design.totals.indptr
+    cells = design.totals.indices
+    weights = design.totals.data
     for unit in np.flatnonzero(leverages > _NEGLIGIBLE_LEVERAGE):
         entries = slice(starts[unit], starts[unit + 1])
         rows, classes = np.divmod(cells[entries], design.n_classes)

@@ -66,9 +66,8 @@ class ProportionalOdds(Regression):
         gradient = np.vstack([residuals.sum(axis=0), (X.T @ residuals.sum(axis=1))[1:]])
 
         information = np.zeros((coef.shape[1], len(coef), len(coef)))
-        information[:, n_logits:, n_logits:] = self.design.gram(weights.sum(axis=1))[
-            :, 1:, 1:
-        ]
+        of_slopes = self.design.gram(weights.sum(axis=1))[:, 1:, 1:]
+        information[:, n_logits:, n_logits:] = of_slopes
         for k in range(n_logits):
             sums = (X.T @ weights[:, k]).T
             information[:, k, k] = sums[:, 0]
@@ -79,20 +78,16 @@ class ProportionalOdds(Regression):
         push = tables[:, 1:-1].sum(axis=0) * odds
         gradient[: n_logits - 1] += push
         gradient[1:n_logits] -= push
+        spring = np.array([[1, -1], [-1, 1]])
         for k, stiffness in enumerate(push * (1 + odds)):
-            information[:, k : k + 2, k : k + 2] += stiffness[:, None, None] * [
-                [1, -1],
-                [-1, 1],
-            ]
+            information[:, k : k + 2, k : k + 2] += stiffness[:, None, None] * spring
         return gradient, information
 
     def cell_gradients(self, coef: Floats) -> Floats:
         """Return d log p / d logit for one fit, by profile, class and logit."""
         logits, falls = self._logits(coef)
-        above, odds = (
-            expit(logits[..., 0]),
-            np.exp(-falls[:, 0]) / -np.expm1(-falls[:, 0]),
-        )
+        above = expit(logits[..., 0])
+        odds = np.exp(-falls[:, 0]) / -np.expm1(-falls[:, 0])
         k = np.arange(self.n_classes - 1)
         gradients = np.zeros((len(above), self.n_classes, len(k)))
         gradients[:, k + 1, k] = 1 - above + np.append(odds, 0)

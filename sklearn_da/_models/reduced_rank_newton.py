@@ -58,7 +58,7 @@ class NewtonClimb:
         return _predict(self.rows, self.cols).T
 
     def run(self, n_steps: int, tolerance: float) -> None:
-        """NewtonClimb until no log count moves by more than the tolerance."""
+        """Climb until no log count moves by more than the tolerance."""
         self.converged = False
         before, expected, _ = self._evaluate(self.rows, self.cols)
         for _ in range(n_steps):

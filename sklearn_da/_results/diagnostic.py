@@ -52,12 +52,14 @@ def named_column(tally: Tally, reference: Any, argument: str) -> Column:
     return tally.columns[find_column(reference, tally.names, argument)]
 
 
-def for_test(tally: Tally, column: Column, given: Any, argument: str) -> Any:
+def for_test(
+    tally: Tally, column: Column, given: Any, argument: str, default: Any = None
+) -> Any:
     """Return a test's own part of an argument that may be a dict by test."""
     if not isinstance(given, Mapping):
         return given
     by_name = {named_column(tally, k, argument).name: v for k, v in given.items()}
-    return by_name.get(column.name)
+    return by_name.get(column.name, default)
 
 
 def count_left_out(tally: Tally, tests: Sequence[Results]) -> float:

@@ -43,10 +43,8 @@ _MAX_SPLIT_LEVELS, _MAX_SPLIT_CELLS = 2_000, 2_500_000
 _BRIEF = 10  # Seconds for the test of interactions.
 
 _FEW_PROFILES = 12  # A reader takes in this many, whatever their size.
-_LISTED_PROFILES, _FULL_PROFILE = (
-    30,
-    20,
-)  # Or that many, with a median of such patients.
+# Or up to 30, if the median one has 20 patients.
+_LISTED_PROFILES, _FULL_PROFILE = 30, 20
 _FRAGMENTED = 0.7  # The share of patients who are alone in their profile.
 # A claim about the mix of outcomes comes on top of that about risk. At this share of
 # the level, the two together hardly exceed it.
@@ -87,17 +85,15 @@ class Evidence:
         size = len(self.patients)
         if size <= _FEW_PROFILES:
             return True
-        return size <= _LISTED_PROFILES and bool(
-            np.median(self.patients) >= _FULL_PROFILE
-        )
+        are_full = bool(np.median(self.patients) >= _FULL_PROFILE)
+        return size <= _LISTED_PROFILES and are_full
 
     @cached_property
     def is_fragmented(self) -> bool:
         """Whether nearly every patient is a profile of their own."""
         alone = np.count_nonzero(self.patients == 1)
-        return not self.has_few_profiles and bool(
-            alone >= _FRAGMENTED * self.patients.sum()
-        )
+        are_most = bool(alone >= _FRAGMENTED * self.patients.sum())
+        return are_most and not self.has_few_profiles
 
     @property
     def has_contrast(self) -> bool:
@@ -204,27 +200,21 @@ class Evidence:
     def levels(self) -> pd.DataFrame | None:
         """The adjusted odds ratios of the levels that may be shown."""
         study = self.readable
-        if not (
-            self.has_contrast
-            and (study.binary or self.is_staged)
-            and _can_regress(study, 1)
-        ):
+        has_ratios = self.has_contrast and (study.binary or self.is_staged)
+        if not has_ratios or not _can_regress(study, 1) or self.is_overfitted:
             return None
-        if self.is_overfitted:
-            return None
-        table = level_table(
-            study, choose_references(study, spare_rare=True), True, self.is_staged
-        )
-        table = table[table["patients"] >= study.min_shown]
+        table = self._shown_levels(adjusted=True)
         return table if len(table) else None
 
     @cached_property
     def crude_levels(self) -> pd.DataFrame:
         """The odds ratios of the same levels, each predictor taken alone."""
+        return self._shown_levels(adjusted=False)
+
+    def _shown_levels(self, adjusted: bool) -> pd.DataFrame:
         study = self.readable
-        table = level_table(
-            study, choose_references(study, spare_rare=True), False, self.is_staged
-        )
+        references = choose_references(study, spare_rare=True)
+        table = level_table(study, references, adjusted, self.is_staged)
         return table[table["patients"] >= study.min_shown]
 
     @cached_property

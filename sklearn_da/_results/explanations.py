@@ -12,6 +12,7 @@ from sklearn_da._inference.survey_regression import score_test
 from sklearn_da._results.independence import pearson_test
 from sklearn_da._results.regression import main_effects
 from sklearn_da._results.study import Study
+from sklearn_da._table.column import Column
 from sklearn_da._utils.parameters import make_rng
 
 _MAX_PAIRS = 100  # To look through: those of 14 predictors.
@@ -52,14 +53,12 @@ def overlapping(study: Study) -> list[Hashable]:
     tally, rng = study.tally, make_rng(study.random_state)
     classes, n_columns = np.arange(len(tally.classes)), len(tally.columns)
     draws = int(4 * n_columns / study.alpha)
-    alone = [
-        column
-        for column in tally.columns
-        if len(column.values) > 1
-        and pearson_test(study, column.codes, classes, "auto", draws, rng).pvalue
-        * n_columns
-        <= study.alpha
-    ]
+
+    def matters_alone(column: Column) -> bool:
+        test = pearson_test(study, column.codes, classes, "auto", draws, rng)
+        return test.pvalue * n_columns <= study.alpha
+
+    alone = [c for c in tally.columns if len(c.values) > 1 and matters_alone(c)]
     best, names = _OVERLAP, []
     for first, second in combinations(alone, 2):
         table = np.zeros((len(first.values), len(second.values)))

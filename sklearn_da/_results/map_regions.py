@@ -44,10 +44,8 @@ def map_covariance(study: Study, fitted: Map, n_resamples: int) -> MapCovariance
     check_whole("n_resamples", n_resamples)
     if n_resamples < 2:
         raise ValueError("n_resamples must be at least 2 for a covariance; got 1.")
-    counts, rng = (
-        study.require_log_odds("The bootstrap of the map"),
-        make_rng(study.random_state),
-    )
+    counts = study.require_log_odds("The bootstrap of the map")
+    rng = make_rng(study.random_state)
     study.sampling.warn()
     if (design := study.sampling.design) is None:
         tables = draw_patients(counts, n_resamples, rng)

@@ -74,20 +74,17 @@ def odds_ratios(
     if ordinal and not tally.has_stages:
         raise ValueError(
             "ordinal=True needs three or more stages, but the outcome "
-            f"{tally.outcome!r} "
-            f"has the classes {listed(tally.classes)}. Text has no order: give whole "
-            "numbers, or pandas.Categorical(y, stages, ordered=True)."
+            f"{tally.outcome!r} has the classes {listed(tally.classes)}. Text has no "
+            "order: give whole numbers, or pandas.Categorical(y, stages, ordered=True)."
         )
-    table = level_table(
-        study, choose_references(study, reference), adjusted, ordinal
-    ).copy()
+    references = choose_references(study, reference)
+    table = level_table(study, references, adjusted, ordinal).copy()
     study.sampling.warn()
     if aliased := table.attrs["aliased"]:
         warn(
             f"The levels {named_levels(aliased)} are aliased: other predictors mark "
-            "the same "
-            "patients, so their odds ratios cannot be told apart and are NaN. Leave "
-            "out one of those predictors, or set adjusted=False.",
+            "the same patients, so their odds ratios cannot be told apart and are NaN. "
+            "Leave out one of those predictors, or set adjusted=False.",
             AliasedWarning,
         )
     if unfinished := table.attrs["not_converged"]:

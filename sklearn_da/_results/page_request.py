@@ -60,8 +60,7 @@ class PageRequest:
         for test, positive in tests.items():
             column = named_column(tally, test, "test")
             name = self.names[column.name]
-            ranked = column.ordered or column.is_numeric or column.name in tally.bins
-            if ranked and len(column.present) > 2:
+            if tally.is_ranked(column) and len(column.present) > 2:
                 graded.append(name)
                 if positive is None and positive_by_meaning(column.present) is None:
                     continue

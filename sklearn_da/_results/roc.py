@@ -1,6 +1,6 @@
 """How well does a graded test tell the diseased from the healthy?"""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -16,6 +16,7 @@ from sklearn_da._results.diagnostic import (
     Results,
     choose_columns,
     count_left_out,
+    for_test,
     named_column,
 )
 from sklearn_da._results.study import Study
@@ -40,11 +41,7 @@ class Grades:
     def read(cls, tally: Tally, test: Hashable, higher: Any) -> Self:
         """Read a user's arguments; `higher` may map each test to its direction."""
         column = named_column(tally, test, "test")
-        if isinstance(higher, Mapping):
-            by_name = {
-                named_column(tally, k, "higher").name: v for k, v in higher.items()
-            }
-            higher = by_name.get(column.name, True)
+        higher = for_test(tally, column, higher, "higher", default=True)
         if not isinstance(higher, bool | np.bool_):
             raise ValueError(
                 "higher must be True or False, or a dict of those by test; got "
@@ -52,8 +49,8 @@ class Grades:
             )
         n_ranks = len(column.values) - column.has_gap
         # Text that reads as numbers, as "10" and "9" do, could also be codes.
-        ranked = column.ordered or column.name in tally.bins or column.is_numeric
-        if not n_ranks or not (ranked or column.present == [False, True]):
+        ranked = tally.is_ranked(column) or column.present == [False, True]
+        if not n_ranks or not ranked:
             raise ValueError(
                 f"The test {column.name!r} has the results {listed(column.present)}, "
                 "which have no order. Give numbers, or "

@@ -93,9 +93,8 @@ def _count_columns(requests: list[Accuracy]) -> Table:
 def _correction(request: Accuracy) -> list[str]:
     if len(request.states) < 3:
         return []
-    study = request.study
-    columns = [request.results.column, *request.deciding]
-    given = ["the test's result", *(phrases.name(study, c.name) for c in columns[1:])]
+    names = [phrases.name(request.study, c.name) for c in request.deciding]
+    given = ["the test's result", *names]
     return [
         "The estimates below include the patients without the gold standard, by Begg "
         f"and Greenes's correction. It assumes that, given {phrases.series(given)}, "

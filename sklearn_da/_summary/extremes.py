@@ -140,10 +140,8 @@ def extreme_profiles(study: Study) -> list[str]:
 
 def extreme_strata(study: Study, strata: Strata) -> list[str]:
     """Describe the two strata furthest apart, by their largest rules."""
-    rules, order = (
-        rules_table(study, strata.tree, brief=True),
-        shown_strata(study, strata),
-    )
+    rules = rules_table(study, strata.tree, brief=True)
+    order = shown_strata(study, strata)
     names = []
     for stratum, number in zip(
         order, stratum_patients(study, strata)[order], strict=True

@@ -144,10 +144,8 @@ def _sizes(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
     study, levels = evidence.study, evidence.levels
     if levels is None:
         return []
-    owners, names = (
-        levels.index.get_level_values(0),
-        np.array(level_names(study, levels)),
-    )
+    owners = levels.index.get_level_values(0)
+    names = np.array(level_names(study, levels))
     clear = (levels["p_value"] <= study.alpha).to_numpy()
     # A recorded value tells a reader more than a gap does.
     ranks = levels["p_value"].to_numpy() + levels.index.get_level_values(1).isna()

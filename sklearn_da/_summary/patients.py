@@ -85,10 +85,8 @@ def outcome_columns(
 ) -> tuple[Table, list[str]]:
     """Return columns of text for the outcomes of some groups, and notes on them."""
     totals = counts.sum(axis=1)
-    columns, notes = (
-        [TextColumn(phrases.people(study), [amount(n) for n in patients])],
-        [],
-    )
+    columns = [TextColumn(phrases.people(study), [amount(n) for n in patients])]
+    notes = []
     if (diseased := study.disease_or_guess()) is not None:
         risks = counts @ diseased / totals
         columns.append(

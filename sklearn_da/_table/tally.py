@@ -24,10 +24,9 @@ class Tally:
     """What a `ProfileTable` holds: `columns` have one row a profile.
 
     `class_order` is a categorical outcome's own order, and `class_ordered` says that
-    it is a ranking. For `named`, `bins`,
-    `folded`, `n_blank` and `chosen`, see `Records`. `means` has each profile's mean of
-    a cut column, where that is kept. With `units`, the `counts` are weighted, and
-    scaled to sum to the `patients`.
+    it is a ranking. For `named`, `bins`, `folded`, `n_blank` and `chosen`, see
+    `Records`. `means` has each profile's mean of a cut column, where that is kept. With
+    `units`, the `counts` are weighted, and scaled to sum to the `patients`.
     """
 
     columns: list[Column]
@@ -85,10 +84,11 @@ class Tally:
     @property
     def ranked_or_numeric(self) -> list[int]:
         """As `ranked`, but with plain numbers ranked too, as in rules and trends."""
-        return [
-            len(c.values) - c.has_gap if c.is_numeric else n_ranks
-            for c, n_ranks in zip(self.columns, self.ranked, strict=True)
-        ]
+        return [len(c.present) if self.is_ranked(c) else 0 for c in self.columns]
+
+    def is_ranked(self, column: Column) -> bool:
+        """Tell whether a column's levels have an order: bins, grades or numbers."""
+        return column.ordered or column.name in self.bins or column.is_numeric
 
     @property
     def curved(self) -> list[Hashable]:

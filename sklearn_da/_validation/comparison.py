@@ -19,7 +19,7 @@ from sklearn.model_selection import (
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
-from sklearn_da._inference.roc import Area
+from sklearn_da._inference.roc import Area, ranks_of
 from sklearn_da._table.column import blank_rows, find_column
 from sklearn_da._table.inputs.arguments import (
     as_frame,
@@ -33,7 +33,6 @@ from sklearn_da._table.rules.positive_labels import positive_by_meaning, select
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da._validation.measures import ranks_of
 from sklearn_da._validation.peer import Features
 from sklearn_da.exceptions import LeftOutWarning, PositiveLabelWarning
 
@@ -299,10 +298,8 @@ def _scores(
         )
         if n_folds > 1:
             variance = np.cov(scores[known] @ [1, -1], aweights=sizes[known])
-            factor = (
-                np.sum((sizes[known] / sizes[known].sum()) ** 2)
-                + sizes.sum() / train_sizes.sum()
-            )
+            shares = sizes[known] / sizes[known].sum()
+            factor = shares @ shares + sizes.sum() / train_sizes.sum()
             margin = stats.t.isf(alpha / 2, n_folds - 1) * np.sqrt(variance * factor)
         difference = ours - theirs
         rows.append(

@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import stats
 from scipy.special import expit, logit
 
-from sklearn_da._inference.roc import Area, quantile, without_overlap
+from sklearn_da._inference.roc import Area, quantile, ranks_of, without_overlap
 from sklearn_da._table.column import merge_levels
 from sklearn_da._table.inputs.arguments import read_vector
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import counted, warn
-from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._utils.typing import Floats
 from sklearn_da._validation.calibration import covariance_of_sums, regress
 from sklearn_da._validation.predictions import Predictions
 from sklearn_da.exceptions import (
@@ -55,10 +55,9 @@ def performance(data: Predictions, alpha: float, where: str = "") -> pd.DataFram
         losses = -np.log(np.where(data.y > 0, data.risk, 1 - data.risk))
     if n_wrong := float(data.weights @ np.isinf(losses)):
         warn(
-            "A risk of exactly 0 or 1 was wrong for "
-            f"{counted(n_wrong, 'patient')}{where}, "
-            "so the log loss is infinite, and the calibration intercept and slope are "
-            "undefined. If the risks were rounded, give more digits.",
+            f"A risk of exactly 0 or 1 was wrong for {counted(n_wrong, 'patient')}"
+            f"{where}, so the log loss is infinite, and the calibration intercept and "
+            "slope are undefined. If the risks were rounded, give more digits.",
             SuspectDataWarning,
         )
     rows = [
@@ -66,32 +65,22 @@ def performance(data: Predictions, alpha: float, where: str = "") -> pd.DataFram
         np.minimum(_mean(data, (data.y - data.risk) ** 2, z), 1),
         _mean(data, losses, z),
         _observed_over_expected(data, z, alpha),
-        *(
-            _calibration(data, z, where)
-            if has_both and not n_wrong
-            else [_UNDEFINED] * 2
-        ),
     ]
+    is_defined = has_both and not n_wrong
+    rows += _calibration(data, z, where) if is_defined else [_UNDEFINED] * 2
     return pd.DataFrame(rows, pd.Index(MEASURES, name="measure"), _LIMITS)
 
 
-def performance_by(
-    data: Predictions, by: Any, n_rows: int, alpha: float
-) -> pd.DataFrame:
+def performance_by(data: Predictions, by: Any, alpha: float) -> pd.DataFrame:
     """Do as `performance`, for each value of `by`."""
     name = getattr(by, "name", None) or "by"
-    column = read_vector(by, n_rows, "by").take(data.rows)
+    column = read_vector(by, data.n_given, "by").take(data.rows)
     column, _ = merge_levels(column, column.levels(), False)
     parts = [
         performance(data.take(column.codes == k), alpha, f" with {name}={spell(level)}")
         for k, level in enumerate(column.values)
     ]
     return pd.concat(parts, keys=list(column.values), names=[name])
-
-
-def ranks_of(risk: Floats) -> Array:
-    """Return the place of each risk among the distinct ones."""
-    return np.unique(risk, return_inverse=True)[1]
 
 
 def _area(data: Predictions, alpha: float) -> Floats:
@@ -125,9 +114,7 @@ def _observed_over_expected(data: Predictions, z: float, alpha: float) -> Floats
     ratio = observed / expected
     if not expected:
         return np.array([ratio, np.nan, np.nan])
-    if (
-        data.y.min() == data.y.max()
-    ):  # The outcomes have no spread, so take exact limits.
+    if data.y.min() == data.y.max():  # With no spread, take exact limits.
         n_patients = data.weights.sum()
         n_units = n_patients if data.design is None else data.design.n_units
         far = stats.beta.isf(alpha / 2, 1, n_units)

@@ -162,10 +162,8 @@ class LevelMapDisplay:
         if not study.binary:  # Gaps would crowd the plane, and tell a reader little.
             risks = risks[risks.index.get_level_values(1).notna()]
         n_classes = 1 if study.binary else len(every.index.levels[2])
-        levels, shares = (
-            risks[::n_classes],
-            risks["risk"].to_numpy().reshape(-1, n_classes),
-        )
+        levels = risks[::n_classes]
+        shares = risks["risk"].to_numpy().reshape(-1, n_classes)
         if len(levels) < 2:
             return None
         if study.binary:

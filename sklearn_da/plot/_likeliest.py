@@ -58,11 +58,8 @@ class Likeliest(NamedTuple):
                 [np.take(xlim, [0, 1, 1, 0]), np.take(ylim, [0, 0, 1, 1])]
             )
             for k in np.delete(np.arange(len(self.offsets)), j):
-                lead = (
-                    self.offsets[j]
-                    - self.offsets[k]
-                    + corners @ (self.slopes[j] - self.slopes[k])
-                )
+                slope = self.slopes[j] - self.slopes[k]
+                lead = self.offsets[j] - self.offsets[k] + corners @ slope
                 corners = _where_positive(corners, lead)
             if len(corners) > 2:
                 found[j] = corners

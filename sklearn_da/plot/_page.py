@@ -119,7 +119,8 @@ def roc_figure(study: Study, names: list[Hashable]) -> PageFigure:
 
     def draw() -> Any:
         figure = new_figure((4.2, 4.4 + 0.2 * len(names)), "constrained")
-        draw_roc(figure.add_subplot(), curves, "ROC curve" + "s" * (len(names) > 1))
+        title = "ROC curves" if len(names) > 1 else "ROC curve"
+        draw_roc(figure.add_subplot(), curves, title)
         return SimpleNamespace(figure_=figure)
 
     return titles.GRADED, "Sensitivity against 1 - specificity, at each cut-off.", draw

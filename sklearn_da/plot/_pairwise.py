@@ -119,9 +119,8 @@ class PairwiseDisplay:
         ]
         if study.binary:
             sick = study.disease_column_or_guess()
-            diseased, healthy = study.require_log_odds("An odds ratio").T[
-                [sick, 1 - sick]
-            ]
+            counts = study.require_log_odds("An odds ratio")
+            diseased, healthy = counts[:, sick], counts[:, 1 - sick]
             ratios = odds_ratios(diseased, healthy, rows[:, None], rows, study.alpha)[1]
             notes = [
                 f"Each cell is the odds of {phrases.class_names(study)[sick]} "

@@ -100,10 +100,8 @@ class SimplexDisplay:
                 f"{n_classes}. Use UnfoldingDisplay, or merge classes."
             )
         if isinstance(model, RiskStrata):
-            counts, content = (
-                model.counts_,
-                describe_strata(model._strata(), study, [0]),
-            )
+            counts = model.counts_
+            content = describe_strata(model._strata(), study, [0])
             rows, key = content.rows, content.names + content.numbers
             patients = stratum_patients(study, model._strata())
             noun, notes = "strata", outcome_columns(study, counts, patients)[1]

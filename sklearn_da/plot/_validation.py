@@ -176,10 +176,8 @@ class ValidationDisplay:
         return self
 
     def _quote(self, name: Any, measure: str) -> str:
-        row = self.performance.iloc[
-            list(self._data).index(name) * len(measures.MEASURES)
-            + measures.MEASURES.index(measure)
-        ]
+        first = list(self._data).index(name) * len(measures.MEASURES)
+        row = self.performance.iloc[first + measures.MEASURES.index(measure)]
         return phrases.with_limits("{:.2f}".format, *row)
 
     def _draw_roc(self, ax: Axes) -> None:
@@ -191,13 +189,8 @@ class ValidationDisplay:
 
     def _draw_calibration(self, ax: Axes) -> None:
         ax.plot([0, 1], [0, 1], **_GUIDE)
-        top = min(
-            1.0,
-            1.25
-            * max(
-                max(np.quantile(d.risk, 0.995), d.y.mean()) for d in self._data.values()
-            ),
-        )
+        ends = [(np.quantile(d.risk, 0.995), d.y.mean()) for d in self._data.values()]
+        top = min(1.0, 1.25 * float(np.max(ends)))
         lines, edges = {}, np.linspace(0, top, _SPREAD_BINS + 1)
         floor = -(_SPREAD_HEIGHT + 0.03) * top
         for name, data in self._data.items():

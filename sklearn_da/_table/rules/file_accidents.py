@@ -26,9 +26,7 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _MIN_LEAKED_ROWS = 50  # In fewer, a good test can be right every time.
-_MAX_SEARCHED = (
-    1_000  # Levels to look through for dates, which keeps identifiers quick.
-)
+_MAX_SEARCHED = 1_000  # Levels to look through for dates, so identifiers stay quick.
 
 
 def check_table(tally: Tally, n_rows: float) -> None:
