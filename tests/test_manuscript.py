@@ -22,6 +22,7 @@ from sklearn_da import (
     WeightWarning,
 )
 from sklearn_da.datasets import load_cass, load_coronary
+from sklearn_da.plot import UnfoldingDisplay
 from sklearn_da.report import baseline_table, write_report
 from tests.helpers import sparse_cohort
 from tests.test_report import Page
@@ -266,3 +267,16 @@ def test_page_warns_when_the_unverified_count_as_healthy(write):
         page = write(counted(rows, ["scan"], pos_label="yes"), tests="scan")
     assert "Warning: The classes 'no', 'no biopsy' of the outcome" in page.text
     assert "unverified=" not in page.text
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.FewUnitsWarning")
+def test_profile_of_two_groups_does_not_squeeze_the_map():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"arm": ["a"] * 200 + ["b"] * 200 + ["c"] * 8})
+    y = np.append(rng.random(400) < np.repeat([0.3, 0.6], 200), [1] * 4 + [0] * 4)
+    model = DistanceAssociation().fit(X, y, groups=np.arange(408) // 4)
+    display = UnfoldingDisplay.from_estimator(model)
+    frame = sorted(display.ax_.get_xlim())
+    assert np.ptp(frame) < 3 * np.ptp(display.outcomes)
+    line = display.intervals_.get_segments()[display.profiles.tolist().index(2)]
+    assert_allclose(sorted(line[:, 0]), frame)

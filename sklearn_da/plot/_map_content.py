@@ -24,6 +24,7 @@ from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._tables import profile_columns
 
 _LABEL_WIDTH = 64
+_FAR = np.log(1_000)  # A limit at such a multiple of the odds is drawn as endless.
 
 
 @dataclass(frozen=True)
@@ -219,6 +220,8 @@ def _region_notes(study: Study, rows: Array, n_axes: int, bootstrap: bool) -> li
         notes.append("They are limits of the position, and not of the probability.")
     if study.binary and not bootstrap and study.sampling.design is not None:
         notes.append("They are Korn and Graubard's.")
+        if sparse:
+            notes.append("A line that reaches the frame goes on beyond it.")
     elif study.binary and not bootstrap and sparse:
         notes.append(
             "They are exact where a count is under 5; a line that reaches the frame "
@@ -236,8 +239,14 @@ def _exact_limits(
     outcomes = study.sampling.outcomes(
         np.arange(len(study.counts)), np.arange(2) == sick
     )
-    risks = outcomes.share([0], [1], study.alpha, "exact")[1:, rows].T
-    return np.sort((logit(risks) - intercept) / slope)
+    risks = outcomes.share([0], [1], study.alpha, "exact")[:, rows].T
+    ends = logit(risks[:, 1:])
+    if study.sampling.design is not None:
+        # Two units give limits so far out that the frame would hide all other lines.
+        with np.errstate(invalid="ignore"):
+            reach = np.abs(ends - logit(risks[:, :1]))
+        ends = np.where((reach > _FAR) & (reach < np.inf), [-np.inf, np.inf], ends)
+    return np.sort((ends - intercept) / slope)
 
 
 def _findings(model: Any, study: Study) -> list[str]:
