@@ -19,7 +19,12 @@ from sklearn_da._results import strata
 from sklearn_da._utils import progress
 from sklearn_da.accuracy import heterogeneity
 from sklearn_da.datasets import load_coronary
-from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
+from sklearn_da.inspection import (
+    adjusted_risks,
+    compare_predictors,
+    interaction_test,
+    odds_ratios,
+)
 from tests.helpers import sparse_cohort
 
 
@@ -96,6 +101,11 @@ def test_hopeless_defaults_refuse_and_say_what_to_change(measured):
         heterogeneity(model, "m0", positive=others)
     with pytest.raises(ValueError, match="fewer columns or bins"):
         interaction_test(DistanceAssociation(bins=12).fit(X, y))
+    fine = DistanceAssociation(bins=42).fit(X, y)
+    for call in (odds_ratios, adjusted_risks):
+        with pytest.raises(ValueError, match=r"could take about .* fewer bins"):
+            call(fine)
+    assert odds_ratios(fine, adjusted=False)["odds_ratio"].notna().all()
 
 
 @pytest.mark.parametrize(

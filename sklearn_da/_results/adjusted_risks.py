@@ -14,7 +14,13 @@ from sklearn_da._results.levels import (
     listed_levels,
     named_levels,
 )
-from sklearn_da._results.regression import main_effects, of_disease
+from sklearn_da._results.regression import (
+    check_size,
+    check_time,
+    main_effects,
+    n_parameters,
+    of_disease,
+)
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import warn
@@ -26,10 +32,17 @@ _COLUMNS = [
     *("risk_difference", "difference_low", "difference_high"),
     *("risk_ratio", "ratio_low", "ratio_high"),
 ]
+# Fitted to the benchmarks: a profile's probabilities, as so many more multiplications,
+# and the multiplications in a second.
+_PER_PROFILE, _PER_SECOND = 400, 1e9
 
 
 def adjusted_risks(study: Study, reference: Any) -> pd.DataFrame:
     """Return the table of `inspection.adjusted_risks`."""
+    check_size(of_disease(study))
+    size = n_parameters(of_disease(study))  # Each level takes a pass over the design.
+    work = len(study.tally.counts) * size * (size + _PER_PROFILE)
+    check_time(study, "Adjusted risks", work / _PER_SECOND)
     table = risk_table(of_disease(study), choose_references(study, reference)).copy()
     study.sampling.warn()
     if aliased := table.attrs["aliased"]:

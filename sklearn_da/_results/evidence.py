@@ -16,7 +16,6 @@ from sklearn_da._results.levels import choose_references
 from sklearn_da._results.missingness import telling_gaps
 from sklearn_da._results.odds_ratios import level_table
 from sklearn_da._results.predictors import (
-    MAX_SECONDS,
     drawing_seconds,
     interaction_seconds,
     interactions,
@@ -32,6 +31,7 @@ from sklearn_da._results.regression import (
 from sklearn_da._results.strata import Strata, fit_strata
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.progress import MAX_SECONDS
 from sklearn_da._utils.typing import Array
 
 # Beyond these an analysis would keep the reader waiting, and is left to its own call.

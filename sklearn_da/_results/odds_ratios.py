@@ -23,7 +23,13 @@ from sklearn_da._results.levels import (
     listed_levels,
     named_levels,
 )
-from sklearn_da._results.regression import MAX_PARAMETERS, check_size, predictors_of
+from sklearn_da._results.regression import (
+    MAX_PARAMETERS,
+    check_size,
+    check_time,
+    n_parameters,
+    predictors_of,
+)
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import listed, warn
@@ -34,6 +40,9 @@ from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import AliasedWarning
 
 _ESTIMATES = ["odds_ratio", "ci_low", "ci_high", "p_value"]
+# Fitted to the benchmarks: the rest of the work, as so many more coefficients, and the
+# multiplications in a second.
+_PASSES, _PER_SECOND = 150, 3e10
 
 
 class _Problem(NamedTuple):
@@ -78,6 +87,12 @@ def odds_ratios(
             "order: give whole numbers, or pandas.Categorical(y, stages, ordered=True)."
         )
     references = choose_references(study, reference)
+    check_size(study, n_logits=1)
+    if adjusted and study.sampling.design is None:
+        # Each coefficient has a test of its own, which forms the information again.
+        size = n_parameters(study, 1)
+        work = len(tally.counts) * size**2 * (size + _PASSES)
+        check_time(study, "Adjusted odds ratios", work / _PER_SECOND)
     table = level_table(study, references, adjusted, ordinal).copy()
     study.sampling.warn()
     if aliased := table.attrs["aliased"]:

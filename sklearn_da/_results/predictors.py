@@ -25,13 +25,12 @@ from sklearn_da._results.sampling import check_method
 from sklearn_da._results.study import Study, remembered
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.parameters import make_rng
-from sklearn_da._utils.progress import too_slow
+from sklearn_da._utils.progress import MAX_SECONDS, too_slow
 from sklearn_da._utils.threads import map_in_threads, one_blas_thread
 from sklearn_da.exceptions import AliasedWarning
 
 _MIN_RANKS = 3  # Two levels have no trend apart from their difference.
 _DOUBT_SECONDS = 2  # Roughly, for the further draws of one test that is in doubt.
-MAX_SECONDS = 60  # By the rough count of multiplications; defaults refuse more.
 _LEAST_DRAWS = 40  # The first batch of each test.
 _MAX_INTERACTION_DRAWS = 999
 _INTERACTION_CELLS = 10**6  # Drawn for the default test: under a second.

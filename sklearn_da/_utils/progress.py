@@ -10,6 +10,7 @@ from typing import TypeVar
 
 _Item = TypeVar("_Item")
 
+MAX_SECONDS = 60  # By a rough count of multiplications; defaults refuse more.
 _LONG, _PAUSE = 10, 1  # Seconds: of work that is worth a line, and between two lines.
 
 
