@@ -148,3 +148,9 @@ def test_warning_names_the_value_that_makes_a_measurement_text():
     ages = [*map(str, range(20, 69)), "?"] * 2
     with pytest.warns(ManyLevelsWarning, match=r"\{'age': 'auto'\}, after making '\?'"):
         fit(DistanceAssociation, two_by_two().assign(age=ages))
+
+
+def test_excels_separator_line_above_the_header_is_pointed_out():
+    data = pd.read_csv(io.StringIO("sep=,\nsex,ill\n" + "man,yes\nwoman,no\n" * 5))
+    with pytest.warns(SuspectDataWarning, match="header is probably among the rows"):
+        DistanceAssociation().fit(data.iloc[:, :-1], data.iloc[:, -1])

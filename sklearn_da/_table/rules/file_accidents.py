@@ -18,7 +18,8 @@ from sklearn_da.exceptions import ManyLevelsWarning, SuspectDataWarning
 
 _MEASUREMENT = re.compile(r"[-+<>]?[0-9][-0-9.,:/ ]*")
 _IDENTIFIER = re.compile(r"(^|[_ .])id$|^unnamed: 0$", re.IGNORECASE)
-_UNNAMED = re.compile(r"(Unnamed: |__UNNAMED__)[1-9]\d*|_duplicated_\d+")
+# What readers call a column without a name, and Excel's line that names the separator.
+_UNNAMED = re.compile(r"(Unnamed: |__UNNAMED__)[1-9]\d*|_duplicated_\d+|sep=")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = re.compile(
     rf"\d\d?[-. ]+{_MONTH}|{_MONTH}[- ]\d\d"
