@@ -74,10 +74,11 @@ def test_strata_are_the_same_when_their_model_is_fitted_beside_them(monkeypatch)
     monkeypatch.setattr(strata, "_MANY_PROFILES", 0)
     beside = RiskStrata().fit(*sparse_cohort(n_columns=4))
     assert len(alone.counts_) > 1
-    assert (beside.expected_ == alone.expected_).all()
+    assert beside.rules_.equals(alone.rules_)
+    assert_allclose(beside.expected_, alone.expected_, rtol=1e-14)
 
 
-@pytest.mark.parametrize("unit", [1, 0.1])
+@pytest.mark.parametrize("unit", [1, 0.1, 10**13 + 1])
 def test_sides_of_a_node_are_counted_as_by_pandas(unit):
     rng = np.random.default_rng(0)
     codes, counts = rng.integers(4, size=(9000, 2)), rng.poisson(2, (9000, 3)) * unit

@@ -50,7 +50,8 @@ class NodeTable:
         sides = [self.rows.compress(goes_left), self.rows.compress(~goes_left)]
         small, large = (replace(self, rows=rows) for rows in sorted(sides, key=len))
         small = small.with_counts(self.all_counts)
-        if self.all_counts.dtype.kind == "i":  # Else subtraction would leave rounding.
+        # Subtraction is exact only for whole numbers within a double's 53 bits.
+        if self.all_counts.dtype.kind == "i" and self.by_level[0].sum() < 2**53:
             pairs = zip(self.by_level, small.by_level, strict=True)
             large = replace(large, by_level=[both - part for both, part in pairs])
         else:
