@@ -129,3 +129,10 @@ def adjust(pvalues: Floats, method: str | None) -> Floats:
     adjusted = np.empty(size)
     adjusted[order] = np.maximum.accumulate(np.arange(size, 0, -1) * pvalues[order])
     return np.minimum(adjusted, 1)
+
+
+def adjust_defined(pvalues: Floats, method: str | None) -> Floats:
+    """Adjust those of a family that are not NaN, for their number."""
+    adjusted, defined = pvalues.copy(), ~np.isnan(pvalues)
+    adjusted[defined] = adjust(pvalues[defined], method)
+    return adjusted

@@ -83,10 +83,9 @@ class Evidence:
     def has_few_profiles(self) -> bool:
         """Whether a reader can take in the profiles themselves."""
         size = len(self.patients)
-        if size <= _FEW_PROFILES:
-            return True
-        are_full = bool(np.median(self.patients) >= _FULL_PROFILE)
-        return size <= _LISTED_PROFILES and are_full
+        if size > _LISTED_PROFILES:
+            return False
+        return size <= _FEW_PROFILES or bool(np.median(self.patients) >= _FULL_PROFILE)
 
     @cached_property
     def is_fragmented(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.paired import compare_paired
-from sklearn_da._inference.pairs import adjust
+from sklearn_da._inference.pairs import adjust_defined
 from sklearn_da._results.diagnostic import (
     Patterns,
     Results,
@@ -58,7 +58,6 @@ def paired_table(
     table.insert(2, "contrast", contrasts * len(patterns))
     pvalues = table["p_value"].to_numpy().reshape(len(patterns), -1)
     adjusted = np.full(pvalues.shape, np.nan)
-    for raw, out in zip(pvalues[:, :-1], adjusted[:, :-1], strict=True):
-        out[~np.isnan(raw)] = adjust(raw[~np.isnan(raw)], study.p_adjust)
+    adjusted[:, :-1] = [adjust_defined(own, study.p_adjust) for own in pvalues[:, :-1]]
     table["p_adjusted"] = adjusted.ravel()
     return table

@@ -4,11 +4,10 @@ from collections.abc import Hashable
 from itertools import combinations
 from math import isnan, nan
 
-import numpy as np
 import pandas as pd
 
 from sklearn_da._inference.accuracy import PROPORTIONS
-from sklearn_da._inference.pairs import adjust
+from sklearn_da._inference.pairs import adjust_defined
 from sklearn_da._results.accuracy import Accuracy
 from sklearn_da._results.diagnostic import Patterns
 from sklearn_da._results.paired_tests import paired_table
@@ -185,9 +184,7 @@ def area_section(study: Study, names: list[Hashable]) -> Section:
 
     pairs = [auc(study, list(pair), [], True)[2:] for pair in combinations(names, 2)]
     differences = pd.concat(pairs)
-    pvalues = differences["p_value"].to_numpy(copy=True)
-    tested = ~np.isnan(pvalues)
-    pvalues[tested] = adjust(pvalues[tested], study.p_adjust)
+    pvalues = adjust_defined(differences["p_value"].to_numpy(), study.p_adjust)
     labels = [f"{a} minus {b}" for a, b in combinations(labels, 2)]
     text, heading = "Two tests are compared in the patients who had both.", "p"
     if len(pairs) > 1:
