@@ -113,6 +113,13 @@ def test_hidden_counts_stay_hidden(write):
     assert "(rare levels) 0 <5 <5" in page.text
 
 
+def test_page_names_no_call_for_the_pairs_of_a_hidden_profile(write):
+    rows = [("a", 1, 5), ("a", 0, 300), ("b", 1, 60), ("b", 0, 300), ("rare", 1, 4)]
+    text = write(counted(rows, ["x"])).text
+    assert "Pairs with a profile that is not shown are not listed." in text
+    assert "pairwise_" not in text
+
+
 def test_count_of_patients_obeys_min_patients(write):
     rows = [("a", 1, 30), ("a", 0, 50), ("b", 1, 9), ("b", 2, 3), (None, 0, 2)]
     model = counted(rows, ["x"], handle_missing="drop")

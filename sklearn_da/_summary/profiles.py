@@ -100,14 +100,12 @@ def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
     if n_profiles == 1:
         return []
     if n_profiles > MAX_PAIRED:
-        return [
-            f"Not tested: all pairs are limited to {MAX_PAIRED:,} profiles. Use "
-            "compare_profiles(baseline=...)."
-        ]
+        text = f"Not tested: all pairs are limited to {MAX_PAIRED:,} profiles."
+        remedy = phrases.advice(study, "Use compare_profiles(baseline=...).")
+        return [" ".join([text, *remedy])]
     if not can_test_all(study):
-        return [
-            "Not tested: with empty cells, Wald tests need zero_correction above 0."
-        ]
+        need = "a correction" if study.for_page else "zero_correction above 0"
+        return [f"Not tested: with empty cells, Wald tests need {need}."]
     tests = pair_tests(study)
     differ = np.flatnonzero(tests.adjusted <= study.alpha)
     section: Section = [
@@ -130,7 +128,9 @@ def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
                 "interval does not allow for the number of pairs."
             )
         section.append(_pair_table(study, pairs[:max_pairs]))
-    if len(shown) < len(differ):
+    if len(shown) < len(differ) and study.for_page:
+        section.append("Pairs with a profile that is not shown are not listed.")
+    elif len(shown) < len(differ):
         section.append(
             f"These are the clearest among the profiles above; pairwise_ has the other "
             f"{len(differ) - len(shown):,}."
