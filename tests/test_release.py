@@ -53,7 +53,7 @@ def test_released_name_takes_the_released_arguments(signatures, release, name):
 
 def test_results_keep_their_columns_and_attributes():
     today = samples.result_names()
-    assert len(RELEASES) == 2
+    assert len(RELEASES) == 3
     for record in RELEASES.values():
         for result, columns in record["columns"].items():
             assert today["columns"][result][: len(columns)] == columns
@@ -78,9 +78,12 @@ def test_stored_model_gives_what_it_gave(release, name):
 @pytest.mark.parametrize(("release", "name"), MODELS)
 def test_stored_model_can_be_reported_stored_again_and_updated(release, name):
     model = pickle.loads(pickle.dumps(stored(release, name)))
-    assert "300 patients" in model.summary()
     outcome, columns, _ = samples.MODELS[name]
     data = samples.patients(300, 0)
+    if name in samples.SAMPLING:  # No release could add patients to these.
+        assert "300 rows from" in model.summary()
+        return
+    assert "300 patients" in model.summary()
     model.partial_fit(data[columns], data[outcome])
     assert (model.table_.counts / 2).tolist() == RELEASES[release]["models"][name][
         "counts"
@@ -92,7 +95,7 @@ def test_stored_table_opens_whole(release, name):
     model, frame = stored(release, name), pd.read_csv(STORED / release / f"{name}.csv")
     outcome = samples.MODELS[name][0]
     table = ProfileTable.from_frame(frame, outcome, "count", bins=model.bins_)
-    assert table.counts.sum() == 300
+    assert table.counts.sum() == pytest.approx(300, abs=1e-9)
     assert table == model.table_
 
 

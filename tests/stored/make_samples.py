@@ -13,6 +13,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -28,6 +29,17 @@ MODELS = {
     "strata": ("ill", ["sex", "grade", "age"], {"bins": "auto"}),
     "staged_strata": ("stage", ["grade", "age"], {}),
     "clusters": ("stage", ["grade", "age"], {"n_clusters": 2}),
+    "means": ("ill", ["sex", "grade", "age"], {"bins": "auto"}),
+    "grouped": ("ill", ["sex", "grade"], {}),
+    "survey": ("ill", ["sex", "grade", "age"], {"bins": "auto"}),
+}
+SAMPLING = {
+    "grouped": {"groups": np.arange(300) // 6},
+    "survey": {
+        "groups": np.arange(300) // 10,
+        "survey_strata": np.arange(300) // 30,
+        "survey_weight": 50 + np.arange(300) % 7 * 25,
+    },
 }
 ESTIMATORS = {
     "strata": RiskStrata,
@@ -60,7 +72,7 @@ def fit(name):
     bins = {column: BINS[column] for column in columns if column in BINS}
     estimator = ESTIMATORS.get(name, DistanceAssociation)
     model = estimator(**{"bins": bins or None} | settings)
-    return model.fit(data[columns], data[outcome])
+    return model.fit(data[columns], data[outcome], **SAMPLING.get(name, {}))
 
 
 def new_patients(name):
@@ -101,6 +113,10 @@ def result_names():
     clusters = LatentClassAssociation().fit(*sklearn_da.datasets.load_coronary(True))
     inspection, studies = sklearn_da.inspection, sklearn_da.accuracy
     accuracy = binary.diagnostic_accuracy("exercise_test", by="sex")
+    graded = DistanceAssociation(pos_label=["impaired"]).fit_table(staged.table_)
+    validation, (X, y) = sklearn_da.validation, sklearn_da.datasets.load_cass(True)
+    comparison = validation.compare_with_logistic(DistanceAssociation(), X, y, cv=2)
+    risk = comparison.risks["model"]
     frames = {
         "pairs": binary.pairwise_,
         "staged pairs": staged.pairwise_,
@@ -119,6 +135,17 @@ def result_names():
         "two tests": studies.compare_tests(binary, "exercise_test", "resting_ecg"),
         "likelihood ratios": studies.likelihood_ratios(binary, "exercise_test"),
         "heterogeneity": studies.heterogeneity(binary, "exercise_test"),
+        "trends": inspection.compare_predictors(staged, alternative="trend"),
+        "ordinal odds ratios": inspection.odds_ratios(staged, ordinal=True),
+        "adjusted risks": inspection.adjusted_risks(binary),
+        "adjusted risks of stages": inspection.adjusted_risks(staged),
+        "roc": studies.roc(graded, "ses"),
+        "auc": studies.auc(graded, "ses"),
+        "baseline": sklearn_da.report.baseline_table(binary)["all"],
+        "performance": validation.performance(y, risk),
+        "net benefit": validation.net_benefit(y, risk),
+        "scores": comparison.scores,
+        "risks": comparison.risks,
     }
     with tempfile.TemporaryDirectory() as folder:
         page = sklearn_da.report.write_report(binary, Path(folder) / "page.html")
@@ -139,11 +166,17 @@ def result_names():
         "odds ratio forest": plot.OddsRatioDisplay.from_estimator(binary),
         "simplex": plot.SimplexDisplay.from_estimator(binary),
         "strata map": plot.StrataDisplay.from_estimator(strata),
+        "level map": plot.LevelMapDisplay.from_estimator(staged),
+        "validation": plot.ValidationDisplay.from_predictions(y, risk),
+        "comparison": comparison,
+        "map covariance": inspection.map_covariance(binary, 9),
     }
+    plt.close("all")
+    named_rows = ("two tests", "heterogeneity", "performance", "scores")
     return {
         "report": {"returns a path": isinstance(page, Path)},
         "attrs": {k: list(v.attrs) for k, v in frames.items()},
-        "rows": {k: frames[k].index.tolist() for k in ("two tests", "heterogeneity")},
+        "rows": {k: frames[k].index.tolist() for k in named_rows},
         "columns": {k: [*v.index.names, *v.columns] for k, v in frames.items()},
         "attributes": {
             k: [name for name in dir(v) if name[0] != "_" and not hasattr("", name)]
@@ -170,20 +203,23 @@ def results(model, name):
     found["transform"] = model.transform(new).tolist()
     if isinstance(model, LatentClassAssociation):
         return found | {"labels": model.labels_.tolist(), "bic": model.bic_}
+    if name != "survey":  # Its profiles outnumber its degrees of freedom.
+        found["q_stat"] = model.q_stat_
     found |= {
-        "q_stat": model.q_stat_,
         "wald_p": model.compare_profiles(0, "wald")["p_adjusted"].tolist(),
         "wald_letters": model.risk_groups("wald").tolist(),
     }
     if len(model.classes_) == 2:
         tests = sklearn_da.inspection.compare_predictors(model, "asymptotic")
         ratios = sklearn_da.inspection.odds_ratios(model).dropna()
+        risks = sklearn_da.inspection.adjusted_risks(model)
         with warnings.catch_warnings(action="ignore"):  # Some have no recorded sex.
             accuracy = model.diagnostic_accuracy("sex", "man", by=[])
         found |= {
             "predictor_p": tests["p_value"].tolist(),
             "odds_ratios": ratios.to_numpy().tolist(),
             "accuracy": accuracy.dropna().to_numpy().tolist(),
+            "adjusted_risks": risks.dropna().to_numpy().tolist(),
         }
     return found
 
