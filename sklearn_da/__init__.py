@@ -10,12 +10,12 @@ from sklearn_da import (
     simulation,
     validation,
 )
+from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._inference.independence import IndependenceResult
-from sklearn_da._inference.map_bootstrap import MapCovariance
-from sklearn_da._inference.pairs import LogOddsRatios
+from sklearn_da._map.bootstrap import MapCovariance
+from sklearn_da._profiles.pair_tests import LogOddsRatios
 from sklearn_da._summary.layout import Summary
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._validation.comparison import ComparisonResult

@@ -10,12 +10,12 @@ from typing import Any
 
 import pandas as pd
 
+from sklearn_da._core.study import study_of
+from sklearn_da._diagnostic import accuracy as _accuracy
+from sklearn_da._diagnostic import heterogeneity as _heterogeneity
+from sklearn_da._diagnostic import paired_tests as _paired
+from sklearn_da._diagnostic import roc as _roc
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._results import accuracy as _accuracy
-from sklearn_da._results import heterogeneity as _heterogeneity
-from sklearn_da._results import paired_tests as _paired
-from sklearn_da._results import roc as _roc
-from sklearn_da._results.study import study_of
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Columns

@@ -10,14 +10,14 @@ from typing import Any
 
 import pandas as pd
 
+from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.study import estimator_of, study_of
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._inference.independence import IndependenceResult
-from sklearn_da._inference.map_bootstrap import MapCovariance
-from sklearn_da._results import adjusted_risks as _risks
-from sklearn_da._results import map_regions as _regions
-from sklearn_da._results import odds_ratios as _levels
-from sklearn_da._results import predictors as _predictors
-from sklearn_da._results.study import estimator_of, study_of
+from sklearn_da._map import regions as _regions
+from sklearn_da._map.bootstrap import MapCovariance
+from sklearn_da._regression import adjusted_risks as _risks
+from sklearn_da._regression import odds_ratios as _levels
+from sklearn_da._regression import predictors as _predictors
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.progress import with_clock
 

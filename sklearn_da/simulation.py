@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sklearn_da._inference import statistics
-from sklearn_da._inference.resampling import batches
-from sklearn_da._models.saturated import PAPER_CORRECTION, corrected
+from sklearn_da._core import statistics
+from sklearn_da._core.resampling import batches
+from sklearn_da._core.saturated import PAPER_CORRECTION, corrected
 from sklearn_da._utils.parameters import check_share, check_whole, make_rng
 from sklearn_da._utils.typing import Floats, Seed
 

@@ -24,7 +24,7 @@ from sklearn_da import (
     MissingFontWarning,
     SuspectDataWarning,
 )
-from sklearn_da._inference.heterogeneity import _draw_huge
+from sklearn_da._diagnostic.pooled_odds import _draw_huge
 from sklearn_da._table.inputs.long_text import LONG
 from sklearn_da.accuracy import heterogeneity
 from sklearn_da.datasets import load_coronary
@@ -32,7 +32,7 @@ from sklearn_da.inspection import odds_ratios
 from sklearn_da.plot import OddsRatioDisplay, UnfoldingDisplay
 from sklearn_da.report import write_report
 from tests.helpers import sparse_cohort
-from tests.test_report import Page
+from tests.report.test_report import Page
 
 
 def two_levels(first, second, name="x"):

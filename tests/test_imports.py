@@ -1,4 +1,5 @@
-import re
+import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -6,38 +7,69 @@ import pytest
 import sklearn_da
 
 ROOT = Path(sklearn_da.__file__).parent
+TOPICS = [
+    *("_core", "_map", "_profiles", "_regression"),
+    *("_diagnostic", "_strata", "_latent"),
+]
 # Each part may import only from itself and from those before it.
 ORDER = [
-    "exceptions",
-    "_utils",
-    "_table",
-    "_models",
-    "_inference",
-    "_results",
-    "_validation",
-    "_summary",
-    "_estimators",
-    "datasets",
-    "simulation",
-    "accuracy",
-    "inspection",
-    "validation",
-    "plot",
-    "report",
-    "__init__",
+    *("exceptions", "_utils", "_table", *TOPICS, "_validation", "_summary"),
+    *("_estimators", "datasets", "simulation", "accuracy", "inspection", "validation"),
+    *("plot", "report", "__init__"),
+]
+# These join arrays to labels. Every other module of a topic is mathematics.
+LABELLED = {
+    "_core": "sampling study",
+    "_map": "dimensions fit regions",
+    "_profiles": "letters pairs q_test",
+    "_regression": "adjusted_risks levels odds_ratios predictors terms",
+    "_diagnostic": "accuracy heterogeneity paired_tests results roc",
+    "_strata": "rules strata",
+    "_latent": "",
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for path in sorted(ROOT.rglob("*.py"))
+}
+MATHEMATICS = [
+    f"{topic}.{path.stem}"
+    for topic in TOPICS
+    for path in sorted((ROOT / topic).glob("*.py"))
+    if path.stem not in LABELLED[topic].split()
 ]
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.rglob("*.py")), ids=lambda path: path.name)
-def test_imports_point_one_way(path):
-    part = path.relative_to(ROOT).parts[0].removesuffix(".py")
-    source = path.read_text(encoding="utf-8")
-    imported = set(re.findall(r"^ *from sklearn_da\.(\w+)", source, re.M))
-    assert imported <= set(ORDER[: ORDER.index(part) + 1])
-    if part in ("_models", "_inference"):
-        assert not re.search(
-            r"(import|from) (pandas|sklearn\b|sklearn_da\._table)", source
-        )
+def imported(module):
+    """Return our own modules that one imports, and the other packages."""
+    ours, others = set(), set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            others |= {alias.name.split(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            package, _, rest = node.module.partition(".")
+            others.add(package)
+            if package == "sklearn_da":
+                names = [f"{rest}.{alias.name}".strip(".") for alias in node.names]
+                ours |= {rest, f"{rest}.__init__", *names} & set(MODULES)
+    return ours, others
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_imports_point_one_way(module):
+    parts = {name.split(".")[0] for name in imported(module)[0]}
+    assert parts <= set(ORDER[: ORDER.index(module.split(".")[0]) + 1])
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    graph = {module: imported(module)[0] - {module} for module in MODULES}
+    assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+@pytest.mark.parametrize("module", MATHEMATICS)
+def test_mathematics_works_on_arrays_alone(module):
+    ours, others = imported(module)
+    assert not others & {"pandas", "narwhals", "sklearn"}
+    assert all(name in MATHEMATICS or name.startswith("_utils") for name in ours)
 
 
 def test_only_public_modules_lie_at_the_top():

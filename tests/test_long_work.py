@@ -12,10 +12,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_da import DistanceAssociation, RiskStrata
-from sklearn_da._models.design_matrix import DesignMatrix
-from sklearn_da._models.node_table import NodeTable
-from sklearn_da._models.ridge_terms import factored_indicators, indicators
-from sklearn_da._results import strata
+from sklearn_da._map.ridge_terms import factored_indicators, indicators
+from sklearn_da._regression.model_matrix import ModelMatrix
+from sklearn_da._strata import strata
+from sklearn_da._strata.node_table import NodeTable
 from sklearn_da._utils import progress
 from sklearn_da.accuracy import heterogeneity
 from sklearn_da.datasets import load_coronary
@@ -65,7 +65,7 @@ def test_factored_indicators_are_the_indicators():
 @pytest.mark.parametrize("call", [odds_ratios, compare_predictors])
 def test_threads_change_no_result(call, monkeypatch):
     alone = call(DistanceAssociation().fit(*sparse_cohort(n_columns=4)))
-    monkeypatch.setattr(DesignMatrix, "is_large", True)
+    monkeypatch.setattr(ModelMatrix, "is_large", True)
     assert call(DistanceAssociation().fit(*sparse_cohort(n_columns=4))).equals(alone)
 
 

@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sklearn_da._models.geometry import Map
-from sklearn_da._results.sampling import Sampling
-from sklearn_da._results.study import Study
+from sklearn_da._core.sampling import Sampling
+from sklearn_da._core.study import Study
+from sklearn_da._map.geometry import Map
 from sklearn_da._summary.layout import Section
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.requests import auto_columns, given_cuts

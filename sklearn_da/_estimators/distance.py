@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
+from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.statistics import degrees_of_freedom
+from sklearn_da._core.study import Study
+from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._estimators.base import TableClassifier, map_attributes
-from sklearn_da._estimators.distance_fit import fit_map
-from sklearn_da._inference.independence import IndependenceResult
-from sklearn_da._inference.pairs import LogOddsRatios
-from sklearn_da._inference.statistics import degrees_of_freedom
-from sklearn_da._models.geometry import Map, best_points
-from sklearn_da._models.ridge_logistic import Logistic, fit_ridge_logistic
-from sklearn_da._results import pairs
-from sklearn_da._results.accuracy import Accuracy
-from sklearn_da._results.dimensions import dimensions
-from sklearn_da._results.independence import default_test, independence, observed_q
-from sklearn_da._results.letters import letters
-from sklearn_da._results.study import Study
+from sklearn_da._map.dimensions import dimensions
+from sklearn_da._map.fit import fit_map
+from sklearn_da._map.geometry import Map, best_points
+from sklearn_da._map.ridge_logistic import Logistic, fit_ridge_logistic
+from sklearn_da._profiles import pairs
+from sklearn_da._profiles.letters import letters
+from sklearn_da._profiles.pair_tests import LogOddsRatios
+from sklearn_da._profiles.q_test import default_test, independence, observed_q
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.notes import describe_model
 from sklearn_da._summary.reports import distance_report

@@ -9,10 +9,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_da._core.study import Study
 from sklearn_da._estimators.base import TableClassifier, map_attributes
-from sklearn_da._models.geometry import unfold
-from sklearn_da._models.mixture_search import LatentSearch, in_order
-from sklearn_da._results.study import Study
+from sklearn_da._latent.mixture_search import LatentSearch, in_order
+from sklearn_da._map.geometry import unfold
 from sklearn_da._summary.clusters import Clusters
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.reports import clusters_report

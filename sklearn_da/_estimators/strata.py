@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_da._core.statistics import g_statistic
+from sklearn_da._core.study import Study
 from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._estimators.distance import DistanceAssociation
-from sklearn_da._inference.statistics import g_statistic
-from sklearn_da._inference.strata import StrataSettings
-from sklearn_da._models.tree import Tree
-from sklearn_da._results.strata import (
+from sklearn_da._strata.growing import StrataSettings
+from sklearn_da._strata.strata import (
     Strata,
     fit_strata,
     modelled_shares,
@@ -18,7 +18,7 @@ from sklearn_da._results.strata import (
     splits_table,
     strata_table,
 )
-from sklearn_da._results.study import Study
+from sklearn_da._strata.tree import Tree
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.reports import strata_report
 from sklearn_da._summary.validated import promises_of

@@ -6,13 +6,13 @@ from math import isnan, nan
 
 import pandas as pd
 
-from sklearn_da._inference.accuracy import PROPORTIONS
-from sklearn_da._inference.pairs import adjust_defined
-from sklearn_da._results.accuracy import Accuracy
-from sklearn_da._results.diagnostic import Patterns
-from sklearn_da._results.paired_tests import paired_table
-from sklearn_da._results.roc import auc
-from sklearn_da._results.study import Study
+from sklearn_da._core.multiplicity import adjust_defined
+from sklearn_da._core.study import Study
+from sklearn_da._diagnostic.accuracy import Accuracy
+from sklearn_da._diagnostic.measures import PROPORTIONS
+from sklearn_da._diagnostic.paired_tests import paired_table
+from sklearn_da._diagnostic.results import Patterns
+from sklearn_da._diagnostic.roc import auc
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn, table_of
 from sklearn_da._utils.messages import counted, listed

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sklearn_da._results.baseline import baseline_table
-from sklearn_da._results.regression import joined
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
+from sklearn_da._regression.terms import joined
 from sklearn_da._summary import phrases
+from sklearn_da._summary.baseline_table import baseline_table
 from sklearn_da._summary.layout import Section, table_of
 from sklearn_da._summary.predictors import level_names
 from sklearn_da._table.column import Column

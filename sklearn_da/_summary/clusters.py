@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._summary.patients import grouped_table, outcome_columns

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_da._results.pairs import can_test_all, differences
-from sklearn_da._results.strata import (
+from sklearn_da._core.study import Study
+from sklearn_da._profiles.pairs import can_test_all, differences
+from sklearn_da._strata.strata import (
     Strata,
     expected_risks,
     rules_table,
     stratum_patients,
 )
-from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.strata import shown_strata
 from sklearn_da._summary.validated import profile_names

@@ -7,11 +7,11 @@ caveat.
 import numpy as np
 import pandas as pd
 
-from sklearn_da._results.evidence import Evidence
-from sklearn_da._results.explanations import clearest_interaction, overlapping
-from sklearn_da._results.strata import Strata
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
+from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases
+from sklearn_da._summary.evidence import Evidence
+from sklearn_da._summary.explanations import clearest_interaction, overlapping
 from sklearn_da._summary.extremes import extreme_profiles, extreme_strata
 from sklearn_da._summary.independence import opening_p, subject
 from sklearn_da._summary.predictors import OVERFITTED, is_reference, level_names

@@ -1,9 +1,9 @@
 """What a summary says of whether anything depends on the predictors."""
 
-from sklearn_da._inference.independence import IndependenceResult
-from sklearn_da._results.evidence import Evidence
-from sklearn_da._results.study import Study
+from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.study import Study
 from sklearn_da._summary import phrases
+from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.layout import Section
 from sklearn_da._utils.messages import counted
 

@@ -3,15 +3,15 @@
 import math
 from typing import NamedTuple
 
-from sklearn_da._inference.cross_validation import N_FOLDS
-from sklearn_da._inference.independence import IndependenceResult
-from sklearn_da._results.accuracy import Accuracy
-from sklearn_da._results.evidence import Evidence
-from sklearn_da._results.pairs import can_test_all
-from sklearn_da._results.regression import stepped_columns
-from sklearn_da._results.strata import Strata
-from sklearn_da._results.study import Study
+from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.study import Study
+from sklearn_da._diagnostic.accuracy import Accuracy
+from sklearn_da._profiles.pairs import can_test_all
+from sklearn_da._regression.terms import stepped_columns
+from sklearn_da._strata.cross_validation import N_FOLDS
+from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases
+from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.layout import Section
 from sklearn_da._summary.reports import listed_strata
 from sklearn_da._summary.strata import can_cross_validate, validated_part

@@ -1,8 +1,8 @@
 """The notes at the end of the summary of a `DistanceAssociation`."""
 
-from sklearn_da._results.evidence import Evidence
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
 from sklearn_da._summary import phrases
+from sklearn_da._summary.evidence import Evidence
 from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._utils.messages import counted
 

@@ -1,6 +1,6 @@
 """Who was counted."""
 
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._table.rules.labels import clean

@@ -7,8 +7,8 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from sklearn_da._inference.independence import IndependenceResult
-from sklearn_da._results.study import Study
+from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.study import Study
 from sklearn_da._table.rules.labels import clean, spell
 from sklearn_da._utils.messages import amount, counted, listed, shorten_all
 from sklearn_da._utils.typing import Array

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from sklearn_da._results.evidence import Evidence
-from sklearn_da._results.regression import n_parameters, stepped_columns
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
+from sklearn_da._regression.terms import n_parameters, stepped_columns
 from sklearn_da._summary import phrases
+from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from sklearn_da._results.evidence import Evidence
-from sklearn_da._results.letters import report_letters
-from sklearn_da._results.pairs import MAX_PAIRED, can_test_all, pair_table, pair_tests
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
+from sklearn_da._profiles.letters import report_letters
+from sklearn_da._profiles.pairs import MAX_PAIRED, can_test_all, pair_table, pair_tests
 from sklearn_da._summary import phrases
+from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.layout import (
     MAX_WIDTH,
     Section,

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sklearn_da._results.evidence import Evidence, evidence_of
-from sklearn_da._results.strata import Strata
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
+from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases, titles
 from sklearn_da._summary.clusters import Clusters, clusters_section, selection_section
+from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.extremes import extreme_clusters
 from sklearn_da._summary.findings import caveats, findings, strata_findings
 from sklearn_da._summary.independence import independence_section

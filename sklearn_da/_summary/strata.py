@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from sklearn_da._inference.cross_validation import N_FOLDS
-from sklearn_da._inference.strata import StrataSettings
-from sklearn_da._results.strata import (
+from sklearn_da._core.study import Study
+from sklearn_da._strata.cross_validation import N_FOLDS
+from sklearn_da._strata.growing import StrataSettings
+from sklearn_da._strata.strata import (
     Strata,
     expected_risks,
     rules_table,
@@ -13,7 +14,6 @@ from sklearn_da._results.strata import (
     stratum_patients,
     validated_share,
 )
-from sklearn_da._results.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._summary.patients import grouped_table, outcome_columns

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_da._results.letters import report_letters
-from sklearn_da._results.strata import Strata, rules_table
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
+from sklearn_da._profiles.letters import report_letters
+from sklearn_da._strata.strata import Strata, rules_table
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, TextColumn
 from sklearn_da._summary.patients import grouped_table, outcome_columns

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 
 
 def blocks(n_rows: int, size: int = 2**16) -> list[slice]:
@@ -35,3 +35,12 @@ def whole_if_possible(counts: Array) -> Array:
     # The tolerance forgives rounding, as in ten weights of 0.1.
     is_near = np.abs(counts[differs] - whole[differs]) <= 1e-13 * whole[differs]
     return whole.astype(np.int64) if whole.sum() < 2**62 and is_near.all() else counts
+
+
+def weighted_gram(X: Floats, weights: Floats) -> Floats:
+    """Return X' diag(weights) X, for weights that are not negative."""
+    gram, roots = np.zeros((X.shape[1],) * 2), np.sqrt(weights)[:, None]
+    for rows in blocks(len(X), 4_000):  # A weighted copy then stays in the cache.
+        block = X[rows] * roots[rows]
+        gram += block.T @ block
+    return gram

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from sklearn_da._inference.roc import quantile
-from sklearn_da._models.design_matrix import natural_spline
+from sklearn_da._core.area import quantile
+from sklearn_da._regression.model_matrix import natural_spline
 from sklearn_da._utils.typing import Floats
 from sklearn_da._validation.predictions import Predictions
 

@@ -19,7 +19,7 @@ from sklearn.model_selection import (
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
-from sklearn_da._inference.roc import Area, ranks_of
+from sklearn_da._core.area import Area, ranks_of
 from sklearn_da._table.column import blank_rows, find_column
 from sklearn_da._table.inputs.arguments import (
     as_frame,

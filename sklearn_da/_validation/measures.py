@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import expit, logit
 
-from sklearn_da._inference.roc import Area, quantile, ranks_of, without_overlap
+from sklearn_da._core.area import Area, quantile, ranks_of, without_overlap
 from sklearn_da._table.column import merge_levels
 from sklearn_da._table.inputs.arguments import read_vector
 from sklearn_da._table.rules.labels import spell

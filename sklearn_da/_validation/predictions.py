@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sklearn_da._inference.survey import SurveyDesign
+from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._table.inputs.arguments import read_outcome, read_weights
 from sklearn_da._table.inputs.sampling_design import read_groups
 from sklearn_da._table.rules.outcome import read_classes

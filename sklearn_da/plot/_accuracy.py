@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from sklearn_da._core.study import study_of
+from sklearn_da._diagnostic.accuracy import Accuracy
+from sklearn_da._diagnostic.measures import PROPORTIONS, RATIOS
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._inference.accuracy import PROPORTIONS, RATIOS
-from sklearn_da._results.accuracy import Accuracy
-from sklearn_da._results.study import study_of
 from sklearn_da._summary import phrases
 from sklearn_da._summary.accuracy import MEASURE_TITLES
 from sklearn_da._summary.layout import TextColumn

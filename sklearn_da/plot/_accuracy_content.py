@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_da._inference.accuracy import PROPORTIONS
-from sklearn_da._results.accuracy import Accuracy
-from sklearn_da._results.diagnostic import choose_columns, named_column
-from sklearn_da._results.study import Study, largest
+from sklearn_da._core.study import Study, largest
+from sklearn_da._diagnostic.accuracy import Accuracy
+from sklearn_da._diagnostic.measures import PROPORTIONS
+from sklearn_da._diagnostic.results import choose_columns, named_column
 from sklearn_da._summary import phrases
 from sklearn_da._summary.accuracy import result_notes
 from sklearn_da._summary.layout import Table, TextColumn

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import io
-import re
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from contextvars import ContextVar
 from functools import wraps
 from threading import RLock
@@ -14,10 +12,10 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from sklearn_da._utils.messages import listed, printable, warn
 from sklearn_da.exceptions import MissingFontWarning
+from sklearn_da.plot._fonts import lacking_letters, no_glyph_warnings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from matplotlib.text import Text
 
 _P = ParamSpec("_P")
 _Display = TypeVar("_Display")
@@ -28,7 +26,6 @@ _page_format = ContextVar("page_format", default="")
 _opened: ContextVar[list[Figure]] = ContextVar("opened")
 _PAGE_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "page"}
 _FONTS = ("font.family", "font.sans-serif", "font.serif")
-_NO_GLYPH = re.compile("Glyph .* missing from|Matplotlib currently does not support")
 
 
 def render(draw: Callable[[], Figure], kind: str) -> tuple[bytes, float]:
@@ -50,22 +47,6 @@ def render(draw: Callable[[], Figure], kind: str) -> tuple[bytes, float]:
     finally:
         _page_format.reset(token)
     return file.getvalue(), figure.get_figwidth()
-
-
-@contextmanager
-def no_glyph_warnings() -> Iterator[None]:
-    """Hold back Matplotlib's warning for each letter that a font lacks.
-
-    `catch_warnings` swaps the list of filters, and threads can leave the wrong one.
-    """
-    filters: Any = warnings.filters
-    ours = ("ignore", _NO_GLYPH, UserWarning, None, 0)
-    filters.insert(0, ours)
-    try:
-        yield
-    finally:
-        if ours in filters:
-            filters.remove(ours)
 
 
 def new_figure(inches: tuple[float, float], layout: Any) -> Figure:
@@ -115,7 +96,7 @@ def check_text(figure: Any) -> None:
         if (shown := printable(text.get_text())) != text.get_text():
             text.set_text(shown)
         if not shown.isascii() and _page_format.get() != "svg":
-            lacking |= _lacking(text)
+            lacking |= lacking_letters(text)
     if lacking:
         figure.has_warned_of_fonts = True
         warn(
@@ -124,14 +105,3 @@ def check_text(figure: Any) -> None:
             "Sans', 'Noto Sans CJK JP'], and draw again.",
             MissingFontWarning,
         )
-
-
-def _lacking(text: Text) -> set[str]:
-    from matplotlib.font_manager import findfont, get_font
-
-    lacking, wanted = set(text.get_text()) - {"\n"}, text.get_fontproperties().copy()
-    for family in text.get_fontfamily():
-        wanted.set_family(family)
-        font = get_font(findfont(wanted))
-        lacking = {letter for letter in lacking if not font.get_char_index(ord(letter))}
-    return lacking

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from sklearn_da.plot._drawing import no_glyph_warnings
+from sklearn_da.plot._fonts import no_glyph_warnings
 
 
 class DisplayFigure(Figure):

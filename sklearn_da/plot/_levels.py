@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from sklearn_da._core.statistics import SPARSE_COUNT
+from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._inference.statistics import SPARSE_COUNT
-from sklearn_da._models.geometry import unfold
-from sklearn_da._results.adjusted_risks import risk_table
-from sklearn_da._results.levels import choose_references
-from sklearn_da._results.regression import joined, main_effects, of_disease
-from sklearn_da._results.study import Study, study_of
+from sklearn_da._map.geometry import unfold
+from sklearn_da._regression.adjusted_risks import risk_table
+from sklearn_da._regression.levels import choose_references
+from sklearn_da._regression.terms import joined, main_effects, of_disease
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._summary.predictors import level_labels, level_names

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sklearn_da._models.geometry import Map
+from sklearn_da._map.geometry import Map
 from sklearn_da._summary.phrases import series
 from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._canvas import BLUE, GREEN, ORANGE, PURPLE

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sklearn_da._models.geometry import Map
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
+from sklearn_da._map.geometry import Map
 from sklearn_da._summary.layout import TextColumn
 from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._canvas import BLUE, FONT, PLAIN, ROW_INCHES, VERMILION, Canvas

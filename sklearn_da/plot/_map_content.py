@@ -7,17 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from sklearn_da._models.geometry import Map
-from sklearn_da._results.evidence import evidence_of
-from sklearn_da._results.independence import default_test
-from sklearn_da._results.letters import report_letters
-from sklearn_da._results.map_regions import (
-    bootstrap_regions,
-    map_covariance,
-    point_regions,
-)
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
+from sklearn_da._map.geometry import Map
+from sklearn_da._map.regions import bootstrap_regions, map_covariance, point_regions
+from sklearn_da._profiles.letters import report_letters
+from sklearn_da._profiles.q_test import default_test
 from sklearn_da._summary import phrases
+from sklearn_da._summary.evidence import evidence_of
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array, Floats

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._results.odds_ratios import odds_ratios
-from sklearn_da._results.study import Study, study_of
+from sklearn_da._regression.odds_ratios import odds_ratios
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table
 from sklearn_da._summary.predictors import (

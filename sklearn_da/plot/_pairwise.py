@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._inference.pairs import odds_ratios
-from sklearn_da._results.pairs import differences
-from sklearn_da._results.study import Study, study_of
+from sklearn_da._profiles.pair_tests import odds_ratios
+from sklearn_da._profiles.pairs import differences
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import amount, each_warning_once

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from sklearn_da._core.study import estimator_of, study_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._results.strata import stratum_patients
-from sklearn_da._results.study import estimator_of, study_of
+from sklearn_da._strata.strata import stratum_patients
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table
 from sklearn_da._summary.patients import outcome_columns

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from scipy.special import logit
 
+from sklearn_da._core.study import Study, estimator_of, study_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._results.strata import (
+from sklearn_da._strata.strata import (
     Strata,
     expected_risks,
     rules_table,
     stratum_patients,
 )
-from sklearn_da._results.study import Study, estimator_of, study_of
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import TextColumn
 from sklearn_da._summary.strata import (

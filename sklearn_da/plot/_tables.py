@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from sklearn_da._results.study import Study
+from sklearn_da._core.study import Study
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import shorten_all
 from sklearn_da._utils.typing import Array

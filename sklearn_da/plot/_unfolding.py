@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
+from sklearn_da._core.study import Study, estimator_of, study_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
-from sklearn_da._results.study import Study, estimator_of, study_of
 from sklearn_da._summary.clusters import CAUTION, MEMBERS_HEADING
 from sklearn_da._utils.messages import check_option, each_warning_once
 from sklearn_da._utils.parameters import check_whole

@@ -14,7 +14,8 @@ from scipy.special import softmax
 from sklearn.exceptions import NotFittedError
 
 from sklearn_da import DistanceAssociation, ProfileTable, UnseenLevelWarning
-from sklearn_da._results import independence, pairs
+from sklearn_da._profiles import pairs
+from sklearn_da._profiles import q_test as independence
 from tests.helpers import as_records, cells, fit_counts, tables
 
 

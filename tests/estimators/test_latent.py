@@ -11,8 +11,8 @@ from scipy.special import logsumexp, softmax
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da import LatentClassAssociation, UnseenLevelWarning
-from sklearn_da._models import mixture_search
-from sklearn_da._models.mixture import EM, Mixture
+from sklearn_da._latent import mixture_search
+from sklearn_da._latent.mixture import EM, Mixture
 from tests.helpers import as_records, reference, squared_distances, tables
 from tests.test_storage import PublicOnly
 

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from sklearn_da import DistanceAssociation
 from sklearn_da.datasets import load_cass
 from sklearn_da.plot import AccuracyDisplay
+from tests.diagnostic.test_accuracy import partly_verified
 from tests.helpers import fit_counts, reference
-from tests.test_accuracy import partly_verified
 
 
 @pytest.mark.parametrize(

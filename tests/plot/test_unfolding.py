@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from sklearn_da import DistanceAssociation, LatentClassAssociation
-from sklearn_da._models.geometry import best_points, point_covariances
+from sklearn_da._map.geometry import best_points, point_covariances
 from sklearn_da.datasets import load_mental_health
 from sklearn_da.plot import UnfoldingDisplay
 from tests.helpers import as_records, fit_counts, reference, squared_distances

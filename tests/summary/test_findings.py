@@ -19,7 +19,7 @@ from sklearn_da import (
 from sklearn_da.plot import UnfoldingDisplay
 from sklearn_da.report import write_report
 from tests.helpers import as_records, fit_counts, sparse_cohort
-from tests.test_report import Page
+from tests.report.test_report import Page
 
 
 def parts(model):

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from sklearn_da import DistanceAssociation, ManyLevelsWarning, PositiveLabelWarning
-from sklearn_da._inference import pairs
-from sklearn_da._results import evidence
+from sklearn_da._profiles import pairs
+from sklearn_da._summary import evidence
 from sklearn_da.datasets import load_mental_health
 from tests.helpers import fit_counts, sparse_cohort
 

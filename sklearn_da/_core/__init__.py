@@ -1,0 +1,1 @@
+"""What every topic shares: the study, its sampling, and general statistics."""

@@ -1,0 +1,28 @@
+"""Adjusting p-values for their number."""
+
+import numpy as np
+from scipy import stats
+
+from sklearn_da._utils.typing import Floats
+
+
+def adjust(pvalues: Floats, method: str | None) -> Floats:
+    """Adjust a family of p-values for its size."""
+    size = len(pvalues)
+    if method is None or size < 2:
+        return pvalues.copy()
+    if method == "fdr_bh":
+        return stats.false_discovery_control(pvalues)
+    if method == "bonferroni":
+        return np.minimum(size * pvalues, 1)
+    order = np.argsort(pvalues)
+    adjusted = np.empty(size)
+    adjusted[order] = np.maximum.accumulate(np.arange(size, 0, -1) * pvalues[order])
+    return np.minimum(adjusted, 1)
+
+
+def adjust_defined(pvalues: Floats, method: str | None) -> Floats:
+    """Adjust those of a family that are not NaN, for their number."""
+    adjusted, defined = pvalues.copy(), ~np.isnan(pvalues)
+    adjusted[defined] = adjust(pvalues[defined], method)
+    return adjusted

@@ -1,0 +1,218 @@
+"""What every question starts from: the observed table and the user's settings."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from sklearn_da._core.sampling import Sampling
+from sklearn_da._core.saturated import PAPER_CORRECTION, corrected
+from sklearn_da._table.rules.positive_labels import (
+    are_cases_and_controls,
+    means_unknown,
+    positive_by_meaning,
+    select,
+)
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.parameters import check_whole
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import PositiveLabelWarning
+
+_P = ParamSpec("_P")
+_Answer = TypeVar("_Answer")
+
+
+def largest(patients: Array, limit: int) -> Array:
+    """Return the positions of the largest groups, in order; the earlier wins a tie."""
+    return np.sort(np.argsort(-patients, kind="stable")[:limit])
+
+
+@dataclass(frozen=True)
+class Study:
+    """An observed table with an estimator's settings, or the defaults it lacks.
+
+    Reports show no group of fewer than `min_shown` patients. `fine_for_prediction`
+    names the columns for which "auto" stood for many bins, and `markers` those that the
+    user called graded tests.
+
+    A report `for_page` is read by a colleague, and not by the user; it may have left
+    out `n_unverified` patients. A study of some classes against the rest has as
+    `parent` the one with their names. If the profiles are strata in new patients,
+    `validated` has their rules and what was expected of them.
+    """
+
+    tally: Tally
+    n_dropped: float = 0
+    correction: float = PAPER_CORRECTION
+    alpha: float = 0.05
+    p_adjust: str | None = "holm"
+    pos_label: Any = None
+    random_state: Any = 0
+    min_shown: float = 0
+    fine_for_prediction: tuple[Hashable, ...] = ()
+    markers: tuple[Hashable, ...] = ()
+    for_page: bool = False
+    n_unverified: float = 0
+    parent: "Study | None" = None
+    validated: dict[str, Any] | None = None
+    answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def binary(self) -> bool:
+        """Whether the outcome has two classes."""
+        return len(self.tally.classes) == 2
+
+    @property
+    def counts(self) -> Floats:
+        """The observed counts, corrected if any is zero."""
+        return corrected(self.tally.counts, self.correction)
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        """How the patients were sampled, which decides the methods and caveats."""
+        return Sampling(self.tally)
+
+    @property
+    def has_log_odds(self) -> bool:
+        """Whether every profile has finite log odds, as Wald's tests need."""
+        return bool(self.correction > 0 or self.tally.counts.all())
+
+    @property
+    def is_case_control(self) -> bool:
+        """Whether the labels say that the investigator chose the share of disease."""
+        return are_cases_and_controls((self.parent or self).tally.classes.tolist())
+
+    def require_log_odds(self, what: str) -> Floats:
+        """Return `counts`, or raise if they hold a zero."""
+        return self.tally.require_positive(self.counts, what)
+
+    def largest(self, limit: int) -> Array:
+        """Return the positions of the profiles with the most patients, in order."""
+        check_whole("max_profiles", limit)
+        patients = self.tally.patients.sum(axis=1)
+        rows = largest(patients, limit)
+        return rows[patients[rows] >= self.min_shown]
+
+    def severity(self, counts: Array) -> Floats:
+        """Return the risk in each row of counts or, with stages, the mean stage."""
+        if self.binary:
+            return counts[:, self.disease_column_or_guess()] / counts.sum(axis=1)
+        return counts @ self.tally.stages / counts.sum(axis=1)
+
+    def disease_if_stated(self) -> Array | None:
+        """Mark the diseased classes, or return None if nothing tells which."""
+        classes = self.tally.classes
+        if self.pos_label is None:
+            return positive_by_meaning(classes.tolist())
+        owner = f"the outcome {self.tally.outcome!r}"
+        diseased = select(
+            classes.tolist(),
+            self.pos_label,
+            "pos_label",
+            owner,
+            self.tally.case_sensitive,
+        )
+        if diseased.all():
+            raise ValueError(
+                f"pos_label={self.pos_label!r} names every class. Leave at least one "
+                "class as not diseased."
+            )
+        self._warn_of_rest(classes[~diseased].tolist(), owner)
+        return diseased
+
+    def _warn_of_rest(self, rest: list[Any], owner: str) -> None:
+        """Name the classes that count as not diseased, unless they are stages."""
+        given, classes = self.pos_label, self.tally.classes.tolist()
+        one_label = isinstance(given, str | bytes) or not np.iterable(given)
+        unknown = any(means_unknown(label, classes) for label in rest)
+        if len(rest) > 1 and (one_label or unknown):
+            advice = ""
+            if one_label:
+                advice = " If they are stages, give pos_label as a list."
+            fact = f"The classes {listed(rest)} of {owner} all count as not diseased."
+            warn(
+                f"{fact} If one means that the outcome is unknown, remove those "
+                f"patients, or name it in unverified= of diagnostic_accuracy.{advice}",
+                PositiveLabelWarning,
+                fact,
+            )
+
+    def disease_or_raise(self) -> Array:
+        """Mark the diseased classes, or raise if they would have to be guessed."""
+        tally = self.tally
+        diseased = self.disease_if_stated()
+        if diseased is None:
+            ordinal = (
+                " For odds ratios of all stages, set ordinal=True."
+                if tally.has_stages
+                else ""
+            )
+            raise ValueError(
+                f"The outcome {tally.outcome!r} has the classes "
+                f"{listed(tally.classes)}, which do not tell which is the disease. Set "
+                "pos_label to the diseased class, or to a list of the stages that "
+                f"count as diseased.{ordinal}"
+            )
+        return diseased
+
+    def disease_or_guess(self) -> Array | None:
+        """Mark the diseased classes. Of two it guesses, and warns; of more, None."""
+        return (
+            np.arange(2) == self.disease_column_or_guess()
+            if self.binary
+            else self.disease_if_stated()
+        )
+
+    def by_risk(self, counts: Array) -> Array:
+        """Order rows of counts from the highest risk, or mean stage, down."""
+        diseased = self.disease_or_guess()
+        if diseased is None:
+            return np.argsort(-self.severity(counts), kind="stable")
+        return np.argsort(-(counts @ diseased) / counts.sum(axis=1), kind="stable")
+
+    def disease_column_or_guess(self) -> int:
+        """Return which of two classes is the disease; warn if it is assumed."""
+        diseased = self.disease_if_stated()
+        if diseased is not None:
+            return int(diseased.argmax())
+        classes = self.tally.classes
+        warn(
+            f"The outcome {self.tally.outcome!r} has the classes {listed(classes)}, "
+            f"and {listed(classes[1:])} is taken as the disease because it sorts last. "
+            "Set pos_label to the diseased class.",
+            PositiveLabelWarning,
+        )
+        return 1
+
+
+def remembered(
+    question: Callable[Concatenate[Study, _P], _Answer],
+) -> Callable[Concatenate[Study, _P], _Answer]:
+    """Work an answer out once for each study. Copy it before a user gets it."""
+
+    def answer(study: Study, /, *args: _P.args, **kwargs: _P.kwargs) -> _Answer:
+        key = (question, *args, *kwargs.items())
+        if key not in study.answers:
+            study.answers[key] = question(study, *args, **kwargs)
+        return study.answers[key]
+
+    return wraps(question)(answer)
+
+
+def estimator_of(model: Any) -> Any:
+    """Return our own estimator, also from a wrapper such as `FrozenEstimator`."""
+    if not hasattr(model, "_unwrapped"):
+        raise ValueError(
+            f"model must be a fitted estimator of sklearn_da; got "
+            f"{type(model).__name__}. From a pipeline pass pipeline[-1], and from a "
+            "search its best_estimator_."
+        )
+    return model._unwrapped()
+
+
+def study_of(model: Any) -> Study:
+    """Return the study of a fitted estimator."""
+    return estimator_of(model)._study()

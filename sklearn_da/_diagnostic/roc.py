@@ -1,0 +1,162 @@
+"""How well does a graded test tell the diseased from the healthy?"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sklearn_da._core.area import Area, delong
+from sklearn_da._core.counts import Counts, SurveyCounts
+from sklearn_da._core.study import Study
+from sklearn_da._diagnostic.measures import COUNTS
+from sklearn_da._diagnostic.results import (
+    Patterns,
+    Results,
+    choose_columns,
+    count_left_out,
+    for_test,
+    named_column,
+)
+from sklearn_da._table.column import Column
+from sklearn_da._table.tally import Tally, check_cells
+from sklearn_da._utils.messages import listed
+from sklearn_da._utils.typing import Array
+
+_MAX_CUMULATED = 20_000_000  # Entries times cut-offs under a design: under 1 GB.
+_AREA_COLUMNS = ["estimate", "ci_low", "ci_high", "p_value", "std_error", "patients"]
+
+
+@dataclass(frozen=True)
+class Grades:
+    """A test's column, and each profile's rank from the healthy end; -1 for a gap."""
+
+    column: Column
+    ranks: Array
+    levels: Any
+
+    @classmethod
+    def read(cls, tally: Tally, test: Hashable, higher: Any) -> Self:
+        """Read a user's arguments; `higher` may map each test to its direction."""
+        column = named_column(tally, test, "test")
+        higher = for_test(tally, column, higher, "higher", default=True)
+        if not isinstance(higher, bool | np.bool_):
+            raise ValueError(
+                "higher must be True or False, or a dict of those by test; got "
+                f"{higher!r}."
+            )
+        n_ranks = len(column.values) - column.has_gap
+        # Text that reads as numbers, as "10" and "9" do, could also be codes.
+        ranked = tally.is_ranked(column) or column.present == [False, True]
+        if not n_ranks or not ranked:
+            raise ValueError(
+                f"The test {column.name!r} has the results {listed(column.present)}, "
+                "which have no order. Give numbers, or "
+                "pandas.Categorical(results, grades, ordered=True)."
+            )
+        ranks = column.codes if higher else n_ranks - 1 - column.codes
+        levels = column.values[:n_ranks]
+        return cls(
+            column,
+            np.where(column.codes < n_ranks, ranks, -1),
+            levels if higher else levels[::-1],
+        )
+
+    @property
+    def results(self) -> Results:
+        """The results, as split at the lowest cut-off."""
+        return Results(self.column, self.ranks > 0, self.ranks == 0)
+
+
+def roc(study: Study, test: Hashable, by: Any, higher: Any) -> pd.DataFrame:
+    """Return the table of `accuracy.roc`."""
+    tally, diseased = study.tally, study.disease_or_raise()
+    grades = Grades.read(tally, test, higher)
+    patterns = Patterns(tally, choose_columns(tally, by, "by", [grades.column]))
+    left_out = count_left_out(tally, [grades.results])
+    study.sampling.warn()
+    n_ranks, known = len(grades.levels), grades.ranks >= 0
+    check_cells(len(patterns) * n_ranks, 2)
+    places = patterns.of_profile.astype(np.intp) * n_ranks + np.maximum(grades.ranks, 0)
+    kinds = [(known, diseased), (known, ~diseased)]
+    counts = _cumulated(
+        study.sampling.add_up(places, kinds, len(patterns) * n_ranks), n_ranks
+    )
+
+    table = pd.DataFrame(
+        counts.patients.T, patterns.index(grades.levels, "cutoff"), COUNTS
+    )
+    table = table.astype(tally.patients.dtype)
+    for name, hits, misses in (("sensitivity", 0, 2), ("specificity", 3, 1)):
+        table[[name, f"{name}_low", f"{name}_high"]] = counts.share(
+            [hits], [misses], study.alpha
+        ).T
+    table.attrs["n_left_out"] = left_out
+    return table
+
+
+def _cumulated(by_rank: Counts, n_ranks: int) -> Counts:
+    """Turn the diseased and healthy at each rank into tp, fp, fn and tn from it up."""
+    if not isinstance(by_rank, SurveyCounts):
+        values = by_rank.values.reshape(2, -1, n_ranks)
+        onward = values[..., ::-1].cumsum(axis=2)[..., ::-1]
+        return Counts(np.vstack([onward, onward[..., :1] - onward]).reshape(4, -1))
+    design, size = by_rank.design, by_rank.values.size
+    if max(design.totals.nnz, size) * n_ranks > _MAX_CUMULATED:
+        raise ValueError(
+            f"Under a design, the limits at {n_ranks:,} cut-offs would take too much "
+            "memory. Round the results, or give them bins."
+        )
+    each, onward = sparse.eye_array(size // n_ranks), np.tri(n_ranks)
+    sums = sparse.hstack([sparse.kron(each, onward), sparse.kron(each, 1 - onward)])
+    return SurveyCounts.of(design.regrouped(sparse.csr_array(sums), 1), (4, size // 2))
+
+
+def auc(study: Study, tests: Any, by: Any, higher: Any) -> pd.DataFrame:
+    """Return the table of `accuracy.auc`."""
+    tally, diseased = study.tally, study.disease_or_raise()
+    if isinstance(tests, Hashable) and tests in tally.names:
+        tests = [tests]
+    columns = choose_columns(tally, [] if tests is None else tests, "tests", [])
+    names = [column.name for column in columns]
+    if not names or (len(names) == 2 and "difference" in names):
+        raise ValueError(
+            "tests must name one or more columns, and of two none 'difference'; got "
+            f"{tests!r}."
+        )
+    graded = [Grades.read(tally, name, higher) for name in names]
+    patterns = Patterns(tally, choose_columns(tally, by, "by", columns))
+    left_out = count_left_out(tally, [grades.results for grades in graded])
+    study.sampling.warn()
+
+    counts = np.column_stack(
+        [tally.counts @ ~diseased, tally.counts @ diseased]
+    ).astype(float)
+    patients, design = tally.patients.sum(axis=1), study.sampling.design
+    design = design and design.merged(classes=diseased.astype(int))
+
+    def row(own: list[Grades], profiles: Array) -> list[float]:
+        """Return the area of one test, or the difference of two."""
+        for grades in own:
+            profiles = profiles[grades.ranks[profiles] >= 0]
+        table = counts[profiles]
+        if not (table[:, 0].any() and table[:, 1].any()):
+            return [*[np.nan] * 5, patients[profiles].sum()]
+        area, *other = (Area.of(grades.ranks[profiles], table) for grades in own)
+        area, null = (area.minus(*other), 0.0) if other else (area, 0.5)
+        found = delong(area, design and design.restricted(profiles), study.alpha, null)
+        return [*found, patients[profiles].sum()]
+
+    wanted = {grades.column.name: [grades] for grades in graded}
+    if len(graded) == 2:
+        wanted["difference"] = graded
+    rows = [
+        row(own, profiles) for profiles in patterns.members() for own in wanted.values()
+    ]
+    table = pd.DataFrame(rows, patterns.index(list(wanted), "test"), _AREA_COLUMNS)
+    binned = [any(g.column.name in tally.bins for g in own) for own in wanted.values()]
+    table["binned"] = binned * len(patterns)
+    table.attrs["n_left_out"] = left_out
+    return table

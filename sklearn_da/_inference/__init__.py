@@ -1,1 +1,0 @@
-"""Tests and intervals from the observed counts, as plain functions of arrays."""

@@ -1,0 +1,1 @@
+"""Latent classes of profiles, and blocks of profiles by outcomes."""

@@ -1,0 +1,1 @@
+"""The logistic regression of the table: tests, odds ratios and adjusted risks."""

@@ -1,0 +1,185 @@
+"""The columns of a regression of main effects: indicators, curves and slopes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.interpolate import CubicSpline
+
+from sklearn_da._utils.arrays import weighted_gram
+from sklearn_da._utils.typing import Array, Floats
+
+_MAX_PRODUCTS = 5_000_000  # Products of two columns that are worth keeping: 40 MB.
+_SPARSE_DENSITY = 0.05  # With fewer entries than this, sparse products are quicker.
+INTERCEPT = -1  # The owner and the level of the column of ones.
+
+
+class Predictor(NamedTuple):
+    """Each profile's level of one column.
+
+    The first `n_ranks` of its `size` levels are in order. A measurement also has each
+    profile's mean, and as `knots` the means of its bins.
+    """
+
+    codes: Array
+    size: int
+    n_ranks: int = 0
+    means: Floats | None = None
+    knots: Floats | None = None
+
+    def basis(self) -> Any:
+        """Return a column for each level: its indicator, or its share of the curve."""
+        n_profiles = len(self.codes)
+        ones = np.ones(n_profiles), self.codes, np.arange(n_profiles + 1)
+        indicators = sparse.csr_array(ones, (n_profiles, self.size))
+        if self.means is None or self.knots is None:
+            return indicators
+        basis, known = indicators.toarray(), self.codes < self.n_ranks
+        basis[known, : self.n_ranks] = natural_spline(self.knots, self.means[known])
+        return basis
+
+    def slope(self) -> Floats:
+        """Return the standardised rank or mean, and an indicator if any is missing."""
+        known = self.codes < self.n_ranks
+        scores = (self.codes if self.means is None else self.means)[known]
+        columns = np.zeros((len(known), 1 + self.size - self.n_ranks))
+        columns[known, 0] = (scores - scores.mean()) / scores.std()
+        columns[~known, 1:] = 1
+        return columns
+
+
+def natural_spline(knots: Floats, x: Floats) -> Floats:
+    """Return the natural cubic splines that are 1 at one knot and 0 at the others.
+
+    Beyond the outer knots they go on as straight lines.
+    """
+    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    inside = np.clip(x, knots[0], knots[-1])
+    end_slopes = spline(knots[[0, -1]], nu=1)
+    beyond = np.column_stack([np.minimum(x - inside, 0), np.maximum(x - inside, 0)])
+    return spline(inside) + beyond @ end_slopes
+
+
+@dataclass(frozen=True)
+class ModelMatrix:
+    """An intercept, then a column for each level but a predictor's reference.
+
+    For each of these, `owners` has the predictor and `levels` the level. The `matrix`
+    has a row a profile, and is sparse if nearly all of it is zero.
+    """
+
+    matrix: Any
+    owners: Array
+    levels: Array
+
+    @classmethod
+    def of(
+        cls, predictors: Sequence[Predictor], references: Sequence[int]
+    ) -> "ModelMatrix":
+        """Return the design of some profiles."""
+        kept = [
+            np.delete(np.arange(predictor.size), reference)
+            for predictor, reference in zip(predictors, references, strict=True)
+        ]
+        widths = [1, *map(len, kept)]
+        parts = [np.ones((len(predictors[0].codes), 1))]
+        parts += [p.basis()[:, k] for p, k in zip(predictors, kept, strict=True)]
+        return cls(
+            _side_by_side(parts),
+            np.repeat(np.arange(INTERCEPT, len(predictors)), widths),
+            np.concatenate([[INTERCEPT], *kept]),
+        )
+
+    def take(self, kept: Array) -> "ModelMatrix":
+        """Keep the marked columns."""
+        if kept.all():
+            return self
+        matrix = self.matrix[:, np.flatnonzero(kept)]
+        return ModelMatrix(matrix, self.owners[kept], self.levels[kept])
+
+    def extended(self, columns: Any, owner: int) -> "ModelMatrix":
+        """Add some columns of one predictor at the end."""
+        width = columns.shape[1]
+        return ModelMatrix(
+            _side_by_side([self.matrix, columns]),
+            np.append(self.owners, np.full(width, owner)),
+            np.append(self.levels, np.arange(width)),
+        )
+
+    @property
+    def is_large(self) -> bool:
+        """Whether work on it is slow enough to repay threads."""
+        return self.n_products > 10_000_000
+
+    def dense(self) -> Floats:
+        """Return the matrix as an array."""
+        return self.matrix.toarray() if sparse.issparse(self.matrix) else self.matrix
+
+    @cached_property
+    def aliases(self) -> Floats:
+        """An orthonormal basis of the changes of coefficients that change no profile.
+
+        A coefficient can be estimated exactly when its row of this is zero.
+        """
+        (gram,) = self.gram(np.ones((self.matrix.shape[0], 1)))
+        values, vectors = np.linalg.eigh(gram)
+        basis = vectors[:, values < 1e-13 * len(gram) * values[-1]]
+        return np.where(np.abs(basis) < 1e-7, 0, basis)
+
+    @property
+    def rank(self) -> int:
+        """The number of independent columns."""
+        return len(self.owners) - self.aliases.shape[1]
+
+    def independent(self) -> Array:
+        """Mark the intercept and enough other columns to make up the rank."""
+        kept = np.ones(len(self.owners), bool)
+        if n_aliases := self.aliases.shape[1]:
+            pivots = linalg.qr(self.aliases[1:].T, pivoting=True)[2]
+            kept[1 + pivots[:n_aliases]] = False
+        return kept
+
+    def added_rank(self, owner: int) -> int:
+        """Return the rank that one predictor adds to all the others."""
+        own = self.aliases[self.owners == owner]
+        return len(own) - (int(np.linalg.matrix_rank(own, 1e-6)) if own.size else 0)
+
+    def gram(self, weights: Floats) -> Floats:
+        """Return X' diag(w) X for each column w of the weights, none negative."""
+        X, width = self.matrix, len(self.owners)
+        if weights.shape[1] > 1 and self.n_products <= _MAX_PRODUCTS:
+            pair = np.zeros((width, width), np.intp)
+            pair[np.triu_indices(width)] = np.arange(width * (width + 1) // 2)
+            return (weights.T @ self._products)[:, np.maximum(pair, pair.T)]
+        if sparse.issparse(X):
+            return np.array([(X.T @ (X * w[:, None])).toarray() for w in weights.T])
+        return np.array([weighted_gram(X, w) for w in weights.T])
+
+    @cached_property
+    def n_products(self) -> int:
+        """The multiplications that `gram` needs for one column of weights."""
+        if sparse.issparse(self.matrix):
+            return int((np.diff(self.matrix.indptr).astype(np.int64) ** 2).sum()) // 2
+        return self.matrix.size * len(self.owners) // 2
+
+    @cached_property
+    def _products(self) -> Any:
+        """The product of each two columns, by profile."""
+        first, second = np.triu_indices(len(self.owners))
+        return self.matrix[:, first] * self.matrix[:, second]
+
+
+def _side_by_side(parts: list[Any]) -> Any:
+    shape = parts[0].shape[0], sum(block.shape[1] for block in parts)
+    n_entries = sum(block.size for block in parts)  # Those stored, if sparse.
+    if n_entries < _SPARSE_DENSITY * shape[0] * shape[1]:
+        return sparse.csr_array(sparse.hstack([sparse.csr_array(b) for b in parts]))
+    matrix, start = np.empty(shape, order="F"), 0
+    for block in parts:
+        end = start + block.shape[1]
+        matrix[:, start:end] = block.toarray() if sparse.issparse(block) else block
+        start = end
+    return matrix

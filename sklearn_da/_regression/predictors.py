@@ -1,0 +1,188 @@
+"""Which predictors matter, and do the profiles say more than their sum?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.multiplicity import adjust
+from sklearn_da._core.rao_scott import lack_of_fit
+from sklearn_da._core.sampling import check_method
+from sklearn_da._core.study import Study, remembered
+from sklearn_da._regression.interactions import interaction_test
+from sklearn_da._regression.likelihood_ratio import (
+    FIRST_DRAWS,
+    LikelihoodRatio,
+    MainEffects,
+    Test,
+    draw_until_settled,
+    either_pvalue,
+    most_draws,
+)
+from sklearn_da._regression.survey_regression import ScoreTest
+from sklearn_da._regression.terms import main_effects, tested
+from sklearn_da._utils.messages import check_option, listed, warn
+from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.progress import MAX_SECONDS, too_slow
+from sklearn_da._utils.threads import map_in_threads, one_blas_thread
+from sklearn_da.exceptions import AliasedWarning
+
+_MIN_RANKS = 3  # Two levels have no trend apart from their difference.
+_DOUBT_SECONDS = 2  # Roughly, for the further draws of one test that is in doubt.
+_LEAST_DRAWS = 40  # The first batch of each test.
+_MAX_INTERACTION_DRAWS = 999
+_INTERACTION_CELLS = 10**6  # Drawn for the default test: under a second.
+
+
+def compare_predictors(
+    study: Study, method: str, n_resamples: int | None, alternative: str
+) -> pd.DataFrame:
+    """Return the table of `inspection.compare_predictors`."""
+    check_method(method, n_resamples)
+    check_option("alternative", alternative, ("any", "trend", "either"))
+    if method == "auto" and n_resamples is None:
+        staged = study.tally.has_stages and alternative == "trend"
+        if (seconds := drawing_seconds(tested(study), staged)) > MAX_SECONDS:
+            raise too_slow(
+                "The counts are sparse, and Monte Carlo tests of the predictors",
+                seconds,
+                "Use fewer columns; or method='asymptotic', whose p-values are then "
+                "somewhat too small; or method='monte_carlo' to wait.",
+            )
+    table = predictor_tests(tested(study), method, n_resamples, alternative).copy()
+    if aliased := table.attrs["aliased"]:
+        warn(
+            f"The predictors {listed(aliased)} are constant, or aliased: the others "
+            "determine some or all of their levels. Each is tested on the degrees of "
+            "freedom that it adds, and has no p-value if it adds none.",
+            AliasedWarning,
+        )
+    return table
+
+
+def drawing_seconds(study: Study, staged: bool = False) -> float:
+    """Estimate the least time that the default tests of the predictors draw for."""
+    effects = main_effects(study, staged)
+    sparse = map(effects.has_sparse_effects, range(len(study.tally.names)))
+    n_drawn = sum(study.sampling.uses_draws("auto", thin) for thin in sparse)
+    return n_drawn * _LEAST_DRAWS * effects.seconds_a_draw
+
+
+def interaction_seconds(study: Study) -> float:
+    """Estimate the time that the default test of interactions can draw for."""
+    effects = main_effects(tested(study))
+    if not study.sampling.uses_draws("auto", effects.has_sparse_cells()):
+        return 0
+    return FIRST_DRAWS * effects.seconds_a_draw
+
+
+@remembered
+@one_blas_thread()
+def predictor_tests(
+    study: Study, method: str, n_resamples: int | None, alternative: str
+) -> pd.DataFrame:
+    """Test each predictor. `attrs["n_resamples"]` is the most draws that one took."""
+    staged, names = study.tally.has_stages, study.tally.names
+    effects = main_effects(study, staged and alternative == "trend")
+    columns = range(len(names))
+    drawn = _choose_draws(study, method, [*map(effects.has_sparse_effects, columns)])
+    _ = effects.fit  # Once, before any threads need it.
+    tests = map_in_threads(
+        lambda j: _tests_of(study, j, alternative),
+        columns,
+        "Testing predictors",
+        effects.model.design.is_large and not staged and study.sampling.design is None,
+    )
+    every = [test for own in tests for test in own.values()]
+    if any(drawn):
+        affordable = max(int(_DOUBT_SECONDS / effects.seconds_a_draw), FIRST_DRAWS)
+        most = n_resamples or min(most_draws(len(every), study.alpha), affordable)
+        by_predictor: list[Any] = [list(own.values()) for own in tests]
+        rng = make_rng(study.random_state)
+        draw_until_settled(by_predictor, drawn, most, study.alpha, study.p_adjust, rng)
+    _warn_unless(all(test.converged for test in every))
+
+    clearer = [min(own, key=lambda name: own[name].pvalue()) for own in tests]
+    rows = [
+        (own[name].statistic, own[name].df, either_pvalue(list(own.values())))
+        for own, name in zip(tests, clearer, strict=True)
+    ]
+    index = pd.Index(names, name="predictor", tupleize_cols=False)
+    table = pd.DataFrame(rows, index, ["statistic", "df", "p_value"])
+    has_test = table["df"] > 0
+    table["p_adjusted"] = np.nan
+    table.loc[has_test, "p_adjusted"] = adjust(
+        table["p_value"][has_test].to_numpy(), study.p_adjust
+    )
+    table["reject"] = table["p_adjusted"] <= study.alpha
+    undrawn = "asymptotic" if study.sampling.design is None else "rao_scott"
+    table["method"] = np.where(drawn, "monte_carlo", undrawn)
+    if alternative != "any":
+        table["alternative"] = clearer
+    table.attrs["n_resamples"] = max(test.n_drawn for test in every)
+    added = map(effects.model.design.added_rank, columns)
+    table.attrs["aliased"] = [
+        name
+        for name, rank, size in zip(names, added, study.tally.sizes, strict=True)
+        if rank < max(size - 1, 1)
+    ]
+    return table
+
+
+def _tests_of(study: Study, j: int, alternative: str) -> dict[str, Test]:
+    """Return the one or two tests of a predictor, by their alternative."""
+
+    def test(effects: MainEffects, slope: bool) -> Test:
+        if (design := study.sampling.design) is None:
+            return LikelihoodRatio(effects, j, slope)
+        return ScoreTest(effects, design.restricted(classes=effects.classes), j, slope)
+
+    staged = study.tally.has_stages
+    ordered = study.tally.ranked_or_numeric[j] >= _MIN_RANKS
+    tests = {}
+    if alternative != "trend" or not (ordered or staged):
+        tests["any"] = test(main_effects(study), slope=False)
+    if alternative != "any" and (ordered or staged):
+        tests["trend"] = test(main_effects(study, staged), slope=ordered)
+    return tests
+
+
+@one_blas_thread()
+def interactions(
+    study: Study, method: str = "auto", n_resamples: int | None = None
+) -> IndependenceResult:
+    """Test the model of main effects against the profiles."""
+    check_method(method, n_resamples)
+    is_default = method == "auto" and n_resamples is None
+    if is_default and (seconds := interaction_seconds(study)) > MAX_SECONDS:
+        raise too_slow(
+            "The profiles are sparse, and a Monte Carlo test of interactions",
+            seconds,
+            "Use fewer columns or bins, or method='monte_carlo' to wait.",
+        )
+    study = tested(study)
+    effects = main_effects(study)
+    (drawn,) = _choose_draws(study, method, [effects.has_sparse_cells()])
+    affordable = min(_INTERACTION_CELLS // effects.cells_a_draw, _MAX_INTERACTION_DRAWS)
+    most = n_resamples or max(affordable, FIRST_DRAWS, int(2 / study.alpha))
+    _warn_unless(bool(effects.fit.converged[0]))
+    design, matrix = study.sampling.design, effects.model.design
+    if design is not None and len(effects.counts) > matrix.rank:
+        design = design.restricted(classes=effects.classes)
+        return lack_of_fit(design, effects.fit.proba[..., 0], matrix.dense())
+    return interaction_test(effects, most if drawn else 0, make_rng(study.random_state))
+
+
+def _choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:
+    """Say of each test whether it is by Monte Carlo."""
+    drawn = [study.sampling.uses_draws(method, thin) for thin in sparse]
+    study.sampling.warn(wanted_draws=method == "auto" and any(sparse))
+    return drawn
+
+
+def _warn_unless(converged: bool) -> None:
+    if not converged:
+        fact = "The logistic model did not converge, so its tests may be wrong."
+        warn(f"{fact} Use fewer columns or levels.", ConvergenceWarning, fact)

@@ -1,1 +1,0 @@
-"""One module a question: the arrays of the inference, joined to labels."""

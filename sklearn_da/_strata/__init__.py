@@ -1,0 +1,1 @@
+"""Risk strata: a few kinds of patient, each defined by rules."""

@@ -1,0 +1,249 @@
+"""Which analyses can a report on this table afford, and what do they find?"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.study import Study, remembered
+from sklearn_da._profiles.q_test import default_test
+from sklearn_da._regression.levels import choose_references
+from sklearn_da._regression.odds_ratios import level_table
+from sklearn_da._regression.predictors import (
+    drawing_seconds,
+    interaction_seconds,
+    interactions,
+    predictor_tests,
+)
+from sklearn_da._regression.terms import (
+    joined,
+    main_effects,
+    n_parameters,
+    of_disease,
+    tested,
+)
+from sklearn_da._strata.growing import StrataSettings
+from sklearn_da._strata.strata import Strata, fit_strata
+from sklearn_da._summary.missingness import telling_gaps
+from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.progress import MAX_SECONDS
+from sklearn_da._utils.typing import Array
+
+# Beyond these an analysis would keep the reader waiting, and is left to its own call.
+_MAX_TESTED_CELLS = 400_000
+_MAX_SUMMARISED_PARAMETERS = 150
+_MAX_DESIGN = 1_000_000  # Parameters times profiles.
+_MAX_PLAIN_WORK = 3.2e10  # Or cubed times profiles, for two classes without a design.
+_MAX_SPLIT_LEVELS, _MAX_SPLIT_CELLS = 2_000, 2_500_000
+_BRIEF = 10  # Seconds for the test of interactions.
+
+_FEW_PROFILES = 12  # A reader takes in this many, whatever their size.
+# Or up to 30, if the median one has 20 patients.
+_LISTED_PROFILES, _FULL_PROFILE = 30, 20
+_FRAGMENTED = 0.7  # The share of patients who are alone in their profile.
+# A claim about the mix of outcomes comes on top of that about risk. At this share of
+# the level, the two together hardly exceed it.
+_MIX_SHARE = 0.2
+
+
+class Opening(NamedTuple):
+    """The p-values of the tests that could show an association, by their subject."""
+
+    pvalues: dict[str, float]
+
+    @property
+    def pvalue(self) -> float:
+        """The smallest, times their number."""
+        pvalues = list(self.pvalues.values()) or [1.0]
+        return min(len(pvalues) * min(pvalues), 1)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each analysis, worked out on first use; None if it is too large or undefined."""
+
+    study: Study
+
+    @cached_property
+    def focus(self) -> Study:
+        """The study of risk: any diseased classes against the rest."""
+        return of_disease(self.study)
+
+    @property
+    def patients(self) -> Array:
+        """The patients of each profile."""
+        return self.study.tally.patients.sum(axis=1)
+
+    @cached_property
+    def has_few_profiles(self) -> bool:
+        """Whether a reader can take in the profiles themselves."""
+        size = len(self.patients)
+        if size > _LISTED_PROFILES:
+            return False
+        return size <= _FEW_PROFILES or bool(np.median(self.patients) >= _FULL_PROFILE)
+
+    @cached_property
+    def is_fragmented(self) -> bool:
+        """Whether nearly every patient is a profile of their own."""
+        alone = np.count_nonzero(self.patients == 1)
+        are_most = bool(alone >= _FRAGMENTED * self.patients.sum())
+        return are_most and not self.has_few_profiles
+
+    @property
+    def has_contrast(self) -> bool:
+        """Whether there are two profiles and two classes to compare."""
+        counts = self.study.tally.counts
+        return len(counts) > 1 and bool(counts.any(axis=0).sum() > 1)
+
+    def _independence(self, study: Study) -> IndependenceResult | None:
+        small = study.tally.counts.size <= _MAX_TESTED_CELLS
+        return default_test(study) if small and self.has_contrast else None
+
+    @property
+    def test(self) -> IndependenceResult | None:
+        """The test of independence, of risk if there is any."""
+        return self._independence(self.focus)
+
+    @property
+    def mix_test(self) -> IndependenceResult | None:
+        """The test of independence of all classes, if they are more than the focus."""
+        return None if self.focus is self.study else self._independence(self.study)
+
+    @property
+    def mix_differs(self) -> bool:
+        """Whether the mix of all classes is clearly shown to differ."""
+        test = self.mix_test
+        return test is not None and test.pvalue <= _MIX_SHARE * self.study.alpha
+
+    @property
+    def tested(self) -> Study:
+        """The study whose predictors are tested."""
+        return tested(self.focus)
+
+    @property
+    def readable(self) -> Study:
+        """The study for the odds ratios, in which all fine bins are joined."""
+        return joined(self.tested, tuple(self.study.tally.curved))
+
+    @cached_property
+    def predictors(self) -> pd.DataFrame | None:
+        """The tests of the predictors."""
+        study = self.tested
+        if self.has_regression and drawing_seconds(study) <= MAX_SECONDS:
+            return predictor_tests(study, "auto", None, "either")
+        can_stage = self.has_contrast and self.is_staged and _can_regress(study, 1)
+        if can_stage and drawing_seconds(study, True) <= MAX_SECONDS:
+            return predictor_tests(study, "auto", None, "trend")
+        return None
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether the report is of stages, since no class is named as the disease."""
+        return self.focus.tally.has_stages
+
+    @property
+    def has_regression(self) -> bool:
+        """Whether the logistic model of all classes of the focus can be afforded."""
+        return self.has_contrast and _can_regress(self.tested)
+
+    @cached_property
+    def opening(self) -> Opening:
+        """The one test of whether anything depends on the predictors."""
+        pvalues, tests = {}, self.predictors
+        if self.test is not None:
+            pvalues["profiles"] = self.test.pvalue
+        if tests is not None and len(found := tests["p_value"].dropna()):
+            # One column without order has no test that the profiles lack.
+            n_ranks, *others = self.tested.tally.ranked_or_numeric
+            if others or n_ranks > 2 or self.is_staged or not self.has_few_profiles:
+                pvalues["predictors"] = min(len(found) * found.min(), 1)
+        if not self.has_few_profiles and self.strata is not None:
+            pvalues["strata"] = self.strata.tree.nodes[0].pvalue
+        return Opening(pvalues)
+
+    @property
+    def has_association(self) -> bool:
+        """Whether the opening test rejects. If not, a report claims nothing."""
+        return self.opening.pvalue <= self.study.alpha
+
+    @property
+    def is_overfitted(self) -> bool:
+        """Whether the predictors separate the classes so amply that none is needed."""
+        tests = self.predictors
+        if tests is None or self.has_few_profiles or tests["reject"].any():
+            return False
+        return self.has_regression and main_effects(self.tested).separates
+
+    @cached_property
+    def interactions(self) -> IndependenceResult | None:
+        """The test of interactions, if there are effects and profiles to show any."""
+        if not self.has_regression or self.is_fragmented or self.is_overfitted:
+            return None
+        if not self.has_association or interaction_seconds(self.focus) > _BRIEF:
+            return None
+        test = interactions(self.focus)
+        return test if test.df else None
+
+    @property
+    def has_interactions(self) -> bool:
+        """Whether some effects are shown to depend on other predictors."""
+        test = self.interactions
+        return test is not None and test.pvalue <= self.study.alpha
+
+    @cached_property
+    def levels(self) -> pd.DataFrame | None:
+        """The adjusted odds ratios of the levels that may be shown."""
+        study = self.readable
+        has_ratios = self.has_contrast and (study.binary or self.is_staged)
+        if not has_ratios or not _can_regress(study, 1) or self.is_overfitted:
+            return None
+        table = self._shown_levels(adjusted=True)
+        return table if len(table) else None
+
+    @cached_property
+    def crude_levels(self) -> pd.DataFrame:
+        """The odds ratios of the same levels, each predictor taken alone."""
+        return self._shown_levels(adjusted=False)
+
+    def _shown_levels(self, adjusted: bool) -> pd.DataFrame:
+        study = self.readable
+        references = choose_references(study, spare_rare=True)
+        table = level_table(study, references, adjusted, self.is_staged)
+        return table[table["patients"] >= study.min_shown]
+
+    @cached_property
+    def strata(self) -> Strata | None:
+        """The strata of the focus, by the defaults of `RiskStrata`."""
+        study, tally = self.focus, self.focus.tally
+        unranked = np.subtract(tally.sizes, tally.ranked_or_numeric)
+        too_large = tally.counts.size > _MAX_SPLIT_CELLS
+        if not self.has_contrast or too_large or unranked.max() > _MAX_SPLIT_LEVELS:
+            return None
+        least = max(StrataSettings.min_patients, math.ceil(study.min_shown))
+        settings = StrataSettings(min_patients=least, alpha=study.alpha)
+        return fit_strata(tally, settings, make_rng(study.random_state))
+
+    @cached_property
+    def telling_gaps(self) -> list[Hashable]:
+        """The columns whose gaps alone account for the association."""
+        return telling_gaps(self.focus) if self.has_association else []
+
+
+def _can_regress(study: Study, n_logits: int | None = None) -> bool:
+    size, n_profiles = n_parameters(study, n_logits), len(study.tally.counts)
+    is_plain = study.binary and study.sampling.design is None
+    return size <= _MAX_SUMMARISED_PARAMETERS and (
+        size * n_profiles <= _MAX_DESIGN
+        or (is_plain and size**3 * n_profiles <= _MAX_PLAIN_WORK)
+    )
+
+
+@remembered
+def evidence_of(study: Study) -> Evidence:
+    """Return the evidence of a study."""
+    return Evidence(study)

@@ -1,0 +1,231 @@
+"""The whole analysis as a page for a colleague, or as a Word file for a paper."""
+
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from sklearn.base import clone
+
+import sklearn_da
+from sklearn_da._core.study import Study, estimator_of, study_of
+from sklearn_da._diagnostic.accuracy import Accuracy, disease_states
+from sklearn_da._estimators.base import TableClassifier
+from sklearn_da._summary import baseline_table as _baseline
+from sklearn_da._summary import methods, titles
+from sklearn_da._summary.accuracy import (
+    accuracy_findings,
+    accuracy_section,
+    area_findings,
+    area_section,
+    paired_section,
+)
+from sklearn_da._summary.baseline import baseline_section
+from sklearn_da._summary.layout import Section
+from sklearn_da._summary.page import write_page
+from sklearn_da._summary.page_request import PageRequest
+from sklearn_da._summary.word import require_docx, write_word
+from sklearn_da._table.profile_table import ProfileTable
+from sklearn_da._utils.messages import (
+    counted,
+    each_warning_once,
+    silently,
+    taking_notes,
+)
+from sklearn_da._utils.progress import with_clock
+from sklearn_da.report._figures import accuracy_figures, contents, picture, roc_figure
+
+__all__ = ["baseline_table", "write_report"]
+
+
+@with_clock("Report")
+def write_report(
+    model: TableClassifier,
+    path: str | os.PathLike[str],
+    *,
+    tests: Any = None,
+    negative: Any = None,
+    unverified: Any = None,
+    verified_by: Any = None,
+    prevalence: float | None = None,
+    labels: Mapping[Hashable, str | None] | None = None,
+    title: str | None = None,
+    min_patients: int = 5,
+) -> Path:
+    """Write the summary, its figures and the methods as an HTML page or a Word file.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    path : str or path
+        The file to write, which is replaced if it exists. A name that ends in
+        ``.docx`` gives a Word file, which needs python-docx.
+    tests : str, list or dict, optional
+        The columns whose diagnostic accuracy to report. A dict gives each its positive
+        result, for labels that do not tell. A graded test gets its ROC curve.
+    negative : label, list or dict, optional
+        The results that count as negative, or a dict of them by test. Others are left
+        out. By default all that are not positive count.
+    unverified : label or list, optional
+        The class of the patients who had no gold standard. They enter the corrected
+        accuracy of the tests; all else is refitted without them.
+    verified_by : str or list, optional
+        The columns that, beside a test, decided who was verified.
+    prevalence : float, optional
+        The prevalence for the predictive values; by default, the sample's.
+    labels : dict, optional
+        The name to print for each column, and for the outcome. Other keys are ignored,
+        so pyreadstat's ``column_names_to_labels`` can be given as it is.
+    title : str, optional
+        The heading of the page.
+    min_patients : int, default=5
+        No profile, level, rule or cell of fewer patients is shown; all are analysed.
+        Give 1 to show everything.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Warns
+    -----
+    PositiveLabelWarning
+        If the diseased class had to be assumed.
+
+    See Also
+    --------
+    sklearn_da.DistanceAssociation.summary : The findings as text.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_cass
+    >>> from sklearn_da.report import write_report
+    >>> model = DistanceAssociation().fit(*load_cass(return_X_y=True))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = write_report(model, f"{folder}/cass.html", tests="exercise_test")
+    ...     print("82.6% (79.3% to 85.4%)" in page.read_text(encoding="utf-8"))
+    True
+    """
+    model, is_word = estimator_of(model), Path(path).suffix.lower() == ".docx"
+    if is_word:
+        require_docx()
+    with each_warning_once(), taking_notes() as notes:
+        notes += model._notes
+        whole = study_of(model)
+        request = PageRequest.read(whole, labels, min_patients)
+        requests, graded = request.tests(
+            whole,
+            tests,
+            negative,
+            verified_by,
+            unverified=unverified,
+            prevalence=prevalence,
+        )
+        model, study = _verified(model, whole, unverified)
+        study = replace(request.study(study), markers=tuple(graded))
+        sections = _sections(
+            model, study, requests, graded, "png" if is_word else "svg"
+        )
+        sections[titles.FINDINGS][1:1] = [f"Warning: {note}" for note in notes]
+
+    title = (
+        f"Patient profiles and {study.tally.outcome}" if title is None else str(title)
+    )
+    Path(path).write_bytes(
+        write_word(title, sections) if is_word else write_page(title, sections).encode()
+    )
+    return Path(path)
+
+
+def baseline_table(model: TableClassifier) -> pd.DataFrame:
+    """Count the patients at each level by class, for the first table of a paper.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``predictor`` and ``level``. Under each class, and under
+        ``"all"``, are its ``patients`` at that level and their ``share`` of it. Only
+        the shares use survey weights. Nothing is hidden.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_cass
+    >>> from sklearn_da.report import baseline_table
+    >>> model = DistanceAssociation().fit(*load_cass(return_X_y=True))
+    >>> baseline_table(model).loc["exercise_test", ("all", "patients")].tolist()
+    [570, 301]
+    """
+    return _baseline.baseline_table(study_of(model).tally)
+
+
+def _verified(model: Any, study: Study, unverified: Any) -> tuple[Any, Study]:
+    """Return the model and the study of the patients who had the gold standard."""
+    if (
+        unverified is None
+        or not (lacking := disease_states(study, unverified)[2]).any()
+    ):
+        return model, study
+    table = ProfileTable._from_tally(study.tally.only_classes(~lacking))
+    with silently():  # The user's own fit has given these warnings.
+        model = clone(model).fit_table(table)
+    n_unverified = study.tally.patients[:, lacking].sum()
+    return model, replace(
+        study_of(model), n_dropped=study.n_dropped, n_unverified=n_unverified
+    )
+
+
+def _sections(
+    model: Any,
+    study: Study,
+    requests: list[Accuracy],
+    graded: list[Hashable],
+    kind: str,
+) -> dict[str, Section]:
+    """Write every section, with its figures as files of that kind."""
+    sections: dict[str, Section] = model._sections(study)
+    sections[titles.FINDINGS] += area_findings(study, graded)
+    if study.n_unverified:
+        sections[titles.FINDINGS].append(
+            "These findings are of verified patients alone. If who was verified "
+            "depended on the predictors, they are not those of the whole cohort."
+        )
+    sections[titles.FINDINGS] += accuracy_findings(requests)
+    if study.min_shown:
+        sections[titles.PATIENTS].append(
+            "To protect patients, this page shows no profile, level or rule of fewer "
+            f"than {counted(study.min_shown, study.sampling.noun)}. They are in every "
+            "analysis, and totals and shares can still reveal a small count."
+        )
+    sections[titles.PATIENTS] += baseline_section(study)
+    analyses, figures = contents(model, study)
+    if requests:
+        sections[titles.ACCURACY] = accuracy_section(requests)
+        analyses.append(methods.accuracy_methods(requests))
+        figures += accuracy_figures(requests)
+    for pair in combinations(requests, 2):
+        paired = sections.setdefault(titles.PAIRED, [])
+        paired += [block for block in paired_section(*pair) if block not in paired]
+    if graded:
+        sections[titles.GRADED] = area_section(study, graded)
+        analyses.append(methods.area_methods(study, len(graded)))
+        figures.append(roc_figure(study, graded))
+    for section, text, draw in figures:
+        sections[section].append(picture(draw, text, kind))
+    if titles.NOTES in sections:
+        sections[titles.NOTES] = sections.pop(titles.NOTES)
+    sections[titles.METHODS] = methods.methods_section(
+        study, analyses, sklearn_da.__version__
+    )
+    return sections

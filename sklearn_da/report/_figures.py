@@ -1,0 +1,132 @@
+"""Which figures a page has, and the sentences on the methods behind them."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from sklearn_da._core.study import Study
+from sklearn_da._diagnostic.accuracy import Accuracy
+from sklearn_da._diagnostic.roc import roc
+from sklearn_da._estimators.latent import LatentClassAssociation
+from sklearn_da._estimators.strata import RiskStrata
+from sklearn_da._profiles.pairs import can_test_all
+from sklearn_da._strata.strata import Strata
+from sklearn_da._summary import methods, phrases, titles
+from sklearn_da._summary.evidence import evidence_of
+from sklearn_da._summary.layout import Picture
+from sklearn_da._summary.reports import falls_back_on_predictors, listed_strata
+from sklearn_da._summary.strata import shown_strata
+from sklearn_da.plot import (
+    AccuracyDisplay,
+    LevelMapDisplay,
+    OddsRatioDisplay,
+    PairwiseDisplay,
+    StrataDisplay,
+    UnfoldingDisplay,
+)
+from sklearn_da.plot._drawing import new_figure, render
+from sklearn_da.plot._validation import draw_roc
+
+# The section that a figure goes in, what it shows, and the call that draws its display.
+PageFigure = tuple[str, str, Callable[[], Any]]
+
+
+def contents(model: Any, study: Study) -> tuple[list[list[str]], list[PageFigure]]:
+    """Return the sentences on the methods, and the figures that suit the cohort."""
+    if isinstance(model, RiskStrata):
+        strata = model._strata()
+        paragraphs = [methods.strata_methods(study, strata, True, True)]
+        if falls_back_on_predictors(study, strata):
+            paragraphs.append(methods.regression_methods(evidence_of(study)))
+        return paragraphs, _strata_figure(study, strata, leads=True)
+    if isinstance(model, LatentClassAssociation):
+        text = "Map of the clusters, each near its typical outcomes."
+        figure = titles.FINDINGS, text, lambda: UnfoldingDisplay._of(model, study)
+        return [[methods.CLUSTERS]], [figure] if len(model._clusters().used) > 1 else []
+
+    evidence = evidence_of(study)
+    figures: list[PageFigure] = []
+    mapped = None
+    if (levels := evidence.levels) is not None:
+        text = (
+            "Forest plot of the adjusted odds ratios and intervals in the table above."
+        )
+        display = OddsRatioDisplay._of(evidence.readable, levels, True, len(levels))
+        figures.append((titles.PREDICTORS, text, display.plot))
+    paragraphs = []
+    if not evidence.has_few_profiles:
+        doubt = (
+            []
+            if evidence.has_association
+            else ["No association is shown: the differences may be chance."]
+        )
+        if evidence.has_regression and (
+            level_map := LevelMapDisplay._of(evidence.readable, doubt)
+        ):
+            text = (
+                "Each level of each predictor, at its adjusted shares of the outcome."
+            )
+            figures.insert(0, (titles.FINDINGS, text, level_map.plot))
+            paragraphs.append([methods.level_map_methods(evidence)])
+        if (listed := listed_strata(evidence)) is not None:
+            figures += _strata_figure(evidence.focus, listed, leads=False)
+    elif len(study.largest(2)) > 1 and evidence.has_contrast:
+        n_axes = model.row_coords_.shape[1] if model.df_resid_ else None
+        mapped = methods.MapModel(model.shrinkage_, n_axes)
+        text = "Map of the profiles, each near its typical outcomes."
+        figures.append(
+            (titles.FINDINGS, text, lambda: UnfoldingDisplay._of(model, study))
+        )
+        if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
+            text = "Matrix of the pairs of profiles. Stars mark those that differ."
+            figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
+    return methods.distance_methods(evidence, mapped) + paragraphs, figures
+
+
+def _strata_figure(study: Study, strata: Strata, leads: bool) -> list[PageFigure]:
+    """Map the strata: with rules if the map leads the page, or under their table."""
+    if len(shown_strata(study, strata)) < 2:
+        return []
+    axes = [0] if study.tally.has_stages else None
+    draw = partial(StrataDisplay._of, study, strata, axes, with_rules=leads)
+    if leads:
+        return [(titles.FINDINGS, "Map of the strata, with their largest rules.", draw)]
+    return [(titles.STRATA, "Map of the strata in the table above.", draw)]
+
+
+def accuracy_figures(requests: list[Accuracy]) -> list[PageFigure]:
+    """Draw two tests side by side, if the same patients had both."""
+    if (
+        len(requests) != 2
+        or (requests[0].results.known != requests[1].results.known).any()
+    ):
+        return []
+    text = "Forest plot of the sensitivity and specificity in the table above."
+    display = AccuracyDisplay._of(requests, ["sensitivity", "specificity"], 1)
+    return [(titles.ACCURACY, text, display.plot)]
+
+
+def roc_figure(study: Study, names: list[Hashable]) -> PageFigure:
+    """Draw the ROC curves of some graded tests."""
+    curves = {}
+    for name in names:
+        table = roc(study, name, [], True)
+        rates = 1 - table["specificity"], table["sensitivity"]
+        curves[phrases.name(study, name)] = [np.append(rate, 0) for rate in rates]
+
+    def draw() -> Any:
+        figure = new_figure((4.2, 4.4 + 0.2 * len(names)), "constrained")
+        title = "ROC curves" if len(names) > 1 else "ROC curve"
+        draw_roc(figure.add_subplot(), curves, title)
+        return SimpleNamespace(figure_=figure)
+
+    return titles.GRADED, "Sensitivity against 1 - specificity, at each cut-off.", draw
+
+
+def picture(draw: Callable[[], Any], text: str, kind: str) -> Picture:
+    """Draw a display into a file of that kind."""
+    file, inches = render(lambda: draw().figure_, kind)
+    return Picture(file, text, inches)

@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+
+from sklearn_da import DistanceAssociation
+from sklearn_da._regression import firth
+from sklearn_da.inspection import odds_ratios
+
+
+def highest(X, y, weights, fixed=None, value=0.0):
+    """Maximise the penalised likelihood by SciPy, from several starts."""
+    free, rng = np.arange(X.shape[1]) != fixed, np.random.default_rng(0)
+
+    def loss(others):
+        coef = np.full(X.shape[1], value)
+        coef[free] = others
+        z = X @ coef
+        information = X.T * (weights * special.expit(z) * special.expit(-z)) @ X
+        likelihood = weights @ special.log_expit(np.where(y, z, -z))
+        return (
+            -likelihood
+            - np.linalg.slogdet(information + 1e-12 * np.eye(len(coef)))[1] / 2
+        )
+
+    starts = 3 * rng.normal(size=(8, free.sum()))
+    return -min(optimize.minimize(loss, start, method="SLSQP").fun for start in starts)
+
+
+def check(frame, y, weights):
+    table = odds_ratios(DistanceAssociation().fit(frame, y, weights)).dropna()
+    X = np.c_[np.ones(len(frame)), pd.get_dummies(frame, drop_first=True)].astype(float)
+    top = highest(X, y, weights)
+    assert len(table) == X.shape[1] - 1
+    for j, row in enumerate(table.itertuples(), start=1):
+        values = np.log([row.odds_ratio, row.ci_low, row.ci_high, 1])
+        falls = [2 * (top - highest(X, y, weights, j, value)) for value in values]
+        expected = [0, *stats.chi2.isf([0.05, 0.05, row.p_value], 1)]
+        assert_allclose(falls, expected, atol=2e-3)
+    return top, table
+
+
+def test_the_higher_of_two_maxima_is_found():
+    frame = pd.DataFrame({"f": list("aabbcc"), "g": list("uvuvuv")})
+    top, table = check(frame, [0, 0, 1, 0, 1, 0], np.array([3, 1, 3, 27, 1, 1]))
+    assert top == pytest.approx(-3.864, abs=1e-3)
+    assert table.loc[("g", "v"), "odds_ratio"] == pytest.approx(0.0029, abs=5e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nearly_separated_limits_are_those_of_another_optimiser(seed):
+    rng = np.random.default_rng(seed)
+    codes = rng.integers([3, 2, 2], size=(25, 3))
+    y = codes @ [2.5, -3, 3] + rng.logistic(size=25) > 2.5
+    check(pd.DataFrame(codes.astype(str)), y, np.ones(25))
+
+
+def test_shortcut_for_large_cohorts_keeps_five_digits(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.integers(3, size=(8000, 4))
+    y = rng.logistic(size=8000) < X @ [0.4, 0.2, 0, 0] - 1
+    found = []
+    for steady in (firth._STEADY, 0):
+        monkeypatch.setattr(firth, "_STEADY", steady)
+        found.append(odds_ratios(DistanceAssociation().fit(X, y)))
+    assert_allclose(*found, rtol=2e-5)
+    assert not found[0].equals(found[1])
+
+
+def test_limits_from_the_series_are_those_of_the_search(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.integers(3, size=(200_000, 3))
+    y = rng.logistic(size=len(X)) < X @ [0.8, 0.03, 0] - 3
+    with monkeypatch.context() as patch:
+        patch.setattr(firth, "find_limit", None)  # No search may be needed.
+        quick = odds_ratios(DistanceAssociation().fit(X, y))
+    monkeypatch.setattr(firth, "_STEADY", 0)
+    assert_allclose(quick, odds_ratios(DistanceAssociation().fit(X, y)), rtol=2e-5)
