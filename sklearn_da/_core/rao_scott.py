@@ -13,11 +13,9 @@ from scipy import linalg, sparse, stats
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.statistics import pearson_statistic
 from sklearn_da._core.survey import SurveyDesign
+from sklearn_da._core.thresholds import SKEWED_COUNT
 from sklearn_da._utils.typing import Floats
 
-# A cell with fewer patients has skewed scores, whose spread understates their variance
-# just when the cell is low. The variance of independent patients is then a floor.
-SKEWED_COUNT = 30
 _DENSE_GAIN = 1_000  # Dense multiplications that take as long as one sparse one.
 _BLOCK = 2**19  # Entries that are made dense at a time.
 
@@ -47,7 +45,7 @@ def null_score_independence(design: SurveyDesign) -> IndependenceResult:
 
 
 def lack_of_fit(design: SurveyDesign, proba: Floats, X: Floats) -> IndependenceResult:
-    """Test the fitted probabilities of a multinomial logistic model with design X."""
+    """Test the fitted probabilities of a multinomial logistic regression on X."""
     totals = design.counts.sum(axis=1)
     proba = np.maximum(proba, 1e-12)
     whitening = _whitening(proba) / np.sqrt(totals)[:, None, None]

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from sklearn_da._core.counts import Counts, SurveyCounts
-from sklearn_da._core.statistics import SPARSE_COUNT, is_sparse
+from sklearn_da._core.statistics import is_sparse
 from sklearn_da._core.survey import SurveyDesign
+from sklearn_da._core.thresholds import FEW_CLUSTERS, FEW_DEGREES, SPARSE_COUNT
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount, check_option, counted, listed, warn
@@ -20,8 +21,6 @@ from sklearn_da._utils.parameters import check_optional_whole
 from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import FewUnitsWarning, SparseTableWarning, WeightWarning
 
-_FEW_DEGREES = 8  # Below this, survey agencies withhold an estimate as unreliable.
-_FEW_UNITS = 4  # Fewer leave a variance at most two degrees of freedom.
 _NO_DRAWS = (
     "The table is also sparse, and such weights allow no Monte Carlo p-value. The "
     "chi-squared p-value given instead can be far too small."
@@ -182,7 +181,7 @@ class Sampling:
 
     def warn_of_few_units(self) -> None:
         """Warn if the whole design, a level or a profile has very few units."""
-        if (design := self.design) is not None and design.df < _FEW_DEGREES:
+        if (design := self.design) is not None and design.df < FEW_DEGREES:
             fact = (
                 f"The design has only {counted(design.df, 'degree')} of freedom, so "
                 "tests have little power and their level is uncertain."
@@ -191,7 +190,7 @@ class Sampling:
             warn(f"{fact} {advice}", FewUnitsWarning, fact)
         elif thin := self._of_few_units:
             fact = (
-                f"come from fewer than {_FEW_UNITS} groups, so their intervals are "
+                f"come from fewer than {FEW_CLUSTERS} groups, so their intervals are "
                 "wide or uncertain."
             )
             warn(
@@ -209,18 +208,18 @@ class Sampling:
             return []
         by_cell = np.bincount(tally.units.place, minlength=tally.counts.size)
         fullest = by_cell.reshape(tally.counts.shape).max(axis=1)
-        if not tally.units.grouped or fullest.min() >= _FEW_UNITS:
+        if not tally.units.grouped or fullest.min() >= FEW_CLUSTERS:
             return []
         n_units, thin = design.units_by_row, []
         # The values of an uncut measurement are not levels that anyone compares.
         columns = [column for column in tally.columns if not column.is_uncut]
         for column in columns:
             of_level = design.merged(column.codes).units_by_row
-            levels = np.flatnonzero(of_level < _FEW_UNITS)
+            levels = np.flatnonzero(of_level < FEW_CLUSTERS)
             thin += [f"{column.name}={spell(column.values[k])}" for k in levels]
         if not thin and len(columns) == len(tally.columns):
             looks_large = tally.patients.sum(axis=1) >= 2 * SPARSE_COUNT
-            thin = tally.labels(np.flatnonzero(looks_large & (n_units < _FEW_UNITS)))
+            thin = tally.labels(np.flatnonzero(looks_large & (n_units < FEW_CLUSTERS)))
         return thin
 
     @property
@@ -263,7 +262,7 @@ class Sampling:
             f"Tests and intervals allow for the {what}, "
             f"on {counted(self.design.df, 'design degree')} of freedom."
         ]
-        if self.design.df < _FEW_DEGREES:
+        if self.design.df < FEW_DEGREES:
             notes.append("That is too few to rely on them.")
         if self.is_weighted:
             notes.append("Shares and ratios are weighted; numbers of patients are not.")

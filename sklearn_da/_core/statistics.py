@@ -6,13 +6,10 @@ The last two axes of `counts` are profiles and classes.
 import numpy as np
 from scipy.special import gammaln, kl_div
 
+from sklearn_da._core.thresholds import SPARSE_COUNT, SPARSE_SHARE
 from sklearn_da._utils.typing import Array, Floats
 
 _TABLE = (-2, -1)
-# Cochran's (1954) rule: a count under this is too small for a large-sample test, and a
-# table may have this share of such expected counts.
-SPARSE_COUNT = 5
-_SPARSE_SHARE = 0.2
 
 
 def degrees_of_freedom(shape: tuple[int, ...]) -> int:
@@ -33,7 +30,7 @@ def is_sparse(counts: Array) -> bool:
 
 def is_thin(counts: Array, expected: Floats) -> bool:
     """Do the work of `is_sparse`, for the expected counts of any model."""
-    thin = (expected < SPARSE_COUNT).mean() > _SPARSE_SHARE
+    thin = (expected < SPARSE_COUNT).mean() > SPARSE_SHARE
     return bool(thin or expected.min() < 1 or counts.min() == 0)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.statistics import SPARSE_COUNT
 from sklearn_da._core.study import Study
+from sklearn_da._core.thresholds import FEW_VERIFIED, SPARSE_COUNT
 from sklearn_da._diagnostic.measures import at_prevalence, likelihood_ratio, measures
 from sklearn_da._diagnostic.results import (
     Patterns,
@@ -28,7 +28,6 @@ from sklearn_da._utils.parameters import check_share
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import SparseTableWarning
 
-_FEW_VERIFIED = 60  # In all; below it, limits covered 87 to 93%.
 _LIMITS = ["estimate", "ci_low", "ci_high"]
 
 
@@ -134,7 +133,7 @@ class Accuracy:
             )
         fewest = counts[:2, counts[2] > 0].sum(axis=0).min(initial=np.inf)
         n_verified = counts[:2].sum()
-        if counts[2].any() and (fewest < SPARSE_COUNT or n_verified < _FEW_VERIFIED):
+        if counts[2].any() and (fewest < SPARSE_COUNT or n_verified < FEW_VERIFIED):
             warn(
                 f"Only {counted(n_verified, 'patient')} had the gold standard, and "
                 f"{amount(fewest)} in one group of test results, who stand for all the "

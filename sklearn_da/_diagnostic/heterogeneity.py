@@ -11,8 +11,9 @@ from sklearn_da._core.counts import Counts, SurveyCounts
 from sklearn_da._core.independence import independence_test
 from sklearn_da._core.rao_scott import null_score_independence
 from sklearn_da._core.sampling import check_method
-from sklearn_da._core.statistics import SPARSE_COUNT, is_sparse
+from sklearn_da._core.statistics import is_sparse
 from sklearn_da._core.study import Study
+from sklearn_da._core.thresholds import FEW_PATTERNS, SPARSE_COUNT
 from sklearn_da._diagnostic import pooled_odds as odds
 from sklearn_da._diagnostic.results import (
     Patterns,
@@ -88,7 +89,7 @@ def _odds_ratio(
 ) -> tuple[Any, ...]:
     pooled, df = odds.mantel_haenszel(tables, study.alpha), max(tables.shape[1] - 1, 0)
     statistic = float(odds.tarone_statistic(tables)) if df else np.nan
-    many_small = df >= odds.FEW_PATTERNS and tables.min() < SPARSE_COUNT
+    many_small = df >= FEW_PATTERNS and tables.min() < SPARSE_COUNT
     if study.sampling.uses_draws(method, many_small) and not np.isnan(statistic):
         pvalue = odds.bootstrap_pvalue(tables, pooled[0], rng)
         return *pooled, statistic, df, pvalue, "monte_carlo"

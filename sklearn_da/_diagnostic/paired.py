@@ -8,7 +8,7 @@ from scipy import stats
 
 from sklearn_da._core.counts import Counts, SurveyCounts
 from sklearn_da._core.delta import Quantity, cells
-from sklearn_da._core.statistics import SPARSE_COUNT
+from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._utils.typing import Floats
 
 _ADDED = 0.25  # To each of eight cells: a half in each cell of one test's table.

@@ -19,8 +19,6 @@ from sklearn_da._regression.fitting import Multinomial, fit_main_effects
 from sklearn_da._regression.model_matrix import ModelMatrix, Predictor
 from sklearn_da._utils.typing import Array, Floats, Random
 
-# Up to this many patterns, chi-squared holds its level even if they are small.
-FEW_PATTERNS = 5
 _SCIPY_MAX_PATIENTS = 10**7  # Its noncentral hypergeometric draws compute in 32 bits.
 _NORMAL_VARIANCE = 10**4  # Beyond this, a normal draw does as well.
 _MAX_MOVED = 100  # Near an exact limit, tables further away have no weight.
@@ -162,5 +160,5 @@ def survey_odds_ratio(counts: SurveyCounts, alpha: float) -> tuple[Any, ...]:
     predictors = [Predictor(pattern, n_patterns), Predictor(result, 2)]
     model = Multinomial(ModelMatrix.of(predictors, [0, 0]), 2)
     fit = fit_main_effects(model, design.counts[..., None])
-    test = lack_of_fit(design, fit.proba[..., 0], model.design.dense())
+    test = lack_of_fit(design, fit.proba[..., 0], model.matrix.dense())
     return *pooled, test.statistic, test.df, test.pvalue, test.method

@@ -401,9 +401,9 @@ class DistanceAssociation(
 
         Mercaldo, Lau and Zhou (2007), Statistics in Medicine 26, 2170-2183.
         """
-        design = prevalence, unverified, verified_by
+        options = prevalence, unverified, verified_by
         return Accuracy.read(
-            self._study(), test, positive, by, method, negative, *design
+            self._study(), test, positive, by, method, negative, *options
         ).table()
 
     def compare_dimensions(self) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from scipy.special import gammaln, xlogy
 
 from sklearn_da._map.geometry import unfold
 from sklearn_da._map.reduced_rank import fit_reduced_rank
-from sklearn_da._map.reduced_rank_newton import NewtonClimb
+from sklearn_da._map.reduced_rank_newton import NewtonFit
 from sklearn_da._utils.typing import Array, Floats
 
 _FLOOR = 1e-12  # Of a count or a weight, so that each has a logarithm.
@@ -146,14 +146,14 @@ class _ReducedRank:
 
     def __init__(self, n_axes: int) -> None:
         self._n_axes = n_axes
-        self._climb: NewtonClimb | None = None
+        self._climb: NewtonFit | None = None
 
     def __call__(self, table: Floats) -> Floats:
         table = table / table.mean()
         if self._climb is None:
             fit = fit_reduced_rank(table, self._n_axes)
             scores = unfold(fit.log_expected, self._n_axes).col_coords
-            self._climb = NewtonClimb(table, scores)
+            self._climb = NewtonFit(table, scores)
             self._climb.run(100, tolerance=1e-6)
         else:
             self._climb.retarget(table)

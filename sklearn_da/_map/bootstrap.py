@@ -8,7 +8,7 @@ from scipy.linalg import orthogonal_procrustes
 
 from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._map.geometry import Map, full_dimension, unfold
-from sklearn_da._map.reduced_rank_newton import NewtonClimb
+from sklearn_da._map.reduced_rank_newton import NewtonFit
 from sklearn_da._utils.typing import Floats, Random
 
 
@@ -59,7 +59,7 @@ def covariance_of_maps(fitted: Map, tables: Iterable[Floats]) -> MapCovariance:
     for table in tables:
         log_expected = np.log(table)
         if n_axes < full_dimension(table.shape):
-            climb = NewtonClimb(table / table.mean(), fitted.col_coords)
+            climb = NewtonFit(table / table.mean(), fitted.col_coords)
             climb.run(50, tolerance=1e-3)
             log_expected = climb.log_expected()
         drawn = unfold(log_expected, n_axes)

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import kl_div
 
-from sklearn_da._map.reduced_rank_newton import NewtonClimb, smoothed
+from sklearn_da._map.reduced_rank_newton import NewtonFit, smoothed
 from sklearn_da._utils.typing import Floats
 
 
@@ -47,9 +47,9 @@ def fit_reduced_rank(counts: Floats, n_axes: int) -> ReducedRank:
     scale = counts.mean()
     table = counts[cells] / scale
 
-    tops: list[NewtonClimb] = []
+    tops: list[NewtonFit] = []
     for tried, scores in enumerate(_starts(table, n_axes), start=1):
-        climb = NewtonClimb(table, scores)
+        climb = NewtonFit(table, scores)
         climb.run(80, tolerance=1e-2)
         tops = _distinct([*tops, climb])
         # The more tops are found, the likelier it is that others remain.
@@ -70,7 +70,7 @@ def _deviance(counts: Floats, expected: Floats) -> float:
     return max(2 * float(kl_div(counts, expected).sum()), 0.0)
 
 
-def _distinct(climbs: list[NewtonClimb]) -> list[NewtonClimb]:
+def _distinct(climbs: list[NewtonFit]) -> list[NewtonFit]:
     """Order climbs from the best, keeping one of those that have met."""
     climbs = sorted(climbs, key=lambda climb: climb.deviance)
     apart = [b for a, b in pairwise(climbs) if b.deviance > a.deviance * 1.00001 + 1e-9]

@@ -23,7 +23,7 @@ def smoothed(table: Floats) -> Floats:
     return corrected(table, table[table > 0].min() / 2)
 
 
-class NewtonClimb:
+class NewtonFit:
     """The state of a climb on a table whose mean count is 1."""
 
     def __init__(self, table: Floats, scores: Floats) -> None:

@@ -153,12 +153,12 @@ class _Problem:
             sparse.block_diag([np.ones((1, 1)), *(term.basis for term in terms)])
         )
         self.direct = _is_small(self.basis.shape[1], *counts.shape)
-        self.design: Any
+        self.matrix: Any
         if self.direct:
-            self.design = (indicators(codes, sizes, self.terms) @ self.basis).toarray()
+            self.matrix = (indicators(codes, sizes, self.terms) @ self.basis).toarray()
         else:  # Such a model has no pairs.
             self.cells = factored_indicators(codes, sizes, [t[0] for t in self.terms])
-            self.design = self.cells @ aslinearoperator(self.basis)
+            self.matrix = self.cells @ aslinearoperator(self.basis)
         # A declared class without patients gets half of one, to keep its odds finite.
         self.counts = np.array(counts, float, order="F")
         shares = self.counts.sum(axis=1, keepdims=True) / counts.sum()
@@ -186,7 +186,7 @@ class _Problem:
         penalty = np.maximum(1 / variances, 1e-12 * self.totals.sum())
         penalty = np.append(0, penalty)[:, None]
         residuals = (self.counts - self.totals * self.proba) @ self.contrasts
-        gradient = self.design.T @ residuals - penalty * self.coef
+        gradient = self.matrix.T @ residuals - penalty * self.coef
         solve = self._solve_directly if self.direct else self._solve_iteratively
         step, effective = solve(self.proba, penalty, gradient, count_effects)
         size = float(np.abs(step).max())
@@ -204,7 +204,7 @@ class _Problem:
     def _evaluate(self, coef: Floats) -> tuple[float, Floats]:
         """Return minus the log likelihood, and the probabilities."""
         # Classes come first in memory, which makes sums over them quick.
-        scores = np.dot(self.contrasts, (self.design @ coef).T).T
+        scores = np.dot(self.contrasts, (self.matrix @ coef).T).T
         scores -= scores.max(axis=1, keepdims=True)
         proba = np.exp(scores)
         sums = proba.sum(axis=1, keepdims=True)
@@ -221,9 +221,9 @@ class _Problem:
         for a in range(n_contrasts):
             spread = self.totals * proba * (self.contrasts[:, a] - means[:, [a]])
             weights = spread @ self.contrasts
-            hessian[a, :, a] = weighted_gram(self.design, np.maximum(weights[:, a], 0))
+            hessian[a, :, a] = weighted_gram(self.matrix, np.maximum(weights[:, a], 0))
             for b in range(a):  # The Cholesky factor needs the lower half only.
-                hessian[a, :, b] = self.design.T @ (weights[:, [b]] * self.design)
+                hessian[a, :, b] = self.matrix.T @ (weights[:, [b]] * self.matrix)
         matrix = hessian.reshape(self.coef.size, -1)
         matrix[np.diag_indices_from(matrix)] += np.tile(penalty[:, 0], n_contrasts)
         factor = linalg.cholesky(matrix, lower=True, check_finite=False)
@@ -245,14 +245,14 @@ class _Problem:
 
         def hessian_times(vector: Floats) -> Floats:
             direction = vector.reshape(shape)
-            change = self.design @ direction
+            change = self.matrix @ direction
             if shape[1] == 1:
                 change *= weights
             else:
                 change = change @ self.contrasts.T
                 change -= (proba * change).sum(axis=1, keepdims=True)
                 change = (self.totals * proba * change) @ self.contrasts
-            return (self.design.T @ change + penalty * direction).ravel()
+            return (self.matrix.T @ change + penalty * direction).ravel()
 
         # The Hessian within each term guides the search. It is nearly the whole, if
         # the columns are unrelated.

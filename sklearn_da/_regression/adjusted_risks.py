@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._core.study import Study, remembered
+from sklearn_da._core.thresholds import MAP_RIDGE, SPARSE_COUNT
 from sklearn_da._regression.levels import (
     choose_references,
     level_index,
@@ -14,7 +16,7 @@ from sklearn_da._regression.levels import (
     listed_levels,
     named_levels,
 )
-from sklearn_da._regression.standardisation import Standardiser
+from sklearn_da._regression.standardisation import Standardised, Standardiser
 from sklearn_da._regression.terms import (
     check_size,
     check_time,
@@ -25,6 +27,7 @@ from sklearn_da._regression.terms import (
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.threads import one_blas_thread
+from sklearn_da._utils.typing import Floats
 from sklearn_da.exceptions import AliasedWarning, SparseTableWarning, SuspectDataWarning
 
 _COLUMNS = [
@@ -40,7 +43,7 @@ _PER_PROFILE, _PER_SECOND = 400, 1e9
 def adjusted_risks(study: Study, reference: Any) -> pd.DataFrame:
     """Return the table of `inspection.adjusted_risks`."""
     check_size(of_disease(study))
-    size = n_parameters(of_disease(study))  # Each level takes a pass over the design.
+    size = n_parameters(of_disease(study))  # Each level takes a pass over the table.
     work = len(study.tally.counts) * size * (size + _PER_PROFILE)
     check_time(study, "Adjusted risks", work / _PER_SECOND)
     table = risk_table(of_disease(study), choose_references(study, reference)).copy()
@@ -73,10 +76,8 @@ def risk_table(
     study: Study, references: tuple[int, ...], ridge: float = 0.0
 ) -> pd.DataFrame:
     """Return a row for each level and, unless there are two, for each class."""
-    tally, effects, design = study.tally, main_effects(study), study.sampling.design
-    fit = Standardiser(
-        effects, design and design.restricted(classes=effects.classes), ridge
-    )
+    tally, effects = study.tally, main_effects(study)
+    fit = Standardiser(effects, ridge)
     if not fit.converged:
         fact = "The logistic model did not converge, so its risks may be wrong."
         warn(f"{fact} Use fewer columns or levels.", ConvergenceWarning, fact)
@@ -86,7 +87,7 @@ def risk_table(
         classes = [study.disease_column_or_guess()]
     places = [fitted.index(j) for j in classes]
     results = [
-        np.concatenate(fit.standardise(j, reference, study.alpha), axis=2)[:, places]
+        _intervals(fit.standardise(j, reference), reference, study.alpha)[:, places]
         for j, reference in enumerate(references)
     ]
     patients = [
@@ -111,3 +112,29 @@ def risk_table(
     ]
     table.attrs.update(aliased=unknown, penalised=fit.penalised)
     return table
+
+
+@np.errstate(over="ignore")
+def _intervals(found: Standardised, reference: int, alpha: float) -> Floats:
+    """Return the `_COLUMNS` of one predictor, by level and class."""
+    log_odds, differences, log_ratios = (part.table(alpha)[..., :3] for part in found)
+    differences[reference, :, 1:] = log_ratios[reference, :, 1:] = np.nan
+    parts = expit(log_odds), np.clip(differences, -1, 1), np.exp(log_ratios)
+    return np.concatenate(parts, axis=2)
+
+
+def mapped_risks(study: Study) -> pd.DataFrame | None:
+    """Return the adjusted risks that a figure can show; None if under two levels can.
+
+    `attrs["n_rare"]` counts the rows that are left out for their few patients.
+    """
+    sparse = min(m.min() for m in main_effects(study).margins) < SPARSE_COUNT
+    ridge = MAP_RIDGE if sparse and not study.binary else 0.0
+    every = risk_table(study, choose_references(study), ridge)
+    is_rare = every["patients"] < max(study.min_shown, SPARSE_COUNT)
+    risks = every[~is_rare & every["risk"].notna()]
+    if not study.binary:  # Missing values would crowd the plane, and tell little.
+        risks = risks[risks.index.get_level_values(1).notna()]
+    risks.attrs["n_rare"] = int(is_rare.sum())
+    n_classes = 1 if study.binary else len(every.index.levels[2])
+    return risks if len(risks) >= 2 * n_classes else None

@@ -44,7 +44,7 @@ class Curvature(NamedTuple):
 
 
 class Penalised:
-    """Firth's likelihood of a table of healthy and diseased, on a design X."""
+    """Firth's likelihood of a table of healthy and diseased, on a model matrix X."""
 
     def __init__(self, X: Floats, table: Array) -> None:
         self.X = X
@@ -58,25 +58,25 @@ class Penalised:
             curvature = self.curvature(coef)
         except np.linalg.LinAlgError:
             return Point(coef, -np.inf, np.zeros(len(coef)))
-        height, risks = self.plain(coef, 0.0)
+        log_likelihood, risks = self.plain(coef, 0.0)
         gradient = self.gradient(risks, curvature.leverages)
-        return Point(coef, height + curvature.penalty, gradient)
+        return Point(coef, log_likelihood + curvature.penalty, gradient)
 
     def plain(self, coef: Floats, added: Floats | float) -> tuple[float, Floats]:
         """Return the log likelihood, with some patients added, and the risks."""
         log_odds = self.X @ coef
         odds = np.exp(-np.abs(log_odds))  # Those under 1, which cannot overflow.
         log_healthy = -np.maximum(log_odds, 0) - np.log1p(odds)
-        height = (self.diseased + added / 2) @ log_odds
-        height += (self.patients + added) @ log_healthy
-        return float(height), np.exp(log_odds + log_healthy)
+        log_likelihood = (self.diseased + added / 2) @ log_odds
+        log_likelihood += (self.patients + added) @ log_healthy
+        return float(log_likelihood), np.exp(log_odds + log_healthy)
 
     def gradient(self, risks: Floats, added: Floats) -> Floats:
         """Return the gradient of `plain`."""
         return (self.diseased + added / 2 - (self.patients + added) * risks) @ self.X
 
     def curvature(self, coef: Floats) -> Curvature:
-        """Factor X'WX. The latest result is kept, as a climb starts where one ended."""
+        """Factor X'WX. The latest result is kept: a search starts where one ended."""
         if (latest := self._latest) is not None and latest.coef is coef:
             return latest
         odds = np.exp(-np.abs(self.X @ coef))
@@ -97,28 +97,28 @@ class Penalised:
 
 
 class Augmented:
-    """The likelihood with the leverages held at its top's, many times quicker."""
+    """The likelihood with the leverages held at its maximum's, many times quicker."""
 
     def __init__(self, full: Penalised, coef: Floats) -> None:
-        self._full, self._at_top = full, full.curvature(coef)
-        self._added = self._at_top.leverages
-        self.top = self(coef)
-        self.covariance = full.covariance(self._at_top)
+        self._full, self._at_maximum = full, full.curvature(coef)
+        self._added = self._at_maximum.leverages
+        self.maximum = self(coef)
+        self.covariance = full.covariance(self._at_maximum)
         risks = expit(full.X @ coef)
         self._weights = (full.patients + self._added) * risks * (1 - risks)
         self._tilt = 1 - 2 * risks
 
     def __call__(self, coef: Floats) -> Point:
         """Evaluate the likelihood."""
-        height, risks = self._full.plain(coef, self._added)
-        return Point(coef, height, self._full.gradient(risks, self._added))
+        log_likelihood, risks = self._full.plain(coef, self._added)
+        return Point(coef, log_likelihood, self._full.gradient(risks, self._added))
 
     def series_limits(self, j: int, z: float) -> list[float] | None:
         """Return the limits without a search, if the likelihood is nearly quadratic.
 
-        At t standard errors from the top the likelihood falls by t²/2 + k t³/6, where
-        k = sum w (1 - 2p) u³ and u is each profile's change of log odds for t = 1. The
-        next term moves t by at most z³ sum(w u⁴) / 4.
+        At t standard errors from the maximum the likelihood falls by t²/2 + k t³/6,
+        where k = sum w (1 - 2p) u³ and u is each profile's change of log odds for
+        t = 1. The next term moves t by at most z³ sum(w u⁴) / 4.
         """
         error = np.sqrt(self.covariance[j, j])
         change = self._full.X @ (self.covariance[j] / error)
@@ -126,27 +126,31 @@ class Augmented:
         if error * z**3 * (weighted @ change**2) / 4 > _SERIES_ERROR:
             return None
         skew = (weighted * change) @ self._tilt
-        middle = self.top.coef[j] - error * skew * z**2 / 6
+        middle = self.maximum.coef[j] - error * skew * z**2 / 6
         return [middle - z * error, middle + z * error]
 
-    def full_height(self, coef: Floats) -> float:
-        """Return Firth's own likelihood, with its penalty as a change from the top's.
+    def exact_log_likelihood(self, coef: Floats) -> float:
+        """Return Firth's own likelihood, by the penalty's change from the maximum.
 
-        In coordinates that make the top's X'WX the identity, single precision is ample
+        In coordinates that make X'WX the identity there, single precision is ample
         for that change, and twice as quick.
         """
-        height, risks = self._full.plain(coef, 0.0)
+        log_likelihood, risks = self._full.plain(coef, 0.0)
         weights = self._full.patients * risks * (1 - risks)
-        change = (weights - self._at_top.weights).astype(np.float32)
+        change = (weights - self._at_maximum.weights).astype(np.float32)
         information = np.eye(len(coef))
         for rows in blocks(len(change), _BLOCK):
             whitened = self._whitened[:, rows]
             information += (whitened * change[rows]) @ whitened.T
-        return height + self._at_top.penalty + np.linalg.slogdet(information)[1] / 2
+        return (
+            log_likelihood
+            + self._at_maximum.penalty
+            + np.linalg.slogdet(information)[1] / 2
+        )
 
     @cached_property
     def _whitened(self) -> Array:
         whitened = np.empty(self._full.X.shape[::-1], np.float32)
         for rows in blocks(len(self._added), _BLOCK):
-            whitened[:, rows] = self._at_top.root @ self._full.X[rows].T
+            whitened[:, rows] = self._at_maximum.root @ self._full.X[rows].T
         return whitened

@@ -1,6 +1,6 @@
 """Regressions of the outcome on main effects, by maximum likelihood.
 
-Many tables on one design are fitted at once, as a bootstrap needs. So counts and
+Many tables on one model matrix are fitted at once, as a bootstrap needs. So counts and
 probabilities are profiles by classes by tables, and coefficients have a column a table.
 """
 
@@ -11,28 +11,30 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
+from sklearn_da._core.thresholds import LIGHT_RIDGE
 from sklearn_da._regression.model_matrix import INTERCEPT, ModelMatrix
 from sklearn_da._utils.typing import Array, Floats
 
+TIE = 0.01  # Deviances that are closer than this count as equal.
 _MAX_STEPS = 200  # Separated tables take the most: about 40.
 
 
 @dataclass(frozen=True)
 class Regression(ABC):
-    """How the coefficients of a design give the probabilities of the classes."""
+    """How the coefficients of a model matrix give the probabilities of the classes."""
 
-    design: ModelMatrix
+    matrix: ModelMatrix
     n_classes: int
 
     @property
     @abstractmethod
     def columns(self) -> Array:
-        """The column of the design to which each coefficient belongs."""
+        """The column of the model matrix to which each coefficient belongs."""
 
     @property
     def owners(self) -> Array:
         """The predictor to which each coefficient belongs."""
-        return self.design.owners[self.columns]
+        return self.matrix.owners[self.columns]
 
     @abstractmethod
     def start(self, tables: Floats) -> Floats:
@@ -54,7 +56,12 @@ class Regression(ABC):
 
     @abstractmethod
     def collect(self, by_logit: list[Floats]) -> Floats:
-        """Turn gradients by logit and design column into those by coefficient."""
+        """Turn gradients by logit and column into those by coefficient."""
+
+    def information(self, coef: Floats, counts: Floats) -> Floats:
+        """Return the information of one table at some coefficients."""
+        proba = np.exp(self.log_proba(coef))
+        return self.derivatives(coef, proba, counts[..., None])[1][0]
 
 
 class Multinomial(Regression):
@@ -65,8 +72,8 @@ class Multinomial(Regression):
 
     @property
     def columns(self) -> Array:
-        """The column of the design to which each coefficient belongs."""
-        return np.tile(np.arange(len(self.design.owners)), self.n_classes - 1)
+        """The column of the model matrix to which each coefficient belongs."""
+        return np.tile(np.arange(len(self.matrix.owners)), self.n_classes - 1)
 
     def start(self, tables: Floats) -> Floats:
         """Return the coefficients of independence."""
@@ -77,7 +84,7 @@ class Multinomial(Regression):
 
     def log_proba(self, coef: Floats) -> Floats:
         """Return the log probabilities."""
-        X = self.design.matrix
+        X = self.matrix.values
         # Classes come first in memory, which makes sums over them quick.
         scores = np.zeros((self.n_classes, X.shape[0], coef.shape[1]))
         for k, own in enumerate(np.split(coef, self.n_classes - 1), start=1):
@@ -90,17 +97,17 @@ class Multinomial(Regression):
         self, coef: Floats, proba: Floats, tables: Floats
     ) -> tuple[Floats, Floats]:
         """Return the log likelihood's gradients, and the information by table."""
-        design, n_logits = self.design, self.n_classes - 1
-        width, n_tables = len(design.owners), tables.shape[2]
+        matrix, n_logits = self.matrix, self.n_classes - 1
+        width, n_tables = len(matrix.owners), tables.shape[2]
         totals = np.einsum("ijb->ib", tables)
         gradient = np.empty((n_logits, width, n_tables))
         information = np.empty((n_tables, n_logits, width, n_logits, width))
         for a in range(n_logits):
             expected = totals * proba[:, a + 1]
-            gradient[a] = design.matrix.T @ (tables[:, a + 1] - expected)
-            information[:, a, :, a] = design.gram(expected * (1 - proba[:, a + 1]))
+            gradient[a] = matrix.values.T @ (tables[:, a + 1] - expected)
+            information[:, a, :, a] = matrix.gram(expected * (1 - proba[:, a + 1]))
             for b in range(a):
-                block = -design.gram(expected * proba[:, b + 1])
+                block = -matrix.gram(expected * proba[:, b + 1])
                 information[:, a, :, b] = information[:, b, :, a] = block
         size = n_logits * width
         return gradient.reshape(size, -1), information.reshape(-1, size, size)
@@ -111,7 +118,7 @@ class Multinomial(Regression):
         return np.eye(self.n_classes)[:, 1:] - proba[:, None, 1:]
 
     def collect(self, by_logit: list[Floats]) -> Floats:
-        """Turn gradients by logit and design column into those by coefficient."""
+        """Turn gradients by logit and column into those by coefficient."""
         return np.hstack(by_logit)
 
 
@@ -200,3 +207,9 @@ def is_separated(model: Regression, fit: Fits, table: Floats) -> bool:
     """
     (information,) = model.derivatives(fit.coef, fit.proba, table)[1]
     return bool(np.linalg.eigvalsh(information)[0] < 1e-7 + 1e-12 * table.sum())
+
+
+def ridged_fit(model: Regression, counts: Array) -> Fits:
+    """Return a fit of one table that stays finite under separation."""
+    table = counts[..., None].astype(float)
+    return fit_main_effects(model, table, ridge=LIGHT_RIDGE, tolerance=1e-4)

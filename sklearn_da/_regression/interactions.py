@@ -12,51 +12,36 @@ from scipy import stats
 from scipy.special import expit, logit, xlogy
 
 from sklearn_da._core.independence import IndependenceResult
-from sklearn_da._core.resampling import multinomial_tables, sequential_pvalue
-from sklearn_da._regression.fitting import Fits, fit_main_effects
-from sklearn_da._regression.likelihood_ratio import (
-    TIE,
-    MainEffects,
-    drawing_model,
-    scaled_tail,
-)
+from sklearn_da._regression.bootstrap import Bootstrap
+from sklearn_da._regression.fitting import Regression, fit_main_effects
+from sklearn_da._regression.main_effects import MainEffects
 from sklearn_da._utils.typing import Array, Floats, Random
 
 _MAX_EXACT = 32  # Patients of a profile whose expected deviance is summed exactly.
 _LOG_ODDS = np.linspace(-14, 14, 281)  # Where it is tabulated: risks from 1e-6 up.
 
 
-def interaction_test(
+def deviance_test(
     effects: MainEffects, n_draws: int, rng: Random
 ) -> IndependenceResult:
     """Test the model against the saturated one; with no draws, by chi-squared."""
     model, counts = effects.model, effects.counts
-    df = (len(counts) - model.design.rank) * (model.n_classes - 1)
+    df = (len(counts) - model.matrix.rank) * (model.n_classes - 1)
     if df == 0:
         return IndependenceResult(0.0, 0, 1.0, "asymptotic")
     statistic, totals = float(effects.fit.deviance[0]), counts.sum(axis=1)
     if not n_draws:
         pvalue = float(stats.chi2.sf(statistic, df))
         return IndependenceResult(statistic, df, pvalue, "asymptotic")
-    null = drawing_model(model, counts)
+    expected = expected_deviance(totals, effects.fit.proba)
 
-    def excess(fits: Fits) -> Floats:
-        return fits.deviance - expected_deviance(totals, fits.proba)
+    def deviances(null: Regression, tables: Floats, start: Floats | None) -> Floats:
+        fits = fit_main_effects(null, tables, start, tolerance=1e-4)
+        return fits.deviance - expected_deviance(totals, fits.proba) + expected
 
-    observed, drawn = float(excess(effects.fit)[0]), []
-
-    def reaches(size: int) -> Array:
-        if statistic <= TIE:  # Every table is as extreme.
-            return np.ones(size, bool)
-        tables = multinomial_tables(totals, null.proba[..., 0], size, rng)
-        drawn.append(excess(fit_main_effects(model, tables, null.coef, tolerance=1e-4)))
-        return drawn[-1] >= observed - TIE
-
-    n_hits = max(10, (n_draws + 1) // 50)
-    pvalue, n_drawn = sequential_pvalue(reaches, n_draws, n_hits, effects.cells_a_draw)
-    if drawn and pvalue <= 1 / (n_drawn + 1):  # No draw came as far.
-        mean = statistic - observed + np.concatenate(drawn).mean()
-        pvalue = min(pvalue, scaled_tail(statistic, df, mean))
+    bootstrap = Bootstrap(statistic, df, model, counts, deviances)
+    pvalue = bootstrap.sequential_pvalue(n_draws, max(10, (n_draws + 1) // 50), rng)
+    n_drawn = len(bootstrap.drawn)
     return IndependenceResult(statistic, df, pvalue, "monte_carlo", n_drawn)
 
 

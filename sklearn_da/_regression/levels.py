@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from sklearn_da._core.statistics import SPARSE_COUNT
 from sklearn_da._core.study import Study
+from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.rules.level_order import natural_order

@@ -67,11 +67,11 @@ def natural_spline(knots: Floats, x: Floats) -> Floats:
 class ModelMatrix:
     """An intercept, then a column for each level but a predictor's reference.
 
-    For each of these, `owners` has the predictor and `levels` the level. The `matrix`
-    has a row a profile, and is sparse if nearly all of it is zero.
+    For each of these, `owners` has the predictor and `levels` the level. The `values`
+    have a row a profile, and are sparse if nearly all are zero.
     """
 
-    matrix: Any
+    values: Any
     owners: Array
     levels: Array
 
@@ -79,7 +79,7 @@ class ModelMatrix:
     def of(
         cls, predictors: Sequence[Predictor], references: Sequence[int]
     ) -> "ModelMatrix":
-        """Return the design of some profiles."""
+        """Return the model matrix of some profiles."""
         kept = [
             np.delete(np.arange(predictor.size), reference)
             for predictor, reference in zip(predictors, references, strict=True)
@@ -97,14 +97,14 @@ class ModelMatrix:
         """Keep the marked columns."""
         if kept.all():
             return self
-        matrix = self.matrix[:, np.flatnonzero(kept)]
+        matrix = self.values[:, np.flatnonzero(kept)]
         return ModelMatrix(matrix, self.owners[kept], self.levels[kept])
 
     def extended(self, columns: Any, owner: int) -> "ModelMatrix":
         """Add some columns of one predictor at the end."""
         width = columns.shape[1]
         return ModelMatrix(
-            _side_by_side([self.matrix, columns]),
+            _side_by_side([self.values, columns]),
             np.append(self.owners, np.full(width, owner)),
             np.append(self.levels, np.arange(width)),
         )
@@ -116,7 +116,7 @@ class ModelMatrix:
 
     def dense(self) -> Floats:
         """Return the matrix as an array."""
-        return self.matrix.toarray() if sparse.issparse(self.matrix) else self.matrix
+        return self.values.toarray() if sparse.issparse(self.values) else self.values
 
     @cached_property
     def aliases(self) -> Floats:
@@ -124,7 +124,7 @@ class ModelMatrix:
 
         A coefficient can be estimated exactly when its row of this is zero.
         """
-        (gram,) = self.gram(np.ones((self.matrix.shape[0], 1)))
+        (gram,) = self.gram(np.ones((self.values.shape[0], 1)))
         values, vectors = np.linalg.eigh(gram)
         basis = vectors[:, values < 1e-13 * len(gram) * values[-1]]
         return np.where(np.abs(basis) < 1e-7, 0, basis)
@@ -133,6 +133,11 @@ class ModelMatrix:
     def rank(self) -> int:
         """The number of independent columns."""
         return len(self.owners) - self.aliases.shape[1]
+
+    @property
+    def is_slope(self) -> Array:
+        """Mark the columns, other than the intercept, that can be estimated."""
+        return ~self.aliases.any(axis=1) & (self.owners != INTERCEPT)
 
     def independent(self) -> Array:
         """Mark the intercept and enough other columns to make up the rank."""
@@ -149,7 +154,7 @@ class ModelMatrix:
 
     def gram(self, weights: Floats) -> Floats:
         """Return X' diag(w) X for each column w of the weights, none negative."""
-        X, width = self.matrix, len(self.owners)
+        X, width = self.values, len(self.owners)
         if weights.shape[1] > 1 and self.n_products <= _MAX_PRODUCTS:
             pair = np.zeros((width, width), np.intp)
             pair[np.triu_indices(width)] = np.arange(width * (width + 1) // 2)
@@ -161,15 +166,15 @@ class ModelMatrix:
     @cached_property
     def n_products(self) -> int:
         """The multiplications that `gram` needs for one column of weights."""
-        if sparse.issparse(self.matrix):
-            return int((np.diff(self.matrix.indptr).astype(np.int64) ** 2).sum()) // 2
-        return self.matrix.size * len(self.owners) // 2
+        if sparse.issparse(self.values):
+            return int((np.diff(self.values.indptr).astype(np.int64) ** 2).sum()) // 2
+        return self.values.size * len(self.owners) // 2
 
     @cached_property
     def _products(self) -> Any:
         """The product of each two columns, by profile."""
         first, second = np.triu_indices(len(self.owners))
-        return self.matrix[:, first] * self.matrix[:, second]
+        return self.values[:, first] * self.values[:, second]
 
 
 def _side_by_side(parts: list[Any]) -> Any:

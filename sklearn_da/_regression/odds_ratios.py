@@ -1,16 +1,15 @@
 """By how much does each level change the odds of disease, or of a higher stage?"""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_da._core.statistics import SPARSE_COUNT
 from sklearn_da._core.study import Study, remembered
-from sklearn_da._core.survey import SurveyDesign
-from sklearn_da._regression.firth import firth_effects
-from sklearn_da._regression.fitting import fit_main_effects, is_separated
+from sklearn_da._core.thresholds import SPARSE_COUNT
+from sklearn_da._regression.design_based import regression_of
+from sklearn_da._regression.independent import Effects, Inference
 from sklearn_da._regression.levels import (
     choose_references,
     level_index,
@@ -18,58 +17,24 @@ from sklearn_da._regression.levels import (
     listed_levels,
     named_levels,
 )
-from sklearn_da._regression.likelihood_ratio import drawing_model
-from sklearn_da._regression.model_matrix import INTERCEPT, ModelMatrix, Predictor
-from sklearn_da._regression.ordinal import OrdinalProfile
-from sklearn_da._regression.proportional_odds import ProportionalOdds
-from sklearn_da._regression.proportionality import proportional_pvalue
-from sklearn_da._regression.survey_odds_ratios import survey_effects, t_limits
 from sklearn_da._regression.terms import (
     MAX_PARAMETERS,
     check_size,
     check_time,
     n_parameters,
-    predictors_of,
+    sample_of,
 )
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.parameters import make_rng
-from sklearn_da._utils.progress import progress
 from sklearn_da._utils.threads import one_blas_thread
-from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import AliasedWarning
 
 _ESTIMATES = ["odds_ratio", "ci_low", "ci_high", "p_value"]
 # Fitted to the benchmarks: the rest of the work, as so many more coefficients, and the
 # multiplications in a second.
 _PASSES, _PER_SECOND = 150, 3e10
-
-
-class _Problem(NamedTuple):
-    """One regression: its predictors with their references, and its table."""
-
-    predictors: list[Predictor]
-    references: tuple[int, ...]
-    counts: Array
-    design: SurveyDesign | None
-
-    def alone(self, j: int) -> "_Problem":
-        """Return the regression on one predictor."""
-        codes, size = self.predictors[j][:2]
-        return _Problem(
-            [Predictor(np.arange(size), size)],
-            (self.references[j],),
-            sum_by(codes, self.counts, size),
-            self.design and self.design.merged(codes),
-        )
-
-
-class _Fit(NamedTuple):
-    """A row of `_ESTIMATES`, on the log scale, for each column of a design."""
-
-    estimates: Floats
-    penalised: bool
-    proportional_p: float = np.nan
 
 
 def odds_ratios(
@@ -118,28 +83,24 @@ def level_table(
 ) -> pd.DataFrame:
     """Return a row for each level; `attrs` lists those that lack a result."""
     check_size(study, n_logits=1)
-    tally, design = study.tally, study.sampling.design
+    tally = study.tally
     classes = _stage_numbers(study) if ordinal else _disease_numbers(study)
     member = (classes[:, None] == np.arange(classes.max() + 1)).astype(int)
-    whole = _Problem(
-        predictors_of(tally),
-        references,
-        tally.counts @ member,
-        design and design.merged(classes=classes),
-    )
-    problems = [whole] if adjusted else [whole.alone(j) for j in range(len(references))]
-
-    estimates, aliased, fits = [], [], []
-    for problem in problems:
-        matrix = ModelMatrix.of(problem.predictors, problem.references)
-        fits.append((_fit_stages if ordinal else _fit_disease)(study, problem, matrix))
-        for j, reference in enumerate(problem.references):
-            own = matrix.owners == j
-            base = [0, np.nan, np.nan, np.nan]
-            estimates.append(
-                np.insert(fits[-1].estimates[own], reference, base, axis=0)
-            )
-            aliased.append(np.insert(matrix.aliases[own].any(axis=1), reference, False))
+    whole = sample_of(study).with_classes(classes)
+    problems = [(whole, references)]
+    if not adjusted:
+        problems = [(whole.alone(j), (own,)) for j, own in enumerate(references)]
+    estimates, aliased, penalised, pvalues = [], [], False, []
+    for sample, bases in problems:
+        regression = regression_of(sample, np.arange(member.shape[1]), ordinal, bases)
+        fit, matrix = regression.log_odds_ratios(study.alpha), regression.model.matrix
+        penalised |= fit.penalised
+        if ordinal and not np.isnan(p := _proportional_pvalue(study, regression, fit)):
+            pvalues.append(p)
+        for j, reference in enumerate(bases):
+            own, base = matrix.owners == j, [0, np.nan, np.nan, np.nan]
+            estimates.append(np.insert(fit.table[own], reference, base, axis=0))
+            aliased.append(np.insert(~matrix.is_slope[own], reference, False))
 
     rows, keys = listed_levels(tally), level_keys(tally)
     margins = [
@@ -155,7 +116,7 @@ def level_table(
     table.attrs = {
         "aliased": [],
         "not_converged": [],
-        "penalised": any(fit.penalised for fit in fits),
+        "penalised": penalised,
     }
     for key, (j, k), row in zip(keys, rows, found, strict=True):
         if aliased[j][k]:
@@ -163,9 +124,6 @@ def level_table(
         elif k != references[j] and np.isnan(row).any():
             table.attrs["not_converged"].append(key)
     if ordinal:
-        pvalues = [
-            fit.proportional_p for fit in fits if not np.isnan(fit.proportional_p)
-        ]
         table.attrs["proportional_p"] = (
             min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan
         )
@@ -190,47 +148,12 @@ def _stage_numbers(study: Study) -> Array:
     return numbers
 
 
-def _fit_disease(study: Study, problem: _Problem, matrix: ModelMatrix) -> _Fit:
-    predictors, references, counts, design = problem
-    if design is None:
-        return _Fit(firth_effects(matrix, counts, study.alpha), True)
-    return _Fit(*survey_effects(matrix, predictors, references, design, study.alpha))
-
-
-def _fit_stages(study: Study, problem: _Problem, matrix: ModelMatrix) -> _Fit:
-    predictors, references, counts, design = problem
-    estimates, kept = np.full((len(matrix.owners), 4), np.nan), matrix.independent()
-    model = ProportionalOdds(matrix.take(kept), counts.shape[1])
-    table = counts[..., None].astype(float)
-    fit = fit_main_effects(model, table, tolerance=1e-12)
-    if not fit.converged[0]:
-        return _Fit(estimates, False)
-    slopes = np.flatnonzero(model.owners != INTERCEPT)
-    places = np.flatnonzero(kept)[1:]
-    margins = [sum_by(p.codes, counts, p.size) for p in predictors]
-    penalised = design is not None and is_separated(model, fit, table)
-    if design is None:
-        profile = OrdinalProfile(model, fit, counts)
-        wanted = zip(slopes.tolist(), places, strict=True)
-        for slope, place in progress(wanted, len(places), "Odds ratios"):
-            j = matrix.owners[place]
-            fewest = margins[j][[matrix.levels[place], references[j]]].sum(axis=1).min()
-            estimates[place] = profile.effect(slope, fewest, study.alpha)
-    else:
-        fit = drawing_model(model, counts) if penalised else fit
-        found = t_limits(
-            model, fit.coef, predictors, references, design, study.alpha, penalised
-        )
-        estimates[places] = found[slopes]
-    estimates[matrix.aliases.any(axis=1)] = np.nan
-
-    pvalue = np.nan
-    if len(slopes) * (model.n_classes - 1) <= MAX_PARAMETERS:
-        sparse = min(margin.min() for margin in margins) < SPARSE_COUNT
-        rng = (
-            make_rng(study.random_state)
-            if study.sampling.uses_draws("auto", sparse)
-            else None
-        )
-        pvalue = proportional_pvalue(model, fit.coef, counts, design, rng)
-    return _Fit(estimates, penalised, pvalue)
+def _proportional_pvalue(study: Study, regression: Inference, fit: Effects) -> float:
+    model = regression.estimable
+    n_slopes = len(model.matrix.owners) - 1
+    if fit.coef is None or n_slopes * (model.n_classes - 1) > MAX_PARAMETERS:
+        return np.nan
+    sparse = min(margin.min() for margin in regression.margins) < SPARSE_COUNT
+    drawn = study.sampling.uses_draws("auto", sparse)
+    rng = make_rng(study.random_state) if drawn else None
+    return regression.proportional_pvalue(fit.coef, rng)

@@ -8,20 +8,16 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.multiplicity import adjust
-from sklearn_da._core.rao_scott import lack_of_fit
 from sklearn_da._core.sampling import check_method
 from sklearn_da._core.study import Study, remembered
-from sklearn_da._regression.interactions import interaction_test
+from sklearn_da._core.thresholds import FIRST_DRAWS
+from sklearn_da._regression.bootstrap import cells_a_draw
 from sklearn_da._regression.likelihood_ratio import (
-    FIRST_DRAWS,
-    LikelihoodRatio,
-    MainEffects,
     Test,
     draw_until_settled,
     either_pvalue,
     most_draws,
 )
-from sklearn_da._regression.survey_regression import ScoreTest
 from sklearn_da._regression.terms import main_effects, tested
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.parameters import make_rng
@@ -93,7 +89,7 @@ def predictor_tests(
         lambda j: _tests_of(study, j, alternative),
         columns,
         "Testing predictors",
-        effects.model.design.is_large and not staged and study.sampling.design is None,
+        effects.model.matrix.is_large and not staged and study.sampling.design is None,
     )
     every = [test for own in tests for test in own.values()]
     if any(drawn):
@@ -117,12 +113,11 @@ def predictor_tests(
         table["p_value"][has_test].to_numpy(), study.p_adjust
     )
     table["reject"] = table["p_adjusted"] <= study.alpha
-    undrawn = "asymptotic" if study.sampling.design is None else "rao_scott"
-    table["method"] = np.where(drawn, "monte_carlo", undrawn)
+    table["method"] = np.where(drawn, "monte_carlo", effects.undrawn_method)
     if alternative != "any":
         table["alternative"] = clearer
     table.attrs["n_resamples"] = max(test.n_drawn for test in every)
-    added = map(effects.model.design.added_rank, columns)
+    added = map(effects.model.matrix.added_rank, columns)
     table.attrs["aliased"] = [
         name
         for name, rank, size in zip(names, added, study.tally.sizes, strict=True)
@@ -133,19 +128,13 @@ def predictor_tests(
 
 def _tests_of(study: Study, j: int, alternative: str) -> dict[str, Test]:
     """Return the one or two tests of a predictor, by their alternative."""
-
-    def test(effects: MainEffects, slope: bool) -> Test:
-        if (design := study.sampling.design) is None:
-            return LikelihoodRatio(effects, j, slope)
-        return ScoreTest(effects, design.restricted(classes=effects.classes), j, slope)
-
     staged = study.tally.has_stages
     ordered = study.tally.ranked_or_numeric[j] >= _MIN_RANKS
     tests = {}
     if alternative != "trend" or not (ordered or staged):
-        tests["any"] = test(main_effects(study), slope=False)
+        tests["any"] = main_effects(study).test(j, slope=False)
     if alternative != "any" and (ordered or staged):
-        tests["trend"] = test(main_effects(study, staged), slope=ordered)
+        tests["trend"] = main_effects(study, staged).test(j, slope=ordered)
     return tests
 
 
@@ -165,14 +154,12 @@ def interactions(
     study = tested(study)
     effects = main_effects(study)
     (drawn,) = _choose_draws(study, method, [effects.has_sparse_cells()])
-    affordable = min(_INTERACTION_CELLS // effects.cells_a_draw, _MAX_INTERACTION_DRAWS)
+    affordable = min(
+        _INTERACTION_CELLS // cells_a_draw(effects.model), _MAX_INTERACTION_DRAWS
+    )
     most = n_resamples or max(affordable, FIRST_DRAWS, int(2 / study.alpha))
     _warn_unless(bool(effects.fit.converged[0]))
-    design, matrix = study.sampling.design, effects.model.design
-    if design is not None and len(effects.counts) > matrix.rank:
-        design = design.restricted(classes=effects.classes)
-        return lack_of_fit(design, effects.fit.proba[..., 0], matrix.dense())
-    return interaction_test(effects, most if drawn else 0, make_rng(study.random_state))
+    return effects.interaction_test(most if drawn else 0, make_rng(study.random_state))
 
 
 def _choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:

@@ -22,8 +22,8 @@ class ProportionalOdds(Regression):
 
     @property
     def columns(self) -> Array:
-        """The column of the design to which each coefficient belongs."""
-        slopes = np.arange(1, len(self.design.owners))
+        """The column of the model matrix to which each coefficient belongs."""
+        slopes = np.arange(1, len(self.matrix.owners))
         return np.append(np.zeros(self.n_classes - 1, int), slopes)
 
     def start(self, tables: Floats) -> Floats:
@@ -40,7 +40,7 @@ class ProportionalOdds(Regression):
         n_logits = self.n_classes - 1
         slopes = coef[n_logits - 1 :].copy()
         slopes[0] = 0  # The thresholds stand in for the intercept.
-        shift = self.design.matrix @ slopes
+        shift = self.matrix.values @ slopes
         return shift[:, None] + coef[:n_logits], -np.diff(coef[:n_logits], axis=0)
 
     def log_proba(self, coef: Floats) -> Floats:
@@ -58,7 +58,7 @@ class ProportionalOdds(Regression):
         self, coef: Floats, proba: Floats, tables: Floats
     ) -> tuple[Floats, Floats]:
         """Return the log likelihood's gradients, and the information by table."""
-        X, n_logits = self.design.matrix, self.n_classes - 1
+        X, n_logits = self.matrix.values, self.n_classes - 1
         logits, falls = self._logits(coef)
         above, either = expit(logits), tables[:, 1:] + tables[:, :-1]
         residuals = tables[:, 1:] - either * above
@@ -66,7 +66,7 @@ class ProportionalOdds(Regression):
         gradient = np.vstack([residuals.sum(axis=0), (X.T @ residuals.sum(axis=1))[1:]])
 
         information = np.zeros((coef.shape[1], len(coef), len(coef)))
-        of_slopes = self.design.gram(weights.sum(axis=1))[:, 1:, 1:]
+        of_slopes = self.matrix.gram(weights.sum(axis=1))[:, 1:, 1:]
         information[:, n_logits:, n_logits:] = of_slopes
         for k in range(n_logits):
             sums = (X.T @ weights[:, k]).T
@@ -95,6 +95,6 @@ class ProportionalOdds(Regression):
         return gradients
 
     def collect(self, by_logit: list[Floats]) -> Floats:
-        """Turn gradients by logit and design column into those by coefficient."""
+        """Turn gradients by logit and column into those by coefficient."""
         thresholds = [own[:, :1] for own in by_logit]
         return np.hstack([*thresholds, np.sum(by_logit, axis=0)[:, 1:]])

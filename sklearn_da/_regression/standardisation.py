@@ -1,48 +1,36 @@
 """Adjusted risks: the mean prediction if every patient had one level of a predictor.
 
-Limits are by the delta method, with the cohort's mix of patients held fixed.
+Variances are by the delta method, with the cohort's mix of patients held fixed.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
-from scipy.special import expit, logit, softmax
+from scipy.special import logit, softmax
 
-from sklearn_da._core.statistics import SPARSE_COUNT
-from sklearn_da._core.survey import SurveyDesign
+from sklearn_da._core.thresholds import LIGHT_RIDGE
+from sklearn_da._regression.estimates import Estimates
 from sklearn_da._regression.fitting import fit_main_effects, is_separated
-from sklearn_da._regression.likelihood_ratio import RIDGE, MainEffects
-from sklearn_da._regression.model_matrix import INTERCEPT
-from sklearn_da._regression.survey_regression import (
-    coefficient_covariance,
-    independent_covariance,
-    information_of,
-)
+from sklearn_da._regression.independent import Inference
 from sklearn_da._utils.typing import Floats
 
 _NO_RISK = 1e-10  # A curve that all but separates the classes fits less than this.
 
 
 class Standardised(NamedTuple):
-    """For one predictor, each result by level and class, as an estimate and limits."""
+    """For one predictor, each result by level and class."""
 
-    risks: Floats
-    differences: Floats
-    ratios: Floats
+    log_odds: Estimates
+    differences: Estimates
+    log_ratios: Estimates
 
 
 class Standardiser:
     """A multinomial fit. Without a `ridge`, it is `penalised` only if separated."""
 
-    def __init__(
-        self, effects: MainEffects, design: SurveyDesign | None, ridge: float = 0.0
-    ) -> None:
-        self._effects, self._design = effects, design
-        matrix, counts = effects.model.design, effects.counts
-        self._kept = matrix.independent()
-        model = replace(effects.model, design=matrix.take(self._kept))
+    def __init__(self, effects: Inference, ridge: float = 0.0) -> None:
+        self._effects, model = effects, effects.estimable
+        self._kept = effects.model.matrix.independent()
         fit = (
             effects.fit if self._kept.all() else fit_main_effects(model, effects.table)
         )
@@ -52,67 +40,48 @@ class Standardiser:
             or is_separated(model, fit, effects.table)
         )
         if self.penalised:
-            ridge = (ridge or RIDGE) * (1 if design is None else design.copies)
+            ridge = (ridge or LIGHT_RIDGE) * effects.copies
             fit = fit_main_effects(model, effects.table, ridge=ridge)
         self.converged, self._coef = bool(fit.converged[0]), fit.coef
-        penalty = np.diag(np.where(model.owners == INTERCEPT, 0, ridge))
-        self._covariance = np.linalg.inv(
-            information_of(model, fit.coef, counts) + penalty
-        )
-        self._floor = self._covariance
-        if design is not None:
-            if not self.penalised:
-                self._floor = independent_covariance(model, fit.coef, design)
-            self._covariance = coefficient_covariance(model, fit.coef, design)
+        self._covariance, self._floor = effects.covariances(fit.coef, ridge)
 
-    def standardise(self, column: int, reference: int, alpha: float) -> Standardised:
+    def standardise(self, column: int, reference: int) -> Standardised:
         """Give every patient each level in turn. What aliasing hides is NaN."""
         size = self._effects.predictors[column].size
         by_level = [self._at(column, level) for level in range(size)]
         risks, gradients = map(np.array, zip(*by_level, strict=True))
-        quantiles, is_sparse = self._quantiles(column, alpha)
-        compared = np.maximum(quantiles, quantiles[reference])
-        either_sparse = is_sparse | is_sparse[reference]
+        df, is_sparse = self._effects.precision_of_levels(column)
+        is_sparse = is_sparse | self.penalised
 
-        def limits(
-            value: Floats, gradient: Floats, quantile: Floats, sparse: Floats
-        ) -> Floats:
+        def estimates(value: Floats, gradient: Floats, other: Any) -> Estimates:
+            """Apply the delta method to what rests on each level and on an `other`."""
             variance = (gradient @ self._covariance * gradient).sum(axis=2)
             floor = (gradient @ self._floor * gradient).sum(axis=2)
-            variance = np.where(sparse[:, None], np.maximum(variance, floor), variance)
-            margin = quantile[:, None] * np.sqrt(np.maximum(variance, 1e-300))
-            return np.stack([value, value - margin, value + margin], axis=-1)
+            sparse = (is_sparse | is_sparse[other])[:, None]
+            variance = np.where(sparse, np.maximum(variance, floor), variance)
+            least = np.minimum(df, df[other])[:, None]
+            return Estimates(value, np.where(least, variance, np.inf), least.clip(1))
 
         of_logit = gradients / (risks * (1 - risks))[..., None]
         of_log = gradients / risks[..., None]
-        differences = limits(
-            risks - risks[reference],
-            gradients - gradients[reference],
-            compared,
-            either_sparse,
+        return Standardised(
+            estimates(logit(risks), of_logit, np.arange(size)),
+            estimates(
+                risks - risks[reference], gradients - gradients[reference], reference
+            ),
+            estimates(
+                np.log(risks / risks[reference]), of_log - of_log[reference], reference
+            ),
         )
-        log_ratios = limits(
-            np.log(risks / risks[reference]),
-            of_log - of_log[reference],
-            compared,
-            either_sparse,
-        )
-        differences[reference, :, 1:] = log_ratios[reference, :, 1:] = np.nan
-        with np.errstate(over="ignore"):
-            return Standardised(
-                expit(limits(logit(risks), of_logit, quantiles, is_sparse)),
-                np.clip(differences, -1, 1),
-                np.exp(log_ratios),
-            )
 
     def _at(self, column: int, level: int) -> tuple[Floats, Floats]:
         """Return the mean probability of each class, and its gradient as a row."""
-        matrix, n_classes = self._effects.model.design, self._effects.model.n_classes
-        X, own = matrix.matrix, matrix.owners == column
+        matrix, n_classes = self._effects.model.matrix, self._effects.model.n_classes
+        X, own = matrix.values, matrix.owners == column
         given = own & (matrix.levels == level)
 
         def times(coef: Floats) -> Floats:
-            """Multiply by the design in which every patient has the level."""
+            """Multiply by the model matrix in which every patient has the level."""
             return X @ (coef * ~own[:, None]) + given @ coef
 
         coef = np.zeros((len(own), n_classes))
@@ -129,14 +98,3 @@ class Standardiser:
         if np.abs(times(matrix.aliases)).max(initial=0) > 1e-6:
             risks[:] = np.nan
         return risks, gradients[..., self._kept].reshape(n_classes, -1)
-
-    def _quantiles(self, column: int, alpha: float) -> tuple[Floats, Floats]:
-        """Return each level's standard errors to a limit, and whether it is sparse."""
-        predictor, design = self._effects.predictors[column], self._design
-        if design is None:
-            z = stats.norm.isf(alpha / 2)
-            return np.full(predictor.size, z), np.zeros(predictor.size, bool)
-        margin = design.merged(predictor.codes)
-        quantiles = stats.t.isf(alpha / 2, design.df_of(margin.units_by_row))
-        sparse = self.penalised | (margin.units_by_cell.min(axis=1) < SPARSE_COUNT)
-        return np.where(margin.units_by_row > 1, quantiles, np.inf), sparse

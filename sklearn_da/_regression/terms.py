@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sklearn_da._core.study import Study, remembered
-from sklearn_da._regression.likelihood_ratio import MainEffects
+from sklearn_da._regression.design_based import regression_of
+from sklearn_da._regression.independent import Inference
+from sklearn_da._regression.main_effects import Sample
 from sklearn_da._regression.model_matrix import Predictor
 from sklearn_da._table.bins.joining import coarsened
 from sklearn_da._table.bins.means import MIN_CURVED_BINS, means_by
@@ -98,21 +100,27 @@ def check_time(study: Study, what: str, seconds: float) -> None:
         )
 
 
-def main_effects(study: Study, staged: bool = False) -> MainEffects:
+def sample_of(study: Study) -> Sample:
+    """Return what the regressions of a study are fitted to."""
+    return Sample(predictors_of(study.tally), study.tally.counts, study.sampling.design)
+
+
+def main_effects(study: Study, staged: bool = False) -> Inference:
     """Set up the logistic model, or that of the stages, unless it is too large."""
     return _main_effects(study, staged)
 
 
 @remembered
-def _main_effects(study: Study, staged: bool) -> MainEffects:
+def _main_effects(study: Study, staged: bool) -> Inference:
     check_size(study, 1 if staged else None)
     tally = study.tally
     if np.count_nonzero(tally.counts.sum(axis=0)) < 2:
         raise ValueError(
             "All patients so far are of one class: there is nothing to test."
         )
-    stages = tally.stage_order() if staged else []
-    return MainEffects(predictors_of(tally), tally.counts, stages)
+    # The commonest class as the reference keeps the equations well scaled.
+    classes = tally.stage_order() if staged else np.argsort(-tally.counts.sum(axis=0))
+    return regression_of(sample_of(study), np.array(classes), staged)
 
 
 @remembered

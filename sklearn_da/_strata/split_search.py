@@ -9,8 +9,8 @@ from scipy.special import chdtrc
 
 from sklearn_da._core.rao_scott import null_score_independence
 from sklearn_da._core.resampling import batches, random_tables, sequential_pvalue
-from sklearn_da._core.statistics import SPARSE_COUNT
 from sklearn_da._core.survey import SurveyDesign
+from sklearn_da._core.thresholds import ENOUGH_HITS, SPARSE_COUNT, SPARSE_SPLIT_FACTOR
 from sklearn_da._strata.node_table import NodeTable
 from sklearn_da._strata.splits import ColumnSplits, split_statistic
 from sklearn_da._utils.arrays import over_classes
@@ -19,9 +19,6 @@ from sklearn_da._utils.typing import Array, Floats, Random
 # Cells of random tables that the root may draw; a node gets its share of them.
 _CELLS = 10**7
 _MAX_DRAWS = 9_999
-_HITS = 20  # Drawing stops at this many, when a p-value is known to about a fifth.
-# If a side has under 5 of a class, the chi-squared tail can be several times too small.
-_SPARSE_FACTOR = 10
 # The root of the largest G² that chance typically gives a few small columns.
 _TYPICAL_ROOT = 1.5
 
@@ -121,7 +118,7 @@ class Search:
         affordable = int(_CELLS * share / n_cells)
         if share == 1:  # The root always gets enough draws to reject.
             affordable = max(affordable, int(2.5 / level))
-        draws = min(math.ceil(_HITS / level) - 1, affordable, _MAX_DRAWS)
+        draws = min(math.ceil(ENOUGH_HITS / level) - 1, affordable, _MAX_DRAWS)
         if not self._whole or bound <= level / 2 or draws * level < 2:
             return bound
         observed = self._score(self._winner, self._observed[self._winner].max())
@@ -138,7 +135,7 @@ class Search:
 
         candidates = max(len(g) for g in self._observed.values())
         cells = max(n_cells, candidates * (self.df + 1))
-        return sequential_pvalue(reaches, draws, _HITS, cells)[0]
+        return sequential_pvalue(reaches, draws, ENOUGH_HITS, cells)[0]
 
     def _score(self, j: int, statistics: Floats) -> Floats:
         return np.sqrt(np.maximum(statistics, 0)) - self._handicaps[j]
@@ -185,7 +182,7 @@ class Search:
         if self._winner in small:
             n_candidates = self._n_candidates(small)
             tail = chdtrc(self.df, statistic)
-            tail *= _SPARSE_FACTOR if self._whole and self._sparse else 1
+            tail *= SPARSE_SPLIT_FACTOR if self._whole and self._sparse else 1
             return min(float(n_families * n_candidates * tail), 1)
         # Chernoff's bound on the tail, which holds even with one patient a level.
         ratio = max(statistic / self.df, 1)

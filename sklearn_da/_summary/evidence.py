@@ -11,6 +11,7 @@ import pandas as pd
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.study import Study, remembered
+from sklearn_da._core.thresholds import FRAGMENTED, MIX_SHARE
 from sklearn_da._profiles.q_test import default_test
 from sklearn_da._regression.levels import choose_references
 from sklearn_da._regression.odds_ratios import level_table
@@ -29,7 +30,7 @@ from sklearn_da._regression.terms import (
 )
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
-from sklearn_da._summary.missingness import telling_gaps
+from sklearn_da._summary.explanations import telling_gaps
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.progress import MAX_SECONDS
 from sklearn_da._utils.typing import Array
@@ -45,10 +46,6 @@ _BRIEF = 10  # Seconds for the test of interactions.
 _FEW_PROFILES = 12  # A reader takes in this many, whatever their size.
 # Or up to 30, if the median one has 20 patients.
 _LISTED_PROFILES, _FULL_PROFILE = 30, 20
-_FRAGMENTED = 0.7  # The share of patients who are alone in their profile.
-# A claim about the mix of outcomes comes on top of that about risk. At this share of
-# the level, the two together hardly exceed it.
-_MIX_SHARE = 0.2
 
 
 class Opening(NamedTuple):
@@ -91,7 +88,7 @@ class Evidence:
     def is_fragmented(self) -> bool:
         """Whether nearly every patient is a profile of their own."""
         alone = np.count_nonzero(self.patients == 1)
-        are_most = bool(alone >= _FRAGMENTED * self.patients.sum())
+        are_most = bool(alone >= FRAGMENTED * self.patients.sum())
         return are_most and not self.has_few_profiles
 
     @property
@@ -118,7 +115,7 @@ class Evidence:
     def mix_differs(self) -> bool:
         """Whether the mix of all classes is clearly shown to differ."""
         test = self.mix_test
-        return test is not None and test.pvalue <= _MIX_SHARE * self.study.alpha
+        return test is not None and test.pvalue <= MIX_SHARE * self.study.alpha
 
     @property
     def tested(self) -> Study:

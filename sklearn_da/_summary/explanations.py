@@ -1,4 +1,4 @@
-"""Why do the predictors' own effects not tell the whole story?"""
+"""What lies behind a finding: an interaction, an overlap, or only missing values?"""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -7,17 +7,17 @@ from itertools import combinations
 import numpy as np
 from scipy import stats
 
+from sklearn_da._core.resampling import default_resamples
 from sklearn_da._core.study import Study
-from sklearn_da._core.survey import dense
-from sklearn_da._profiles.q_test import pearson_test
-from sklearn_da._regression.survey_regression import score_test
+from sklearn_da._core.thresholds import OVERLAP
+from sklearn_da._profiles.q_test import merged_table, pearson_test
 from sklearn_da._regression.terms import main_effects
 from sklearn_da._table.column import Column
 from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.typing import Array
 
 _MAX_PAIRS = 100  # To look through: those of 14 predictors.
 _MAX_PRODUCTS = 60  # Coefficients of one interaction.
-_OVERLAP = 0.3  # Cramér's V from which two columns say much the same.
 
 
 def clearest_interaction(study: Study) -> list[Hashable]:
@@ -28,21 +28,17 @@ def clearest_interaction(study: Study) -> list[Hashable]:
         return []
     if len(pairs) == 1:
         return names
-    matrix, design = effects.model.design, study.sampling.design
-    design = design and design.restricted(classes=effects.classes)
-    blocks = [dense(matrix.take(matrix.owners == j).matrix) for j in range(len(names))]
+    matrix = effects.model.matrix
+    blocks = [matrix.take(matrix.owners == j).dense() for j in range(len(names))]
     pvalues = np.ones(len(pairs))
     for place, (j, k) in enumerate(pairs):
         width = blocks[j].shape[1] * blocks[k].shape[1]
         if 0 < width * (effects.model.n_classes - 1) <= _MAX_PRODUCTS:
             products = (blocks[j][:, :, None] * blocks[k][:, None]).reshape(-1, width)
             larger = replace(
-                effects.model, design=matrix.extended(products, len(names))
+                effects.model, matrix=matrix.extended(products, len(names))
             )
-            test = score_test(
-                larger, len(names), effects.fit.coef, effects.counts, design, True
-            )
-            pvalues[place] = test.pvalue
+            pvalues[place] = effects.score_test(larger, len(names))
     if pvalues.min() * len(pairs) > study.alpha:
         return []
     return [names[j] for j in pairs[pvalues.argmin()]]
@@ -59,7 +55,7 @@ def overlapping(study: Study) -> list[Hashable]:
         return test.pvalue * n_columns <= study.alpha
 
     alone = [c for c in tally.columns if len(c.values) > 1 and matters_alone(c)]
-    best, names = _OVERLAP, []
+    best, names = OVERLAP, []
     for first, second in combinations(alone, 2):
         table = np.zeros((len(first.values), len(second.values)))
         np.add.at(table, (first.codes, second.codes), tally.counts.sum(axis=1))
@@ -68,3 +64,42 @@ def overlapping(study: Study) -> list[Hashable]:
         if strength >= best:
             best, names = strength, [first.name, second.name]
     return names
+
+
+_MAX_DRAWS = 999
+_MAX_CELLS = 10**7  # Drawn for one test: about a second.
+
+
+def telling_gaps(study: Study) -> list[Hashable]:
+    """Name the columns whose gaps tell the outcome, if no recorded value does.
+
+    Recorded values are tested column by column, and together in the complete profiles.
+    """
+    tally, rng = study.tally, make_rng(study.random_state)
+    gaps = {c.name: c.codes == len(c.values) - 1 for c in tally.columns if c.has_gap}
+    if not gaps:
+        return []
+
+    classes = np.arange(len(tally.classes))
+
+    def depends(rows: Array, n_tests: int) -> bool:
+        """Test the table of some groups of profiles, of which -1 is left out."""
+        table = merged_table(tally.counts, rows, classes)
+        if min(table.shape) < 2:
+            return False
+        affordable = min(default_resamples(table.size), _MAX_DRAWS)
+        draws = max(affordable, int(2 * n_tests / study.alpha))
+        method = "auto" if table.size * draws <= _MAX_CELLS else "asymptotic"
+        test = pearson_test(study, rows, classes, method, draws, rng)
+        return test.pvalue * n_tests <= study.alpha
+
+    n_tests = len(tally.columns) + 1
+    for column, n_ranks in zip(tally.columns, tally.ranked_or_numeric, strict=True):
+        # Many ranks are taken in quarters, in which a trend shows.
+        groups = column.codes * 4 // n_ranks if n_ranks > 8 else column.codes
+        if depends(np.where(gaps.get(column.name, False), -1, groups), n_tests):
+            return []
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    if depends(np.where(incomplete, -1, np.arange(len(incomplete))), n_tests):
+        return []
+    return [name for name, gap in gaps.items() if depends(gap.astype(int), len(gaps))]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import Study
+from sklearn_da._core.thresholds import FAR_APART
 from sklearn_da._regression.terms import n_parameters, stepped_columns
 from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
@@ -24,7 +25,6 @@ OVERFITTED = (
 ONLY_LEADS = (
     "The opening test does not reject, so take these as leads, and not as findings."
 )
-_FAR_APART = 10_000  # A ratio of two limits beyond which an estimate says little.
 
 
 def is_reference(levels: pd.DataFrame) -> Array:
@@ -227,7 +227,7 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
                 "An interval can exclude 1 though its predictor is not shown to "
                 "matter, since the intervals do not allow for how many there are."
             )
-    if (shown["ci_high"] > _FAR_APART * shown["ci_low"]).any():
+    if (shown["ci_high"] > FAR_APART * shown["ci_low"]).any():
         notes.append("Where the limits are very far apart, the estimate says little.")
     if shown["odds_ratio"].isna().any():
         notes.append(NOT_ESTIMABLE)

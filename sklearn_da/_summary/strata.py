@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import Study
+from sklearn_da._core.thresholds import LEAST_GAIN
 from sklearn_da._strata.cross_validation import N_FOLDS
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import (
@@ -21,7 +22,6 @@ from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 
 RULES_HEADING = "Who: any one rule (patients)"
-_HARDLY = 0.01  # Strata that lower the log loss by a smaller share do not hold up.
 
 
 def shown_strata(study: Study, strata: Strata) -> Array:
@@ -109,7 +109,7 @@ def holds_up(study: Study, strata: Strata) -> bool:
     if not can_cross_validate(study):
         return True
     loss, prevalence, _ = strata_worth(study, strata.settings)["log_loss"]
-    return bool(loss <= prevalence * (1 - _HARDLY))
+    return bool(loss <= prevalence * (1 - LEAST_GAIN))
 
 
 def worth_section(study: Study, settings: StrataSettings) -> Section:
@@ -150,7 +150,7 @@ def _verdict(worth: pd.DataFrame) -> str:
     strata, prevalence, logistic = worth["log_loss"]
     if strata >= prevalence * (1 - 1e-9):
         return "predict no better than the prevalence alone"
-    if strata > prevalence * (1 - _HARDLY):
+    if strata > prevalence * (1 - LEAST_GAIN):
         return "predict hardly better than the prevalence alone"
     if strata <= logistic:
         return "predict at least as well as logistic regression"

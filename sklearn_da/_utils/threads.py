@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from sklearn_da._utils.progress import progress
 
 _Result = TypeVar("_Result")
-_MAX_THREADS = 4  # Each may hold a copy of a large design.
+_MAX_THREADS = 4  # Each may hold a copy of a large model matrix.
 
 
 def thread_limit() -> int:

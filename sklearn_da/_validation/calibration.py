@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import expit, logit
 
 from sklearn_da._core.area import quantile
+from sklearn_da._core.thresholds import EVENTS_PER_KNOT
 from sklearn_da._regression.model_matrix import natural_spline
 from sklearn_da._utils.typing import Floats
 from sklearn_da._validation.predictions import Predictions
 
 _MAX_STEPS = 50
 _MAX_MOVE = 4  # Of any coefficient in one step.
-_EVENTS_PER_KNOT = 25  # In the rarer class; the curve has from 3 to 5 knots.
 _EDGE = 1e-6  # On the curve, risks of 0 and 1 count as this close to them.
 
 
@@ -87,7 +87,7 @@ def smooth_curve(data: Predictions, alpha: float) -> Floats | None:
 
     low, high = quantiles(np.array([0.01, 0.99]))
     grid = np.linspace(low, high, 200)
-    most = int(np.clip(data.counts.sum(axis=0).min() // _EVENTS_PER_KNOT, 3, 5))
+    most = int(np.clip(data.counts.sum(axis=0).min() // EVENTS_PER_KNOT, 3, 5))
     for n_knots in (most, 2):
         knots = np.unique(quantiles(np.linspace(0.05, 0.95, n_knots)))
         if len(knots) < 2:

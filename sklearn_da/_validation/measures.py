@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from sklearn_da._core.area import Area, quantile, ranks_of, without_overlap
+from sklearn_da._core.thresholds import FEW_DEGREES
 from sklearn_da._table.column import merge_levels
 from sklearn_da._table.inputs.arguments import read_vector
 from sklearn_da._table.rules.labels import spell
@@ -32,7 +33,6 @@ MEASURES = [
 _LIMITS = ["estimate", "ci_low", "ci_high"]
 _SIDES = np.array([0, -1, 1])
 _UNDEFINED = np.full(3, np.nan)
-_FEW_GROUPS = 9  # As for a table: under 8 degrees of freedom.
 
 
 def performance(data: Predictions, alpha: float, where: str = "") -> pd.DataFrame:
@@ -44,7 +44,7 @@ def performance(data: Predictions, alpha: float, where: str = "") -> pd.DataFram
             "intercept and slope are undefined.",
             SparseTableWarning,
         )
-    if data.design is not None and data.design.n_units < _FEW_GROUPS:
+    if data.design is not None and data.design.n_units - 1 < FEW_DEGREES:
         warn(
             f"The rows{where} come from only {counted(data.design.n_units, 'group')}, "
             "so the limits are uncertain, or undefined for one.",

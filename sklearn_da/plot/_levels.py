@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.statistics import SPARSE_COUNT
 from sklearn_da._core.study import Study, study_of
+from sklearn_da._core.thresholds import MAP_RIDGE, SPARSE_COUNT
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._map.geometry import unfold
 from sklearn_da._regression.adjusted_risks import risk_table
@@ -53,9 +53,6 @@ _STYLES = [
 _IDLE = ("#999999", ".", "•")
 _CENTRAL = 0.15  # A predictor that spans less of the widest one's span is not named.
 _LEVEL_AREA = 48.0
-# On the log scale, one rare class that a level lacks by chance would take up an axis.
-# This penalty is a normal prior with a standard deviation of a half.
-_MAP_RIDGE = 4.0
 
 
 class _Predictor(NamedTuple):
@@ -155,7 +152,7 @@ class LevelMapDisplay:
     @classmethod
     def _of(cls, study: Study, doubt: list[str] | None = None) -> Self | None:
         sparse = min(m.min() for m in main_effects(study).margins) < SPARSE_COUNT
-        ridge = _MAP_RIDGE if sparse and not study.binary else 0.0
+        ridge = MAP_RIDGE if sparse and not study.binary else 0.0
         every = risk_table(study, choose_references(study), ridge)
         least = max(study.min_shown, SPARSE_COUNT)
         risks = every[(every["patients"] >= least) & every["risk"].notna()]

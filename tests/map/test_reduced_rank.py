@@ -5,7 +5,7 @@ from scipy import optimize, special, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da import DistanceAssociation, SparseTableWarning
-from sklearn_da._map.reduced_rank_newton import NewtonClimb
+from sklearn_da._map.reduced_rank_newton import NewtonFit
 from sklearn_da.datasets import load_mental_health
 from tests.helpers import fit_counts, reconstruct, reference
 
@@ -60,9 +60,9 @@ def test_no_finite_maximum_warns_and_stays_finite():
 
 
 def test_unfinished_climb_warns(monkeypatch):
-    run = NewtonClimb.run
+    run = NewtonFit.run
     monkeypatch.setattr(
-        NewtonClimb, "run", lambda self, _, tolerance: run(self, 1, tolerance)
+        NewtonFit, "run", lambda self, _, tolerance: run(self, 1, tolerance)
     )
     with pytest.warns(ConvergenceWarning, match="did not converge.*n_components"):
         fit_counts(TABLES["hair_eye"]["counts"], n_components=1)

@@ -15,9 +15,8 @@ from sklearn_da import (
     RiskStrata,
     SparseTableWarning,
 )
-from sklearn_da._regression import firth
 from sklearn_da._regression import fitting as main_effects
-from sklearn_da._regression import model_matrix as design_matrix
+from sklearn_da._regression import model_matrix, profile_likelihood
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
 from tests.helpers import as_records, fit_counts, reference, tables
 
@@ -32,7 +31,7 @@ def published(name, estimator=DistanceAssociation, **parameters):
 @pytest.mark.parametrize("density", [0, 2])
 @pytest.mark.parametrize("name", ["coronary", "housing"])
 def test_tests_agree_with_r(name, density, monkeypatch):
-    monkeypatch.setattr(design_matrix, "_SPARSE_DENSITY", density)
+    monkeypatch.setattr(model_matrix, "_SPARSE_DENSITY", density)
     model = published(name)
     expected = pd.DataFrame(R[name]["drop_one"]).set_index("predictor")
     table = compare_predictors(model).loc[expected.index]
@@ -139,7 +138,7 @@ def test_aliased_levels_and_predictors_are_named_and_get_no_number(coronary):
 
 
 def test_a_fit_that_does_not_converge_says_so(model, monkeypatch):
-    monkeypatch.setattr(firth, "_MAX_STEPS", 1)
+    monkeypatch.setattr(profile_likelihood, "_MAX_STEPS", 1)
     monkeypatch.setattr(main_effects, "_MAX_STEPS", 1)
     with pytest.warns(ConvergenceWarning, match="sex=woman"):
         assert odds_ratios(model)["odds_ratio"].isna().sum() == 3

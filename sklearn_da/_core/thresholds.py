@@ -1,0 +1,71 @@
+"""The statistical thresholds: where a method gives way to another, or a caveat starts.
+
+Changing one can change a p-value or a finding. Values that only trade time against
+memory, or set when a search has converged, stand beside the code that they tune.
+Those called measured were set by the simulations of ``docs/benchmarks.md``.
+"""
+
+# Sparse counts
+
+# A count under this is too small for a large-sample test, and a table may have this
+# share of such expected counts (Cochran 1954, Biometrics 10, 417-451).
+SPARSE_COUNT = 5
+SPARSE_SHARE = 0.2
+# With so many patients of the rarest class for each coefficient, the chi-squared test
+# of a predictor holds its level. Measured.
+PATIENTS_PER_PARAMETER = 20
+# For a level of n patients, too few for chi-squared, the likelihood ratio of its
+# ordinal odds ratio is divided by 1 + this / n, in the manner of Williams. Measured.
+SMALL_LEVEL = 1.5
+# If one side of a split has a sparse class, the chi-squared tail can be several times
+# too small, so its bound is multiplied by this.
+SPARSE_SPLIT_FACTOR = 10
+# Up to this many patterns, the chi-squared test of equal odds ratios holds its level
+# even if they are small.
+FEW_PATTERNS = 5
+# With fewer verified patients, the corrected intervals of accuracy covered 87 to 93%.
+FEW_VERIFIED = 60
+# A calibration curve gets a knot for so many patients of the rarer class, from 3 to 5.
+EVENTS_PER_KNOT = 25
+
+# Monte Carlo tests
+
+# Drawing stops when so many tables are as extreme as the data. The p-value is then
+# known to about a fifth (Besag and Clifford 1991, Biometrika 78, 301-304).
+ENOUGH_HITS = 20
+# The draws of a bootstrap: enough to know the mean of a statistic to a tenth.
+FIRST_DRAWS = 199
+
+# Ridge penalties on log odds ratios
+
+# This keeps a separated fit finite, and hardly moves any other.
+LIGHT_RIDGE = 0.1
+# On the log scale, one rare class that a level lacks by chance would take up an axis of
+# the map of levels. This is a normal prior with a standard deviation of a half.
+MAP_RIDGE = 4.0
+
+# Clusters and surveys
+
+# Under this many degrees of freedom, survey agencies withhold an estimate as
+# unreliable.
+FEW_DEGREES = 8
+# Fewer clusters leave a variance at most two degrees of freedom.
+FEW_CLUSTERS = 4
+# A cell with fewer patients has skewed scores, whose spread understates their variance
+# just when the cell is low. The variance of independent patients is then a floor.
+SKEWED_COUNT = 30
+
+# Findings
+
+# A claim about the mix of outcomes comes on top of that about risk. At this share of
+# the level, the two together hardly exceed it. Measured.
+MIX_SHARE = 0.2
+# Cramér's V from which two predictors say much the same: a medium association.
+OVERLAP = 0.3
+# Strata that lower the cross-validated log loss by a smaller share do not hold up.
+LEAST_GAIN = 0.01
+# If this share of the patients are alone in their profile, a test of interactions has
+# next to no power.
+FRAGMENTED = 0.7
+# If the ends of a confidence interval differ by this factor, its estimate says little.
+FAR_APART = 10_000

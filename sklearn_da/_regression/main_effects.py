@@ -1,0 +1,154 @@
+"""The regression of a table on all its predictors, and on all but one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sklearn_da._core.statistics import is_thin
+from sklearn_da._core.survey import SurveyDesign
+from sklearn_da._core.thresholds import PATIENTS_PER_PARAMETER, SPARSE_COUNT
+from sklearn_da._regression.fitting import (
+    TIE,
+    Fits,
+    Multinomial,
+    Regression,
+    fit_main_effects,
+    ridged_fit,
+)
+from sklearn_da._regression.model_matrix import ModelMatrix, Predictor
+from sklearn_da._regression.proportional_odds import ProportionalOdds
+from sklearn_da._utils.arrays import sum_by
+from sklearn_da._utils.typing import Array
+
+# For rough times: multiplications a second, their worth in the work on a cell, and the
+# Newton steps that a drawn table takes.
+_PER_SECOND, _PER_CELL, _STEPS_A_DRAW = 1e10, 300, 7
+_MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What a regression is fitted to. Without a `design`, patients are independent."""
+
+    predictors: list[Predictor]
+    counts: Array
+    design: SurveyDesign | None = None
+
+    def with_classes(self, numbers: Array) -> Self:
+        """Give each class its number in a new table; -1 leaves it out."""
+        member = (numbers[:, None] == np.arange(numbers.max() + 1)).astype(int)
+        design = self.design and self.design.merged(classes=numbers)
+        return replace(self, counts=self.counts @ member, design=design)
+
+    def alone(self, column: int) -> Self:
+        """Return the table of one predictor's levels."""
+        codes, size = self.predictors[column][:2]
+        return replace(
+            self,
+            predictors=[Predictor(np.arange(size), size)],
+            counts=sum_by(codes, self.counts, size),
+            design=self.design and self.design.merged(codes),
+        )
+
+
+class MainEffects:
+    """The regression of a table on all its predictors.
+
+    It is multinomial or, if `staged`, of proportional odds. It takes the `classes` in
+    the order given, but for those without patients.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        classes: Array,
+        staged: bool = False,
+        references: Sequence[int] | None = None,
+    ) -> None:
+        self.sample, self.predictors = sample, sample.predictors
+        self.classes = classes[sample.counts.sum(axis=0)[classes] > 0]
+        self.counts = sample.counts[:, self.classes]
+        self.margins = [sum_by(p.codes, self.counts, p.size) for p in self.predictors]
+        # The commonest levels as references keep the equations well scaled.
+        commonest = [int(margin.sum(axis=1).argmax()) for margin in self.margins]
+        self.references = references or commonest
+        matrix = ModelMatrix.of(self.predictors, self.references)
+        kind = ProportionalOdds if staged else Multinomial
+        self.model: Regression = kind(matrix, len(self.classes))
+        self.table = self.counts[..., None].astype(float)
+        self._without: dict[int, Fits] = {}
+
+    @cached_property
+    def estimable(self) -> Regression:
+        """The model without aliased columns. Which ones go does not affect the rest."""
+        matrix = self.model.matrix
+        return replace(self.model, matrix=matrix.take(matrix.independent()))
+
+    @cached_property
+    def fit(self) -> Fits:
+        """The maximum likelihood fit."""
+        return fit_main_effects(self.model, self.table)
+
+    @property
+    def separates(self) -> bool:
+        """Whether the model tells every patient's class without error."""
+        pure = np.count_nonzero(self.counts) == len(self.counts)
+        return bool(pure and self.fit.deviance[0] < TIE)
+
+    @property
+    def seconds_a_step(self) -> float:
+        """A rough time for one Newton step on one table, by its multiplications."""
+        model, size = self.model, len(self.model.columns)
+        n_logits = model.n_classes - 1 if isinstance(model, Multinomial) else 1
+        products = model.matrix.n_products * n_logits * (n_logits + 1) / 2
+        return (products + size**3 / 2 + _PER_CELL * self.counts.size) / _PER_SECOND
+
+    @property
+    def seconds_a_draw(self) -> float:
+        """The same for the two fits of a drawn table."""
+        return _STEPS_A_DRAW * self.seconds_a_step
+
+    def has_sparse_effects(self, column: int) -> bool:
+        """Tell whether chi-squared is unsafe for the test of a predictor."""
+        if self.counts.min() >= SPARSE_COUNT:
+            return False
+        needed = PATIENTS_PER_PARAMETER * self.model.matrix.rank
+        margin = self.margins[column]
+        return bool(margin.sum(axis=0).min() < needed or margin.min() < SPARSE_COUNT)
+
+    def has_sparse_cells(self) -> bool:
+        """Tell whether chi-squared is unsafe for the test of interactions."""
+        totals = self.counts.sum(axis=1, keepdims=True)
+        return is_thin(self.counts, totals * self.fit.proba[..., 0])
+
+    def without(self, column: int) -> tuple[Regression, Fits]:
+        """Return the model that lacks one predictor, at full rank, and its fit."""
+        matrix = self.model.matrix
+        kept = matrix.owners != column
+        if matrix.aliases.size:
+            kept[kept] = matrix.take(kept.copy()).independent()
+        reduced = replace(self.model, matrix=matrix.take(kept))
+        if column not in self._without:
+            start = self.fit.coef[kept[self.model.columns]]
+            if np.abs(start).max() > _MODERATE:
+                start = ridged_fit(reduced, self.counts).coef
+            self._without[column] = fit_main_effects(reduced, self.table, start)
+        return reduced, self._without[column]
+
+    def larger(self, reduced: Regression, column: int, slope: bool) -> Regression:
+        """Add a predictor to the model that lacks it: all its levels, or its slope."""
+        matrix = self.model.matrix
+        if slope:
+            added = self.predictors[column].slope()
+        else:
+            added = matrix.take(matrix.owners == column).values
+        return replace(reduced, matrix=reduced.matrix.extended(added, column))
+
+    @staticmethod
+    def degrees(model: Regression, column: int) -> int:
+        """Return the degrees of freedom that a predictor adds to the others."""
+        per_column = int(np.count_nonzero(model.columns == model.columns[-1]))
+        return model.matrix.added_rank(column) * per_column
