@@ -21,7 +21,7 @@ ORDER = [
 LABELLED = {
     "_core": "sampling study",
     "_map": "dimensions fit regions",
-    "_profiles": "letters pairs q_test",
+    "_profiles": "pairs q_test",
     "_regression": "adjusted_risks levels odds_ratios predictors terms",
     "_diagnostic": "accuracy heterogeneity paired_tests results roc",
     "_strata": "rules strata",

@@ -151,13 +151,6 @@ class Sampling:
             return True
         return method == "auto" and sparse and self.allows_exact
 
-    def exact_pairs(self, method: str, sparse: Array) -> Array:
-        """Mark the pairs that get an exact test, given those that are sparse."""
-        if method == "fisher":
-            self.require_exact("Fisher's test")
-            return sparse | True
-        return sparse & (method == "auto" and self.allows_exact)
-
     def warn(self, *, wanted_draws: bool = False, wanted_exact: bool = False) -> None:
         """Warn before a test or an interval, if the sampling puts it in doubt.
 

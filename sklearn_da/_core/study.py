@@ -9,11 +9,11 @@ import numpy as np
 
 from sklearn_da._core.sampling import Sampling
 from sklearn_da._core.saturated import PAPER_CORRECTION, corrected
+from sklearn_da._core.style import Style
 from sklearn_da._table.rules.positive_labels import (
     are_cases_and_controls,
+    diseased_classes,
     means_unknown,
-    positive_by_meaning,
-    select,
 )
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed, warn
@@ -38,7 +38,7 @@ class Study:
     names the columns for which "auto" stood for many bins, and `markers` those that the
     user called graded tests.
 
-    A report `for_page` is read by a colleague, and not by the user; it may have left
+    The `style` says who reads the text. A report may have left
     out `n_unverified` patients. A study of some classes against the rest has as
     `parent` the one with their names. If the profiles are strata in new patients,
     `validated` has their rules and what was expected of them.
@@ -54,7 +54,7 @@ class Study:
     min_shown: float = 0
     fine_for_prediction: tuple[Hashable, ...] = ()
     markers: tuple[Hashable, ...] = ()
-    for_page: bool = False
+    style: Style = field(default_factory=Style)
     n_unverified: float = 0
     parent: "Study | None" = None
     validated: dict[str, Any] | None = None
@@ -104,17 +104,13 @@ class Study:
 
     def disease_if_stated(self) -> Array | None:
         """Mark the diseased classes, or return None if nothing tells which."""
-        classes = self.tally.classes
-        if self.pos_label is None:
-            return positive_by_meaning(classes.tolist())
-        owner = f"the outcome {self.tally.outcome!r}"
-        diseased = select(
-            classes.tolist(),
-            self.pos_label,
-            "pos_label",
-            owner,
-            self.tally.case_sensitive,
+        tally = self.tally
+        classes, owner = tally.classes, f"the outcome {tally.outcome!r}"
+        diseased = diseased_classes(
+            classes, self.pos_label, owner, tally.case_sensitive
         )
+        if diseased is None or self.pos_label is None:
+            return diseased
         if diseased.all():
             raise ValueError(
                 f"pos_label={self.pos_label!r} names every class. Leave at least one "

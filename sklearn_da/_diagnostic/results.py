@@ -69,7 +69,7 @@ def count_left_out(tally: Tally, tests: Sequence[Results]) -> float:
         return left_out
     patients = counted(left_out, "patient")
     names = " and ".join(repr(test.column.name) for test in tests)
-    blanks = [t.column for t in tests if t.column.has_gap and not t.negative.any()]
+    blanks = [t.column for t in tests if t.column.has_missing and not t.negative.any()]
     advice, note = "Fill in the results, or report this number with the estimates.", ""
     if blanks:
         note = (

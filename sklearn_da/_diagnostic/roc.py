@@ -47,7 +47,7 @@ class Grades:
                 "higher must be True or False, or a dict of those by test; got "
                 f"{higher!r}."
             )
-        n_ranks = len(column.values) - column.has_gap
+        n_ranks = len(column.values) - column.has_missing
         # Text that reads as numbers, as "10" and "9" do, could also be codes.
         ranked = tally.is_ranked(column) or column.present == [False, True]
         if not n_ranks or not ranked:

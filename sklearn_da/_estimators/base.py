@@ -41,7 +41,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     """A classifier that counts its patients into a table, and models that table.
 
     A subclass has the parameters below, and supplies `_fit_model`, `_proba`,
-    `_sections` and `_unseen`.
+    `_sections`, `_methods` and `_unseen`.
     """
 
     bins: BinsRequest
@@ -53,7 +53,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     # Not requested, and no error if routed: programs send `groups` to their splitter.
     __metadata_request__fit: ClassVar = dict.fromkeys(DesignArguments._fields, False)
     _unseen: Unseen
-    _notes: Sequence[str] = ()  # What a page says of the warnings of the fit.
+    _notes: Sequence[str] = ()  # What a report says of the warnings of the fit.
     # Attributes that can be slow or warn, and so are kept from `dir`.
     _slow_attributes: tuple[str, ...] = ()
 
@@ -68,6 +68,10 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def _sections(self, study: Study) -> dict[str, Section]:
         """Return what the default summary says, with the settings of a study."""
+
+    @abstractmethod
+    def _methods(self, study: Study) -> list[list[str]]:
+        """Return the sentences of each paragraph of a report's methods."""
 
     def _auto_bins(self) -> AutoBins:
         """Return what "auto" stands for."""

@@ -17,10 +17,12 @@ from sklearn_da._map.fit import fit_map
 from sklearn_da._map.geometry import Map, best_points
 from sklearn_da._map.ridge_logistic import Logistic, fit_ridge_logistic
 from sklearn_da._profiles import pairs
-from sklearn_da._profiles.letters import letters
 from sklearn_da._profiles.pair_tests import LogOddsRatios
+from sklearn_da._profiles.pairs import letters
 from sklearn_da._profiles.q_test import default_test, independence, observed_q
+from sklearn_da._summary.evidence import evidence_of
 from sklearn_da._summary.layout import Section, Summary
+from sklearn_da._summary.methods import distance_methods
 from sklearn_da._summary.notes import describe_model
 from sklearn_da._summary.reports import distance_report
 from sklearn_da._table.bins.cut_points import FINE_BINS, READABLE, AutoBins
@@ -464,6 +466,10 @@ class DistanceAssociation(
             study, self.shrinkage_, n_axes, self.deviance_, self.df_resid_
         )
         return distance_report(study, notes, max_profiles, max_pairs)
+
+    def _methods(self, study: Study) -> list[list[str]]:
+        n_axes = self.row_coords_.shape[1] if self.df_resid_ else None
+        return distance_methods(evidence_of(study), self.shrinkage_, n_axes)
 
     def _map_of_profiles(self) -> Map:
         if self.shrinkage_:

@@ -15,6 +15,7 @@ from sklearn_da._latent.mixture_search import LatentSearch, in_order
 from sklearn_da._map.geometry import unfold
 from sklearn_da._summary.clusters import Clusters
 from sklearn_da._summary.layout import Section, Summary
+from sklearn_da._summary.methods import CLUSTER_METHODS
 from sklearn_da._summary.reports import clusters_report
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
@@ -229,6 +230,9 @@ class LatentClassAssociation(
 
     def _sections(self, study: Study) -> dict[str, Section]:
         return clusters_report(study, self._clusters(), self.selection_)
+
+    def _methods(self, study: Study) -> list[list[str]]:
+        return [[CLUSTER_METHODS]]
 
     def _clusters(self) -> Clusters:
         return Clusters(self.membership_, self.expected_, self.outcome_labels_)

@@ -19,8 +19,10 @@ from sklearn_da._strata.strata import (
     strata_table,
 )
 from sklearn_da._strata.tree import Tree
+from sklearn_da._summary.evidence import evidence_of
 from sklearn_da._summary.layout import Section, Summary
-from sklearn_da._summary.reports import strata_report
+from sklearn_da._summary.methods import regression_methods, strata_methods
+from sklearn_da._summary.reports import falls_back_on_predictors, strata_report
 from sklearn_da._summary.validated import promises_of
 from sklearn_da._table.bins.cut_points import FINE_BINS, AutoBins
 from sklearn_da._table.grouping import spread
@@ -261,6 +263,12 @@ class RiskStrata(TableClassifier):
 
     def _sections(self, study: Study) -> dict[str, Section]:
         return strata_report(study, self._strata())
+
+    def _methods(self, study: Study) -> list[list[str]]:
+        paragraphs = [strata_methods(study, self._strata(), True, True)]
+        if falls_back_on_predictors(study, self._strata()):
+            paragraphs.append(regression_methods(evidence_of(study)))
+        return paragraphs
 
     def _strata(self) -> Strata:
         tree, tally = self._tree(), self.table_._tally

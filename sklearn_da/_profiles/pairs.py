@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from scipy.special import logit
 
 from sklearn_da._core.multiplicity import adjust
 from sklearn_da._core.study import Study, remembered
-from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._map.geometry import unfold
-from sklearn_da._profiles import pair_tests as pairs
-from sklearn_da._profiles import survey_pairs
+from sklearn_da._profiles.letters import compact_letters
+from sklearn_da._profiles.pair_tests import LogOddsRatios, Pairs
+from sklearn_da._profiles.survey_pairs import SurveyPairs
 from sklearn_da._utils.messages import check_option
 from sklearn_da._utils.typing import Array, Floats
 
@@ -24,7 +22,7 @@ _MAX_LOG_ODDS_RATIOS = 5_000  # Their covariance takes 200 MB.
 
 def log_odds_ratios(
     study: Study, baseline: Any, reference: int | None = None
-) -> pairs.LogOddsRatios:
+) -> LogOddsRatios:
     """Return the log odds ratios of one profile to the rest."""
     baseline = _find_profile(study, baseline)
     counts = study.require_log_odds("A log odds ratio")
@@ -38,21 +36,26 @@ def log_odds_ratios(
     study.sampling.warn()
     if reference is None:
         reference = 1 - study.disease_column_or_guess() if study.binary else 0
-    ratios = pairs.log_odds_ratios(counts, baseline, reference)
-    if (design := study.sampling.design) is None:
-        return ratios
-    covariance = survey_pairs.log_odds_covariance(design, counts, baseline, reference)
-    return pairs.LogOddsRatios(ratios.estimate, covariance)
+    return _pairs(study).log_odds_ratios(baseline, reference)
+
+
+def _pairs(study: Study) -> Pairs:
+    table = study.tally.counts, study.counts, study.sampling.sparse_profiles
+    design = study.sampling.design
+    # One profile has no pairs, and so needs no design.
+    if design is None or len(study.tally.counts) == 1:
+        return Pairs(*table)
+    return SurveyPairs(*table, design)
 
 
 @dataclass(frozen=True)
 class PairTests:
-    """The tests of the profiles `a` against `b`. `exact` marks Fisher's."""
+    """Tests of profiles `a` against `b`. `small` marks those for few patients."""
 
     method: str
     a: Array
     b: Array
-    exact: Array
+    small: Array
     pvalues: Floats
     adjusted: Floats
 
@@ -104,32 +107,21 @@ def pair_table(study: Study, tests: PairTests) -> pd.DataFrame:
     if study.has_log_odds:
         points = unfold(np.log(counts)).row_coords
         distance = np.sqrt(sum((axis[a] - axis[b]) ** 2 for axis in points.T))
-    odds = {}
+    pairs, odds = _pairs(study), {}
     if study.binary:
-        sick = study.disease_column_or_guess()
-        order = [sick, 1 - sick]
-        diseased, healthy = counts.T[order]
-        statistic, ratio, low, high = pairs.odds_ratios(
-            diseased, healthy, a, b, study.alpha
+        statistic, *ratios = pairs.odds_ratios(
+            a,
+            b,
+            tests.small,
+            tests.method,
+            study.disease_column_or_guess(),
+            study.alpha,
         )
-        if (thin := tests.exact & sparse).any():
-            diseased, healthy = study.tally.counts.T[order]
-            low[thin], high[thin] = pairs.exact_limits(
-                diseased, healthy, a[thin], b[thin], study.alpha
-            )
-        odds = {"odds_ratio": ratio, "ci_low": low, "ci_high": high}
+        odds = dict(zip(("odds_ratio", "ci_low", "ci_high"), ratios, strict=True))
     else:
-        filled = np.where(counts > 0, counts, np.nan)  # An uncorrected zero has no Q.
-        statistic = pairs.pair_statistics(filled, a, b)
-    methods = np.array(["wald", "fisher"], dtype=object)[tests.exact.astype(np.int8)]
-    if (design := study.sampling.design) is not None and len(a):
-        if study.binary:
-            statistic, odds["ci_low"], odds["ci_high"] = _design_limits(
-                study, design, tests
-            )
-        elif study.has_log_odds:
-            statistic = survey_pairs.wald_statistics(design, counts, a, b)
-        methods[sparse & (tests.method == "auto")] = "score"
+        statistic = pairs.statistics(a, b)
+    names_of_tests = np.array(["wald", pairs.small_sample_test], dtype=object)
+    methods = names_of_tests[tests.small.astype(np.int8)]
     columns = {
         "profile_a": a,
         "profile_b": b,
@@ -151,44 +143,6 @@ def pair_table(study: Study, tests: PairTests) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-@np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def _design_limits(study: Study, design: SurveyDesign, tests: PairTests) -> Floats:
-    """Return t and the limits of the odds ratio, as three rows.
-
-    A sparse pair gets the widest ratios that the limits of its two risks allow.
-    """
-    a, b = tests.a, tests.b
-    diseased = np.arange(2) == study.disease_column_or_guess()
-    design = design.merged(classes=diseased.astype(int))
-    found = np.full((3, len(a)), np.nan)
-    sparse = study.sampling.sparse_profiles[a] | study.sampling.sparse_profiles[b]
-    sparse &= tests.method == "auto"
-    if not sparse.all():
-        if tests.method == "wald":
-            counts = study.counts[:, np.argsort(diseased)]
-            wald = survey_pairs.wald_differences(design, counts, a, b)
-        else:
-            wald = survey_pairs.small_sample_differences(design, a[~sparse], b[~sparse])
-        margin = stats.t.isf(study.alpha / 2, wald.df) * wald.error
-        limits = np.exp([wald.estimate - margin, wald.estimate + margin])
-        found[:, ~sparse] = wald.estimate / wald.error, *limits
-    if sparse.any():
-        outcomes = study.sampling.outcomes(np.arange(len(design.counts)), diseased)
-        low, high = logit(outcomes.share([0], [1], study.alpha)[1:])
-        found[1:, sparse] = np.exp([low[a] - high[b], high[a] - low[b]])[:, sparse]
-    return found
-
-
-def _design_pvalues(
-    study: Study, design: SurveyDesign, a: Array, b: Array, sparse: Array, method: str
-) -> Floats:
-    if method == "auto":
-        return survey_pairs.default_pvalues(design, a, b, sparse)
-    counts, size = study.require_log_odds("Wald's test"), design.n_classes - 1
-    statistics = survey_pairs.wald_statistics(design, counts, a, b)
-    return stats.f.sf(statistics / size, size, design.df)
-
-
 @remembered
 def _test_all(study: Study, method: str) -> PairTests:
     n_profiles = len(study.tally.counts)
@@ -204,25 +158,20 @@ def _test_all(study: Study, method: str) -> PairTests:
 
 def _test(study: Study, a: Array, b: Array, method: str) -> PairTests:
     sparse = study.sampling.sparse_profiles[a] | study.sampling.sparse_profiles[b]
-    exact = study.sampling.exact_pairs(method, sparse)
-    if (design := study.sampling.design) is not None and len(a):
-        pvalues = _design_pvalues(study, design, a, b, sparse, method)
-        adjusted = adjust(pvalues, study.p_adjust)
-        return PairTests(method, a, b, exact, pvalues, adjusted)
-    if (sparse & ~exact).any():
+    small = sparse & (method == "auto" and not study.sampling.is_fractional)
+    if method == "fisher":
+        study.sampling.require_exact("Fisher's test")
+        small[:] = True
+    if (sparse & ~small).any():
         study.require_log_odds("Wald's test")
-    pvalues = np.empty(len(a))
-    if exact.any():
-        pvalues[exact] = pairs.exact_pvalues(study.tally.counts, a[exact], b[exact])
-    statistics = pairs.pair_statistics(study.counts, a[~exact], b[~exact])
-    pvalues[~exact] = pairs.wald_pvalues(statistics, len(study.tally.classes) - 1)
+    pvalues = _pairs(study).pvalues(a, b, small, method)
     if np.isnan(pvalues).any():
         (label,) = study.tally.labels(a[np.isnan(pvalues)][:1])
         raise ValueError(
             f"The test for the profile ({label}) cannot be computed: its counts "
             "are beyond floating point. Check the weights."
         )
-    return PairTests(method, a, b, exact, pvalues, adjust(pvalues, study.p_adjust))
+    return PairTests(method, a, b, small, pvalues, adjust(pvalues, study.p_adjust))
 
 
 def _find_profile(study: Study, baseline: Any) -> int:
@@ -238,3 +187,28 @@ def _find_profile(study: Study, baseline: Any) -> int:
         f"a label such as {study.tally.labels(np.array([0]))[0]!r}; got "
         f"{baseline!r}."
     )
+
+
+MAX_LETTERED = 100  # More profiles can need more letters than anyone could read.
+
+
+def letters(study: Study, rows: Array, method: str = "auto") -> list[str]:
+    """Letter the given profiles; the adjustment is over all pairs of the table."""
+    if len(rows) > MAX_LETTERED:
+        raise ValueError(
+            f"Letters are limited to {MAX_LETTERED} profiles, and there are "
+            f"{len(rows):,}. Use compare_profiles(), or fewer columns or levels."
+        )
+    # The correction would rank a tiny profile with no disease above a large one.
+    counts = study.counts if method == "wald" else study.tally.counts
+    order = np.lexsort([rows, study.severity(counts[rows])])
+    differ = differences(study, rows[order], method)
+    found = compact_letters(differ)
+    return [found[place] for place in np.argsort(order)]
+
+
+def report_letters(study: Study, rows: Array) -> list[str] | None:
+    """Letter the profiles that a report shows; None if there can be no letters."""
+    if not can_test_all(study) or len(rows) > MAX_LETTERED:
+        return None
+    return letters(study, rows)

@@ -1,12 +1,15 @@
 """Tests between profiles under a design. `a` and `b` list the two of each pair."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.special import logit
 
+from sklearn_da._core.counts import SurveyCounts
 from sklearn_da._core.survey import SurveyDesign
-from sklearn_da._profiles.pair_tests import exact_pvalues
+from sklearn_da._profiles.pair_tests import Pairs, exact_pvalues
 from sklearn_da._utils.typing import Array, Floats
 
 
@@ -153,14 +156,64 @@ def default_pvalues(design: SurveyDesign, a: Array, b: Array, sparse: Array) -> 
     return pvalues
 
 
-def log_odds_covariance(
-    design: SurveyDesign, counts: Floats, baseline: int, reference: int
-) -> Floats:
-    """Return the covariance of the log odds in a baseline less those in each other."""
-    n_rows, size = len(counts), design.n_classes - 1
-    covariance = design.covariance(log_odds_scores(design, counts, reference))
-    blocks = covariance.reshape(n_rows, size, n_rows, size)
-    blocks = blocks - blocks[[baseline]]
-    blocks = blocks - blocks[:, :, [baseline]]
-    rest = np.delete(np.delete(blocks, baseline, axis=0), baseline, axis=2)
-    return rest.reshape((n_rows - 1) * size, (n_rows - 1) * size)
+@dataclass(frozen=True)
+class SurveyPairs(Pairs):
+    """The tests between profiles, with the variances of a design."""
+
+    design: SurveyDesign
+    small_sample_test: ClassVar[str] = "score"
+
+    def pvalues(self, a: Array, b: Array, small: Array, method: str) -> Floats:
+        """Test each pair."""
+        if method == "auto":
+            return default_pvalues(self.design, a, b, small)
+        size = self.design.n_classes - 1
+        return stats.f.sf(self.statistics(a, b) / size, size, self.design.df)
+
+    def statistics(self, a: Array, b: Array) -> Floats:
+        """Return the Q of each pair, by the design unless a zero is uncorrected."""
+        if not self.counts.all():
+            return super().statistics(a, b)
+        return wald_statistics(self.design, self.counts, a, b)
+
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def odds_ratios(
+        self, a: Array, b: Array, small: Array, method: str, sick: int, alpha: float
+    ) -> list[Floats]:
+        """Return t, and the odds of class `sick` in a over those in b, with interval.
+
+        A small pair gets the widest ratios that the intervals of its two risks allow.
+        """
+        classes = np.array([1 - sick, sick])
+        design, counts = (
+            self.design.restricted(classes=classes),
+            self.counts[:, classes],
+        )
+        t, low, high = found = np.full((3, len(a)), np.nan)
+        if not small.all():
+            if method == "wald":
+                wald = wald_differences(design, counts, a, b)
+            else:
+                wald = small_sample_differences(design, a[~small], b[~small])
+            margin = stats.t.isf(alpha / 2, wald.df) * wald.error
+            ends = np.exp([wald.estimate - margin, wald.estimate + margin])
+            found[:, ~small] = wald.estimate / wald.error, *ends
+        if small.any():
+            by_class = np.arange(counts.size).reshape(-1, 2).T.ravel()
+            cells = replace(design, n_classes=1).restricted(by_class)
+            risks = SurveyCounts.of(cells, (2, len(counts))).share([1], [0], alpha)
+            least, most = logit(risks[1:])
+            ends = np.exp([least[a] - most[b], most[a] - least[b]])
+            found[1:, small] = ends[:, small]
+        log_odds = np.log(counts[:, 1] / counts[:, 0])
+        return [t, np.exp(log_odds[a] - log_odds[b]), low, high]
+
+    def _covariance(self, baseline: int, reference: int) -> Floats:
+        design, counts = self.design, self.counts
+        n_rows, size = len(counts), design.n_classes - 1
+        covariance = design.covariance(log_odds_scores(design, counts, reference))
+        blocks = covariance.reshape(n_rows, size, n_rows, size)
+        blocks = blocks - blocks[[baseline]]
+        blocks = blocks - blocks[:, :, [baseline]]
+        rest = np.delete(np.delete(blocks, baseline, axis=0), baseline, axis=2)
+        return rest.reshape((n_rows - 1) * size, (n_rows - 1) * size)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from itertools import combinations
-from math import isnan, nan
+from math import nan
 
 import pandas as pd
 
@@ -141,7 +141,7 @@ def paired_section(first: Accuracy, second: Accuracy) -> Section:
                 MEASURE_TITLES[str(measure)],
                 *(phrases.with_limits(write, row[t], nan, nan) for t in "ab"),
                 f"ratio {contrast}" if is_ratio else contrast,
-                "n/a" if isnan(p) else phrases.p_value(study, p),
+                phrases.p_value(study, p),
             ]
         )
     level = phrases.confidence(study)
@@ -191,7 +191,7 @@ def area_section(study: Study, names: list[Hashable]) -> Section:
         text += f" The p-values have {phrases.adjustment(study)}, and the limits none."
         heading = "Adjusted p"
     table = _area_table(study, "Difference", labels, differences)
-    cells = ["n/a" if isnan(p) else phrases.p_value(study, p) for p in pvalues]
+    cells = [phrases.p_value(study, p) for p in pvalues]
     return [*section, text, [*table, TextColumn(heading, cells)]]
 
 
@@ -211,7 +211,7 @@ def _area_table(
 
 
 def area_findings(study: Study, names: list[Hashable]) -> list[str]:
-    """Give the areas of a few graded tests, for the top of a page."""
+    """Give the areas of a few graded tests, for the top of a report."""
     if not 0 < len(names) <= _MAX_QUOTED:
         return []
     areas = auc(study, names, [], True)[["estimate", "ci_low", "ci_high"]].to_numpy()
@@ -227,7 +227,7 @@ def area_findings(study: Study, names: list[Hashable]) -> list[str]:
 
 
 def accuracy_findings(requests: list[Accuracy]) -> list[str]:
-    """Give the sensitivity and specificity of a few tests, for the top of a page."""
+    """Give the sensitivity and specificity of a few tests, for the top of a report."""
     if not 0 < len(requests) <= _MAX_QUOTED:
         return []
     study, parts = requests[0].study, []
@@ -252,7 +252,7 @@ def result_notes(request: Accuracy) -> list[str]:
     """Say which result of a test is positive, and who had none."""
     name = phrases.name(request.study, request.results.column.name)
     labels = request.results.labels(request.results.positive)
-    positives = listed(labels, len(labels) if request.study.for_page else 8)
+    positives = listed(labels, request.study.style.room(8))
     positives = positives or "never seen"
     notes = [f"Positive means that {name} is {positives}."]
     if request.n_left_out:

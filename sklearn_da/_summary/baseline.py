@@ -1,15 +1,17 @@
-"""The table of the patients' characteristics, on a page."""
+"""Who were the patients? The first table of a paper."""
 
 import numpy as np
+import pandas as pd
 
 from sklearn_da._core.study import Study
+from sklearn_da._regression.levels import level_index, level_keys, listed_levels
 from sklearn_da._regression.terms import joined
 from sklearn_da._summary import phrases
-from sklearn_da._summary.baseline_table import baseline_table
 from sklearn_da._summary.layout import Section, table_of
 from sklearn_da._summary.predictors import level_names
 from sklearn_da._table.column import Column
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array
 
 _MAX_CLASSES = 7  # More columns do not fit on paper.
@@ -18,7 +20,7 @@ _MAX_CLASSES = 7  # More columns do not fit on paper.
 def baseline_section(study: Study) -> Section:
     """Give each level's patients by class, and the quartiles of uncut measurements."""
     tally = joined(study, tuple(study.tally.curved)).tally
-    table, order = baseline_table(tally), tally.stage_order()
+    table, order = characteristics(tally), tally.stage_order()
     names = [*(phrases.class_names(study)[j] for j in order), "All"]
     members = [np.arange(len(order)) == j for j in order] + [np.ones(len(order), bool)]
     shown = list(range(len(names))) if len(order) <= _MAX_CLASSES else [len(order)]
@@ -81,3 +83,34 @@ def _quartiles(study: Study, tally: Tally, column: Column, member: Array) -> str
         axis=0,
     )
     return f"{median:.6g} ({low:.6g} to {high:.6g})"
+
+
+def characteristics(tally: Tally) -> pd.DataFrame:
+    """Return the table of `report.baseline_table`."""
+    order = tally.stage_order()
+
+    def by_level(counts: Array) -> Array:
+        counts = np.column_stack([counts[:, order], counts.sum(axis=1)])
+        margins = [sum_by(c.codes, counts, len(c.values)) for c in tally.columns]
+        return np.array([margins[j][k] for j, k in listed_levels(tally)], counts.dtype)
+
+    patients, weighted = by_level(tally.patients), by_level(tally.counts)
+    totals = np.append(tally.counts.sum(axis=0)[order], tally.counts.sum())
+    shares = weighted / np.where(totals > 0, totals, np.nan)
+    classes, everyone = tally.classes[order].tolist(), "all"
+    while everyone in classes:
+        everyone = f"({everyone})"
+    table = pd.DataFrame(
+        dict(
+            enumerate(
+                part[:, j] for j in range(len(totals)) for part in (patients, shares)
+            )
+        ),
+        level_index(level_keys(tally)),
+    )
+    table.columns = pd.MultiIndex(
+        [pd.Index([*classes, everyone], dtype=object), ["patients", "share"]],
+        np.divmod(np.arange(2 * len(totals)), 2),
+        names=["class", None],
+    )
+    return table

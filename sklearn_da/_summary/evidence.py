@@ -13,6 +13,7 @@ from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import FRAGMENTED, MIX_SHARE
 from sklearn_da._profiles.q_test import default_test
+from sklearn_da._regression.adjusted_risks import mapped_risks
 from sklearn_da._regression.levels import choose_references
 from sklearn_da._regression.odds_ratios import level_table
 from sklearn_da._regression.predictors import (
@@ -30,7 +31,7 @@ from sklearn_da._regression.terms import (
 )
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
-from sklearn_da._summary.explanations import telling_gaps
+from sklearn_da._summary.explanations import telling_missing
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.progress import MAX_SECONDS
 from sklearn_da._utils.typing import Array
@@ -214,6 +215,19 @@ class Evidence:
         return table[table["patients"] >= study.min_shown]
 
     @cached_property
+    def risks(self) -> pd.DataFrame | None:
+        """The adjusted risks of the levels, where the profiles are too many to map."""
+        if self.has_few_profiles or not self.has_regression:
+            return None
+        return mapped_risks(self.readable)
+
+    @property
+    def maps_profiles(self) -> bool:
+        """Whether a report can show the map of the profiles themselves."""
+        can_show = len(self.study.largest(2)) > 1
+        return self.has_few_profiles and self.has_contrast and can_show
+
+    @cached_property
     def strata(self) -> Strata | None:
         """The strata of the focus, by the defaults of `RiskStrata`."""
         study, tally = self.focus, self.focus.tally
@@ -226,9 +240,9 @@ class Evidence:
         return fit_strata(tally, settings, make_rng(study.random_state))
 
     @cached_property
-    def telling_gaps(self) -> list[Hashable]:
+    def telling_missing(self) -> list[Hashable]:
         """The columns whose gaps alone account for the association."""
-        return telling_gaps(self.focus) if self.has_association else []
+        return telling_missing(self.focus) if self.has_association else []
 
 
 def _can_regress(study: Study, n_logits: int | None = None) -> bool:

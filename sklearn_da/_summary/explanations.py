@@ -70,13 +70,15 @@ _MAX_DRAWS = 999
 _MAX_CELLS = 10**7  # Drawn for one test: about a second.
 
 
-def telling_gaps(study: Study) -> list[Hashable]:
+def telling_missing(study: Study) -> list[Hashable]:
     """Name the columns whose gaps tell the outcome, if no recorded value does.
 
     Recorded values are tested column by column, and together in the complete profiles.
     """
     tally, rng = study.tally, make_rng(study.random_state)
-    gaps = {c.name: c.codes == len(c.values) - 1 for c in tally.columns if c.has_gap}
+    gaps = {
+        c.name: c.codes == len(c.values) - 1 for c in tally.columns if c.has_missing
+    }
     if not gaps:
         return []
 

@@ -98,10 +98,6 @@ def _patients(study: Study, number: float) -> str:
     return f"the {number:,.0f} {study.sampling.noun}s"
 
 
-def _fit(study: Study, text: str) -> str:
-    return text if study.for_page else shorten(text, _LONGEST)
-
-
 def extreme_profiles(study: Study) -> list[str]:
     """Describe the two profiles furthest apart, of those that are shown to differ."""
     tally = study.tally
@@ -116,7 +112,7 @@ def extreme_profiles(study: Study) -> list[str]:
             else []
         )
     names = [
-        f"{_patients(study, number)} {_fit(study, label)}"
+        f"{_patients(study, number)} {shorten(label, study.style.room(_LONGEST))}"
         for number, label in zip(
             tally.patients[rows].sum(axis=1), profile_names(study, rows), strict=True
         )
@@ -147,7 +143,10 @@ def extreme_strata(study: Study, strata: Strata) -> list[str]:
         order, stratum_patients(study, strata)[order], strict=True
     ):
         own = rules[rules["stratum"] == stratum]
-        rule, largest = _fit(study, own["rule"].iloc[0]), own["patients"].iloc[0]
+        rule, largest = (
+            shorten(own["rule"].iloc[0], study.style.room(_LONGEST)),
+            own["patients"].iloc[0],
+        )
         who = f"for whom {rule}"
         if len(own) > 1:
             who = f"of stratum {stratum}"

@@ -161,7 +161,7 @@ def _sizes(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
             values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()[row]
             parts.append(
                 f"{phrases.with_limits(phrases.ratio, *values)} for "
-                f"{phrases.name(study, column)}{', ' if study.for_page else ' '}"
+                f"{phrases.name(study, column)}{study.style.choose(' ', ', ')}"
                 f"{names[row]} against {references[0]}"
             )
     if not parts:
@@ -177,7 +177,7 @@ def _sizes(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
 
 
 def _gaps(evidence: Evidence) -> list[str]:
-    if not (gaps := evidence.telling_gaps):
+    if not (gaps := evidence.telling_missing):
         return []
     return [
         "The association comes only from missing values, in "

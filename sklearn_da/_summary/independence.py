@@ -47,7 +47,7 @@ def independence_section(evidence: Evidence) -> Section:
             answer += " That is the smallest p below, with Bonferroni's adjustment."
         section.append(answer)
     if evidence.test is None:
-        remedy = phrases.advice(study, "Use independence_test().")
+        remedy = study.style.advice("Use independence_test().")
         section.append(
             " ".join(["The table is too large for a test over all profiles.", *remedy])
         )

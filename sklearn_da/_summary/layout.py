@@ -30,7 +30,7 @@ def table_of(headings: list[str], rows: list[list[str]], n_left: int) -> Table:
 
 
 class Picture(NamedTuple):
-    """A figure for a page: its SVG or PNG file, its text alternative and its width."""
+    """A figure for a report: its SVG or PNG file, text alternative and width."""
 
     file: bytes
     text: str

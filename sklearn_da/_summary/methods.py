@@ -1,7 +1,6 @@
 """The methods of a report, built from what was computed: they go into papers."""
 
 import math
-from typing import NamedTuple
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.study import Study
@@ -18,7 +17,7 @@ from sklearn_da._summary.strata import can_cross_validate, validated_part
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount, counted
 
-CLUSTERS = (
+CLUSTER_METHODS = (
     "Profiles were clustered by a multinomial mixture model of their outcomes, fitted "
     "by the EM algorithm from several starts."
 )
@@ -27,13 +26,6 @@ _OPENING_TESTS = {
     "predictors": "that of the clearest predictor with Bonferroni's adjustment",
     "strata": "that of the first split into strata",
 }
-
-
-class MapModel(NamedTuple):
-    """How the counts of a `DistanceAssociation` were changed before being mapped."""
-
-    shrinkage: float
-    reduced_axes: int | None
 
 
 def methods_section(study: Study, analyses: list[list[str]], version: str) -> Section:
@@ -47,7 +39,7 @@ def methods_section(study: Study, analyses: list[list[str]], version: str) -> Se
     ]
     if tally.bins:
         sentences.append(f"Continuous predictors were cut: {_cuts(study, tally)}.")
-    if any(column.has_gap for column in tally.columns):
+    if any(column.has_missing for column in tally.columns):
         sentences.append("Missing values were kept as a level of their own.")
     if dropped := study.n_dropped - tally.n_blank:
         few = phrases.some(study, dropped)
@@ -94,11 +86,13 @@ def _sampling(study: Study) -> list[str]:
     ]
 
 
-def distance_methods(evidence: Evidence, mapped: MapModel | None) -> list[list[str]]:
+def distance_methods(
+    evidence: Evidence, shrinkage: float, reduced_axes: int | None
+) -> list[list[str]]:
     """Describe the analyses of a `DistanceAssociation`, and its map if one is drawn."""
     study, sentences = evidence.study, _association(evidence)
-    if mapped is not None:
-        sentences.append(_map(mapped))
+    if evidence.maps_profiles:
+        sentences.append(_map(shrinkage, reduced_axes))
     if evidence.has_few_profiles and evidence.has_contrast and can_test_all(study):
         sentences.append(
             f"Profiles were compared in pairs by {phrases.pair_rule(study)}."
@@ -108,6 +102,8 @@ def distance_methods(evidence: Evidence, mapped: MapModel | None) -> list[list[s
         validated = evidence.has_association and len(strata.counts) > 1
         shown = listed_strata(evidence) is not None
         paragraphs.append(strata_methods(evidence.focus, strata, validated, shown))
+    if evidence.risks is not None:
+        paragraphs.append([_level_map(evidence)])
     return paragraphs
 
 
@@ -151,17 +147,17 @@ def _test(study: Study, test: IndependenceResult) -> str:
     return f"{name}, against the chi-squared distribution"
 
 
-def _map(mapped: MapModel) -> str:
+def _map(shrinkage: float, reduced_axes: int | None) -> str:
     changes = []
-    if mapped.shrinkage:
+    if shrinkage:
         changes.append(
             "shrinking the counts toward a penalised logistic model with the weight of "
-            f"{counted(mapped.shrinkage, 'patient')}"
+            f"{counted(shrinkage, 'patient')}"
         )
-    if mapped.reduced_axes:
+    if reduced_axes:
         changes.append(
             "fitting Goodman's association model of "
-            f"{counted(mapped.reduced_axes, 'dimension')}"
+            f"{counted(reduced_axes, 'dimension')}"
         )
     if not changes:
         return (
@@ -337,7 +333,7 @@ def area_methods(study: Study, n_tests: int) -> list[str]:
     return [f"{what} have DeLong's variance, as Obuchowski extended it to units."]
 
 
-def level_map_methods(evidence: Evidence) -> str:
+def _level_map(evidence: Evidence) -> str:
     """Describe the chart, or the map, of the levels."""
     text = (
         "Adjusted shares of the outcome are the mean predictions of a logistic "

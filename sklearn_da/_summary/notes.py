@@ -19,8 +19,8 @@ def describe_model(
             f"weight of {counted(shrinkage, 'patient')}. The risks and tests above use "
             "the observed counts."
         )
-    elif not study.for_page and (tiny := (totals < 10).sum()) > len(totals) / 2:
-        notes.append(
+    elif (tiny := (totals < 10).sum()) > len(totals) / 2:
+        notes += study.style.advice(
             f"Most profiles are tiny ({tiny:,} of {len(totals):,} have under 10 "
             "patients), so this model's predictions will overfit. To predict, set "
             "shrinkage='auto'."
@@ -63,7 +63,7 @@ def describe_corrections(study: Study) -> list[str]:
 def describe_columns(evidence: Evidence) -> list[str]:
     """Name the columns that needlessly make each patient a profile of their own."""
     study, tally = evidence.study, evidence.study.tally
-    if study.for_page or not evidence.is_fragmented:
+    if not evidence.is_fragmented:
         return []
     many = [
         c
@@ -85,6 +85,6 @@ def describe_columns(evidence: Evidence) -> list[str]:
         )
     if not remedies:
         return []
-    return [
+    return study.style.advice(
         f"Nearly every patient is a profile of their own: {', and '.join(remedies)}."
-    ]
+    )

@@ -32,12 +32,12 @@ def patients_section(study: Study) -> Section:
 
 
 def _disease(study: Study) -> list[str]:
-    """Say which classes are diseased, and on a page also which are not."""
+    """Say which classes are diseased, and in a report also which are not."""
     if (diseased := study.disease_or_guess()) is None:
         said = "No class is named as the disease."
         if study.tally.has_stages:
             said = phrases.stages(study)
-        return [said, *phrases.advice(study, "Set pos_label to see risks.")]
+        return [said, *study.style.advice("Set pos_label to see risks.")]
     totals = study.tally.counts.sum(axis=0)
     share = phrases.percent(totals[diseased].sum() / totals.sum())
     kind = "class is" if diseased.sum() == 1 else "classes are"
@@ -48,13 +48,12 @@ def _disease(study: Study) -> list[str]:
     ]
     if study.disease_if_stated() is None:
         sentences.append("This is assumed, because it sorts last.")
-        sentences += phrases.advice(study, "Set pos_label to be sure.")
-    if study.for_page:
-        rest = phrases.classes(study, ~diseased)
-        one = (~diseased).sum() == 1
-        counts = f"class {rest} counts" if one else f"classes {rest} count"
-        sentences.append(f"The {counts} as not diseased.")
-    return sentences
+        sentences += study.style.advice("Set pos_label to be sure.")
+    rest = phrases.classes(study, ~diseased)
+    counts = (
+        f"class {rest} counts" if (~diseased).sum() == 1 else f"classes {rest} count"
+    )
+    return sentences + study.style.choose([], [f"The {counts} as not diseased."])
 
 
 def _flow(study: Study) -> str:
@@ -66,17 +65,16 @@ def _flow(study: Study) -> str:
         (tally.n_blank, "as blank rows"),
         (study.n_unverified, "for lack of the gold standard"),
     ]
-    if not study.for_page:
-        dropped = [f"{amount(n)} dropped {why}" for n, why in reasons if n]
-        return f"{used} used, in {profiles}; {', '.join(dropped) or 'none dropped'}."
+    dropped = [f"{amount(n)} dropped {why}" for n, why in reasons if n]
     given = tally.patients.sum() + study.n_dropped + study.n_unverified
     parts = [f"{phrases.shown_count(study, n)} {why}" for n, why in reasons if n]
     rest = f"The {used} used fall into {profiles}."
     if study.sampling.design is not None:
         rest = f"We used {used}, in {profiles}."
-    return (
+    return study.style.choose(
+        f"{used} used, in {profiles}; {', '.join(dropped) or 'none dropped'}.",
         f"Of {counted(given, study.sampling.noun)} given, we left out "
-        f"{phrases.series(parts or ['none'])}. {rest}"
+        f"{phrases.series(parts or ['none'])}. {rest}",
     )
 
 

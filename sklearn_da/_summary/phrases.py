@@ -1,7 +1,6 @@
 """Numbers and sentences that the summary and the figures write in the same way."""
 
 import math
-import sys
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
@@ -21,20 +20,9 @@ _ADJUSTMENTS = {
 }
 
 
-_SMALLEST_ON_A_PAGE = 0.001  # As journals ask.
-
-
 def p_value(study: Study, p: float) -> str:
-    """Write a p-value, which is never exactly 0."""
-    if study.for_page:
-        if p < _SMALLEST_ON_A_PAGE:
-            return f"<{_SMALLEST_ON_A_PAGE}"
-        # Rounding must not carry a p-value across the level of the test.
-        text = f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
-        return (
-            text if (float(text) <= study.alpha) == (p <= study.alpha) else f"{p:.4g}"
-        )
-    return "<1e-300" if p < 1e-300 else f"{p:.2e}" if p < 1e-4 else f"{p:.3g}"
+    """Write a p-value, if there is one."""
+    return "n/a" if math.isnan(p) else study.style.p_value(p, study.alpha)
 
 
 def p_is(study: Study, p: float, at_most: bool = False) -> str:
@@ -56,8 +44,8 @@ def is_floor(p: float, n_resamples: int) -> bool:
 
 
 def labels_for(study: Study, texts: Sequence[str], limit: int = 32) -> list[str]:
-    """Write labels in full on a page, and elsewhere short but distinct."""
-    return shorten_all(texts, sys.maxsize if study.for_page else limit)
+    """Write labels in full in a report, and elsewhere short but distinct."""
+    return shorten_all(texts, study.style.room(limit))
 
 
 def name(study: Study, column: Hashable, limit: int = 32) -> str:
@@ -73,15 +61,10 @@ def series(texts: Sequence[str]) -> str:
 
 def joined(study: Study, columns: Sequence[Hashable], limit: int = 6) -> str:
     """Name some columns. A summary only counts those beyond a limit."""
-    if study.for_page or len(columns) <= limit + 1:
+    if len(columns) <= study.style.room(limit + 1):
         return series([name(study, column, 40) for column in columns])
     named = [name(study, column, 40) for column in columns[:limit]]
     return series([*named, f"{len(columns) - limit:,} others"])
-
-
-def advice(study: Study, text: str) -> list[str]:
-    """Return advice on calls and parameters, which is of no use on a page."""
-    return [] if study.for_page else [text]
 
 
 def people(study: Study) -> str:
@@ -184,7 +167,7 @@ def cut_short(study: Study, patients: Array, rows: Array, noun: str) -> list[str
     """Say how many groups of patients, and how many patients, are not in `rows`."""
     if len(rows) == len(patients):
         return []
-    if study.for_page and (np.delete(patients, rows) < study.min_shown).all():
+    if (np.delete(patients, rows) < study.min_shown).all():
         few = counted(study.min_shown, study.sampling.noun)
         return [
             f"Not shown: {counted(len(patients) - len(rows), noun)} of under {few}."
@@ -209,7 +192,7 @@ def classes(study: Study, marked: Array) -> str:
     chosen = [
         clean(tally.classes[j], tally.outcome) for j in tally.stage_order() if marked[j]
     ]
-    return listed(chosen, len(chosen) if study.for_page else 8)
+    return listed(chosen, study.style.room(8))
 
 
 def disease(study: Study, diseased: Array | None = None) -> str:
@@ -280,3 +263,8 @@ def unequal_ratios(study: Study, levels: pd.DataFrame) -> list[str]:
         f"One ratio does not fit all stages ({p_is(study, p)}), so each is only an "
         "average over them."
     ]
+
+
+def interval_lines(study: Study) -> str:
+    """Say what the lines of a figure are."""
+    return f"Lines are {confidence(study)} confidence intervals."

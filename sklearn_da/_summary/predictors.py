@@ -111,18 +111,22 @@ def level_columns(study: Study, levels: pd.DataFrame) -> Table:
 
 
 def predictors_section(
-    evidence: Evidence, max_levels: int, max_mattering: int
+    evidence: Evidence,
+    max_levels: int,
+    max_mattering: int,
+    crude: pd.DataFrame | None = None,
 ) -> Section:
     """Give the test of each predictor, beside its odds ratios if there are any.
 
     Predictors that matter may take more than `max_levels` rows, up to `max_mattering`.
+    Any `crude` odds ratios stand beside the adjusted ones.
     """
     study, tests, levels = evidence.study, evidence.predictors, evidence.levels
     if not evidence.has_contrast:
         return []
     if evidence.is_overfitted:
         remedy = "Use fewer columns, or odds_ratios(adjusted=False)."
-        return [" ".join([OVERFITTED, *phrases.advice(study, remedy)])]
+        return [" ".join([OVERFITTED, *study.style.advice(remedy)])]
     notes, order = _test_notes(evidence), None
     if tests is not None:
         order = list(tests.sort_values("p_value", kind="stable").index)
@@ -131,8 +135,8 @@ def predictors_section(
         needed = 0 if tests is None else owners.isin(tests.index[tests["reject"]]).sum()
         shown = clearest(levels, max(max_levels, min(needed, max_mattering)), order)
         table, names = level_columns(study, shown), shown.index.get_level_values(0)
-        if study.for_page:  # It has the counts in its table of the patients.
-            table = [*table[:2], *_crude_and_adjusted(evidence, table[-1])]
+        if crude is not None:  # A report has the counts in its table of the patients.
+            table = [*table[:2], *_crude_and_adjusted(study, crude, table[-1])]
         notes += _ratio_notes(evidence, shown) + name_what_is_cut(study, levels, shown)
     elif tests is not None and order is not None:
         room = max(max_levels // 2, min(tests["reject"].sum(), max_mattering))
@@ -141,8 +145,8 @@ def predictors_section(
             TextColumn("Predictor", [phrases.name(study, n) for n in names], "left")
         ]
         if study.disease_or_guess() is None:
-            notes += phrases.advice(
-                study, "For odds ratios, list the diseased classes in pos_label."
+            notes += study.style.advice(
+                "For odds ratios, list the diseased classes in pos_label."
             )
         if cut := order[room:]:
             notes.append(
@@ -155,12 +159,12 @@ def predictors_section(
     return [" ".join(notes), table, *_interactions(evidence)]
 
 
-def _crude_and_adjusted(evidence: Evidence, ratios: TextColumn) -> Table:
-    if len(evidence.study.tally.names) == 1:
+def _crude_and_adjusted(study: Study, crude: pd.DataFrame, ratios: TextColumn) -> Table:
+    if len(study.tally.names) == 1:
         return [ratios]
     heading = ratios.heading.replace("Odds", "odds")
     return [
-        TextColumn(f"Crude {heading}", ratio_cells(evidence.crude_levels)),
+        TextColumn(f"Crude {heading}", ratio_cells(crude)),
         TextColumn(f"Adjusted {heading}", ratios.cells),
     ]
 
@@ -171,7 +175,7 @@ def _test_notes(evidence: Evidence) -> list[str]:
         return [
             "Not tested here, as a logistic model of "
             f"{n_parameters(evidence.tested):,} parameters on this table is too large.",
-            *phrases.advice(study, "Use bins, fewer columns or sklearn_da.inspection."),
+            *study.style.advice("Use bins, fewer columns or sklearn_da.inspection."),
         ]
     notes = []
     if len(tests) > 1:
@@ -202,8 +206,8 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
     adjusted = (
         ", adjusted for the other predictors" if len(study.tally.names) > 1 else ""
     )
-    if adjusted and study.for_page:
-        adjusted = ": crude, and adjusted for the other predictors"
+    if adjusted:
+        adjusted = study.style.choose(adjusted, f": crude, and{adjusted[1:]}")
     notes = [f"Each odds ratio is of a level over the reference{adjusted}."]
     if evidence.is_staged:
         notes.append("A ratio above 1 means higher stages.")
@@ -216,10 +220,10 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
                 "A predictor can matter by changing the mix of the stages, without "
                 "shifting them one way."
             )
-    if not study.for_page:  # The methods say it there.
-        notes.append(f"They are {phrases.odds_ratio_method(study, shown)}.")
-    if evidence.readable is not evidence.focus and not study.for_page:
-        notes.append("Fine bins are joined here.")
+    method = [f"They are {phrases.odds_ratio_method(study, shown)}."]
+    if evidence.readable is not evidence.focus:
+        method.append("Fine bins are joined here.")
+    notes += study.style.choose(method, [])
     if tests is not None:
         idle = shown.index.get_level_values(0).isin(tests.index[~tests["reject"]])
         if (shown["p_value"][idle] <= study.alpha).any():
@@ -244,9 +248,7 @@ def _p_columns(study: Study, tests: pd.DataFrame, names: pd.Index) -> Table:
     rows = tests.iloc[tests.index.get_indexer(names)]
     columns = []
     for column, heading in headings.items():
-        cells = [
-            "n/a" if np.isnan(p) else phrases.p_value(study, p) for p in rows[column]
-        ]
+        cells = [phrases.p_value(study, p) for p in rows[column]]
         columns.append(
             TextColumn(heading, np.where(names.duplicated(), "", cells).tolist())
         )

@@ -4,8 +4,13 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import Study
-from sklearn_da._profiles.letters import report_letters
-from sklearn_da._profiles.pairs import MAX_PAIRED, can_test_all, pair_table, pair_tests
+from sklearn_da._profiles.pairs import (
+    MAX_PAIRED,
+    can_test_all,
+    pair_table,
+    pair_tests,
+    report_letters,
+)
 from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.layout import (
@@ -101,10 +106,10 @@ def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
         return []
     if n_profiles > MAX_PAIRED:
         text = f"Not tested: all pairs are limited to {MAX_PAIRED:,} profiles."
-        remedy = phrases.advice(study, "Use compare_profiles(baseline=...).")
+        remedy = study.style.advice("Use compare_profiles(baseline=...).")
         return [" ".join([text, *remedy])]
     if not can_test_all(study):
-        need = "a correction" if study.for_page else "zero_correction above 0"
+        need = study.style.choose("zero_correction above 0", "a correction")
         return [f"Not tested: with empty cells, Wald tests need {need}."]
     tests = pair_tests(study)
     differ = np.flatnonzero(tests.adjusted <= study.alpha)
@@ -128,15 +133,15 @@ def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
                 "interval does not allow for the number of pairs."
             )
         section.append(_pair_table(study, pairs[:max_pairs]))
-    if len(shown) < len(differ) and study.for_page:
-        section.append("Pairs with a profile that is not shown are not listed.")
-    elif len(shown) < len(differ):
-        section.append(
+    if len(shown) < len(differ):
+        where = (
             f"These are the clearest among the profiles above; pairwise_ has the other "
             f"{len(differ) - len(shown):,}."
             if len(shown)
             else "None is between two of the profiles above; pairwise_ has them all."
         )
+        hidden = "Pairs with a profile that is not shown are not listed."
+        section.append(study.style.choose(where, hidden))
     return section
 
 

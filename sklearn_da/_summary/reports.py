@@ -8,7 +8,7 @@ import pandas as pd
 
 from sklearn_da._core.study import Study
 from sklearn_da._strata.strata import Strata
-from sklearn_da._summary import phrases, titles
+from sklearn_da._summary import titles
 from sklearn_da._summary.clusters import Clusters, clusters_section, selection_section
 from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.extremes import extreme_clusters
@@ -52,10 +52,10 @@ _EVERYTHING = _Detail(*[sys.maxsize] * 6)
 def _fitted(
     study: Study, write: Callable[[_Detail], dict[str, Section]]
 ) -> dict[str, Section]:
-    """Write the sections in as much detail as the lines allow. A page cuts nothing."""
-    for detail in [_EVERYTHING] if study.for_page else _DETAILS:
+    """Write the sections in as much detail as the lines allow."""
+    for detail in study.style.choose(_DETAILS, [_EVERYTHING]):
         sections = {title: part for title, part in write(detail).items() if part}
-        if study.for_page or len(text_lines(sections)) <= MAX_LINES:
+        if len(text_lines(sections)) <= study.style.room(MAX_LINES):
             break
     return sections
 
@@ -69,7 +69,7 @@ def distance_report(
     """Write the summary of a `DistanceAssociation`."""
     evidence, asked = evidence_of(study), bool(max_profiles or max_pairs)
     opening, listed = findings(evidence), evidence.has_few_profiles or asked
-    notes = describe_columns(evidence)
+    notes, crude = describe_columns(evidence), _crude_levels(evidence)
     if listed:
         notes += describe_corrections(study)
 
@@ -89,13 +89,18 @@ def distance_report(
             titles.INDEPENDENCE: independence_section(evidence),
             titles.PAIRS: pairs_section(evidence, rows, n_pairs) if listed else [],
             titles.PREDICTORS: predictors_section(
-                evidence, detail.levels, detail.levels_that_matter
+                evidence, detail.levels, detail.levels_that_matter, crude
             ),
             **_strata_sections(evidence, detail),
             titles.NOTES: [*notes, *model_notes],
         }
 
     return _fitted(study, write)
+
+
+def _crude_levels(evidence: Evidence) -> pd.DataFrame | None:
+    is_wanted = evidence.study.style.choose(False, evidence.levels is not None)
+    return evidence.crude_levels if is_wanted else None
 
 
 def listed_strata(evidence: Evidence) -> Strata | None:
@@ -113,7 +118,7 @@ def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
     if evidence.has_few_profiles or not evidence.has_contrast:
         return {}
     if (strata := evidence.strata) is None:
-        remedy = phrases.advice(study, "Use RiskStrata.")
+        remedy = study.style.advice("Use RiskStrata.")
         return {
             titles.STRATA: [
                 " ".join(["Not searched here, as the table is too large.", *remedy])
@@ -140,6 +145,8 @@ def strata_report(study: Study, strata: Strata) -> dict[str, Section]:
     """Write the summary of a `RiskStrata`."""
     evidence = evidence_of(study)
     opening = strata_findings(evidence, strata)
+    has_predictors = falls_back_on_predictors(study, strata)
+    crude = _crude_levels(evidence) if has_predictors else None
 
     def write(detail: _Detail) -> dict[str, Section]:
         sections: dict[str, Section] = {
@@ -148,9 +155,9 @@ def strata_report(study: Study, strata: Strata) -> dict[str, Section]:
             titles.STRATA: strata_section(study, strata, detail.rules, detail.longest),
             titles.WORTH: worth_section(study, strata.settings),
         }
-        if falls_back_on_predictors(study, strata):
+        if has_predictors:
             sections[titles.PREDICTORS] = predictors_section(
-                evidence, detail.levels, detail.levels_that_matter
+                evidence, detail.levels, detail.levels_that_matter, crude
             )
         return sections
 

@@ -86,9 +86,7 @@ def strata_section(
     lines = [rule_lines(study, rules, stratum, max_rules, longest) for stratum in order]
     columns, notes = stratum_columns(study, strata, order)
     size = f"{len(strata.counts)} strata, from {counted(len(rules), 'rule')}."
-    remedy = phrases.advice(
-        study, "To test them, validate a RiskStrata on new patients."
-    )
+    remedy = study.style.advice("To test them, validate a RiskStrata on new patients.")
     table = grouped_table("Stratum", order, columns, RULES_HEADING, lines)
     return [" ".join([size, *notes, *remedy]), table]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_da._core.study import Study
-from sklearn_da._profiles.letters import report_letters
+from sklearn_da._profiles.pairs import report_letters
 from sklearn_da._strata.strata import Strata, rules_table
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, TextColumn

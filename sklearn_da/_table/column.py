@@ -41,7 +41,7 @@ class Column:
         return self.is_numeric and len(self.values) > MANY_VALUES
 
     @property
-    def has_gap(self) -> bool:
+    def has_missing(self) -> bool:
         """Whether a column of merged levels has the missing one, which comes last."""
         return self.values[-1] is None
 

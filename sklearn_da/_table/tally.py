@@ -77,7 +77,7 @@ class Tally:
         They are the first levels, since the missing one comes last.
         """
         return [
-            len(c.values) - c.has_gap if c.ordered or c.name in self.bins else 0
+            len(c.values) - c.has_missing if c.ordered or c.name in self.bins else 0
             for c in self.columns
         ]
 

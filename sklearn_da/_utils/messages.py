@@ -56,8 +56,8 @@ def silently() -> Iterator[None]:
 def warn(message: str, category: type[Warning], note: str = "") -> None:
     """Warn at the line that called into the package.
 
-    A warning that bears on a number has a `note`, which a page prints for a colleague.
-    So it gives no advice on parameters, and no count or level that a page might hide.
+    A warning that bears on a number has a `note`, which a report prints.
+    So it gives no advice on parameters, and no count or level that a report might hide.
     """
     if _silent.get():
         return

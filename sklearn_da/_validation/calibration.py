@@ -7,12 +7,11 @@ from scipy.special import expit, logit
 
 from sklearn_da._core.area import quantile
 from sklearn_da._core.thresholds import EVENTS_PER_KNOT
-from sklearn_da._regression.model_matrix import natural_spline
+from sklearn_da._regression.fitting import Multinomial, fit_main_effects
+from sklearn_da._regression.model_matrix import ModelMatrix, natural_spline
 from sklearn_da._utils.typing import Floats
 from sklearn_da._validation.predictions import Predictions
 
-_MAX_STEPS = 50
-_MAX_MOVE = 4  # Of any coefficient in one step.
 _EDGE = 1e-6  # On the curve, risks of 0 and 1 count as this close to them.
 
 
@@ -46,30 +45,27 @@ def _larger(first: Floats, second: Floats) -> Floats:
     return second + vectors * np.maximum(values, 0) @ vectors.T
 
 
-def regress(
-    data: Predictions, rows: Floats, offset: Floats | float, start: Floats
+def recalibrate(
+    data: Predictions, X: Floats, start: Floats, fixed: int | None = None
 ) -> Coefficients | None:
-    """Fit the outcome on some `rows` of a design; None if there is no finite maximum.
+    """Regress the outcome on the columns of X; None if there is no finite maximum.
 
-    A miscalibrated model breaks the usual covariance, so it is at least the sandwich.
+    A `fixed` coefficient stays at its start, and is left out of the result. A
+    miscalibrated model breaks the usual covariance, so it is at least the sandwich.
     """
-    coef = start.astype(float)
-    for _ in range(_MAX_STEPS):
-        risk = expit(coef @ rows + offset)
-        residuals = data.y - risk
-        information = rows * (data.weights * risk * (1 - risk)) @ rows.T
-        if np.linalg.eigvalsh(information)[0] < 1e-9:
-            return None
-        inverse = np.linalg.inv(information)
-        step = inverse @ (rows @ (data.weights * residuals))
-        coef += step / max(1, np.abs(step).max() / _MAX_MOVE)
-        if np.abs(step).max() < 1e-5:  # What is left is about its square.
-            sandwich = inverse @ covariance_of_sums(data, rows * residuals) @ inverse
-            known = not np.isnan(sandwich).any()
-            return Coefficients(
-                coef, _larger(sandwich, np.asarray(inverse)) if known else sandwich
-            )
-    return None
+    columns = np.arange(X.shape[1])
+    model, free = Multinomial(ModelMatrix(X, columns, columns), 2), columns != fixed
+    table = data.counts.T.copy().T[..., None]  # As the fit holds it: class by class.
+    fit = fit_main_effects(model, table, start[:, None], tolerance=1e-8, fixed=fixed)
+    risk, rows = fit.proba[:, 1, 0], X.T[free]
+    information = rows * (data.weights * risk * (1 - risk)) @ rows.T
+    if not fit.converged[0] or np.linalg.eigvalsh(information)[0] < 1e-7:
+        return None
+    inverse = np.asarray(np.linalg.inv(information))
+    sandwich = inverse @ covariance_of_sums(data, rows * (data.y - risk)) @ inverse
+    if not np.isnan(sandwich).any():
+        sandwich = _larger(sandwich, inverse)
+    return Coefficients(fit.coef[free, 0], sandwich)
 
 
 def smooth_curve(data: Predictions, alpha: float) -> Floats | None:
@@ -97,7 +93,7 @@ def smooth_curve(data: Predictions, alpha: float) -> Floats | None:
             logit(np.clip(np.average(data.y, weights=data.weights), 0.01, 0.99)),
         )
         if (
-            fit := regress(data, natural_spline(knots, log_odds).T, 0.0, start)
+            fit := recalibrate(data, natural_spline(knots, log_odds), start)
         ) is not None:
             basis = natural_spline(knots, grid)
             error = np.sqrt((basis @ fit.covariance * basis).sum(axis=1))

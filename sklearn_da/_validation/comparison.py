@@ -29,7 +29,9 @@ from sklearn_da._table.inputs.arguments import (
 )
 from sklearn_da._table.inputs.sampling_design import read_groups
 from sklearn_da._table.rules.outcome import read_classes
-from sklearn_da._table.rules.positive_labels import positive_by_meaning, select
+from sklearn_da._table.rules.positive_labels import (
+    diseased_classes,
+)
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array, Floats
@@ -122,7 +124,15 @@ def compare(
     classes, codes[used] = read_classes(outcome.take(used), None, case_sensitive)
     if len(classes) < 2:
         raise ValueError(f"y has only one class, {listed(classes)}; two are needed.")
-    diseased = _diseased(classes, getattr(final, "pos_label", None), case_sensitive)
+    pos_label = getattr(final, "pos_label", None)
+    diseased = diseased_classes(classes, pos_label, "y", case_sensitive)
+    if diseased is None and len(classes) == 2:
+        diseased = np.array([False, True])
+        warn(
+            f"The risks are those of {listed(classes[1:])}, because it sorts last. The "
+            "scores do not depend on that. Set the model's pos_label to choose.",
+            PositiveLabelWarning,
+        )
 
     units = None if groups is None else read_groups(groups, n_rows)
     rows = np.flatnonzero(used)
@@ -159,20 +169,6 @@ def compare(
 
 def _are_patients(weights: Floats) -> bool:
     return bool(not (weights % 1).any() and weights.sum() <= _MAX_PATIENTS)
-
-
-def _diseased(classes: Array, pos_label: Any, case_sensitive: bool) -> Array | None:
-    if pos_label is not None:
-        return select(classes.tolist(), pos_label, "pos_label", "y", case_sensitive)
-    diseased = positive_by_meaning(classes.tolist())
-    if diseased is None and len(classes) == 2:
-        warn(
-            f"The risks are those of {listed(classes[1:])}, because it sorts last. The "
-            "scores do not depend on that. Set the model's pos_label to choose.",
-            PositiveLabelWarning,
-        )
-        return np.array([False, True])
-    return diseased
 
 
 def _own_folds(

@@ -14,7 +14,7 @@ from sklearn_da._table.inputs.arguments import read_vector
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import counted, warn
 from sklearn_da._utils.typing import Floats
-from sklearn_da._validation.calibration import covariance_of_sums, regress
+from sklearn_da._validation.calibration import covariance_of_sums, recalibrate
 from sklearn_da._validation.predictions import Predictions
 from sklearn_da.exceptions import (
     FewUnitsWarning,
@@ -129,12 +129,11 @@ def _calibration(data: Predictions, z: float, where: str) -> list[Floats]:
     inside = (data.risk > 0) & (data.risk < 1)
     if not inside.all():  # A sure risk that was right adds nothing to the likelihood.
         data = data.take(inside)
-    log_odds, ones = logit(data.risk), np.ones(len(data.risk))
-    shift = regress(data, ones[None], log_odds, np.zeros(1))
-    start = np.array([0 if shift is None else shift.estimate[0], 1])
-    line = regress(data, np.array([ones, log_odds]), 0.0, start)
-    if line is None:  # Far from a slope of 1, a flat line is the safer start.
-        line = regress(data, np.array([ones, log_odds]), 0.0, np.zeros(2))
+    X = np.array([np.ones(len(data.risk)), logit(data.risk)]).T
+    shift = line = None
+    if data.counts.any(axis=0).all():
+        shift = recalibrate(data, X, np.array([0.0, 1.0]), fixed=1)
+        line = recalibrate(data, X, np.array([shift.estimate[0] if shift else 0.0, 1]))
     if line is None:
         warn(
             f"The calibration slope{where} is undefined: the risks are all the same, "

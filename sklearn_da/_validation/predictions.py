@@ -12,7 +12,9 @@ from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._table.inputs.arguments import read_outcome, read_weights
 from sklearn_da._table.inputs.sampling_design import read_groups
 from sklearn_da._table.rules.outcome import read_classes
-from sklearn_da._table.rules.positive_labels import positive_by_meaning, select
+from sklearn_da._table.rules.positive_labels import (
+    diseased_classes,
+)
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import WeightWarning
@@ -51,7 +53,11 @@ class Predictions:
             )
         rows = np.flatnonzero(weights)
         classes, codes = read_classes(outcome.take(rows), None, False)
-        diseased = _diseased(classes, pos_label)
+        if (diseased := diseased_classes(classes, pos_label, "y", False)) is None:
+            raise ValueError(
+                f"y has the classes {listed(classes)}, which do not tell whose risk is "
+                "given. Set pos_label to that class, or to a list of them."
+            )
         _check_risks(values[rows], diseased)
         units = None if groups is None else read_groups(groups, len(values))[rows]
         return cls(
@@ -108,17 +114,6 @@ def _numbers(risk: Any) -> Floats:
             f"risk must have a value for each row; got shape {values.shape}."
         )
     return values[:, 0] if values.shape[1:] == (1,) else values
-
-
-def _diseased(classes: Array, pos_label: Any) -> Array:
-    if pos_label is not None:
-        return select(classes.tolist(), pos_label, "pos_label", "y", False)
-    if (diseased := positive_by_meaning(classes.tolist())) is None:
-        raise ValueError(
-            f"y has the classes {listed(classes)}, which do not tell whose risk is "
-            "given. Set pos_label to that class, or to a list of them."
-        )
-    return diseased
 
 
 def _check_risks(risk: Floats, diseased: Array) -> None:

@@ -19,20 +19,22 @@ from sklearn_da._summary.layout import TextColumn
 from sklearn_da._utils.messages import check_option, each_warning_once, listed
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Columns, Floats
-from sklearn_da.plot._accuracy_content import Forest, describe_accuracy, read_tests
+from sklearn_da.plot._accuracy_content import (
+    AccuracyContent,
+    describe_accuracy,
+    read_tests,
+)
 from sklearn_da.plot._canvas import (
     BLUE,
-    FONT,
     GREEN,
     GREY,
     ORANGE,
     PLAIN,
     PURPLE,
-    ROW_INCHES,
     VERMILION,
-    Canvas,
 )
 from sklearn_da.plot._drawing import drawing
+from sklearn_da.plot._forest import ForestPlot, Series
 from sklearn_da.plot._scales import ratio_scale
 
 if TYPE_CHECKING:
@@ -87,7 +89,7 @@ class AccuracyDisplay:
     accuracy: pd.DataFrame
     measures: list[str]
     overall: pd.DataFrame
-    _forest: Forest
+    _content: AccuracyContent
 
     @classmethod
     @each_warning_once()
@@ -166,40 +168,30 @@ class AccuracyDisplay:
         AccuracyDisplay
             This display.
         """
-        forest = self._forest
-        n_rows, n_measures = forest.values.shape[:2]
-        lines_each = 0.6 + 0.4 * n_measures
-        canvas = Canvas(ax, (3.2, ROW_INCHES * lines_each * n_rows))
-        ax = self.ax_ = canvas.ax
-        self.figure_ = canvas.figure
-        canvas.rows(n_rows, [forest.n_tests] * (n_rows // forest.n_tests))
-        second = np.arange(n_rows) % forest.n_tests == 1
-        self._draw_scale(ax, forest.values)
-        self.points_, self.intervals_, numbers = {}, {}, []
+        content = self._content
+        n_rows, n_measures = content.values.shape[:2]
+        rows, series, numbers = np.arange(n_rows), [], []
         for k, measure in enumerate(self.measures):
-            colour, marker, symbol = _STYLES[k]
-            values = forest.values[:, k]
-            cells = [_write(measure, *row) for row in values if forest.has_numbers]
+            (colour, marker, symbol), values = _STYLES[k], content.values[:, k]
+            cells = [_write(measure, *row) for row in values if content.has_numbers]
             numbers.append(TextColumn(f"{symbol} {MEASURE_TITLES[measure]}", cells))
-            # A log scale has no place for 0 or infinity: such a line runs to the frame.
-            ends = np.clip(values, *ax.get_xlim()) if measure in RATIOS else values
-            estimate = np.where(ends[:, 0] == values[:, 0], values[:, 0], np.nan)
-            low, high = ends[:, 1:].T
-            y = np.arange(n_rows) + 0.7 * ((k + 0.5) / n_measures - 0.5)
-            self.intervals_[measure] = ax.hlines(y, low, high, colour, linewidth=1.2)
-            faces = np.where(second, "white", colour).tolist()
-            self.points_[measure] = ax.scatter(
-                estimate, y, 22, faces, marker=marker, edgecolors=colour, zorder=3
+            y = rows + 0.7 * ((k + 0.5) / n_measures - 0.5)
+            series.append(
+                Series(y, values, rows % content.n_tests == 1, colour, marker)
             )
-        canvas.table(forest.names, "left", range(n_rows))
-        headings = canvas.table(numbers, "right", range(n_rows))
-        for heading, (colour, _, _) in zip(headings, _STYLES, strict=False):
-            heading.set_color(colour)
-        canvas.finish(forest.notes)
+        bands = [content.n_tests] * (n_rows // content.n_tests)
+        forest = ForestPlot(ax, series, bands, self._draw_scale, 0.6 + 0.4 * n_measures)
+        headings = forest.finish(
+            content.axis_label, content.names, numbers, content.notes
+        )
+        for heading, own in zip(headings, series, strict=True):
+            heading.set_color(own.colour)
+        self.ax_, self.figure_ = forest.canvas.ax, forest.canvas.figure
+        self.points_ = dict(zip(self.measures, forest.points, strict=True))
+        self.intervals_ = dict(zip(self.measures, forest.intervals, strict=True))
         return self
 
     def _draw_scale(self, ax: Axes, values: Floats) -> None:
-        ax.set_xlabel(self._forest.axis_label, fontsize=FONT, **PLAIN)
         if self.measures[0] in PROPORTIONS:
             ax.set_xlim(-0.03, 1.03)
             ax.set_xticks(
@@ -208,6 +200,8 @@ class AccuracyDisplay:
         elif self.measures[0] in RATIOS:
             ratio_scale(ax, values)
         else:
+            ends = np.append(values[np.isfinite(values)], 0)
+            ax.set_xlim(ends.min() - 0.05, ends.max() + 0.05)
             ax.axvline(0, color=GREY, linewidth=0.6, zorder=1)
 
 

@@ -22,7 +22,7 @@ _EVERYONE = "All patients"
 
 
 @dataclass(frozen=True)
-class Forest:
+class AccuracyContent:
     """A row for each pattern and test: `values` is rows by measures by three."""
 
     values: Floats
@@ -61,7 +61,7 @@ def read_tests(
 
 def describe_accuracy(
     requests: list[Accuracy], measures: list[str], max_patterns: int
-) -> tuple[pd.DataFrame, pd.DataFrame, Forest]:
+) -> tuple[pd.DataFrame, pd.DataFrame, AccuracyContent]:
     """Return the rows to draw by pattern, those for all patients, and their layout."""
     tables = [request.table() for request in requests]
     pooled = [request.pooled().table() for request in requests]
@@ -94,9 +94,8 @@ def describe_accuracy(
     notes += phrases.cut_short(requests[0].study, sizes, rows, "pattern")
     label = "Accuracy of " + " and ".join(tests)
     study = requests[0].study
-    if study.for_page:  # The numbers and the notes stand just above the figure.
-        names = [TextColumn("Test", tests, "left")]
-        notes = [f"Lines are {phrases.confidence(study)} confidence intervals."]
+    brief = [TextColumn("Test", tests, "left")], [phrases.interval_lines(study)], False
+    names, notes, has_numbers = study.style.choose((names, notes, True), brief)
 
     def drawn(parts: list[pd.DataFrame], patterns: Any) -> pd.DataFrame:
         which = parts[0].index.get_level_values(-1)
@@ -107,7 +106,7 @@ def describe_accuracy(
     return (
         drawn(tables, rows),
         drawn(pooled, [0]),
-        Forest(values, len(tests), names, label, notes, not study.for_page),
+        AccuracyContent(values, len(tests), names, label, notes, has_numbers),
     )
 
 

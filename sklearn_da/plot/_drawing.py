@@ -22,30 +22,30 @@ _Display = TypeVar("_Display")
 
 # Matplotlib's settings belong to the whole process, so one thread draws at a time.
 _LOCK = RLock()
-_page_format = ContextVar("page_format", default="")
+_report_format = ContextVar("page_format", default="")
 _opened: ContextVar[list[Figure]] = ContextVar("opened")
-_PAGE_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "page"}
+_REPORT_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "page"}
 _FONTS = ("font.family", "font.sans-serif", "font.serif")
 
 
 def render(draw: Callable[[], Figure], kind: str) -> tuple[bytes, float]:
-    """Return a figure of a page as an "svg" or "png" file, and its width in inches.
+    """Return a figure of a report as an "svg" or "png" file, and its width in inches.
 
     It is drawn outside pyplot, in Matplotlib's own style. In an SVG text stays text,
     for the browser's fonts; a PNG needs the fonts that the user has set.
     """
     from matplotlib import rcParams, style
 
-    file, token = io.BytesIO(), _page_format.set(kind)
+    file, token = io.BytesIO(), _report_format.set(kind)
     try:
         with _LOCK, no_glyph_warnings():
             fonts = {key: rcParams[key] for key in _FONTS if kind == "png"}  # type: ignore[index]
-            with style.context(["default", _PAGE_STYLE | fonts]):
+            with style.context(["default", _REPORT_STYLE | fonts]):
                 figure = draw()
                 check_text(figure)
                 figure.savefig(file, format=kind, dpi=200, metadata={"Date": None})
     finally:
-        _page_format.reset(token)
+        _report_format.reset(token)
     return file.getvalue(), figure.get_figwidth()
 
 
@@ -53,7 +53,7 @@ def new_figure(inches: tuple[float, float], layout: Any) -> Figure:
     """Return an empty figure."""
     from sklearn_da.plot._figure import DisplayFigure
 
-    if _page_format.get():
+    if _report_format.get():
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
         return FigureCanvasAgg(DisplayFigure(inches, layout=layout)).figure
@@ -95,7 +95,7 @@ def check_text(figure: Any) -> None:
     for text in figure.findobj(Text):
         if (shown := printable(text.get_text())) != text.get_text():
             text.set_text(shown)
-        if not shown.isascii() and _page_format.get() != "svg":
+        if not shown.isascii() and _report_format.get() != "svg":
             lacking |= lacking_letters(text)
     if lacking:
         figure.has_warned_of_fonts = True

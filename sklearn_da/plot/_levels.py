@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import Study, study_of
-from sklearn_da._core.thresholds import MAP_RIDGE, SPARSE_COUNT
+from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._map.geometry import unfold
-from sklearn_da._regression.adjusted_risks import risk_table
-from sklearn_da._regression.levels import choose_references
-from sklearn_da._regression.terms import joined, main_effects, of_disease
+from sklearn_da._regression.adjusted_risks import mapped_risks
+from sklearn_da._regression.terms import joined, of_disease
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._summary.predictors import level_labels, level_names
@@ -22,19 +22,15 @@ from sklearn_da._utils.messages import counted, each_warning_once
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import (
     BLUE,
-    FONT,
     GREEN,
-    GREY,
     ORANGE,
-    PLAIN,
     PURPLE,
-    ROW_INCHES,
-    VERMILION,
     Canvas,
 )
 from sklearn_da.plot._drawing import drawing
-from sklearn_da.plot._labelling import place_labels
-from sklearn_da.plot._outcomes import MARKER, OUTCOME_AREA, draw_outcomes, frame
+from sklearn_da.plot._forest import ForestPlot, Series
+from sklearn_da.plot._plane import MARKER, Plane, frame
+from sklearn_da.plot._scales import risk_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -141,34 +137,25 @@ class LevelMapDisplay:
             The display, drawn.
         """
         study = of_disease(study_of(model))
-        display = cls._of(joined(study, tuple(study.tally.curved)))
-        if display is None:
+        study = joined(study, tuple(study.tally.curved))
+        if (risks := mapped_risks(study)) is None:
             raise ValueError(
                 f"Fewer than two levels have {SPARSE_COUNT} patients and a risk that "
                 "can be estimated, so there is nothing to draw."
             )
-        return display.plot(ax, zoom=zoom)
+        return cls._of(study, risks).plot(ax, zoom=zoom)
 
     @classmethod
-    def _of(cls, study: Study, doubt: list[str] | None = None) -> Self | None:
-        sparse = min(m.min() for m in main_effects(study).margins) < SPARSE_COUNT
-        ridge = MAP_RIDGE if sparse and not study.binary else 0.0
-        every = risk_table(study, choose_references(study), ridge)
-        least = max(study.min_shown, SPARSE_COUNT)
-        risks = every[(every["patients"] >= least) & every["risk"].notna()]
-        if not study.binary:  # Gaps would crowd the plane, and tell a reader little.
-            risks = risks[risks.index.get_level_values(1).notna()]
-        n_classes = 1 if study.binary else len(every.index.levels[2])
+    def _of(cls, study: Study, risks: pd.DataFrame, doubt: Sequence[str] = ()) -> Self:
+        n_classes = 1 if study.binary else len(risks.index.levels[2])
         levels = risks[::n_classes]
         shares = risks["risk"].to_numpy().reshape(-1, n_classes)
-        if len(levels) < 2:
-            return None
         if study.binary:
             shares = np.hstack([1 - shares, shares])
         table = shares * levels["patients"].to_numpy()[:, None]
         fitted = unfold(np.log(table))
         words = _describe(study, levels, fitted.singular_values)
-        notes = [*(doubt or []), *words.notes, *_cautions(study, every, least)]
+        notes = [*doubt, *words.notes, *_cautions(study, risks)]
         return cls(
             risks,
             fitted.row_coords[:, :2],
@@ -194,47 +181,32 @@ class LevelMapDisplay:
         LevelMapDisplay
             This display.
         """
-        self.scatters_: list[Any] = []
-        self.lines_: list[Any] = []
         is_chart = len(self.outcomes) == 2
         canvas = self._draw_chart(ax) if is_chart else self._draw_plane(ax, zoom)
         self.ax_, self.figure_ = canvas.ax, canvas.figure
         return self
 
-    def _draw_predictor(
-        self, ax: Axes, points: Floats, own: _Predictor, colour: str, marker: str
-    ) -> None:
-        x, y = points[own.rows].T
-        self.scatters_.append(
-            ax.scatter(x, y, _LEVEL_AREA, colour, marker=marker, **MARKER)
-        )
-        if len(own.joined) > 1:
-            self.lines_ += ax.plot(
-                *points[own.joined].T, color=colour, linewidth=0.9, alpha=0.6, zorder=2
-            )
+    def _join_levels(self, ax: Axes, points: Floats, colours: list[str]) -> None:
+        self.lines_ = [
+            ax.plot(*points[own.joined].T, color=colour, linewidth=0.9, alpha=0.6)[0]
+            for own, colour in zip(self._predictors, colours, strict=True)
+            if len(own.joined) > 1
+        ]
 
     def _draw_chart(self, ax: Axes | None) -> Canvas:
-        from matplotlib.ticker import MaxNLocator
-
-        words, rows = self._words, np.arange(len(self.risks))
-        canvas = Canvas(ax, (3.4, ROW_INCHES * len(rows)))
-        ax = canvas.ax
-        canvas.rows(len(rows), [len(own.rows) for own in self._predictors])
-        risk, low, high = self.risks[["risk", "ci_low", "ci_high"]].to_numpy().T
-        ax.hlines(rows, low, high, BLUE, linewidth=1.2)
-        for own in self._predictors:
-            self._draw_predictor(ax, np.column_stack([risk, rows]), own, BLUE, "o")
-        ticks = np.asarray(
-            MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(0, high.max())
+        words, values = (
+            self._words,
+            self.risks[["risk", "ci_low", "ci_high"]].to_numpy(),
         )
-        ticks = ticks[(ticks >= 0) & (ticks <= 1)]
-        ax.set_xticks(ticks, [f"{100 * tick:g}%" for tick in ticks], **PLAIN)
-        ax.set_xlim(-0.03 * ticks[-1], 1.03 * ticks[-1])
-        ax.set_xlabel(words.axis_labels[0], fontsize=FONT, **PLAIN)
-        canvas.table(words.table[:-1], "left", rows)
-        canvas.table(words.table[-1:], "right", rows)
-        canvas.finish(words.notes)
-        return canvas
+        series = [Series(own.rows, values[own.rows]) for own in self._predictors]
+        forest = ForestPlot(ax, series, [len(own.rows) for own in series], risk_scale)
+        points = np.column_stack([values[:, 0], np.arange(len(values))])
+        self._join_levels(forest.canvas.ax, points, [BLUE] * len(series))
+        self.scatters_ = forest.points
+        forest.finish(
+            words.axis_labels[0], words.table[:-1], words.table[-1:], words.notes
+        )
+        return forest.canvas
 
     def _draw_plane(self, ax: Axes | None, zoom: bool | None) -> Canvas:
         words = self._words
@@ -248,17 +220,9 @@ class LevelMapDisplay:
                 0 < 1.3 * np.ptp(points, axis=0).max() < np.ptp(outcomes, axis=0).max()
             )
         limits, shown = frame(points, outcomes, zoom)
-        width, height = 6.4 * np.ptp(limits, axis=1) / np.ptp(limits, axis=1).max()
-        canvas = Canvas(ax, (width, height))
-        ax = canvas.ax
-        for draw_axis in (ax.axhline, ax.axvline):
-            draw_axis(0, color=GREY, alpha=0.3, linewidth=0.6, zorder=0)
-        ax.set_xlabel(words.axis_labels[0], fontsize=FONT, **PLAIN)
-        ax.set_ylabel(words.axis_labels[1], fontsize=FONT, **PLAIN)
-        _, names = draw_outcomes(ax, outcomes, shown, outcomes, words.outcomes)
-        notes = list(words.notes)
-        if self._staged and (shown == outcomes).all():
-            ax.plot(*shown.T, ":", color=VERMILION, linewidth=0.8, zorder=2)
+        plane, notes = Plane(ax, limits, 6.4, words.axis_labels), list(words.notes)
+        ax, canvas = plane.ax, plane.canvas
+        plane.draw_outcomes(outcomes, shown, words.outcomes, self._staged)
 
         spans = np.array(
             [np.ptp(points[own.rows], axis=0).max() for own in self._predictors]
@@ -268,8 +232,13 @@ class LevelMapDisplay:
             j for j in widest[: len(_STYLES)] if spans[j] >= _CENTRAL * spans.max()
         ]
         styles = dict(zip(named, _STYLES, strict=False))
-        for j, own in enumerate(self._predictors):
-            self._draw_predictor(ax, points, own, *styles.get(j, _IDLE)[:2])
+        marks = [styles.get(j, _IDLE) for j in range(len(spans))]
+        self.scatters_ = [
+            ax.scatter(x, y, _LEVEL_AREA, colour, marker=marker, **MARKER)
+            for own, (colour, marker, _) in zip(self._predictors, marks, strict=True)
+            for x, y in [points[own.rows].T]
+        ]
+        self._join_levels(ax, points, [colour for colour, _, _ in marks])
         key = [f"{styles[j][2]} {self._predictors[j].name}" for j in named]
         if idle := [self._predictors[j].name for j in widest if j not in styles]:
             notes.append(
@@ -280,23 +249,12 @@ class LevelMapDisplay:
         canvas.table([TextColumn("Predictor", key, "left")], "right")
         for text, j in zip(ax.texts[n_texts + 1 :], named, strict=True):
             text.set_color(styles[j][0])
-        canvas.finish_at_equal_scale(notes, limits)
-
-        style = {"ha": "center", "va": "center", "zorder": 4}
         labels = [
-            canvas.text(name, point, color=VERMILION, weight="bold", **style)
-            for name, point in zip(names, shown, strict=True)
+            (words.levels[row], points[row], styles[j][0])
+            for j in named
+            for row in self._predictors[j].rows
         ]
-        for j in named:
-            for row in self._predictors[j].rows:
-                labels.append(
-                    canvas.text(
-                        words.levels[row], points[row], color=styles[j][0], **style
-                    )
-                )
-        areas = np.full(len(labels), _LEVEL_AREA)
-        areas[: len(shown)] = 2 * OUTCOME_AREA
-        place_labels(canvas, labels, areas)
+        plane.finish(notes, labels, np.full(len(labels), _LEVEL_AREA))
         return canvas
 
 
@@ -347,17 +305,18 @@ def _describe(study: Study, levels: pd.DataFrame, singular_values: Floats) -> _W
     return _Words(level_names(study, levels), outcomes, [], axes, notes)
 
 
-def _cautions(study: Study, every: pd.DataFrame, least: float) -> list[str]:
+def _cautions(study: Study, risks: pd.DataFrame) -> list[str]:
     notes = []
-    if every.attrs["penalised"]:
+    if risks.attrs["penalised"]:
         notes.append("Some counts are small, so the fit is penalised.")
-    if n_aliased := len(every.attrs["aliased"]):
+    if n_aliased := len(risks.attrs["aliased"]):
         notes.append(
             "Left out, as other predictors mark the same patients: "
             f"{counted(n_aliased, 'level')}."
         )
-    if not study.binary and every.index.get_level_values(1).isna().any():
+    if not study.binary and any(column.has_missing for column in study.tally.columns):
         notes.append("Missing values are adjusted for, but not drawn.")
-    if (every["patients"] < least).any():
+    if risks.attrs["n_rare"]:
+        least = max(study.min_shown, SPARSE_COUNT)
         notes.append(f"Levels of under {counted(least, 'patient')} are left out.")
     return notes + study.sampling.caveat()

@@ -13,15 +13,13 @@ from sklearn_da._summary.layout import TextColumn
 from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._canvas import BLUE, FONT, PLAIN, ROW_INCHES, VERMILION, Canvas
 from sklearn_da.plot._drawing import drawing
-from sklearn_da.plot._labelling import place_labels
 from sklearn_da.plot._likeliest import Likeliest
 from sklearn_da.plot._map_content import MapContent
-from sklearn_da.plot._outcomes import MARKER, OUTCOME_AREA, draw_outcomes, frame
+from sklearn_da.plot._plane import MARKER, Plane, draw_outcomes, frame
 from sklearn_da.plot._scales import probability_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.patches import Ellipse
 
 # Blank, but for its heading, so that bars can be drawn in it.
 _BARS = TextColumn("Stages, from low to high", [], "left")
@@ -100,26 +98,12 @@ class MapDisplay:
             near = np.vstack([near, self.outcomes - reach, self.outcomes + reach])
         return frame(near, self.outcomes, self._zoom)
 
-    def _draw_outcomes(self, ax: Axes, true: Floats, shown: Floats) -> list[str]:
-        """Draw diamonds, or arrows toward those out of frame; return their labels."""
-        self.outcome_scatter_, labels = draw_outcomes(
-            ax,
-            true,
-            shown,
-            self.outcomes,
-            self._content.outcome_names,
-            self._is_flipped(),
-        )
-        return labels
-
-    def _is_flipped(self) -> bool:
-        """Tell whether the axis must be reversed for risk to rise to the right."""
-        return self._content.log_odds is not None and self._content.log_odds[1] < 0
-
     def _draw_line(self, ax: Axes | None) -> Canvas:
         content, x = self._content, self.points[:, 0]
         (limits,), shown = self._frame()
-        ends, sign = shown[:, 0], -1 if self._is_flipped() else 1
+        # The axis is reversed if need be, for risk to rise to the right.
+        flipped = content.log_odds is not None and content.log_odds[1] < 0
+        ends, sign = shown[:, 0], -1 if flipped else 1
         # Each outcome has a line too: two of them enclose the profiles, more go on top.
         n_lines = sum(content.heights) + len(ends)
         lanes, text_lines = np.split(np.arange(n_lines), [len(ends)])
@@ -150,9 +134,10 @@ class MapDisplay:
             zorder=1,
         )
         true, shown = (np.column_stack([v, lanes]) for v in (self.outcomes, shown))
-        for name, point in zip(
-            self._draw_outcomes(ax, true, shown), shown, strict=True
-        ):
+        self.outcome_scatter_, names = draw_outcomes(
+            ax, true, shown, self.outcomes, content.outcome_names, flipped
+        )
+        for name, point in zip(names, shown, strict=True):
             left = sign * (point[0] - limits.mean()) > 0
             offset, align = ((-0.8, 0), "right") if left else ((0.8, 0), "left")
             canvas.text(name, point, offset, ha=align, color=VERMILION, weight="bold")
@@ -179,56 +164,36 @@ class MapDisplay:
     def _draw_plane(self, ax: Axes | None) -> Canvas:
         content = self._content
         limits, shown = self._frame()
-        width, height = 4.8 * np.ptp(limits, axis=1) / np.ptp(limits, axis=1).max()
-        key_lines = 1.2 * (sum(content.heights) + 2)
-        canvas = Canvas(ax, (width, max(height, key_lines * FONT * 1.25 / 72)))
-        ax = canvas.ax
-        for draw_axis in (ax.axhline, ax.axvline):
-            draw_axis(0, color="#CCCCCC", linewidth=0.6, zorder=0)
-        ax.set_xlabel(content.axis_labels[0], fontsize=FONT, **PLAIN)
-        ax.set_ylabel(content.axis_labels[1], fontsize=FONT, **PLAIN)
+        plane = Plane(
+            ax, limits, 4.8, content.axis_labels, 1.2 * (sum(content.heights) + 2)
+        )
+        ax, canvas = plane.ax, plane.canvas
         x, y = self.points.T
         self.scatter_ = ax.scatter(x, y, content.areas, BLUE, **MARKER)
-        if content.regions is not None:
-            for point, region in zip(self.points, content.regions, strict=True):
-                self.ellipses_.append(ax.add_patch(_ellipse(point, region)))
-        if content.outcome_regions is not None:
-            for point, region in zip(
-                self.outcomes, content.outcome_regions, strict=True
-            ):
-                self.outcome_ellipses_.append(
-                    ax.add_patch(_ellipse(point, region, VERMILION))
-                )
-        outcome_names = self._draw_outcomes(ax, self.outcomes, shown)
-        notes = content.notes
-        if content.staged and (shown == self.outcomes).all():
-            ax.plot(*shown.T, ":", color=VERMILION, linewidth=0.8, zorder=2)
-            notes = [*notes, "The dotted line joins the outcomes in order."]
+        self.ellipses_ = _ellipses(ax, self.points, content.regions, BLUE)
+        self.outcome_ellipses_ = _ellipses(
+            ax, self.outcomes, content.outcome_regions, VERMILION
+        )
+        self.outcome_scatter_ = plane.draw_outcomes(
+            self.outcomes, shown, content.outcome_names, content.staged
+        )
 
+        # A few short names go beside their points; others are numbered, with a key.
         numbers, *levels = (cells for _, cells, _ in content.names)
         names = [", ".join(row) for row in zip(*levels, strict=True)]
         by_name = sum(map(len, names)) <= 90 and len(levels) <= 2
         by_name &= len(names) == len(self.points)
-        numbers = [number for number in numbers if number]
+        if not by_name:
+            names = [number for number in numbers if number]
         bars = [] if content.bars is None else [_BARS]
         headings = canvas.table(
             content.names[by_name:] + content.numbers + bars, "right"
         )
-        canvas.need_lines(key_lines)
-        canvas.finish_at_equal_scale(notes, limits)
+        labels = zip(names, self.points, [None] * len(names), strict=True)
+        plane.finish(content.notes, list(labels), content.areas)
         if content.bars is not None:
             lines = np.cumsum([0, *content.heights[:-1]])
             self.bars_ = canvas.stacked_bars(headings[-1], content.bars, lines, False)
-
-        style = {"ha": "center", "va": "center", "zorder": 4}
-        labels = [
-            canvas.text(name, point, color=VERMILION, weight="bold", **style)
-            for name, point in zip(outcome_names, shown, strict=True)
-        ]
-        for name, point in zip(names if by_name else numbers, self.points, strict=True):
-            labels.append(canvas.text(name, point, **style))
-        areas = np.append([2 * OUTCOME_AREA] * len(shown), content.areas)
-        place_labels(canvas, labels, areas)
         return canvas
 
 
@@ -245,16 +210,21 @@ def choose_axes(components: Any, n_axes: int) -> list[int]:
     return [int(axis) for axis in axes]
 
 
-def _ellipse(centre: Floats, region: Floats, colour: str = BLUE) -> Ellipse:
+def _ellipses(
+    ax: Axes, centres: Floats, regions: Floats | None, colour: str
+) -> list[Any]:
     from matplotlib.patches import Ellipse
 
-    squares, directions = np.linalg.eigh(region)
-    return Ellipse(
-        (centre[0], centre[1]),
-        *2 * np.sqrt(np.abs(squares)),
-        angle=np.degrees(np.arctan2(directions[1, 0], directions[0, 0])),
-        facecolor=(colour, 0.03),
-        edgecolor=(colour, 0.35),
-        linewidth=0.6,
-        zorder=1,
-    )
+    style: dict[str, Any] = {"facecolor": (colour, 0.03), "edgecolor": (colour, 0.35)}
+    patches = []
+    for (x, y), region in zip(
+        centres, [] if regions is None else regions, strict=False
+    ):
+        squares, directions = np.linalg.eigh(region)
+        width, height = 2 * np.sqrt(np.abs(squares))
+        angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
+        ellipse = Ellipse(
+            (x, y), width, height, angle=angle, linewidth=0.6, zorder=1, **style
+        )
+        patches.append(ax.add_patch(ellipse))
+    return patches

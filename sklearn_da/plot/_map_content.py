@@ -10,10 +10,9 @@ from scipy.special import logit
 from sklearn_da._core.study import Study
 from sklearn_da._map.geometry import Map
 from sklearn_da._map.regions import bootstrap_regions, map_covariance, point_regions
-from sklearn_da._profiles.letters import report_letters
+from sklearn_da._profiles.pairs import report_letters
 from sklearn_da._profiles.q_test import default_test
 from sklearn_da._summary import phrases
-from sklearn_da._summary.evidence import evidence_of
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array, Floats
@@ -133,9 +132,24 @@ def _key(noun: str) -> str:
 
 
 def describe_profiles(
-    model: Any, study: Study, axes: list[int], max_profiles: int, intervals: bool | str
+    model: Any,
+    study: Study,
+    axes: list[int],
+    max_profiles: int,
+    intervals: bool | str,
+    doubt: list[str] | None,
 ) -> MapContent:
-    """Gather the content of the map of a `DistanceAssociation`."""
+    """Gather the content of the map of a `DistanceAssociation`.
+
+    A report gives its own words of `doubt`, so that figure and findings agree.
+    """
+    if doubt is None:
+        doubt, test = [], default_test(study)
+        if test.pvalue > study.alpha:
+            doubt.append(
+                f"Independence is not rejected ({phrases.test_p(study, test)}): the "
+                "differences in position may be chance."
+            )
     tally, rows = study.tally, study.largest(max_profiles)
     risks = []
     if study.binary:
@@ -177,12 +191,11 @@ def describe_profiles(
     patients = tally.patients[rows].sum(axis=1)
     names, cut = profile_columns(study, rows)
     numbers = [TextColumn("n", [amount(n) for n in patients]), *risks]
-    notes = [*_findings(model, study), _key("profiles")]
+    notes = [*_findings(model, study, doubt), _key("profiles")]
     if regions is not None:
         notes += _region_notes(study, rows, len(axes), intervals == "bootstrap")
-    if study.for_page:  # Its table has the rest.
-        numbers = risks
-    elif (letters := report_letters(study, rows)) is not None:
+    numbers = study.style.choose(numbers, risks)
+    if (letters := study.style.choose(report_letters(study, rows), None)) is not None:
         daggers, explanation = phrases.doubtful_marks(study, rows)
         numbers.append(
             TextColumn("Group", [*map(str.__add__, letters, daggers)], "left")
@@ -245,19 +258,9 @@ def _exact_limits(
     return np.sort((ends - intercept) / slope)
 
 
-def _findings(model: Any, study: Study) -> list[str]:
+def _findings(model: Any, study: Study, doubt: list[str]) -> list[str]:
     """Say what a reader must know before reading anything into the positions."""
-    notes = []
-    test = default_test(study)
-    doubt = "the differences in position may be chance."
-    if study.for_page:  # Its figures give the same answer as its findings.
-        evidence = evidence_of(study)
-        if not (evidence.has_association or evidence.mix_differs):
-            notes.append(f"No association is shown: {doubt}")
-    elif test.pvalue > study.alpha:
-        notes.append(
-            f"Independence is not rejected ({phrases.test_p(study, test)}): {doubt}"
-        )
+    notes = list(doubt)
     if not model.singular_values_.any():
         notes.append(
             "All profiles have the same odds, so every point is at the origin."

@@ -23,8 +23,8 @@ from sklearn_da._summary.predictors import (
 )
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
-from sklearn_da.plot._canvas import BLUE, FONT, GREY, PLAIN, ROW_INCHES, Canvas
 from sklearn_da.plot._drawing import drawing
+from sklearn_da.plot._forest import ForestPlot, Series
 from sklearn_da.plot._scales import ratio_scale
 
 if TYPE_CHECKING:
@@ -122,9 +122,8 @@ class OddsRatioDisplay:
         if ordinal:
             label += " of a higher stage"
         columns = level_columns(study, shown)
-        if study.for_page:  # The numbers and the notes stand just above the figure.
-            columns = columns[:2]
-            notes = [f"Lines are {phrases.confidence(study)} confidence intervals."]
+        brief = columns[:2], [phrases.interval_lines(study)]
+        columns, notes = study.style.choose((columns, notes), brief)
         return cls(shown, columns, label, notes)
 
     @drawing
@@ -142,32 +141,13 @@ class OddsRatioDisplay:
             This display.
         """
         table = self.odds_ratios
-        rows = np.arange(len(table))
-        canvas = Canvas(ax, (3.2, ROW_INCHES * len(rows)))
-        ax = self.ax_ = canvas.ax
-        self.figure_ = canvas.figure
-        canvas.rows(
-            len(rows), np.unique(table.index.codes[0], return_counts=True)[1].tolist()
-        )
-        estimate, low, high = values = (
-            table[["odds_ratio", "ci_low", "ci_high"]].to_numpy().T
-        )
-        ratio_scale(ax, values)
-        # A log scale has no place for 0 or infinity: such a line runs to the frame.
-        low, high = np.clip([low, high], *ax.get_xlim())
-        self.intervals_ = ax.hlines(rows, low, high, BLUE, linewidth=1.2)
-        base = is_reference(table)
-        self.points_ = ax.scatter(
-            np.where(np.isfinite(estimate) & (estimate > 0), estimate, np.nan),
-            rows,
-            22,
-            np.where(base, "white", BLUE).tolist(),
-            edgecolors=np.where(base, GREY, BLUE).tolist(),
-            zorder=3,
-        )
-        ax.set_xlabel(self._axis_label, fontsize=FONT, **PLAIN)
+        values = table[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
+        series = Series(np.arange(len(table)), values, is_reference(table))
+        bands = np.unique(table.index.codes[0], return_counts=True)[1].tolist()
+        forest = ForestPlot(ax, [series], bands, ratio_scale)
         n_left = max(len(self._columns) - 1, 2)
-        canvas.table(self._columns[:n_left], "left", rows)
-        canvas.table(self._columns[n_left:], "right", rows)
-        canvas.finish(self._notes)
+        left, right = self._columns[:n_left], self._columns[n_left:]
+        forest.finish(self._axis_label, left, right, self._notes)
+        self.ax_, self.figure_ = forest.canvas.ax, forest.canvas.figure
+        (self.points_,), (self.intervals_,) = forest.points, forest.intervals
         return self

@@ -10,7 +10,6 @@ import numpy as np
 
 from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._profiles.pair_tests import odds_ratios
 from sklearn_da._profiles.pairs import differences
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
@@ -120,8 +119,8 @@ class PairwiseDisplay:
         if study.binary:
             sick = study.disease_column_or_guess()
             counts = study.require_log_odds("An odds ratio")
-            diseased, healthy = counts[:, sick], counts[:, 1 - sick]
-            ratios = odds_ratios(diseased, healthy, rows[:, None], rows, study.alpha)[1]
+            odds = counts[rows, sick] / counts[rows, 1 - sick]
+            ratios = odds[:, None] / odds
             notes = [
                 f"Each cell is the odds of {phrases.class_names(study)[sick]} "
                 "in the row's profile over those in the column's.",

@@ -72,3 +72,14 @@ def _ticks(low: float, high: float) -> dict[float, str]:
             ticks[p] = label
             taken.append((start, end))
     return dict(sorted(ticks.items()))
+
+
+def risk_scale(ax: Axes, values: Floats) -> None:
+    """Make the horizontal axis one of percentages, from 0 to beyond some risks."""
+    from matplotlib.ticker import MaxNLocator
+
+    locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
+    ticks = np.asarray(locator.tick_values(0, values.max()))
+    ticks = ticks[(ticks >= 0) & (ticks <= 1)]
+    ax.set_xticks(ticks, [f"{100 * tick:g}%" for tick in ticks], **PLAIN)
+    ax.set_xlim(-0.03 * ticks[-1], 1.03 * ticks[-1])

@@ -145,24 +145,22 @@ def describe_strata(
     columns, notes = stratum_columns(study, strata, rows)
     patients = stratum_patients(study, strata)
     content = describe_points(strata.map, study, axes, rows, patients)
-    if study.for_page:  # Its table has the numbers, and all the rules.
-        columns, notes, max_rules = columns[:1], [], 1
-        if (marked := study.disease_or_guess()) is not None:
-            risks = [phrases.percent(risk) for risk in strata.shares[rows] @ marked]
-            columns = [TextColumn("Expected", risks)]
+    brief, diseased = columns[:1], study.disease_or_guess()
+    if diseased is not None:
+        risks = [phrases.percent(risk) for risk in strata.shares[rows] @ diseased]
+        brief = [TextColumn("Expected", risks)]
+    columns, notes, max_rules = study.style.choose(
+        (columns, notes, max_rules), (brief, [], 1)
+    )
     if len(counts) == 1:
         notes = ["No split of the patients was significant, allowing for the search."]
     else:
         notes.append("Positions are those of the expected shares.")
-    if (
-        content.log_odds is not None
-        and (diseased := study.disease_or_guess()) is not None
-    ):
+    if content.log_odds is not None and diseased is not None:
         intercept, slope = content.log_odds
         limits = logit(expected_risks(study, strata, diseased)[1:, rows].T)
         content = replace(content, limits=np.sort((limits - intercept) / slope))
-        if study.for_page:
-            notes.append(f"Lines are {phrases.confidence(study)} confidence intervals.")
+        notes += study.style.choose([], [phrases.interval_lines(study)])
     if study.tally.has_stages:
         shares = counts / counts.sum(axis=1, keepdims=True)
         content = replace(content, bars=shares[rows][:, study.tally.stage_order()])

@@ -141,6 +141,7 @@ class UnfoldingDisplay(MapDisplay):
         zoom: bool | None = None,
         ax: Axes | None = None,
         regions: bool = False,
+        doubt: list[str] | None = None,
     ) -> Self:
         if isinstance(intervals, str):
             check_option("intervals", intervals, ["bootstrap"])
@@ -153,7 +154,9 @@ class UnfoldingDisplay(MapDisplay):
         elif isinstance(model, LatentClassAssociation):
             content = _describe_clusters(model, study, axes, max_profiles)
         else:
-            content = describe_profiles(model, study, axes, max_profiles, intervals)
+            content = describe_profiles(
+                model, study, axes, max_profiles, intervals, doubt
+            )
         return cls._draw(model._map(), study, axes, content, zoom, ax, regions)
 
 
@@ -166,8 +169,7 @@ def _describe_clusters(
     each = int(np.clip(max_profiles // len(rows), 1, 3))
     columns, notes = clusters.columns(study, rows)
     notes += [*clusters.outcome_note(study), CAUTION]
-    if study.for_page:  # Its table has the rest.
-        each, columns, notes = 1, [], []
+    each, columns, notes = study.style.choose((each, columns, notes), (1, [], []))
     return describe_groups(
         describe_points(model._map(), study, axes, rows, clusters.expected.sum(axis=1)),
         "clusters",

@@ -14,7 +14,6 @@ import sklearn_da
 from sklearn_da._core.study import Study, estimator_of, study_of
 from sklearn_da._diagnostic.accuracy import Accuracy, disease_states
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._summary import baseline_table as _baseline
 from sklearn_da._summary import methods, titles
 from sklearn_da._summary.accuracy import (
     accuracy_findings,
@@ -23,11 +22,8 @@ from sklearn_da._summary.accuracy import (
     area_section,
     paired_section,
 )
-from sklearn_da._summary.baseline import baseline_section
+from sklearn_da._summary.baseline import baseline_section, characteristics
 from sklearn_da._summary.layout import Section
-from sklearn_da._summary.page import write_page
-from sklearn_da._summary.page_request import PageRequest
-from sklearn_da._summary.word import require_docx, write_word
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._utils.messages import (
     counted,
@@ -36,7 +32,10 @@ from sklearn_da._utils.messages import (
     taking_notes,
 )
 from sklearn_da._utils.progress import with_clock
-from sklearn_da.report._figures import accuracy_figures, contents, picture, roc_figure
+from sklearn_da.report._figures import accuracy_figures, figures_of, picture, roc_figure
+from sklearn_da.report._html import write_html
+from sklearn_da.report._request import ReportRequest
+from sklearn_da.report._word import require_docx, write_word
 
 __all__ = ["baseline_table", "write_report"]
 
@@ -81,7 +80,7 @@ def write_report(
         The name to print for each column, and for the outcome. Other keys are ignored,
         so pyreadstat's ``column_names_to_labels`` can be given as it is.
     title : str, optional
-        The heading of the page.
+        The heading of the report.
     min_patients : int, default=5
         No profile, level, rule or cell of fewer patients is shown; all are analysed.
         Give 1 to show everything.
@@ -118,7 +117,7 @@ def write_report(
     with each_warning_once(), taking_notes() as notes:
         notes += model._notes
         whole = study_of(model)
-        request = PageRequest.read(whole, labels, min_patients)
+        request = ReportRequest.read(whole, labels, min_patients)
         requests, graded = request.tests(
             whole,
             tests,
@@ -138,7 +137,7 @@ def write_report(
         f"Patient profiles and {study.tally.outcome}" if title is None else str(title)
     )
     Path(path).write_bytes(
-        write_word(title, sections) if is_word else write_page(title, sections).encode()
+        write_word(title, sections) if is_word else write_html(title, sections).encode()
     )
     return Path(path)
 
@@ -167,7 +166,7 @@ def baseline_table(model: TableClassifier) -> pd.DataFrame:
     >>> baseline_table(model).loc["exercise_test", ("all", "patients")].tolist()
     [570, 301]
     """
-    return _baseline.baseline_table(study_of(model).tally)
+    return characteristics(study_of(model).tally)
 
 
 def _verified(model: Any, study: Study, unverified: Any) -> tuple[Any, Study]:
@@ -204,12 +203,12 @@ def _sections(
     sections[titles.FINDINGS] += accuracy_findings(requests)
     if study.min_shown:
         sections[titles.PATIENTS].append(
-            "To protect patients, this page shows no profile, level or rule of fewer "
+            "To protect patients, this report shows no profile, level or rule of fewer "
             f"than {counted(study.min_shown, study.sampling.noun)}. They are in every "
             "analysis, and totals and shares can still reveal a small count."
         )
     sections[titles.PATIENTS] += baseline_section(study)
-    analyses, figures = contents(model, study)
+    analyses, figures = model._methods(study), figures_of(model, study)
     if requests:
         sections[titles.ACCURACY] = accuracy_section(requests)
         analyses.append(methods.accuracy_methods(requests))

@@ -1,4 +1,4 @@
-"""Which figures a page has, and the sentences on the methods behind them."""
+"""Which figures a report has."""
 
 from collections.abc import Callable, Hashable
 from functools import partial
@@ -14,10 +14,10 @@ from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._profiles.pairs import can_test_all
 from sklearn_da._strata.strata import Strata
-from sklearn_da._summary import methods, phrases, titles
+from sklearn_da._summary import phrases, titles
 from sklearn_da._summary.evidence import evidence_of
 from sklearn_da._summary.layout import Picture
-from sklearn_da._summary.reports import falls_back_on_predictors, listed_strata
+from sklearn_da._summary.reports import listed_strata
 from sklearn_da._summary.strata import shown_strata
 from sklearn_da.plot import (
     AccuracyDisplay,
@@ -31,62 +31,45 @@ from sklearn_da.plot._drawing import new_figure, render
 from sklearn_da.plot._validation import draw_roc
 
 # The section that a figure goes in, what it shows, and the call that draws its display.
-PageFigure = tuple[str, str, Callable[[], Any]]
+ReportFigure = tuple[str, str, Callable[[], Any]]
 
 
-def contents(model: Any, study: Study) -> tuple[list[list[str]], list[PageFigure]]:
-    """Return the sentences on the methods, and the figures that suit the cohort."""
+def figures_of(model: Any, study: Study) -> list[ReportFigure]:
+    """Return the figures that suit the model and the cohort."""
     if isinstance(model, RiskStrata):
-        strata = model._strata()
-        paragraphs = [methods.strata_methods(study, strata, True, True)]
-        if falls_back_on_predictors(study, strata):
-            paragraphs.append(methods.regression_methods(evidence_of(study)))
-        return paragraphs, _strata_figure(study, strata, leads=True)
+        return _strata_figure(study, model._strata(), leads=True)
     if isinstance(model, LatentClassAssociation):
         text = "Map of the clusters, each near its typical outcomes."
         figure = titles.FINDINGS, text, lambda: UnfoldingDisplay._of(model, study)
-        return [[methods.CLUSTERS]], [figure] if len(model._clusters().used) > 1 else []
+        return [figure] if len(model._clusters().used) > 1 else []
 
     evidence = evidence_of(study)
-    figures: list[PageFigure] = []
-    mapped = None
+    figures: list[ReportFigure] = []
+    is_shown = evidence.has_association or evidence.mix_differs
+    doubt = [] if is_shown else ["No association is shown: differences may be chance."]
+    if evidence.maps_profiles:
+        text = "Map of the profiles, each near its typical outcomes."
+        draw = partial(UnfoldingDisplay._of, model, study, doubt=doubt)
+        figures.append((titles.FINDINGS, text, draw))
+        if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
+            text = "Matrix of the pairs of profiles. Stars mark those that differ."
+            figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
+    if (risks := evidence.risks) is not None:
+        text = "Each level of each predictor, at its adjusted shares of the outcome."
+        level_map = LevelMapDisplay._of(evidence.readable, risks, doubt)
+        figures.append((titles.FINDINGS, text, level_map.plot))
     if (levels := evidence.levels) is not None:
         text = (
             "Forest plot of the adjusted odds ratios and intervals in the table above."
         )
-        display = OddsRatioDisplay._of(evidence.readable, levels, True, len(levels))
-        figures.append((titles.PREDICTORS, text, display.plot))
-    paragraphs = []
-    if not evidence.has_few_profiles:
-        doubt = (
-            []
-            if evidence.has_association
-            else ["No association is shown: the differences may be chance."]
-        )
-        if evidence.has_regression and (
-            level_map := LevelMapDisplay._of(evidence.readable, doubt)
-        ):
-            text = (
-                "Each level of each predictor, at its adjusted shares of the outcome."
-            )
-            figures.insert(0, (titles.FINDINGS, text, level_map.plot))
-            paragraphs.append([methods.level_map_methods(evidence)])
-        if (listed := listed_strata(evidence)) is not None:
-            figures += _strata_figure(evidence.focus, listed, leads=False)
-    elif len(study.largest(2)) > 1 and evidence.has_contrast:
-        n_axes = model.row_coords_.shape[1] if model.df_resid_ else None
-        mapped = methods.MapModel(model.shrinkage_, n_axes)
-        text = "Map of the profiles, each near its typical outcomes."
-        figures.append(
-            (titles.FINDINGS, text, lambda: UnfoldingDisplay._of(model, study))
-        )
-        if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
-            text = "Matrix of the pairs of profiles. Stars mark those that differ."
-            figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
-    return methods.distance_methods(evidence, mapped) + paragraphs, figures
+        forest = OddsRatioDisplay._of(evidence.readable, levels, True, len(levels))
+        figures.append((titles.PREDICTORS, text, forest.plot))
+    if (listed := listed_strata(evidence)) is not None:
+        figures += _strata_figure(evidence.focus, listed, leads=False)
+    return figures
 
 
-def _strata_figure(study: Study, strata: Strata, leads: bool) -> list[PageFigure]:
+def _strata_figure(study: Study, strata: Strata, leads: bool) -> list[ReportFigure]:
     """Map the strata: with rules if the map leads the page, or under their table."""
     if len(shown_strata(study, strata)) < 2:
         return []
@@ -97,7 +80,7 @@ def _strata_figure(study: Study, strata: Strata, leads: bool) -> list[PageFigure
     return [(titles.STRATA, "Map of the strata in the table above.", draw)]
 
 
-def accuracy_figures(requests: list[Accuracy]) -> list[PageFigure]:
+def accuracy_figures(requests: list[Accuracy]) -> list[ReportFigure]:
     """Draw two tests side by side, if the same patients had both."""
     if (
         len(requests) != 2
@@ -109,7 +92,7 @@ def accuracy_figures(requests: list[Accuracy]) -> list[PageFigure]:
     return [(titles.ACCURACY, text, display.plot)]
 
 
-def roc_figure(study: Study, names: list[Hashable]) -> PageFigure:
+def roc_figure(study: Study, names: list[Hashable]) -> ReportFigure:
     """Draw the ROC curves of some graded tests."""
     curves = {}
     for name in names:

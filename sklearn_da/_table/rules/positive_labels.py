@@ -114,3 +114,12 @@ def select(
         )
     wanted = [key(label) for label in wanted]
     return np.array([key in wanted for key in keys], dtype=bool)
+
+
+def diseased_classes(
+    classes: Array, pos_label: Any, owner: str, case_sensitive: bool
+) -> Array | None:
+    """Mark the classes that `pos_label` names or the labels tell; or return None."""
+    if pos_label is None:
+        return positive_by_meaning(classes.tolist())
+    return select(classes.tolist(), pos_label, "pos_label", owner, case_sensitive)

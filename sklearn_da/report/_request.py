@@ -1,4 +1,4 @@
-"""What a user asks of a page: its names, its seed and its diagnostic tests."""
+"""What a user asks of a report: its names, its seed and its diagnostic tests."""
 
 import numbers
 from collections import Counter
@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sklearn_da._core.study import Study
+from sklearn_da._core.style import ReportStyle
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.results import choose_columns, for_test, named_column
 from sklearn_da._table.rules.positive_labels import positive_by_meaning
@@ -17,7 +18,7 @@ from sklearn_da._utils.parameters import check_amount, make_rng
 
 
 @dataclass(frozen=True)
-class PageRequest:
+class ReportRequest:
     """The printed name of each column, the smallest group to show, and one seed."""
 
     names: dict[Hashable, Hashable]
@@ -25,7 +26,7 @@ class PageRequest:
     seed: Any
 
     @classmethod
-    def read(cls, study: Study, labels: Any, min_patients: int) -> "PageRequest":
+    def read(cls, study: Study, labels: Any, min_patients: int) -> "ReportRequest":
         """Read a user's arguments. The seed makes the text and the figures agree."""
         check_amount("min_patients", min_patients)
         seed = study.random_state
@@ -35,14 +36,14 @@ class PageRequest:
         return cls(_printed_names(study.tally, labels), min_shown, seed)
 
     def study(self, study: Study) -> Study:
-        """Return the study as the page shows it."""
+        """Return the study as the report shows it."""
         return replace(
             study,
             tally=study.tally.renamed(self.names),
             fine_for_prediction=tuple(self.names[n] for n in study.fine_for_prediction),
             min_shown=self.min_shown,
             random_state=self.seed,
-            for_page=True,
+            style=ReportStyle(),
         )
 
     def tests(

@@ -39,7 +39,7 @@ tr,figure{break-inside:avoid}
 """
 
 
-def write_page(title: str, sections: dict[str, Section]) -> str:
+def write_html(title: str, sections: dict[str, Section]) -> str:
     """Return the whole page, which loads nothing and runs nothing."""
     title = html.escape(title)
     body = "\n".join(
