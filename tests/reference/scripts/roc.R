@@ -1,0 +1,12 @@
+source("tests/reference/scripts/common.R")
+library(pROC)
+values <- stored("roc")
+d <- patients("graded()")
+curves <- lapply(d[c("grade", "marker")], function(x) roc(d$ill, x, direction = "<", quiet = TRUE))
+values$areas <- unname(lapply(curves, function(curve) as.numeric(ci.auc(curve))[c(2, 1, 3)]))
+values$variances <- unname(sapply(curves, var))
+values$paired_p <- roc.test(curves$grade, curves$marker)$p.value
+last <- function(fit) unname(tail(coef(summary(fit)), 1)[1, 1:2])
+values$intercept <- last(glm(ill ~ offset(qlogis(risk)), binomial, d))
+values$slope <- last(glm(ill ~ qlogis(risk), binomial, d))
+finish("roc", values)
