@@ -4,6 +4,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from sklearn_da import DistanceAssociation, LatentClassAssociation, RiskStrata
 from sklearn_da.datasets import load_coronary
@@ -49,6 +50,13 @@ def coronary():
 @pytest.fixture
 def model(coronary):
     return DistanceAssociation().fit(*coronary)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_blas_thread():
+    """The workers already fill the cores, and idle BLAS threads spin against them."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture(autouse=True)

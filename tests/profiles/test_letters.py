@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sklearn_da._profiles.compact_letters import compact_letters
+from sklearn_da._profiles.letters import compact_letters
 from tests.helpers import fit_counts, reference, tables
 
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,17 +86,21 @@ def test_stages_follow_their_own_order_and_text_has_none():
         )
 
 
+def profile_deviance(counts, effect):
+    """Fit two levels by three stages at one log odds ratio, by a general optimiser."""
+
+    def loss(thresholds):
+        above = special.expit(np.add.outer([0, effect], thresholds))
+        proba = -np.diff(np.c_[[1, 1], above, [0, 0]])
+        return -2 * special.xlogy(counts, np.maximum(proba, 1e-300)).sum()
+
+    return optimize.minimize(loss, [0.7, -0.7], method="Nelder-Mead", tol=1e-9).fun
+
+
 def test_separation_leaves_one_finite_limit():
     counts = np.array([[10, 10, 10], [0, 0, 8]])
 
-    def deviance(effect):
-        def loss(thresholds):
-            above = special.expit(np.add.outer([0, effect], thresholds))
-            proba = -np.diff(np.c_[[1, 1], above, [0, 0]])
-            return -2 * special.xlogy(counts, np.maximum(proba, 1e-300)).sum()
-
-        return optimize.minimize(loss, [0.7, -0.7], method="Nelder-Mead", tol=1e-9).fun
-
+    deviance = partial(profile_deviance, counts)
     row = odds_ratios(fit_counts(counts), ordinal=True).iloc[1]
     assert row["odds_ratio"] == row["ci_high"] == np.inf
     assert deviance(np.log(row["ci_low"])) - deviance(25) == pytest.approx(
@@ -214,3 +220,13 @@ def test_maps_that_are_shrunk_or_chosen_have_no_covariance(coronary):
     for model in (DistanceAssociation(shrinkage=5), RiskStrata()):
         with pytest.raises(ValueError, match="no confidence regions"):
             map_covariance(model.fit(*coronary))
+
+
+def test_a_level_of_few_patients_gets_a_wider_interval_than_the_plain_profile():
+    counts = np.array([[10, 10, 10], [1, 1, 1]])
+
+    deviance = partial(profile_deviance, counts)
+    ends = odds_ratios(fit_counts(counts), ordinal=True).iloc[1][["ci_low", "ci_high"]]
+    # By symmetry the estimate is 0. The level has 3 patients.
+    rises = [deviance(np.log(end)) - deviance(0) for end in ends]
+    assert_allclose(rises, stats.chi2.isf(0.05, 1) * (1 + 1.5 / 3), rtol=1e-4)

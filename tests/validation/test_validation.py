@@ -283,3 +283,17 @@ def test_small_studies_have_limits():
     pooled = heterogeneity(model, "a", by=[]).loc["dor"]
     exact = stats.contingency.odds_ratio([[15, 0], [0, 15]]).confidence_interval()
     assert (pooled["ci_low"], pooled["ci_high"]) == pytest.approx(tuple(exact))
+
+
+def test_area_of_few_groups_has_a_t_interval_on_obuchowskis_variance():
+    groups, marker = np.arange(200) // 20, DATA["marker"].to_numpy()
+    wins = (1 + np.sign(marker[:, None] - marker)) / 2
+    sick = Y.to_numpy() == 1
+    area = wins[sick][:, ~sick].mean()
+    placements = np.where(sick, wins[:, ~sick].mean(axis=1), wins[sick].mean(axis=0))
+    scores = (placements - area) / np.where(sick, sick.sum(), (~sick).sum())
+    error = np.sqrt(10 / 9 * np.sum(np.bincount(groups, scores) ** 2))
+    row = auc(fit(DATA, groups=groups), "marker").iloc[0]
+    margin = stats.t.isf(0.025, 9) * error
+    assert_allclose(row.iloc[:3].astype(float), [area, area - margin, area + margin])
+    assert row["p_value"] == pytest.approx(2 * stats.t.sf((area - 0.5) / error, 9))
