@@ -1,6 +1,6 @@
 """Time the estimator and its peers in one process. Times are the best of several."""
 
-import sys
+import argparse
 import timeit
 import tracemalloc
 import warnings
@@ -25,15 +25,20 @@ from sklearn_da.simulation import rejection_rates
 
 LEVELS = (2, 2, 2, 3, 3, 4)
 MILLION = 10**6
+QUICK = False
+
+
+def size(full):
+    return max(full // 50, 20) if QUICK else full
 
 
 def patients(n_rows, levels=LEVELS, kind="category"):
-    rng = np.random.default_rng(0)
+    rng, n_rows = np.random.default_rng(0), size(n_rows)
     columns, log_odds = {}, np.zeros(n_rows)
-    for j, size in enumerate(levels):
-        codes = rng.integers(size, size=n_rows)
-        log_odds += rng.normal(0, 0.5, size)[codes]
-        labelled = pd.Categorical.from_codes(codes, [f"level {k}" for k in range(size)])
+    for j, n in enumerate(levels):
+        codes = rng.integers(n, size=n_rows)
+        log_odds += rng.normal(0, 0.5, n)[codes]
+        labelled = pd.Categorical.from_codes(codes, [f"level {k}" for k in range(n)])
         columns[f"c{j}"] = (
             codes if kind == "integer" else pd.Series(labelled).astype(kind)
         )
@@ -43,7 +48,7 @@ def patients(n_rows, levels=LEVELS, kind="category"):
 
 
 def seconds(work, repeat=9):
-    return min(timeit.repeat(work, number=1, repeat=repeat))
+    return min(timeit.repeat(work, number=1, repeat=1 if QUICK else repeat))
 
 
 def peak_bytes(work):
@@ -125,7 +130,7 @@ def as_files_give_them():
 
     X, y = patients(MILLION)
     rng = np.random.default_rng(0)
-    X = X.assign(age=rng.normal(60, 12, MILLION), crp=rng.lognormal(2, 1, MILLION))
+    X = X.assign(age=rng.normal(60, 12, len(X)), crp=rng.lognormal(2, 1, len(X)))
     bins = {"age": [50, 65], "crp": [5, 20]}
 
     def cut_and_group():
@@ -228,10 +233,10 @@ def strata():
 
 def clusters():
     rng = np.random.default_rng(0)
-    planted = rng.dirichlet(np.ones(4), 3)[rng.integers(3, size=100_000)]
+    planted = rng.dirichlet(np.ones(4), 3)[rng.integers(3, size=size(100_000))]
     tables = {
         "three planted": rng.multinomial(17, planted),
-        "all distinct": rng.multinomial(300, rng.dirichlet(np.ones(6), 100_000)),
+        "all distinct": rng.multinomial(300, rng.dirichlet(np.ones(6), size(100_000))),
     }
     for name, counts in tables.items():
         work = partial(fit_counts, counts, LatentClassAssociation)
@@ -252,5 +257,12 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PARTS:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument(
+        "--quick", action="store_true", help="only check that it runs, on small data"
+    )
+    options = parser.parse_args()
+    QUICK = options.quick
+    for name in options.parts or PARTS:
         PARTS[name]()
