@@ -259,6 +259,7 @@ def adjusted_risks(
     return _risks.adjusted_risks(study_of(model), reference)
 
 
+@with_clock("Bootstrap")
 def map_covariance(model: TableClassifier, n_resamples: int = 999) -> MapCovariance:
     """Estimate how far each point of the map could lie from where it is drawn.
 

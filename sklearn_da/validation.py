@@ -19,6 +19,7 @@ from sklearn_da._validation.predictions import Predictions
 __all__ = ["compare_with_logistic", "net_benefit", "performance"]
 
 
+@with_clock("Performance")
 def performance(
     y: ArrayLike,
     risk: ArrayLike,

@@ -1,7 +1,6 @@
 """Fast paths give the slow paths' answers, and no call keeps a silent wait."""
 
 import io
-import itertools
 import re
 import sys
 import threading
@@ -17,15 +16,15 @@ from sklearn_da._regression.model_matrix import ModelMatrix
 from sklearn_da._strata import strata
 from sklearn_da._strata.node_table import NodeTable
 from sklearn_da._utils import progress
+from sklearn_da._validation import measures
 from sklearn_da.accuracy import heterogeneity
 from sklearn_da.datasets import load_coronary
 from sklearn_da.inspection import (
-    adjusted_risks,
     compare_predictors,
-    interaction_test,
     odds_ratios,
 )
-from tests.helpers import sparse_cohort
+from sklearn_da.validation import performance
+from tests.helpers import graded, sparse_cohort
 
 
 @pytest.fixture(scope="module")
@@ -89,60 +88,84 @@ def test_sides_of_a_node_are_counted_as_by_pandas(unit):
             assert_allclose(found, sums.reindex(range(4), fill_value=0))
 
 
-def test_hopeless_defaults_refuse_and_say_what_to_change(measured):
+def test_heterogeneity_of_very_many_patterns_returns():
     rng = np.random.default_rng(0)
-    wide = DistanceAssociation().fit(
-        rng.random((2000, 200)) < 0.3, rng.random(2000) < 0.5
-    )
-    with pytest.raises(ValueError, match=r"could take about .* method='asymptotic'"):
-        compare_predictors(wide)
-    X, y, model = measured
-    _, *others = model.profiles_["m0"].cat.categories
-    with pytest.raises(ValueError, match="fewer columns in by"):
-        heterogeneity(model, "m0", positive=others)
-    with pytest.raises(ValueError, match="fewer columns or bins"):
-        interaction_test(DistanceAssociation(bins=12).fit(X, y))
-    fine = DistanceAssociation(bins=42).fit(X, y)
-    for call in (odds_ratios, adjusted_risks):
-        with pytest.raises(ValueError, match=r"could take about .* fewer bins"):
-            call(fine)
-    assert odds_ratios(fine, adjusted=False)["odds_ratio"].notna().all()
+    X = pd.DataFrame(rng.integers(3, size=(120_000, 10))).add_prefix("c")
+    y = rng.random(len(X)) < 0.002
+    X["test"] = y ^ (rng.random(len(X)) < 0.1)
+    assert len(X.drop(columns="test").drop_duplicates()) > 50_000
+    table = heterogeneity(DistanceAssociation().fit(X, y), "test")
+    assert table.loc["sensitivity", "estimate"] == X["test"][y].mean()
+    assert table.loc["specificity", "method"] == "monte_carlo"
 
 
-@pytest.mark.parametrize(
-    ("terminal", "seconds_each", "shown"),
-    [(1, 4, True), (1, 0.5, False), (0, 4, False)],
-)
-def test_progress_is_for_long_work_in_a_terminal(
-    terminal, seconds_each, shown, monkeypatch
-):
-    stream, clock = io.StringIO(), itertools.count(0, seconds_each)
-    stream.isatty = lambda: terminal
-    monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "monotonic", lambda: next(clock))
+class Screen(io.StringIO):
+    """A stream that can wait until some text has been written to it."""
+
+    def __init__(self, terminal):
+        super().__init__()
+        self.terminal, self.changed = terminal, threading.Condition()
+
+    def isatty(self):
+        return self.terminal
+
+    def flush(self):
+        with self.changed:
+            self.changed.notify_all()
+
+    def wait_for(self, text, times=1):
+        with self.changed:
+            self.changed.wait_for(
+                lambda: self.getvalue().count(text) >= times,
+                60 if self.terminal else 0.1,
+            )
+
+
+@pytest.fixture(params=[True, False])
+def screen(request, monkeypatch):
+    monkeypatch.setattr(progress, "_DELAY", 0.01)
+    monkeypatch.setattr(progress, "_TICK", 0.01)
+    return Screen(request.param)
+
+
+def test_progress_moves_on_within_one_long_step_in_a_terminal(screen, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", screen)
+    measure = measures.performance
+
+    def slow(data, alpha, where):
+        if "=1" in where:
+            screen.wait_for("Groups: 50%", times=3)
+        return measure(data, alpha, where)
+
+    monkeypatch.setattr(measures, "performance", slow)
+    data = graded()
+    performance(data["ill"], data["risk"], by=np.arange(200) % 2)
+    assert (screen.getvalue().count("Groups: 50%") >= 3) == screen.terminal
+    assert bool(screen.getvalue()) == screen.terminal
+
+
+def test_quick_work_shows_nothing(monkeypatch):
+    monkeypatch.setattr(progress, "_DELAY", 600)
+    monkeypatch.setattr(sys, "stderr", screen := Screen(True))
     odds_ratios(DistanceAssociation().fit(*load_coronary(return_X_y=True)))
-    assert ("Odds ratios: 33%" in stream.getvalue()) == shown
-    assert stream.getvalue().endswith(" \r") == shown
+    assert not screen.getvalue()
 
 
-@pytest.mark.parametrize("terminal", [True, False])
-def test_work_that_drags_on_shows_a_clock_in_a_terminal(terminal, monkeypatch):
-    stream, written, before = io.StringIO(), threading.Event(), threading.active_count()
-    stream.isatty, stream.flush = lambda: terminal, written.set
+def test_work_that_drags_on_shows_a_clock_in_a_terminal(screen, monkeypatch):
+    before = threading.active_count()
     model = RiskStrata().fit(*load_coronary(return_X_y=True))
     sections = model._sections
 
     def slow(study):
-        written.wait(60 if terminal else 0.1)
+        screen.wait_for("so far")
         return sections(study)
 
     monkeypatch.setattr(model, "_sections", slow)
-    monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "_LONG", 0.01)
-    monkeypatch.setattr(progress, "_PAUSE", 0.01)
+    monkeypatch.setattr(sys, "stderr", screen)
     model.summary()
-    assert bool(re.match(r"\rSummary: \d+ s so far", stream.getvalue())) == terminal
-    assert stream.getvalue().endswith(" \r") == terminal
+    shown = screen.getvalue()
+    assert bool(re.match(r"\rSummary: 00:\d+ so far", shown)) == screen.terminal
+    assert shown.endswith(" \r") == screen.terminal
     assert threading.active_count() == before
 
 

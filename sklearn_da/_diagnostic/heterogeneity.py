@@ -24,7 +24,6 @@ from sklearn_da._diagnostic.results import (
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Floats, Random
 
-_MAX_PATTERNS = 50_000
 _COLUMNS = ["estimate", "ci_low", "ci_high", "statistic", "df", "p_value", "method"]
 
 
@@ -47,12 +46,6 @@ def heterogeneity(
     sides = {name: counts.sums(*kind) for name, kind in kinds.items()}
     filled = [side.values.T[side.values.any(axis=0)] for side in sides.values()]
     sparse = any(len(table) > 1 and is_sparse(table) for table in filled)
-    if method == "auto" and len(patterns) > _MAX_PATTERNS and sparse:
-        raise ValueError(
-            f"The covariates make {len(patterns):,} patterns, which are too sparse for "
-            "chi-squared and too many for quick Monte Carlo tests. Name fewer columns "
-            "in by, or set method='monte_carlo' to wait."
-        )
     study.sampling.warn(wanted_draws=method == "auto" and sparse)
 
     rows = {name: _share(study, side, method, rng) for name, side in sides.items()}

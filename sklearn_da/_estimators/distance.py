@@ -203,6 +203,7 @@ class DistanceAssociation(
         return observed_q(self._study())
 
     @property
+    @with_clock("Independence")
     def q_pvalue_(self) -> float:
         """The p-value of :meth:`independence_test`, worked out on first use."""
         study = self._study()
@@ -216,6 +217,7 @@ class DistanceAssociation(
         """The result of :meth:`compare_profiles`, whose tests are run on first use."""
         return pairs.compare(self._study())
 
+    @with_clock("Independence")
     def independence_test(
         self, statistic: str = "q", method: str = "auto", n_resamples: int | None = None
     ) -> IndependenceResult:
@@ -273,6 +275,7 @@ class DistanceAssociation(
         return pairs.log_odds_ratios(self._study(), baseline)
 
     @each_warning_once()
+    @with_clock("Pairs")
     def compare_profiles(
         self, baseline: int | str | None = None, method: str = "auto"
     ) -> pd.DataFrame:
@@ -317,6 +320,7 @@ class DistanceAssociation(
         return pairs.compare(self._study(), baseline, method)
 
     @each_warning_once()
+    @with_clock("Pairs")
     def risk_groups(self, method: str = "auto") -> pd.Series:
         """Give letters that profiles share exactly when their test does not reject.
 
@@ -408,6 +412,7 @@ class DistanceAssociation(
             self._study(), test, positive, by, method, negative, *options
         ).table()
 
+    @with_clock("Dimensions")
     def compare_dimensions(self) -> pd.DataFrame:
         """Fit each number of axes to the observed table, to choose `n_components`.
 

@@ -19,9 +19,7 @@ from sklearn_da._regression.levels import (
 from sklearn_da._regression.standardisation import Standardised, Standardiser
 from sklearn_da._regression.terms import (
     check_size,
-    check_time,
     main_effects,
-    n_parameters,
     of_disease,
 )
 from sklearn_da._utils.arrays import sum_by
@@ -35,17 +33,11 @@ _COLUMNS = [
     *("risk_difference", "difference_low", "difference_high"),
     *("risk_ratio", "ratio_low", "ratio_high"),
 ]
-# Fitted to the benchmarks: a profile's probabilities, as so many more multiplications,
-# and the multiplications in a second.
-_PER_PROFILE, _PER_SECOND = 400, 1e9
 
 
 def adjusted_risks(study: Study, reference: Any) -> pd.DataFrame:
     """Return the table of `inspection.adjusted_risks`."""
     check_size(of_disease(study))
-    size = n_parameters(of_disease(study))  # Each level takes a pass over the table.
-    work = len(study.tally.counts) * size * (size + _PER_PROFILE)
-    check_time(study, "Adjusted risks", work / _PER_SECOND)
     table = risk_table(of_disease(study), choose_references(study, reference)).copy()
     study.sampling.warn()
     if aliased := table.attrs["aliased"]:

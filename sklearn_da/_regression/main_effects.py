@@ -23,9 +23,7 @@ from sklearn_da._regression.proportional_odds import ProportionalOdds
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array
 
-# For rough times: multiplications a second, their worth in the work on a cell, and the
-# Newton steps that a drawn table takes.
-_PER_SECOND, _PER_CELL, _STEPS_A_DRAW = 1e10, 300, 7
+_PER_CELL = 300  # The logarithms and so on of one cell, as so many multiplications.
 _MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
 
 
@@ -99,17 +97,12 @@ class MainEffects:
         return bool(pure and self.fit.deviance[0] < TIE)
 
     @property
-    def seconds_a_step(self) -> float:
-        """A rough time for one Newton step on one table, by its multiplications."""
+    def work(self) -> float:
+        """The multiplications of one Newton step on one table."""
         model, size = self.model, len(self.model.columns)
         n_logits = model.n_classes - 1 if isinstance(model, Multinomial) else 1
         products = model.matrix.n_products * n_logits * (n_logits + 1) / 2
-        return (products + size**3 / 2 + _PER_CELL * self.counts.size) / _PER_SECOND
-
-    @property
-    def seconds_a_draw(self) -> float:
-        """The same for the two fits of a drawn table."""
-        return _STEPS_A_DRAW * self.seconds_a_step
+        return products + size**3 / 2 + _PER_CELL * self.counts.size
 
     def has_sparse_effects(self, column: int) -> bool:
         """Tell whether chi-squared is unsafe for the test of a predictor."""

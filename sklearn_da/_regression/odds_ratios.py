@@ -20,8 +20,6 @@ from sklearn_da._regression.levels import (
 from sklearn_da._regression.terms import (
     MAX_PARAMETERS,
     check_size,
-    check_time,
-    n_parameters,
     sample_of,
 )
 from sklearn_da._utils.arrays import sum_by
@@ -32,9 +30,6 @@ from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import AliasedWarning
 
 _ESTIMATES = ["odds_ratio", "ci_low", "ci_high", "p_value"]
-# Fitted to the benchmarks: the rest of the work, as so many more coefficients, and the
-# multiplications in a second.
-_PASSES, _PER_SECOND = 150, 3e10
 
 
 def odds_ratios(
@@ -52,12 +47,6 @@ def odds_ratios(
             "order: give whole numbers, or pandas.Categorical(y, stages, ordered=True)."
         )
     references = choose_references(study, reference)
-    check_size(study, n_logits=1)
-    if adjusted and study.sampling.design is None:
-        # Each coefficient has a test of its own, which forms the information again.
-        size = n_parameters(study, 1)
-        work = len(tally.counts) * size**2 * (size + _PASSES)
-        check_time(study, "Adjusted odds ratios", work / _PER_SECOND)
     table = level_table(study, references, adjusted, ordinal).copy()
     study.sampling.warn()
     if aliased := table.attrs["aliased"]:

@@ -21,13 +21,11 @@ from sklearn_da._regression.likelihood_ratio import (
 from sklearn_da._regression.terms import main_effects, tested
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.parameters import make_rng
-from sklearn_da._utils.progress import MAX_SECONDS, too_slow
 from sklearn_da._utils.threads import map_in_threads, one_blas_thread
 from sklearn_da.exceptions import AliasedWarning
 
 _MIN_RANKS = 3  # Two levels have no trend apart from their difference.
-_DOUBT_SECONDS = 2  # Roughly, for the further draws of one test that is in doubt.
-_LEAST_DRAWS = 40  # The first batch of each test.
+_DOUBT_WORK = 3e9  # Multiplications a step, over all draws of a test that is in doubt.
 _MAX_INTERACTION_DRAWS = 999
 _INTERACTION_CELLS = 10**6  # Drawn for the default test: under a second.
 
@@ -38,15 +36,6 @@ def compare_predictors(
     """Return the table of `inspection.compare_predictors`."""
     check_method(method, n_resamples)
     check_option("alternative", alternative, ("any", "trend", "either"))
-    if method == "auto" and n_resamples is None:
-        staged = study.tally.has_stages and alternative == "trend"
-        if (seconds := drawing_seconds(tested(study), staged)) > MAX_SECONDS:
-            raise too_slow(
-                "The counts are sparse, and Monte Carlo tests of the predictors",
-                seconds,
-                "Use fewer columns; or method='asymptotic', whose p-values are then "
-                "somewhat too small; or method='monte_carlo' to wait.",
-            )
     table = predictor_tests(tested(study), method, n_resamples, alternative).copy()
     if aliased := table.attrs["aliased"]:
         warn(
@@ -56,22 +45,6 @@ def compare_predictors(
             AliasedWarning,
         )
     return table
-
-
-def drawing_seconds(study: Study, staged: bool = False) -> float:
-    """Estimate the least time that the default tests of the predictors draw for."""
-    effects = main_effects(study, staged)
-    sparse = map(effects.has_sparse_effects, range(len(study.tally.names)))
-    n_drawn = sum(study.sampling.uses_draws("auto", thin) for thin in sparse)
-    return n_drawn * _LEAST_DRAWS * effects.seconds_a_draw
-
-
-def interaction_seconds(study: Study) -> float:
-    """Estimate the time that the default test of interactions can draw for."""
-    effects = main_effects(tested(study))
-    if not study.sampling.uses_draws("auto", effects.has_sparse_cells()):
-        return 0
-    return FIRST_DRAWS * effects.seconds_a_draw
 
 
 @remembered
@@ -93,7 +66,7 @@ def predictor_tests(
     )
     every = [test for own in tests for test in own.values()]
     if any(drawn):
-        affordable = max(int(_DOUBT_SECONDS / effects.seconds_a_draw), FIRST_DRAWS)
+        affordable = max(int(_DOUBT_WORK / effects.work), FIRST_DRAWS)
         most = n_resamples or min(most_draws(len(every), study.alpha), affordable)
         by_predictor: list[Any] = [list(own.values()) for own in tests]
         rng = make_rng(study.random_state)
@@ -144,13 +117,6 @@ def interactions(
 ) -> IndependenceResult:
     """Test the model of main effects against the profiles."""
     check_method(method, n_resamples)
-    is_default = method == "auto" and n_resamples is None
-    if is_default and (seconds := interaction_seconds(study)) > MAX_SECONDS:
-        raise too_slow(
-            "The profiles are sparse, and a Monte Carlo test of interactions",
-            seconds,
-            "Use fewer columns or bins, or method='monte_carlo' to wait.",
-        )
     study = tested(study)
     effects = main_effects(study)
     (drawn,) = _choose_draws(study, method, [effects.has_sparse_cells()])

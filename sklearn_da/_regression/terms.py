@@ -15,7 +15,6 @@ from sklearn_da._table.bins.means import MIN_CURVED_BINS, means_by
 from sklearn_da._table.counting import count
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import silently
-from sklearn_da._utils.progress import MAX_SECONDS, too_slow
 
 MAX_PARAMETERS = 500  # A step of the fit takes time as their cube.
 
@@ -87,16 +86,6 @@ def check_size(study: Study, n_logits: int | None = None) -> None:
             f"{MAX_PARAMETERS}. The column {tally.names[widest]!r} has the most levels "
             f"({tally.sizes[widest]:,}). Set bins='auto', leave out identifiers, or "
             "merge levels or classes."
-        )
-
-
-def check_time(study: Study, what: str, seconds: float) -> None:
-    """Refuse at once a regression whose results would take over a minute."""
-    if seconds > MAX_SECONDS:
-        raise too_slow(
-            f"{what}, from {n_parameters(study, 1):,} parameters,",
-            seconds,
-            "Use fewer columns, or fewer bins, as with bins=4.",
         )
 
 

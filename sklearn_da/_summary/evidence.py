@@ -17,8 +17,6 @@ from sklearn_da._regression.adjusted_risks import mapped_risks
 from sklearn_da._regression.levels import choose_references
 from sklearn_da._regression.odds_ratios import level_table
 from sklearn_da._regression.predictors import (
-    drawing_seconds,
-    interaction_seconds,
     interactions,
     predictor_tests,
 )
@@ -33,7 +31,6 @@ from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
 from sklearn_da._summary.explanations import telling_missing
 from sklearn_da._utils.parameters import make_rng
-from sklearn_da._utils.progress import MAX_SECONDS
 from sklearn_da._utils.typing import Array
 
 # Beyond these an analysis would keep the reader waiting, and is left to its own call.
@@ -42,7 +39,8 @@ _MAX_SUMMARISED_PARAMETERS = 150
 _MAX_DESIGN = 1_000_000  # Parameters times profiles.
 _MAX_PLAIN_WORK = 3.2e10  # Or cubed times profiles, for two classes without a design.
 _MAX_SPLIT_LEVELS, _MAX_SPLIT_CELLS = 2_000, 2_500_000
-_BRIEF = 10  # Seconds for the test of interactions.
+# The multiplications of a Newton step, over the tests that need a bootstrap.
+_MAX_DRAWN_PREDICTORS, _MAX_DRAWN_INTERACTIONS = 2e9, 7e7
 
 _FEW_PROFILES = 12  # A reader takes in this many, whatever their size.
 # Or up to 30, if the median one has 20 patients.
@@ -132,10 +130,10 @@ class Evidence:
     def predictors(self) -> pd.DataFrame | None:
         """The tests of the predictors."""
         study = self.tested
-        if self.has_regression and drawing_seconds(study) <= MAX_SECONDS:
+        if self.has_regression and _can_draw(study, False):
             return predictor_tests(study, "auto", None, "either")
         can_stage = self.has_contrast and self.is_staged and _can_regress(study, 1)
-        if can_stage and drawing_seconds(study, True) <= MAX_SECONDS:
+        if can_stage and _can_draw(study, True):
             return predictor_tests(study, "auto", None, "trend")
         return None
 
@@ -182,7 +180,12 @@ class Evidence:
         """The test of interactions, if there are effects and profiles to show any."""
         if not self.has_regression or self.is_fragmented or self.is_overfitted:
             return None
-        if not self.has_association or interaction_seconds(self.focus) > _BRIEF:
+        effects = main_effects(self.tested)
+        is_drawn = self.study.sampling.uses_draws("auto", effects.has_sparse_cells())
+        if (
+            not self.has_association
+            or is_drawn * effects.work > _MAX_DRAWN_INTERACTIONS
+        ):
             return None
         test = interactions(self.focus)
         return test if test.df else None
@@ -252,6 +255,13 @@ def _can_regress(study: Study, n_logits: int | None = None) -> bool:
         size * n_profiles <= _MAX_DESIGN
         or (is_plain and size**3 * n_profiles <= _MAX_PLAIN_WORK)
     )
+
+
+def _can_draw(study: Study, staged: bool) -> bool:
+    effects = main_effects(study, staged)
+    sparse = map(effects.has_sparse_effects, range(len(effects.predictors)))
+    n_drawn = sum(study.sampling.uses_draws("auto", thin) for thin in sparse)
+    return n_drawn * effects.work <= _MAX_DRAWN_PREDICTORS
 
 
 @remembered

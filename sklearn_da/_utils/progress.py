@@ -1,85 +1,73 @@
-"""No silent wait: long work shows its progress, and very long work is refused."""
+"""No silent wait: long work shows its progress in a terminal or a notebook."""
 
 import multiprocessing
 import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from time import monotonic
-from typing import TypeVar
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from tqdm import tqdm
 
 _Item = TypeVar("_Item")
-
-MAX_SECONDS = 60  # By a rough count of multiplications; defaults refuse more.
-_LONG, _PAUSE = 10, 1  # Seconds: of work that is worth a line, and between two lines.
-
-
-class _Status:
-    """The one line that is written over, and wiped when the work ends."""
-
-    def __init__(self) -> None:
-        self._lock, self._text = threading.Lock(), ""
-        self.has_clock = self.has_count = False
-
-    def show(self, text: str) -> None:
-        with self._lock:
-            self._text = text.ljust(len(self._text))
-            print(f"\r{self._text}", end="", file=sys.stderr, flush=True)
-
-    def wipe(self) -> None:
-        with self._lock:
-            if blank := " " * len(self._text):
-                print(f"\r{blank}\r", end="", file=sys.stderr, flush=True)
-            self._text, self.has_count = "", False
+_DELAY, _TICK = 3, 1  # Seconds before the line appears, and between its updates.
+_CLOCK = "{desc}: {elapsed} so far"
+_COUNT = "{desc}: {percentage:.0f}%, {elapsed} so far"
+_line: ContextVar[Any] = ContextVar("line", default=None)
 
 
-_STATUS = _Status()
+class _Line(tqdm):
+    """One line of plain text, which a notebook shows without widgets."""
 
-
-def progress(items: Iterable[_Item], total: int, what: str) -> Iterator[_Item]:
-    """Yield the items, and count them aloud if all will take long at this pace."""
-    if not _is_watched():
-        yield from items
-        return
-    start = said = monotonic()
-    try:
-        for done, item in enumerate(items):
-            now = monotonic()
-            is_long = 0 < done < total and (now - start) * total / done > _LONG
-            if is_long and now - said > _PAUSE:
-                left = (now - start) * (total - done) / done
-                _STATUS.has_count, said = True, now
-                _STATUS.show(f"{what}: {done / total:.0%}, about {left:.0f} s left")
-            yield item
-    finally:
-        if said > start:
-            _STATUS.wipe()
+    monitor_interval = 0  # Our own thread keeps it moving, and ends with the work.
 
 
 @contextmanager
 def with_clock(what: str) -> Iterator[None]:
-    """Show the time so far of work whose steps cannot be counted, once it drags on."""
-    if _STATUS.has_clock or not _is_watched():
+    """Show the time so far of some work, and within it the `progress` of any loop."""
+    if _line.get() is not None or not _is_watched():
         yield
         return
-    start, done = monotonic(), threading.Event()
+    line = _Line(
+        desc=what,
+        bar_format=_CLOCK,
+        delay=_DELAY,
+        leave=False,
+        miniters=0,
+        mininterval=0,
+    )
+    token, done = _line.set(line), threading.Event()
 
-    def tick() -> None:
-        while not done.wait(_PAUSE):
-            so_far = monotonic() - start
-            if so_far > _LONG / 2 and not _STATUS.has_count:
-                _STATUS.show(f"{what}: {so_far:.0f} s so far")
+    def tick() -> None:  # So the line moves on during one long step.
+        while not done.wait(_TICK):
+            line.update(0)
 
     clock = threading.Thread(target=tick, daemon=True)
     clock.start()
-    _STATUS.has_clock = True
     try:
         yield
     finally:
-        _STATUS.has_clock = False
         done.set()
         clock.join()
-        _STATUS.wipe()
+        line.close()
+        _line.reset(token)
+
+
+def progress(items: Iterable[_Item], total: int, what: str) -> Iterator[_Item]:
+    """Yield the items, and show what share is done. An inner loop shows nothing."""
+    line = _line.get()
+    if line is None or line.total or not _is_watched():
+        yield from items
+        return
+    title = line.desc
+    line.desc, line.total, line.bar_format = what, total, _COUNT
+    try:
+        for done, item in enumerate(items):
+            line.n = done
+            yield item
+    finally:
+        line.bar_format, line.desc, line.total, line.n = _CLOCK, title, None, 0
 
 
 def _is_watched() -> bool:
@@ -89,11 +77,3 @@ def _is_watched() -> bool:
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     is_main = threading.current_thread() is threading.main_thread()
     return is_main and (in_notebook or sys.stderr.isatty())
-
-
-def too_slow(what: str, seconds: float, advice: str) -> ValueError:
-    """Return the error that refuses some work before it starts."""
-    minutes = max(round(seconds / 60), 1)
-    return ValueError(
-        f"{what} could take about {minutes:,} min on this table. {advice}"
-    )

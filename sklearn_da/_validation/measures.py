@@ -13,6 +13,7 @@ from sklearn_da._table.column import merge_levels
 from sklearn_da._table.inputs.arguments import read_vector
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import counted, warn
+from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Floats
 from sklearn_da._validation.calibration import covariance_of_sums, recalibrate
 from sklearn_da._validation.predictions import Predictions
@@ -78,7 +79,7 @@ def performance_by(data: Predictions, by: Any, alpha: float) -> pd.DataFrame:
     column, _ = merge_levels(column, column.levels(), False)
     parts = [
         performance(data.take(column.codes == k), alpha, f" with {name}={spell(level)}")
-        for k, level in enumerate(column.values)
+        for k, level in progress(enumerate(column.values), len(column.values), "Groups")
     ]
     return pd.concat(parts, keys=list(column.values), names=[name])
 

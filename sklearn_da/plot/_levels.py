@@ -19,6 +19,7 @@ from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._summary.predictors import level_labels, level_names
 from sklearn_da._utils.messages import counted, each_warning_once
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import (
     BLUE,
@@ -117,6 +118,7 @@ class LevelMapDisplay:
 
     @classmethod
     @each_warning_once()
+    @with_clock("Figure")
     def from_estimator(
         cls, model: TableClassifier, *, zoom: bool | None = None, ax: Axes | None = None
     ) -> Self:

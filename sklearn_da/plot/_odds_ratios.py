@@ -23,6 +23,7 @@ from sklearn_da._summary.predictors import (
 )
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
+from sklearn_da._utils.progress import with_clock
 from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._forest import ForestPlot, Series
 from sklearn_da.plot._scales import ratio_scale
@@ -69,6 +70,7 @@ class OddsRatioDisplay:
 
     @classmethod
     @each_warning_once()
+    @with_clock("Figure")
     def from_estimator(
         cls,
         model: TableClassifier,

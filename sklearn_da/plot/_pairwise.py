@@ -14,6 +14,7 @@ from sklearn_da._profiles.pairs import differences
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import amount, each_warning_once
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import FONT, PLAIN, Canvas
 from sklearn_da.plot._drawing import drawing
@@ -82,6 +83,7 @@ class PairwiseDisplay:
 
     @classmethod
     @each_warning_once()
+    @with_clock("Figure")
     def from_estimator(
         cls, model: TableClassifier, *, max_profiles: int = 12, ax: Axes | None = None
     ) -> Self:

@@ -14,6 +14,7 @@ from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._summary.clusters import CAUTION, MEMBERS_HEADING
 from sklearn_da._utils.messages import check_option, each_warning_once
 from sklearn_da._utils.parameters import check_whole
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array
 from sklearn_da.plot._map import MapDisplay, choose_axes
 from sklearn_da.plot._map_content import (
@@ -78,6 +79,7 @@ class UnfoldingDisplay(MapDisplay):
 
     @classmethod
     @each_warning_once()
+    @with_clock("Figure")
     def from_estimator(
         cls,
         model: TableClassifier,

@@ -16,6 +16,7 @@ from sklearn_da._summary import phrases
 from sklearn_da._table.inputs.arguments import as_frame, get_column
 from sklearn_da._utils.messages import each_warning_once, shorten_all
 from sklearn_da._utils.parameters import check_share
+from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Floats
 from sklearn_da._validation import measures
 from sklearn_da._validation.calibration import smooth_curve
@@ -80,6 +81,7 @@ class ValidationDisplay:
 
     @classmethod
     @each_warning_once()
+    @with_clock("Figure")
     def from_predictions(
         cls,
         y: ArrayLike,
