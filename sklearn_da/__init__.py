@@ -21,6 +21,7 @@ from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._validation.comparison import ComparisonResult
 from sklearn_da.exceptions import (
     AliasedWarning,
+    BinnedWarning,
     CrowdedFigureWarning,
     DistanceAssociationWarning,
     EmptyClusterWarning,
@@ -37,10 +38,11 @@ from sklearn_da.exceptions import (
     WeightWarning,
 )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AliasedWarning",
+    "BinnedWarning",
     "ComparisonResult",
     "CrowdedFigureWarning",
     "DistanceAssociation",

@@ -229,6 +229,8 @@ def roc(
     -----
     LeftOutWarning
         If some patients have no result.
+    BinnedWarning
+        If the model kept only the bins of a measurement, and not its values.
 
     See Also
     --------
@@ -252,6 +254,7 @@ def auc(
     tests: Columns,
     by: Columns | None = (),
     higher: bool | Mapping[Hashable, bool] = True,
+    method: str = "auto",
 ) -> pd.DataFrame:
     """Estimate the area under the ROC curve of graded tests, and compare two.
 
@@ -265,20 +268,26 @@ def auc(
         Covariates to stratify by; None is all other columns.
     higher : bool or dict, default=True
         Whether higher results mean disease, for all tests or by test.
+    method : {"auto", "delong"}, default="auto"
+        ``"delong"`` gives the interval and the p-value of R's pROC. They are too sure
+        with few diseased patients or an area near 1. There ``"auto"`` takes Newcombe's
+        score interval and the Mann-Whitney test; in large samples it is DeLong's. The
+        difference of two areas is always DeLong's.
 
     Returns
     -------
     DataFrame
-        Indexed by the `by` columns and ``test``: the ``estimate``, DeLong's ``ci_low``
-        and ``ci_high``, the ``p_value`` for an area of 0.5, the ``std_error`` and the
-        ``patients``. ``binned`` marks an area from bins, which is smaller than that of
-        the numbers. Two tests add the row ``difference``, paired, on the patients who
-        have both.
+        Indexed by the `by` columns and ``test``: the ``estimate``, its ``ci_low``
+        and ``ci_high``, the ``p_value`` for an area of 0.5, DeLong's ``std_error`` and
+        the ``patients``. ``binned`` marks an area for which only bins were kept. Two
+        tests add the row ``difference``, paired, on the patients who have both.
 
     Warns
     -----
     LeftOutWarning
         If some patients have no result.
+    BinnedWarning
+        If the model kept only the bins of a measurement, and not its values.
 
     See Also
     --------
@@ -288,6 +297,8 @@ def auc(
     References
     ----------
     DeLong, DeLong and Clarke-Pearson (1988), Biometrics 44, 837-845.
+
+    Newcombe (2006), Statistics in Medicine 25, 559-573.
 
     Obuchowski (1997), Biometrics 53, 567-578.
 
@@ -301,4 +312,4 @@ def auc(
     >>> auc(model, "ses")["estimate"].round(2).to_dict()
     {'ses': 0.59}
     """
-    return _roc.auc(study_of(model), tests, by, higher)
+    return _roc.auc(study_of(model), tests, by, higher, method)

@@ -2,6 +2,7 @@
 
 __all__ = [
     "AliasedWarning",
+    "BinnedWarning",
     "CrowdedFigureWarning",
     "DistanceAssociationWarning",
     "EmptyClusterWarning",
@@ -77,3 +78,7 @@ class FewUnitsWarning(DistanceAssociationWarning):
 
 class EmptyClusterWarning(DistanceAssociationWarning):
     """Some latent clusters are the likeliest for no profile."""
+
+
+class BinnedWarning(DistanceAssociationWarning):
+    """A result needs the values of a measurement, but only its bins were kept."""

@@ -2,13 +2,14 @@
 
 These functions fit the logistic regression of main effects to the observed table of a
 fitted estimator, and use that estimator's settings. A measurement whose cut points the
-package chose enters as a curve through the profiles' means.
+package chose enters as a smooth curve through its values.
 """
 
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.study import estimator_of, study_of
@@ -27,6 +28,7 @@ __all__ = [
     "interaction_test",
     "map_covariance",
     "odds_ratios",
+    "risk_curve",
 ]
 
 
@@ -144,6 +146,8 @@ def odds_ratios(
     reference: Mapping[Hashable, Any] | None = None,
     adjusted: bool = True,
     ordinal: bool = False,
+    *,
+    per: Mapping[Hashable, float | str] | None = None,
 ) -> pd.DataFrame:
     """Estimate the odds ratio of disease for each level of each predictor.
 
@@ -165,6 +169,10 @@ def odds_ratios(
         Whether to give the common odds ratio of a higher stage, by maximum likelihood
         in the proportional-odds model. The outcome must be an ordered categorical, or
         whole numbers, of three or more values; `pos_label` is not used.
+    per : dict, optional
+        Numeric columns to enter as straight lines, as in ``{"age": 10, "crp":
+        "doubling"}``. Each has one odds ratio, for so many units or for a doubling, and
+        its level reads "per 10" or "per doubling". The column may be cut or uncut.
 
     Returns
     -------
@@ -174,7 +182,9 @@ def odds_ratios(
         reference has 1. Levels that have NaN instead of a result are listed in
         ``attrs["aliased"]`` and ``attrs["not_converged"]``. With `ordinal`, there is no
         ``diseased``, and ``attrs["proportional_p"]`` tests that one ratio serves every
-        stage. An estimate can then be 0 or infinite, with one finite limit.
+        stage. An estimate can then be 0 or infinite, with one finite limit. The
+        adjusted ratio of two chosen bins compares their typical values, which are in
+        ``attrs["typical"]``.
 
     Warns
     -----
@@ -207,7 +217,7 @@ def odds_ratios(
     >>> odds_ratios(model).loc["sex", "odds_ratio"].round(2).to_dict()
     {'man': 1.0, 'woman': 0.16}
     """
-    return _levels.odds_ratios(study_of(model), reference, adjusted, ordinal)
+    return _levels.odds_ratios(study_of(model), reference, adjusted, ordinal, per)
 
 
 @each_warning_once()
@@ -257,6 +267,59 @@ def adjusted_risks(
     {'man': 0.68, 'woman': 0.34}
     """
     return _risks.adjusted_risks(study_of(model), reference)
+
+
+@each_warning_once()
+@with_clock("Risk curve")
+def risk_curve(
+    model: TableClassifier, predictor: Hashable, at: ArrayLike | None = None
+) -> pd.DataFrame:
+    """Estimate the adjusted risk along a measurement.
+
+    At each value, every patient is given that value and keeps their other predictors,
+    and the predicted risks are averaged. Measurements enter the logistic regression as
+    natural cubic splines, on the log scale if they are strongly skewed.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    predictor : str
+        A numeric column, uncut or with bins that the package chose.
+    at : array-like, optional
+        The values. The default is 50 of them, from the 1st to the 99th percentile, or
+        less far in a small cohort. Beyond the data the log odds go on as a straight
+        line, which the data cannot confirm.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by value, with ``risk``, ``ci_low`` and ``ci_high``. With several
+        classes and no `pos_label`, it is indexed by ``outcome`` too.
+
+    Warns
+    -----
+    BinnedWarning
+        If the model kept only each profile's mean of the measurement.
+    SparseTableWarning
+        If the classes are separated. The fit is then lightly penalised.
+
+    See Also
+    --------
+    adjusted_risks : The same for each level of each predictor.
+    sklearn_da.plot.RiskCurveDisplay : The figure.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.inspection import risk_curve
+    >>> X, benign = load_breast_cancer(return_X_y=True, as_frame=True)
+    >>> model = DistanceAssociation(bins="auto").fit(X[["mean texture"]], 1 - benign)
+    >>> risk_curve(model, "mean texture", [15, 20, 25])["risk"].round(1).tolist()
+    [0.1, 0.5, 0.6]
+    """
+    return _risks.risk_curve(*_risks.curve_study(study_of(model), predictor), at)
 
 
 @with_clock("Bootstrap")

@@ -84,6 +84,7 @@ def performance(
     check_share("alpha", alpha)
     data = Predictions.read(y, risk, pos_label, sample_weight, groups)
     if by is None:
+        measures.warn_if_pooled(risk)
         return measures.performance(data, alpha)
     return measures.performance_by(data, by, alpha)
 

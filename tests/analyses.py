@@ -24,6 +24,7 @@ def _arguments(function, folder):
     known = {
         "test": "scan",
         "tests": "scan",
+        "predictor": "dose",
         "a": "scan",
         "b": "ecg",
         "path": folder / "page.html",

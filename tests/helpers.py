@@ -165,3 +165,11 @@ def unpenalised_logistic(**settings):
     has_alpha = "alpha" in LogisticRegression().get_params()
     penalty = {"alpha": 1e-12} if has_alpha else {"C": 1e12}
     return LogisticRegression(**penalty, **settings)
+
+
+def measured_survey():
+    """The survey, with a normal and a skewed measurement that bear on its outcomes."""
+    data, rng = survey(), np.random.RandomState(1)
+    years = 55 + 3 * data["stage"] + rng.normal(0, 12, 900)
+    crp = np.exp(1 + 0.3 * data["stage"] + rng.normal(0, 1.2, 900))
+    return data.assign(years=years.round(), crp=crp.round(2))

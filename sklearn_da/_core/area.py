@@ -3,6 +3,9 @@
 A diseased patient's *placement* is the share of the healthy who score lower, and a
 healthy one's the share of the diseased who score higher, with ties as halves. The area
 is the mean of either, and its variance comes from their spread.
+
+That spread is too small when few patients lie on the wrong side. `area_inference` then
+takes Newcombe's score interval, and Mann and Whitney's test.
 """
 
 from typing import NamedTuple
@@ -11,7 +14,12 @@ import numpy as np
 from scipy import optimize, stats
 
 from sklearn_da._core.survey import SurveyDesign
+from sklearn_da._core.thresholds import MISPLACED_PATIENTS
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array, Floats
+
+_MAX_SCORE = 512  # The exact test rounds the ranks of a larger cohort to so many steps.
+_MAX_EXACT_PATIENTS, _MAX_EXACT_WORK = 50, 10**8
 
 
 class Area(NamedTuple):
@@ -67,44 +75,123 @@ def quantile(design: SurveyDesign | None, alpha: float) -> float:
     return float(stats.t.isf(alpha / 2, np.inf if design is None else design.df))
 
 
-def without_overlap(
-    area: Area, design: SurveyDesign | None, alpha: float
-) -> tuple[float, float, float]:
-    """Return the limits of an area of 0 or 1, and its p-value for a half.
+def area_inference(
+    ranks: Array, counts: Floats, design: SurveyDesign | None, alpha: float, method: str
+) -> list[float]:
+    """Return an area, its interval, its p-value for a half, and DeLong's error."""
+    area = Area.of(ranks, counts)
+    nearer_end, sizes = min(area.estimate, 1 - area.estimate), counts.sum(axis=0)
+    if design is not None:
+        # Without overlap no design effect can be seen, so each cluster counts once.
+        units = design.merged(np.zeros(len(counts))).units_by_cell[0]
+        sizes = (
+            units
+            if nearer_end < 1e-12
+            else design.unweighted.sum(axis=0) / design.copies
+        )
+    is_large = sizes.min() * nearer_end >= MISPLACED_PATIENTS
+    if is_large or (method == "delong" and nearer_end >= 1e-12):
+        return delong(area, design, alpha, 0.5)
+    error = area.error(design)
+    *interval, z = _score_interval(area.estimate, error, sizes, quantile(design, alpha))
+    if method == "delong":
+        pvalue = 2 * stats.norm.sf(z)
+    elif design is None:
+        pvalue = _mann_whitney(sum_by(ranks, counts, ranks.max() + 1), area.estimate)
+    else:
+        pvalue = 2 * stats.t.sf(z, design.df)
+    return [area.estimate, *interval, pvalue, error]
 
-    Its placements do not vary. The other limit is then the area from which it lies a
-    quantile of that area's own errors away, by Hanley and McNeil's (1982) variance.
+
+def _score_interval(
+    estimate: float, error: float, sizes: Floats, z: float
+) -> tuple[float, float, float]:
+    """Return the areas that lie z of their own errors away, and that distance of 0.5.
+
+    This is method 5 of Newcombe (2006), Statistics in Medicine 25, 559-573. Where the
+    observed `error` is larger than his formula has it, as with clusters or with widely
+    spread cases, his variance is scaled up to match.
     """
-    m, n = (
-        area.counts.sum(axis=0)
-        if design is None
-        else design.merged(np.zeros(len(area.counts))).units_by_cell[0]
+    m, n = sizes
+
+    def variance(t: float) -> float:
+        pairs = max((m + n) / 2 - 1, 0) * ((1 - t) / (2 - t) + t / (1 + t))
+        return float(t * (1 - t) * (1 + pairs) / (m * n))
+
+    scale = (
+        np.fmax(error**2 / variance(estimate), 1) if 1e-12 < estimate < 1 - 1e-12 else 1
     )
 
-    def distance(theta: float) -> float:
-        pairs = ((m + n) / 2 - 1) * ((1 - theta) / (2 - theta) + theta / (1 + theta))
-        return float(np.sqrt((1 - theta) * m * n / (theta * (1 + pairs))))
+    def excess(t: float) -> float:
+        return float(abs(estimate - t) - z * np.sqrt(scale * variance(t)))
 
-    z = quantile(design, alpha)
-    low = optimize.brentq(lambda theta: distance(theta) - z, 1e-12, 1)
-    pvalue = float(2 * stats.norm.sf(distance(0.5)))
-    return (low, 1.0, pvalue) if area.estimate > 0.5 else (0.0, 1 - low, pvalue)
+    start = np.clip(estimate, 1e-15, 1 - 1e-15)
+    low, high = (
+        end if abs(estimate - end) < 1e-12 else optimize.brentq(excess, start, end)
+        for end in (0.0, 1.0)
+    )
+    return low, high, abs(estimate - 0.5) / np.sqrt(scale * variance(0.5))
+
+
+def _mann_whitney(table: Floats, area: float) -> float:
+    """Test a table of ranks by two classes, exactly if one class is small.
+
+    SciPy's `mannwhitneyu` takes rows of patients, and is not exact with ties.
+    """
+    table = table[table.any(axis=1)]
+    tied, (m, n) = table.sum(axis=1), np.sort(table.sum(axis=0))
+    if len(table) < 2:
+        return 1.0
+    if m <= _MAX_EXACT_PATIENTS and not (table % 1).any():
+        scores = (2 * tied.cumsum() - tied - tied[0]).astype(
+            np.int64
+        )  # From mid-ranks.
+        scores //= np.gcd.reduce(scores)
+        scores = np.rint(scores * min(_MAX_SCORE / scores[-1], 1)).astype(int)
+        sizes = np.bincount(scores, tied)
+        if np.minimum(sizes, m).sum() * m * m * scores[-1] <= _MAX_EXACT_WORK:
+            chances = _sum_of_scores(sizes, int(m))
+            observed = int(scores @ table[:, table.sum(axis=0).argmin()])
+            tails = chances[: observed + 1].sum(), chances[observed:].sum()
+            return float(min(2 * min(tails), 1))
+    total = m + n
+    spread = (
+        m
+        * n
+        / 12
+        * (total + 1 - np.sum(tied**3 - tied) / max(total * (total - 1), 1e-9))
+    )
+    distance = max(abs(area - 0.5) * m * n - 0.5, 0)  # With a continuity correction.
+    return float(2 * stats.norm.sf(distance / np.sqrt(max(spread, 1e-12))))
+
+
+def _sum_of_scores(sizes: Array, m: int) -> Floats:
+    """Return the distribution of the total score of m patients, drawn at random.
+
+    `sizes` has the patients with each score, from 0.
+    """
+    ways = np.zeros((m + 1, m * (len(sizes) - 1) + 1))  # By patients drawn, and total.
+    ways[0, 0] = 1
+    for score in np.flatnonzero(sizes):
+        before, width = ways[:, : m * score + 1].copy(), m * score + 1
+        for k in range(1, int(min(sizes[score], m)) + 1):
+            # Scaled by the cohort's size, so that the numbers cannot overflow.
+            choices = np.prod(
+                (sizes[score] - np.arange(k)) / np.arange(1, k + 1) / sizes.sum()
+            )
+            ways[k:, k * score : width] += choices * before[:-k, : width - k * score]
+    return ways[m] / ways[m].sum()
 
 
 def delong(
     area: Area, design: SurveyDesign | None, alpha: float, null: float
 ) -> list[float]:
-    """Return the estimate, its limits, its p-value for the `null`, and its error."""
+    """Return the estimate, its Wald interval, its p-value for `null`, and its error."""
     error = area.error(design)
-    if null and min(area.estimate, 1 - area.estimate) < 1e-12:
-        return [area.estimate, *without_overlap(area, design, alpha), error]
     margin, distance = quantile(design, alpha) * error, abs(area.estimate - null)
-    low, high = np.clip(
-        area.estimate + np.array([-margin, margin]), 0 if null else -1, 1
-    )
+    ends = area.estimate + np.array([-margin, margin])
     pvalue = 1.0 if distance < 1e-12 else np.nan
     if error > 1e-12:
-        pvalue = 2 * stats.t.sf(
-            distance / error, np.inf if design is None else design.df
-        )
-    return [area.estimate, low, high, pvalue, error]
+        df = np.inf if design is None else design.df
+        pvalue = 2 * stats.t.sf(distance / error, df)
+    return [area.estimate, *np.clip(ends, 0 if null else -1, 1), pvalue, error]

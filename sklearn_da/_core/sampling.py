@@ -260,3 +260,16 @@ class Sampling:
         if self.is_weighted:
             notes.append("Shares and ratios are weighted; numbers of patients are not.")
         return notes
+
+
+def warn_of_unequal_clusters(design: SurveyDesign | None, where: str = "") -> None:
+    """Warn if the interval of an area rests on few clusters, or on a few large ones."""
+    if design is not None and design.effective_units < FEW_DEGREES + 1 - 1e-9:
+        fact = (
+            f"The patients{where} come from few groups, or mostly from a few large "
+            "ones, so the confidence intervals of areas under ROC curves can be too "
+            "narrow."
+        )
+        warn(
+            f"{fact} Report each group's own area too, with by=.", FewUnitsWarning, fact
+        )

@@ -1,7 +1,7 @@
 """What every question starts from: the observed table and the user's settings."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -36,7 +36,7 @@ class Study:
 
     Reports show no group of fewer than `min_shown` patients. `fine_for_prediction`
     names the columns for which "auto" stood for many bins, and `markers` those that the
-    user called graded tests.
+    user called graded tests. Those in `per` get an odds ratio per unit.
 
     The `style` says who reads the text. A report may have left
     out `n_unverified` patients. A study of some classes against the rest has as
@@ -54,6 +54,7 @@ class Study:
     min_shown: float = 0
     fine_for_prediction: tuple[Hashable, ...] = ()
     markers: tuple[Hashable, ...] = ()
+    per: tuple[tuple[Hashable, float | str], ...] = ()
     style: Style = field(default_factory=Style)
     n_unverified: float = 0
     parent: "Study | None" = None
@@ -74,6 +75,12 @@ class Study:
     def sampling(self) -> Sampling:
         """How the patients were sampled, which decides the methods and caveats."""
         return Sampling(self.tally)
+
+    @cached_property
+    def finest(self) -> "Study":
+        """The study of the uncut table if that is kept, and otherwise this one."""
+        uncut = self.tally.uncut
+        return self if uncut is None else replace(self, tally=uncut)
 
     @property
     def has_log_odds(self) -> bool:

@@ -49,6 +49,12 @@ class SurveyDesign:
         """The degrees of freedom of the design."""
         return max(self.n_units - np.count_nonzero(self._sizes), 1.0)
 
+    @property
+    def effective_units(self) -> float:
+        """The units of one size that would tell as much as these, by Kish's formula."""
+        sizes = self.totals.sum(axis=1)
+        return float((self.repeats @ sizes) ** 2 / (self.repeats @ sizes**2))
+
     @cached_property
     def counts(self) -> Floats:
         """The weighted table."""

@@ -28,6 +28,15 @@ FEW_VERIFIED = 60
 # A calibration curve gets a knot for so many patients of the rarer class, from 3 to 5.
 EVENTS_PER_KNOT = 25
 
+# Measurements
+
+# A column with a greater skewness is taken on the log scale, if that at least halves
+# the skewness. A log-normal value has this much at a log-sd of about a half.
+STRONG_SKEW = 1.5
+# DeLong's interval holds its level if the smaller class, times the area's distance from
+# 0 or 1, is at least this: the patients who lie on the wrong side. Measured.
+MISPLACED_PATIENTS = 20
+
 # Monte Carlo tests
 
 # Drawing stops when so many tables are as extreme as the data. The p-value is then

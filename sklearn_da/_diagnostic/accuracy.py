@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -97,8 +98,9 @@ class Accuracy:
         """Return the same request for all patients together."""
         return replace(self, by=[])
 
+    @cached_property
     def table(self) -> pd.DataFrame:
-        """Return each measure for each pattern."""
+        """Each measure for each pattern."""
         study, results = self.study, self.results
         patterns = Patterns(study.tally, self.by)
         if len(self.states) > 2:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sklearn_da._core.area import Area, delong
+from sklearn_da._core.area import Area, area_inference, delong
 from sklearn_da._core.counts import Counts, SurveyCounts
+from sklearn_da._core.sampling import warn_of_unequal_clusters
 from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.measures import COUNTS
 from sklearn_da._diagnostic.results import (
@@ -20,10 +21,12 @@ from sklearn_da._diagnostic.results import (
     for_test,
     named_column,
 )
+from sklearn_da._table.bins.means import ONLY_BINS
 from sklearn_da._table.column import Column
 from sklearn_da._table.tally import Tally, check_cells
-from sklearn_da._utils.messages import listed
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.messages import check_option, listed, warn
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import BinnedWarning
 
 _MAX_CUMULATED = 20_000_000  # Entries times cut-offs under a design: under 1 GB.
 _AREA_COLUMNS = ["estimate", "ci_low", "ci_high", "p_value", "std_error", "patients"]
@@ -31,11 +34,15 @@ _AREA_COLUMNS = ["estimate", "ci_low", "ci_high", "p_value", "std_error", "patie
 
 @dataclass(frozen=True)
 class Grades:
-    """A test's column, and each profile's rank from the healthy end; -1 for a gap."""
+    """A test's column in the finest table, and each row's rank from the healthy end.
+
+    A missing result has the rank -1. The test is `binned` if its values are not kept.
+    """
 
     column: Column
     ranks: Array
     levels: Any
+    binned: bool
 
     @classmethod
     def read(cls, tally: Tally, test: Hashable, higher: Any) -> Self:
@@ -47,9 +54,14 @@ class Grades:
                 "higher must be True or False, or a dict of those by test; got "
                 f"{higher!r}."
             )
+        is_cut = column.name in tally.bins
+        values = tally.values_of(column.name) if is_cut else None
+        column = tally.finest.columns[tally.names.index(column.name)]
+        if values is not None:
+            column = _as_column(column.name, values)
         n_ranks = len(column.values) - column.has_missing
         # Text that reads as numbers, as "10" and "9" do, could also be codes.
-        ranked = tally.is_ranked(column) or column.present == [False, True]
+        ranked = is_cut or tally.is_ranked(column) or column.present == [False, True]
         if not n_ranks or not ranked:
             raise ValueError(
                 f"The test {column.name!r} has the results {listed(column.present)}, "
@@ -62,6 +74,7 @@ class Grades:
             column,
             np.where(column.codes < n_ranks, ranks, -1),
             levels if higher else levels[::-1],
+            is_cut and values is None,
         )
 
     @property
@@ -70,13 +83,45 @@ class Grades:
         return Results(self.column, self.ranks > 0, self.ranks == 0)
 
 
+def _as_column(name: Hashable, values: Floats) -> Column:
+    """Return numbers as the column that a fit without bins would have."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    known = distinct[~np.isnan(distinct)]
+    is_whole = np.abs(known).max(initial=0) < 2**53 and not (known % 1).any()
+    levels = (known.astype(int) if is_whole else known).tolist()
+    return Column(name, codes, levels + [None] * (len(distinct) - len(known)))
+
+
+def _warn_if_binned(graded: list[Grades]) -> None:
+    if binned := [grades.column.name for grades in graded if grades.binned]:
+        warn(
+            f"The ROC curve of {listed(binned)} has a point only for each bin, and its "
+            f"area is usually too small. {ONLY_BINS}",
+            BinnedWarning,
+        )
+
+
+def roc_points(study: Study, test: Hashable, higher: bool) -> list[Floats]:
+    """Return the false and the true positive rates at each cut-off, and at none."""
+    grades, diseased = Grades.read(study.tally, test, higher), study.disease_or_raise()
+    known, counts = grades.ranks >= 0, study.tally.finest.counts
+    rates = []
+    for state in (~diseased, diseased):
+        by_rank = np.bincount(grades.ranks[known], counts[known] @ state)
+        onward = np.append(by_rank[::-1].cumsum()[::-1], 0)
+        rates.append(onward / (onward[0] or np.nan))
+    return rates
+
+
 def roc(study: Study, test: Hashable, by: Any, higher: Any) -> pd.DataFrame:
     """Return the table of `accuracy.roc`."""
-    tally, diseased = study.tally, study.disease_or_raise()
-    grades = Grades.read(tally, test, higher)
+    diseased, grades = study.disease_or_raise(), Grades.read(study.tally, test, higher)
+    _warn_if_binned([grades])
+    study.sampling.warn()
+    study = study.finest
+    tally = study.tally
     patterns = Patterns(tally, choose_columns(tally, by, "by", [grades.column]))
     left_out = count_left_out(tally, [grades.results])
-    study.sampling.warn()
     n_ranks, known = len(grades.levels), grades.ranks >= 0
     check_cells(len(patterns) * n_ranks, 2)
     places = patterns.of_profile.astype(np.intp) * n_ranks + np.maximum(grades.ranks, 0)
@@ -114,8 +159,11 @@ def _cumulated(by_rank: Counts, n_ranks: int) -> Counts:
     return SurveyCounts.of(design.regrouped(sparse.csr_array(sums), 1), (4, size // 2))
 
 
-def auc(study: Study, tests: Any, by: Any, higher: Any) -> pd.DataFrame:
+def auc(
+    study: Study, tests: Any, by: Any, higher: Any, method: str = "auto"
+) -> pd.DataFrame:
     """Return the table of `accuracy.auc`."""
+    check_option("method", method, ("auto", "delong"))
     tally, diseased = study.tally, study.disease_or_raise()
     if isinstance(tests, Hashable) and tests in tally.names:
         tests = [tests]
@@ -127,9 +175,13 @@ def auc(study: Study, tests: Any, by: Any, higher: Any) -> pd.DataFrame:
             f"{tests!r}."
         )
     graded = [Grades.read(tally, name, higher) for name in names]
+    _warn_if_binned(graded)
+    study.sampling.warn()
+    warn_of_unequal_clusters(study.sampling.design)
+    study = study.finest
+    tally = study.tally
     patterns = Patterns(tally, choose_columns(tally, by, "by", columns))
     left_out = count_left_out(tally, [grades.results for grades in graded])
-    study.sampling.warn()
 
     counts = np.column_stack(
         [tally.counts @ ~diseased, tally.counts @ diseased]
@@ -144,9 +196,13 @@ def auc(study: Study, tests: Any, by: Any, higher: Any) -> pd.DataFrame:
         table = counts[profiles]
         if not (table[:, 0].any() and table[:, 1].any()):
             return [*[np.nan] * 5, patients[profiles].sum()]
-        area, *other = (Area.of(grades.ranks[profiles], table) for grades in own)
-        area, null = (area.minus(*other), 0.0) if other else (area, 0.5)
-        found = delong(area, design and design.restricted(profiles), study.alpha, null)
+        ranks = [grades.ranks[profiles] for grades in own]
+        units = design and design.restricted(profiles)
+        if len(ranks) == 1:
+            found = area_inference(ranks[0], table, units, study.alpha, method)
+        else:
+            first, second = (Area.of(each, table) for each in ranks)
+            found = delong(first.minus(second), units, study.alpha, 0.0)
         return [*found, patients[profiles].sum()]
 
     wanted = {grades.column.name: [grades] for grades in graded}
@@ -156,7 +212,7 @@ def auc(study: Study, tests: Any, by: Any, higher: Any) -> pd.DataFrame:
         row(own, profiles) for profiles in patterns.members() for own in wanted.values()
     ]
     table = pd.DataFrame(rows, patterns.index(list(wanted), "test"), _AREA_COLUMNS)
-    binned = [any(g.column.name in tally.bins for g in own) for own in wanted.values()]
+    binned = [any(grades.binned for grades in own) for own in wanted.values()]
     table["binned"] = binned * len(patterns)
     table.attrs["n_left_out"] = left_out
     return table

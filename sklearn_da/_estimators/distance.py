@@ -410,7 +410,7 @@ class DistanceAssociation(
         options = prevalence, unverified, verified_by
         return Accuracy.read(
             self._study(), test, positive, by, method, negative, *options
-        ).table()
+        ).table
 
     @with_clock("Dimensions")
     def compare_dimensions(self) -> pd.DataFrame:

@@ -41,7 +41,8 @@ def fit_map(
     prior, weight = None, 0.0
     if shrinkage:
         codes = tally.codes
-        prior = fit_prior(codes, tally.sizes, counts, tally.ranked)
+        means = {tally.names.index(name): tally.means[name] for name in tally.curved}
+        prior = fit_prior(codes, tally.sizes, counts, tally.ranked, means)
         log_prior = prior.log_proba(codes)
         auto = shrinkage == "auto"
         weight = best_weight(counts, log_prior) if auto else float(shrinkage)

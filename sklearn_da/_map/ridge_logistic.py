@@ -6,6 +6,7 @@ each with a normal prior whose variance is one over the ridge penalty.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations, groupby
 from typing import Any
@@ -38,7 +39,7 @@ _MAX_WORK = 2e9
 # The variance of a kind of effect is estimated as if a few more effects of a typical
 # size had been seen: (variance, number of such effects). Without them, a small or
 # separated table could drive it to zero or infinity.
-_PRIORS = {MAIN: (0.5, 4.0), PAIR: (0.01, 1.0), SLOPE: (0.125, 4.0), STEP: (0.125, 1.0)}
+_PRIORS = {MAIN: (0.5, 4.0), PAIR: (0.01, 1.0), SLOPE: (0.5, 2.0), STEP: (0.125, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -78,14 +79,18 @@ def fit_ridge_logistic(
 
 @one_blas_thread()
 def fit_prior(
-    codes: Array, sizes: list[int], counts: Array, ranked: list[int] | None = None
+    codes: Array,
+    sizes: list[int],
+    counts: Array,
+    ranked: list[int] | None = None,
+    means: Mapping[int, Floats] | None = None,
 ) -> Logistic:
     """Fit main effects and two-way terms, with penalties learned from the table.
 
     The variances follow MacKay's fixed-point rule for the Laplace approximation of
     the marginal likelihood: squared effects over their effective number.
     """
-    terms = _add_pairs(main_terms(codes, sizes, counts, ranked), *counts.shape)
+    terms = _add_pairs(main_terms(codes, sizes, counts, ranked, means), *counts.shape)
     problem = _Problem(codes, sizes, counts, terms)
     kinds = problem.kinds
     priors = [_PRIORS.get(kind, _PRIORS[MAIN]) for kind in range(kinds.max() + 1)]

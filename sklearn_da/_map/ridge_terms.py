@@ -3,11 +3,12 @@
 A *term* is a column, or a pair of columns, with an effect for each of its cells. Its
 *basis* gives those effects from its coefficients. That of a plain column is the
 identity. A ranked column has a slope on the normal score of each level's mid-rank, and
-a step between each two levels, so that neighbours borrow from each other.
+a step between each two levels, so that neighbours borrow from each other. A
+measurement also has a slope on the means of its bins.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from scipy import linalg, sparse, stats
 from scipy.sparse.linalg import LinearOperator
 
 from sklearn_da._utils.arrays import over_classes
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 
 # Coefficients of one kind share a variance. Kind OWN + j is that of column j alone.
 MAIN, PAIR, SLOPE, STEP, OWN = range(5)
@@ -43,26 +44,44 @@ class Term:
         return Term(self.columns, self.basis[:, kept], self.kinds[kept])
 
     def trend(self) -> "Term":
-        """Leave out the steps."""
-        return self.only(MAIN, SLOPE) if STEP in self.kinds else self
+        """Leave out the steps, and make one slope of two."""
+        if STEP not in self.kinds:
+            return self
+        n_slopes, rest = np.count_nonzero(self.kinds == SLOPE), self.only(MAIN)
+        slope = self.basis[:, :n_slopes].sum(axis=1)[:, None] / np.sqrt(n_slopes)
+        basis = sparse.csr_array(sparse.hstack([sparse.csr_array(slope), rest.basis]))
+        return Term(self.columns, basis, np.append(SLOPE, rest.kinds))
 
 
 def main_terms(
-    codes: Array, sizes: Sequence[int], counts: Array, ranked: Sequence[int] | None
+    codes: Array,
+    sizes: Sequence[int],
+    counts: Array,
+    ranked: Sequence[int] | None,
+    means: Mapping[int, Floats] | None = None,
 ) -> list[Term]:
-    """Return a term for each column, of whose levels the first `ranked` are ranks."""
+    """Return a term for each column, of whose levels the first `ranked` are ranks.
+
+    `means` has each profile's mean of the columns that are measurements.
+    """
     terms, totals = [], over_classes(counts).astype(float)
     for j, size in enumerate(sizes):
         if ranked and 2 < ranked[j] <= _MAX_RANKED:
             patients = np.bincount(codes[:, j], totals, size)
-            terms.append(_ranked_term(j, patients[: ranked[j]], size))
+            centres = None
+            if means and j in means:
+                sums = np.bincount(codes[:, j], totals * means[j], size)
+                centres = (sums / patients)[: ranked[j]]
+            terms.append(_ranked_term(j, patients[: ranked[j]], size, centres))
         else:
             kinds = np.full(size, OWN + j if size > _MANY_LEVELS else MAIN)
             terms.append(Term((j,), sparse.eye_array(size, format="csr"), kinds))
     return terms
 
 
-def _ranked_term(column: int, patients: Array, size: int) -> Term:
+def _ranked_term(
+    column: int, patients: Array, size: int, centres: Floats | None
+) -> Term:
     n_ranks, shares = len(patients), patients / patients.sum()
     scores = stats.norm.ppf(np.clip(np.cumsum(shares) - shares / 2, 1e-9, 1 - 1e-9))
     steps = np.tri(n_ranks, n_ranks - 1, -1) / np.sqrt(n_ranks)
@@ -70,11 +89,16 @@ def _ranked_term(column: int, patients: Array, size: int) -> Term:
     # A rotation leaves the prior of the steps as it is, and makes them uncorrelated.
     rotation = np.linalg.svd(np.sqrt(shares)[:, None] * steps, full_matrices=False)[2]
     steps = steps @ rotation[:_MAX_STEPS].T
-    blocks = [
-        np.column_stack([scores - shares @ scores, steps]),
-        np.eye(size - n_ranks),
-    ]
-    kinds = np.repeat([SLOPE, STEP, MAIN], [1, steps.shape[1], size - n_ranks])
+    slopes = [scores - shares @ scores]
+    if centres is not None:
+        # An effect may be straight in the ranks or in the values. Half of the prior
+        # variance goes to each, so a normal column has the same prior as with one.
+        centres = centres - shares @ centres
+        slopes = [slopes[0] / 2**0.5, centres / np.sqrt(2 * shares @ centres**2)]
+    blocks = [np.column_stack([*slopes, steps]), np.eye(size - n_ranks)]
+    kinds = np.repeat(
+        [SLOPE, STEP, MAIN], [len(slopes), steps.shape[1], size - n_ranks]
+    )
     return Term((column,), sparse.csr_array(linalg.block_diag(*blocks)), kinds)
 
 

@@ -24,9 +24,9 @@ from sklearn_da._regression.fitting import (
 )
 from sklearn_da._regression.independent import Effects, Inference
 from sklearn_da._regression.likelihood_ratio import Test
-from sklearn_da._regression.main_effects import Sample
 from sklearn_da._regression.model_matrix import INTERCEPT
 from sklearn_da._regression.proportional_odds import ProportionalOdds
+from sklearn_da._regression.sample import Sample
 from sklearn_da._regression.scores import AddedScores, ThresholdScores, unit_gradients
 from sklearn_da._utils.typing import Array, Floats, Random
 

@@ -62,8 +62,9 @@ class Inference(MainEffects):
             return np.nan
         if rng is None:
             return float(stats.chi2.sf(scores.statistic, scores.df))
+        null = self.drawn_from
         bootstrap = Bootstrap(
-            scores.statistic, scores.df, model, self.counts, drawn_statistics
+            scores.statistic, scores.df, null.estimable, null.counts, drawn_statistics
         )
         return bootstrap.sequential_pvalue(FIRST_DRAWS, ENOUGH_HITS, rng)
 

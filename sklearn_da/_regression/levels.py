@@ -1,8 +1,9 @@
 """How are the levels of the predictors listed, and with which are they compared?"""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import Study
@@ -12,7 +13,9 @@ from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.rules.positive_labels import positive_by_meaning, select
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import listed
+from sklearn_da._utils.typing import Array
 
 
 def choose_references(
@@ -49,20 +52,50 @@ def _default_reference(column: Column, binned: bool) -> Any:
     return natural_order(column, binned)[0]
 
 
-def listed_levels(tally: Tally) -> list[tuple[int, int]]:
-    """Return the column and the level of each row of a table of levels."""
+class Row(NamedTuple):
+    """A row of a table of levels.
+
+    It shows `factor` times the coefficient of one `level`, and counts the patients of
+    the levels in `counted`.
+    """
+
+    label: Any
+    level: int
+    counted: tuple[int, ...]
+    factor: float = 1.0
+
+
+class Term(NamedTuple):
+    """A predictor's name, and its rows in the order in which they are listed."""
+
+    name: Hashable
+    rows: list[Row]
+
+
+def terms_of(tally: Tally) -> list[Term]:
+    """Return a row for each level of each column."""
     return [
-        (j, place)
-        for j, column in enumerate(tally.columns)
-        for place in natural_order(column, column.name in tally.bins)
+        Term(
+            c.name,
+            [Row(c.values[k], k, (k,)) for k in natural_order(c, c.name in tally.bins)],
+        )
+        for c in tally.columns
     ]
 
 
-def level_keys(tally: Tally) -> list[tuple[Any, Any]]:
-    """Return the predictor and the level of each such row."""
-    return [
-        (tally.names[j], tally.columns[j].values[k]) for j, k in listed_levels(tally)
-    ]
+def level_keys(terms: Sequence[Term]) -> list[tuple[Any, Any]]:
+    """Return the predictor and the label of each row."""
+    return [(term.name, row.label) for term in terms for row in term.rows]
+
+
+def by_level(terms: Sequence[Term], codes: Sequence[Array], counts: Array) -> Array:
+    """Add up some counts for each row, given the `codes` of each predictor."""
+    sums = []
+    for term, own in zip(terms, codes, strict=True):
+        size = max([own.max(initial=0), *(row.level for row in term.rows)]) + 1
+        margin = sum_by(own, counts, size)
+        sums += [margin[list(row.counted)].sum(axis=0) for row in term.rows]
+    return np.array(sums, counts.dtype)
 
 
 def level_index(keys: list[Any], *more_names: str) -> pd.MultiIndex:

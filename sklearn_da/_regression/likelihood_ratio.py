@@ -60,8 +60,9 @@ class LikelihoodRatio:
 
     @cached_property
     def _bootstrap(self) -> Bootstrap:
-        reduced, _ = self._effects.without(self._column)
-        matrix = self._effects.larger(reduced, self._column, self._slope).matrix
+        effects = self._effects.drawn_from
+        reduced, _ = effects.without(self._column)
+        matrix = effects.larger(reduced, self._column, self._slope).matrix
 
         def gains(null: Regression, tables: Floats, start: Floats | None) -> Floats:
             without = fit_main_effects(null, tables, start, tolerance=_DRAWN_TOLERANCE)
@@ -69,7 +70,7 @@ class LikelihoodRatio:
             whole = self._fit_larger(larger, tables, without, _DRAWN_TOLERANCE)
             return without.deviance - whole.deviance
 
-        return Bootstrap(self.statistic, self.df, reduced, self._effects.counts, gains)
+        return Bootstrap(self.statistic, self.df, reduced, effects.counts, gains)
 
     def draw(self, most: int, rng: Random, until_hits: float = np.inf) -> None:
         """Draw the statistic under the null, until there are `most` or enough hits."""

@@ -1,14 +1,13 @@
 """The regression of a table on all its predictors, and on all but one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from sklearn_da._core.statistics import is_thin
-from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._core.thresholds import PATIENTS_PER_PARAMETER, SPARSE_COUNT
 from sklearn_da._regression.fitting import (
     TIE,
@@ -18,38 +17,15 @@ from sklearn_da._regression.fitting import (
     fit_main_effects,
     ridged_fit,
 )
-from sklearn_da._regression.model_matrix import ModelMatrix, Predictor
+from sklearn_da._regression.model_matrix import ModelMatrix
 from sklearn_da._regression.proportional_odds import ProportionalOdds
+from sklearn_da._regression.sample import Sample
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array
 
 _PER_CELL = 300  # The logarithms and so on of one cell, as so many multiplications.
+_MANY_ROWS = 1_000
 _MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
-
-
-@dataclass(frozen=True)
-class Sample:
-    """What a regression is fitted to. Without a `design`, patients are independent."""
-
-    predictors: list[Predictor]
-    counts: Array
-    design: SurveyDesign | None = None
-
-    def with_classes(self, numbers: Array) -> Self:
-        """Give each class its number in a new table; -1 leaves it out."""
-        member = (numbers[:, None] == np.arange(numbers.max() + 1)).astype(int)
-        design = self.design and self.design.merged(classes=numbers)
-        return replace(self, counts=self.counts @ member, design=design)
-
-    def alone(self, column: int) -> Self:
-        """Return the table of one predictor's levels."""
-        codes, size = self.predictors[column][:2]
-        return replace(
-            self,
-            predictors=[Predictor(np.arange(size), size)],
-            counts=sum_by(codes, self.counts, size),
-            design=self.design and self.design.merged(codes),
-        )
 
 
 class MainEffects:
@@ -78,6 +54,26 @@ class MainEffects:
         self.model: Regression = kind(matrix, len(self.classes))
         self.table = self.counts[..., None].astype(float)
         self._without: dict[int, Fits] = {}
+
+    @cached_property
+    def of_profiles(self) -> Self:
+        """The same regression of the profiles, each of which may have many rows."""
+        if (sample := self.sample.by_profile()) is self.sample:
+            return self
+        staged = isinstance(self.model, ProportionalOdds)
+        return type(self)(sample, self.classes, staged, self.references)
+
+    @property
+    def drawn_from(self) -> Self:
+        """The regression whose tables a bootstrap draws.
+
+        In a large cohort the profiles give a statistic the same null distribution as
+        their rows do, at a fraction of the work.
+        """
+        if len(self.counts) <= _MANY_ROWS:
+            return self
+        is_alike = self.of_profiles.model.matrix.rank == self.model.matrix.rank
+        return self.of_profiles if is_alike else self
 
     @cached_property
     def estimable(self) -> Regression:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.interpolate import CubicSpline
 
+from sklearn_da._regression.curves import Scale, natural_spline
 from sklearn_da._utils.arrays import weighted_gram
 from sklearn_da._utils.typing import Array, Floats
 
@@ -18,49 +18,51 @@ INTERCEPT = -1  # The owner and the level of the column of ones.
 
 
 class Predictor(NamedTuple):
-    """Each profile's level of one column.
+    """Each row's level of one column.
 
     The first `n_ranks` of its `size` levels are in order. A measurement also has each
-    profile's mean, and as `knots` the means of its bins.
+    row's value, or its profile's mean, and as `knots` a typical value of each bin; both
+    are on its `scale`. With two knots its curve is a straight line. Any `columns` are
+    given outright, one for each level.
     """
 
     codes: Array
     size: int
     n_ranks: int = 0
-    means: Floats | None = None
+    values: Floats | None = None
     knots: Floats | None = None
+    scale: Scale = Scale()
+    columns: Floats | None = None
+
+    def take(self, rows: Array) -> "Predictor":
+        """Keep some rows."""
+        return self._replace(
+            codes=self.codes[rows],
+            values=None if self.values is None else self.values[rows],
+            columns=None if self.columns is None else self.columns[rows],
+        )
 
     def basis(self) -> Any:
         """Return a column for each level: its indicator, or its share of the curve."""
-        n_profiles = len(self.codes)
-        ones = np.ones(n_profiles), self.codes, np.arange(n_profiles + 1)
-        indicators = sparse.csr_array(ones, (n_profiles, self.size))
-        if self.means is None or self.knots is None:
+        if self.columns is not None:
+            return self.columns
+        n_rows = len(self.codes)
+        ones = np.ones(n_rows), self.codes, np.arange(n_rows + 1)
+        indicators = sparse.csr_array(ones, (n_rows, self.size))
+        if self.values is None or self.knots is None:
             return indicators
         basis, known = indicators.toarray(), self.codes < self.n_ranks
-        basis[known, : self.n_ranks] = natural_spline(self.knots, self.means[known])
+        basis[known, : self.n_ranks] = natural_spline(self.knots, self.values[known])
         return basis
 
     def slope(self) -> Floats:
-        """Return the standardised rank or mean, and an indicator if any is missing."""
+        """Return the standardised rank or value, and an indicator if any is missing."""
         known = self.codes < self.n_ranks
-        scores = (self.codes if self.means is None else self.means)[known]
+        scores = (self.codes if self.values is None else self.values)[known]
         columns = np.zeros((len(known), 1 + self.size - self.n_ranks))
-        columns[known, 0] = (scores - scores.mean()) / scores.std()
+        columns[known, 0] = (scores - scores.mean()) / (scores.std() or 1)
         columns[~known, 1:] = 1
         return columns
-
-
-def natural_spline(knots: Floats, x: Floats) -> Floats:
-    """Return the natural cubic splines that are 1 at one knot and 0 at the others.
-
-    Beyond the outer knots they go on as straight lines.
-    """
-    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-    inside = np.clip(x, knots[0], knots[-1])
-    end_slopes = spline(knots[[0, -1]], nu=1)
-    beyond = np.column_stack([np.minimum(x - inside, 0), np.maximum(x - inside, 0)])
-    return spline(inside) + beyond @ end_slopes
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """By how much does each level change the odds of disease, or of a higher stage?"""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,22 @@ from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._regression.design_based import regression_of
 from sklearn_da._regression.independent import Effects, Inference
 from sklearn_da._regression.levels import (
+    Term,
+    by_level,
     choose_references,
     level_index,
     level_keys,
-    listed_levels,
     named_levels,
+    terms_of,
 )
+from sklearn_da._regression.lines import Lines, line_of, read_per
+from sklearn_da._regression.sample import Sample
 from sklearn_da._regression.terms import (
     MAX_PARAMETERS,
     check_size,
     sample_of,
 )
-from sklearn_da._utils.arrays import sum_by
+from sklearn_da._table.column import find_column
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import one_blas_thread
@@ -33,7 +38,7 @@ _ESTIMATES = ["odds_ratio", "ci_low", "ci_high", "p_value"]
 
 
 def odds_ratios(
-    study: Study, reference: Any, adjusted: bool, ordinal: bool = False
+    study: Study, reference: Any, adjusted: bool, ordinal: bool = False, per: Any = None
 ) -> pd.DataFrame:
     """Return the table of `inspection.odds_ratios`."""
     for name, value in (("adjusted", adjusted), ("ordinal", ordinal)):
@@ -46,8 +51,16 @@ def odds_ratios(
             f"{tally.outcome!r} has the classes {listed(tally.classes)}. Text has no "
             "order: give whole numbers, or pandas.Categorical(y, stages, ordered=True)."
         )
-    references = choose_references(study, reference)
-    table = level_table(study, references, adjusted, ordinal).copy()
+    references, lines = choose_references(study, reference), read_per(tally, per)
+    named = [
+        tally.names[find_column(n, tally.names, "reference")] for n in reference or {}
+    ]
+    if both := [name for name, _ in lines if name in named]:
+        raise ValueError(
+            f"The column {listed(both)} is in per, and so has no reference level. "
+            "Leave it out of one of the two."
+        )
+    table = level_table(study, references, adjusted, ordinal, lines).copy()
     study.sampling.warn()
     if aliased := table.attrs["aliased"]:
         warn(
@@ -68,20 +81,39 @@ def odds_ratios(
 @remembered
 @one_blas_thread()
 def level_table(
-    study: Study, references: tuple[int, ...], adjusted: bool, ordinal: bool
+    study: Study,
+    references: tuple[int, ...],
+    adjusted: bool,
+    ordinal: bool,
+    lines: Lines = (),
 ) -> pd.DataFrame:
     """Return a row for each level; `attrs` lists those that lack a result."""
-    check_size(study, n_logits=1)
-    tally = study.tally
+    sample, terms, bases = sample_of(study), terms_of(study.tally), list(references)
+    predictors = list(sample.predictors)
+    for name, unit in lines:
+        j = study.tally.names.index(name)
+        (predictors[j], terms[j]), bases[j] = line_of(study.tally, name, unit), 0
     classes = _stage_numbers(study) if ordinal else _disease_numbers(study)
-    member = (classes[:, None] == np.arange(classes.max() + 1)).astype(int)
-    whole = sample_of(study).with_classes(classes)
-    problems = [(whole, references)]
+    sample = replace(sample, predictors=predictors).with_classes(classes)
+    check_size(study, sample, n_logits=1)
+    return _table(study, sample, terms, bases, adjusted, ordinal)
+
+
+def _table(
+    study: Study,
+    sample: Sample,
+    terms: list[Term],
+    references: list[int],
+    adjusted: bool,
+    ordinal: bool,
+) -> pd.DataFrame:
+    problems = [(sample, references)]
     if not adjusted:
-        problems = [(whole.alone(j), (own,)) for j, own in enumerate(references)]
+        problems = [(sample.alone(j), [own]) for j, own in enumerate(references)]
     estimates, aliased, penalised, pvalues = [], [], False, []
-    for sample, bases in problems:
-        regression = regression_of(sample, np.arange(member.shape[1]), ordinal, bases)
+    for own_sample, bases in problems:
+        classes = np.arange(sample.counts.shape[1])
+        regression = regression_of(own_sample, classes, ordinal, bases)
         fit, matrix = regression.log_odds_ratios(study.alpha), regression.model.matrix
         penalised |= fit.penalised
         if ordinal and not np.isnan(p := _proportional_pvalue(study, regression, fit)):
@@ -91,31 +123,32 @@ def level_table(
             estimates.append(np.insert(fit.table[own], reference, base, axis=0))
             aliased.append(np.insert(~matrix.is_slope[own], reference, False))
 
-    rows, keys = listed_levels(tally), level_keys(tally)
-    margins = [
-        sum_by(c.codes, tally.patients @ member, len(c.values)) for c in tally.columns
-    ]
-    patients = np.array([margins[j][k] for j, k in rows])
+    keys = level_keys(terms)
+    patients = by_level(terms, [p.codes for p in sample.predictors], sample.patients)
     table = pd.DataFrame({"patients": patients.sum(axis=1)}, level_index(keys))
     if not ordinal:
         table["diseased"] = patients[:, 1]
-    found = np.array([estimates[j][k] for j, k in rows])
+    rows = [(j, row) for j, term in enumerate(terms) for row in term.rows]
+    found = np.array([estimates[j][row.level] for j, row in rows])
     with np.errstate(over="ignore"):
-        table[_ESTIMATES] = np.column_stack([np.exp(found[:, :3]), found[:, 3]])
-    table.attrs = {
-        "aliased": [],
-        "not_converged": [],
-        "penalised": penalised,
+        ratios = np.exp(found[:, :3] * [[row.factor] for _, row in rows])
+    table[_ESTIMATES] = np.column_stack([ratios, found[:, 3]])
+
+    table.attrs = {"aliased": [], "not_converged": [], "penalised": penalised}
+    table.attrs["typical"] = {
+        key: float(own.scale.undo(own.knots[row.level]))
+        for key, (j, row) in zip(keys, rows, strict=True)
+        for own in [sample.predictors[j]]
+        if adjusted and own.knots is not None and row.level < own.n_ranks > 2
     }
-    for key, (j, k), row in zip(keys, rows, found, strict=True):
-        if aliased[j][k]:
+    for key, (j, row), numbers in zip(keys, rows, found, strict=True):
+        if aliased[j][row.level]:
             table.attrs["aliased"].append(key)
-        elif k != references[j] and np.isnan(row).any():
+        elif row.level != references[j] and np.isnan(numbers).any():
             table.attrs["not_converged"].append(key)
-    if ordinal:
-        table.attrs["proportional_p"] = (
-            min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan
-        )
+    if ordinal:  # Bonferroni's bound joins the tests of predictors taken alone.
+        least = min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan
+        table.attrs["proportional_p"] = least
     return table
 
 

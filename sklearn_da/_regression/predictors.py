@@ -66,7 +66,7 @@ def predictor_tests(
     )
     every = [test for own in tests for test in own.values()]
     if any(drawn):
-        affordable = max(int(_DOUBT_WORK / effects.work), FIRST_DRAWS)
+        affordable = max(int(_DOUBT_WORK / effects.drawn_from.work), FIRST_DRAWS)
         most = n_resamples or min(most_draws(len(every), study.alpha), affordable)
         by_predictor: list[Any] = [list(own.values()) for own in tests]
         rng = make_rng(study.random_state)
@@ -118,7 +118,7 @@ def interactions(
     """Test the model of main effects against the profiles."""
     check_method(method, n_resamples)
     study = tested(study)
-    effects = main_effects(study)
+    effects = main_effects(study).of_profiles
     (drawn,) = _choose_draws(study, method, [effects.has_sparse_cells()])
     affordable = min(
         _INTERACTION_CELLS // cells_a_draw(effects.model), _MAX_INTERACTION_DRAWS

@@ -1,5 +1,6 @@
 """Adjusted risks: the mean prediction if every patient had one level of a predictor.
 
+These are the predictive margins of Graubard and Korn (1999), Biometrics 55, 652-659.
 Variances are by the delta method, with the cohort's mix of patients held fixed.
 """
 
@@ -9,9 +10,11 @@ import numpy as np
 from scipy.special import logit, softmax
 
 from sklearn_da._core.thresholds import LIGHT_RIDGE
+from sklearn_da._regression.curves import natural_spline
 from sklearn_da._regression.estimates import Estimates
 from sklearn_da._regression.fitting import fit_main_effects, is_separated
 from sklearn_da._regression.independent import Inference
+from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Floats
 
 _NO_RISK = 1e-10  # A curve that all but separates the classes fits less than this.
@@ -45,13 +48,22 @@ class Standardiser:
         self.converged, self._coef = bool(fit.converged[0]), fit.coef
         self._covariance, self._floor = effects.covariances(fit.coef, ridge)
 
-    def standardise(self, column: int, reference: int) -> Standardised:
-        """Give every patient each level in turn. What aliasing hides is NaN."""
-        size = self._effects.predictors[column].size
-        by_level = [self._at(column, level) for level in range(size)]
-        risks, gradients = map(np.array, zip(*by_level, strict=True))
+    def standardise(
+        self, column: int, reference: int, values: Floats | None = None
+    ) -> Standardised:
+        """Give every patient each level in turn, or each of some `values` on a curve.
+
+        What aliasing hides is NaN.
+        """
+        predictor = self._effects.predictors[column]
+        basis = np.eye(predictor.size)
+        if values is not None and predictor.knots is not None:
+            basis = natural_spline(predictor.knots, values) @ basis[: predictor.n_ranks]
+        found = [self._at(column, row) for row in progress(basis, len(basis), "Risks")]
+        risks, gradients = map(np.array, zip(*found, strict=True))
         df, is_sparse = self._effects.precision_of_levels(column)
-        is_sparse = is_sparse | self.penalised
+        levels = basis.argmax(axis=1)  # A value has the precision of the nearest bin.
+        df, is_sparse = df[levels], is_sparse[levels] | self.penalised
 
         def estimates(value: Floats, gradient: Floats, other: Any) -> Estimates:
             """Apply the delta method to what rests on each level and on an `other`."""
@@ -65,7 +77,7 @@ class Standardiser:
         of_logit = gradients / (risks * (1 - risks))[..., None]
         of_log = gradients / risks[..., None]
         return Standardised(
-            estimates(logit(risks), of_logit, np.arange(size)),
+            estimates(logit(risks), of_logit, np.arange(len(basis))),
             estimates(
                 risks - risks[reference], gradients - gradients[reference], reference
             ),
@@ -74,11 +86,12 @@ class Standardiser:
             ),
         )
 
-    def _at(self, column: int, level: int) -> tuple[Floats, Floats]:
+    def _at(self, column: int, basis: Floats) -> tuple[Floats, Floats]:
         """Return the mean probability of each class, and its gradient as a row."""
         matrix, n_classes = self._effects.model.matrix, self._effects.model.n_classes
         X, own = matrix.values, matrix.owners == column
-        given = own & (matrix.levels == level)
+        given = np.zeros(len(own))
+        given[own] = basis[matrix.levels[own]]
 
         def times(coef: Floats) -> Floats:
             """Multiply by the model matrix in which every patient has the level."""

@@ -6,39 +6,65 @@ from dataclasses import replace
 import numpy as np
 
 from sklearn_da._core.study import Study, remembered
+from sklearn_da._regression.curves import Scale
 from sklearn_da._regression.design_based import regression_of
 from sklearn_da._regression.independent import Inference
-from sklearn_da._regression.main_effects import Sample
 from sklearn_da._regression.model_matrix import Predictor
+from sklearn_da._regression.sample import Sample
 from sklearn_da._table.bins.joining import coarsened
-from sklearn_da._table.bins.means import MIN_CURVED_BINS, means_by
+from sklearn_da._table.bins.means import (
+    MIN_CURVED_BINS,
+    ONLY_BINS,
+    clip_range,
+    means_by,
+)
 from sklearn_da._table.counting import count
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import silently
+from sklearn_da._utils.messages import listed, silently
+from sklearn_da._utils.typing import Floats
 
 MAX_PARAMETERS = 500  # A step of the fit takes time as their cube.
 
 
-def predictors_of(tally: Tally) -> list[Predictor]:
-    """Describe each column for a regression."""
-    weights, predictors = tally.counts.sum(axis=1), []
+@remembered
+def predictors_of(study: Study) -> list[Predictor]:
+    """Describe each column of the finest table for a regression."""
+    tally, predictors = study.tally.finest, []
+    weights = tally.counts.sum(axis=1)
     for column, n_ranks in zip(tally.columns, tally.ranked_or_numeric, strict=True):
-        predictor = Predictor(column.codes, len(column.values), n_ranks)
-        if column.name in tally.curved and n_ranks >= MIN_CURVED_BINS:
-            means = tally.means[column.name]
-            (knots,) = means_by(column.codes, {column.name: means}, weights).values()
-            predictor = predictor._replace(means=means, knots=knots[:n_ranks])
+        predictor, name = (
+            Predictor(column.codes, len(column.values), n_ranks),
+            column.name,
+        )
+        if name in study.tally.curved and n_ranks >= MIN_CURVED_BINS:
+            # The logarithm of a profile's mean is not the mean of its logarithms.
+            scale = (
+                Scale.of(tally.means[name], weights) if study.tally.uncut else Scale()
+            )
+            reach = clip_range(scale.apply(tally.bins[name]).tolist())
+            values = np.clip(scale.apply(tally.means[name]), *reach)
+            knots = means_by(column.codes, {name: values}, weights)[name][:n_ranks]
+            predictor = predictor._replace(values=values, knots=knots, scale=scale)
         predictors.append(predictor)
     return predictors
 
 
-def stepped_columns(tally: Tally) -> list[Hashable]:
+def values_for(tally: Tally, name: Hashable, argument: str) -> Floats:
+    """Return the values of a column, or say why an `argument` cannot have them."""
+    if (values := tally.values_of(name)) is not None:
+        return values
+    if name in tally.bins:
+        raise ValueError(f"{argument} needs the values of {name!r}. {ONLY_BINS}")
+    levels = tally.columns[tally.names.index(name)].present
+    raise ValueError(
+        f"{argument} needs numbers, but the column {name!r} holds {listed(levels)}."
+    )
+
+
+def stepped_columns(study: Study) -> list[Hashable]:
     """Name the measurements that enter as categories, and not as a curve."""
-    return [
-        name
-        for name, predictor in zip(tally.names, predictors_of(tally), strict=True)
-        if name in tally.bins and predictor.means is None
-    ]
+    pairs = zip(study.tally.names, predictors_of(study), strict=True)
+    return [name for name, p in pairs if name in study.tally.bins and p.knots is None]
 
 
 @remembered
@@ -54,19 +80,22 @@ def tested(study: Study) -> Study:
     Bins that are fine only for the sake of prediction are joined: as knots of a curve,
     four adjust as well as sixteen, and leave far more power.
     """
-    return joined(_with_markers_cut(study), study.fine_for_prediction)
+    uncut = [c.name for c in study.tally.columns if c.is_uncut]
+    markers = tuple(
+        name for name in uncut if name in (*study.markers, *dict(study.per))
+    )
+    return joined(with_curves(study, markers), study.fine_for_prediction)
 
 
 @remembered
-def _with_markers_cut(study: Study) -> Study:
-    """Make a curve of each graded test that was left uncut for its exact ROC area."""
+def with_curves(study: Study, names: tuple[Hashable, ...]) -> Study:
+    """Return the study as if `bins="auto"` had cut those named columns that are not."""
     tally = study.tally
-    uncut = [c.name for c in tally.columns if c.is_uncut and c.name in study.markers]
-    if not uncut:
+    if not (uncut := [name for name in names if name not in tally.bins]):
         return study
     with silently():  # The user's own fit has given these warnings.
         bins = dict.fromkeys(uncut, "auto")
-        cut, _ = count(tally.records(), bins, tally.case_sensitive)
+        cut, _ = count(tally.records(), bins, tally.case_sensitive, max_uncut=np.inf)
     return replace(study, tally=cut.with_classes(tally.classes))
 
 
@@ -76,22 +105,23 @@ def n_parameters(study: Study, n_logits: int | None = None) -> int:
     return width * (n_logits or len(study.tally.classes) - 1)
 
 
-def check_size(study: Study, n_logits: int | None = None) -> None:
+def check_size(study: Study, sample: Sample, n_logits: int) -> None:
     """Refuse a model that would take too long."""
-    if (size := n_parameters(study, n_logits)) > MAX_PARAMETERS:
-        tally = study.tally
-        widest = int(np.argmax(tally.sizes))
+    sizes = [predictor.size for predictor in sample.predictors]
+    if (size := n_logits * (1 + sum(sizes) - len(sizes))) > MAX_PARAMETERS:
+        widest = study.tally.names[np.argmax(sizes)]
         raise ValueError(
             f"The logistic model would have {size:,} parameters; the limit is "
-            f"{MAX_PARAMETERS}. The column {tally.names[widest]!r} has the most levels "
-            f"({tally.sizes[widest]:,}). Set bins='auto', leave out identifiers, or "
-            "merge levels or classes."
+            f"{MAX_PARAMETERS}. The column {widest!r} has the most levels "
+            f"({max(sizes):,}). Set bins='auto', leave out identifiers, or merge "
+            "levels or classes."
         )
 
 
 def sample_of(study: Study) -> Sample:
     """Return what the regressions of a study are fitted to."""
-    return Sample(predictors_of(study.tally), study.tally.counts, study.sampling.design)
+    finest = study.finest
+    return Sample(predictors_of(study), finest.tally.counts, finest.sampling.design)
 
 
 def main_effects(study: Study, staged: bool = False) -> Inference:
@@ -101,8 +131,8 @@ def main_effects(study: Study, staged: bool = False) -> Inference:
 
 @remembered
 def _main_effects(study: Study, staged: bool) -> Inference:
-    check_size(study, 1 if staged else None)
     tally = study.tally
+    check_size(study, sample_of(study), 1 if staged else len(tally.classes) - 1)
     if np.count_nonzero(tally.counts.sum(axis=0)) < 2:
         raise ValueError(
             "All patients so far are of one class: there is nothing to test."

@@ -1,18 +1,11 @@
 """What a report says of diagnostic tests."""
 
-from collections.abc import Hashable
-from itertools import combinations
 from math import nan
 
-import pandas as pd
-
-from sklearn_da._core.multiplicity import adjust_defined
-from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.measures import PROPORTIONS
 from sklearn_da._diagnostic.paired_tests import paired_table
 from sklearn_da._diagnostic.results import Patterns
-from sklearn_da._diagnostic.roc import auc
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn, table_of
 from sklearn_da._utils.messages import counted, listed
@@ -38,7 +31,7 @@ def accuracy_section(requests: list[Accuracy]) -> Section:
     """Give the accuracy of each test in all the patients who had it."""
     first, study = requests[0], requests[0].study
     names = [phrases.name(study, request.results.column.name) for request in requests]
-    tables = [request.table() for request in requests]
+    tables = [request.table for request in requests]
     table: Table = [TextColumn("Test", names, "left")]
     for measure in _REPORTED:
         write = phrases.percent if measure in PROPORTIONS else phrases.ratio
@@ -160,79 +153,13 @@ def paired_section(first: Accuracy, second: Accuracy) -> Section:
     ]
 
 
-def area_section(study: Study, names: list[Hashable]) -> Section:
-    """Give the area under each graded test's ROC curve, and each paired difference."""
-    areas = auc(study, names, [], True)[: len(names)]
-    labels = [phrases.name(study, name) for name in names]
-    notes = [
-        phrases.disease(study),
-        "For the areas under the ROC curves, higher results were taken to mean "
-        "disease.",
-    ]
-    if (areas["estimate"] < 0.5).any():
-        notes.append("An area under 0.5 means that the diseased have lower results.")
-    if binned := [name for name in names if name in study.tally.bins]:
-        notes.append(
-            f"For {phrases.joined(study, binned)} the area is that of the bins, which "
-            "is usually smaller than that of the measurements."
-        )
-    if study.n_unverified:
-        notes.append("The areas are of verified patients alone, so they can be biased.")
-    section: Section = [" ".join(notes), _area_table(study, "Area", labels, areas)]
-    if len(names) == 1:
-        return section
-
-    pairs = [auc(study, list(pair), [], True)[2:] for pair in combinations(names, 2)]
-    differences = pd.concat(pairs)
-    pvalues = adjust_defined(differences["p_value"].to_numpy(), study.p_adjust)
-    labels = [f"{a} minus {b}" for a, b in combinations(labels, 2)]
-    text, heading = "Two tests are compared in the patients who had both.", "p"
-    if len(pairs) > 1:
-        text += f" The p-values have {phrases.adjustment(study)}, and the limits none."
-        heading = "Adjusted p"
-    table = _area_table(study, "Difference", labels, differences)
-    cells = [phrases.p_value(study, p) for p in pvalues]
-    return [*section, text, [*table, TextColumn(heading, cells)]]
-
-
-def _area_table(
-    study: Study, what: str, labels: list[str], areas: pd.DataFrame
-) -> Table:
-    values = areas[["estimate", "ci_low", "ci_high"]].to_numpy()
-    patients = [phrases.shown_count(study, n) for n in areas["patients"]]
-    return [
-        TextColumn("Test", labels, "left"),
-        TextColumn(phrases.people(study), patients),
-        TextColumn(
-            f"{what} ({phrases.confidence(study)} CI)",
-            [phrases.with_limits("{:.3f}".format, *row) for row in values],
-        ),
-    ]
-
-
-def area_findings(study: Study, names: list[Hashable]) -> list[str]:
-    """Give the areas of a few graded tests, for the top of a report."""
-    if not 0 < len(names) <= _MAX_QUOTED:
-        return []
-    areas = auc(study, names, [], True)[["estimate", "ci_low", "ci_high"]].to_numpy()
-    parts = []
-    for name, area in zip(names, areas[: len(names)], strict=True):
-        what = "the bins of " if name in study.tally.bins else ""
-        text = phrases.with_limits("{:.3f}".format, *area)
-        parts.append(f"{text} for {what}{phrases.name(study, name)}")
-    return [
-        f"The area under the ROC curve ({phrases.confidence(study)} CI) is "
-        f"{'; '.join(parts)}."
-    ]
-
-
 def accuracy_findings(requests: list[Accuracy]) -> list[str]:
     """Give the sensitivity and specificity of a few tests, for the top of a report."""
     if not 0 < len(requests) <= _MAX_QUOTED:
         return []
     study, parts = requests[0].study, []
     for request in requests:
-        table = request.table()
+        table = request.table
         sensitivity, specificity = (
             phrases.with_limits(phrases.percent, *table.loc[measure])
             for measure in ("sensitivity", "specificity")

@@ -4,21 +4,24 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import Study
-from sklearn_da._regression.levels import level_index, level_keys, listed_levels
+from sklearn_da._regression.levels import (
+    by_level,
+    level_index,
+    level_keys,
+    terms_of,
+)
 from sklearn_da._regression.terms import joined
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, table_of
 from sklearn_da._summary.predictors import level_names
-from sklearn_da._table.column import Column
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.arrays import sum_by
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 
 _MAX_CLASSES = 7  # More columns do not fit on paper.
 
 
 def baseline_section(study: Study) -> Section:
-    """Give each level's patients by class, and the quartiles of uncut measurements."""
+    """Give each level's patients by class, and the quartiles of measurements."""
     tally = joined(study, tuple(study.tally.curved)).tally
     table, order = characteristics(tally), tally.stage_order()
     names = [*(phrases.class_names(study)[j] for j in order), "All"]
@@ -30,7 +33,9 @@ def baseline_section(study: Study) -> Section:
         lines = []
         if column.is_uncut:
             own = own[own.index.get_level_values(1).isna()]
-            cells = [_quartiles(study, tally, column, members[k]) for k in shown]
+        is_measured = column.is_uncut or column.name in tally.bins
+        if is_measured and (values := tally.values_of(column.name)) is not None:
+            cells = [_quartiles(study, tally.finest, values, members[k]) for k in shown]
             lines.append(["median (quartiles)", *cells])
         is_rare = own.iloc[:, -2].to_numpy() < study.min_shown
         levels = level_names(study, own[~is_rare])
@@ -65,12 +70,10 @@ def _cell(study: Study, patients: float, share: float) -> str:
     return f"{count} ({phrases.percent(share)})"
 
 
-def _quartiles(study: Study, tally: Tally, column: Column, member: Array) -> str:
-    values = np.array(column.present, float)
-    weights, patients = (
-        np.bincount(column.codes, counts @ member)[: len(values)]
-        for counts in (tally.counts, tally.patients)
-    )
+def _quartiles(study: Study, tally: Tally, values: Floats, member: Array) -> str:
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    values, weights = values[order], tally.counts[order] @ member
+    patients = tally.patients[order] @ member
     if not patients.any() or patients.sum() < study.min_shown:
         return "n/a"
     # Where a quartile falls between two values, it is their mean.
@@ -89,12 +92,11 @@ def characteristics(tally: Tally) -> pd.DataFrame:
     """Return the table of `report.baseline_table`."""
     order = tally.stage_order()
 
-    def by_level(counts: Array) -> Array:
-        counts = np.column_stack([counts[:, order], counts.sum(axis=1)])
-        margins = [sum_by(c.codes, counts, len(c.values)) for c in tally.columns]
-        return np.array([margins[j][k] for j, k in listed_levels(tally)], counts.dtype)
-
-    patients, weighted = by_level(tally.patients), by_level(tally.counts)
+    terms, codes = terms_of(tally), [column.codes for column in tally.columns]
+    patients, weighted = (
+        by_level(terms, codes, np.column_stack([counts[:, order], counts.sum(axis=1)]))
+        for counts in (tally.patients, tally.counts)
+    )
     totals = np.append(tally.counts.sum(axis=0)[order], tally.counts.sum())
     shares = weighted / np.where(totals > 0, totals, np.nan)
     classes, everyone = tally.classes[order].tolist(), "all"
@@ -106,7 +108,7 @@ def characteristics(tally: Tally) -> pd.DataFrame:
                 part[:, j] for j in range(len(totals)) for part in (patients, shares)
             )
         ),
-        level_index(level_keys(tally)),
+        level_index(level_keys(terms)),
     )
     table.columns = pd.MultiIndex(
         [pd.Index([*classes, everyone], dtype=object), ["patients", "share"]],

@@ -13,7 +13,7 @@ from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import FRAGMENTED, MIX_SHARE
 from sklearn_da._profiles.q_test import default_test
-from sklearn_da._regression.adjusted_risks import mapped_risks
+from sklearn_da._regression.adjusted_risks import curve_table, mapped_risks
 from sklearn_da._regression.levels import choose_references
 from sklearn_da._regression.odds_ratios import level_table
 from sklearn_da._regression.predictors import (
@@ -25,6 +25,7 @@ from sklearn_da._regression.terms import (
     main_effects,
     n_parameters,
     of_disease,
+    predictors_of,
     tested,
 )
 from sklearn_da._strata.growing import StrataSettings
@@ -180,7 +181,7 @@ class Evidence:
         """The test of interactions, if there are effects and profiles to show any."""
         if not self.has_regression or self.is_fragmented or self.is_overfitted:
             return None
-        effects = main_effects(self.tested)
+        effects = main_effects(self.tested).of_profiles
         is_drawn = self.study.sampling.uses_draws("auto", effects.has_sparse_cells())
         if (
             not self.has_association
@@ -214,7 +215,7 @@ class Evidence:
     def _shown_levels(self, adjusted: bool) -> pd.DataFrame:
         study = self.readable
         references = choose_references(study, spare_rare=True)
-        table = level_table(study, references, adjusted, self.is_staged)
+        table = level_table(study, references, adjusted, self.is_staged, study.per)
         return table[table["patients"] >= study.min_shown]
 
     @cached_property
@@ -223,6 +224,19 @@ class Evidence:
         if self.has_few_profiles or not self.has_regression:
             return None
         return mapped_risks(self.readable)
+
+    @cached_property
+    def curves(self) -> dict[Hashable, pd.DataFrame]:
+        """The adjusted risk along each measurement that is shown to matter."""
+        tests, study = self.predictors, self.tested
+        if tests is None or not (self.has_association and self.has_regression):
+            return {}
+        curves = {
+            name: curve_table(study, name)
+            for name, predictor in zip(tests.index, predictors_of(study), strict=True)
+            if predictor.knots is not None and tests["reject"][name]
+        }
+        return {name: c for name, c in curves.items() if c["risk"].notna().all()}
 
     @property
     def maps_profiles(self) -> bool:
@@ -261,7 +275,7 @@ def _can_draw(study: Study, staged: bool) -> bool:
     effects = main_effects(study, staged)
     sparse = map(effects.has_sparse_effects, range(len(effects.predictors)))
     n_drawn = sum(study.sampling.uses_draws("auto", thin) for thin in sparse)
-    return n_drawn * effects.work <= _MAX_DRAWN_PREDICTORS
+    return not n_drawn or n_drawn * effects.drawn_from.work <= _MAX_DRAWN_PREDICTORS
 
 
 @remembered

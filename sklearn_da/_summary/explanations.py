@@ -22,7 +22,7 @@ _MAX_PRODUCTS = 60  # Coefficients of one interaction.
 
 def clearest_interaction(study: Study) -> list[Hashable]:
     """Name the two predictors that interact most clearly, if any two are shown to."""
-    names, effects = study.tally.names, main_effects(study)
+    names, effects = study.tally.names, main_effects(study).drawn_from
     pairs = list(combinations(range(len(names)), 2))
     if not pairs or len(pairs) > _MAX_PAIRS:
         return []

@@ -155,14 +155,15 @@ def _sizes(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
     for column in tests.index[tests["reject"]]:
         own = np.array([owner == column for owner in owners])
         references = names[own & is_reference(levels)]
-        if len(references) and (own & clear).any():
+        is_line = column in dict(study.per)
+        if (is_line or len(references)) and (own & clear).any():
             # In a huge cohort several p-values are 0; then the largest effect wins.
             row = np.lexsort([-sizes, np.where(own & clear, ranks, np.inf)])[0]
             values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()[row]
             parts.append(
                 f"{phrases.with_limits(phrases.ratio, *values)} for "
                 f"{phrases.name(study, column)}{study.style.choose(' ', ', ')}"
-                f"{names[row]} against {references[0]}"
+                f"{names[row]}{'' if is_line else f' against {references[0]}'}"
             )
     if not parts:
         return []

@@ -6,7 +6,7 @@ from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._profiles.pairs import can_test_all
-from sklearn_da._regression.terms import stepped_columns
+from sklearn_da._regression.terms import predictors_of, stepped_columns
 from sklearn_da._strata.cross_validation import N_FOLDS
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases
@@ -102,7 +102,7 @@ def distance_methods(
         validated = evidence.has_association and len(strata.counts) > 1
         shown = listed_strata(evidence) is not None
         paragraphs.append(strata_methods(evidence.focus, strata, validated, shown))
-    if evidence.risks is not None:
+    if evidence.risks is not None or evidence.curves:
         paragraphs.append([_level_map(evidence)])
     return paragraphs
 
@@ -234,14 +234,24 @@ def _measurements(evidence: Evidence) -> list[str]:
     if evidence.levels is not None and evidence.readable is not evidence.tested:
         cuts = _cuts(study, evidence.readable.tally)
         sentences.append(f"For the odds ratios the bins were joined: {cuts}.")
-    stepped = stepped_columns(tally)
+    stepped = stepped_columns(evidence.tested)
     if curved := [name for name in tally.bins if name not in stepped]:
+        what = "their values" if tally.uncut else "each profile's mean value"
         sentences.append(
             f"The regression took {phrases.joined(study, curved)} as natural cubic "
-            "splines of each profile's mean value, with knots at the means of the bins."
+            f"splines of {what}, with knots at the means of the bins."
         )
-        if evidence.levels is not None and len(tally.names) > 1:
-            sentences.append("An adjusted ratio of two bins compares those means.")
+        scales = zip(tally.names, predictors_of(evidence.tested), strict=True)
+        if logged := [name for name, p in scales if p.scale.offset is not None]:
+            sentences.append(
+                f"We took the logarithm of {phrases.joined(study, logged)}, for strong "
+                "skew, which was judged without regard to the outcome."
+            )
+    if evidence.levels is not None and study.per:
+        sentences.append(
+            f"For the odds ratios, {phrases.joined(study, list(dict(study.per)))} "
+            "entered linearly, in the value or, for a doubling, in its logarithm."
+        )
     if stepped:
         sentences.append(
             f"The bins of {phrases.joined(study, stepped)} entered as categories."
@@ -328,17 +338,22 @@ def area_methods(study: Study, n_tests: int) -> list[str]:
     what = "Areas under ROC curves"
     if n_tests > 1:
         what += ", and their paired differences,"
-    if study.sampling.design is None:
-        return [f"{what} have DeLong's variance."]
-    return [f"{what} have DeLong's variance, as Obuchowski extended it to units."]
+    clusters = (
+        ", as Obuchowski extended it to clusters" if study.sampling.design else ""
+    )
+    return [
+        f"{what} have DeLong's variance{clusters}.",
+        "With few diseased or healthy patients, or an area near 1, the confidence "
+        "interval of an area is Newcombe's score interval.",
+    ]
 
 
 def _level_map(evidence: Evidence) -> str:
     """Describe the chart, or the map, of the levels."""
     text = (
         "Adjusted shares of the outcome are the mean predictions of a logistic "
-        "regression when every patient is given one level"
+        "regression when every patient is given one level or value"
     )
-    if evidence.focus.binary:
-        return f"{text}, with limits by the delta method."
+    if evidence.focus.binary or evidence.risks is None:
+        return f"{text}, with confidence intervals by the delta method."
     return f"{text}; their table of levels by classes was mapped as distances."

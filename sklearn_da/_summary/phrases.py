@@ -95,6 +95,11 @@ def ratio(value: float) -> str:
     return f"{value:#.{3 if value >= 0.995 else 2}g}" if value else "0"
 
 
+def value(number: float) -> str:
+    """Write a measurement with three digits, or with all those before the point."""
+    return f"{number:,.0f}" if abs(number) >= 99.95 else f"{number:.3g}"
+
+
 def confidence(study: Study) -> str:
     """Write the level of the intervals."""
     return f"{100 * (1 - study.alpha):.10g}%"

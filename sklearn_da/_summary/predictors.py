@@ -104,10 +104,26 @@ def ratio_cells(levels: pd.DataFrame) -> list[str]:
 def level_columns(study: Study, levels: pd.DataFrame) -> Table:
     """Write a table of odds ratios as text."""
     table = level_labels(study, levels)
+    if typical := levels.attrs["typical"]:
+        cells = [
+            phrases.value(typical[key]) if key in typical else ""
+            for key in levels.index
+        ]
+        table.insert(2, TextColumn("Typical value", cells))
     if "diseased" in levels:
         table.append(TextColumn("Diseased", [amount(n) for n in levels["diseased"]]))
     heading = f"Odds ratio ({phrases.confidence(study)} CI)"
     return [*table, TextColumn(heading, ratio_cells(levels))]
+
+
+def typical_note(levels: pd.DataFrame) -> list[str]:
+    """Say what the odds ratio of a bin means, if there is any."""
+    if not levels.attrs["typical"]:
+        return []
+    return [
+        "A measurement is modelled as a smooth curve, so the odds ratio of a bin "
+        "compares patients at its typical value with those at the reference bin's."
+    ]
 
 
 def predictors_section(
@@ -136,7 +152,8 @@ def predictors_section(
         shown = clearest(levels, max(max_levels, min(needed, max_mattering)), order)
         table, names = level_columns(study, shown), shown.index.get_level_values(0)
         if crude is not None:  # A report has the counts in its table of the patients.
-            table = [*table[:2], *_crude_and_adjusted(study, crude, table[-1])]
+            n_labels = 3 if shown.attrs["typical"] else 2
+            table = [*table[:n_labels], *_crude_and_adjusted(study, crude, table[-1])]
         notes += _ratio_notes(evidence, shown) + name_what_is_cut(study, levels, shown)
     elif tests is not None and order is not None:
         room = max(max_levels // 2, min(tests["reject"].sum(), max_mattering))
@@ -192,7 +209,7 @@ def _test_notes(evidence: Evidence) -> list[str]:
             f"Each value of {phrases.joined(study, uncut)} enters as a level of its "
             "own, which weakens the tests and the adjusted ratios."
         )
-    stepped = stepped_columns(evidence.tested.tally)
+    stepped = stepped_columns(evidence.tested)
     if stepped and len(tests) > 1:
         notes.append(
             f"Adjustment for {phrases.joined(study, stepped)} is only by steps, so "
@@ -209,6 +226,7 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
     if adjusted:
         adjusted = study.style.choose(adjusted, f": crude, and{adjusted[1:]}")
     notes = [f"Each odds ratio is of a level over the reference{adjusted}."]
+    notes += typical_note(shown)
     if evidence.is_staged:
         notes.append("A ratio above 1 means higher stages.")
         notes += phrases.unequal_ratios(study, shown)

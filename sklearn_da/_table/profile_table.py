@@ -310,19 +310,31 @@ class ProfileTable:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        columns = [dict(vars(column)) for column in self._tally.columns]
-        units = self._tally.units and self._tally.units.state()
-        return stamp(vars(self._tally) | {"columns": columns, "units": units})
+        return stamp(_state_of(self._tally))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Before format 3 only an order other than the alphabet's shows a ranking.
         order = state["class_order"]
         ordered = order is not None and order != sorted(order, key=labels.rank)
-        fields: dict[str, Any] = {"class_ordered": ordered, **unstamp(state)}
-        tally = Tally(**fields)
-        columns = [Column(**column) for column in state["columns"]]
-        units = Units(**state["units"]) if state.get("units") else None
-        self._tally = replace(tally, columns=columns, units=units)
+        self._tally = _tally_of({"class_ordered": ordered, **unstamp(state)})
+
+
+def _state_of(tally: Tally) -> dict[str, Any]:
+    """Return a table in the types that a pickle may hold."""
+    return vars(tally) | {
+        "columns": [dict(vars(column)) for column in tally.columns],
+        "units": tally.units and tally.units.state(),
+        "uncut": tally.uncut and _state_of(tally.uncut),
+    }
+
+
+def _tally_of(state: dict[str, Any]) -> Tally:
+    return replace(
+        Tally(**state),
+        columns=[Column(**column) for column in state["columns"]],
+        units=Units(**state["units"]) if state.get("units") else None,
+        uncut=_tally_of(state["uncut"]) if state.get("uncut") else None,
+    )
 
 
 def _without_bytes(classes: Array) -> Array:

@@ -10,7 +10,13 @@ import numpy as np
 from sklearn_da._table.bins.assignment import apply_bins
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.distribution import distribution
-from sklearn_da._table.bins.means import MIN_CURVED_BINS, means_by, measurements
+from sklearn_da._table.bins.means import (
+    MIN_CURVED_BINS,
+    as_written,
+    clip_range,
+    means_by,
+    measurements,
+)
 from sklearn_da._table.bins.requests import (
     Bins,
     chosen_columns,
@@ -50,8 +56,8 @@ class Records:
     that differ in case are already merged: neither step can be undone.
     `n_blank` rows were left out as blank. `n_rows` counts those fresh from the user.
     `chosen` names the columns whose cuts the package chose, and `means` has each row's
-    mean value of a cut column, where that is kept. With `units`, the `weights`
-    include those of a survey.
+    mean value of a cut column, where that is kept; `values` has its very value. With
+    `units`, the `weights` include those of a survey.
     """
 
     predictors: list[Column]
@@ -66,6 +72,7 @@ class Records:
     means: dict[Hashable, Floats] = field(default_factory=dict)
     units: Units | None = None
     pooled: bool = False
+    values: dict[Hashable, Floats] = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -114,16 +121,22 @@ class Records:
             outcome=self.outcome.take(kept),
             weights=np.asarray(self.weights)[kept],
             means={name: values[kept] for name, values in self.means.items()},
+            values={name: values[kept] for name, values in self.values.items()},
             units=self.units
             and self.units.moved(np.where(kept, kept.cumsum() - 1, -1)),
         )
 
     def condense(
-        self, bins: Any, auto: AutoBins = READABLE, all_means: bool = False
+        self,
+        bins: Any,
+        auto: AutoBins = READABLE,
+        all_means: bool = False,
+        max_uncut: float = 0,
     ) -> Self:
         """Apply the bins, then make equal rows one. This is the pass over patients.
 
         Means are kept of the `chosen` columns or, with `all_means`, of all cut ones.
+        If any are chosen, up to `max_uncut` rows stay apart and keep their values.
         """
 
         def survey(
@@ -141,17 +154,21 @@ class Records:
         new = {name: points for name, points in cuts.items() if name not in known}
         chosen = self.chosen + chosen_columns(bins, self.names, new)
         columns = [*apply_bins(self.predictors, cuts), self.outcome]
-        values = self._measurements(cuts, cuts if all_means else chosen)
+        means = self._measurements(cuts, cuts if all_means else chosen)
+        values = self._values(cuts) if chosen and n_rows <= max_uncut else {}
 
         codes, sizes = [c.codes for c in columns], [len(c.values) for c in columns]
         units = self.units
-        if values or units:
+        if values:
+            cells = codes
+            weights = np.ones(n_rows) if self.weights is None else self.weights
+        elif means or units:
             rows, cells = group_rows(codes, sizes)
             weights = np.bincount(rows, self.weights).astype(float)
-            means = means_by(rows, values, self.weights)
+            means = means_by(rows, means, self.weights)
             units = units and units.moved(rows)
         else:
-            (cells, weights), means = count_rows(codes, sizes, self.weights), {}
+            cells, weights = count_rows(codes, sizes, self.weights)
         if not np.isfinite(weights).all():
             raise ValueError("The weights add up to infinity. Scale them down.")
         *predictors, outcome = (
@@ -167,15 +184,17 @@ class Records:
             chosen=chosen,
             means=means,
             units=units,
+            values=values,
         )
         if self.weights is not None and not (self.pooled or units):
-            warn_survey_weights(weights, self.n_rows)
+            totals = count_rows(codes, sizes, weights)[1] if values else weights
+            warn_survey_weights(totals, self.n_rows)
         return condensed if weights.all() else condensed.take(weights > 0)
 
     def _measurements(
         self, cuts: Bins, wanted: Collection[Hashable]
     ) -> dict[Hashable, Floats]:
-        """Return each row's value of the wanted columns, where it is still known."""
+        """Return each row's clipped value of the wanted columns, if it is known."""
         found = {}
         for column in self.predictors:
             name = column.name
@@ -183,9 +202,15 @@ class Records:
                 continue
             if name in self.means:
                 found[name] = self.means[name]
-            elif (values := measurements(column, cuts[name])) is not None:
-                found[name] = values
+            elif (values := self.values.get(name, measurements(column))) is not None:
+                found[name] = np.clip(values, *clip_range(cuts[name]))
         return found
+
+    def _values(self, cuts: Bins) -> dict[Hashable, Floats]:
+        """Return each row's value of the cut columns, where it is still known."""
+        cut = [column for column in self.predictors if column.name in cuts]
+        found = {c.name: self.values.get(c.name, as_written(c)) for c in cut}
+        return {name: values for name, values in found.items() if values is not None}
 
 
 def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:

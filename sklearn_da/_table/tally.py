@@ -27,6 +27,9 @@ class Tally:
     it is a ranking. For `named`, `bins`, `folded`, `n_blank` and `chosen`, see
     `Records`. `means` has each profile's mean of a cut column, where that is kept. With
     `units`, the `counts` are weighted, and scaled to sum to the `patients`.
+
+    The `uncut` table, where it is kept, divides each profile further: it has a row for
+    each combination of values, and its `means` are those values themselves.
     """
 
     columns: list[Column]
@@ -43,6 +46,7 @@ class Tally:
     means: dict[Hashable, Floats] = field(default_factory=dict)
     units: Units | None = None
     class_ordered: bool = False
+    uncut: "Tally | None" = None
 
     def __post_init__(self) -> None:
         self.counts.flags.writeable = False
@@ -94,6 +98,21 @@ class Tally:
     def curved(self) -> list[Hashable]:
         """The columns that a regression takes as a curve through their `means`."""
         return [name for name in self.chosen if name in self.means]
+
+    @property
+    def finest(self) -> "Tally":
+        """The uncut table if it is kept, and otherwise this one."""
+        return self.uncut or self
+
+    def values_of(self, name: Hashable) -> Floats | None:
+        """Return a column's number in each row of the `finest` table; NaN if missing.
+
+        The result is None for a column of text, or one of which only bins are kept.
+        """
+        if name in self.bins:
+            return None if self.uncut is None else self.uncut.means.get(name)
+        column = self.finest.columns[self.names.index(name)]
+        return None if (numbers := column.numbers()) is None else numbers[column.codes]
 
     @property
     def has_stages(self) -> bool:
@@ -154,6 +173,9 @@ class Tally:
 
     def records(self) -> Records:
         """Return one weighted row for each cell that has patients."""
+        if self.uncut is not None:
+            records = self.uncut.records()
+            return replace(records, means={}, values=records.means)
         rows, classes = np.nonzero(self.counts)
         return Records(
             [column.take(rows) for column in self.columns],
@@ -188,6 +210,7 @@ class Tally:
             class_ordered=False,
             counts=counts,
             units=units,
+            uncut=self.uncut and self.uncut.against_rest(diseased),
         )
 
     def only_classes(self, kept: Array) -> Self:
@@ -195,7 +218,11 @@ class Tally:
         cells = np.tile(kept, len(self.counts))
         units = self.units and self.units.moved(np.where(cells, cells.cumsum() - 1, -1))
         return replace(
-            self, classes=self.classes[kept], counts=self.counts[:, kept], units=units
+            self,
+            classes=self.classes[kept],
+            counts=self.counts[:, kept],
+            units=units,
+            uncut=self.uncut and self.uncut.only_classes(kept),
         )
 
     def renamed(self, names: Mapping[Hashable, Hashable]) -> Self:
@@ -208,6 +235,7 @@ class Tally:
             means={names[name]: means for name, means in self.means.items()},
             folded=[names[name] for name in self.folded],
             chosen=[names[name] for name in self.chosen],
+            uncut=self.uncut and self.uncut.renamed(names),
         )
 
     def with_classes(self, classes: Array) -> Self:
@@ -222,7 +250,8 @@ class Tally:
         check_cells(len(self.counts), len(classes))
         counts = np.zeros((len(self.counts), len(classes)), self.counts.dtype)
         counts[:, [declared.index(c) for c in self.classes.tolist()]] = self.counts
-        return replace(self, classes=classes, counts=counts)
+        uncut = self.uncut and self.uncut.with_classes(classes)
+        return replace(self, classes=classes, counts=counts, uncut=uncut)
 
 
 def profile_label(names: Sequence[Hashable], levels: Sequence[str]) -> str:

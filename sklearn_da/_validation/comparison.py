@@ -40,6 +40,7 @@ from sklearn_da.exceptions import LeftOutWarning, PositiveLabelWarning
 
 _N_FOLDS = 10
 _MAX_LEFT_OUT = 20  # Up to this many groups are each left out in turn.
+_FEW_A_FOLD = 5  # Folds of so few groups differ in their prevalence.
 _MAX_PATIENTS = 5_000_000  # To which rows of whole weights are written out.
 _ALPHA = 0.05
 _MODELS = ["model", "logistic"]
@@ -58,7 +59,8 @@ class ComparisonResult:
         ``logistic``, their ``difference``, and its ``ci_low`` and ``ci_high``.
     risks : DataFrame
         Each row's out-of-fold risk by ``model`` and ``logistic``. With more classes and
-        no `pos_label`, each has a column for every class.
+        no `pos_label`, each has a column for every class. If a few large groups were
+        left out in turn, score these within each group, by ``performance(by=groups)``.
     n_folds : int
         The number of folds.
     alpha : float
@@ -84,10 +86,16 @@ class ComparisonResult:
             if np.isnan(low)
             else f"{100 * (1 - self.alpha):.10g}% CI {low:.3f} to {high:.3f}"
         )
+        caveat = ""
+        if self.risks.attrs.get("left_out_groups"):
+            caveat = (
+                "\n\nThese are means over the folds. Pooling the risks of all groups "
+                "would understate the area."
+            )
         return (
             f"{verdict}.\nIn {counted(self.n_folds, 'fold')}, the model's log loss is "
             f"{ours:.3f} against {theirs:.3f}, a difference of {difference:.3f} "
-            f"({limits}).\n\n{self.scores.round(3)}"
+            f"({limits}).\n\n{self.scores.round(3)}{caveat}"
         )
 
 
@@ -164,6 +172,8 @@ def compare(
     risks = _risks(predictions, folds, classes, diseased, n_rows)
     if isinstance(X, pd.DataFrame):
         risks.index = X.index
+    if units is not None and len(np.unique(units)) <= _FEW_A_FOLD * len(folds):
+        risks.attrs["left_out_groups"] = True
     return ComparisonResult(scores, risks, len(folds), alpha)
 
 

@@ -5,9 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import expit, logit
+from scipy.special import logit
 
-from sklearn_da._core.area import Area, quantile, ranks_of, without_overlap
+from sklearn_da._core.area import (
+    Area,
+    area_inference,
+    quantile,
+    ranks_of,
+)
+from sklearn_da._core.sampling import warn_of_unequal_clusters
 from sklearn_da._core.thresholds import FEW_DEGREES
 from sklearn_da._table.column import merge_levels
 from sklearn_da._table.inputs.arguments import read_vector
@@ -51,6 +57,8 @@ def performance(data: Predictions, alpha: float, where: str = "") -> pd.DataFram
             "so the limits are uncertain, or undefined for one.",
             FewUnitsWarning,
         )
+    else:
+        warn_of_unequal_clusters(data.design, where)
     z = quantile(data.design, alpha)
     with np.errstate(divide="ignore"):
         losses = -np.log(np.where(data.y > 0, data.risk, 1 - data.risk))
@@ -61,8 +69,15 @@ def performance(data: Predictions, alpha: float, where: str = "") -> pd.DataFram
             "slope are undefined. If the risks were rounded, give more digits.",
             SuspectDataWarning,
         )
+    area = _UNDEFINED.copy()
+    if has_both:
+        ranks = ranks_of(data.risk)
+        if data.design is None or data.design.n_units > 1:
+            area[:] = area_inference(ranks, data.counts, data.design, alpha, "auto")[:3]
+        else:
+            area[0] = Area.of(ranks, data.counts).estimate
     rows = [
-        _area(data, alpha) if has_both else _UNDEFINED,
+        area,
         np.minimum(_mean(data, (data.y - data.risk) ** 2, z), 1),
         _mean(data, losses, z),
         _observed_over_expected(data, z, alpha),
@@ -82,17 +97,6 @@ def performance_by(data: Predictions, by: Any, alpha: float) -> pd.DataFrame:
         for k, level in progress(enumerate(column.values), len(column.values), "Groups")
     ]
     return pd.concat(parts, keys=list(column.values), names=[name])
-
-
-def _area(data: Predictions, alpha: float) -> Floats:
-    """Take DeLong's limits on the logit scale, where they hold near 1 too."""
-    area = Area.of(ranks_of(data.risk), data.counts)
-    if data.design is not None and data.design.n_units < 2:
-        return np.array([area.estimate, np.nan, np.nan])
-    if (spread := area.estimate * (1 - area.estimate)) < 1e-12:
-        return np.array([area.estimate, *without_overlap(area, data.design, alpha)[:2]])
-    margin = quantile(data.design, alpha) * area.error(data.design) / spread
-    return np.array([area.estimate, *expit(logit(area.estimate) + _SIDES[1:] * margin)])
 
 
 def _error_of_sum(data: Predictions, terms: Floats) -> float:
@@ -172,3 +176,15 @@ def net_benefit(data: Predictions, thresholds: Any) -> pd.DataFrame:
     odds = t / (1 - t)
     columns = {"model": true - false * odds, "treat_all": diseased - healthy * odds}
     return pd.DataFrame(columns, pd.Index(t, name="threshold"))
+
+
+def warn_if_pooled(risk: Any) -> None:
+    """Warn if these are out-of-fold risks of whole hospitals, scored together."""
+    if getattr(risk, "attrs", {}).get("left_out_groups"):
+        warn(
+            "Each group's risks come from a model fitted to the other groups, which "
+            "gives too low a risk where disease is common and too high a one where it "
+            "is rare. Pooled, they understate the area and the calibration slope. Pass "
+            "the groups as by=, or quote the scores of compare_with_logistic.",
+            FewUnitsWarning,
+        )

@@ -4,6 +4,7 @@ from sklearn_da.plot._accuracy import AccuracyDisplay
 from sklearn_da.plot._levels import LevelMapDisplay
 from sklearn_da.plot._odds_ratios import OddsRatioDisplay
 from sklearn_da.plot._pairwise import PairwiseDisplay
+from sklearn_da.plot._risk_curve import RiskCurveDisplay
 from sklearn_da.plot._simplex import SimplexDisplay
 from sklearn_da.plot._strata import StrataDisplay
 from sklearn_da.plot._unfolding import UnfoldingDisplay
@@ -14,6 +15,7 @@ __all__ = [
     "LevelMapDisplay",
     "OddsRatioDisplay",
     "PairwiseDisplay",
+    "RiskCurveDisplay",
     "SimplexDisplay",
     "StrataDisplay",
     "UnfoldingDisplay",

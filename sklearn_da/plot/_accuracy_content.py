@@ -63,8 +63,8 @@ def describe_accuracy(
     requests: list[Accuracy], measures: list[str], max_patterns: int
 ) -> tuple[pd.DataFrame, pd.DataFrame, AccuracyContent]:
     """Return the rows to draw by pattern, those for all patients, and their layout."""
-    tables = [request.table() for request in requests]
-    pooled = [request.pooled().table() for request in requests]
+    tables = [request.table for request in requests]
+    pooled = [request.pooled().table for request in requests]
     counted_cells = ["tp", "fp", "fn", "tn"]
     sizes = np.max(
         [_stack(t, counted_cells)[..., 0].sum(axis=1) for t in tables], axis=0

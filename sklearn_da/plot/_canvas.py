@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sklearn_da._summary.layout import Table
+from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._utils.messages import n_wide, warn
 from sklearn_da._utils.typing import Floats
 from sklearn_da.exceptions import CrowdedFigureWarning
@@ -177,6 +177,14 @@ class Canvas:
             headings.append(texts[0])
             self._table_texts += texts
         return headings
+
+    def key(self, heading: str, names: list[str], colours: Sequence[Any]) -> None:
+        """List some names on the right, each in its colour."""
+        self.table([TextColumn(heading, names, "left")], "right")
+        for text, colour in zip(
+            self._table_texts[-len(names) :], colours, strict=False
+        ):
+            text.set_color(colour)
 
     def _width(self, text: Text) -> float:
         """Return the width in font sizes, with room for wide letters in any font."""

@@ -247,10 +247,7 @@ class LevelMapDisplay:
                 "Grey dots, whose levels lie closer together, are "
                 f"{phrases.series(idle)}."
             )
-        n_texts = len(ax.texts)
-        canvas.table([TextColumn("Predictor", key, "left")], "right")
-        for text, j in zip(ax.texts[n_texts + 1 :], named, strict=True):
-            text.set_color(styles[j][0])
+        canvas.key("Predictor", key, [styles[j][0] for j in named])
         labels = [
             (words.levels[row], points[row], styles[j][0])
             for j in named

@@ -20,6 +20,7 @@ from sklearn_da._summary.predictors import (
     is_reference,
     level_columns,
     name_what_is_cut,
+    typical_note,
 )
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
@@ -78,6 +79,7 @@ class OddsRatioDisplay:
         adjusted: bool = True,
         *,
         ordinal: bool = False,
+        per: Mapping[Hashable, float | str] | None = None,
         max_levels: int = 40,
         ax: Axes | None = None,
     ) -> Self:
@@ -87,7 +89,7 @@ class OddsRatioDisplay:
         ----------
         model : estimator of this package
             The fitted model.
-        reference, adjusted, ordinal
+        reference, adjusted, ordinal, per
             As in :func:`~sklearn_da.inspection.odds_ratios`.
         max_levels : int, default=40
             How many rows to draw. The predictors with the clearest effects are kept.
@@ -101,7 +103,7 @@ class OddsRatioDisplay:
         """
         study = study_of(model)
         check_whole("max_levels", max_levels)
-        table = odds_ratios(study, reference, adjusted, ordinal)
+        table = odds_ratios(study, reference, adjusted, ordinal, per)
         return cls._of(study, table, adjusted, max_levels).plot(ax)
 
     @classmethod
@@ -115,7 +117,7 @@ class OddsRatioDisplay:
             f"Odds ratios are {phrases.odds_ratio_method(study, table)}. They are "
             f"{'' if adjusted else 'not '}adjusted for the other predictors.",
         ]
-        notes += phrases.unequal_ratios(study, table)
+        notes += typical_note(table) + phrases.unequal_ratios(study, table)
         if shown["odds_ratio"].isna().any():
             notes.append(NOT_ESTIMABLE)
         notes += name_what_is_cut(study, table, shown)

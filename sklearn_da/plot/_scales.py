@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import expit, logit
 
+from sklearn_da._regression.curves import Scale
 from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._canvas import GREY, PLAIN
 
@@ -74,12 +75,36 @@ def _ticks(low: float, high: float) -> dict[float, str]:
     return dict(sorted(ticks.items()))
 
 
-def risk_scale(ax: Axes, values: Floats) -> None:
-    """Make the horizontal axis one of percentages, from 0 to beyond some risks."""
+def risk_ticks(axis: Any, risks: Floats) -> float:
+    """Mark an axis in percent, from 0 to beyond some risks; return where it ends."""
     from matplotlib.ticker import MaxNLocator
 
     locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
-    ticks = np.asarray(locator.tick_values(0, values.max()))
+    ticks = np.asarray(locator.tick_values(0, np.nanmax(risks, initial=1e-6)))
     ticks = ticks[(ticks >= 0) & (ticks <= 1)]
-    ax.set_xticks(ticks, [f"{100 * tick:g}%" for tick in ticks], **PLAIN)
-    ax.set_xlim(-0.03 * ticks[-1], 1.03 * ticks[-1])
+    axis.set_ticks(ticks, [f"{100 * tick:g}%" for tick in ticks], **PLAIN)
+    return float(ticks[-1])
+
+
+def risk_scale(ax: Axes, risks: Floats) -> None:
+    """Make the horizontal axis one of percentages."""
+    end = risk_ticks(ax.xaxis, risks)
+    ax.set_xlim(-0.03 * end, 1.03 * end)
+
+
+def log_scale(ax: Axes, scale: Scale, low: float, high: float) -> None:
+    """Put the horizontal axis on the scale of a skewed measurement."""
+    ax.set_xscale("function", functions=(partial(_on_scale, scale), scale.undo))
+    least = max(low, scale.offset or 0)
+    powers = 10.0 ** np.arange(np.floor(np.log10(least)), np.log10(high) + 1)
+    steps = [1, 2, 3, 5] if high < 30 * least else [1, 3] if high < 1e4 * least else [1]
+    ticks = np.outer(powers, steps).ravel()
+    ticks = ticks[(ticks >= least) & (ticks <= high)]
+    if len(ticks) > 1:
+        ticks = np.append([0] if low < 1e-9 * high else [], ticks)
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks], **PLAIN)
+
+
+def _on_scale(scale: Scale, values: Any) -> Floats:
+    # Matplotlib also asks for points beyond the frame, where there may be no logarithm.
+    return scale.apply(np.maximum(values, 1e-300 - (scale.offset or 0) / 2))

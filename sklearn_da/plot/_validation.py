@@ -125,6 +125,7 @@ class ValidationDisplay:
             name: Predictions.read(y, risk, pos_label, sample_weight, groups)
             for name, risk in named.items()
         }
+        measures.warn_if_pooled(next(iter(named.values())))
         first = next(iter(data.values()))
         if first.y.min() == first.y.max():
             raise ValueError("All patients are of one class, so there are no curves.")

@@ -18,10 +18,9 @@ from sklearn_da._summary import methods, titles
 from sklearn_da._summary.accuracy import (
     accuracy_findings,
     accuracy_section,
-    area_findings,
-    area_section,
     paired_section,
 )
+from sklearn_da._summary.areas import GradedTests, area_findings, area_section
 from sklearn_da._summary.baseline import baseline_section, characteristics
 from sklearn_da._summary.layout import Section
 from sklearn_da._table.profile_table import ProfileTable
@@ -53,6 +52,8 @@ def write_report(
     labels: Mapping[Hashable, str | None] | None = None,
     title: str | None = None,
     min_patients: int = 5,
+    per: Mapping[Hashable, float | str] | None = None,
+    higher: bool | Mapping[Hashable, bool] | None = None,
 ) -> Path:
     """Write the summary, its figures and the methods as an HTML page or a Word file.
 
@@ -84,6 +85,14 @@ def write_report(
     min_patients : int, default=5
         No profile, level, rule or cell of fewer patients is shown; all are analysed.
         Give 1 to show everything.
+    per : dict, optional
+        The measurements whose odds ratios are per unit or per doubling, as in
+        :func:`~sklearn_da.inspection.odds_ratios`.
+    higher : bool or dict, optional
+        Whether higher results of a graded test mean disease, for all or by test. Where
+        this is not given they are taken to, unless the confidence interval of the area
+        then lies wholly below 0.5. The test is then turned round, and the findings say
+        so. A test whose direction stays in doubt is compared with no other.
 
     Returns
     -------
@@ -127,10 +136,11 @@ def write_report(
             prevalence=prevalence,
         )
         model, study = _verified(model, whole, unverified)
-        study = replace(request.study(study), markers=tuple(graded))
-        sections = _sections(
-            model, study, requests, graded, "png" if is_word else "svg"
-        )
+        lines = request.lines(study, per)
+        study = replace(request.study(study), markers=tuple(graded), per=lines)
+        directions = request.directions(whole.tally, graded, higher)
+        areas = GradedTests.of(study, directions) if graded else None
+        sections = _sections(model, study, requests, areas, "png" if is_word else "svg")
         sections[titles.FINDINGS][1:1] = [f"Warning: {note}" for note in notes]
 
     title = (
@@ -189,12 +199,12 @@ def _sections(
     model: Any,
     study: Study,
     requests: list[Accuracy],
-    graded: list[Hashable],
+    graded: GradedTests | None,
     kind: str,
 ) -> dict[str, Section]:
     """Write every section, with its figures as files of that kind."""
     sections: dict[str, Section] = model._sections(study)
-    sections[titles.FINDINGS] += area_findings(study, graded)
+    sections[titles.FINDINGS] += area_findings(graded) if graded else []
     if study.n_unverified:
         sections[titles.FINDINGS].append(
             "These findings are of verified patients alone. If who was verified "
@@ -217,9 +227,9 @@ def _sections(
         paired = sections.setdefault(titles.PAIRED, [])
         paired += [block for block in paired_section(*pair) if block not in paired]
     if graded:
-        sections[titles.GRADED] = area_section(study, graded)
-        analyses.append(methods.area_methods(study, len(graded)))
-        figures.append(roc_figure(study, graded))
+        sections[titles.GRADED] = area_section(graded)
+        analyses.append(methods.area_methods(study, len(graded.higher)))
+        figures.append(roc_figure(study, graded.higher))
     for section, text, draw in figures:
         sections[section].append(picture(draw, text, kind))
     if titles.NOTES in sections:

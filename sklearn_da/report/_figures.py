@@ -5,11 +5,9 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-
 from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.accuracy import Accuracy
-from sklearn_da._diagnostic.roc import roc
+from sklearn_da._diagnostic.roc import roc_points
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._profiles.pairs import can_test_all
@@ -24,6 +22,7 @@ from sklearn_da.plot import (
     LevelMapDisplay,
     OddsRatioDisplay,
     PairwiseDisplay,
+    RiskCurveDisplay,
     StrataDisplay,
     UnfoldingDisplay,
 )
@@ -64,6 +63,14 @@ def figures_of(model: Any, study: Study) -> list[ReportFigure]:
         )
         forest = OddsRatioDisplay._of(evidence.readable, levels, True, len(levels))
         figures.append((titles.PREDICTORS, text, forest.plot))
+    for name, curve in evidence.curves.items():
+        text = (
+            f"The adjusted {phrases.risk(study)} along {phrases.name(study, name)}, "
+            f"with its {phrases.confidence(study)} confidence band. Grey bars show "
+            "where the patients lie."
+        )
+        display = RiskCurveDisplay._of(evidence.tested, name, curve)
+        figures.append((titles.PREDICTORS, text, display.plot))
     if (listed := listed_strata(evidence)) is not None:
         figures += _strata_figure(evidence.focus, listed, leads=False)
     return figures
@@ -92,17 +99,16 @@ def accuracy_figures(requests: list[Accuracy]) -> list[ReportFigure]:
     return [(titles.ACCURACY, text, display.plot)]
 
 
-def roc_figure(study: Study, names: list[Hashable]) -> ReportFigure:
-    """Draw the ROC curves of some graded tests."""
-    curves = {}
-    for name in names:
-        table = roc(study, name, [], True)
-        rates = 1 - table["specificity"], table["sensitivity"]
-        curves[phrases.name(study, name)] = [np.append(rate, 0) for rate in rates]
+def roc_figure(study: Study, higher: dict[Hashable, bool]) -> ReportFigure:
+    """Draw the ROC curves of some graded tests, each in its direction."""
+    curves = {
+        phrases.name(study, name): roc_points(study, name, own)
+        for name, own in higher.items()
+    }
 
     def draw() -> Any:
-        figure = new_figure((4.2, 4.4 + 0.2 * len(names)), "constrained")
-        title = "ROC curves" if len(names) > 1 else "ROC curve"
+        figure = new_figure((4.2, 4.4 + 0.2 * len(curves)), "constrained")
+        title = "ROC curves" if len(curves) > 1 else "ROC curve"
         draw_roc(figure.add_subplot(), curves, title)
         return SimpleNamespace(figure_=figure)
 

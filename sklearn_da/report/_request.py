@@ -12,6 +12,7 @@ from sklearn_da._core.study import Study
 from sklearn_da._core.style import ReportStyle
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.results import choose_columns, for_test, named_column
+from sklearn_da._regression.lines import Lines, read_per
 from sklearn_da._table.rules.positive_labels import positive_by_meaning
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.parameters import check_amount, make_rng
@@ -45,6 +46,24 @@ class ReportRequest:
             random_state=self.seed,
             style=ReportStyle(),
         )
+
+    def lines(self, study: Study, per: Any) -> Lines:
+        """Read the odds ratios per unit, under the printed names."""
+        return tuple(
+            (self.names[name], unit) for name, unit in read_per(study.tally, per)
+        )
+
+    def directions(
+        self, tally: Tally, graded: list[Hashable], higher: Any
+    ) -> dict[Hashable, bool | None]:
+        """Say of each graded test whether higher results mean disease, if stated."""
+        if higher is not None and not graded:
+            raise ValueError("higher is about graded tests, but tests names none.")
+        stated = {
+            self.names[c.name]: for_test(tally, c, higher, "higher")
+            for c in tally.columns
+        }
+        return {name: stated[name] for name in graded}
 
     def tests(
         self, study: Study, tests: Any, negative: Any, verified_by: Any, **options: Any

@@ -19,6 +19,12 @@ def cohort(n=1200):
     return X, (rng.logistic(size=n) < X @ [1.5, 0.5, 0.5] - 1.2).to_numpy()
 
 
+def cohort_for(name, n=1200):
+    """Add a measurement for the analyses that need one."""
+    X, y = cohort(n)
+    return X.assign(dose=np.arange(n) % 7) if "curve" in name.lower() else X, y
+
+
 def test_the_search_finds_functions_methods_properties_and_displays():
     assert set(ANALYSES) > {
         "odds_ratios",
@@ -35,7 +41,7 @@ def test_the_search_finds_functions_methods_properties_and_displays():
 )
 def test_fractional_weights_are_pointed_out(name, tmp_path):
     estimator, call = ANALYSES[name]
-    model = estimator().fit(*cohort(), np.full(1200, 0.9001))
+    model = estimator().fit(*cohort_for(name), np.full(1200, 0.9001))
     with warnings.catch_warnings(record=True, action="always") as caught:
         text = analyses.words(call(model, tmp_path))
     if text is None:
@@ -59,7 +65,7 @@ def numbers(result):
 def test_a_design_is_allowed_for_or_refused(name, tmp_path):
     """Twenty copies of each patient are sure of everything, unless they are grouped."""
     estimator, call = ANALYSES[name]
-    X, y = cohort(200)
+    X, y = cohort_for(name, 200)
     plain = estimator().fit(X, y, np.full(200, 20))
     grouped = estimator().fit(X, y, np.full(200, 20), groups=np.arange(200))
     if name in REFUSED:

@@ -44,10 +44,18 @@ def restricted_cubic(x, knots):
     return np.column_stack([x, d[:, :-1] - d[:, -1:]])
 
 
-def test_a_measurement_is_a_natural_spline_through_the_profile_means():
+def in_chunks(X, y, bins="auto"):
+    """A model that has each profile's mean, and not the values."""
+    model = DistanceAssociation(bins=bins).partial_fit(X[:500], y[:500])
+    return model.partial_fit(X[500:], y[500:])
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+def test_a_measurement_is_a_natural_spline_of_its_values_or_else_means(chunked):
     X, y = confounded(3000)
-    model = DistanceAssociation(bins="auto").fit(X, y)
+    model = in_chunks(X, y) if chunked else DistanceAssociation(bins="auto").fit(X, y)
     means, knots = profile_means(X, model.bins_["age"])
+    means = means if chunked else X["age"].to_numpy()
     curve = restricted_cubic(means, knots)
     full = deviance([curve, X["drug"]], y)
     expected = [deviance([X["drug"]], y) - full, deviance([curve], y) - full]
@@ -108,9 +116,9 @@ def test_wild_values_are_clipped_and_rows_without_weight_ignored():
     assert_allclose(table._tally.means["x"], [4.5, 14.5, 24.5, top])
 
 
-def test_with_no_other_column_the_curve_changes_nothing():
+def test_with_no_other_column_the_curve_through_means_changes_nothing():
     X, y = confounded(1000)
-    chosen = DistanceAssociation(bins=12).fit(X[["age"]], y)
+    chosen = in_chunks(X[["age"]], y, 12)
     own = DistanceAssociation(bins=chosen.bins_).fit(X[["age"]], y)
     assert_allclose(odds_ratios(chosen), odds_ratios(own), rtol=1e-5)
 
@@ -135,7 +143,7 @@ def test_trend_is_one_slope_and_either_doubles_the_smaller_p():
     X, y = confounded(3000)
     rank = np.random.default_rng(1).integers(4, size=3000)
     model = DistanceAssociation(bins="auto").fit(X, y)
-    means, _ = profile_means(X, model.bins_["age"])
+    means = X["age"]
     tests = {
         a: compare_predictors(model, alternative=a) for a in ("any", "trend", "either")
     }

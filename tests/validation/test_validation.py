@@ -12,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from sklearn_da import (
+    BinnedWarning,
     DistanceAssociation,
     LeftOutWarning,
     RiskStrata,
@@ -34,7 +35,7 @@ def fit(data=DATA, **design):
 
 
 def test_areas_and_their_paired_test_are_those_of_proc():
-    table = auc(fit(), ["grade", "marker"])
+    table = auc(fit(), ["grade", "marker"], method="delong")
     assert_allclose(table.iloc[:2, :3], R["areas"], rtol=1e-9)
     assert_allclose(table["std_error"][:2] ** 2, R["variances"], rtol=1e-9)
     assert table["p_value"]["difference"] == pytest.approx(R["paired_p"], rel=1e-9)
@@ -79,8 +80,9 @@ def test_by_bins_order_and_perfect_tests():
     X = DATA[["grade", "marker"]].assign(
         old=DATA.index % 2, text=DATA["grade"].astype(str), sure=Y + 0.5
     )
-    model = DistanceAssociation(bins="auto").fit(X, Y)
-    assert auc(model, ["grade", "marker"])["binned"].tolist() == [False, True, True]
+    model = DistanceAssociation(bins={"marker": [0, 1]}).fit(X, Y)
+    with pytest.warns(BinnedWarning):
+        assert auc(model, ["grade", "marker"])["binned"].tolist() == [False, True, True]
     expected = metrics.roc_auc_score(Y[1::2], X["grade"][1::2])
     assert auc(model, "grade", by="old").loc[(1, "grade"), "estimate"] == pytest.approx(
         expected
@@ -293,7 +295,7 @@ def test_area_of_few_groups_has_a_t_interval_on_obuchowskis_variance():
     placements = np.where(sick, wins[:, ~sick].mean(axis=1), wins[sick].mean(axis=0))
     scores = (placements - area) / np.where(sick, sick.sum(), (~sick).sum())
     error = np.sqrt(10 / 9 * np.sum(np.bincount(groups, scores) ** 2))
-    row = auc(fit(DATA, groups=groups), "marker").iloc[0]
+    row = auc(fit(DATA, groups=groups), "marker", method="delong").iloc[0]
     margin = stats.t.isf(0.025, 9) * error
     assert_allclose(row.iloc[:3].astype(float), [area, area - margin, area + margin])
     assert row["p_value"] == pytest.approx(2 * stats.t.sf((area - 0.5) / error, 9))

@@ -19,6 +19,7 @@ _MAX_KEPT = 8  # More bins than this make a table of odds ratios hard to read.
 def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
     """Join into about four the bins of those named columns that have over eight."""
     columns, bins = list(tally.columns), dict(tally.bins)
+    finest = list(tally.finest.columns)
     for j, (column, n_ranks) in enumerate(zip(columns, tally.ranked, strict=True)):
         if column.name in names and n_ranks > _MAX_KEPT:
             cuts = bins[column.name]
@@ -29,9 +30,10 @@ def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
             places = [bin_names(cuts).index(column.values[start]) for start in starts]
             bins[column.name] = [cuts[place - 1] for place in places]
             joined = bin_names(bins[column.name])
-            codes = np.searchsorted([*starts, n_ranks], column.codes, "right")
             values = [*joined, *column.values[n_ranks:]]
-            columns[j] = Column(column.name, codes, values, joined)
+            for own in (columns, finest):
+                codes = np.searchsorted([*starts, n_ranks], own[j].codes, "right")
+                own[j] = Column(column.name, codes, values, joined)
     if bins == tally.bins:
         return tally
     rows, distinct = group_rows(
@@ -47,6 +49,13 @@ def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
         n_classes = counts.shape[1]
         cells = rows[:, None].astype(np.intp) * n_classes + np.arange(n_classes)
         units = units.moved(cells.ravel()).added_up(counts.size, 1.0)
+    uncut = tally.uncut and replace(tally.uncut, columns=finest, bins=bins)
     return replace(
-        tally, columns=columns, counts=counts, bins=bins, means=means, units=units
+        tally,
+        columns=columns,
+        counts=counts,
+        bins=bins,
+        means=means,
+        units=units,
+        uncut=uncut,
     )

@@ -1,0 +1,63 @@
+"""How a measurement enters a regression: its scale, and its natural cubic spline."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from sklearn_da._core.thresholds import STRONG_SKEW
+from sklearn_da._utils.typing import Floats
+
+_TAIL = 0.01  # Values this far out do not decide the scale, so a stray 999 cannot.
+
+
+class Scale(NamedTuple):
+    """The values as they are or, given an `offset`, log(value + offset)."""
+
+    offset: float | None = None
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats) -> "Scale":
+        """Take the logarithm of a strongly skewed column that is never negative.
+
+        The outcome plays no part. If there are zeros, the least other value is added.
+        """
+        known = np.isfinite(values)
+        if np.nanmin(values) < 0 or not values[known].any():
+            return cls()
+        values, weights = values[known], weights[known]
+        logarithm = cls(0.0 if values.all() else float(values[values > 0].min()))
+        ends = np.quantile(
+            values, [_TAIL, 1 - _TAIL], weights=weights, method="inverted_cdf"
+        )
+        values = np.clip(values, *ends)
+        skew, after = (_skewness(x, weights) for x in (values, logarithm.apply(values)))
+        return logarithm if skew > max(STRONG_SKEW, 2 * abs(after)) else cls()
+
+    def apply(self, values: Any) -> Floats:
+        """Put values on this scale."""
+        values = np.asarray(values, float)
+        return values if self.offset is None else np.log(values + self.offset)
+
+    def undo(self, scaled: Floats) -> Floats:
+        """Return values in their own units."""
+        return scaled if self.offset is None else np.exp(scaled) - self.offset
+
+
+def _skewness(values: Floats, weights: Floats) -> float:
+    deviations = values - np.average(values, weights=weights)
+    second, third = np.average([deviations**2, deviations**3], 1, weights)
+    return float(third / second**1.5) if second > 1e-24 * values.max() ** 2 else 0.0
+
+
+def natural_spline(knots: Floats, x: Floats) -> Floats:
+    """Return the natural cubic splines that are 1 at one knot and 0 at the others.
+
+    Beyond the outer knots they go on as straight lines. They span the restricted cubic
+    splines of Harrell (2015), Regression Modeling Strategies, section 2.4.5.
+    """
+    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    inside = np.clip(x, knots[0], knots[-1])
+    end_slopes = spline(knots[[0, -1]], nu=1)
+    beyond = np.column_stack([np.minimum(x - inside, 0), np.maximum(x - inside, 0)])
+    return spline(inside) + beyond @ end_slopes
