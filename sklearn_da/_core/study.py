@@ -16,13 +16,14 @@ from sklearn_da._table.rules.positive_labels import (
     means_unknown,
 )
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.messages import listed, recording_warnings, warn
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import PositiveLabelWarning
 
 _P = ParamSpec("_P")
 _Answer = TypeVar("_Answer")
+_Owner = TypeVar("_Owner")
 
 
 def largest(patients: Array, limit: int) -> Array:
@@ -192,15 +193,22 @@ class Study:
 
 
 def remembered(
-    question: Callable[Concatenate[Study, _P], _Answer],
-) -> Callable[Concatenate[Study, _P], _Answer]:
-    """Work an answer out once for each study. Copy it before a user gets it."""
+    question: Callable[Concatenate[_Owner, _P], _Answer],
+) -> Callable[Concatenate[_Owner, _P], _Answer]:
+    """Work an answer out once, and keep it in the `answers` of the first argument.
 
-    def answer(study: Study, /, *args: _P.args, **kwargs: _P.kwargs) -> _Answer:
+    It gives its warnings again each time. Copy it before a user gets it.
+    """
+
+    def answer(owner: Any, /, *args: _P.args, **kwargs: _P.kwargs) -> _Answer:
         key = (question, *args, *kwargs.items())
-        if key not in study.answers:
-            study.answers[key] = question(study, *args, **kwargs)
-        return study.answers[key]
+        if key in owner.answers:
+            for warning in owner.answers[key][1]:
+                warn(*warning)
+        else:
+            with recording_warnings() as heard:
+                owner.answers[key] = question(owner, *args, **kwargs), heard
+        return owner.answers[key][0]
 
     return wraps(question)(answer)
 

@@ -203,6 +203,7 @@ class DistanceAssociation(
         return observed_q(self._study())
 
     @property
+    @each_warning_once()
     @with_clock("Independence")
     def q_pvalue_(self) -> float:
         """The p-value of :meth:`independence_test`, worked out on first use."""

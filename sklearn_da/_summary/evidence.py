@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,8 +64,10 @@ class Evidence:
     """Each analysis, worked out on first use; None if it is too large or undefined."""
 
     study: Study
+    answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
-    @cached_property
+    @property
+    @remembered
     def focus(self) -> Study:
         """The study of risk: any diseased classes against the rest."""
         return of_disease(self.study)
@@ -76,7 +77,8 @@ class Evidence:
         """The patients of each profile."""
         return self.study.tally.patients.sum(axis=1)
 
-    @cached_property
+    @property
+    @remembered
     def has_few_profiles(self) -> bool:
         """Whether a reader can take in the profiles themselves."""
         size = len(self.patients)
@@ -84,7 +86,8 @@ class Evidence:
             return False
         return size <= _FEW_PROFILES or bool(np.median(self.patients) >= _FULL_PROFILE)
 
-    @cached_property
+    @property
+    @remembered
     def is_fragmented(self) -> bool:
         """Whether nearly every patient is a profile of their own."""
         alone = np.count_nonzero(self.patients == 1)
@@ -127,7 +130,8 @@ class Evidence:
         """The study for the odds ratios, in which all fine bins are joined."""
         return joined(self.tested, tuple(self.study.tally.curved))
 
-    @cached_property
+    @property
+    @remembered
     def predictors(self) -> pd.DataFrame | None:
         """The tests of the predictors."""
         study = self.tested
@@ -148,7 +152,8 @@ class Evidence:
         """Whether the logistic model of all classes of the focus can be afforded."""
         return self.has_contrast and _can_regress(self.tested)
 
-    @cached_property
+    @property
+    @remembered
     def opening(self) -> Opening:
         """The one test of whether anything depends on the predictors."""
         pvalues, tests = {}, self.predictors
@@ -176,7 +181,8 @@ class Evidence:
             return False
         return self.has_regression and main_effects(self.tested).separates
 
-    @cached_property
+    @property
+    @remembered
     def interactions(self) -> IndependenceResult | None:
         """The test of interactions, if there are effects and profiles to show any."""
         if not self.has_regression or self.is_fragmented or self.is_overfitted:
@@ -197,7 +203,8 @@ class Evidence:
         test = self.interactions
         return test is not None and test.pvalue <= self.study.alpha
 
-    @cached_property
+    @property
+    @remembered
     def levels(self) -> pd.DataFrame | None:
         """The adjusted odds ratios of the levels that may be shown."""
         study = self.readable
@@ -207,7 +214,8 @@ class Evidence:
         table = self._shown_levels(adjusted=True)
         return table if len(table) else None
 
-    @cached_property
+    @property
+    @remembered
     def crude_levels(self) -> pd.DataFrame:
         """The odds ratios of the same levels, each predictor taken alone."""
         return self._shown_levels(adjusted=False)
@@ -218,14 +226,16 @@ class Evidence:
         table = level_table(study, references, adjusted, self.is_staged, study.per)
         return table[table["patients"] >= study.min_shown]
 
-    @cached_property
+    @property
+    @remembered
     def risks(self) -> pd.DataFrame | None:
         """The adjusted risks of the levels, where the profiles are too many to map."""
         if self.has_few_profiles or not self.has_regression:
             return None
         return mapped_risks(self.readable)
 
-    @cached_property
+    @property
+    @remembered
     def curves(self) -> dict[Hashable, pd.DataFrame]:
         """The adjusted risk along each measurement that is shown to matter."""
         tests, study = self.predictors, self.tested
@@ -244,7 +254,8 @@ class Evidence:
         can_show = len(self.study.largest(2)) > 1
         return self.has_few_profiles and self.has_contrast and can_show
 
-    @cached_property
+    @property
+    @remembered
     def strata(self) -> Strata | None:
         """The strata of the focus, by the defaults of `RiskStrata`."""
         study, tally = self.focus, self.focus.tally
@@ -256,7 +267,8 @@ class Evidence:
         settings = StrataSettings(min_patients=least, alpha=study.alpha)
         return fit_strata(tally, settings, make_rng(study.random_state))
 
-    @cached_property
+    @property
+    @remembered
     def telling_missing(self) -> list[Hashable]:
         """The columns whose gaps alone account for the association."""
         return telling_missing(self.focus) if self.has_association else []

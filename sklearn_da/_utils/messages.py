@@ -15,6 +15,7 @@ import numpy as np
 _OURS = ("sklearn_da", "contextlib")  # Our decorators run in contextlib.
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_heard: ContextVar[list[tuple[Any, ...]] | None] = ContextVar("heard", default=None)
 _silent = ContextVar("silent", default=False)
 # What XML cannot hold: control characters, and halves of a pair of surrogates.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -45,12 +46,26 @@ def taking_notes() -> Iterator[list[str]]:
 @contextmanager
 def silently() -> Iterator[None]:
     """Give none of our warnings in this thread, without touching Python's filters."""
-    token = _silent.set(True)
+    token, outer = _silent.set(True), _heard.set(None)
     try:
         with np.errstate(all="ignore"):
             yield
     finally:
         _silent.reset(token)
+        _heard.reset(outer)
+
+
+@contextmanager
+def recording_warnings() -> Iterator[list[tuple[Any, ...]]]:
+    """Yield a list that gets the arguments of each call of `warn`, to repeat it."""
+    heard: list[tuple[Any, ...]] = []
+    outer, token = _heard.get(), _heard.set(heard)
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)
+        if outer is not None:
+            outer += heard
 
 
 def warn(message: str, category: type[Warning], note: str = "") -> None:
@@ -59,6 +74,8 @@ def warn(message: str, category: type[Warning], note: str = "") -> None:
     A warning that bears on a number has a `note`, which a report prints.
     So it gives no advice on parameters, and no count or level that a report might hide.
     """
+    if (heard := _heard.get()) is not None and (message, category, note) not in heard:
+        heard.append((message, category, note))
     if _silent.get():
         return
     if note and (notes := _notes.get()) is not None and note not in notes:

@@ -1,15 +1,21 @@
 """No public analysis forgets how the patients were sampled."""
 
+import copy
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_da import SparseTableWarning, WeightWarning
+from sklearn_da import PositiveLabelWarning, SparseTableWarning, WeightWarning, accuracy
 from tests import analyses
 
 ANALYSES = analyses.find()
+NEED_THE_DISEASE = {
+    *accuracy.__all__,
+    "AccuracyDisplay",
+    "DistanceAssociation.diagnostic_accuracy",
+}
 REFUSED = {"DistanceAssociation.compare_dimensions"}
 
 
@@ -76,3 +82,25 @@ def test_a_design_is_allowed_for_or_refused(name, tmp_path):
     else:
         ignoring = numbers(call(plain, tmp_path))
         assert not pd.Series(numbers(found)).equals(pd.Series(ignoring))
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_second_call_warns_as_the_first_did(name, tmp_path):
+    estimator, call = ANALYSES[name]
+    X, y = cohort_for(name, 300)
+    model = estimator().fit(X, np.where(y, "cad", "well"), np.full(300, 0.9))
+    if name in NEED_THE_DISEASE:
+        model.set_params(pos_label="cad")
+
+    def heard(model):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            call(model, tmp_path)
+        return {(w.category, str(w.message)) for w in caught}
+
+    fresh = heard(copy.deepcopy(model))
+    with warnings.catch_warnings(action="ignore"):
+        model.summary()
+    assert heard(model) == fresh
+    assert heard(model) == fresh
+    if name == "odds_ratios":
+        assert {PositiveLabelWarning, WeightWarning} <= {kind for kind, _ in fresh}
