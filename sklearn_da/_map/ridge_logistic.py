@@ -39,7 +39,7 @@ _MAX_WORK = 2e9
 # The variance of a kind of effect is estimated as if a few more effects of a typical
 # size had been seen: (variance, number of such effects). Without them, a small or
 # separated table could drive it to zero or infinity.
-_PRIORS = {MAIN: (0.5, 4.0), PAIR: (0.01, 1.0), SLOPE: (0.5, 2.0), STEP: (0.125, 1.0)}
+_PRIORS = {MAIN: (0.5, 4.0), PAIR: (0.01, 1.0), SLOPE: (0.25, 2.0), STEP: (0.125, 1.0)}
 
 
 @dataclass(frozen=True)
