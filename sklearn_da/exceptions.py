@@ -10,6 +10,7 @@ __all__ = [
     "LeftOutWarning",
     "ManyLevelsWarning",
     "MissingFontWarning",
+    "MissingValuesWarning",
     "PositiveLabelWarning",
     "SparseTableWarning",
     "SuspectDataWarning",
@@ -82,3 +83,7 @@ class EmptyClusterWarning(DistanceAssociationWarning):
 
 class BinnedWarning(DistanceAssociationWarning):
     """A result needs the values of a measurement, but only its bins were kept."""
+
+
+class MissingValuesWarning(DistanceAssociationWarning):
+    """A regression took missing values for a level, and so did not adjust for them."""

@@ -39,6 +39,8 @@ def compare_predictors(
     method: str = "auto",
     n_resamples: int | None = None,
     alternative: str = "any",
+    *,
+    missing: str = "category",
 ) -> pd.DataFrame:
     """Test whether each predictor matters, given the others.
 
@@ -57,6 +59,8 @@ def compare_predictors(
         stages by proportional odds. That has more power if the effect is steady, and
         little if it is a U. ``"either"`` is twice the smaller p of the two tests. The
         others are adjusted for in full.
+    missing : {"category", "drop", "impute"}, default="category"
+        As in :func:`odds_ratios`. Imputations are pooled by Chan and Meng's test.
 
     Returns
     -------
@@ -69,6 +73,8 @@ def compare_predictors(
 
     Warns
     -----
+    MissingValuesWarning
+        If missing is a level for 5% or more of the patients, or cannot be imputed.
     AliasedWarning
         If other predictors determine a predictor or a level.
     SparseTableWarning
@@ -93,13 +99,18 @@ def compare_predictors(
     {'sex': True, 'resting_ecg': False, 'exercise_test': True}
     """
     return _predictors.compare_predictors(
-        study_of(model), method, n_resamples, alternative
+        study_of(model), method, n_resamples, alternative, missing
     )
 
 
+@each_warning_once()
 @with_clock("Interactions")
 def interaction_test(
-    model: TableClassifier, method: str = "auto", n_resamples: int | None = None
+    model: TableClassifier,
+    method: str = "auto",
+    n_resamples: int | None = None,
+    *,
+    missing: str = "category",
 ) -> IndependenceResult:
     """Test whether the profiles say more than logistic regression does.
 
@@ -111,6 +122,8 @@ def interaction_test(
         As in :func:`compare_predictors`.
     n_resamples : int, optional
         The most draws, by default 199 to 999. They stop once p is clearly not small.
+    missing : {"category", "drop", "impute"}, default="category"
+        As in :func:`odds_ratios`. ``"impute"`` tests the complete cases.
 
     Returns
     -------
@@ -120,6 +133,8 @@ def interaction_test(
 
     Warns
     -----
+    MissingValuesWarning
+        If missing is a level for 5% or more of the patients, or cannot be imputed.
     SparseTableWarning
         If the counts are sparse, and fractional weights allow no better test.
 
@@ -136,7 +151,7 @@ def interaction_test(
     >>> round(interaction_test(model).pvalue, 3)
     0.043
     """
-    return _predictors.interactions(study_of(model), method, n_resamples)
+    return _predictors.interaction_test(study_of(model), method, n_resamples, missing)
 
 
 @each_warning_once()
@@ -148,6 +163,7 @@ def odds_ratios(
     ordinal: bool = False,
     *,
     per: Mapping[Hashable, float | str] | None = None,
+    missing: str = "category",
 ) -> pd.DataFrame:
     """Estimate the odds ratio of disease for each level of each predictor.
 
@@ -173,6 +189,10 @@ def odds_ratios(
         Numeric columns to enter as straight lines, as in ``{"age": 10, "crp":
         "doubling"}``. Each has one odds ratio, for so many units or for a doubling, and
         its level reads "per 10" or "per doubling". The column may be cut or uncut.
+    missing : {"category", "drop", "impute"}, default="category"
+        Whether missing is a level of its own, leaves the patient out, or is filled in
+        by multiple imputation. A level leaves those patients unadjusted, so prefer
+        ``"impute"``. The last two give no row for missing values.
 
     Returns
     -------
@@ -188,6 +208,8 @@ def odds_ratios(
 
     Warns
     -----
+    MissingValuesWarning
+        If missing is a level for 5% or more of the patients, or cannot be imputed.
     AliasedWarning
         If other predictors determine a predictor or a level.
     PositiveLabelWarning
@@ -217,13 +239,18 @@ def odds_ratios(
     >>> odds_ratios(model).loc["sex", "odds_ratio"].round(2).to_dict()
     {'man': 1.0, 'woman': 0.16}
     """
-    return _levels.odds_ratios(study_of(model), reference, adjusted, ordinal, per)
+    return _levels.odds_ratios(
+        study_of(model), reference, adjusted, ordinal, per, missing
+    )
 
 
 @each_warning_once()
 @with_clock("Adjusted risks")
 def adjusted_risks(
-    model: TableClassifier, reference: Mapping[Hashable, Any] | None = None
+    model: TableClassifier,
+    reference: Mapping[Hashable, Any] | None = None,
+    *,
+    missing: str = "category",
 ) -> pd.DataFrame:
     """Estimate the risk if every patient had one level, and were otherwise as they are.
 
@@ -236,6 +263,8 @@ def adjusted_risks(
         The fitted model.
     reference : dict, optional
         The level to compare with, by column, as in :func:`odds_ratios`.
+    missing : {"category", "drop", "impute"}, default="category"
+        As in :func:`odds_ratios`.
 
     Returns
     -------
@@ -247,6 +276,8 @@ def adjusted_risks(
 
     Warns
     -----
+    MissingValuesWarning
+        If missing is a level for 5% or more of the patients, or cannot be imputed.
     AliasedWarning
         If other predictors determine a level, whose risk is then NaN.
     SparseTableWarning
@@ -266,13 +297,17 @@ def adjusted_risks(
     >>> adjusted_risks(model).loc["sex", "risk"].round(2).to_dict()
     {'man': 0.68, 'woman': 0.34}
     """
-    return _risks.adjusted_risks(study_of(model), reference)
+    return _risks.adjusted_risks(study_of(model), reference, missing)
 
 
 @each_warning_once()
 @with_clock("Risk curve")
 def risk_curve(
-    model: TableClassifier, predictor: Hashable, at: ArrayLike | None = None
+    model: TableClassifier,
+    predictor: Hashable,
+    at: ArrayLike | None = None,
+    *,
+    missing: str = "category",
 ) -> pd.DataFrame:
     """Estimate the adjusted risk along a measurement.
 
@@ -290,6 +325,8 @@ def risk_curve(
         The values. The default is 50 of them, from the 1st to the 99th percentile, or
         less far in a small cohort. Beyond the data the log odds go on as a straight
         line, which the data cannot confirm.
+    missing : {"category", "drop", "impute"}, default="category"
+        As in :func:`odds_ratios`.
 
     Returns
     -------
@@ -299,6 +336,8 @@ def risk_curve(
 
     Warns
     -----
+    MissingValuesWarning
+        If missing is a level for 5% or more of the patients, or cannot be imputed.
     BinnedWarning
         If the model kept only each profile's mean of the measurement.
     SparseTableWarning
@@ -319,7 +358,9 @@ def risk_curve(
     >>> risk_curve(model, "mean texture", [15, 20, 25])["risk"].round(1).tolist()
     [0.1, 0.5, 0.6]
     """
-    return _risks.risk_curve(*_risks.curve_study(study_of(model), predictor), at)
+    return _risks.risk_curve(
+        *_risks.curve_study(study_of(model), predictor, missing), at
+    )
 
 
 @with_clock("Bootstrap")

@@ -173,3 +173,12 @@ def measured_survey():
     years = 55 + 3 * data["stage"] + rng.normal(0, 12, 900)
     crp = np.exp(1 + 0.3 * data["stage"] + rng.normal(0, 1.2, 900))
     return data.assign(years=years.round(), crp=crp.round(2))
+
+
+def incomplete_survey():
+    """The same, with a category and a measurement missing more often in the ill."""
+    data, rng = measured_survey(), np.random.RandomState(2)
+    lacks = rng.rand(2, 900) < 0.12 + 0.15 * data["ill"].to_numpy()
+    return data.assign(
+        age=data["age"].mask(lacks[0]), years=data["years"].mask(lacks[1])
+    )

@@ -38,6 +38,7 @@ class Study:
     Reports show no group of fewer than `min_shown` patients. `fine_for_prediction`
     names the columns for which "auto" stood for many bins, and `markers` those that the
     user called graded tests. Those in `per` get an odds ratio per unit.
+    `missing` says how regressions handle missing values.
 
     The `style` says who reads the text. A report may have left
     out `n_unverified` patients. A study of some classes against the rest has as
@@ -56,6 +57,7 @@ class Study:
     fine_for_prediction: tuple[Hashable, ...] = ()
     markers: tuple[Hashable, ...] = ()
     per: tuple[tuple[Hashable, float | str], ...] = ()
+    missing: str = "category"
     style: Style = field(default_factory=Style)
     n_unverified: float = 0
     parent: "Study | None" = None

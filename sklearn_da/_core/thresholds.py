@@ -37,6 +37,18 @@ STRONG_SKEW = 1.5
 # 0 or 1, is at least this: the patients who lie on the wrong side. Measured.
 MISPLACED_PATIENTS = 20
 
+# Missing values
+
+# If fewer patients than this share lack a value, it matters little how they are
+# handled, and complete cases will do.
+MANY_MISSING = 0.05
+# A column that is recorded for a smaller share of the patients, or for fewer of them,
+# is not imputed: its values would come from the model and not from the data.
+LEAST_RECORDED_SHARE, LEAST_RECORDED = 0.1, 10
+# The completed tables, the rounds of the chained equations for each, and the patients
+# among whom a value is matched (van Buuren 2018, Flexible Imputation of Missing Data).
+N_IMPUTATIONS, N_ROUNDS, N_DONORS = 20, 5, 5
+
 # Monte Carlo tests
 
 # Drawing stops when so many tables are as extreme as the data. The p-value is then

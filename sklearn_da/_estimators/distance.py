@@ -24,7 +24,7 @@ from sklearn_da._summary.evidence import evidence_of
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.methods import distance_methods
 from sklearn_da._summary.notes import describe_model
-from sklearn_da._summary.reports import distance_report
+from sklearn_da._summary.reports import distance_report, summarised
 from sklearn_da._table.bins.cut_points import FINE_BINS, READABLE, AutoBins
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
@@ -438,7 +438,11 @@ class DistanceAssociation(
     @each_warning_once()
     @with_clock("Summary")
     def summary(
-        self, max_profiles: int | None = None, max_pairs: int | None = None
+        self,
+        max_profiles: int | None = None,
+        max_pairs: int | None = None,
+        *,
+        missing: str = "auto",
     ) -> Summary:
         """Report the findings, and the analyses behind them, in plain words.
 
@@ -451,6 +455,10 @@ class DistanceAssociation(
             List this many profiles in any case, keeping the largest.
         max_pairs : int, optional
             List this many of the pairs that differ in any case.
+        missing : {"auto", "category", "drop", "impute"}, default="auto"
+            How the adjusted results handle missing values. ``"auto"`` takes the
+            complete cases if under 5% of the patients lack a value, and otherwise
+            imputes.
 
         Returns
         -------
@@ -459,7 +467,8 @@ class DistanceAssociation(
         """
         check_optional_whole("max_profiles", max_profiles)
         check_optional_whole("max_pairs", max_pairs)
-        return Summary._render(self._sections(self._study(), max_profiles, max_pairs))
+        study = summarised(self._study(), missing)
+        return Summary._render(self._sections(study, max_profiles, max_pairs))
 
     def _sections(
         self,

@@ -16,7 +16,7 @@ from sklearn_da._map.geometry import unfold
 from sklearn_da._summary.clusters import Clusters
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.methods import CLUSTER_METHODS
-from sklearn_da._summary.reports import clusters_report
+from sklearn_da._summary.reports import clusters_report, summarised
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally
@@ -218,15 +218,20 @@ class LatentClassAssociation(
 
     @each_warning_once()
     @with_clock("Summary")
-    def summary(self) -> Summary:
+    def summary(self, *, missing: str = "auto") -> Summary:
         """Report the clusters in plain words.
+
+        Parameters
+        ----------
+        missing
+            As in :meth:`DistanceAssociation.summary`.
 
         Returns
         -------
         Summary
             A string to print, which a notebook shows as HTML.
         """
-        return Summary._render(self._sections(self._study()))
+        return Summary._render(self._sections(summarised(self._study(), missing)))
 
     def _sections(self, study: Study) -> dict[str, Section]:
         return clusters_report(study, self._clusters(), self.selection_)

@@ -22,7 +22,11 @@ from sklearn_da._strata.tree import Tree
 from sklearn_da._summary.evidence import evidence_of
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.methods import regression_methods, strata_methods
-from sklearn_da._summary.reports import falls_back_on_predictors, strata_report
+from sklearn_da._summary.reports import (
+    falls_back_on_predictors,
+    strata_report,
+    summarised,
+)
 from sklearn_da._summary.validated import promises_of
 from sklearn_da._table.bins.cut_points import FINE_BINS, AutoBins
 from sklearn_da._table.grouping import spread
@@ -251,15 +255,20 @@ class RiskStrata(TableClassifier):
 
     @each_warning_once()
     @with_clock("Summary")
-    def summary(self) -> Summary:
+    def summary(self, *, missing: str = "auto") -> Summary:
         """Report the strata in plain words, with their cross-validated worth.
+
+        Parameters
+        ----------
+        missing
+            As in :meth:`DistanceAssociation.summary`.
 
         Returns
         -------
         Summary
             A string to print, which a notebook shows as HTML.
         """
-        return Summary._render(self._sections(self._study()))
+        return Summary._render(self._sections(summarised(self._study(), missing)))
 
     def _sections(self, study: Study) -> dict[str, Section]:
         return strata_report(study, self._strata())

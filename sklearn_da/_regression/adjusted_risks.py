@@ -1,7 +1,7 @@
 """What is the risk at each level of a predictor, all else being as in the cohort?"""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import MAP_RIDGE, SPARSE_COUNT
+from sklearn_da._regression.estimates import Estimates
 from sklearn_da._regression.levels import (
     by_level,
     choose_references,
@@ -18,16 +19,17 @@ from sklearn_da._regression.levels import (
     named_levels,
     terms_of,
 )
+from sklearn_da._regression.lines import values_for
+from sklearn_da._regression.missing import (
+    checked_missing,
+    main_effects,
+    regressions_of,
+    with_missing,
+    without_imputed_levels,
+)
 from sklearn_da._regression.model_matrix import Predictor
 from sklearn_da._regression.standardisation import Standardised, Standardiser
-from sklearn_da._regression.terms import (
-    main_effects,
-    of_disease,
-    predictors_of,
-    tested,
-    values_for,
-    with_curves,
-)
+from sklearn_da._regression.terms import of_disease, predictors_of, tested, with_curves
 from sklearn_da._table.bins.means import ONLY_BINS
 from sklearn_da._table.column import find_column
 from sklearn_da._utils.messages import warn
@@ -48,9 +50,10 @@ _COLUMNS = [
 _N_POINTS = 50
 
 
-def adjusted_risks(study: Study, reference: Any) -> pd.DataFrame:
+def adjusted_risks(study: Study, reference: Any, missing: str) -> pd.DataFrame:
     """Return the table of `inspection.adjusted_risks`."""
-    table = risk_table(of_disease(study), choose_references(study, reference)).copy()
+    study = with_missing(of_disease(study), checked_missing(study, missing))
+    table = risk_table(study, choose_references(study, reference)).copy()
     if aliased := table.attrs["aliased"]:
         warn(
             f"The levels {named_levels(aliased)} cannot be given to every patient, as "
@@ -78,22 +81,37 @@ def _warn_of_risks(study: Study, table: pd.DataFrame) -> None:
         )
 
 
+class _Fits(NamedTuple):
+    """The fit of each sample, and the places and labels of the classes to give."""
+
+    each: list[Standardiser]
+    places: list[int]
+    labels: list[Any]
+
+    @property
+    def penalised(self) -> bool:
+        return any(fit.penalised for fit in self.each)
+
+    def standardise(self, *arguments: Any) -> Standardised:
+        found = zip(*(fit.standardise(*arguments) for fit in self.each), strict=True)
+        return Standardised(*map(Estimates.pooled, found))
+
+
 @remembered
 @one_blas_thread()
-def _standardiser(
-    study: Study, ridge: float
-) -> tuple[Standardiser, list[int], list[Any]]:
-    """Return the fit, and the places and labels of the classes to give risks of."""
-    tally, effects = study.tally, main_effects(study)
-    fit = Standardiser(effects, ridge)
-    if not fit.converged:
+def _fits(study: Study, ridge: float) -> _Fits:
+    tally, regressions = study.tally, regressions_of(study, False).each
+    each = [Standardiser(regression, ridge) for regression in regressions]
+    if not all(fit.converged for fit in each):
         fact = "The logistic model did not converge, so its risks may be wrong."
         warn(f"{fact} Use fewer columns or levels.", ConvergenceWarning, fact)
-    fitted = effects.classes.tolist()
+    fitted = regressions[0].classes.tolist()
     classes = [j for j in tally.stage_order() if j in fitted]
     if study.binary:
         classes = [study.disease_column_or_guess()]
-    return fit, [fitted.index(j) for j in classes], tally.classes[classes].tolist()
+    return _Fits(
+        each, [fitted.index(j) for j in classes], tally.classes[classes].tolist()
+    )
 
 
 @remembered
@@ -102,8 +120,8 @@ def risk_table(
     study: Study, references: tuple[int, ...], ridge: float = 0.0
 ) -> pd.DataFrame:
     """Return a row for each level and, unless there are two, for each class."""
-    tally, terms = study.tally, terms_of(study.tally)
-    fit, places, labels = _standardiser(study, ridge)
+    tally, terms = study.tally, without_imputed_levels(study, terms_of(study.tally))
+    _, places, labels = fit = _fits(study, ridge)
     blocks = []
     for j, (term, reference) in enumerate(zip(terms, references, strict=True)):
         found = _intervals(fit.standardise(j, reference), reference, study.alpha)
@@ -125,7 +143,7 @@ def risk_table(
     return table
 
 
-def curve_study(study: Study, predictor: Any) -> tuple[Study, Hashable]:
+def curve_study(study: Study, predictor: Any, missing: str) -> tuple[Study, Hashable]:
     """Return the study in which a column, and each uncut measurement, is a curve."""
     tally = study.tally
     name = tally.names[find_column(predictor, tally.names, "predictor")]
@@ -133,6 +151,7 @@ def curve_study(study: Study, predictor: Any) -> tuple[Study, Hashable]:
         values_for(tally, name, "A risk curve")
     uncut = tuple(c.name for c in tally.columns if c.is_uncut or c.name == name)
     study = tested(with_curves(of_disease(study), uncut))
+    study = with_missing(study, checked_missing(study, missing))
     if predictors_of(study)[tally.names.index(name)].knots is None:
         raise ValueError(
             f"The column {name!r} has no curve: it has your own cut points, under "
@@ -169,7 +188,7 @@ def curve_table(study: Study, name: Hashable, at: Any = None) -> pd.DataFrame:
     values = (
         _grid(study, predictor) if at is None else _read_values(at, predictor, name)
     )
-    fit, places, labels = _standardiser(study, 0.0)
+    _, places, labels = fit = _fits(study, 0.0)
     log_odds = fit.standardise(j, 0, predictor.scale.apply(values)).log_odds
     risks = expit(log_odds.table(study.alpha)[:, places, :3])
     index = pd.Index(values, name=name)

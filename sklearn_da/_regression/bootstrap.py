@@ -84,13 +84,16 @@ class Bootstrap:
                 )
         return found
 
-    def _scaled_tail(self, errors: float = 0) -> float:
-        """Return the chi-squared p-value with Bartlett's correction by the drawn mean.
+    def inflation(self, errors: float = 0) -> float:
+        """Return Bartlett's factor: the drawn mean over that of chi-squared.
 
-        It never scales down: a level of one patient lowers the mean, but not the tail.
+        It is at least 1: a level of one patient lowers the mean, but not the tail.
         """
         mean = self.drawn.mean() + errors * self.drawn.std() / len(self.drawn) ** 0.5
-        return float(stats.chi2.sf(self._statistic / max(1, mean / self._df), self._df))
+        return max(1.0, float(mean / self._df))
+
+    def _scaled_tail(self, errors: float = 0) -> float:
+        return float(stats.chi2.sf(self._statistic / self.inflation(errors), self._df))
 
     def sequential_pvalue(self, most: int, n_hits: int, rng: Random) -> float:
         """Draw, and return the p-value of Besag and Clifford (1991).

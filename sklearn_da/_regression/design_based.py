@@ -15,12 +15,11 @@ from sklearn_da._core.rao_scott import f_test, lack_of_fit
 from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._core.thresholds import SKEWED_COUNT, SPARSE_COUNT
 from sklearn_da._regression.estimates import Estimates
-from sklearn_da._regression.firth import Firth
+from sklearn_da._regression.firth import firth_maximum
 from sklearn_da._regression.fitting import (
     Regression,
     fit_main_effects,
     is_separated,
-    ridged_fit,
 )
 from sklearn_da._regression.independent import Effects, Inference
 from sklearn_da._regression.likelihood_ratio import Test
@@ -115,32 +114,23 @@ class SurveyInference(Inference):
 
     def log_odds_ratios(self, alpha: float) -> Effects:
         """Return the weighted maximum likelihood estimates, with t intervals."""
-        matrix = self.model.matrix
-        table = np.full((len(matrix.owners), 4), np.nan)
-        coef, separated = self._finite_fit()
-        if coef is not None:
-            found = self._estimates(coef, separated).table(alpha)
-            table[matrix.independent()] = found[self.model.n_classes - 2 :]
-            table[~matrix.is_slope] = np.nan
-        return Effects(table, separated, coef)
+        estimates, penalised, coef = self.wald_estimates()
+        return Effects(estimates.table(alpha), penalised, coef)
 
     def _finite_fit(self) -> tuple[Floats | None, bool]:
-        """Return the coefficients, and whether the classes are separated.
+        """Return the coefficients, which are penalised only under separation.
 
-        Then they are Firth's, on as many patients as the units have filled cells; or,
-        for stages, lightly ridged.
+        Firth's are then fitted to as many patients as the units have filled cells.
         """
-        model = self.estimable
+        if isinstance(model := self.estimable, ProportionalOdds):
+            return super()._finite_fit()
         fit = fit_main_effects(model, self.table, tolerance=1e-12)
         if not is_separated(model, fit, self.table):
             return fit.coef if fit.converged[0] else None, False
-        if isinstance(model, ProportionalOdds):
-            return ridged_fit(model, self.counts).coef, True
         scale = self.design.units_by_cell.sum() / self.counts.sum()
-        found = Firth(model.matrix.dense(), self.counts * scale).maximum
-        return None if found is None else found.coef[:, None], True
+        return firth_maximum(model.matrix, self.counts * scale), True
 
-    def _estimates(self, coef: Floats, separated: bool) -> Estimates:
+    def _estimates(self, coef: Floats, penalised: bool) -> Estimates:
         """Give each coefficient its variance and degrees of freedom.
 
         The spread of a few units can be small by chance. So where a level or its
@@ -156,7 +146,7 @@ class SurveyInference(Inference):
             level_df, is_sparse = self.precision_of_levels(j)
             for place in np.flatnonzero(model.owners == j):
                 compared = [model.matrix.levels[model.columns[place]], reference]
-                sparse = separated or is_sparse[compared].any()
+                sparse = penalised or is_sparse[compared].any()
                 if sparse:
                     variances[place] = max(variances[place], floors[place])
                 if sparse or not design.stratified:

@@ -48,6 +48,13 @@ def firth_effects(
     return np.array(map_in_threads(effect, columns, "Odds ratios", matrix.is_large))
 
 
+@np.errstate(over="ignore", divide="ignore", invalid="ignore")
+def firth_maximum(matrix: ModelMatrix, table: Array) -> Floats | None:
+    """Return the coefficients alone, as a column; None if they were not found."""
+    found = Firth(matrix.dense(), table).maximum
+    return None if found is None else found.coef[:, None]
+
+
 class Firth:
     """The fit of a model matrix of full rank. `maximum` is None if it was not found."""
 

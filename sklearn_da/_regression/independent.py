@@ -9,10 +9,16 @@ import numpy as np
 from scipy import stats
 
 from sklearn_da._core.independence import IndependenceResult
-from sklearn_da._core.thresholds import ENOUGH_HITS, FIRST_DRAWS
+from sklearn_da._core.thresholds import ENOUGH_HITS, FIRST_DRAWS, LIGHT_RIDGE
 from sklearn_da._regression.bootstrap import Bootstrap
-from sklearn_da._regression.firth import firth_effects
-from sklearn_da._regression.fitting import Regression, fit_main_effects
+from sklearn_da._regression.estimates import Estimates
+from sklearn_da._regression.firth import firth_effects, firth_maximum
+from sklearn_da._regression.fitting import (
+    Regression,
+    fit_main_effects,
+    is_separated,
+    ridged_fit,
+)
 from sklearn_da._regression.interactions import deviance_test
 from sklearn_da._regression.likelihood_ratio import LikelihoodRatio, Test
 from sklearn_da._regression.main_effects import MainEffects
@@ -90,6 +96,35 @@ class Inference(MainEffects):
             compared = self.margins[j][[matrix.levels[k], self.references[j]]]
             table[k] = profile.effect(places[k], compared.sum(axis=1).min(), alpha)
         return Effects(table, False, fit.coef)
+
+    def wald_estimates(self) -> tuple[Estimates, bool, Floats | None]:
+        """Return each column's estimate and, as in `Effects`, how it was fitted."""
+        matrix, first = self.model.matrix, self.model.n_classes - 2
+        found = np.full((3, len(matrix.owners)), np.nan)
+        coef, penalised = self._finite_fit()
+        if coef is not None:
+            estimates = np.array(self._estimates(coef, penalised))
+            found[:, matrix.independent()] = estimates[:, first:]
+            found[:, ~matrix.is_slope] = np.nan
+        return Estimates(*found), penalised, coef
+
+    def _finite_fit(self) -> tuple[Floats | None, bool]:
+        """Return the coefficients, and whether they are penalised.
+
+        They are Firth's or, for stages that are separated, lightly ridged.
+        """
+        model = self.estimable
+        if not isinstance(model, ProportionalOdds):
+            return firth_maximum(model.matrix, self.counts), True
+        fit = fit_main_effects(model, self.table, tolerance=1e-12)
+        if is_separated(model, fit, self.table):
+            return ridged_fit(model, self.counts).coef, True
+        return fit.coef if fit.converged[0] else None, False
+
+    def _estimates(self, coef: Floats, penalised: bool) -> Estimates:
+        is_ridged = penalised and isinstance(self.model, ProportionalOdds)
+        variances = self.covariances(coef, LIGHT_RIDGE * is_ridged)[0].diagonal()
+        return Estimates(coef[:, 0], variances, np.full(len(coef), np.inf))
 
     def covariances(self, coef: Floats, ridge: float) -> tuple[Floats, Floats]:
         """Return the covariance of a fit of the estimable model, and a floor for it."""

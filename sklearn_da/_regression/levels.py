@@ -35,10 +35,11 @@ def choose_references(
     for j in range(len(chosen) if spare_rare else 0):
         patients = tally.level_patients(j)
         if patients[chosen[j]] < max(study.min_shown, SPARSE_COUNT):
-            chosen[j] = patients.argmax()
+            chosen[j] = patients[: len(tally.columns[j].present) or 1].argmax()
     for name, level in (reference or {}).items():
         j = find_column(name, tally.names, "reference")
-        owner, levels = f"the column {name!r}", list(tally.columns[j].values)
+        column, owner = tally.columns[j], f"the column {name!r}"
+        levels = list(column.values) if study.missing == "category" else column.present
         chosen[j] = select(
             levels, [level], "reference", owner, tally.case_sensitive
         ).argmax()

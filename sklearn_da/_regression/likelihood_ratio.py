@@ -78,6 +78,10 @@ class LikelihoodRatio:
             self._bootstrap.draw(most, rng, until_hits, hasty=True)
             self.n_drawn = len(self._bootstrap.drawn)
 
+    def inflation(self, errors: float = 0) -> float:
+        """Return Bartlett's factor, from any draws."""
+        return self._bootstrap.inflation(errors) if self.n_drawn else 1.0
+
     def pvalue(self, errors: float = 0) -> float:
         """Return the p-value, moved by some standard `errors` of any draws."""
         if self.n_drawn:

@@ -9,10 +9,13 @@ import numpy as np
 
 from sklearn_da._regression.levels import Row, Term
 from sklearn_da._regression.model_matrix import Predictor
-from sklearn_da._regression.terms import values_for
+from sklearn_da._table.bins.means import (
+    ONLY_BINS,
+)
 from sklearn_da._table.column import find_column
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import counted, listed
+from sklearn_da._utils.typing import Floats
 
 # By column: a number of its units, or "doubling".
 Lines: TypeAlias = tuple[tuple[Hashable, float | str], ...]
@@ -68,6 +71,20 @@ def line_of(tally: Tally, name: Hashable, unit: float | str) -> tuple[Predictor,
     mean = np.average(values[known], weights=weights[known])
     spread = values[known].std()
     codes, size = np.where(known, values > mean, 2), 2 + (not known.all())
-    predictor = Predictor(codes, size, 2, values, mean + np.array([0, spread]))
+    predictor = Predictor(
+        codes, size, 2, values, mean + np.array([0, spread]), has_missing=size > 2
+    )
     rows = [Row(label, 1, (0, 1), step / spread), Row(None, 2, (2,))]
     return predictor, Term(name, rows[: size - 1])
+
+
+def values_for(tally: Tally, name: Hashable, argument: str) -> Floats:
+    """Return the values of a column, or say why an `argument` cannot have them."""
+    if (values := tally.values_of(name)) is not None:
+        return values
+    if name in tally.bins:
+        raise ValueError(f"{argument} needs the values of {name!r}. {ONLY_BINS}")
+    levels = tally.columns[tally.names.index(name)].present
+    raise ValueError(
+        f"{argument} needs numbers, but the column {name!r} holds {listed(levels)}."
+    )

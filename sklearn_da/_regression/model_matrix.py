@@ -23,7 +23,7 @@ class Predictor(NamedTuple):
     The first `n_ranks` of its `size` levels are in order. A measurement also has each
     row's value, or its profile's mean, and as `knots` a typical value of each bin; both
     are on its `scale`. With two knots its curve is a straight line. Any `columns` are
-    given outright, one for each level.
+    given outright, one for each level. If it `has_missing`, that is its last level.
     """
 
     codes: Array
@@ -33,6 +33,7 @@ class Predictor(NamedTuple):
     knots: Floats | None = None
     scale: Scale = Scale()
     columns: Floats | None = None
+    has_missing: bool = False
 
     def take(self, rows: Array) -> "Predictor":
         """Keep some rows."""

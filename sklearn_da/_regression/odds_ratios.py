@@ -1,7 +1,6 @@
 """By how much does each level change the odds of disease, or of a higher stage?"""
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._regression.design_based import regression_of
-from sklearn_da._regression.independent import Effects, Inference
+from sklearn_da._regression.estimates import Estimates
+from sklearn_da._regression.independent import Inference
 from sklearn_da._regression.levels import (
     Term,
     by_level,
@@ -18,27 +18,41 @@ from sklearn_da._regression.levels import (
     level_index,
     level_keys,
     named_levels,
-    terms_of,
 )
-from sklearn_da._regression.lines import Lines, line_of, read_per
+from sklearn_da._regression.lines import Lines, read_per
+from sklearn_da._regression.missing import (
+    checked_missing,
+    imputed_columns,
+    samples_of,
+    with_missing,
+    without_imputed_levels,
+)
+from sklearn_da._regression.pooled_tests import pooled_pvalue
 from sklearn_da._regression.sample import Sample
 from sklearn_da._regression.terms import (
     MAX_PARAMETERS,
     check_size,
-    sample_of,
+    of_disease,
+    with_lines,
 )
 from sklearn_da._table.column import find_column
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.progress import progress
 from sklearn_da._utils.threads import one_blas_thread
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import AliasedWarning
 
 _ESTIMATES = ["odds_ratio", "ci_low", "ci_high", "p_value"]
 
 
 def odds_ratios(
-    study: Study, reference: Any, adjusted: bool, ordinal: bool = False, per: Any = None
+    study: Study,
+    reference: Any,
+    adjusted: bool,
+    ordinal: bool = False,
+    per: Any = None,
+    missing: str = "category",
 ) -> pd.DataFrame:
     """Return the table of `inspection.odds_ratios`."""
     for name, value in (("adjusted", adjusted), ("ordinal", ordinal)):
@@ -51,6 +65,10 @@ def odds_ratios(
             f"{tally.outcome!r} has the classes {listed(tally.classes)}. Text has no "
             "order: give whole numbers, or pandas.Categorical(y, stages, ordered=True)."
         )
+    # Imputation then sees the outcome that the regression does, as in a report.
+    study = study if ordinal else of_disease(study)
+    study = with_missing(study, checked_missing(study, missing, adjusted))
+    tally = study.tally
     references, lines = choose_references(study, reference), read_per(tally, per)
     named = [
         tally.names[find_column(n, tally.names, "reference")] for n in reference or {}
@@ -88,41 +106,84 @@ def level_table(
     lines: Lines = (),
 ) -> pd.DataFrame:
     """Return a row for each level; `attrs` lists those that lack a result."""
-    sample, terms, bases = sample_of(study), terms_of(study.tally), list(references)
-    predictors = list(sample.predictors)
-    for name, unit in lines:
-        j = study.tally.names.index(name)
-        (predictors[j], terms[j]), bases[j] = line_of(study.tally, name, unit), 0
-    classes = _stage_numbers(study) if ordinal else _disease_numbers(study)
-    sample = replace(sample, predictors=predictors).with_classes(classes)
+    sample, terms = with_lines(study, lines)
     check_size(study, sample, n_logits=1)
-    return _table(study, sample, terms, bases, adjusted, ordinal)
+    terms = without_imputed_levels(study, terms, lines)
+    bases = [
+        0 if term.name in dict(lines) else k
+        for term, k in zip(terms, references, strict=True)
+    ]
+    classes = _stage_numbers(study) if ordinal else _disease_numbers(study)
+    completed = [
+        own.with_classes(classes) for own in samples_of(study, lines, None).completed
+    ]
+    found = _log_odds_ratios(study, completed, bases, adjusted, ordinal)
+    table = _table(sample.with_classes(classes), terms, bases, found, adjusted, ordinal)
+    table.attrs["imputed"] = [terms[j].name for j in imputed_columns(study, lines)]
+    return table
 
 
-def _table(
+class _Found(NamedTuple):
+    """For each predictor, the `_ESTIMATES` by level, and marks on those aliased."""
+
+    estimates: list[Floats]
+    aliased: list[Array]
+    penalised: bool
+    proportional_p: float
+
+
+def _log_odds_ratios(
     study: Study,
-    sample: Sample,
-    terms: list[Term],
+    samples: list[Sample],
     references: list[int],
     adjusted: bool,
     ordinal: bool,
-) -> pd.DataFrame:
-    problems = [(sample, references)]
+) -> _Found:
+    problems = [(samples, references)]
     if not adjusted:
-        problems = [(sample.alone(j), [own]) for j, own in enumerate(references)]
+        problems = [
+            ([sample.alone(j) for sample in samples], [own])
+            for j, own in enumerate(references)
+        ]
     estimates, aliased, penalised, pvalues = [], [], False, []
-    for own_sample, bases in problems:
-        classes = np.arange(sample.counts.shape[1])
-        regression = regression_of(own_sample, classes, ordinal, bases)
-        fit, matrix = regression.log_odds_ratios(study.alpha), regression.model.matrix
-        penalised |= fit.penalised
-        if ordinal and not np.isnan(p := _proportional_pvalue(study, regression, fit)):
+    for versions, bases in problems:
+        classes = np.arange(samples[0].counts.shape[1])
+        regressions = [regression_of(own, classes, ordinal, bases) for own in versions]
+        if len(regressions) == 1:
+            table, was_penalised, coef = regressions[0].log_odds_ratios(study.alpha)
+            coefs = [coef]
+        else:
+            fits = [
+                own.wald_estimates()
+                for own in progress(regressions, len(regressions), "Odds ratios")
+            ]
+            table = Estimates.pooled([fit[0] for fit in fits]).table(study.alpha)
+            was_penalised, coefs = any(fit[1] for fit in fits), [fit[2] for fit in fits]
+        penalised |= was_penalised
+        if ordinal and not np.isnan(
+            p := _proportional_pvalue(study, regressions, coefs)
+        ):
             pvalues.append(p)
+        owners = regressions[0].model.matrix.owners
+        is_slope = np.all([own.model.matrix.is_slope for own in regressions], axis=0)
         for j, reference in enumerate(bases):
-            own, base = matrix.owners == j, [0, np.nan, np.nan, np.nan]
-            estimates.append(np.insert(fit.table[own], reference, base, axis=0))
-            aliased.append(np.insert(~matrix.is_slope[own], reference, False))
+            base = [0, np.nan, np.nan, np.nan]
+            estimates.append(np.insert(table[owners == j], reference, base, axis=0))
+            aliased.append(np.insert(~is_slope[owners == j], reference, False))
+    # Bonferroni's bound joins the tests of predictors that are taken alone.
+    least = min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan
+    return _Found(estimates, aliased, penalised, least)
 
+
+def _table(
+    sample: Sample,
+    terms: list[Term],
+    references: list[int],
+    results: _Found,
+    adjusted: bool,
+    ordinal: bool,
+) -> pd.DataFrame:
+    estimates, aliased, penalised, proportional_p = results
     keys = level_keys(terms)
     patients = by_level(terms, [p.codes for p in sample.predictors], sample.patients)
     table = pd.DataFrame({"patients": patients.sum(axis=1)}, level_index(keys))
@@ -146,9 +207,8 @@ def _table(
             table.attrs["aliased"].append(key)
         elif row.level != references[j] and np.isnan(numbers).any():
             table.attrs["not_converged"].append(key)
-    if ordinal:  # Bonferroni's bound joins the tests of predictors taken alone.
-        least = min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan
-        table.attrs["proportional_p"] = least
+    if ordinal:
+        table.attrs["proportional_p"] = proportional_p
     return table
 
 
@@ -170,12 +230,19 @@ def _stage_numbers(study: Study) -> Array:
     return numbers
 
 
-def _proportional_pvalue(study: Study, regression: Inference, fit: Effects) -> float:
-    model = regression.estimable
-    n_slopes = len(model.matrix.owners) - 1
-    if fit.coef is None or n_slopes * (model.n_classes - 1) > MAX_PARAMETERS:
+def _proportional_pvalue(
+    study: Study, regressions: list[Inference], coefs: list[Any]
+) -> float:
+    first = regressions[0]
+    n_slopes, n_logits = first.model.matrix.rank - 1, first.model.n_classes - 1
+    if any(coef is None for coef in coefs) or n_slopes * n_logits > MAX_PARAMETERS:
         return np.nan
-    sparse = min(margin.min() for margin in regression.margins) < SPARSE_COUNT
-    drawn = study.sampling.uses_draws("auto", sparse)
-    rng = make_rng(study.random_state) if drawn else None
-    return regression.proportional_pvalue(fit.coef, rng)
+    fits = zip(regressions, coefs, strict=True)
+    each = [regression.proportional_pvalue(coef, None) for regression, coef in fits]
+    pvalue = pooled_pvalue(each, n_slopes * (n_logits - 1))
+    sparse = min(margin.min() for margin in first.margins) < SPARSE_COUNT
+    if not study.sampling.uses_draws("auto", sparse):
+        return pvalue
+    # One table's bootstrap guards the pooled test against sparse counts.
+    drawn = first.proportional_pvalue(coefs[0], make_rng(study.random_state))
+    return drawn if len(each) == 1 else max(pvalue, drawn)

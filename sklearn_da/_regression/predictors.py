@@ -18,7 +18,16 @@ from sklearn_da._regression.likelihood_ratio import (
     either_pvalue,
     most_draws,
 )
-from sklearn_da._regression.terms import main_effects, tested
+from sklearn_da._regression.missing import (
+    checked_missing,
+    complete_cases,
+    imputed_columns,
+    main_effects,
+    regressions_of,
+    with_missing,
+)
+from sklearn_da._regression.pooled_tests import pooled_test
+from sklearn_da._regression.terms import tested
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import map_in_threads, one_blas_thread
@@ -31,12 +40,13 @@ _INTERACTION_CELLS = 10**6  # Drawn for the default test: under a second.
 
 
 def compare_predictors(
-    study: Study, method: str, n_resamples: int | None, alternative: str
+    study: Study, method: str, n_resamples: int | None, alternative: str, missing: str
 ) -> pd.DataFrame:
     """Return the table of `inspection.compare_predictors`."""
     check_method(method, n_resamples)
     check_option("alternative", alternative, ("any", "trend", "either"))
-    table = predictor_tests(tested(study), method, n_resamples, alternative).copy()
+    study = with_missing(tested(study), checked_missing(study, missing))
+    table = predictor_tests(study, method, n_resamples, alternative).copy()
     if aliased := table.attrs["aliased"]:
         warn(
             f"The predictors {listed(aliased)} are constant, or aliased: the others "
@@ -93,8 +103,8 @@ def predictor_tests(
     added = map(effects.model.matrix.added_rank, columns)
     table.attrs["aliased"] = [
         name
-        for name, rank, size in zip(names, added, study.tally.sizes, strict=True)
-        if rank < max(size - 1, 1)
+        for name, rank, own in zip(names, added, effects.predictors, strict=True)
+        if rank < max(own.size - 1, 1)
     ]
     return table
 
@@ -105,10 +115,29 @@ def _tests_of(study: Study, j: int, alternative: str) -> dict[str, Test]:
     ordered = study.tally.ranked_or_numeric[j] >= _MIN_RANKS
     tests = {}
     if alternative != "trend" or not (ordered or staged):
-        tests["any"] = main_effects(study).test(j, slope=False)
+        tests["any"] = pooled_test(*regressions_of(study, False), j, slope=False)
     if alternative != "any" and (ordered or staged):
-        tests["trend"] = main_effects(study, staged).test(j, slope=ordered)
+        tests["trend"] = pooled_test(*regressions_of(study, staged), j, slope=ordered)
     return tests
+
+
+def without_imputation(study: Study) -> Study | None:
+    """Return the complete cases in place of imputations, if there are any.
+
+    Imputation by main effects would pull any interaction toward none.
+    """
+    columns = imputed_columns(study)
+    return complete_cases(study, columns) if columns else study
+
+
+def interaction_test(
+    study: Study, method: str, n_resamples: int | None, missing: str
+) -> IndependenceResult:
+    """Return the result of `inspection.interaction_test`."""
+    check_method(method, n_resamples)
+    study = with_missing(tested(study), checked_missing(study, missing))
+    complete = without_imputation(study) or with_missing(study, "drop")
+    return interactions(complete, method, n_resamples)
 
 
 @one_blas_thread()
@@ -116,8 +145,6 @@ def interactions(
     study: Study, method: str = "auto", n_resamples: int | None = None
 ) -> IndependenceResult:
     """Test the model of main effects against the profiles."""
-    check_method(method, n_resamples)
-    study = tested(study)
     effects = main_effects(study).of_profiles
     (drawn,) = _choose_draws(study, method, [effects.has_sparse_cells()])
     affordable = min(

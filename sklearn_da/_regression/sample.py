@@ -1,6 +1,7 @@
 """What a regression is fitted to: rows of predictors, their counts and any design."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -26,7 +27,7 @@ class Sample:
         design = self.design and self.design.merged(classes=numbers)
         return replace(self, counts=self.counts @ member, design=design)
 
-    @property
+    @cached_property
     def patients(self) -> Array:
         """The counts without survey weights."""
         if self.design is None:

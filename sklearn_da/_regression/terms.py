@@ -7,21 +7,18 @@ import numpy as np
 
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._regression.curves import Scale
-from sklearn_da._regression.design_based import regression_of
-from sklearn_da._regression.independent import Inference
+from sklearn_da._regression.levels import Term, terms_of
+from sklearn_da._regression.lines import Lines, line_of
 from sklearn_da._regression.model_matrix import Predictor
 from sklearn_da._regression.sample import Sample
 from sklearn_da._table.bins.joining import coarsened
 from sklearn_da._table.bins.means import (
     MIN_CURVED_BINS,
-    ONLY_BINS,
     clip_range,
     means_by,
 )
 from sklearn_da._table.counting import count
-from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import listed, silently
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.messages import silently
 
 MAX_PARAMETERS = 500  # A step of the fit takes time as their cube.
 
@@ -33,7 +30,12 @@ def predictors_of(study: Study) -> list[Predictor]:
     weights = tally.counts.sum(axis=1)
     for column, n_ranks in zip(tally.columns, tally.ranked_or_numeric, strict=True):
         predictor, name = (
-            Predictor(column.codes, len(column.values), n_ranks),
+            Predictor(
+                column.codes,
+                len(column.values),
+                n_ranks,
+                has_missing=column.has_missing,
+            ),
             column.name,
         )
         if name in study.tally.curved and n_ranks >= MIN_CURVED_BINS:
@@ -47,18 +49,6 @@ def predictors_of(study: Study) -> list[Predictor]:
             predictor = predictor._replace(values=values, knots=knots, scale=scale)
         predictors.append(predictor)
     return predictors
-
-
-def values_for(tally: Tally, name: Hashable, argument: str) -> Floats:
-    """Return the values of a column, or say why an `argument` cannot have them."""
-    if (values := tally.values_of(name)) is not None:
-        return values
-    if name in tally.bins:
-        raise ValueError(f"{argument} needs the values of {name!r}. {ONLY_BINS}")
-    levels = tally.columns[tally.names.index(name)].present
-    raise ValueError(
-        f"{argument} needs numbers, but the column {name!r} holds {listed(levels)}."
-    )
 
 
 def stepped_columns(study: Study) -> list[Hashable]:
@@ -105,6 +95,16 @@ def n_parameters(study: Study, n_logits: int | None = None) -> int:
     return width * (n_logits or len(study.tally.classes) - 1)
 
 
+def with_lines(study: Study, lines: Lines) -> tuple[Sample, list[Term]]:
+    """Return the sample in which some columns are straight lines, and its labels."""
+    sample, terms = sample_of(study), terms_of(study.tally)
+    predictors = list(sample.predictors)
+    for name, unit in lines:
+        j = study.tally.names.index(name)
+        predictors[j], terms[j] = line_of(study.tally, name, unit)
+    return replace(sample, predictors=predictors), terms
+
+
 def check_size(study: Study, sample: Sample, n_logits: int) -> None:
     """Refuse a model that would take too long."""
     sizes = [predictor.size for predictor in sample.predictors]
@@ -122,24 +122,6 @@ def sample_of(study: Study) -> Sample:
     """Return what the regressions of a study are fitted to."""
     finest = study.finest
     return Sample(predictors_of(study), finest.tally.counts, finest.sampling.design)
-
-
-def main_effects(study: Study, staged: bool = False) -> Inference:
-    """Set up the logistic model, or that of the stages, unless it is too large."""
-    return _main_effects(study, staged)
-
-
-@remembered
-def _main_effects(study: Study, staged: bool) -> Inference:
-    tally = study.tally
-    check_size(study, sample_of(study), 1 if staged else len(tally.classes) - 1)
-    if np.count_nonzero(tally.counts.sum(axis=0)) < 2:
-        raise ValueError(
-            "All patients so far are of one class: there is nothing to test."
-        )
-    # The commonest class as the reference keeps the equations well scaled.
-    classes = tally.stage_order() if staged else np.argsort(-tally.counts.sum(axis=0))
-    return regression_of(sample_of(study), np.array(classes), staged)
 
 
 @remembered

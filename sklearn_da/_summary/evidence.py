@@ -14,14 +14,20 @@ from sklearn_da._core.thresholds import FRAGMENTED, MIX_SHARE
 from sklearn_da._profiles.q_test import default_test
 from sklearn_da._regression.adjusted_risks import curve_table, mapped_risks
 from sklearn_da._regression.levels import choose_references
+from sklearn_da._regression.missing import (
+    chosen_missing,
+    complete_cases,
+    main_effects,
+    with_missing,
+)
 from sklearn_da._regression.odds_ratios import level_table
 from sklearn_da._regression.predictors import (
     interactions,
     predictor_tests,
+    without_imputation,
 )
 from sklearn_da._regression.terms import (
     joined,
-    main_effects,
     n_parameters,
     of_disease,
     predictors_of,
@@ -30,6 +36,7 @@ from sklearn_da._regression.terms import (
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
 from sklearn_da._summary.explanations import telling_missing
+from sklearn_da._utils.messages import silently
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
 
@@ -121,9 +128,26 @@ class Evidence:
         return test is not None and test.pvalue <= MIX_SHARE * self.study.alpha
 
     @property
+    @remembered
+    def missing(self) -> str:
+        """How the regressions handle missing values."""
+        study = tested(self.focus)
+        missing = chosen_missing(study)
+        incomplete = tuple(
+            j for j, c in enumerate(study.tally.columns) if c.has_missing
+        )
+        if (
+            study.missing == "auto"
+            and missing == "drop"
+            and not complete_cases(study, incomplete)
+        ):
+            return "impute"
+        return missing
+
+    @property
     def tested(self) -> Study:
         """The study whose predictors are tested."""
-        return tested(self.focus)
+        return with_missing(tested(self.focus), self.missing)
 
     @property
     def readable(self) -> Study:
@@ -131,16 +155,41 @@ class Evidence:
         return joined(self.tested, tuple(self.study.tally.curved))
 
     @property
-    @remembered
     def predictors(self) -> pd.DataFrame | None:
         """The tests of the predictors."""
-        study = self.tested
-        if self.has_regression and _can_draw(study, False):
+        return self._tests(self.tested) if self.has_contrast else None
+
+    def _tests(self, study: Study) -> pd.DataFrame | None:
+        if _can_regress(study) and _can_draw(study, False):
             return predictor_tests(study, "auto", None, "either")
-        can_stage = self.has_contrast and self.is_staged and _can_regress(study, 1)
-        if can_stage and _can_draw(study, True):
+        if self.is_staged and _can_regress(study, 1) and _can_draw(study, True):
             return predictor_tests(study, "auto", None, "trend")
         return None
+
+    @property
+    @remembered
+    def other_verdicts(self) -> dict[str, list[Hashable]]:
+        """For each other handling of missing values, the verdicts that it changes."""
+        study, tests, found = tested(self.focus), self.predictors, {}
+        incomplete = tuple(
+            j for j, c in enumerate(study.tally.columns) if c.has_missing
+        )
+        if tests is None or not incomplete:
+            return {}
+        others = {
+            "drop": complete_cases(study, incomplete),
+            "category": with_missing(study, "category"),
+        }
+        for missing, other in others.items():
+            if missing != self.missing and other is not None:
+                with silently():
+                    theirs = self._tests(other)
+                if (
+                    theirs is not None
+                    and (differs := theirs["reject"] != tests["reject"]).any()
+                ):
+                    found[missing] = list(tests.index[differs])
+        return found
 
     @property
     def is_staged(self) -> bool:
@@ -187,14 +236,16 @@ class Evidence:
         """The test of interactions, if there are effects and profiles to show any."""
         if not self.has_regression or self.is_fragmented or self.is_overfitted:
             return None
-        effects = main_effects(self.tested).of_profiles
-        is_drawn = self.study.sampling.uses_draws("auto", effects.has_sparse_cells())
         if (
             not self.has_association
-            or is_drawn * effects.work > _MAX_DRAWN_INTERACTIONS
+            or (study := without_imputation(self.tested)) is None
         ):
             return None
-        test = interactions(self.focus)
+        effects = main_effects(study).of_profiles
+        is_drawn = study.sampling.uses_draws("auto", effects.has_sparse_cells())
+        if is_drawn and effects.work > _MAX_DRAWN_INTERACTIONS:
+            return None
+        test = interactions(study)
         return test if test.df else None
 
     @property

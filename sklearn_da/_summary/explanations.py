@@ -11,7 +11,7 @@ from sklearn_da._core.resampling import default_resamples
 from sklearn_da._core.study import Study
 from sklearn_da._core.thresholds import OVERLAP
 from sklearn_da._profiles.q_test import merged_table, pearson_test
-from sklearn_da._regression.terms import main_effects
+from sklearn_da._regression.missing import main_effects
 from sklearn_da._table.column import Column
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import Study
+from sklearn_da._regression.predictors import without_imputation
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.explanations import clearest_interaction, overlapping
 from sklearn_da._summary.extremes import extreme_profiles, extreme_strata
 from sklearn_da._summary.independence import opening_p, subject
+from sklearn_da._summary.missing import missing_findings
 from sklearn_da._summary.predictors import OVERFITTED, is_reference, level_names
 from sklearn_da._summary.strata import holds_up, worth_caveat
 
@@ -39,7 +41,13 @@ def findings(evidence: Evidence) -> list[str]:
         sentences += extreme_profiles(evidence.focus)
     elif evidence.strata is not None:
         sentences += _kinds_of_patient(evidence.focus, evidence.strata)
-    return [*sentences, *_mix(evidence), *_gaps(evidence), *caveats(study)]
+    return [
+        *sentences,
+        *_mix(evidence),
+        *_gaps(evidence),
+        *missing_findings(evidence),
+        *caveats(study),
+    ]
 
 
 def strata_findings(evidence: Evidence, strata: Strata) -> list[str]:
@@ -52,7 +60,7 @@ def strata_findings(evidence: Evidence, strata: Strata) -> list[str]:
         return [_not_shown(evidence, opening_p(evidence)), mix]
     sentences = _kinds_of_patient(study, strata)
     if not holds_up(study, strata) and evidence.has_association:
-        sentences += effects(evidence)
+        sentences += effects(evidence) + missing_findings(evidence)
     return [*sentences, *caveats(study)]
 
 
@@ -97,7 +105,9 @@ def effects(evidence: Evidence) -> list[str]:
     sentences += _sizes(evidence, tests)
     if evidence.has_interactions and evidence.interactions is not None:
         what = "Some effects depend on the other predictors"
-        if pair := clearest_interaction(evidence.tested):
+        if pair := clearest_interaction(
+            without_imputation(evidence.tested) or evidence.tested
+        ):
             first, second = (phrases.name(study, column) for column in pair)
             what = f"The effect of {first} depends on {second}"
         p = phrases.test_p(study, evidence.interactions)

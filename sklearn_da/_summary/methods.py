@@ -12,6 +12,7 @@ from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.layout import Section
+from sklearn_da._summary.missing import missing_methods
 from sklearn_da._summary.reports import listed_strata
 from sklearn_da._summary.strata import can_cross_validate, validated_part
 from sklearn_da._table.tally import Tally
@@ -40,7 +41,7 @@ def methods_section(study: Study, analyses: list[list[str]], version: str) -> Se
     if tally.bins:
         sentences.append(f"Continuous predictors were cut: {_cuts(study, tally)}.")
     if any(column.has_missing for column in tally.columns):
-        sentences.append("Missing values were kept as a level of their own.")
+        sentences.append("In this table, missing values were a level of their own.")
     if dropped := study.n_dropped - tally.n_blank:
         few = phrases.some(study, dropped)
         sentences.append(f"We left out {few} with a missing predictor.")
@@ -211,7 +212,7 @@ def regression_methods(evidence: Evidence) -> list[str]:
                 "smaller of those for any difference and for a linear trend."
             )
     if tests is not None or evidence.levels is not None:
-        sentences += _measurements(evidence)
+        sentences += _measurements(evidence) + missing_methods(evidence)
     if evidence.interactions is not None:
         sentences.append("Interactions were tested by the lack of fit of that model.")
     if evidence.levels is not None:
@@ -226,7 +227,7 @@ def regression_methods(evidence: Evidence) -> list[str]:
 
 def _measurements(evidence: Evidence) -> list[str]:
     study, tally, sentences = evidence.study, evidence.tested.tally, []
-    if evidence.tested is not evidence.focus:
+    if tally.bins != evidence.focus.tally.bins:
         how = "the bins were joined"
         if tally.bins.keys() != study.tally.bins.keys():
             how = "the measurements were cut"

@@ -3,6 +3,7 @@
 from sklearn_da._core.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
+from sklearn_da._summary.missing import lacking
 from sklearn_da._table.rules.labels import clean
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
@@ -26,6 +27,7 @@ def patients_section(study: Study) -> Section:
         _flow(study),
         f"The outcome {listed([tally.outcome])} has the classes {classes}.",
         *_disease(study),
+        *lacking(study),
     ]
     caveat = study.sampling.caveat()
     return [" ".join(part) for part in (sentences, caveat) if part]

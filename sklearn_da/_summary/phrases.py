@@ -242,6 +242,8 @@ def odds_ratio_method(study: Study, levels: pd.DataFrame) -> str:
         plain = "from proportional-odds regression"
         firth = f"{plain} with a light ridge penalty"
     estimates = firth if levels.attrs["penalised"] else plain
+    if levels.attrs["imputed"]:
+        return f"{estimates}, with {confidence(study)} intervals by Rubin's rules"
     if (design := study.sampling.design) is None:
         return f"{estimates}, with {confidence(study)} profile-likelihood intervals"
     variance = "sandwich" if design.stratified else "jackknife"
@@ -273,3 +275,12 @@ def unequal_ratios(study: Study, levels: pd.DataFrame) -> list[str]:
 def interval_lines(study: Study) -> str:
     """Say what the lines of a figure are."""
     return f"Lines are {confidence(study)} confidence intervals."
+
+
+def missing_values(study: Study) -> list[str]:
+    """Say how a regression handled missing values, unless as a level."""
+    if study.missing == "drop":
+        return ["Patients with a missing value are left out."]
+    if study.missing == "impute" and any(c.has_missing for c in study.tally.columns):
+        return ["Missing values are imputed; the counts are of recorded values."]
+    return []

@@ -200,6 +200,12 @@ def _test_notes(evidence: Evidence) -> list[str]:
             "Each predictor has one test, given the others; its adjusted p has "
             f"{phrases.adjustment(study)} for the {(tests['df'] > 0).sum()} tests."
         )
+    if handled := phrases.missing_values(evidence.tested):
+        call = f'missing="{evidence.missing}"'
+        notes += handled + study.style.advice(
+            f"These numbers are those of odds_ratios(model, {call}) and "
+            f'compare_predictors(model, alternative="either", {call}).'
+        )
     if evidence.focus is not study:
         notes.append("All of this compares the diseased with the rest.")
     if tests["reject"].any() and not evidence.has_association:
@@ -239,7 +245,7 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
                 "shifting them one way."
             )
     method = [f"They are {phrases.odds_ratio_method(study, shown)}."]
-    if evidence.readable is not evidence.focus:
+    if evidence.readable.tally.bins != study.tally.bins:
         method.append("Fine bins are joined here.")
     notes += study.style.choose(method, [])
     if tests is not None:

@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
-from sklearn_da._core.study import Study
+from sklearn_da._core.study import Study, remembered
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import titles
 from sklearn_da._summary.clusters import Clusters, clusters_section, selection_section
@@ -21,6 +22,7 @@ from sklearn_da._summary.predictors import predictors_section
 from sklearn_da._summary.profiles import pairs_section, profiles_section
 from sklearn_da._summary.strata import holds_up, strata_section, worth_section
 from sklearn_da._summary.validated import validated_section
+from sklearn_da._utils.messages import check_option
 
 MAX_LINES = 130  # Two screens.
 
@@ -186,3 +188,14 @@ def clusters_report(
             titles.SELECTION: selection_section(selection),
         },
     )
+
+
+@remembered
+def _as_asked(study: Study, missing: str) -> Study:
+    return replace(study, missing=missing)
+
+
+def summarised(study: Study, missing: str) -> Study:
+    """Return the study with the options that summaries and reports share."""
+    check_option("missing", missing, ("auto", "category", "drop", "impute"))
+    return _as_asked(study, missing)

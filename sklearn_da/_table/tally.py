@@ -249,9 +249,12 @@ class Tally:
             )
         check_cells(len(self.counts), len(classes))
         counts = np.zeros((len(self.counts), len(classes)), self.counts.dtype)
-        counts[:, [declared.index(c) for c in self.classes.tolist()]] = self.counts
+        places = [declared.index(c) for c in self.classes.tolist()]
+        counts[:, places] = self.counts
+        cells = np.arange(counts.size).reshape(counts.shape)[:, places]
+        units = self.units and self.units.moved(cells.ravel())
         uncut = self.uncut and self.uncut.with_classes(classes)
-        return replace(self, classes=classes, counts=counts, uncut=uncut)
+        return replace(self, classes=classes, counts=counts, units=units, uncut=uncut)
 
 
 def profile_label(names: Sequence[Hashable], levels: Sequence[str]) -> str:

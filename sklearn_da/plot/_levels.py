@@ -14,6 +14,7 @@ from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._map.geometry import unfold
 from sklearn_da._regression.adjusted_risks import mapped_risks
+from sklearn_da._regression.missing import checked_missing, with_missing
 from sklearn_da._regression.terms import joined, of_disease
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
@@ -120,7 +121,12 @@ class LevelMapDisplay:
     @each_warning_once()
     @with_clock("Figure")
     def from_estimator(
-        cls, model: TableClassifier, *, zoom: bool | None = None, ax: Axes | None = None
+        cls,
+        model: TableClassifier,
+        *,
+        missing: str = "category",
+        zoom: bool | None = None,
+        ax: Axes | None = None,
     ) -> Self:
         """Draw the levels of a fitted model, but for those of under 5 patients.
 
@@ -128,6 +134,8 @@ class LevelMapDisplay:
         ----------
         model : estimator of this package
             The fitted model.
+        missing : {"category", "drop", "impute"}, default="category"
+            As in :func:`~sklearn_da.inspection.odds_ratios`.
         zoom : bool, optional
             As in :meth:`UnfoldingDisplay.from_estimator`.
         ax : matplotlib Axes, optional
@@ -140,6 +148,7 @@ class LevelMapDisplay:
         """
         study = of_disease(study_of(model))
         study = joined(study, tuple(study.tally.curved))
+        study = with_missing(study, checked_missing(study, missing))
         if (risks := mapped_risks(study)) is None:
             raise ValueError(
                 f"Fewer than two levels have {SPARSE_COUNT} patients and a risk that "
@@ -313,8 +322,12 @@ def _cautions(study: Study, risks: pd.DataFrame) -> list[str]:
             "Left out, as other predictors mark the same patients: "
             f"{counted(n_aliased, 'level')}."
         )
-    if not study.binary and any(column.has_missing for column in study.tally.columns):
-        notes.append("Missing values are adjusted for, but not drawn.")
+    notes += phrases.missing_values(study)
+    is_level = study.missing == "category" and any(
+        c.has_missing for c in study.tally.columns
+    )
+    if is_level and not study.binary:
+        notes.append("Missing values are a level of their own, which is not drawn.")
     if risks.attrs["n_rare"]:
         least = max(study.min_shown, SPARSE_COUNT)
         notes.append(f"Levels of under {counted(least, 'patient')} are left out.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -80,6 +80,7 @@ class OddsRatioDisplay:
         *,
         ordinal: bool = False,
         per: Mapping[Hashable, float | str] | None = None,
+        missing: str = "category",
         max_levels: int = 40,
         ax: Axes | None = None,
     ) -> Self:
@@ -89,7 +90,7 @@ class OddsRatioDisplay:
         ----------
         model : estimator of this package
             The fitted model.
-        reference, adjusted, ordinal, per
+        reference, adjusted, ordinal, per, missing
             As in :func:`~sklearn_da.inspection.odds_ratios`.
         max_levels : int, default=40
             How many rows to draw. The predictors with the clearest effects are kept.
@@ -103,8 +104,10 @@ class OddsRatioDisplay:
         """
         study = study_of(model)
         check_whole("max_levels", max_levels)
-        table = odds_ratios(study, reference, adjusted, ordinal, per)
-        return cls._of(study, table, adjusted, max_levels).plot(ax)
+        table = odds_ratios(study, reference, adjusted, ordinal, per, missing)
+        return cls._of(
+            replace(study, missing=missing), table, adjusted, max_levels
+        ).plot(ax)
 
     @classmethod
     def _of(
@@ -121,7 +124,7 @@ class OddsRatioDisplay:
         if shown["odds_ratio"].isna().any():
             notes.append(NOT_ESTIMABLE)
         notes += name_what_is_cut(study, table, shown)
-        notes += study.sampling.caveat()
+        notes += phrases.missing_values(study) + study.sampling.caveat()
         label = "Adjusted odds ratio" if adjusted else "Odds ratio"
         if ordinal:
             label += " of a higher stage"

@@ -98,6 +98,7 @@ class RiskCurveDisplay:
         predictor: Hashable,
         at: ArrayLike | None = None,
         *,
+        missing: str = "category",
         ax: Axes | None = None,
     ) -> Self:
         """Draw the risk curve of one measurement of a fitted model.
@@ -106,7 +107,7 @@ class RiskCurveDisplay:
         ----------
         model : estimator of this package
             The fitted model.
-        predictor, at
+        predictor, at, missing
             As in :func:`~sklearn_da.inspection.risk_curve`.
         ax : matplotlib Axes, optional
             Where to draw; by default, in a new figure of the right size.
@@ -116,7 +117,7 @@ class RiskCurveDisplay:
         RiskCurveDisplay
             The display, drawn.
         """
-        study, name = curve_study(study_of(model), predictor)
+        study, name = curve_study(study_of(model), predictor, missing)
         return cls._of(study, name, risk_curve(study, name, at)).plot(ax)
 
     @classmethod
@@ -141,6 +142,7 @@ class RiskCurveDisplay:
         notes = [
             f"The curve is {meaning}, with its {phrases.confidence(study)} confidence "
             f"band. Grey bars show where the {marked} lie.",
+            *phrases.missing_values(study),
             *study.sampling.caveat(),
         ]
         if study.binary:

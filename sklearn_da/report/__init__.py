@@ -23,6 +23,7 @@ from sklearn_da._summary.accuracy import (
 from sklearn_da._summary.areas import GradedTests, area_findings, area_section
 from sklearn_da._summary.baseline import baseline_section, characteristics
 from sklearn_da._summary.layout import Section
+from sklearn_da._summary.reports import summarised
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._utils.messages import (
     counted,
@@ -54,6 +55,7 @@ def write_report(
     min_patients: int = 5,
     per: Mapping[Hashable, float | str] | None = None,
     higher: bool | Mapping[Hashable, bool] | None = None,
+    missing: str = "auto",
 ) -> Path:
     """Write the summary, its figures and the methods as an HTML page or a Word file.
 
@@ -93,6 +95,8 @@ def write_report(
         this is not given they are taken to, unless the confidence interval of the area
         then lies wholly below 0.5. The test is then turned round, and the findings say
         so. A test whose direction stays in doubt is compared with no other.
+    missing
+        As in :meth:`~sklearn_da.DistanceAssociation.summary`.
 
     Returns
     -------
@@ -137,7 +141,9 @@ def write_report(
         )
         model, study = _verified(model, whole, unverified)
         lines = request.lines(study, per)
-        study = replace(request.study(study), markers=tuple(graded), per=lines)
+        study = replace(
+            request.study(summarised(study, missing)), markers=tuple(graded), per=lines
+        )
         directions = request.directions(whole.tally, graded, higher)
         areas = GradedTests.of(study, directions) if graded else None
         sections = _sections(model, study, requests, areas, "png" if is_word else "svg")

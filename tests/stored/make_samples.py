@@ -210,10 +210,10 @@ def results(model, name):
         "wald_letters": model.risk_groups("wald").tolist(),
     }
     if len(model.classes_) == 2:
-        tests = sklearn_da.inspection.compare_predictors(model, "asymptotic")
-        ratios = sklearn_da.inspection.odds_ratios(model).dropna()
-        risks = sklearn_da.inspection.adjusted_risks(model)
         with warnings.catch_warnings(action="ignore"):  # Some have no recorded sex.
+            tests = sklearn_da.inspection.compare_predictors(model, "asymptotic")
+            ratios = sklearn_da.inspection.odds_ratios(model).dropna()
+            risks = sklearn_da.inspection.adjusted_risks(model)
             accuracy = model.diagnostic_accuracy("sex", "man", by=[])
         found |= {
             "predictor_p": tests["p_value"].tolist(),
