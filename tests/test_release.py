@@ -4,6 +4,7 @@ import json
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -67,7 +68,10 @@ def test_results_keep_their_columns_and_attributes():
 def test_stored_model_gives_what_it_gave(release, name):
     today = samples.results(stored(release, name), name)
     for result, released in RELEASES[release]["models"][name].items():
-        if result in EXACT:
+        if (name, result) == ("survey", "odds_ratios"):
+            # The release took a degree of freedom from the intervals for each slope.
+            assert_allclose(np.array(today[result])[:, :3], np.array(released)[:, :3])
+        elif result in EXACT:
             assert today[result] == released
         else:
             # The release searched for Firth's limits to about five digits.

@@ -7,6 +7,8 @@ from timeit import repeat
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
+from scipy import stats
 from scipy.special import expit
 from tqdm import trange
 
@@ -70,6 +72,81 @@ def findings(X, y, design):
     }
 
 
+def rs_wald(X, y, groups):
+    """The p-value of R's svyglm for the first column: the sandwich, with t."""
+    fit = sm.GLM(y, sm.add_constant(X.astype(float)), sm.families.Binomial())
+    fit = fit.fit(cov_type="cluster", cov_kwds={"groups": groups})
+    return 2 * stats.t.sf(abs(fit.tvalues.iloc[1]), groups.max() - X.shape[1])
+
+
+def unequal_hospitals(rng, odds_ratio, spread, kind):
+    """Twelve hospitals of log-normal size, in which the effect varies by `spread`."""
+    sizes = rng.lognormal(0, 1.2, 12)
+    unit = np.arange(12).repeat(np.maximum(1750 * sizes / sizes.sum(), 5).astype(int))
+    shares = {
+        "within": rng.beta(8, 12, 12),
+        "partly between": rng.beta(1.5, 1.5, 12),
+        "between": rng.permutation(12) % 2,
+    }[kind]
+    X = pd.DataFrame({"exposed": rng.random(len(unit)) < shares[unit]})
+    effects = np.log(odds_ratio) + rng.normal(0, spread, 12)
+    log_odds = rng.normal(-1, 0.6, 12)[unit] + effects[unit] * (X["exposed"] - 0.4)
+    y = rng.random(len(unit)) < expit(log_odds)
+    model = DistanceAssociation().fit(X, y, groups=unit)
+    return {
+        "independence": model.q_pvalue_ <= 0.05,
+        "predictors": compare_predictors(model)["reject"].any(),
+        "odds ratio": odds_ratios(model)["p_value"].iloc[1] <= 0.05,
+        "pairs": model.pairwise_["reject"].any(),
+        "R's svyglm": rs_wald(X, y, unit) <= 0.05,
+    }
+
+
+def subpopulation(rng, effect):
+    X, y, design = sample(rng, 60, 30, 0.5, 1, True, effect)
+    design["survey_weight"] *= design["groups"] < 6
+    model = DistanceAssociation().fit(X, y, **design)
+    return {"odds ratio": odds_ratios(model)["p_value"].iloc[1] <= 0.05}
+
+
+def many_slopes(rng, effect):
+    X, y, design = sample(rng, 30, 100, 0.4, 1, True, effect)
+    X[list("abcd")] = rng.normal(size=(len(X), 4))
+    X[list("efg")] = rng.integers(2, size=(len(X), 3))
+    model = DistanceAssociation(bins="auto").fit(X, y, **design)
+    p = odds_ratios(model)["p_value"].iloc[1]
+    # With 16 slopes, svyglm's own rule leaves it no degrees of freedom; one at best.
+    theirs = 2 * stats.t.sf(stats.t.isf(p / 2, 15), 1)
+    return {"odds ratio": p <= 0.05, "R's svyglm": theirs <= 0.05}
+
+
+def many_profiles(rng, n_columns, effect):
+    X, y, design = sample(rng, 30, 60, 0.4, n_columns, True, effect)
+    model = DistanceAssociation().fit(X, y, **design)
+    return {
+        "independence": model.q_pvalue_ <= 0.05,
+        "predictors": compare_predictors(model)["reject"].any(),
+    }
+
+
+AS_THEY_COME = {
+    "12 unequal hospitals, no effect": (unequal_hospitals, 1, 0, "within"),
+    "no mean effect, varying by hospital": (unequal_hospitals, 1, 0.4, "within"),
+    "no effect, partly between hospitals": (unequal_hospitals, 1, 0, "partly between"),
+    "no effect, constant in each hospital": (unequal_hospitals, 1, 0, "between"),
+    "odds ratio 2": (unequal_hospitals, 2, 0, "within"),
+    "odds ratio 5": (unequal_hospitals, 5, 0, "within"),
+    "3 of 30 strata, no effect": (subpopulation, 0),
+    "3 of 30 strata, odds ratio 5": (subpopulation, np.log(5)),
+    "16 slopes, no effect": (many_slopes, 0),
+    "16 slopes, odds ratio 2": (many_slopes, np.log(2)),
+    **{
+        f"{2**k} profiles, odds ratio 1.6": (many_profiles, k, np.log(1.6))
+        for k in (3, 5, 6, 7)
+    },
+}
+
+
 def speed(rng, n=1_000_000):
     codes = rng.integers([2, 2, 2, 3, 3, 4], size=(n, 6))
     y, groups = rng.random(n) < 0.3, rng.integers(n // 10, size=n)
@@ -87,21 +164,36 @@ def speed(rng, n=1_000_000):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1000)
-    samples, rng = parser.parse_args().samples, np.random.default_rng(0)
+    parser.add_argument("parts", nargs="*", help="any of speed, null, power and real")
+    options, rng = parser.parse_args(), np.random.default_rng(0)
+    parts = options.parts or ["speed", "null", "power", "real"]
     warnings.simplefilter("ignore", DistanceAssociationWarning)
-    speed(rng)
-    for title, settings in {"No association": NULL, "Power": POWER}.items():
+    if "speed" in parts:
+        speed(rng)
+
+    def usual(rng, *setting):
+        return findings(*sample(rng, *setting))
+
+    studies = {
+        "null": {name: (usual, *setting) for name, setting in NULL.items()},
+        "power": {name: (usual, *setting) for name, setting in POWER.items()},
+        "real": AS_THEY_COME,
+    }
+    for title in filter(studies.get, parts):
         rates = {
             name: pd.DataFrame(
-                [findings(*sample(rng, *setting)) for _ in trange(samples)]
+                [study(rng, *setting) for _ in trange(options.samples, disable=None)]
             ).mean()
-            for name, setting in settings.items()
+            for name, (study, *setting) in studies[title].items()
         }
         table = pd.DataFrame(rates).T
-        if settings is POWER:
-            table = table.drop(columns=["coverage", "interactions", "odds ratios"])
+        if title == "power":
+            table = table.drop(columns=["coverage", "interactions"])
         print(
-            title, table.to_string(float_format="{:.1%}".format), sep="\n", flush=True
+            title,
+            table.to_string(float_format="{:.1%}".format, na_rep=""),
+            sep="\n",
+            flush=True,
         )
 
 

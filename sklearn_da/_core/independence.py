@@ -26,7 +26,7 @@ class IndependenceResult:
         For independence, (profiles - 1) x (classes - 1), or those of F's numerator.
     pvalue : float
         The p-value.
-    method : {"asymptotic", "monte_carlo", "exact", "rao_scott", "wald"}
+    method : {"asymptotic", "monte_carlo", "exact", "rao_scott", "sign_flips", "wald"}
         How the p-value was found.
     n_resamples : int
         The number of random tables; 0 unless the method is Monte Carlo, whose p-value

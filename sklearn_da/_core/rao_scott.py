@@ -5,6 +5,7 @@ V. Then F = statistic / tr(V), on d = tr(V)^2 / tr(V^2) and d times the design's
 of freedom.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from sklearn_da._core.thresholds import SKEWED_COUNT
 from sklearn_da._utils.typing import Floats
 
 _DENSE_GAIN = 1_000  # Dense multiplications that take as long as one sparse one.
+_FLIPPED = 13  # The signs of so many clusters are flipped in every way: 4,096 of them.
 _BLOCK = 2**19  # Entries that are made dense at a time.
 
 
@@ -30,6 +32,47 @@ def f_test(
     return IndependenceResult(
         f, d, float(stats.f.sf(f, d, d * df)), "rao_scott", 0, d * df
     )
+
+
+def sign_flip_test(scores: Floats, test: IndependenceResult) -> IndependenceResult:
+    """Refer the squared length of the clusters' total score to that with random signs.
+
+    This is the score bootstrap of Kline and Santos (2012). It replaces the p-value of
+    an F `test`, which stays only where it is smaller than any flip can give.
+    """
+    scores = scores[np.abs(scores).sum(axis=1) > 0]
+    scores = scores[
+        np.argsort((scores**2).sum(axis=1))
+    ]  # So their names do not matter.
+    if (n := len(scores)) < 2:
+        return test
+    if (
+        n <= _FLIPPED
+    ):  # Opposite signs give the same length, so the last stays as it is.
+        flipped = np.arange(2 ** (n - 1))[:, None] >> np.arange(n) & 1
+    else:
+        flipped = np.random.default_rng(0).integers(2, size=(2 ** (_FLIPPED - 1), n))
+        flipped[0] = 0
+    lengths = (((1 - 2 * flipped) @ scores) ** 2).sum(axis=1)
+    hits = np.count_nonzero(lengths >= lengths[0] * (1 - 1e-9))
+    pvalue = hits / len(lengths) if hits > 1 else min(1 / len(lengths), test.pvalue)
+    return replace(test, pvalue=float(pvalue), method="sign_flips")
+
+
+def default_independence(design: SurveyDesign) -> IndependenceResult:
+    """Test independence by null scores, and by sign flips where those suit."""
+    test, counts = null_score_independence(design), design.counts
+    if not test.df or not design.suits_sign_flips:
+        return test
+    # Each cluster's share of Pearson's residuals, less what the pooled shares explain.
+    design = design.restricted(classes=np.flatnonzero(counts.any(axis=0)))
+    totals = design.counts.sum(axis=1)
+    shares = np.tile(design.counts.sum(axis=0) / totals.sum(), (len(totals), 1))
+    roots = np.sqrt(totals)[:, None]
+    residuals = design.scores(_whitening(shares) / roots[..., None]).toarray()
+    residuals = residuals.reshape(len(residuals), len(totals), -1)
+    residuals -= roots * (roots * residuals).sum(axis=1, keepdims=True) / totals.sum()
+    return sign_flip_test(residuals.reshape(len(residuals), -1), test)
 
 
 def null_score_independence(design: SurveyDesign) -> IndependenceResult:

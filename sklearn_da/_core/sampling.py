@@ -13,14 +13,32 @@ from scipy.sparse import csr_array, hstack
 from sklearn_da._core.counts import Counts, SurveyCounts
 from sklearn_da._core.statistics import is_sparse
 from sklearn_da._core.survey import SurveyDesign
-from sklearn_da._core.thresholds import FEW_CLUSTERS, FEW_DEGREES, SPARSE_COUNT
+from sklearn_da._core.thresholds import (
+    FEW_CLUSTERS,
+    FEW_DEGREES,
+    FEWEST_MATCHED,
+    MATCHED_SHARE,
+    POWERLESS_RATIO,
+    SPARSE_COUNT,
+)
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount, check_option, counted, listed, warn
 from sklearn_da._utils.parameters import check_optional_whole
 from sklearn_da._utils.typing import Array
-from sklearn_da.exceptions import FewUnitsWarning, SparseTableWarning, WeightWarning
+from sklearn_da.exceptions import (
+    FewUnitsWarning,
+    SparseTableWarning,
+    SuspectDataWarning,
+    WeightWarning,
+)
 
+MATCHED = (
+    "Each group holds exactly one case and some controls, so the groups look like "
+    "matched sets. Unmatched odds ratios and tests are then biased, and the shares of "
+    "cases are no risks. Use conditional logistic regression, such as "
+    "ConditionalLogit in statsmodels or clogit in R."
+)
 _NO_DRAWS = (
     "The table is also sparse, and such weights allow no Monte Carlo p-value. The "
     "chi-squared p-value given instead can be far too small."
@@ -127,6 +145,46 @@ class Sampling:
         everyone = np.ones(len(patterns), bool)
         return self.add_up(patterns, [(everyone, diseased), (everyone, ~diseased)])
 
+    @cached_property
+    def looks_matched(self) -> bool:
+        """Whether nearly every group holds one patient of a class, and some others."""
+        units, n_classes = self.tally.units, len(self.tally.classes)
+        if units is None or not units.grouped:
+            return False
+        cells = units.unit.astype(np.intp) * n_classes + units.place % n_classes
+        table = np.bincount(cells, units.patients, len(units.strata) * n_classes)
+        table = table.reshape(-1, n_classes)
+        table = table[table.any(axis=1)]
+        others = table.sum(axis=1, keepdims=True) - table
+        # With more classes the cases may be of several kinds, and the controls of one.
+        is_set = np.hstack([(table == 1) & (others > 0), (others == 1) & (table > 0)])
+        return bool(
+            len(table) >= FEWEST_MATCHED and is_set.mean(axis=0).max() >= MATCHED_SHARE
+        )
+
+    def is_powerless(self, df: int) -> bool:
+        """Tell whether the design can hardly reject on so many degrees of freedom."""
+        return self.design is not None and df > POWERLESS_RATIO * self.design.df
+
+    def warn_if_powerless(self, df: int, what: str) -> None:
+        """Warn that a test of the whole table means little if it does not reject."""
+        if self.design is not None and self.is_powerless(df):
+            warn(
+                f"The test of {what} has {df:,} degrees of freedom, but the design has "
+                f"only {amount(self.design.df)}. It has little or no power, so a large "
+                "p-value says nothing. Use compare_predictors, or fewer columns.",
+                FewUnitsWarning,
+            )
+
+    def require_variance(self) -> None:
+        """Refuse a test or an interval if some stratum has only one unit."""
+        if self.tally.units is not None and (lone := self.tally.units.lone):
+            raise ValueError(
+                f"survey_strata has only one unit in the stratum {lone}, which leaves "
+                "its variance unknown. Merge it with a similar stratum. To study a "
+                "subpopulation, keep all rows and give the others a survey_weight of 0."
+            )
+
     def require_independent(self, what: str, advice: str) -> None:
         """Refuse what has no valid form under a design."""
         if self.tally.units is not None:
@@ -156,7 +214,10 @@ class Sampling:
 
         The arguments say what "auto" would have done with whole patients.
         """
+        self.require_variance()
         self.warn_of_few_units()
+        if self.looks_matched:
+            warn(MATCHED, SuspectDataWarning)
         if not self.is_fractional:
             return
         message = (
@@ -233,7 +294,7 @@ class Sampling:
                 f"{counted(n_patients, 'row')} from {counted(design.n_units, 'group')}"
             )
         if units.stratified:
-            n_strata = units.strata.max() + 1
+            n_strata = design.n_strata
             text += (
                 f" in {n_strata:,} survey {'stratum' if n_strata == 1 else 'strata'}"
             )
@@ -241,6 +302,7 @@ class Sampling:
 
     def caveat(self) -> list[str]:
         """Return what every summary and caption must say about the sampling."""
+        self.require_variance()
         if self.is_fractional:
             return [
                 "The weights are fractional, but count as patients in every test and "
@@ -259,6 +321,10 @@ class Sampling:
             notes.append("That is too few to rely on them.")
         if self.is_weighted:
             notes.append("Shares and ratios are weighted; numbers of patients are not.")
+        if self.tally.units is not None and not self.tally.units.grouped:
+            notes.append(
+                "No groups were given, so each row was taken as its own cluster."
+            )
         return notes
 
 

@@ -38,7 +38,8 @@ class Study:
     Reports show no group of fewer than `min_shown` patients. `fine_for_prediction`
     names the columns for which "auto" stood for many bins, and `markers` those that the
     user called graded tests. Those in `per` get an odds ratio per unit.
-    `missing` says how regressions handle missing values.
+    `missing` says how regressions handle missing values, and `case_control` what the
+    user said of the sampling.
 
     The `style` says who reads the text. A report may have left
     out `n_unverified` patients. A study of some classes against the rest has as
@@ -58,6 +59,7 @@ class Study:
     markers: tuple[Hashable, ...] = ()
     per: tuple[tuple[Hashable, float | str], ...] = ()
     missing: str = "category"
+    case_control: bool | None = None
     style: Style = field(default_factory=Style)
     n_unverified: float = 0
     parent: "Study | None" = None
@@ -92,7 +94,9 @@ class Study:
 
     @property
     def is_case_control(self) -> bool:
-        """Whether the labels say that the investigator chose the share of disease."""
+        """Whether patients were chosen by outcome, as stated or as the labels hint."""
+        if self.case_control is not None:
+            return self.case_control
         return are_cases_and_controls((self.parent or self).tally.classes.tolist())
 
     def require_log_odds(self, what: str) -> Floats:

@@ -5,7 +5,8 @@ as its gradient times the unit's own totals, and n_h units in stratum h:
 
     variance = sum_h n_h / (n_h - 1) sum_u (z_u - mean of z in h)^2
 
-It has (units - strata) degrees of freedom.
+Its degrees of freedom are the units less the strata, counting only those that hold a
+patient of the table, as R's `degf` does for a subset.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +16,15 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from sklearn_da._core.thresholds import (
+    BETWEEN_SHARE,
+    FEWEST_FLIPPED,
+    MANY_CLUSTERS,
+    UNEQUAL_SHARE,
+)
 from sklearn_da._utils.typing import Array, Floats
+
+_MAX_FLIPPED = 1_000  # Clusters, or rows, beyond which the flips would be slow.
 
 
 @dataclass(frozen=True)
@@ -39,15 +48,26 @@ class SurveyDesign:
     def _sizes(self) -> Floats:
         return np.bincount(self.strata, self.repeats).astype(float)
 
+    @cached_property
+    def _used(self) -> Floats:
+        """The units of each stratum that hold a patient."""
+        holds = self.totals.sum(axis=1) > 0
+        return np.bincount(self.strata, self.repeats * holds).astype(float)
+
     @property
     def n_units(self) -> float:
-        """The number of units, with or without patients."""
-        return float(self._sizes.sum())
+        """The number of units that hold a patient."""
+        return float(self._used.sum())
+
+    @property
+    def n_strata(self) -> int:
+        """The number of strata that hold a patient."""
+        return int(np.count_nonzero(self._used))
 
     @property
     def df(self) -> float:
         """The degrees of freedom of the design."""
-        return max(self.n_units - np.count_nonzero(self._sizes), 1.0)
+        return max(self.n_units - self.n_strata, 1.0)
 
     @property
     def effective_units(self) -> float:
@@ -90,6 +110,28 @@ class SurveyDesign:
     def df_of(self, n_units: Floats) -> Floats:
         """Return the degrees of freedom of estimates that rest on so many units."""
         return np.clip(n_units - 1, 1, self.df)
+
+    @cached_property
+    def suits_sign_flips(self) -> bool:
+        """Whether the rows of the table are compared within a few unequal clusters.
+
+        The largest clusters then dominate a variance, and F tests lose their power.
+        Flipping signs keeps it, but rejects too often if rows differ between clusters.
+        """
+        most = min(MANY_CLUSTERS, UNEQUAL_SHARE * self.n_units)
+        if self.stratified or (self.repeats != 1).any() or self.effective_units >= most:
+            return False
+        if (
+            not FEWEST_FLIPPED <= self.n_units <= _MAX_FLIPPED
+            or len(self.counts) > _MAX_FLIPPED
+        ):
+            return False
+        table = self.scores(np.ones(self.counts.shape)).toarray()
+        table = table[table.any(axis=1)][:, table.any(axis=0)]
+        # These are the canonical correlations of cluster and row; the first is 1.
+        scaled = table / np.sqrt(np.outer(table.sum(axis=1), table.sum(axis=0)))
+        correlations = np.linalg.svd(scaled, compute_uv=False)
+        return bool(len(correlations) > 1 and correlations[1] ** 2 < BETWEEN_SHARE)
 
     def inflation_for_fit(self, X: Floats) -> float:
         """Return by how much a regression on X has shrunk the units' variance.

@@ -72,6 +72,18 @@ MAP_RIDGE = 4.0
 FEW_DEGREES = 8
 # Fewer clusters leave a variance at most two degrees of freedom.
 FEW_CLUSTERS = 4
+# Signs are flipped in place of an F test if the clusters, by Kish's formula, are worth
+# fewer than so many of one size, and less than this share of their number. Measured.
+MANY_CLUSTERS, UNEQUAL_SHARE = 30, 0.85
+# That needs so many clusters for a p-value under 0.02, and no contrast of the tested
+# levels may have more than this share of its variance between the clusters.
+FEWEST_FLIPPED, BETWEEN_SHARE = 7, 0.5
+# The F test of a table has next to no power once its degrees of freedom are so many
+# times the design's, which can then estimate only a few of its directions. Measured.
+POWERLESS_RATIO = 3
+# Groups look like matched sets if they are so many, and this share hold one case. By
+# chance, at most half of the pairs of eyes would.
+FEWEST_MATCHED, MATCHED_SHARE = 10, 0.95
 # A cell with fewer patients has skewed scores, whose spread understates their variance
 # just when the cell is low. The variance of independent patients is then a floor.
 SKEWED_COUNT = 30

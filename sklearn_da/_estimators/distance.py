@@ -24,7 +24,7 @@ from sklearn_da._summary.evidence import evidence_of
 from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.methods import distance_methods
 from sklearn_da._summary.notes import describe_model
-from sklearn_da._summary.reports import distance_report, summarised
+from sklearn_da._summary.reports import distance_report, matched_report, summarised
 from sklearn_da._table.bins.cut_points import FINE_BINS, READABLE, AutoBins
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
@@ -443,6 +443,7 @@ class DistanceAssociation(
         max_pairs: int | None = None,
         *,
         missing: str = "auto",
+        case_control: bool | None = None,
     ) -> Summary:
         """Report the findings, and the analyses behind them, in plain words.
 
@@ -459,6 +460,9 @@ class DistanceAssociation(
             How the adjusted results handle missing values. ``"auto"`` takes the
             complete cases if under 5% of the patients lack a value, and otherwise
             imputes.
+        case_control : bool, optional
+            Whether patients were chosen by their outcome, so that their shares are no
+            risks. By default this is guessed from labels such as case and control.
 
         Returns
         -------
@@ -467,7 +471,7 @@ class DistanceAssociation(
         """
         check_optional_whole("max_profiles", max_profiles)
         check_optional_whole("max_pairs", max_pairs)
-        study = summarised(self._study(), missing)
+        study = summarised(self._study(), missing, case_control)
         return Summary._render(self._sections(study, max_profiles, max_pairs))
 
     def _sections(
@@ -476,6 +480,8 @@ class DistanceAssociation(
         max_profiles: int | None = None,
         max_pairs: int | None = None,
     ) -> dict[str, Section]:
+        if study.sampling.looks_matched:
+            return matched_report(study)
         n_axes = self.row_coords_.shape[1]
         notes = describe_model(
             study, self.shrinkage_, n_axes, self.deviance_, self.df_resid_

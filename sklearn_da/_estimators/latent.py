@@ -218,12 +218,14 @@ class LatentClassAssociation(
 
     @each_warning_once()
     @with_clock("Summary")
-    def summary(self, *, missing: str = "auto") -> Summary:
+    def summary(
+        self, *, missing: str = "auto", case_control: bool | None = None
+    ) -> Summary:
         """Report the clusters in plain words.
 
         Parameters
         ----------
-        missing
+        missing, case_control
             As in :meth:`DistanceAssociation.summary`.
 
         Returns
@@ -231,7 +233,9 @@ class LatentClassAssociation(
         Summary
             A string to print, which a notebook shows as HTML.
         """
-        return Summary._render(self._sections(summarised(self._study(), missing)))
+        return Summary._render(
+            self._sections(summarised(self._study(), missing, case_control))
+        )
 
     def _sections(self, study: Study) -> dict[str, Section]:
         return clusters_report(study, self._clusters(), self.selection_)

@@ -24,6 +24,7 @@ from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.methods import regression_methods, strata_methods
 from sklearn_da._summary.reports import (
     falls_back_on_predictors,
+    matched_report,
     strata_report,
     summarised,
 )
@@ -255,12 +256,14 @@ class RiskStrata(TableClassifier):
 
     @each_warning_once()
     @with_clock("Summary")
-    def summary(self, *, missing: str = "auto") -> Summary:
+    def summary(
+        self, *, missing: str = "auto", case_control: bool | None = None
+    ) -> Summary:
         """Report the strata in plain words, with their cross-validated worth.
 
         Parameters
         ----------
-        missing
+        missing, case_control
             As in :meth:`DistanceAssociation.summary`.
 
         Returns
@@ -268,9 +271,13 @@ class RiskStrata(TableClassifier):
         Summary
             A string to print, which a notebook shows as HTML.
         """
-        return Summary._render(self._sections(summarised(self._study(), missing)))
+        return Summary._render(
+            self._sections(summarised(self._study(), missing, case_control))
+        )
 
     def _sections(self, study: Study) -> dict[str, Section]:
+        if study.sampling.looks_matched:
+            return matched_report(study)
         return strata_report(study, self._strata())
 
     def _methods(self, study: Study) -> list[list[str]]:

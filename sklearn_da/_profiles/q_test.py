@@ -5,6 +5,7 @@ from scipy import stats
 
 from sklearn_da._core.independence import IndependenceResult, independence_test
 from sklearn_da._core.rao_scott import (
+    default_independence,
     null_score_independence,
     observed_score_independence,
 )
@@ -59,7 +60,8 @@ def _under_design(
     study.sampling.warn()
     df = degrees_of_freedom(study.tally.counts.shape)
     if method == "auto" or df == 0:
-        return null_score_independence(design)
+        study.sampling.warn_if_powerless(df, "independence")
+        return default_independence(design)
     if study.sampling.sparse_profiles.any():
         warn(
             "Some cells rest on few units, where this test can reject far too often. "

@@ -101,7 +101,7 @@ def small_sample_differences(design: SurveyDesign, a: Array, b: Array) -> Differ
     own = design.variances(parts, centred=False)
     squares = own[a] + own[b] + 2 * _cross(design, parts, parts, a, b, centred=False)
     n_units = (independent[a] + independent[b]) ** 2 / squares
-    df = np.maximum((n_units - 1) * design.df / (design.n_units - 1), 1)
+    df = np.maximum((n_units - 1) * design.df / max(design.n_units - 1, 1), 1)
     log_odds = np.log(counts[a, 1] / counts[a, 0]) - np.log(counts[b, 1] / counts[b, 0])
     return Differences(log_odds, np.sqrt(np.maximum(variance, 0)), df)
 

@@ -75,8 +75,8 @@ def _warn_of_risks(study: Study, table: pd.DataFrame) -> None:
         )
     if study.is_case_control:
         warn(
-            "The classes are cases and controls, so these are shares of cases, and no "
-            "risks. Only odds ratios carry over to other patients.",
+            "The labels suggest cases and controls. If so, these are shares of cases, "
+            "and no risks, and only odds ratios carry over to other patients.",
             SuspectDataWarning,
         )
 

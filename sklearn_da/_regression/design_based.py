@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from sklearn_da._core.independence import IndependenceResult
-from sklearn_da._core.rao_scott import f_test, lack_of_fit
+from sklearn_da._core.rao_scott import f_test, lack_of_fit, sign_flip_test
 from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._core.thresholds import SKEWED_COUNT, SPARSE_COUNT
 from sklearn_da._regression.estimates import Estimates
@@ -23,7 +23,6 @@ from sklearn_da._regression.fitting import (
 )
 from sklearn_da._regression.independent import Effects, Inference
 from sklearn_da._regression.likelihood_ratio import Test
-from sklearn_da._regression.model_matrix import INTERCEPT
 from sklearn_da._regression.proportional_odds import ProportionalOdds
 from sklearn_da._regression.sample import Sample
 from sklearn_da._regression.scores import AddedScores, ThresholdScores, unit_gradients
@@ -41,6 +40,7 @@ class ScoreTest:
     df: int
     probability: float
     converged: bool = True
+    method: str = "rao_scott"
     n_drawn: int = 0
 
     def pvalue(self, errors: float = 0) -> float:
@@ -50,8 +50,6 @@ class ScoreTest:
 
 class SurveyInference(Inference):
     """A regression of a sample that has a design."""
-
-    undrawn_method = "rao_scott"
 
     @cached_property
     def design(self) -> SurveyDesign:
@@ -93,7 +91,10 @@ class SurveyInference(Inference):
         skewed = margin.unweighted.min() < SKEWED_COUNT * self.copies
         scores = AddedScores(larger, column, without.coef, self.counts)
         test = self._rao_scott(scores, skewed)
-        return ScoreTest(test.statistic, df, test.pvalue, bool(without.converged[0]))
+        if margin.suits_sign_flips:
+            test = sign_flip_test(scores.of_units(self.design), test)
+        converged = bool(without.converged[0])
+        return ScoreTest(test.statistic, df, test.pvalue, converged, test.method)
 
     def score_test(self, larger: Regression, column: int) -> float:
         """Return the p-value of what a larger model adds to this one, as a `column`."""
@@ -103,7 +104,7 @@ class SurveyInference(Inference):
     def interaction_test(self, n_draws: int, rng: Random) -> IndependenceResult:
         """Test the model against the profiles themselves."""
         matrix = self.model.matrix
-        if len(self.counts) == matrix.rank:  # The model is saturated.
+        if self.df_resid == 0:
             return super().interaction_test(0, rng)
         return lack_of_fit(self.design, self.fit.proba[..., 0], matrix.dense())
 
@@ -138,10 +139,8 @@ class SurveyInference(Inference):
         """
         model, design = self.estimable, self.design
         variances, floors = (c.diagonal().copy() for c in self.covariances(coef, 0))
-        # With strata, R's svyglm takes a degree of freedom for each slope.
-        n_slopes = np.count_nonzero(model.owners != INTERCEPT)
-        most = max(design.df - n_slopes, 1) if design.stratified else design.df
-        df = np.full(len(variances), most, float)
+        # As in Stata and SUDAAN, none is taken off for the other slopes.
+        df = np.full(len(variances), design.df)
         for j, reference in enumerate(self.references):
             level_df, is_sparse = self.precision_of_levels(j)
             for place in np.flatnonzero(model.owners == j):
@@ -150,7 +149,7 @@ class SurveyInference(Inference):
                 if sparse:
                     variances[place] = max(variances[place], floors[place])
                 if sparse or not design.stratified:
-                    df[place] = np.clip(level_df[compared].min(), 1, most)
+                    df[place] = max(level_df[compared].min(), 1)
                 if level_df[compared].min() == 0:
                     variances[place] = np.inf
         return Estimates(coef[:, 0], variances, df)
@@ -187,7 +186,7 @@ class SurveyInference(Inference):
             # leave the equations singular.
             rest = (1 + 1e-8) * information - own + 1e-12 * np.eye(len(own))
             steps[unit] = np.linalg.solve(rest, scores[unit])
-        return design.covariance(steps) * (1 - 1 / design.n_units) ** 2, floor
+        return design.covariance(steps) * (1 - 1 / design.repeats.sum()) ** 2, floor
 
     def _influential_units(self, coef: Floats) -> Iterator[tuple[int, Floats]]:
         """Yield the units whose own information matters, each with that information."""

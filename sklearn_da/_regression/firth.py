@@ -25,7 +25,9 @@ from sklearn_da._utils.typing import Array, Floats
 # Fixed leverages move a limit by about a fiftieth of its standard error times the mean
 # variance of the log odds. Below this product, that is in the fifth digit.
 _STEADY = 1e-3
-_UNSTEADY = 0.5  # If a profile's log odds vary more, other maxima are looked for.
+# Other maxima are looked for if rows whose log odds vary by more than this hold this
+# much leverage: half a coefficient. One patient far out on a curve does not.
+_UNSTEADY = 0.5
 _MAX_STARTS, _ROUGH_STEPS = 16, 15
 _ROUGH_WORK = 3e7  # Multiplications for one step of all starts of all searches.
 _BEYOND_FLOATS = 3_000  # Twice the chi-squared whose p-value underflows to 0.
@@ -51,14 +53,17 @@ def firth_effects(
 @np.errstate(over="ignore", divide="ignore", invalid="ignore")
 def firth_maximum(matrix: ModelMatrix, table: Array) -> Floats | None:
     """Return the coefficients alone, as a column; None if they were not found."""
-    found = Firth(matrix.dense(), table).maximum
+    found = Firth(matrix.dense(), table, search=False).maximum
     return None if found is None else found.coef[:, None]
 
 
 class Firth:
-    """The fit of a model matrix of full rank. `maximum` is None if it was not found."""
+    """The fit of a model matrix of full rank. `maximum` is None if it was not found.
 
-    def __init__(self, X: Floats, table: Array) -> None:
+    Without a `search`, the first maximum stands.
+    """
+
+    def __init__(self, X: Floats, table: Array, search: bool = True) -> None:
         self._penalised = Penalised(X, table)
         self._rounding = 1e-14 * table.sum()
         self._n_starts = 0
@@ -68,7 +73,8 @@ class Firth:
         self._maxima = [self.maximum]
         curvature = self._penalised.curvature(self.maximum.coef)
         self._mean_variance = np.average(curvature.variances, weights=curvature.weights)
-        if curvature.variances.max() > _UNSTEADY:
+        unsure = curvature.leverages[curvature.variances > _UNSTEADY].sum()
+        if search and unsure > _UNSTEADY:
             self._find_other_maxima()
         self._augmented = Augmented(self._penalised, self.maximum.coef)
         self.covariance = self._augmented.covariance

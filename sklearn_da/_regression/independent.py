@@ -45,8 +45,6 @@ class Effects(NamedTuple):
 class Inference(MainEffects):
     """A regression of independent patients."""
 
-    undrawn_method = "asymptotic"
-
     def test(self, column: int, slope: bool) -> Test:
         """Test one predictor given the others: all its levels, or its slope."""
         return LikelihoodRatio(self, column, slope)

@@ -25,8 +25,7 @@ def deviance_test(
     effects: MainEffects, n_draws: int, rng: Random
 ) -> IndependenceResult:
     """Test the model against the saturated one; with no draws, by chi-squared."""
-    model, counts = effects.model, effects.counts
-    df = (len(counts) - model.matrix.rank) * (model.n_classes - 1)
+    model, counts, df = effects.model, effects.counts, effects.df_resid
     if df == 0:
         return IndependenceResult(0.0, 0, 1.0, "asymptotic")
     statistic, totals = float(effects.fit.deviance[0]), counts.sum(axis=1)

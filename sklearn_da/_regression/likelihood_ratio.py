@@ -27,6 +27,7 @@ class Test(Protocol):
     df: int
     converged: bool
     n_drawn: int
+    method: str  # That of the p-value, unless tables are drawn.
 
     def pvalue(self, errors: float = 0) -> float:
         """Return the p-value, moved by some standard `errors` of any draws."""
@@ -34,6 +35,8 @@ class Test(Protocol):
 
 class LikelihoodRatio:
     """The test of one predictor given the others: all its levels, or its slope."""
+
+    method = "asymptotic"
 
     def __init__(self, effects: MainEffects, column: int, slope: bool = False) -> None:
         self._effects, self._column, self._slope = effects, column, slope

@@ -87,6 +87,11 @@ class MainEffects:
         return fit_main_effects(self.model, self.table)
 
     @property
+    def df_resid(self) -> int:
+        """The degrees of freedom of its deviance."""
+        return (len(self.counts) - self.model.matrix.rank) * (self.model.n_classes - 1)
+
+    @property
     def separates(self) -> bool:
         """Whether the model tells every patient's class without error."""
         pure = np.count_nonzero(self.counts) == len(self.counts)

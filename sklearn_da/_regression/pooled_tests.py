@@ -24,6 +24,8 @@ class StackedTest:
     Bartlett's correction.
     """
 
+    method = "asymptotic"
+
     def __init__(self, each: Sequence[LikelihoodRatio], stacked: Test) -> None:
         m, self.df, self._first = len(each), stacked.df, each[0]
         self.converged = all(test.converged for test in (*each, stacked))
@@ -64,6 +66,7 @@ def pooled_test(
         df,
         pooled_pvalue([test.pvalue() for test in each], df),
         all(test.converged for test in each),
+        each[0].method,
     )
 
 

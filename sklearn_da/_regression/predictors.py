@@ -96,7 +96,8 @@ def predictor_tests(
         table["p_value"][has_test].to_numpy(), study.p_adjust
     )
     table["reject"] = table["p_adjusted"] <= study.alpha
-    table["method"] = np.where(drawn, "monte_carlo", effects.undrawn_method)
+    methods = [own[name].method for own, name in zip(tests, clearer, strict=True)]
+    table["method"] = np.where(drawn, "monte_carlo", methods)
     if alternative != "any":
         table["alternative"] = clearer
     table.attrs["n_resamples"] = max(test.n_drawn for test in every)
@@ -137,6 +138,9 @@ def interaction_test(
     check_method(method, n_resamples)
     study = with_missing(tested(study), checked_missing(study, missing))
     complete = without_imputation(study) or with_missing(study, "drop")
+    complete.sampling.warn_if_powerless(
+        main_effects(complete).of_profiles.df_resid, "interactions"
+    )
     return interactions(complete, method, n_resamples)
 
 

@@ -100,8 +100,8 @@ def _predictive_values(request: Accuracy) -> str:
         return f"Predictive values (PPV, NPV) are for a given prevalence of {given}."
     if request.study.is_case_control:
         return (
-            "Predictive values (PPV, NPV) reflect the chosen share of cases, and hold "
-            "for no clinic."
+            "In a case-control study, predictive values (PPV, NPV) reflect the chosen "
+            "share of cases, and hold for no clinic."
         )
     return "Predictive values (PPV, NPV) hold only at this sample's prevalence."
 

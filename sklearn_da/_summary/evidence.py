@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.statistics import degrees_of_freedom
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import FRAGMENTED, MIX_SHARE
 from sklearn_da._profiles.q_test import default_test
@@ -108,8 +109,11 @@ class Evidence:
         return len(counts) > 1 and bool(counts.any(axis=0).sum() > 1)
 
     def _independence(self, study: Study) -> IndependenceResult | None:
-        small = study.tally.counts.size <= _MAX_TESTED_CELLS
-        return default_test(study) if small and self.has_contrast else None
+        counts = study.tally.counts
+        if counts.size > _MAX_TESTED_CELLS or not self.has_contrast:
+            return None
+        is_powerless = study.sampling.is_powerless(degrees_of_freedom(counts.shape))
+        return None if is_powerless else default_test(study)
 
     @property
     def test(self) -> IndependenceResult | None:
@@ -211,7 +215,8 @@ class Evidence:
         if tests is not None and len(found := tests["p_value"].dropna()):
             # One column without order has no test that the profiles lack.
             n_ranks, *others = self.tested.tally.ranked_or_numeric
-            if others or n_ranks > 2 or self.is_staged or not self.has_few_profiles:
+            is_same = self.test is not None and self.has_few_profiles
+            if others or n_ranks > 2 or self.is_staged or not is_same:
                 pvalues["predictors"] = min(len(found) * found.min(), 1)
         if not self.has_few_profiles and self.strata is not None:
             pvalues["strata"] = self.strata.tree.nodes[0].pvalue
@@ -244,6 +249,8 @@ class Evidence:
         effects = main_effects(study).of_profiles
         is_drawn = study.sampling.uses_draws("auto", effects.has_sparse_cells())
         if is_drawn and effects.work > _MAX_DRAWN_INTERACTIONS:
+            return None
+        if study.sampling.is_powerless(effects.df_resid):
             return None
         test = interactions(study)
         return test if test.df else None

@@ -19,6 +19,10 @@ from sklearn_da._summary.missing import missing_findings
 from sklearn_da._summary.predictors import OVERFITTED, is_reference, level_names
 from sklearn_da._summary.strata import holds_up, worth_caveat
 
+UNLESS_CHOSEN = (
+    "Risks hold only if patients were not chosen by their outcome, as they are in a "
+    "case-control study."
+)
 _MAX_EFFECTS = 3  # More make a sentence that nobody finishes.
 
 
@@ -210,9 +214,13 @@ def caveats(study: Study) -> list[str]:
     notes = assumption(study)
     if study.tally.has_stages and study.disease_or_guess() is None:
         notes.append(phrases.stages(study))
-    if study.is_case_control:
+    consequence = "shares of cases are no risks, and only odds ratios apply elsewhere."
+    if study.case_control:
+        notes.append(f"This is a case-control study, so the {consequence}")
+    elif study.is_case_control:
         notes.append(
-            "The investigators chose how many cases to study, so these shares are no "
-            "risks: only the odds ratios carry over to other patients."
+            f"The labels suggest a case-control study. If so, the {consequence}"
         )
+    elif study.case_control is None:
+        notes += study.style.choose([], [UNLESS_CHOSEN])
     return notes

@@ -1,6 +1,7 @@
 """What a summary says of whether anything depends on the predictors."""
 
 from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.statistics import degrees_of_freedom
 from sklearn_da._core.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
@@ -46,7 +47,13 @@ def independence_section(evidence: Evidence) -> Section:
         if len(pvalues) > 1:
             answer += " That is the smallest p below, with Bonferroni's adjustment."
         section.append(answer)
-    if evidence.test is None:
+    df = degrees_of_freedom(evidence.focus.tally.counts.shape)
+    if study.sampling.is_powerless(df):
+        section.append(
+            "The profiles are not tested all together: they are so many for this "
+            "design that the test would have little or no power."
+        )
+    elif evidence.test is None:
         remedy = study.style.advice("Use independence_test().")
         section.append(
             " ".join(["The table is too large for a test over all profiles.", *remedy])
@@ -71,6 +78,8 @@ def independence_section(evidence: Evidence) -> Section:
 
 def _describe(study: Study, result: IndependenceResult) -> str:
     p = phrases.test_p(study, result)
+    if result.method == "sign_flips":
+        return f"{p}, from flipping the signs of each group's scores."
     if result.df_denominator is not None:
         return (
             f"Rao and Scott's F = {result.statistic:,.2f} on {result.df:,.1f} and "

@@ -131,6 +131,8 @@ def _association(evidence: Evidence) -> list[str]:
 
 
 def _test(study: Study, test: IndependenceResult) -> str:
+    if test.method == "sign_flips":
+        return "Pearson's statistic, against random signs of the groups' scores"
     if study.sampling.design is not None:
         return (
             "Pearson's statistic with Rao and Scott's second-order correction, the "
@@ -188,6 +190,12 @@ def regression_methods(evidence: Evidence) -> list[str]:
         else:
             sentences.append(
                 f"The predictor was tested by {how} in a {kind}logistic regression."
+            )
+        if flipped := list(tests.index[tests["method"] == "sign_flips"]):
+            sentences.append(
+                "As the groups were few and unequal, the score statistics of "
+                f"{phrases.joined(study, flipped)} were referred to random signs of "
+                "the groups' scores (Kline and Santos's score bootstrap)."
             )
         if tests.attrs["n_resamples"]:
             sentences.append(

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from sklearn_da._core.sampling import MATCHED
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import titles
@@ -191,11 +193,28 @@ def clusters_report(
 
 
 @remembered
-def _as_asked(study: Study, missing: str) -> Study:
-    return replace(study, missing=missing)
+def _as_asked(study: Study, missing: str, case_control: bool | None) -> Study:
+    return replace(study, missing=missing, case_control=case_control)
 
 
-def summarised(study: Study, missing: str) -> Study:
+def summarised(study: Study, missing: str, case_control: bool | None) -> Study:
     """Return the study with the options that summaries and reports share."""
     check_option("missing", missing, ("auto", "category", "drop", "impute"))
-    return _as_asked(study, missing)
+    if not isinstance(case_control, bool | np.bool_ | None):
+        raise ValueError(
+            f"case_control must be True, False or None; got {case_control!r}."
+        )
+    return _as_asked(
+        study, missing, True if study.sampling.looks_matched else case_control
+    )
+
+
+def matched_report(study: Study) -> dict[str, Section]:
+    """Describe the patients of matched sets, and conclude nothing."""
+    return {
+        titles.FINDINGS: [
+            MATCHED,
+            "No conclusion on predictors or risks is drawn here.",
+        ],
+        titles.PATIENTS: patients_section(study),
+    }

@@ -17,6 +17,7 @@ class Units:
     They are in the `place[e]`: a row of some records or, in a table, a cell numbered
     row by row. Units have only numbers. Each is in one of the `strata`, and stands for
     `repeats` units that are alike. Unless they are `grouped`, each is one patient.
+    `lone` names the strata that have only one unit.
     """
 
     unit: Array
@@ -27,6 +28,7 @@ class Units:
     repeats: Floats
     grouped: bool
     stratified: bool
+    lone: str = ""
 
     @cached_property
     def weighted(self) -> bool:

@@ -56,6 +56,7 @@ def write_report(
     per: Mapping[Hashable, float | str] | None = None,
     higher: bool | Mapping[Hashable, bool] | None = None,
     missing: str = "auto",
+    case_control: bool | None = None,
 ) -> Path:
     """Write the summary, its figures and the methods as an HTML page or a Word file.
 
@@ -95,7 +96,7 @@ def write_report(
         this is not given they are taken to, unless the confidence interval of the area
         then lies wholly below 0.5. The test is then turned round, and the findings say
         so. A test whose direction stays in doubt is compared with no other.
-    missing
+    missing, case_control
         As in :meth:`~sklearn_da.DistanceAssociation.summary`.
 
     Returns
@@ -129,7 +130,7 @@ def write_report(
         require_docx()
     with each_warning_once(), taking_notes() as notes:
         notes += model._notes
-        whole = study_of(model)
+        whole = summarised(study_of(model), missing, case_control)
         request = ReportRequest.read(whole, labels, min_patients)
         requests, graded = request.tests(
             whole,
@@ -142,7 +143,9 @@ def write_report(
         model, study = _verified(model, whole, unverified)
         lines = request.lines(study, per)
         study = replace(
-            request.study(summarised(study, missing)), markers=tuple(graded), per=lines
+            request.study(summarised(study, missing, case_control)),
+            markers=tuple(graded),
+            per=lines,
         )
         directions = request.directions(whole.tally, graded, higher)
         areas = GradedTests.of(study, directions) if graded else None
@@ -224,7 +227,9 @@ def _sections(
             "analysis, and totals and shares can still reveal a small count."
         )
     sections[titles.PATIENTS] += baseline_section(study)
-    analyses, figures = model._methods(study), figures_of(model, study)
+    analyses, figures = [], []
+    if not study.sampling.looks_matched:
+        analyses, figures = model._methods(study), figures_of(model, study)
     if requests:
         sections[titles.ACCURACY] = accuracy_section(requests)
         analyses.append(methods.accuracy_methods(requests))

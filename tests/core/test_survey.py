@@ -81,10 +81,7 @@ def assert_same(first, second):
 def test_rao_scott_is_that_of_r(name, outcome, changes):
     test = fit(["age"], outcome, **changes).independence_test("pearson", "asymptotic")
     found = [test.statistic, test.df, test.df_denominator, test.pvalue]
-    if name == "subpopulation":  # R's subset forgets the three empty units in its df.
-        assert found[2] == pytest.approx(14 * test.df)
-        found = found[:2]
-    assert_allclose(found, R[name][: len(found)], rtol=1e-8)
+    assert_allclose(found, R[name], rtol=1e-8)
 
 
 def test_odds_ratios_are_those_of_svyglm():
@@ -343,10 +340,6 @@ def test_pipelines_and_routing():
         ),
         ({"survey_weight": -DATA["weight"]}, "survey_weight holds -"),
         ({"survey_weight": 0 * DATA["weight"]}, "every weight is zero"),
-        (
-            {"survey_strata": np.where(DATA.index < 45, "Alaska", "rest")},
-            "one unit.*'Alaska'",
-        ),
         ({"groups": [7] * 900, "survey_strata": None}, "single sampling unit"),
         ({"groups": [1, 2]}, "900 rows and groups has 2"),
         ({"groups": "psu"}, "a value for each row"),

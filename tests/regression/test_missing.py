@@ -36,9 +36,9 @@ def fit(outcome="ill", data=DATA, columns=COLUMNS, design=False, **settings):
 def idle_drug():
     """A drug that does nothing, whose confounder is missing for 30%."""
     rng = np.random.default_rng(1)
-    z = rng.normal(size=3000)
-    drug, ill = rng.random((2, 3000)) < special.expit([z - 0.7, z - 1.5])
-    X = pd.DataFrame({"z": np.where(rng.random(3000) < 0.3, np.nan, z), "drug": drug})
+    z = rng.normal(size=6000)
+    drug, ill = rng.random((2, 6000)) < special.expit([z - 0.7, z - 1.5])
+    X = pd.DataFrame({"z": np.where(rng.random(6000) < 0.3, np.nan, z), "drug": drug})
     return DistanceAssociation(bins="auto").fit(X, ill)
 
 
@@ -47,7 +47,7 @@ def idle_drug():
     [
         ("independent", "ill", np.inf),
         ("stages", "stage", np.inf),
-        ("survey", "ill", 11),
+        ("survey", "ill", 14),
     ],
 )
 def test_pooled_odds_ratios_are_those_of_mice(name, outcome, df):

@@ -54,7 +54,7 @@ def test_under_a_design_they_are_those_of_svyolr():
         data[["scan", "ecg", "age"]], data["stage"], **design_of(data)
     )
     table = np.log(odds_ratios(model, ordinal=True).dropna().iloc[:, 1:4])
-    errors = (table["ci_high"] - table["odds_ratio"]) / stats.t.isf(0.025, 14 - 4)
+    errors = (table["ci_high"] - table["odds_ratio"]) / stats.t.isf(0.025, 14)
     assert_allclose(np.c_[table["odds_ratio"], errors], R["svyolr"], atol=1e-4)
     assert compare_predictors(model, alternative="trend")["reject"].iloc[0]
     assert odds_ratios(model, ordinal=True).attrs["proportional_p"] > 0.05

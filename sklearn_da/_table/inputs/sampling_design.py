@@ -57,9 +57,9 @@ def read_design(
 
 def read_groups(groups: Any, n_rows: int) -> Array:
     """Return the number of each row's group, where no table is counted."""
-    codes, identifiers = _number(read_vector(groups, n_rows, "groups"))
+    codes, _ = _number(read_vector(groups, n_rows, "groups"))
     _refuse_gaps("groups", codes < 0)
-    _refuse_lone_units(np.array([np.count_nonzero(np.bincount(codes))]), identifiers)
+    _refuse_single_unit(len(np.unique(codes)))
     return codes
 
 
@@ -101,7 +101,9 @@ def make_units(
             unit, (of_unit, _) = group_rows(keys, sizes)
         repeats, own_patients = np.ones(len(of_unit)), patients[kept]
         own_weights = own_patients if survey is None else weights[kept]
-    _refuse_lone_units(np.bincount(of_unit, repeats, len(names)), names)
+    n_units = np.bincount(of_unit, repeats, len(names))
+    _refuse_single_unit(n_units.sum())
+    lone = np.flatnonzero((n_units > 0) & (n_units < 2))
     units = Units(
         unit,
         rows[kept],
@@ -111,6 +113,7 @@ def make_units(
         repeats,
         grouped=groups is not None,
         stratified=strata is not None,
+        lone=listed(names[place] for place in lone),
     )
     if survey is None:
         return frequencies, units
@@ -138,16 +141,9 @@ def _refuse_gaps(name: str, gaps: Array) -> None:
         )
 
 
-def _refuse_lone_units(n_units: Array, names: Any) -> None:
-    if 0 < n_units.sum() < 2:
+def _refuse_single_unit(n_units: float) -> None:
+    if 0 < n_units < 2:
         raise ValueError(
             "There is a single sampling unit, and a variance needs at least two. If "
             "the patients of one centre are independent, leave out groups."
-        )
-    if len(lone := np.flatnonzero((n_units > 0) & (n_units < 2))):
-        raise ValueError(
-            f"survey_strata has only one unit in the stratum "
-            f"{listed(names[place] for place in lone)}, which leaves its variance "
-            "unknown. Merge it with a similar stratum. To study a subpopulation, keep "
-            "all rows and give the others a survey_weight of 0."
         )

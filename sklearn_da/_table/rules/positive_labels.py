@@ -63,8 +63,12 @@ def positive_by_meaning(levels: Sequence[Any]) -> Array | None:
 
 
 def are_cases_and_controls(classes: Sequence[Any]) -> bool:
-    """Tell whether the classes are those of a case-control study."""
-    return any(_key(label) in ("control", "controls") for label in classes)
+    """Guess whether the classes are those of a case-control study.
+
+    Beside "no control" or "poor control", as of blood sugar, "control" is an outcome.
+    """
+    keys = [str(_key(label)) for label in classes]
+    return [key for key in keys if "control" in key] in (["control"], ["controls"])
 
 
 def _key(level: Any) -> Hashable:

@@ -16,7 +16,8 @@ values$no_groups <- rao_scott(
 )
 
 fit <- svyglm(ill ~ scan + ecg + age, design, family = quasibinomial)
-table <- cbind(exp(cbind(coef(fit), confint(fit))), coef(summary(fit))[, 4])
+df <- degf(design)
+table <- cbind(exp(cbind(coef(fit), confint(fit, ddf = df))), coef(summary(fit, df.resid = df))[, 4])
 values$odds_ratios <- rows_of(table[-1, ])
 fit <- svyglm(ill ~ age, design, family = quasibinomial)
 values$age_log_odds <- unname(coef(fit)[-1])
