@@ -356,7 +356,7 @@ def risk_curve(
     >>> X, benign = load_breast_cancer(return_X_y=True, as_frame=True)
     >>> model = DistanceAssociation(bins="auto").fit(X[["mean texture"]], 1 - benign)
     >>> risk_curve(model, "mean texture", [15, 20, 25])["risk"].round(1).tolist()
-    [0.1, 0.5, 0.6]
+    [0.1, 0.5, 0.7]
     """
     return _risks.risk_curve(
         *_risks.curve_study(study_of(model), predictor, missing), at

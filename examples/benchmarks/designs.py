@@ -142,7 +142,7 @@ AS_THEY_COME = {
     "16 slopes, odds ratio 2": (many_slopes, np.log(2)),
     **{
         f"{2**k} profiles, odds ratio 1.6": (many_profiles, k, np.log(1.6))
-        for k in (3, 5, 6, 7)
+        for k in (3, 4, 5, 7)
     },
 }
 

@@ -80,7 +80,7 @@ MANY_CLUSTERS, UNEQUAL_SHARE = 30, 0.85
 FEWEST_FLIPPED, BETWEEN_SHARE = 7, 0.5
 # The F test of a table has next to no power once its degrees of freedom are so many
 # times the design's, which can then estimate only a few of its directions. Measured.
-POWERLESS_RATIO = 3
+POWERLESS_RATIO = 2
 # Groups look like matched sets if they are so many, and this share hold one case. By
 # chance, at most half of the pairs of eyes would.
 FEWEST_MATCHED, MATCHED_SHARE = 10, 0.95

@@ -26,7 +26,7 @@ def shrink(counts: Array, log_prior: Floats, weight: float) -> Floats:
 def shrunk_proba(
     codes: Array, sizes: list[int], counts: Array, ranked: list[int]
 ) -> Floats:
-    """Return what `shrinkage="auto"` predicts for each profile."""
+    """Return what `shrinkage="auto"` predicts for each profile, from its levels."""
     log_prior = fit_prior(codes, sizes, counts, ranked).log_proba(codes)
     expected = np.exp(shrink(counts, log_prior, best_weight(counts, log_prior)))
     return expected / over_classes(counts)[:, None]

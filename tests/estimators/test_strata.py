@@ -325,7 +325,9 @@ def test_a_side_may_have_exactly_min_patients():
 def test_expected_risk_moves_toward_the_shrunk_model_by_one_error_at_most():
     X, y = cohort(3, n=1500)
     model = RiskStrata(bins=4).fit(X, y)
-    shrunk = DistanceAssociation(shrinkage="auto", bins=4).fit(X, y).predict_proba(X)
+    # Given its cut points, it knows only the ranks of the bins, as the strata do.
+    peer = DistanceAssociation(shrinkage="auto", bins=model.bins_)
+    shrunk = peer.fit(X, y).predict_proba(X)
     strata, table = model.apply(X), model.strata_
     m = pd.Series(shrunk[:, 1]).groupby(strata).mean()
     o, n = table["risk"], table["patients"]

@@ -127,6 +127,7 @@ HARD = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_da.MissingValuesWarning")
 @pytest.mark.parametrize("name", [*SMALL, *HARD])
 def test_labels_neither_overlap_nor_leave_the_figure(name):
     before = dict(mpl.rcParams)

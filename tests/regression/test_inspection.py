@@ -112,6 +112,7 @@ def test_huge_counts_converge(scale):
     )
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_da.MissingValuesWarning")
 def test_aliased_levels_and_predictors_are_named_and_get_no_number(coronary):
     X, y = coronary
     gap = np.arange(len(X)) % 9 == 0

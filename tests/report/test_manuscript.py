@@ -136,7 +136,9 @@ def test_each_two_graded_tests_are_compared(write):
     y = rng.integers(2, size=300)
     X = pd.DataFrame(rng.integers(4, size=(300, 3)) + np.outer(y, [2, 1, 0]))
     X.columns = ["a", "b", "c"]
-    text = write(DistanceAssociation().fit(X, y), tests=["a", "b", "c"]).text
+    model = DistanceAssociation().fit(X, y)
+    assert "No test is compared with c:" in write(model, tests=["a", "b", "c"]).text
+    text = write(model, tests=["a", "b", "c"], higher=True).text
     areas = X.apply(lambda grades: roc_auc_score(y, grades))
     for a, b in ("ab", "ac", "bc"):
         assert f"{a} minus {b} 300 {areas[a] - areas[b]:.3f} (" in text

@@ -109,7 +109,7 @@ def test_cases_and_controls_have_no_risk(estimator):
     model = fit_table([[80, 30], [20, 70]], ["control", "case"], estimator)
     found, rest = parts(model)
     assert "share of cases is highest" in found
-    assert "only the odds ratios carry over" in found
+    assert "only odds ratios apply elsewhere" in found
     drawn = UnfoldingDisplay.from_estimator(model).ax_.texts
     assert not re.search(
         r"\bRisk\b|risk is", found + rest + " ".join(t.get_text() for t in drawn)

@@ -176,8 +176,8 @@ def test_fine_bins_are_joined_for_the_odds_ratios():
     X = pd.DataFrame({"age": np.arange(1600) // 10})
     y = np.arange(1600) % 10 < X["age"].to_numpy() // 20
     text = words(DistanceAssociation(bins="auto", shrinkage="auto").fit(X, y))
-    assert "<40 400 20 reference" in text
-    assert ">=120 400 260" in text
+    assert "<40 19.5 400 20 reference" in text
+    assert ">=120 140 400 260" in text
 
 
 def long_labels(n_classes, n_columns, n):

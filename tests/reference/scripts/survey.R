@@ -15,7 +15,7 @@ values$no_groups <- rao_scott(
   ~ age + ill, svydesign(~1, strata = ~stratum, weights = ~weight, data = d)
 )
 
-fit <- svyglm(ill ~ scan + ecg + age, design, family = quasibinomial)
+fit <- svyglm(ill ~ scan + ecg + age, design, family = quasibinomial, epsilon = 1e-14)
 df <- degf(design)
 table <- cbind(exp(cbind(coef(fit), confint(fit, ddf = df))), coef(summary(fit, df.resid = df))[, 4])
 values$odds_ratios <- rows_of(table[-1, ])
