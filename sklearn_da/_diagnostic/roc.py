@@ -23,6 +23,7 @@ from sklearn_da._diagnostic.results import (
 )
 from sklearn_da._table.bins.means import ONLY_BINS
 from sklearn_da._table.column import Column
+from sklearn_da._table.rules.labels import why_not_numbers
 from sklearn_da._table.tally import Tally, check_cells
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.typing import Array, Floats
@@ -63,11 +64,15 @@ class Grades:
         # Text that reads as numbers, as "10" and "9" do, could also be codes.
         ranked = is_cut or tally.is_ranked(column) or column.present == [False, True]
         if not n_ranks or not ranked:
+            if (advice := why_not_numbers(column.present)) is not None:
+                raise ValueError(f"The test {column.name!r} is not numeric. {advice}")
             raise ValueError(
                 f"The test {column.name!r} has the results {listed(column.present)}, "
                 "which have no order. Give numbers, or "
                 "pandas.Categorical(results, grades, ordered=True)."
             )
+        if not is_cut:
+            tally.check_order(column)
         ranks = column.codes if higher else n_ranks - 1 - column.codes
         levels = column.values[:n_ranks]
         return cls(

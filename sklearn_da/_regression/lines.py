@@ -13,6 +13,7 @@ from sklearn_da._table.bins.means import (
     ONLY_BINS,
 )
 from sklearn_da._table.column import find_column
+from sklearn_da._table.rules.labels import why_not_numbers
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import counted, listed
 from sklearn_da._utils.typing import Floats
@@ -51,6 +52,7 @@ def read_per(tally: Tally, per: Any) -> Lines:
                 f"for {counted(n_patients, 'patient')}. Give a number of units in per, "
                 "or add a constant to the column."
             )
+        tally.check_order(tally.columns[tally.names.index(name)])
         lines[name] = float(unit) if is_number else "doubling"
     return tuple(lines.items())
 
@@ -85,6 +87,7 @@ def values_for(tally: Tally, name: Hashable, argument: str) -> Floats:
     if name in tally.bins:
         raise ValueError(f"{argument} needs the values of {name!r}. {ONLY_BINS}")
     levels = tally.columns[tally.names.index(name)].present
+    advice = why_not_numbers(levels) or f"It holds {listed(levels)}."
     raise ValueError(
-        f"{argument} needs numbers, but the column {name!r} holds {listed(levels)}."
+        f"{argument} needs numbers, but the column {name!r} is not numeric. {advice}"
     )

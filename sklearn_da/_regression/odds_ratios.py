@@ -113,6 +113,8 @@ def level_table(
         0 if term.name in dict(lines) else k
         for term, k in zip(terms, references, strict=True)
     ]
+    if ordinal:
+        study.tally.check_order()
     classes = _stage_numbers(study) if ordinal else _disease_numbers(study)
     completed = [
         own.with_classes(classes) for own in samples_of(study, lines, None).completed

@@ -66,6 +66,9 @@ def predictor_tests(
     staged, names = study.tally.has_stages, study.tally.names
     effects = main_effects(study, staged and alternative == "trend")
     columns = range(len(names))
+    if alternative != "any":
+        for ranked in (None, *study.tally.columns):
+            study.tally.check_order(ranked)
     drawn = _choose_draws(study, method, [*map(effects.has_sparse_effects, columns)])
     _ = effects.fit  # Once, before any threads need it.
     tests = map_in_threads(

@@ -12,6 +12,7 @@ from sklearn_da._table.rules.labels import clean, spell
 from sklearn_da._utils.messages import amount, counted, listed, shorten_all
 from sklearn_da._utils.typing import Array
 
+_MAX_STAGES = 8  # More are given by their ends.
 _ADJUSTMENTS = {
     "holm": "Holm's adjustment",
     "bonferroni": "Bonferroni's adjustment",
@@ -251,14 +252,15 @@ def odds_ratio_method(study: Study, levels: pd.DataFrame) -> str:
 
 
 def stages(study: Study) -> str:
-    """Say which way the stages run, and if their order is only assumed."""
+    """State the assumed order: `read_stata` calls every categorical ordered."""
     tally = study.tally
     names = class_names(study)
-    first, *_, last = (
-        names[j] for j in tally.stage_order() if tally.counts[:, j].any()
+    order = [names[j] for j in tally.stage_order() if tally.counts[:, j].any()]
+    if len(order) > _MAX_STAGES:
+        order[2:-1] = ["..."]
+    return (
+        f"The classes are taken as stages, from lowest to highest: {', '.join(order)}."
     )
-    assumed = "" if tally.class_ordered else ", taking the numbers as an order"
-    return f"The stages run from {first}, the lowest, to {last}, the highest{assumed}."
 
 
 def unequal_ratios(study: Study, levels: pd.DataFrame) -> list[str]:

@@ -11,6 +11,7 @@ from sklearn_da._table.bins.requests import Bins
 from sklearn_da._table.column import Column
 from sklearn_da._table.records import Records
 from sklearn_da._table.rules import labels
+from sklearn_da._table.rules.stray_values import warn_if_stray
 from sklearn_da._table.units import Units
 from sklearn_da._utils.arrays import whole_if_possible
 from sklearn_da._utils.messages import listed
@@ -93,6 +94,14 @@ class Tally:
     def is_ranked(self, column: Column) -> bool:
         """Tell whether a column's levels have an order: bins, grades or numbers."""
         return column.ordered or column.name in self.bins or column.is_numeric
+
+    def check_order(self, column: Column | None = None) -> None:
+        """Warn if a value stands apart in a ranked column, or else in the stages."""
+        if column is None and self.has_stages:
+            filled = self.classes[self.counts.any(axis=0)]
+            warn_if_stray(self.outcome, [labels.clean(c, self.outcome) for c in filled])
+        elif column is not None and self.is_ranked(column):
+            warn_if_stray(column.name, column.present)
 
     @property
     def curved(self) -> list[Hashable]:

@@ -1,6 +1,5 @@
 """Running independent work in threads, within the limits that users set."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -19,10 +18,12 @@ _MAX_THREADS = 4  # Each may hold a copy of a large model matrix.
 
 
 def thread_limit() -> int:
-    """Return the usable cores, or `OMP_NUM_THREADS`, which joblib sets in workers."""
-    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    cores = cpu_count()
-    return min(int(limit), cores) if limit.isdecimal() and int(limit) else cores
+    """Return the usable cores, within the limit that scikit-learn's own threads obey.
+
+    That is OpenMP's, which `threadpool_limits` sets, and joblib in its workers.
+    """
+    pools = _controller().select(user_api="openmp").info()
+    return min([cpu_count(), *(pool["num_threads"] for pool in pools)])
 
 
 def map_in_threads(

@@ -169,9 +169,11 @@ def net_benefit(data: Predictions, thresholds: Any) -> pd.DataFrame:
             "thresholds must be risks from 0 to below 1, as in [0.1, 0.2]; got "
             f"{thresholds!r}."
         )
+    # Otherwise 0.30000000000000004, from `np.arange`, would miss a risk of 0.3.
+    reached = t * (1 - 1e-12)
     order = np.argsort(data.risk)
     below = np.vstack([[0, 0], data.counts[order].cumsum(axis=0)]) / data.weights.sum()
-    false, true = (below[-1] - below[np.searchsorted(data.risk[order], t)]).T
+    false, true = (below[-1] - below[np.searchsorted(data.risk[order], reached)]).T
     healthy, diseased = below[-1]
     odds = t / (1 - t)
     columns = {"model": true - false * odds, "treat_all": diseased - healthy * odds}

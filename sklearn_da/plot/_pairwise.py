@@ -116,8 +116,10 @@ class PairwiseDisplay:
         ratios = None
         notes = [
             "Each cell is the share of one profile's patients who would have to "
-            "change class to match the other. Rows fall in mean stage."
+            "change class to match the other."
         ]
+        if study.tally.has_stages:
+            notes.append("Rows run from the highest mean stage to the lowest.")
         if study.binary:
             sick = study.disease_column_or_guess()
             counts = study.require_log_odds("An odds ratio")

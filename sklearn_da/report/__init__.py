@@ -30,8 +30,10 @@ from sklearn_da._utils.messages import (
     each_warning_once,
     silently,
     taking_notes,
+    warn,
 )
 from sklearn_da._utils.progress import with_clock
+from sklearn_da.exceptions import DistanceAssociationWarning
 from sklearn_da.report._figures import accuracy_figures, figures_of, picture, roc_figure
 from sklearn_da.report._html import write_html
 from sklearn_da.report._request import ReportRequest
@@ -128,6 +130,12 @@ def write_report(
     model, is_word = estimator_of(model), Path(path).suffix.lower() == ".docx"
     if is_word:
         require_docx()
+    elif (suffix := Path(path).suffix.lower()) not in ("", ".html", ".htm"):
+        warn(
+            f"A report is written as HTML, though the path ends in {suffix!r}. End it "
+            "in '.html', or in '.docx' for Word. For a PDF, print either of those.",
+            DistanceAssociationWarning,
+        )
     with each_warning_once(), taking_notes() as notes:
         notes += model._notes
         whole = summarised(study_of(model), missing, case_control)

@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from sklearn_da import DistanceAssociation
 from sklearn_da.plot import PairwiseDisplay
-from tests.helpers import fit_counts, reference
+from tests.analyses import words
+from tests.helpers import as_records, fit_counts, reference
 
 
 def test_cells_show_the_published_odds_ratios_and_star_those_that_differ(model):
@@ -30,3 +33,11 @@ def test_staged_outcome_shows_the_share_who_would_change_class():
 def test_stars_follow_the_exact_test():
     display = PairwiseDisplay.from_estimator(fit_counts([[3, 0], [1000, 2]]))
     assert not display.reject.any()
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_only_stages_have_a_mean(ordered):
+    X, y, n = as_records([[30, 10, 10], [10, 30, 10], [10, 10, 30]])
+    y = pd.Categorical.from_codes(y, ["flu", "gout", "mumps"], ordered)
+    display = PairwiseDisplay.from_estimator(DistanceAssociation().fit(X, y, n))
+    assert ("mean stage" in words(display)) == ordered

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from sklearn.frozen import FrozenEstimator
 
-from sklearn_da import DistanceAssociation
+from sklearn_da import DistanceAssociation, DistanceAssociationWarning
 from sklearn_da.report import write_report
 from tests.helpers import sparse_cohort
 
@@ -126,3 +126,9 @@ def test_frozen_model_gives_the_same_page(estimator, write):
     page = write(FrozenEstimator(model))
     assert "astronaut" not in page.text + page.drawn()
     assert page.source == write(model).source
+
+
+@pytest.mark.parametrize("name", ["report.pdf", "report.DOC"])
+def test_html_under_another_suffix_warns(model, tmp_path, name):
+    with pytest.warns(DistanceAssociationWarning, match="written as HTML"):
+        write_report(model, tmp_path / name)

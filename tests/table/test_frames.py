@@ -302,3 +302,23 @@ def test_duckdb_does_not_turn_categories_into_a_ranking():
     data = pd.DataFrame({"a": pd.Categorical(list("xyz")), "y": [0, 1, 0]})
     table = ProfileTable.from_frame(duckdb.from_df(data), "y")
     assert not table.to_frame()["a"].cat.ordered
+
+
+def test_engine_counts_the_rows_that_lack_a_group(stored):
+    groups = [None] * 287 + list(range(13))
+    data = stored(pa.table({"a": [0, 1] * 150, "y": [0, 1, 1] * 100, "g": groups}))
+    with pytest.raises(ValueError, match="groups is missing in 287 rows"):
+        ProfileTable.from_frame(data, "y", groups="g")
+
+
+def test_boolean_survey_weight_marks_a_subpopulation(stored):
+    inside = [True] * 6 + [False] * 2
+    data = stored(pa.table({"a": [0, 1] * 4, "y": [0, 0, 1, 1] * 2, "w": inside}))
+    table = ProfileTable.from_frame(data, "y", survey_weight="w")
+    assert cells(table) == {(0, 0): 2, (1, 0): 2, (0, 1): 1, (1, 1): 1}
+
+
+def test_decimals_are_cut_like_other_numbers(stored):
+    doses = [Decimal(k) / 10 for k in range(200)]
+    data = stored(pa.table({"a": doses, "y": [0, 1] * 100}))
+    assert ProfileTable.from_frame(data, "y", bins="auto").bins == {"a": [5, 10, 15]}

@@ -2,6 +2,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 from sklearn_da import DistanceAssociation, ProfileTable
 from sklearn_da._table.inputs.long_text import LONG
@@ -32,9 +33,11 @@ def test_long_text_keeps_the_values_that_a_sample_misses(frame, common):
     assert (model.predict(frame({"a": data["a"]})) == y).all()
 
 
-def test_threads_keep_to_the_limit_of_a_joblib_worker(monkeypatch):
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    assert thread_limit() == joblib.cpu_count()
+def test_threads_keep_to_the_limits_of_threadpoolctl_and_of_a_joblib_worker():
+    with threadpool_limits(joblib.cpu_count()):
+        assert thread_limit() == joblib.cpu_count()
+    with threadpool_limits(1):
+        assert thread_limit() == 1
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         limits = joblib.Parallel(2)(joblib.delayed(thread_limit)() for _ in range(2))
     assert limits == [1, 1]

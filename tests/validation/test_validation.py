@@ -299,3 +299,9 @@ def test_area_of_few_groups_has_a_t_interval_on_obuchowskis_variance():
     margin = stats.t.isf(0.025, 9) * error
     assert_allclose(row.iloc[:3].astype(float), [area, area - margin, area + margin])
     assert row["p_value"] == pytest.approx(2 * stats.t.sf((area - 0.5) / error, 9))
+
+
+def test_threshold_from_arange_reaches_the_risk_that_it_prints_as():
+    risk, y = [0.1] * 10 + [0.3] * 10, [1] + [0] * 9 + [1] * 4 + [0] * 6
+    found = net_benefit(y, risk, np.arange(0.1, 0.35, 0.1))["model"].iloc[-1]
+    assert found == pytest.approx((4 - 6 * 0.3 / 0.7) / 20)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sklearn_da._table.bins.missing_codes import warn_odd_numbers
 from sklearn_da._table.bins.requests import Bins, bin_names, find_name, read_number
 from sklearn_da._table.column import Column, RawNumbers, narrow
+from sklearn_da._table.rules.stray_values import warn_odd_numbers
 from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.typing import Array
 

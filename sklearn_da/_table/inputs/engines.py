@@ -14,13 +14,13 @@ import numpy as np
 from sklearn_da._table.bins.assignment import widened
 from sklearn_da._table.bins.cut_points import MANY_VALUES, SLACK, capped
 from sklearn_da._table.bins.means import clip_range
-from sklearn_da._table.bins.missing_codes import warn_odd_numbers
 from sklearn_da._table.bins.requests import Bins, bin_names
 from sklearn_da._table.column import Column
 from sklearn_da._table.inputs.arguments import as_frame, get_column, weights_of
 from sklearn_da._table.inputs.coding import read_classes_column, read_column
 from sklearn_da._table.inputs.lazy_frames import Lazy
 from sklearn_da._table.rules.labels import MISSING_CODES
+from sklearn_da._table.rules.stray_values import warn_odd_numbers
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Floats
 
@@ -68,7 +68,8 @@ class Engine:
         if self.summed:
             self.frame = self.frame.with_columns(nw.col("weight").cast(nw.Float64))
         self.surveyed, self.grouped = survey_weight is not None, grouped
-        if self.surveyed and not self.schema["survey"].is_numeric():
+        kind = self.schema.get("survey")
+        if kind is not None and not (kind.is_numeric() or kind == nw.Boolean):
             raise ValueError(
                 f"The survey_weight column {survey_weight!r} must hold numbers."
             )

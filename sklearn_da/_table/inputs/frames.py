@@ -148,7 +148,7 @@ def _count_in_engine(
             survey = check_weights(survey, "survey_weight", lambda: blank)
         groups, strata = columns.get(GROUPS), columns.get(STRATA)
         weights, units = make_units(
-            groups, survey, strata, weights, len(blank), lambda: blank
+            groups, survey, strata, weights, found.n_rows, lambda: blank
         )
     return Records(
         predictors,

@@ -52,13 +52,14 @@ def read_design(
             ("survey_strata", design.survey_strata),
         )
     )
-    return make_units(groups, survey, strata, frequencies, n_rows, blank)
+    rows = np.broadcast_to(1, n_rows)
+    return make_units(groups, survey, strata, frequencies, rows, blank)
 
 
 def read_groups(groups: Any, n_rows: int) -> Array:
     """Return the number of each row's group, where no table is counted."""
     codes, _ = _number(read_vector(groups, n_rows, "groups"))
-    _refuse_gaps("groups", codes < 0)
+    _refuse_missing("groups", np.count_nonzero(codes < 0))
     _refuse_single_unit(len(np.unique(codes)))
     return codes
 
@@ -68,10 +69,11 @@ def make_units(
     survey: Floats | None,
     strata: Column | None,
     frequencies: Floats | None,
-    n_rows: int,
+    repeated: Array,
     blank: Callable[[], Array],
 ) -> tuple[Floats | None, Units]:
-    """Do the work of `read_design` on coded columns."""
+    """Do the work of `read_design` on coded rows, each so often `repeated`."""
+    n_rows = len(repeated)
     patients = np.ones(n_rows) if frequencies is None else frequencies
     weights = patients if survey is None else patients * survey
     sampled = patients > 0
@@ -80,7 +82,7 @@ def make_units(
         if column is not None:
             codes, _ = numbered[name] = _number(column)
             if (gaps := codes < 0).any():
-                _refuse_gaps(name, gaps & (weights > 0) & ~blank())
+                _refuse_missing(name, repeated[gaps & (weights > 0) & ~blank()].sum())
                 sampled &= ~gaps
     if groups is None:
         sampled &= ~blank()
@@ -133,10 +135,10 @@ def _number(column: Column) -> tuple[Array, Any]:
     return column.lookup(dict(zip(levels, numbers, strict=True))), identifiers
 
 
-def _refuse_gaps(name: str, gaps: Array) -> None:
-    if gaps.any():
+def _refuse_missing(name: str, n_rows: float) -> None:
+    if n_rows:
         raise ValueError(
-            f"{name} is missing in {counted(gaps.sum(), 'row')}. Fill it in, or remove "
+            f"{name} is missing in {counted(n_rows, 'row')}. Fill it in, or remove "
             "those rows. A patient who is in no group needs a value of their own."
         )
 

@@ -145,10 +145,9 @@ def warn_many_levels(tally: Tally) -> None:
         measured = fractions or (len(values) > 20 and numerals > 15)
         advice = "set bins='auto'"
         if column.order is not None or isinstance(values[-1], str):
-            odd = [v for v in values[-3:] + values[:3] if labels.as_number(v) is None]
             advice = f"set bins={{{column.name!r}: 'auto'}}"
-            if odd and measured:
-                advice += f", after making {listed(odd[:1])} a number or a blank"
+            if measured and (cause := labels.why_not_numbers(values)):
+                advice += f", once it is numeric. {cause.removesuffix('.')}"
         if measured or len(values) > tally.counts.sum() / 2:
             warn(
                 f"Column {column.name!r} has {len(values):,} distinct values "

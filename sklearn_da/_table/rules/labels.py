@@ -30,6 +30,7 @@ _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
     0x2212: ord("-")
 }
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+")
 _SAS_ZERO = 16.0**-65  # What pandas reads for 0 in a SAS transport file.
 
 _NINES = [10**digits - less for digits in range(2, 7) for less in (1, 2, 3)]
@@ -155,6 +156,23 @@ def as_number(level: Any) -> float | None:
         text = level.translate(_FULL_WIDTH)
         return float(text) if _NUMBER.fullmatch(text) else None
     return float(level) if isinstance(level, int | float) else None
+
+
+def why_not_numbers(levels: Sequence[Any]) -> str | None:
+    """Name what keeps some levels from being numbers, if most are meant as numbers."""
+    odd = [level for level in levels if as_number(level) is None]
+    commas = [level for level in odd if _DECIMAL_COMMA.fullmatch(str(level))]
+    if len(commas) > len(odd) / 2:
+        # In 1,250 the comma more likely marks thousands.
+        is_grouped = all(len(level.partition(",")[2]) == 3 for level in commas)
+        option = 'thousands="," or decimal=","' if is_grouped else 'decimal=","'
+        return (
+            f"It holds numbers with a comma, such as {listed(commas[:1])}: read the "
+            f"file again with {option}."
+        )
+    if 0 < len(odd) < len(levels) / 2:
+        return f"It holds {listed(odd, 3)}: make that a number or a blank."
+    return None
 
 
 def rank(level: Any, folded: Hashable = None) -> tuple[Any, ...]:

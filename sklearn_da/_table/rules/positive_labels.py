@@ -42,6 +42,8 @@ _NEGATIVE, _POSITIVE = map(set, zip(*_PAIRS, strict=True))
 _NEGATIONS = ("no", "not", "non")
 # To lack one of these is not to be well, so their negation tells nothing.
 _GOOD = {"alive", "survived", "survivor", "survival", "well"}
+# A code before its label, as in "0_no" and "1. Yes", only fixes the order.
+_CODE = re.compile(r"^[0-9]{1,2} ?[-_.:)=] ?(?=[^\W\d])")
 _UNKNOWN = re.compile(
     r"\?+|\.|n/?a|nan|null|nk|unk|missing|pending|refused|equivocal|uncertain|unclear"
     r"|(in|un)(conclusive|determinate|determined|known|verified)"
@@ -72,7 +74,8 @@ def are_cases_and_controls(classes: Sequence[Any]) -> bool:
 
 
 def _key(level: Any) -> Hashable:
-    return labels.key(labels.clean(level, None))
+    key = labels.key(labels.clean(level, None))
+    return _CODE.sub("", key) if isinstance(key, str) else key
 
 
 def _opposed(negative: Hashable, positive: Hashable) -> bool:
