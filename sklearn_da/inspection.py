@@ -19,8 +19,9 @@ from sklearn_da._map.bootstrap import MapCovariance
 from sklearn_da._regression import adjusted_risks as _risks
 from sklearn_da._regression import odds_ratios as _levels
 from sklearn_da._regression import predictors as _predictors
-from sklearn_da._utils.messages import each_warning_once
+from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.progress import with_clock
+from sklearn_da.exceptions import DistanceAssociationWarning
 
 __all__ = [
     "adjusted_risks",
@@ -163,6 +164,7 @@ def odds_ratios(
     ordinal: bool = False,
     *,
     per: Mapping[Hashable, float | str] | None = None,
+    by: Hashable | None = None,
     missing: str = "category",
 ) -> pd.DataFrame:
     """Estimate the odds ratio of disease for each level of each predictor.
@@ -189,6 +191,10 @@ def odds_ratios(
         Numeric columns to enter as straight lines, as in ``{"age": 10, "crp":
         "doubling"}``. Each has one odds ratio, for so many units or for a doubling, and
         its level reads "per 10" or "per doubling". The column may be cut or uncut.
+    by : str, optional
+        A column whose levels are subgroups. Each gets a regression of its own on the
+        other predictors. The subgroup becomes the first level of the index, and
+        ``interaction_p`` tests that a predictor's odds ratios are the same in all.
     missing : {"category", "drop", "impute"}, default="category"
         Whether missing is a level of its own, leaves the patient out, or is filled in
         by multiple imputation. A level leaves those patients unadjusted, so prefer
@@ -240,7 +246,7 @@ def odds_ratios(
     {'man': 1.0, 'woman': 0.16}
     """
     return _levels.odds_ratios(
-        study_of(model), reference, adjusted, ordinal, per, missing
+        study_of(model), reference, adjusted, ordinal, per, missing, by
     )
 
 
@@ -384,6 +390,8 @@ def map_covariance(model: TableClassifier, n_resamples: int = 999) -> MapCovaria
 
     Warns
     -----
+    DistanceAssociationWarning
+        If the map has several axes but no `n_components`: one may then be noise.
     WeightWarning
         If the weights are fractional.
 
@@ -396,9 +404,19 @@ def map_covariance(model: TableClassifier, n_resamples: int = 999) -> MapCovaria
     >>> from sklearn_da import DistanceAssociation
     >>> from sklearn_da.datasets import load_mental_health
     >>> from sklearn_da.inspection import map_covariance
-    >>> model = DistanceAssociation().fit(*load_mental_health(return_X_y=True))
+    >>> model = DistanceAssociation(n_components=1)
+    >>> model = model.fit(*load_mental_health(return_X_y=True))
     >>> map_covariance(model).cols.shape
-    (4, 3, 3)
+    (4, 1, 1)
     """
     fitted = estimator_of(model)._map_of_profiles()
+    if not _regions.has_real_axes(estimator_of(model)):
+        warn(
+            "The covariances in cols hold only if every axis of the map is real. If "
+            "one "
+            "is noise, as is usual with stages, the outcomes' confidence regions can "
+            "miss in every sample. Set n_components to the number of real axes, which "
+            "compare_dimensions helps to choose. Those in rows are not affected.",
+            DistanceAssociationWarning,
+        )
     return _regions.map_covariance(study_of(model), fitted, n_resamples)

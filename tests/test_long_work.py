@@ -179,4 +179,4 @@ def test_of_pvalues_that_underflow_the_largest_effect_is_quoted():
     X = pd.DataFrame({"dose": ["a", "a", "b", "b", "c", "c"]})
     counts = np.array([8, 2, 6, 4, 2, 8]) * 10**5
     text = " ".join(DistanceAssociation().fit(X, [0, 1] * 3, counts).summary().split())
-    assert "for dose c against a" in text
+    assert re.search(r"dose matters: the risk is \S+ for c and \S+ for a", text)

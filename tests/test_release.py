@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -85,7 +86,7 @@ def test_stored_model_can_be_reported_stored_again_and_updated(release, name):
     outcome, columns, _ = samples.MODELS[name]
     data = samples.patients(300, 0)
     if name in samples.SAMPLING:  # No release could add patients to these.
-        assert "300 rows from" in model.summary()
+        assert re.search(r"We studied 300 \w+ from [35]0 groups", model.summary())
         return
     assert "300 patients" in model.summary()
     model.partial_fit(data[columns], data[outcome])

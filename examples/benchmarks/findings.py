@@ -9,6 +9,7 @@ from scipy.special import expit
 from tqdm import trange
 
 from sklearn_da import DistanceAssociation, DistanceAssociationWarning, RiskStrata
+from sklearn_da.inspection import odds_ratios
 
 
 def cohort(rng, n):
@@ -16,12 +17,44 @@ def cohort(rng, n):
     return X.assign(age=rng.normal(60, 12, n))
 
 
+def findings(model):
+    return " ".join(model.summary().split("\n\n")[0].split())
+
+
 def false_claim(rng, n, columns, shares):
     y = rng.choice(len(shares), n, p=shares)
     model = DistanceAssociation(bins="auto", pos_label=[1], random_state=rng)
-    summary = model.fit(cohort(rng, n)[columns], y).summary()
-    findings = " ".join(summary.split("\n\n")[0].split())
-    return {"any claim": "not shown to depend" not in findings or "mix" in findings}
+    text = findings(model.fit(cohort(rng, n)[columns], y))
+    return {"any claim": "not shown to depend" not in text or "mix" in text}
+
+
+def verdicts(rng, n):
+    """Six factors: the first has a strong effect, and the second a moderate one."""
+    X = pd.DataFrame(rng.integers(2, size=(n, 6))).add_prefix("x")
+    y = rng.logistic(size=n) < 1.2 * X["x0"] + 0.5 * X["x1"] - 1
+    model = DistanceAssociation(random_state=rng).fit(X, y)
+    items = findings(model).split(" - ")
+    said = {
+        verdict: any("x1" in item and verdict in item for item in items)
+        for verdict in ("matters", "suggested", "not shown to matter")
+    }
+    excludes_one = odds_ratios(model).loc[("x1", 1), "p_value"] <= 0.05
+    return said | {"contradiction": said["not shown to matter"] and excludes_one}
+
+
+def subgroups(rng, n, shares, difference, lacking=0.0, size=1):
+    """A drug whose log odds ratio is higher by `difference` in the last subgroup."""
+    X, groups = cohort(rng, n)[["a", "age"]], np.arange(n) // size
+    X["by"] = rng.choice(len(shares), n, p=shares)
+    effect = 0.7 + difference * (X["by"] == len(shares) - 1)
+    score = effect * X["a"] + (X["age"] - 60) / 15 + rng.normal(0, 0.5, n)[groups] - 1
+    y = rng.logistic(size=n) < score
+    X["age"] = X["age"].mask(rng.random(n) < lacking)
+    model = DistanceAssociation(bins="auto", random_state=rng.integers(2**31))
+    model.fit(X, y, groups=groups if size > 1 else None)
+    table = odds_ratios(model, by="by", missing="impute")
+    pvalues = table["interaction_p"].groupby("predictor").first()
+    return {"drug": pvalues["a"] <= 0.05, "age": pvalues["age"] <= 0.05}
 
 
 def additive(X):
@@ -52,6 +85,14 @@ STUDIES = {
         "two factors, 200": (200, ["a", "b"], [0.7, 0.3]),
         "two factors, three classes, 300": (300, ["a", "b"], [0.4, 0.3, 0.3]),
     },
+    verdicts: {"six factors, 400": (400,)},
+    subgroups: {
+        "no interaction, 100": (100, [0.5, 0.5], 0),
+        "a rare subgroup, 400": (400, [0.6, 0.35, 0.05], 0),
+        "30% of ages missing, 600": (600, [0.5, 0.5], 0, 0.3),
+        "20 clusters of 30": (600, [0.5, 0.5], 0, 0, 30),
+        "the drug's odds ratio triples, 600": (600, [0.5, 0.5], np.log(3)),
+    },
     highest_stratum: {
         "additive, 250": (250, additive),
         "additive, 1,500": (1500, additive),
@@ -68,7 +109,9 @@ def main():
     warnings.simplefilter("ignore", DistanceAssociationWarning)
     for study, settings in STUDIES.items():
         means = {
-            name: pd.DataFrame([study(rng, *setting) for _ in trange(samples)]).mean()
+            name: pd.DataFrame(
+                [study(rng, *setting) for _ in trange(samples, disable=None)]
+            ).mean()
             for name, setting in settings.items()
         }
         print(pd.DataFrame(means).T.to_string(float_format="{:.1%}".format), flush=True)

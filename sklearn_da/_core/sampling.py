@@ -277,24 +277,24 @@ class Sampling:
         return thin
 
     @property
-    def noun(self) -> str:
-        """What the table counts: with groups, a patient can have several rows."""
+    def groups(self) -> SurveyDesign | None:
+        """The design, if the user gave `groups`."""
         units = self.tally.units
-        return "row" if units is not None and units.grouped else "patient"
+        return self.design if units is not None and units.grouped else None
+
+    @property
+    def noun(self) -> str:
+        """What the table counts: outside a survey, a group can be one patient."""
+        may_repeat = self.groups is not None and not self.groups.stratified
+        return "observation" if may_repeat else "patient"
 
     def describe_units(self) -> str:
-        """Write "444 rows from 111 groups", or the like for a survey."""
-        units, design = self.tally.units, self.design
-        n_patients = self.tally.patients.sum()
-        if units is None or design is None:
-            return counted(n_patients, "patient")
-        text = counted(n_patients, "patient")
-        if units.grouped:
-            text = (
-                f"{counted(n_patients, 'row')} from {counted(design.n_units, 'group')}"
-            )
-        if units.stratified:
-            n_strata = design.n_strata
+        """Write "444 observations from 111 groups", or the like for a survey."""
+        text = counted(self.tally.patients.sum(), self.noun)
+        if self.groups is not None:
+            text += f" from {counted(self.groups.n_units, 'group')}"
+        if self.design is not None and self.design.stratified:
+            n_strata = self.design.n_strata
             text += (
                 f" in {n_strata:,} survey {'stratum' if n_strata == 1 else 'strata'}"
             )
@@ -321,7 +321,7 @@ class Sampling:
             notes.append("That is too few to rely on them.")
         if self.is_weighted:
             notes.append("Shares and ratios are weighted; numbers of patients are not.")
-        if self.tally.units is not None and not self.tally.units.grouped:
+        if self.groups is None:
             notes.append(
                 "No groups were given, so each row was taken as its own cluster."
             )

@@ -1,6 +1,6 @@
 """What every question starts from: the observed table and the user's settings."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -10,12 +10,14 @@ import numpy as np
 from sklearn_da._core.sampling import Sampling
 from sklearn_da._core.saturated import PAPER_CORRECTION, corrected
 from sklearn_da._core.style import Style
+from sklearn_da._table.rules import labels
 from sklearn_da._table.rules.positive_labels import (
     are_cases_and_controls,
     diseased_classes,
     means_unknown,
+    positive_by_meaning,
 )
-from sklearn_da._table.tally import Tally
+from sklearn_da._table.tally import Tally, profile_label
 from sklearn_da._utils.messages import listed, recording_warnings, warn
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array, Floats
@@ -39,7 +41,8 @@ class Study:
     names the columns for which "auto" stood for many bins, and `markers` those that the
     user called graded tests. Those in `per` get an odds ratio per unit.
     `missing` says how regressions handle missing values, and `case_control` what the
-    user said of the sampling.
+    user said of the sampling. `reference`, `by` and `value_labels` are a report's; the
+    last has the text for each level's key, by column.
 
     The `style` says who reads the text. A report may have left
     out `n_unverified` patients. A study of some classes against the rest has as
@@ -60,6 +63,9 @@ class Study:
     per: tuple[tuple[Hashable, float | str], ...] = ()
     missing: str = "category"
     case_control: bool | None = None
+    reference: Mapping[Hashable, Any] | None = None
+    by: Hashable | None = None
+    value_labels: Mapping[Hashable, dict[Hashable, str]] = field(default_factory=dict)
     style: Style = field(default_factory=Style)
     n_unverified: float = 0
     parent: "Study | None" = None
@@ -97,7 +103,9 @@ class Study:
         """Whether patients were chosen by outcome, as stated or as the labels hint."""
         if self.case_control is not None:
             return self.case_control
-        return are_cases_and_controls((self.parent or self).tally.classes.tolist())
+        tally = (self.parent or self).tally
+        classes = [self.spell(tally.outcome, c) for c in tally.classes.tolist()]
+        return are_cases_and_controls(classes)
 
     def require_log_odds(self, what: str) -> Floats:
         """Return `counts`, or raise if they hold a zero."""
@@ -108,7 +116,45 @@ class Study:
         check_whole("max_profiles", limit)
         patients = self.tally.patients.sum(axis=1)
         rows = largest(patients, limit)
-        return rows[patients[rows] >= self.min_shown]
+        return rows[~self.hidden(np.arange(len(patients)))[rows]]
+
+    def hidden(self, sets: Array) -> Array:
+        """Mark the sets that a report may not show, given each profile's set.
+
+        They have too few patients or, with `groups`, may be one patient's visits.
+        """
+        patients = np.bincount(sets, self.tally.patients.sum(axis=1))
+        hidden = patients < self.min_shown
+        if self.min_shown and (design := self.sampling.groups) is not None:
+            hidden |= design.merged(sets).units_by_row < 2
+        return hidden
+
+    def hidden_levels(self, name: Hashable) -> Array:
+        """Mark the levels of a column that a report may not show."""
+        return self.hidden(self.tally.columns[self.tally.names.index(name)].codes)
+
+    def spell(self, name: Hashable, level: Any) -> str:
+        """Write a level of a column, or a class of the outcome, by any label it has."""
+        own = self.value_labels.get(name)
+        label = own and own.get(labels.key(level, self.tally.case_sensitive))
+        return label or labels.spell(level)
+
+    def spelled(self, rows: Array) -> list[list[str]]:
+        """Return the levels of some profiles as text, one list a column."""
+        return [
+            [self.spell(c.name, c.values[code]) for code in c.codes[rows].tolist()]
+            for c in self.tally.columns
+        ]
+
+    def profile_labels(self, rows: Array) -> list[str]:
+        """Name some profiles."""
+        levels = zip(*self.spelled(rows), strict=True)
+        return [profile_label(self.tally.names, own) for own in levels]
+
+    def positive_levels(self, name: Hashable, levels: list[Any]) -> Array | None:
+        """Mark the positive level, as any value labels tell or else the levels do."""
+        told = positive_by_meaning([self.spell(name, level) for level in levels[:3]])
+        return positive_by_meaning(levels) if told is None else told
 
     def severity(self, counts: Array) -> Floats:
         """Return the risk in each row of counts or, with stages, the mean stage."""
@@ -147,7 +193,8 @@ class Study:
                 f"{fact} If one means that the outcome is unknown, remove those "
                 f"patients, or name it in unverified= of diagnostic_accuracy.{advice}",
                 PositiveLabelWarning,
-                fact,
+                f"Several classes of {owner} all count as not diseased, which is wrong "
+                "if one means that the outcome is unknown.",
             )
 
     def disease_or_raise(self) -> Array:

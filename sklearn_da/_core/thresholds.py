@@ -102,3 +102,10 @@ LEAST_GAIN = 0.01
 FRAGMENTED = 0.7
 # If the ends of a confidence interval differ by this factor, its estimate says little.
 FAR_APART = 10_000
+# A lowest level with a smaller share of the patients is no reference in a report.
+SMALL_REFERENCE = 0.02
+# The findings quote counts in place of an odds ratio if the ends of its interval differ
+# by more than this factor, or if it lies further than that from 1.
+UNSTABLE = 100
+# An axis with this share of the association is drawn alone. The rest is mostly noise.
+ONE_AXIS = 0.85

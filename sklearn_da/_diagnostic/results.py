@@ -42,10 +42,6 @@ class Results:
         """Mark the profiles that have a usable result."""
         return self.positive | self.negative
 
-    def labels(self, side: Array) -> list[Any]:
-        """Return the results of the `positive` profiles, or of the `negative`."""
-        return [self.column.values[code] for code in np.unique(self.column.codes[side])]
-
 
 def named_column(tally: Tally, reference: Any, argument: str) -> Column:
     """Return the column that a user names."""
@@ -190,7 +186,8 @@ def _read_results(
                 f"{fact} List the truly negative ones in negative=; the others are "
                 "then left out.",
                 PositiveLabelWarning,
-                fact,
+                f"Several results of {owner} all count as negative, which is wrong if "
+                "one is inconclusive.",
             )
     else:
         negatives = select(results, negative, "negative", owner, case_sensitive)

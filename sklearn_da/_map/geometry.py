@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sklearn_da._core.thresholds import ONE_AXIS
 from sklearn_da._utils.typing import Floats
 
 
@@ -83,3 +84,9 @@ def point_covariances(counts: Floats, col_coords: Floats) -> Floats:
     deviations = col_coords - centres[:, None]
     information = 4 * np.einsum("ij,ijm,ijn->imn", counts, deviations, deviations)
     return np.linalg.pinv(information, hermitian=True)
+
+
+def has_one_axis(singular_values: Floats) -> bool:
+    """Tell whether the first axis of a map carries nearly all of the association."""
+    squares = singular_values**2
+    return bool(squares[0] >= ONE_AXIS * squares.sum())

@@ -1,5 +1,7 @@
 """How sure is each point of the map?"""
 
+from typing import Any
+
 import numpy as np
 from scipy import stats
 
@@ -63,3 +65,11 @@ def bootstrap_regions(study: Study, covariances: Floats, axes: list[int]) -> Flo
     if (design := study.sampling.design) is not None:
         quantile = len(axes) * stats.f.isf(study.alpha, len(axes), design.df)
     return quantile * covariances[:, axes][:, :, axes]
+
+
+def has_real_axes(model: Any) -> bool:
+    """Tell whether a map can be trusted to have no axis of mere noise.
+
+    On such an axis, the outcomes' regions can miss in every sample.
+    """
+    return model.n_components is not None or model.row_coords_.shape[1] == 1

@@ -14,6 +14,7 @@ from sklearn_da._regression.estimates import Estimates
 from sklearn_da._regression.levels import (
     by_level,
     choose_references,
+    is_shown,
     level_index,
     level_keys,
     named_levels,
@@ -129,9 +130,8 @@ def risk_table(
     keys = level_keys(terms)
     index = level_index(keys)
     if not study.binary:
-        index = level_index(
-            [(*key, label) for key in keys for label in labels], "outcome"
-        )
+        by_class = [(*key, label) for key in keys for label in labels]
+        index = level_index(by_class, [*index.names, "outcome"])
     table = pd.DataFrame(np.vstack(blocks), index, _COLUMNS)
     codes = [column.codes for column in tally.columns]
     patients = by_level(terms, codes, tally.patients).sum(axis=1)
@@ -247,9 +247,9 @@ def mapped_risks(study: Study) -> pd.DataFrame | None:
     sparse = min(m.min() for m in main_effects(study).margins) < SPARSE_COUNT
     ridge = MAP_RIDGE if sparse and not study.binary else 0.0
     every = risk_table(study, choose_references(study), ridge)
-    is_rare = every["patients"] < max(study.min_shown, SPARSE_COUNT)
+    is_rare = (every["patients"] < SPARSE_COUNT) | ~is_shown(study, every)
     risks = every[~is_rare & every["risk"].notna()]
-    if not study.binary:  # Missing values would crowd the plane, and tell little.
+    if not study.binary:  # Missing values would crowd the map, and tell little.
         risks = risks[risks.index.get_level_values(1).notna()]
     risks.attrs["n_rare"] = int(is_rare.sum())
     n_classes = 1 if study.binary else len(every.index.levels[2])

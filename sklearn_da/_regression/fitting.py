@@ -17,6 +17,7 @@ from sklearn_da._utils.typing import Array, Floats
 
 TIE = 0.01  # Deviances that are closer than this count as equal.
 _MAX_STEPS = 200  # Separated tables take the most: about 40.
+_SETTLED = 1e-6  # If only this much deviance is left after them, no test can tell.
 
 
 @dataclass(frozen=True)
@@ -176,14 +177,15 @@ def fit_main_effects(
             information[:, fixed, fixed] = 1
         step = np.linalg.solve(information, gradient.T[..., None])[..., 0].T
         trial, loss = evaluate(coef + step, tables, saturated)
-        better = loss <= deviance + rounding
+        better = loss <= deviance + 100 * rounding  # A sum of many rows errs more.
         coef = np.where(better, coef + step, coef)
         proba = trial if better.all() else np.where(better, trial, proba)
         deviance = np.where(better, loss, deviance)
 
         # Newton's decrement is about what was left to gain; damping understates it.
         left = (gradient * step).sum(axis=0) * (1 + damping / 0.01)
-        converged = better & (left < tolerance + rounding)
+        enough = tolerance if steps_left else max(tolerance, _SETTLED)
+        converged = better & (left < enough + rounding)
         damping = np.maximum(damping * np.where(better, 0.2, 20), 1e-11 + rounding)
         done = converged | (steps_left == 0)
         if done.any():

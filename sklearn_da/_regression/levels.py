@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import Study
-from sklearn_da._core.thresholds import SPARSE_COUNT
+from sklearn_da._core.thresholds import SMALL_REFERENCE, SPARSE_COUNT
 from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.rules.labels import spell
-from sklearn_da._table.rules.level_order import natural_order
-from sklearn_da._table.rules.positive_labels import positive_by_meaning, select
+from sklearn_da._table.rules.level_order import are_ranges, natural_order
+from sklearn_da._table.rules.positive_labels import select
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import listed
@@ -19,11 +19,15 @@ from sklearn_da._utils.typing import Array
 
 
 def choose_references(
-    study: Study, reference: Any = None, spare_rare: bool = False
+    study: Study,
+    reference: Any = None,
+    for_reader: bool = False,
+    lines: Sequence[tuple[Hashable, Any]] = (),
 ) -> tuple[int, ...]:
     """Return the level of each column that the others are compared with.
 
-    With `spare_rare`, a default of very few patients gives way to the commonest level.
+    `for_reader` takes the commonest level, unless an order or the labels give one that
+    has enough patients. The columns in `lines` have no level to choose.
     """
     tally = study.tally
     if not isinstance(reference, Mapping | None):
@@ -31,26 +35,41 @@ def choose_references(
             "reference must map columns to levels, as in {'sex': 'woman'}; got "
             f"{reference!r}."
         )
-    chosen = [_default_reference(c, c.name in tally.bins) for c in tally.columns]
-    for j in range(len(chosen) if spare_rare else 0):
-        patients = tally.level_patients(j)
-        if patients[chosen[j]] < max(study.min_shown, SPARSE_COUNT):
-            chosen[j] = patients[: len(tally.columns[j].present) or 1].argmax()
+    chosen = [_default_reference(study, j, for_reader) for j in range(len(tally.names))]
     for name, level in (reference or {}).items():
         j = find_column(name, tally.names, "reference")
         column, owner = tally.columns[j], f"the column {name!r}"
+        if column.name in dict(lines):
+            raise ValueError(
+                f"The column {column.name!r} is in per, and so has no reference level. "
+                "Leave it out of one of the two."
+            )
         levels = list(column.values) if study.missing == "category" else column.present
         chosen[j] = select(
             levels, [level], "reference", owner, tally.case_sensitive
         ).argmax()
+    for name, _ in lines:
+        chosen[tally.names.index(name)] = 0
     return tuple(map(int, chosen))
 
 
-def _default_reference(column: Column, binned: bool) -> Any:
-    positive = positive_by_meaning(column.present)
-    if positive is not None and not positive.all():
-        return positive.argmin()
-    return natural_order(column, binned)[0]
+def _default_reference(study: Study, j: int, for_reader: bool) -> Any:
+    tally, column = study.tally, study.tally.columns[j]
+    first = natural_order(column, column.name in tally.bins)[0]
+    has_order = tally.is_ranked(column) or are_ranges(column.present)
+    positive = study.positive_levels(column.name, column.present)
+    if is_told := positive is not None and not positive.all():
+        first = int(np.argmin(positive))
+    if not for_reader:
+        return first
+    patients = tally.level_patients(j) * ~study.hidden_levels(column.name)
+    # Against a small reference, every odds ratio would be imprecise.
+    least = (
+        SPARSE_COUNT if is_told else max(SPARSE_COUNT, SMALL_REFERENCE * patients.sum())
+    )
+    if (is_told or has_order) and patients[first] >= least:
+        return first
+    return patients[: len(column.present) or 1].argmax()
 
 
 class Row(NamedTuple):
@@ -99,16 +118,41 @@ def by_level(terms: Sequence[Term], codes: Sequence[Array], counts: Array) -> Ar
     return np.array(sums, counts.dtype)
 
 
-def level_index(keys: list[Any], *more_names: str) -> pd.MultiIndex:
+def level_index(
+    keys: list[Any], names: Sequence[Hashable] = ("predictor", "level")
+) -> pd.MultiIndex:
     """Index by predictor and level. Codes that rise let `.loc` slice it."""
     parts = [
         pd.factorize(pd.Index(part, dtype=object, tupleize_cols=False))
         for part in zip(*keys, strict=True)
     ]
     codes, levels = zip(*parts, strict=True)
-    return pd.MultiIndex(levels, codes, names=["predictor", "level", *more_names])
+    return pd.MultiIndex(levels, codes, names=names)
 
 
-def named_levels(keys: list[tuple[Any, Any]]) -> str:
+def named_levels(keys: list[tuple[Any, ...]]) -> str:
     """Quote some levels for a warning."""
-    return listed(f"{name}={spell(level)}" for name, level in keys)
+    return listed(f"{name}={spell(level)}" for *_, name, level in keys)
+
+
+def is_shown(study: Study, table: pd.DataFrame) -> Array:
+    """Mark the rows of a table by level, and any subgroup, that a report may show."""
+    shown = (table["patients"] >= study.min_shown).to_numpy(copy=True)
+    if study.sampling.groups is None or not study.min_shown:
+        return shown
+    columns = {column.name: column for column in study.tally.columns}
+    names = table.index.names
+    for row, key in enumerate(table.index):
+        parts = [key[:2]] if names[1] == "level" else [(names[0], key[0]), key[1:]]
+        inside = np.ones(len(study.tally.counts), int)
+        for name, level in parts:
+            if (code := level_code(columns[name], level)) is not None:
+                inside &= columns[name].codes == code
+        shown[row] &= not study.hidden(inside)[-1]
+    return shown
+
+
+def level_code(column: Column, label: Any) -> int | None:
+    """Return the position of the level in a table's index; None for "per 10"."""
+    levels, label = list(column.values), None if pd.isna(label) else label
+    return levels.index(label) if label in levels else None

@@ -58,26 +58,29 @@ def read_per(tally: Tally, per: Any) -> Lines:
 
 
 def line_of(tally: Tally, name: Hashable, unit: float | str) -> tuple[Predictor, Term]:
-    """Return a column as a straight line, with the row that names its odds ratio.
-
-    The line's two levels are the patients below and above the mean. Its coefficient is
-    for one standard deviation, which keeps the equations well scaled in any units.
-    """
+    """Return a column as a straight line, with the row that names its odds ratio."""
     values, weights = values_for(tally, name, "per"), tally.finest.counts.sum(axis=1)
     label, step = "per doubling", 1.0
     if isinstance(unit, str):
         values = np.log2(values)
     else:
         label, step = f"per {unit:.10g}", unit
+    predictor = straight_line(values, weights)
+    rows = [Row(label, 1, (0, 1), step / np.nanstd(values)), Row(None, 2, (2,))]
+    return predictor, Term(name, rows[: predictor.size - 1])
+
+
+def straight_line(values: Floats, weights: Floats) -> Predictor:
+    """Return some values as a predictor with one slope.
+
+    Its two levels are the patients below and above the mean. Its coefficient is for one
+    standard deviation, which keeps the equations well scaled in any units.
+    """
     known = ~np.isnan(values)
     mean = np.average(values[known], weights=weights[known])
-    spread = values[known].std()
+    knots = mean + np.array([0, np.nanstd(values) or 1])
     codes, size = np.where(known, values > mean, 2), 2 + (not known.all())
-    predictor = Predictor(
-        codes, size, 2, values, mean + np.array([0, spread]), has_missing=size > 2
-    )
-    rows = [Row(label, 1, (0, 1), step / spread), Row(None, 2, (2,))]
-    return predictor, Term(name, rows[: size - 1])
+    return Predictor(codes, size, 2, values, knots, has_missing=size > 2)
 
 
 def values_for(tally: Tally, name: Hashable, argument: str) -> Floats:

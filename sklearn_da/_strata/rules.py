@@ -50,12 +50,16 @@ def _options(study: Study, j: int, allowed: Array, brief: bool) -> list[str]:
         low = starts[places[0]] if places[0] else None
         high = starts[places[-1] + 1] if places[-1] + 1 < len(present) else None
         return [f"{name} {span_name(low, high)}", *gap]
-    rare = tally.level_patients(j)[places] < study.min_shown
+    rare = study.hidden_levels(column.name)[places]
     values = [present[place] for place in places]
-    if brief and _is_run(values) and not rare[[0, -1]].any():
+    is_coded = column.name in study.value_labels
+    if brief and _is_run(values) and not (rare[[0, -1]].any() or is_coded):
         return [f"{name} is {values[0]} to {values[-1]}", *gap]
     kept = replace(column, values=[present[place] for place in places[~rare]])
-    levels = [_quoted(kept.values[place]) for place in natural_order(kept, False)]
+    levels = [
+        _quoted(study.spell(column.name, kept.values[place]))
+        for place in natural_order(kept, False)
+    ]
     if brief and len(levels) > _MAX_NAMED + 1:
         levels[_MAX_NAMED:] = [f"one of {len(levels) - _MAX_NAMED:,} other levels"]
     hidden = ["a rare level"] if rare.any() else []

@@ -64,8 +64,8 @@ class Strata:
 
 def fit_strata(tally: Tally, settings: StrataSettings, rng: Random) -> Strata:
     """Find the strata of a table, and what to expect of each."""
-    for ranked in (None, *tally.columns):
-        tally.check_order(ranked)
+    for column in tally.columns:
+        tally.check_order(column)
     codes, counts = tally.codes, tally.counts
     grow = partial(grow_strata, tally, settings, rng, Sampling(tally).design)
     if len(counts) > _MANY_PROFILES:  # Neither needs the other, so both run at once.

@@ -11,9 +11,9 @@ from sklearn_da._core.multiplicity import adjust_defined
 from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.roc import auc
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Table, TextColumn
-
-_MAX_QUOTED = 3  # More tests make a sentence that nobody finishes.
+from sklearn_da._summary.accuracy import MAX_QUOTED
+from sklearn_da._summary.cutoffs import cutoff_section
+from sklearn_da._summary.layout import Captioned, Section, Table, TextColumn
 
 
 @dataclass(frozen=True)
@@ -49,26 +49,24 @@ class GradedTests:
         return cls(study, higher, turned, doubtful, areas)
 
 
-def area_findings(tests: GradedTests) -> list[str]:
-    """Give the areas of a few tests, but none that rests on bins."""
-    study, sentences = tests.study, []
+def area_findings(tests: GradedTests) -> tuple[list[str], list[str]]:
+    """Give the areas of a few tests, but none that rests on bins, and their caveat."""
+    study, claims, caveats = tests.study, [], []
     exact = tests.areas[~tests.areas["binned"] & tests.areas["estimate"].notna()]
-    for name, row in exact.iterrows() if len(exact) <= _MAX_QUOTED else []:
-        area = phrases.with_limits(
-            "{:.3f}".format, *row[["estimate", "ci_low", "ci_high"]]
-        )
+    for name, row in exact.iterrows() if len(exact) <= MAX_QUOTED else []:
+        interval = phrases.interval(study, "{:.3f}".format, *row[["ci_low", "ci_high"]])
         low = "" if tests.higher[name] else ", with low results meaning disease"
-        sentences.append(
-            f"The area under the ROC curve ({phrases.confidence(study)} CI) is {area} "
-            f"for {phrases.name(study, name)}{low}."
+        claims.append(
+            f"{phrases.name(study, name)} has an area under the ROC curve of "
+            f"{row['estimate']:.3f} ({interval}){low}."
         )
     if tests.turned:
-        sentences.append(
+        caveats.append(
             "The diseased clearly had lower results of "
             f"{phrases.joined(study, tests.turned)}, so the direction was turned "
             "round. The data chose that direction, and not the investigators."
         )
-    return sentences
+    return claims, caveats
 
 
 def area_section(tests: GradedTests) -> Section:
@@ -95,7 +93,10 @@ def area_section(tests: GradedTests) -> Section:
     if study.n_unverified:
         notes.append("The areas are of verified patients alone, so they can be biased.")
     labels = [phrases.name(study, name) for name in names]
-    section: Section = [" ".join(notes), _area_table(study, "Area", labels, areas)]
+    caption = f"The area under each test's ROC curve, for {phrases.outcome(study)}."
+    table = _area_table(study, "Area", labels, areas)
+    section: Section = [" ".join(notes), Captioned(caption, table)]
+    section += cutoff_section(study, tests.higher)
     if len(names) > 1 and tests.doubtful:
         section.append(
             f"No test is compared with {phrases.joined(study, tests.doubtful)}: it was "
@@ -114,7 +115,10 @@ def _differences(tests: GradedTests, names: list[Hashable]) -> Section:
     labels = [
         " minus ".join(phrases.name(study, name) for name in pair) for pair in pairs
     ]
-    text, heading = "Two tests are compared in the patients who had both.", "p"
+    text, heading = (
+        "Differences between areas, in the patients who had both tests.",
+        "p",
+    )
     if len(pairs) > 1:
         text += (
             f" The p-values have {phrases.adjustment(study)}; the intervals have none."
@@ -122,7 +126,7 @@ def _differences(tests: GradedTests, names: list[Hashable]) -> Section:
         heading = "Adjusted p"
     cells = [phrases.p_value(study, p) for p in pvalues]
     table = _area_table(study, "Difference", labels, found)
-    return [text, [*table, TextColumn(heading, cells)]]
+    return [Captioned(text, [*table, TextColumn(heading, cells)])]
 
 
 def _area_table(

@@ -12,65 +12,89 @@ from sklearn_da._regression.levels import (
 )
 from sklearn_da._regression.terms import joined
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, table_of
-from sklearn_da._summary.predictors import level_names
+from sklearn_da._summary.layout import Captioned, Section, table_of
+from sklearn_da._summary.privacy import TOTAL, ShownCounts, level_counts
+from sklearn_da._table.column import Column
+from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._utils.arrays import sum_by
+from sklearn_da._utils.messages import counted
+from sklearn_da._utils.typing import Floats
 
 _MAX_CLASSES = 7  # More columns do not fit on paper.
 
 
 def baseline_section(study: Study) -> Section:
     """Give each level's patients by class, and the quartiles of measurements."""
-    tally = joined(study, tuple(study.tally.curved)).tally
-    table, order = characteristics(tally), tally.stage_order()
-    names = [*(phrases.class_names(study)[j] for j in order), "All"]
-    members = [np.arange(len(order)) == j for j in order] + [np.ones(len(order), bool)]
-    shown = list(range(len(names))) if len(order) <= _MAX_CLASSES else [len(order)]
+    study = joined(study, tuple(study.tally.curved))
+    tally, totals = study.tally, ShownCounts.of_classes(study)
+    classes = tally.stage_order() if len(tally.classes) <= _MAX_CLASSES else []
+    places, names = [*classes, TOTAL], [*phrases.class_names(study), "All"]
     rows: list[list[str]] = []
-    for j, column in enumerate(tally.columns):
-        own = table[table.index.codes[0] == j]
-        lines = []
-        if column.is_uncut:
-            own = own[own.index.get_level_values(1).isna()]
-        is_measured = column.is_uncut or column.name in tally.bins
-        if is_measured and (values := tally.values_of(column.name)) is not None:
-            cells = [_quartiles(study, tally.finest, values, members[k]) for k in shown]
-            lines.append(["median (quartiles)", *cells])
-        is_rare = own.iloc[:, -2].to_numpy() < study.min_shown
-        levels = level_names(study, own[~is_rare])
-        numbers = list(own[~is_rare].to_numpy())
-        if is_rare.any():  # Together, so that the column still adds up.
-            levels.append("(rare levels)")
-            numbers.append(own[is_rare].to_numpy().sum(axis=0))
-        for level, row in zip(levels, numbers, strict=True):
-            cells = [_cell(study, *row[2 * k : 2 * k + 2]) for k in shown]
-            lines.append([level, *cells])
+    for column in tally.columns:
+        lines = _lines(study, column, totals, places)
         name = phrases.name(study, column.name)
         rows += [[name if k == 0 else "", *line] for k, line in enumerate(lines)]
     if not rows:
         return []
     headings = ["Predictor", "Level"]
-    for k in shown:
-        total = phrases.shown_count(study, tally.patients.sum(axis=0) @ members[k])
-        size = f"n {total}" if total.startswith("<") else f"n = {total}"
-        headings.append(f"{names[k]} ({size})")
-    share = "weighted share" if study.sampling.is_weighted else "share"
-    return [
-        f"The table counts the {study.sampling.noun}s at each level, with their "
-        f"{share} of the column.",
-        table_of(headings, rows, n_left=2),
-    ]
+    for j in places:
+        size = f"n = {totals.count(0, j)}".replace("= <", "<")
+        headings.append(f"{names[j]} ({size})")
+    weighted = "weighted " * study.sampling.is_weighted
+    caption = (
+        f"Characteristics of the {counted(tally.patients.sum(), study.sampling.noun)}, "
+        f"by {phrases.name(study, tally.outcome)}. Entries are numbers, with {weighted}"
+        "percentages of those who have a value, unless stated."
+    )
+    return [Captioned(caption, table_of(headings, rows, n_left=2))]
 
 
-def _cell(study: Study, patients: float, share: float) -> str:
-    count = phrases.shown_count(study, patients)
-    if not patients or patients < study.min_shown:
-        return count
-    return f"{count} ({phrases.percent(share)})"
+def _lines(
+    study: Study, column: Column, totals: ShownCounts, places: list[int]
+) -> list[list[str]]:
+    """Return the rows of one predictor: any quartiles, its levels, and the missing."""
+    tally, lines = study.tally, []
+    is_measured = column.is_uncut or column.name in tally.bins
+    if is_measured and (values := tally.values_of(column.name)) is not None:
+        cells = [_quartiles(study, values, j) for j in places]
+        lines.append(["median (quartiles)", *cells])
+    if column.is_uncut:  # Its values are no levels.
+        lacks = (column.codes == len(column.present)).astype(int)
+        column = Column(column.name, lacks, [0, None][: 1 + column.has_missing])
+        order = []
+    else:
+        order = natural_order(column, column.name in tally.bins)
+    shown, size = level_counts(study, column), len(column.present)
+    is_rare = study.hidden(column.codes)[:size]
+    weighted = sum_by(column.codes, tally.counts, len(column.values))[:size]
+    weighted = np.column_stack([weighted, weighted.sum(axis=1)])
+    shares = weighted / np.where(weighted.any(axis=0), weighted.sum(axis=0), np.nan)
+    least, most = totals.low[0], totals.high[0]
+    if column.has_missing:
+        least, most = least - shown.high[size], most - shown.low[size]
+
+    def cell(row: int, j: int, share: float) -> str:
+        part = shown.low[row, j], shown.high[row, j]
+        if shown.under[row, j] or not share > 0:
+            return shown.count(row, j)
+        percent = shown.percent(part, (least[j], most[j]), share)
+        return f"{shown.count(row, j)} ({percent})"
+
+    for k in (k for k in order if k < size and not is_rare[k]):
+        level = study.spell(column.name, column.values[k])
+        lines.append([level, *(cell(k, j, shares[k, j]) for j in places)])
+    if order and is_rare.any():  # Together, so that the column still adds up.
+        rest = shares[is_rare].sum(axis=0)
+        lines.append(["(rare levels)", *(cell(-1, j, rest[j]) for j in places)])
+    if column.has_missing:
+        lines.append(["(missing)", *(shown.count(size, j) for j in places)])
+    return lines
 
 
-def _quartiles(study: Study, tally: Tally, values: Floats, member: Array) -> str:
+def _quartiles(study: Study, values: Floats, place: int) -> str:
+    tally = study.tally.finest
+    member = (np.arange(len(tally.classes)) == place) | (place == TOTAL)
     order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
     values, weights = values[order], tally.counts[order] @ member
     patients = tally.patients[order] @ member
@@ -85,7 +109,7 @@ def _quartiles(study: Study, tally: Tally, values: Floats, member: Array) -> str
         ],
         axis=0,
     )
-    return f"{median:.6g} ({low:.6g} to {high:.6g})"
+    return phrases.with_limits(phrases.value, median, low, high)
 
 
 def characteristics(tally: Tally) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sklearn_da._core.study import Study
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Table, TextColumn
+from sklearn_da._summary.layout import Captioned, Section, Table, TextColumn
 from sklearn_da._summary.patients import grouped_table, outcome_columns
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array, Floats
@@ -38,8 +38,7 @@ class Clusters:
 
     def columns(self, study: Study, order: Array) -> tuple[Table, list[str]]:
         """Return columns of text for some clusters, and notes on them."""
-        expected = self.expected[order]
-        (_, *shares), notes = outcome_columns(study, expected, expected.sum(axis=1))
+        shares, notes = outcome_columns(study, self.expected, order, None)
         sizes = np.bincount(
             self.membership.argmax(axis=1), minlength=len(self.expected)
         )
@@ -55,10 +54,12 @@ class Clusters:
         tally = study.tally
         patients = tally.counts.sum(axis=1)
         rows = np.flatnonzero(self.membership.argmax(axis=1) == cluster)
-        rows = rows[patients[rows] >= study.min_shown]
+        rows = rows[~study.hidden(np.arange(len(patients)))[rows]]
         rows = rows[np.argsort(-patients[rows], kind="stable")[:limit]]
         names = (
-            tally.spelled(rows)[0] if len(tally.columns) == 1 else tally.labels(rows)
+            study.spelled(rows)[0]
+            if len(tally.columns) == 1
+            else study.profile_labels(rows)
         )
         lines = [
             f"{shorten(name, 160)} ({amount(n)})"
@@ -98,7 +99,17 @@ def clusters_section(study: Study, clusters: Clusters, max_members: int) -> Sect
         notes.append(
             f"Left out, as no profile's likeliest: {counted(n_unused, 'cluster')}."
         )
-    return [" ".join([opening, *notes]), table, *clusters.outcome_note(study), CAUTION]
+    caption = (
+        f"Clusters of profiles that are alike in {phrases.measure(study)}, "
+        f"{phrases.cohort(study)}. The shares are fitted."
+    )
+    captioned = Captioned(caption, table)
+    return [
+        " ".join([opening, *notes]),
+        captioned,
+        *clusters.outcome_note(study),
+        CAUTION,
+    ]
 
 
 def selection_section(selection: pd.DataFrame) -> Section:
@@ -114,5 +125,5 @@ def selection_section(selection: pd.DataFrame) -> Section:
     table.append(TextColumn("BIC", [f"{bic:,.1f}" for bic in best["bic"]]))
     return [
         "The lowest BIC was chosen. One within a few points fits about as well.",
-        table,
+        Captioned("The numbers of clusters with the lowest BIC.", table),
     ]

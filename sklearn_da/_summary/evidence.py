@@ -14,19 +14,20 @@ from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import FRAGMENTED, MIX_SHARE
 from sklearn_da._profiles.q_test import default_test
 from sklearn_da._regression.adjusted_risks import curve_table, mapped_risks
-from sklearn_da._regression.levels import choose_references
+from sklearn_da._regression.level_table import level_table
+from sklearn_da._regression.levels import choose_references, is_shown
 from sklearn_da._regression.missing import (
     chosen_missing,
     complete_cases,
     main_effects,
     with_missing,
 )
-from sklearn_da._regression.odds_ratios import level_table
 from sklearn_da._regression.predictors import (
     interactions,
     predictor_tests,
     without_imputation,
 )
+from sklearn_da._regression.subgroups import interaction_pvalues, subgroup_table
 from sklearn_da._regression.terms import (
     joined,
     n_parameters,
@@ -36,7 +37,8 @@ from sklearn_da._regression.terms import (
 )
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
-from sklearn_da._summary.explanations import telling_missing
+from sklearn_da._summary.explanations import clearest_interaction, telling_missing
+from sklearn_da._summary.privacy import ShownCounts
 from sklearn_da._utils.messages import silently
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
@@ -273,24 +275,83 @@ class Evidence:
         return table if len(table) else None
 
     @property
+    def ratios_are_unequal(self) -> bool:
+        """Whether one odds ratio is shown not to fit all stages."""
+        attrs = {} if self.levels is None else self.levels.attrs
+        return bool(attrs.get("proportional_p", math.nan) <= self.study.alpha)
+
+    @property
     @remembered
     def crude_levels(self) -> pd.DataFrame:
         """The odds ratios of the same levels, each predictor taken alone."""
         return self._shown_levels(adjusted=False)
 
+    @property
+    def references(self) -> tuple[int, ...]:
+        """The level of each predictor with which the others are compared."""
+        study = self.readable
+        return choose_references(study, study.reference, True, study.per)
+
     def _shown_levels(self, adjusted: bool) -> pd.DataFrame:
         study = self.readable
-        references = choose_references(study, spare_rare=True)
-        table = level_table(study, references, adjusted, self.is_staged, study.per)
-        return table[table["patients"] >= study.min_shown]
+        table = level_table(study, self.references, adjusted, self.is_staged, study.per)
+        return table[is_shown(study, table)]
 
     @property
     @remembered
-    def risks(self) -> pd.DataFrame | None:
-        """The adjusted risks of the levels, where the profiles are too many to map."""
-        if self.has_few_profiles or not self.has_regression:
+    def interacting(self) -> list[Hashable]:
+        """The two predictors that interact most clearly; the last has the subgroups."""
+        if not self.has_interactions:
+            return []
+        tally = self.readable.tally
+        pair = clearest_interaction(without_imputation(self.tested) or self.tested)
+        # Subgroups are the plainer for being few, and for being no bins.
+        sizes = dict(zip(tally.names, tally.sizes, strict=True))
+        lines = dict(self.study.per)
+        return sorted(
+            pair, key=lambda n: (n not in lines, n not in tally.bins, -sizes[n])
+        )
+
+    @property
+    @remembered
+    def subgroups(self) -> pd.DataFrame | None:
+        """The odds ratios by the column asked for, or those of `interacting`."""
+        study, staged = self.readable, self.is_staged
+        if self.levels is None or (study.by is None and not self.interacting):
             return None
-        return mapped_risks(self.readable)
+        by = self.interacting[1] if study.by is None else study.by
+        column = study.tally.columns[study.tally.names.index(by)]
+        if study.by is None and (by in dict(study.per) or column.is_uncut):
+            return None
+        table = subgroup_table(study, by, self.references, True, staged, study.per)
+        predictors = table.index.get_level_values(1)
+        if study.by is None:
+            table = table[predictors.isin(self.interacting[:1])]
+        else:
+            pvalues = interaction_pvalues(study, by, True, staged, study.per)
+            table = table.assign(interaction_p=[pvalues[name] for name in predictors])
+        table = table[is_shown(study, table) & (table["patients"] > 0)]
+        return table if table["p_value"].notna().any() else None
+
+    @property
+    @remembered
+    def level_risks(self) -> pd.DataFrame | None:
+        """The adjusted risks of the levels that may be shown."""
+        if not self.has_regression or self.is_overfitted:
+            return None
+        study = self.readable
+        risks = mapped_risks(study)
+        if risks is not None and len(study.tally.names) == 1:
+            # With nothing to adjust for, a risk is a count over a count.
+            counts = ShownCounts.of_profiles(study)
+            if not all(map(counts.is_exact, range(len(study.tally.counts)))):
+                return None
+        return risks
+
+    @property
+    def mapped_risks(self) -> pd.DataFrame | None:
+        """The same, if the profiles are too many to map."""
+        return None if self.has_few_profiles else self.level_risks
 
     @property
     @remembered

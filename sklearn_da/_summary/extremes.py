@@ -1,5 +1,6 @@
-"""The sentence on the two profiles, strata or clusters that lie furthest apart."""
+"""The findings on the two profiles, strata or clusters that lie furthest apart."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,14 @@ from sklearn_da._strata.strata import (
     stratum_patients,
 )
 from sklearn_da._summary import phrases
-from sklearn_da._summary.strata import shown_strata
+from sklearn_da._summary.privacy import ShownCounts
+from sklearn_da._summary.strata import shown_strata, stratum_counts
 from sklearn_da._summary.validated import profile_names
 from sklearn_da._utils.messages import shorten
 from sklearn_da._utils.typing import Array, Floats
 
+_ENDS = "highest", "lowest"
+_SHORT_RULE = 12  # Words. A longer rule gets an item of its own.
 _LONGEST = 200  # Characters of a rule or a profile, in a summary.
 
 
@@ -25,80 +29,102 @@ _LONGEST = 200  # Characters of a rule or a profile, in a summary.
 class Groups:
     """Some groups with their shares of the classes, and the words that name them.
 
-    `kind` says what the shares are. `risks` has an estimate and limits for each group,
-    and `comparable` marks the pairs that may be set against each other.
+    A name may be followed by a sentence that says more. `kind` says what the shares
+    are, and `write` writes one group's share of some marked classes. `limits` are those
+    of any risks, and `comparable` marks the pairs that may be set against each other.
     """
 
     shares: Floats
-    names: list[str]
+    names: list[list[str]]
     kind: str
-    risks: Floats | None
+    limits: Floats | None
     comparable: Array
     scope: str = ""
+    write: Callable[[int, Array, float], str] | None = None
+
+    def percent(self, group: int, classes: Array) -> str:
+        """Write a group's share of the marked classes."""
+        share = min(self.shares[group] @ classes, 1)
+        return (
+            self.write(group, classes, share) if self.write else phrases.percent(share)
+        )
+
+    def item(self, group: int, sentence: str) -> list[str]:
+        """Return a sentence on a group, and any that says more of it."""
+        return [sentence, *self.names[group][1:]]
+
+    def furthest(self, apart: Floats) -> tuple[int, int]:
+        """Return the comparable pair that is furthest apart."""
+        best = np.where(self.comparable, apart, -np.inf).argmax()
+        return divmod(int(best), len(apart))
 
 
-def extremes(study: Study, groups: Groups) -> list[str]:
+def extremes(study: Study, groups: Groups, has_order: bool = True) -> list[str]:
     """Describe the highest and the lowest, or else the two that differ most."""
     if not groups.comparable.any():
         return []
-    if groups.risks is None:
-        describe = _highest_stages if study.tally.has_stages else _most_unlike
-        return [describe(study, groups)]
-    risks = groups.risks[:, 0]
-    gaps = np.where(groups.comparable, risks[:, None] - risks, -np.inf)
-    high, low = np.unravel_index(gaps.argmax(), gaps.shape)
-    top, bottom = (
-        phrases.with_limits(phrases.percent, *groups.risks[k]) for k in (high, low)
-    )
-    return [
-        f"The {groups.kind} {phrases.risk(study)}{groups.scope} is highest, at {top}, "
-        f"in {groups.names[high]}; and lowest, at {bottom}, in {groups.names[low]}."
-    ]
+    if (diseased := study.disease_or_guess()) is None:
+        is_staged = has_order and study.tally.has_stages
+        return (_highest_stages if is_staged else _most_unlike)(study, groups)
+    risks = groups.shares @ diseased
+    sentences = []
+    for end, k in zip(_ENDS, groups.furthest(risks[:, None] - risks), strict=True):
+        risk = groups.percent(k, diseased)
+        if groups.limits is not None:
+            risk += f" ({phrases.interval(study, phrases.percent, *groups.limits[k])})"
+        sentences += groups.item(
+            k,
+            f"The {groups.kind} {phrases.risk(study)}{groups.scope} is {end}, at "
+            f"{risk}, in {groups.names[k][0]}.",
+        )
+    return sentences
 
 
-def _highest_stages(study: Study, groups: Groups) -> str:
+def _highest_stages(study: Study, groups: Groups) -> list[str]:
     """Take the extremes by mean stage, and quote the threshold that parts them most."""
-    order, classes = study.tally.stage_order(), phrases.class_names(study)
-    means = groups.shares @ study.tally.stages
-    gaps = np.where(groups.comparable, means[:, None] - means, -np.inf)
-    high, low = np.unravel_index(gaps.argmax(), gaps.shape)
-    onward = groups.shares[:, order[::-1]].cumsum(axis=1)[:, ::-1]
-    k = 1 + int(np.argmax((onward[high] - onward[low])[1:]))
-    stage = (
-        classes[order[k]] if k == len(order) - 1 else f"{classes[order[k]]} or higher"
-    )
-    top, bottom = (phrases.percent(min(onward[row, k], 1)) for row in (high, low))
-    return (
-        f"The stages{groups.scope} are highest in {groups.names[high]}; and lowest in "
-        f"{groups.names[low]}: the {groups.kind} share at {stage} is {top} against "
-        f"{bottom}."
-    )
+    stages, order = study.tally.stages, study.tally.stage_order()
+    means = groups.shares @ stages
+    high, low = groups.furthest(means[:, None] - means)
+    excess = groups.shares[high] - groups.shares[low]
+    least = max(range(1, len(order)), key=lambda k: excess @ (stages >= k))
+    stage = phrases.class_names(study)[order[least]]
+    stage += " or higher" * (least < len(order) - 1)
+    sentences = []
+    for end, k in zip(_ENDS, (high, low), strict=True):
+        sentences += groups.item(
+            k,
+            f"The stages{groups.scope} are {end} in {groups.names[k][0]}: the "
+            f"{groups.kind} share at {stage} is {groups.percent(k, stages >= least)}.",
+        )
+    return sentences
 
 
-def _most_unlike(study: Study, groups: Groups) -> str:
+def _most_unlike(study: Study, groups: Groups) -> list[str]:
+    """Quote the class that marks out each of the two groups that differ most."""
     shares, classes = groups.shares, phrases.class_names(study)
-    gaps = np.abs(shares[:, None] - shares).sum(axis=2)
-    first, second = np.unravel_index(
-        np.where(groups.comparable, gaps, -1).argmax(), gaps.shape
-    )
-    excess = shares[first] - shares[second]
-    contrasts = [
-        f"{phrases.percent(shares[first, j])} against "
-        f"{phrases.percent(shares[second, j])} for {classes[j]}"
-        for j in (excess.argmax(), excess.argmin())
-    ]
-    return (
-        f"The two groups that differ most{groups.scope} are {groups.names[first]}, and "
-        f"{groups.names[second]}: their {groups.kind} shares are "
-        f"{', and '.join(contrasts)}."
-    )
+    totals, shown = study.tally.counts.sum(axis=0), ShownCounts.of_classes(study)
+    pair = groups.furthest(np.abs(shares[:, None] - shares).sum(axis=2))
+    sentences = []
+    for own, other, lead in (*pair, "One"), (*pair[::-1], "The other"):
+        j = (shares[own] - shares[other]).argmax()
+        marked = np.arange(len(classes)) == j
+        overall = shown.share(0, marked, totals[j] / totals.sum())
+        sentences += groups.item(
+            own,
+            f"{lead} extreme{groups.scope} is {groups.names[own][0]}: the "
+            f"{groups.kind} "
+            f"share of {classes[j]} is {groups.percent(own, marked)}, against "
+            f"{overall} "
+            "overall.",
+        )
+    return sentences
 
 
-def _patients(study: Study, number: float) -> str:
-    return f"the {number:,.0f} {study.sampling.noun}s"
+def _patients(study: Study, number: str) -> str:
+    return f"the {number} {study.sampling.noun}s"
 
 
-def extreme_profiles(study: Study) -> list[str]:
+def extreme_profiles(study: Study, has_order: bool) -> list[str]:
     """Describe the two profiles furthest apart, of those that are shown to differ."""
     tally = study.tally
     rows = study.largest(len(tally.counts))
@@ -106,61 +132,57 @@ def extreme_profiles(study: Study) -> list[str]:
         return []
     differ = differences(study, rows)
     if not differ.any():
-        return (
-            ["No two profiles are shown to differ."]
-            if len(rows) == len(tally.counts)
-            else []
-        )
+        are_all = len(rows) == len(tally.counts)
+        return ["No two profiles are shown to differ."] if are_all else []
+    shown, room = ShownCounts.of_profiles(study), study.style.room(_LONGEST)
     names = [
-        f"{_patients(study, number)} {shorten(label, study.style.room(_LONGEST))}"
-        for number, label in zip(
-            tally.patients[rows].sum(axis=1), profile_names(study, rows), strict=True
-        )
+        [f"{_patients(study, shown.count(row))} {shorten(label, room)}"]
+        for row, label in zip(rows, profile_names(study, rows), strict=True)
     ]
-    risks = None
+    shares, limits = tally.counts / tally.counts.sum(axis=1, keepdims=True), None
+    apart = np.abs(shares[:, None] - shares).sum(axis=2)
     if (diseased := study.disease_or_guess()) is not None:
         outcomes = study.sampling.outcomes(np.arange(len(tally.counts)), diseased)
-        risks = outcomes.share([0], [1], study.alpha).T[rows]
-    shares = tally.counts / tally.counts.sum(axis=1, keepdims=True)
-    gaps = np.abs(shares[:, None] - shares).sum(axis=2)
-    # Say so if a wider gap is passed over, as hidden or as not significant.
-    if risks is None and tally.has_stages:
+        limits = outcomes.share([0], [1], study.alpha)[1:].T[rows]
+    elif has_order and tally.has_stages:
         means = shares @ tally.stages
-        gaps = np.abs(means[:, None] - means)
-    is_widest = gaps[np.ix_(rows, rows)][differ].max() >= gaps.max()
+        apart = np.abs(means[:, None] - means)
+    # Say so if a wider difference is passed over, as hidden or as not significant.
+    is_widest = apart[np.ix_(rows, rows)][differ].max() >= apart.max()
     scope = "" if is_widest else " among the profiles shown to differ"
-    return extremes(
-        study, Groups(shares[rows], names, "observed", risks, differ, scope)
-    )
+
+    def write(k: int, classes: Array, share: float) -> str:
+        return shown.share(rows[k], classes, share)
+
+    groups = Groups(shares[rows], names, "observed", limits, differ, scope, write)
+    return extremes(study, groups, has_order)
 
 
-def extreme_strata(study: Study, strata: Strata) -> list[str]:
+def extreme_strata(study: Study, strata: Strata, has_order: bool) -> list[str]:
     """Describe the two strata furthest apart, by their largest rules."""
     rules = rules_table(study, strata.tree, brief=True)
-    order = shown_strata(study, strata)
+    order, shown = shown_strata(study, strata), stratum_counts(study, strata)
     names = []
     for stratum, number in zip(
         order, stratum_patients(study, strata)[order], strict=True
     ):
         own = rules[rules["stratum"] == stratum]
-        rule, largest = (
-            shorten(own["rule"].iloc[0], study.style.room(_LONGEST)),
-            own["patients"].iloc[0],
-        )
-        who = f"for whom {rule}"
-        if len(own) > 1:
-            who = f"of stratum {stratum}"
-            if largest >= study.min_shown:
-                who += f", for {min(largest / number, 0.99):.0%} of whom {rule}"
-        names.append(f"{_patients(study, number)} {who}")
-    risks = None
+        rule = shorten(own["rule"].iloc[0], study.style.room(_LONGEST))
+        who, largest = _patients(study, shown.count(stratum)), own["patients"].iloc[0]
+        if len(own) == 1 and len(rule.split()) <= _SHORT_RULE:
+            names.append([f"{who} for whom {rule}"])
+            continue
+        names.append([f"{who} of stratum {stratum}"])
+        if largest >= study.min_shown:
+            share = "all" if len(own) == 1 else f"{min(largest / number, 0.99):.0%}"
+            names[-1].append(f"For {share} of them, {rule}.")
+    limits = None
     if (diseased := study.disease_or_guess()) is not None:
-        risks = expected_risks(study, strata, diseased).T[order]
+        limits = expected_risks(study, strata, diseased)[1:].T[order]
     scope = "" if len(order) == len(strata.counts) else " among the strata shown"
     others = ~np.eye(len(order), dtype=bool)
-    return extremes(
-        study, Groups(strata.shares[order], names, "expected", risks, others, scope)
-    )
+    groups = Groups(strata.shares[order], names, "expected", limits, others, scope)
+    return extremes(study, groups, has_order)
 
 
 def extreme_clusters(study: Study, expected: Floats, used: Array) -> list[str]:
@@ -168,11 +190,8 @@ def extreme_clusters(study: Study, expected: Floats, used: Array) -> list[str]:
     patients = expected[used].sum(axis=1)
     shares = expected[used] / patients[:, None]
     names = [
-        f"{_patients(study, n)} of cluster {k}"
+        [f"{_patients(study, f'{n:,.0f}')} of cluster {k}"]
         for n, k in zip(patients, used, strict=True)
     ]
-    risks = None
-    if (diseased := study.disease_or_guess()) is not None:
-        risks = np.column_stack([shares @ diseased, np.full((len(used), 2), np.nan)])
     others = ~np.eye(len(used), dtype=bool)
-    return extremes(study, Groups(shares, names, "fitted", risks, others))
+    return extremes(study, Groups(shares, names, "fitted", None, others))

@@ -1,71 +1,79 @@
-"""The sentences with which a summary opens.
+"""The list with which a summary opens: one fact an item.
 
 They claim nothing unless the opening test rejects, and each claim comes with its
 caveat.
 """
 
-import numpy as np
-import pandas as pd
-
 from sklearn_da._core.study import Study
-from sklearn_da._regression.predictors import without_imputation
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases
+from sklearn_da._summary.effects import effect_findings
 from sklearn_da._summary.evidence import Evidence
-from sklearn_da._summary.explanations import clearest_interaction, overlapping
 from sklearn_da._summary.extremes import extreme_profiles, extreme_strata
 from sklearn_da._summary.independence import opening_p, subject
+from sklearn_da._summary.layout import Items, Section
 from sklearn_da._summary.missing import missing_findings
-from sklearn_da._summary.predictors import OVERFITTED, is_reference, level_names
+from sklearn_da._summary.patients import who_was_studied
 from sklearn_da._summary.strata import holds_up, worth_caveat
 
 UNLESS_CHOSEN = (
     "Risks hold only if patients were not chosen by their outcome, as they are in a "
     "case-control study."
 )
-_MAX_EFFECTS = 3  # More make a sentence that nobody finishes.
 
 
-def findings(evidence: Evidence) -> list[str]:
+def listed_findings(study: Study, claims: list[str], warnings: list[str]) -> Section:
+    """Put who was studied before some claims, and the caveats after them."""
+    return [Items("", [who_was_studied(study), *claims]), Items("Caveats", warnings)]
+
+
+def findings(evidence: Evidence) -> Section:
     """Say whether risk depends on the predictors, on which, how much and for whom."""
     study = evidence.study
     if not evidence.has_contrast:
         what = "profile" if len(study.tally.counts) == 1 else "class"
-        return [f"There is only one {what}, so there is nothing to compare."]
+        claim = f"There is only one {what}, so there is nothing to compare."
+        return listed_findings(study, [claim], [])
     if not evidence.opening.pvalues:
-        return ["The table is too large to be tested here."]
+        return listed_findings(study, ["The table is too large to be tested here."], [])
     p = opening_p(evidence)
     if not evidence.has_association:
-        return [_not_shown(evidence, p), *_mix(evidence), *assumption(study)]
-    sentences = [
-        f"{subject(study)} depends on the predictors ({p}).",
-        *effects(evidence),
-    ]
+        claims = [_not_shown(evidence, p), *_mix(evidence)]
+        return listed_findings(study, claims, assumptions(study))
+    claims = [f"{subject(study)} depends on the predictors ({p})."]
+    claims += effect_findings(evidence)
+    warnings = [*_only_missing(evidence), *_of_regression(evidence)]
+    has_order = not evidence.ratios_are_unequal
     if evidence.has_few_profiles:
-        sentences += extreme_profiles(evidence.focus)
+        claims += extreme_profiles(evidence.focus, has_order)
     elif evidence.strata is not None:
-        sentences += _kinds_of_patient(evidence.focus, evidence.strata)
-    return [
-        *sentences,
-        *_mix(evidence),
-        *_gaps(evidence),
-        *missing_findings(evidence),
-        *caveats(study),
-    ]
+        kinds, doubts = _kinds_of_patient(evidence.focus, evidence.strata, has_order)
+        claims, warnings = claims + kinds, warnings + doubts
+    return listed_findings(study, claims + _mix(evidence), warnings + caveats(study))
 
 
-def strata_findings(evidence: Evidence, strata: Strata) -> list[str]:
+def _of_regression(evidence: Evidence) -> list[str]:
+    """Return the caveats of the adjusted results."""
+    study, levels = evidence.study, evidence.levels
+    unequal = [] if levels is None else phrases.unequal_ratios(study, levels)
+    return unequal + missing_findings(evidence)
+
+
+def strata_findings(evidence: Evidence, strata: Strata) -> Section:
     """Say what the strata of a `RiskStrata` show."""
     study = evidence.study
     if len(strata.counts) == 1:
-        return ["No kinds of patient were told apart, which does not prove them alike."]
+        claim = "No kinds of patient were told apart, which does not prove them alike."
+        return listed_findings(study, [claim], [])
     if evidence.focus is not study and not evidence.has_association:
         mix = "The strata differ only in their mix of the classes, as far as is shown."
-        return [_not_shown(evidence, opening_p(evidence)), mix]
-    sentences = _kinds_of_patient(study, strata)
+        claims = [_not_shown(evidence, opening_p(evidence)), mix]
+        return listed_findings(study, claims, [])
+    claims, warnings = _kinds_of_patient(study, strata, has_order=True)
     if not holds_up(study, strata) and evidence.has_association:
-        sentences += effects(evidence) + missing_findings(evidence)
-    return [*sentences, *caveats(study)]
+        claims += effect_findings(evidence)
+        warnings += _of_regression(evidence)
+    return listed_findings(study, claims, warnings + caveats(study))
 
 
 def _not_shown(evidence: Evidence, p: str) -> str:
@@ -85,113 +93,22 @@ def _mix(evidence: Evidence) -> list[str]:
     ]
 
 
-def _kinds_of_patient(study: Study, strata: Strata) -> list[str]:
+def _kinds_of_patient(
+    study: Study, strata: Strata, has_order: bool
+) -> tuple[list[str], list[str]]:
+    """Return the claims on some strata, and their caveat."""
     if len(strata.counts) == 1:
-        return ["No simple rule tells kinds of patient apart."]
+        return ["No simple rule tells kinds of patient apart."], []
     if not holds_up(study, strata):
         return [
             "No simple rules hold up: in cross-validation, they predict little or no "
             "better than the prevalence alone."
-        ]
-    claims = extreme_strata(study, strata)
-    return [*claims, worth_caveat(study, strata)] if claims else []
+        ], []
+    claims = extreme_strata(study, strata, has_order)
+    return claims, [worth_caveat(study, strata)] if claims else []
 
 
-def effects(evidence: Evidence) -> list[str]:
-    """Say which predictors matter, and by how much."""
-    study, tests = evidence.study, evidence.predictors
-    if tests is None:
-        return []
-    if evidence.is_overfitted:
-        return [OVERFITTED]
-    tests = tests.sort_values(["p_value", "statistic"], ascending=[True, False])
-    sentences = [_which_matter(evidence, tests)] if len(tests) > 1 else []
-    sentences += _sizes(evidence, tests)
-    if evidence.has_interactions and evidence.interactions is not None:
-        what = "Some effects depend on the other predictors"
-        if pair := clearest_interaction(
-            without_imputation(evidence.tested) or evidence.tested
-        ):
-            first, second = (phrases.name(study, column) for column in pair)
-            what = f"The effect of {first} depends on {second}"
-        p = phrases.test_p(study, evidence.interactions)
-        sentences.append(
-            f"{what} (test of any interaction, {p}), so one ratio for it is only an "
-            "average."
-        )
-    return sentences
-
-
-def _which_matter(evidence: Evidence, tests: pd.DataFrame) -> str:
-    study = evidence.study
-    found = tests.index[tests["reject"]].tolist()
-    rest = tests.index[~tests["reject"] & (tests["df"] > 0)].tolist()
-    untested = tests.index[tests["df"] == 0].tolist()
-    given = (
-        "Given the others and on average"
-        if evidence.has_interactions
-        else "Given the others"
-    )
-    if not found:
-        sentence = f"{given}, no single predictor is shown to matter"
-        if pair := overlapping(evidence.tested):
-            both = phrases.joined(study, pair)
-            return f"{sentence}: {both} each do alone, but they overlap."
-        return f"{sentence}."
-    if len(found) == len(tests):
-        return f"{given}, every predictor matters: {phrases.joined(study, found)}."
-    clauses = [
-        f"{phrases.joined(study, found)} {'matters' if len(found) == 1 else 'matter'}"
-    ]
-    if rest:
-        verb = "is" if len(rest) == 1 else "are"
-        clauses.append(f"{phrases.joined(study, rest)} {verb} not shown to")
-    if untested:
-        clauses.append(
-            f"the others determine {phrases.joined(study, untested, 3)}, left untested"
-        )
-    return f"{given}, {'; '.join(clauses)}."
-
-
-def _sizes(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
-    """Quote the clearest level of each of the clearest predictors."""
-    study, levels = evidence.study, evidence.levels
-    if levels is None:
-        return []
-    owners = levels.index.get_level_values(0)
-    names = np.array(level_names(study, levels))
-    clear = (levels["p_value"] <= study.alpha).to_numpy()
-    # A recorded value tells a reader more than a gap does.
-    ranks = levels["p_value"].to_numpy() + levels.index.get_level_values(1).isna()
-    with np.errstate(divide="ignore"):
-        sizes = np.abs(np.log(levels["odds_ratio"].to_numpy()))
-    parts = []
-    for column in tests.index[tests["reject"]]:
-        own = np.array([owner == column for owner in owners])
-        references = names[own & is_reference(levels)]
-        is_line = column in dict(study.per)
-        if (is_line or len(references)) and (own & clear).any():
-            # In a huge cohort several p-values are 0; then the largest effect wins.
-            row = np.lexsort([-sizes, np.where(own & clear, ranks, np.inf)])[0]
-            values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()[row]
-            parts.append(
-                f"{phrases.with_limits(phrases.ratio, *values)} for "
-                f"{phrases.name(study, column)}{study.style.choose(' ', ', ')}"
-                f"{names[row]}{'' if is_line else f' against {references[0]}'}"
-            )
-    if not parts:
-        return []
-    kind = "adjusted odds ratio" if len(tests) > 1 else "odds ratio"
-    interval = f"{phrases.confidence(study)} CI"
-    of = " of a higher stage" if evidence.is_staged else ""
-    caveat = phrases.unequal_ratios(study, levels)
-    if len(parts) == 1:
-        return [f"The clearest {kind}{of} ({interval}) is {parts[0]}.", *caveat]
-    quoted = "; ".join(parts[:_MAX_EFFECTS])
-    return [f"The clearest {kind}s{of} ({interval}) are {quoted}.", *caveat]
-
-
-def _gaps(evidence: Evidence) -> list[str]:
+def _only_missing(evidence: Evidence) -> list[str]:
     if not (gaps := evidence.telling_missing):
         return []
     return [
@@ -201,8 +118,11 @@ def _gaps(evidence: Evidence) -> list[str]:
     ]
 
 
-def assumption(study: Study) -> list[str]:
-    """Say which class was taken for the disease, if nothing told."""
+def assumptions(study: Study) -> list[str]:
+    """Say in which order stages were taken, or which class for the disease."""
+    if study.tally.has_stages and study.disease_or_guess() is None:
+        study.tally.check_order()
+        return [phrases.stages(study)]
     if not study.binary or study.disease_if_stated() is not None:
         return []
     assumed = phrases.class_names(study)[study.disease_column_or_guess()]
@@ -211,9 +131,7 @@ def assumption(study: Study) -> list[str]:
 
 def caveats(study: Study) -> list[str]:
     """Say what would change how a reader takes all the rest."""
-    notes = assumption(study)
-    if study.tally.has_stages and study.disease_or_guess() is None:
-        notes.append(phrases.stages(study))
+    notes = assumptions(study)
     consequence = "shares of cases are no risks, and only odds ratios apply elsewhere."
     if study.case_control:
         notes.append(f"This is a case-control study, so the {consequence}")

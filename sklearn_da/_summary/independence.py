@@ -8,10 +8,10 @@ from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.layout import Section
 from sklearn_da._utils.messages import counted
 
-TEST_NAMES = {
-    "profiles": "over all profiles",
-    "predictors": "of the clearest predictor, allowing for their number",
-    "strata": "of the best split of the patients, allowing for the search",
+_TEST_NAMES = {
+    "profiles": "the test over all profiles",
+    "predictors": "that of the clearest predictor, allowing for their number",
+    "strata": "that of the best split of the patients, allowing for the search",
 }
 
 
@@ -33,8 +33,18 @@ def opening_p(evidence: Evidence) -> str:
     return phrases.p_is(evidence.study, opening.pvalue, at_floor)
 
 
+def opening_method(evidence: Evidence) -> list[str]:
+    """Say on which tests the one p-value rests, unless on the profiles' alone."""
+    study, pvalues = evidence.study, evidence.opening.pvalues
+    if pvalues.keys() <= {"profiles"}:
+        return []
+    tests = [f"{_TEST_NAMES[k]} ({phrases.p_is(study, p)})" for k, p in pvalues.items()]
+    times = f"{len(tests)} times the smallest of: " if len(tests) > 1 else ""
+    return [f"The overall p-value is {times}{'; '.join(tests)}."]
+
+
 def independence_section(evidence: Evidence) -> Section:
-    """Give the one answer, and then the tests on which it rests."""
+    """Give the one answer, and the test of Vera and Roldán-Nofuentes."""
     study, pvalues = evidence.study, evidence.opening.pvalues
     if not evidence.has_contrast:
         return []
@@ -44,8 +54,6 @@ def independence_section(evidence: Evidence) -> Section:
         answer = f"{verdict}, at {phrases.level(study)} ({opening_p(evidence)})."
         if evidence.focus is not study:
             answer += " This compares the diseased with all the rest."
-        if len(pvalues) > 1:
-            answer += " That is the smallest p below, with Bonferroni's adjustment."
         section.append(answer)
     df = degrees_of_freedom(evidence.focus.tally.counts.shape)
     if study.sampling.is_powerless(df):
@@ -59,15 +67,13 @@ def independence_section(evidence: Evidence) -> Section:
             " ".join(["The table is too large for a test over all profiles.", *remedy])
         )
     else:
+        lead = "The test"
+        if len(pvalues) > 1:
+            where = study.style.choose("notes", "methods")
+            lead = f"That p-value joins several tests, as the {where} say. One is that"
         section.append(
-            f"The test {TEST_NAMES['profiles']}: "
-            f"{_describe(evidence.focus, evidence.test)}"
+            f"{lead} over all profiles: {_describe(evidence.focus, evidence.test)}"
         )
-    section += [
-        f"The test {TEST_NAMES[what]}: {phrases.p_is(study, p)}."
-        for what, p in pvalues.items()
-        if what != "profiles"
-    ]
     if evidence.mix_test is not None:
         section.append(
             f"Apart from those, the mix of all {len(study.tally.classes)} classes: "

@@ -4,10 +4,10 @@ import base64
 import html
 import textwrap
 from functools import partial
-from itertools import zip_longest
+from itertools import count, zip_longest
 from typing import Literal, NamedTuple, Self, TypeAlias
 
-from sklearn_da._utils.messages import n_wide, printable
+from sklearn_da._utils.messages import n_wide, printable, typeset
 
 
 class TextColumn(NamedTuple):
@@ -29,15 +29,30 @@ def table_of(headings: list[str], rows: list[list[str]], n_left: int) -> Table:
     ]
 
 
-class Picture(NamedTuple):
-    """A figure for a report: its SVG or PNG file, text alternative and width."""
+class Captioned(NamedTuple):
+    """A table with the caption that it has in a report."""
 
+    caption: str
+    table: Table
+
+
+class Picture(NamedTuple):
+    """A figure for a report: its caption, its SVG or PNG file, and its width."""
+
+    caption: str
     file: bytes
-    text: str
     inches: float
 
 
-Section: TypeAlias = list[str | Table | Picture]
+class Items(NamedTuple):
+    """A list of sentences, under a heading if it has one."""
+
+    heading: str
+    sentences: list[str]
+
+
+Block: TypeAlias = str | Items | Captioned | Picture
+Section: TypeAlias = list[Block]
 
 MAX_WIDTH = 110  # Characters in a line of a table: half of a wide screen.
 _PARAGRAPH = 100  # And in a line of prose.
@@ -47,6 +62,8 @@ _LONG_CELL = 34  # Beyond this many characters, a cell of HTML may wrap.
 _STYLE = (
     "<style>.sklearn-da{line-height:1.45;font-family:sans-serif}"
     ".sklearn-da h4{margin:1.2em 0 .3em}.sklearn-da p{margin:.4em 0;max-width:58em}"
+    ".sklearn-da ul{margin:.4em 0;max-width:58em}"
+    ".sklearn-da caption{text-align:left;padding:.2em 0}"
     ".sklearn-da div{overflow-x:auto}"
     ".sklearn-da table{border-collapse:collapse;margin:.6em 0;font-size:.9em;"
     "font-variant-numeric:tabular-nums}"
@@ -101,13 +118,15 @@ def text_lines(sections: dict[str, Section]) -> list[str]:
         lines += [title, "-" * len(title)]
         for block in blocks:
             if isinstance(block, str):
-                lines += textwrap.wrap(
-                    _one_line(block), _PARAGRAPH, break_on_hyphens=False
-                )
-            elif isinstance(block, list):
+                lines += _paragraph(block)
+            elif isinstance(block, Items) and block.sentences:
+                lines += _paragraph(block.heading)
+                for sentence in block.sentences:
+                    lines += _paragraph(f"- {sentence}", indent="  ")
+            elif isinstance(block, Captioned):
                 if lines[-1]:
                     lines.append("")
-                lines += [*_text_table(block), ""]
+                lines += [*_text_table(block.table), ""]
         if lines[-1]:
             lines.append("")
     return lines[:-1]
@@ -121,16 +140,44 @@ def html_sections(sections: dict[str, Section], heading: str) -> list[str]:
     ]
 
 
-def _html_block(block: str | Table | Picture) -> str:
+def _paragraph(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(
+        _one_line(text), _PARAGRAPH, subsequent_indent=indent, break_on_hyphens=False
+    )
+
+
+def _escape(text: str) -> str:
+    return html.escape(typeset(text))
+
+
+def _html_block(block: Block) -> str:
     if isinstance(block, str):
-        return f"<p>{html.escape(block)}</p>"
-    if isinstance(block, list):
-        return _html_table(block)
+        return f"<p>{_escape(block)}</p>"
+    if isinstance(block, Items):
+        items = "".join(f"<li>{_escape(text)}</li>" for text in block.sentences)
+        heading = block.heading and f"<p><strong>{block.heading}</strong></p>"
+        return items and f"{heading}<ul>{items}</ul>"
+    if isinstance(block, Captioned):
+        return _html_table(*block)
     source = f"data:image/svg+xml;base64,{base64.b64encode(block.file).decode()}"
     return (
-        f'<figure><img src="{source}" alt="{html.escape(block.text)}" '
-        f'style="--width:{block.inches:.1f}in"></figure>'
+        f'<figure><img src="{source}" alt="{_escape(block.caption)}" '
+        f'style="--width:{block.inches:.1f}in">'
+        f"<figcaption>{_escape(block.caption)}</figcaption></figure>"
     )
+
+
+def numbered(sections: dict[str, Section]) -> dict[str, Section]:
+    """Give the tables their numbers, and the figures theirs."""
+    numbers = {"Table": count(1), "Figure": count(1)}
+
+    def number(block: Block) -> Block:
+        if not isinstance(block, Captioned | Picture):
+            return block
+        kind = "Table" if isinstance(block, Captioned) else "Figure"
+        return block._replace(caption=f"{kind} {next(numbers[kind])}. {block.caption}")
+
+    return {title: list(map(number, blocks)) for title, blocks in sections.items()}
 
 
 def table_width(table: Table) -> int:
@@ -184,14 +231,14 @@ def _wrap(text: str, width: int) -> list[str]:
     return textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)
 
 
-def _html_table(table: Table) -> str:
+def _html_table(caption: str, table: Table) -> str:
     def cell(tag: str, text: str, side: str) -> str:
         style = f"text-align:{side}"
         if tag == "td" and len(text) > _LONG_CELL:
-            return f'<td class="long" style="{style}">{html.escape(text)}</td>'
+            return f'<td class="long" style="{style}">{_escape(text)}</td>'
         if tag == "td":
             style += ";white-space:nowrap"
-        return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
+        return f'<{tag} style="{style}">{_escape(text)}</{tag}>'
 
     head = "".join(cell("th", heading, side) for heading, _, side in table)
     sides, body, n_groups = [side for _, _, side in table], [], 0
@@ -204,4 +251,4 @@ def _html_table(table: Table) -> str:
             else f"<tr>{cells}</tr>"
         )
     parts = f"<thead><tr>{head}</tr></thead><tbody>{''.join(body)}</tbody>"
-    return f"<div><table>{parts}</table></div>"
+    return f"<div><table><caption>{_escape(caption)}</caption>{parts}</table></div>"

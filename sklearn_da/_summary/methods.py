@@ -11,6 +11,7 @@ from sklearn_da._strata.cross_validation import N_FOLDS
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
+from sklearn_da._summary.independence import opening_method
 from sklearn_da._summary.layout import Section
 from sklearn_da._summary.missing import missing_methods
 from sklearn_da._summary.reports import listed_strata
@@ -22,11 +23,6 @@ CLUSTER_METHODS = (
     "Profiles were clustered by a multinomial mixture model of their outcomes, fitted "
     "by the EM algorithm from several starts."
 )
-_OPENING_TESTS = {
-    "profiles": "the test over all profiles",
-    "predictors": "that of the clearest predictor with Bonferroni's adjustment",
-    "strata": "that of the first split into strata",
-}
 
 
 def methods_section(study: Study, analyses: list[list[str]], version: str) -> Section:
@@ -76,8 +72,8 @@ def _outcome(study: Study) -> list[str]:
 def _sampling(study: Study) -> list[str]:
     sampling = study.sampling
     if (design := sampling.design) is None:
-        return ["Rows were taken as independent patients.", *sampling.caveat()]
-    units = "groups" if sampling.noun == "row" else "patients"
+        return ["Patients were taken as independent.", *sampling.caveat()]
+    units = "patients" if sampling.groups is None else "groups"
     within = " within survey strata" if design.stratified else ""
     weights = ["Estimates used the survey weights."] if sampling.is_weighted else []
     return [
@@ -103,13 +99,13 @@ def distance_methods(
         validated = evidence.has_association and len(strata.counts) > 1
         shown = listed_strata(evidence) is not None
         paragraphs.append(strata_methods(evidence.focus, strata, validated, shown))
-    if evidence.risks is not None or evidence.curves:
+    if evidence.level_risks is not None or evidence.curves:
         paragraphs.append([_level_map(evidence)])
     return paragraphs
 
 
 def _association(evidence: Evidence) -> list[str]:
-    sentences, pvalues = [], evidence.opening.pvalues
+    sentences = []
     if evidence.focus is not evidence.study:
         sentences.append("Tests of risk compared the diseased classes with the rest.")
     if evidence.test is not None:
@@ -122,12 +118,7 @@ def _association(evidence: Evidence) -> list[str]:
             "The mix of all classes was tested by "
             f"{_test(evidence.study, evidence.mix_test)}."
         )
-    if len(pvalues) > 1:
-        tests = phrases.series([_OPENING_TESTS[what] for what in pvalues])
-        sentences.append(
-            f"The overall p-value is {len(pvalues)} times the smallest of {tests}."
-        )
-    return sentences
+    return sentences + opening_method(evidence)
 
 
 def _test(study: Study, test: IndependenceResult) -> str:
@@ -230,6 +221,16 @@ def regression_methods(evidence: Evidence) -> list[str]:
             sentences.append("Crude ones took each predictor alone, as categories.")
         if not math.isnan(evidence.levels.attrs.get("proportional_p", math.nan)):
             sentences.append("Proportionality was checked by a score test.")
+    if (subgroups := evidence.subgroups) is not None:
+        by = phrases.name(study, subgroups.index.names[0])
+        sentences.append(
+            f"The regression was repeated within each level of {by}, "
+            + (
+                "which the data chose, as the clearest of the interactions in pairs."
+                if study.by is None
+                else "and each interaction was tested in the model with all of them."
+            )
+        )
     return sentences
 
 
@@ -363,6 +364,6 @@ def _level_map(evidence: Evidence) -> str:
         "Adjusted shares of the outcome are the mean predictions of a logistic "
         "regression when every patient is given one level or value"
     )
-    if evidence.focus.binary or evidence.risks is None:
+    if evidence.focus.binary or evidence.mapped_risks is None:
         return f"{text}, with confidence intervals by the delta method."
     return f"{text}; their table of levels by classes was mapped as distances."

@@ -57,6 +57,8 @@ def missing_methods(evidence: Evidence) -> list[str]:
     call = f'In sklearn-da, odds_ratios(missing="{evidence.missing}") does this.'
     if evidence.missing == "drop":
         n_complete = phrases.some(study, tested.tally.patients.sum())
+        if (study.tally.patients.sum() - tested.tally.patients.sum()) < study.min_shown:
+            n_complete = f"{study.sampling.noun}s"  # The number would give it back.
         return [f"The regressions used the {n_complete} who had every value.", call]
     names = [tested.tally.names[j] for j in imputed_columns(tested)]
     given, tests = (

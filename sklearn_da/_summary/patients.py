@@ -1,10 +1,12 @@
 """Who was counted."""
 
+import numpy as np
+
 from sklearn_da._core.study import Study
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Section, Table, TextColumn
 from sklearn_da._summary.missing import lacking
-from sklearn_da._table.rules.labels import clean
+from sklearn_da._summary.privacy import ShownCounts
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
 
@@ -14,15 +16,14 @@ _MAX_CLASSES = 6  # Beyond this, a row cannot list them all.
 
 def patients_section(study: Study) -> Section:
     """Count the patients, and say which of them are diseased."""
-    tally = study.tally
-    totals = tally.patients.sum(axis=0)
-    sizes = [phrases.shown_count(study, total) for total in totals]
+    tally, shown = study.tally, ShownCounts.of_classes(study)
+    order, places = tally.stage_order(), np.arange(len(tally.classes))
     classes = ", ".join(
-        f"{listed([clean(tally.classes[j], None)])} ({sizes[j]})"
-        for j in tally.stage_order()[:_MAX_LISTED]
+        f"{phrases.classes(study, places == j)} ({shown.count(0, j)})"
+        for j in order[:_MAX_LISTED]
     )
-    if len(totals) > _MAX_LISTED:
-        classes += f" and {len(totals) - _MAX_LISTED} more"
+    if len(order) > _MAX_LISTED:
+        classes += f" and {len(order) - _MAX_LISTED} more"
     sentences = [
         _flow(study),
         f"The outcome {listed([tally.outcome])} has the classes {classes}.",
@@ -33,29 +34,31 @@ def patients_section(study: Study) -> Section:
     return [" ".join(part) for part in (sentences, caveat) if part]
 
 
+def who_was_studied(study: Study) -> str:
+    """Count the patients and the diseased, for the first of the findings."""
+    studied = f"We studied {study.sampling.describe_units()}"
+    if (diseased := study.disease_or_guess()) is None:
+        n_classes = np.count_nonzero(study.tally.counts.any(axis=0))
+        return f"{studied}, in {n_classes} classes of {phrases.outcome(study)}."
+    shown, totals = ShownCounts.of_classes(study), study.tally.counts.sum(axis=0)
+    share = shown.share(0, diseased, totals @ diseased / totals.sum())
+    share += " with the survey weights" * study.sampling.is_weighted
+    return (
+        f"{studied}; {shown.count(0, diseased)} ({share}) had {phrases.outcome(study)}."
+    )
+
+
 def _disease(study: Study) -> list[str]:
     """Say which classes are diseased, and in a report also which are not."""
     if (diseased := study.disease_or_guess()) is None:
         said = "No class is named as the disease."
-        if study.tally.has_stages:
-            said = phrases.stages(study)
         return [said, *study.style.advice("Set pos_label to see risks.")]
-    totals = study.tally.counts.sum(axis=0)
-    share = phrases.percent(totals[diseased].sum() / totals.sum())
-    kind = "class is" if diseased.sum() == 1 else "classes are"
-    how = ", by their weights" if study.sampling.is_weighted else ""
-    sentences = [
-        f"The diseased {kind} {phrases.classes(study, diseased)}: {share} of the "
-        f"{study.sampling.noun}s{how}."
-    ]
+    sentences = [f"Diseased means {phrases.classes(study, diseased)}."]
     if study.disease_if_stated() is None:
         sentences.append("This is assumed, because it sorts last.")
         sentences += study.style.advice("Set pos_label to be sure.")
-    rest = phrases.classes(study, ~diseased)
-    counts = (
-        f"class {rest} counts" if (~diseased).sum() == 1 else f"classes {rest} count"
-    )
-    return sentences + study.style.choose([], [f"The {counts} as not diseased."])
+    rest = f"Not diseased means {phrases.classes(study, ~diseased)}."
+    return sentences + study.style.choose([], [rest])
 
 
 def _flow(study: Study) -> str:
@@ -68,47 +71,54 @@ def _flow(study: Study) -> str:
         (study.n_unverified, "for lack of the gold standard"),
     ]
     dropped = [f"{amount(n)} dropped {why}" for n, why in reasons if n]
-    given = tally.patients.sum() + study.n_dropped + study.n_unverified
+    total = tally.patients.sum() + study.n_dropped + study.n_unverified
+    given = f"Of {counted(total, study.sampling.noun)} given, we"
+    if any(0 < n < study.min_shown for n, _ in reasons):
+        given = "We"  # The total would give the hidden number back.
     parts = [f"{phrases.shown_count(study, n)} {why}" for n, why in reasons if n]
     rest = f"The {used} used fall into {profiles}."
     if study.sampling.design is not None:
         rest = f"We used {used}, in {profiles}."
     return study.style.choose(
         f"{used} used, in {profiles}; {', '.join(dropped) or 'none dropped'}.",
-        f"Of {counted(given, study.sampling.noun)} given, we left out "
-        f"{phrases.series(parts or ['none'])}. {rest}",
+        f"{given} left out {phrases.series(parts or ['none'])}. {rest}",
     )
 
 
 def outcome_columns(
-    study: Study, counts: Array, patients: Array
+    study: Study, counts: Array, rows: Array, shown: ShownCounts | None
 ) -> tuple[Table, list[str]]:
-    """Return columns of text for the outcomes of some groups, and notes on them."""
-    totals = counts.sum(axis=1)
-    columns = [TextColumn(phrases.people(study), [amount(n) for n in patients])]
-    notes = []
+    """Return columns of text for some rows of a table, and notes on them.
+
+    Counts that are fitted, and not observed, have nothing `shown` of them.
+    """
+    shares = counts[rows] / counts[rows].sum(axis=1, keepdims=True)
+    columns, notes = [], []
+    if shown is not None:
+        columns.append(TextColumn(phrases.people(study), [*map(shown.count, rows)]))
+
+    def percents(marked: Array) -> list[str]:
+        if shown is None:
+            return [phrases.percent(share) for share in shares @ marked]
+        return [*map(shown.share, rows, [marked] * len(rows), shares @ marked)]
+
     if (diseased := study.disease_or_guess()) is not None:
-        risks = counts @ diseased / totals
-        columns.append(
-            TextColumn(
-                phrases.risk(study).capitalize(),
-                [phrases.percent(risk) for risk in risks],
-            )
-        )
+        columns.append(TextColumn(phrases.risk(study).capitalize(), percents(diseased)))
     names, stages = phrases.class_names(study), study.tally.stage_order()
     if len(names) > _MAX_CLASSES:
-        commonest = [
-            f"{shorten(names[row.argmax()], 20)} ({row.max() / row.sum():.0%})"
-            for row in counts
-        ]
+        commonest = [shorten(names[j], 20) for j in shares.argmax(axis=1)]
         columns.append(TextColumn("Commonest class", commonest))
     elif not study.binary:
-        shares = (100 * counts / totals[:, None])[:, stages]
-        columns.append(
-            TextColumn(
-                "% by class", ["/".join(f"{s:.0f}" for s in row) for row in shares]
-            )
+        by_class = zip(
+            *(percents(np.arange(len(names)) == j) for j in stages), strict=True
         )
+        cells = [
+            "/".join(f"{100 * share:.0f}" for share in own[stages])
+            if shown is None or shown.is_exact(row)
+            else "/".join(text.removesuffix("%") for text in texts)
+            for row, own, texts in zip(rows, shares, by_class, strict=True)
+        ]
+        columns.append(TextColumn("% by class", cells))
         notes.append(f"The classes are {' / '.join(names[j] for j in stages)}.")
     return columns, notes
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.study import Study
-from sklearn_da._table.rules.labels import clean, spell
-from sklearn_da._utils.messages import amount, counted, listed, shorten_all
+from sklearn_da._table.column import Column
+from sklearn_da._table.rules.labels import clean
+from sklearn_da._utils.messages import amount, counted, shorten_all
 from sklearn_da._utils.typing import Array
 
 _MAX_STAGES = 8  # More are given by their ends.
@@ -55,9 +56,9 @@ def name(study: Study, column: Hashable, limit: int = 32) -> str:
     return labels_for(study, [str(column), *names], limit)[0]
 
 
-def series(texts: Sequence[str]) -> str:
+def series(texts: Sequence[str], last: str = "and") -> str:
     """Write "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
+    return f" {last} ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def joined(study: Study, columns: Sequence[Hashable], limit: int = 6) -> str:
@@ -69,7 +70,7 @@ def joined(study: Study, columns: Sequence[Hashable], limit: int = 6) -> str:
 
 
 def people(study: Study) -> str:
-    """Head a column of patients, or of rows if one patient can have several."""
+    """Head a column of patients, or of observations if a patient can have several."""
     return f"{study.sampling.noun.capitalize()}s"
 
 
@@ -136,12 +137,29 @@ def doubtful_marks(study: Study, rows: Array) -> tuple[list[str], list[str]]:
     return ["^" if mark else "" for mark in doubtful], [note] if doubtful.any() else []
 
 
+def class_labels(study: Study) -> list[str]:
+    """Write the classes. Of several without order, a rare one may be a stray note."""
+    if study.parent is not None:
+        return ["not diseased", "diseased"]
+    tally = study.tally
+    texts = [study.spell(tally.outcome, clean(c, tally.outcome)) for c in tally.classes]
+    if len(texts) > 2 and tally.classes.dtype == object and not tally.class_ordered:
+        for j in np.flatnonzero(tally.patients.sum(axis=0) < study.min_shown):
+            texts[j] = f"(rare class {j + 1})"
+    return texts
+
+
+def _has_bare_classes(study: Study) -> bool:
+    """Tell whether the classes are numbers, which say nothing without their column."""
+    tally = study.tally
+    has_words = study.parent is not None or tally.outcome in study.value_labels
+    return tally.classes.dtype != object and not has_words
+
+
 def class_names(study: Study) -> list[str]:
     """Name the classes; a number gets the outcome's name, as in "death = 1"."""
-    tally = study.tally
-    prefix = "" if tally.classes.dtype == object else f"{name(study, tally.outcome)} = "
-    texts = [spell(clean(label, tally.outcome)) for label in tally.classes]
-    return [prefix + text for text in labels_for(study, texts)]
+    prefix = f"{name(study, study.tally.outcome)} = " * _has_bare_classes(study)
+    return [prefix + text for text in labels_for(study, class_labels(study))]
 
 
 def correction(study: Study) -> list[str]:
@@ -178,6 +196,11 @@ def cut_short(study: Study, patients: Array, rows: Array, noun: str) -> list[str
         return [
             f"Not shown: {counted(len(patients) - len(rows), noun)} of under {few}."
         ]
+    if study.min_shown:  # Their patients could give a hidden count back.
+        return [
+            f"Not shown: {len(patients) - len(rows):,} of "
+            f"{counted(len(patients), noun)}."
+        ]
     return [
         f"The {len(rows):,} largest of {counted(len(patients), noun)} are shown; left "
         f"out: {counted(len(patients) - len(rows), noun)} with "
@@ -194,11 +217,24 @@ def spaced(cells: list[str], lines: list[list[str]]) -> list[str]:
 
 def classes(study: Study, marked: Array) -> str:
     """Quote some classes, in the order of their stages."""
-    tally = study.tally
-    chosen = [
-        clean(tally.classes[j], tally.outcome) for j in tally.stage_order() if marked[j]
-    ]
-    return listed(chosen, study.style.room(8))
+    texts = labels_for(study, class_labels(study), 80)
+    chosen = [texts[j] for j in study.tally.stage_order() if marked[j]]
+    quoted = chosen if _has_bare_classes(study) else [f"'{text}'" for text in chosen]
+    if len(quoted) > (room := study.style.room(8)):
+        quoted[room:] = [f"one of {len(quoted) - room:,} more"]
+    return series(quoted, "or")
+
+
+def results(study: Study, column: Column, profiles: Array) -> str:
+    """Quote the levels that some marked profiles have, but name no hidden one."""
+    codes, hidden = np.unique(column.codes[profiles]), study.hidden(column.codes)
+    texts = [study.spell(column.name, column.values[k]) for k in codes[~hidden[codes]]]
+    if not column.is_numeric or column.name in study.value_labels:
+        texts = [f"'{text}'" for text in labels_for(study, texts, 80)]
+    if len(texts) > (room := study.style.room(8)):
+        texts[room:] = [f"one of {len(texts) - room:,} more"]
+    texts += ["a rare result"] * bool(hidden[codes].any())
+    return series(texts or ["never seen"], "or")
 
 
 def disease(study: Study, diseased: Array | None = None) -> str:
@@ -286,3 +322,36 @@ def missing_values(study: Study) -> list[str]:
     if study.missing == "impute" and any(c.has_missing for c in study.tally.columns):
         return ["Missing values are imputed; the counts are of recorded values."]
     return []
+
+
+def interval(study: Study, write: Callable[[float], str], *ends: float) -> str:
+    """Write "95% CI 1.20 to 5.10"."""
+    return f"{confidence(study)} CI {limits(write, *ends)}"
+
+
+def outcome(study: Study) -> str:
+    """Name the outcome for a caption: "death = 1", or the column of several classes."""
+    study = study.parent or study
+    column = name(study, study.tally.outcome)
+    if (diseased := study.disease_or_guess()) is None:
+        return column
+    return f"{column} = {classes(study, diseased)}"
+
+
+def cohort(study: Study) -> str:
+    """Write "in 532 patients", for a caption."""
+    if study.missing == "drop":  # Their number could give a hidden count back.
+        return f"in the {study.sampling.noun}s who have every value"
+    return f"in {counted(study.tally.patients.sum(), study.sampling.noun)}"
+
+
+def odds_of(study: Study, levels: pd.DataFrame) -> str:
+    """Say of what a table's odds ratios are."""
+    of = "of a higher stage of" if "proportional_p" in levels.attrs else "for"
+    return f"{of} {outcome(study)}"
+
+
+def measure(study: Study) -> str:
+    """Write "the risk of death = 1", or "the classes of stage", for a caption."""
+    has_risk = study.disease_or_guess() is not None
+    return f"the {risk(study) if has_risk else 'classes'} of {outcome(study)}"

@@ -10,8 +10,7 @@ from sklearn_da._core.thresholds import FAR_APART
 from sklearn_da._regression.terms import n_parameters, stepped_columns
 from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
-from sklearn_da._summary.layout import Section, Table, TextColumn
-from sklearn_da._table.rules.labels import spell
+from sklearn_da._summary.layout import Captioned, Section, Table, TextColumn
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array
 
@@ -23,7 +22,7 @@ OVERFITTED = (
     "given the others."
 )
 ONLY_LEADS = (
-    "The opening test does not reject, so take these as leads, and not as findings."
+    "No association is shown overall, so take these as leads, and not as findings."
 )
 
 
@@ -74,8 +73,9 @@ def name_what_is_cut(
 
 def level_names(study: Study, levels: pd.DataFrame) -> list[str]:
     """Write the level of each row."""
-    values = levels.index.get_level_values(1)
-    return phrases.labels_for(study, [spell(None if pd.isna(v) else v) for v in values])
+    keys = zip(*map(levels.index.get_level_values, (0, 1)), strict=True)
+    texts = [study.spell(name, None if pd.isna(v) else v) for name, v in keys]
+    return phrases.labels_for(study, texts)
 
 
 def level_labels(study: Study, levels: pd.DataFrame) -> Table:
@@ -154,6 +154,8 @@ def predictors_section(
         if crude is not None:  # A report has the counts in its table of the patients.
             n_labels = 3 if shown.attrs["typical"] else 2
             table = [*table[:n_labels], *_crude_and_adjusted(study, crude, table[-1])]
+        if (risks := _risk_column(evidence, shown)) is not None:
+            table.insert(-1 if crude is None else n_labels, risks)
         notes += _ratio_notes(evidence, shown) + name_what_is_cut(study, levels, shown)
     elif tests is not None and order is not None:
         room = max(max_levels // 2, min(tests["reject"].sum(), max_mattering))
@@ -173,7 +175,69 @@ def predictors_section(
         return [" ".join(notes)]
     if tests is not None:
         table += _p_columns(study, tests, names)
-    return [" ".join(notes), table, *_interactions(evidence)]
+    what = f"Tests of the predictors of {phrases.outcome(study)}"
+    if levels is not None:
+        what = f"Odds ratios {phrases.odds_of(study, levels)}"
+    caption = f"{what}, {phrases.cohort(evidence.tested)}."
+    if len(study.tally.names) > 1:
+        caption += " Adjusted results allow for all the other predictors."
+    return [" ".join(notes), Captioned(caption, table), *_interactions(evidence)]
+
+
+def _risk_column(evidence: Evidence, levels: pd.DataFrame) -> TextColumn | None:
+    study = evidence.readable
+    if not study.binary or study.is_case_control or len(study.tally.names) == 1:
+        return None
+    if (risks := evidence.level_risks) is None:
+        return None
+    found = risks["risk"].reindex(levels.index)
+    cells = ["" if np.isnan(risk) else phrases.percent(risk) for risk in found]
+    return TextColumn(study.style.choose("Risk", "Adjusted risk"), cells)
+
+
+def subgroup_rows(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, Table]:
+    """Put the subgroups of each odds ratio below one another, and write them."""
+    by, table = table.index.names[0], table.reorder_levels([1, 2, 0])
+    levels, is_base = level_names(study, table), is_reference(table)
+    owners = table.index.get_level_values(0)
+    bases = {owners[k]: f" against {levels[k]}" for k in np.flatnonzero(is_base)}
+    contrasts = [
+        text + bases.get(o, "") for o, text in zip(owners, levels, strict=True)
+    ]
+    # A reference that nobody in a subgroup has is still no ratio.
+    keys = table.index.droplevel(2)
+    is_ratio = ~keys.isin(keys[is_base])
+    order = np.lexsort([pd.factorize(pd.Index(contrasts))[0], table.index.codes[0]])
+    order = order[is_ratio[order]]
+    table, contrasts = table.iloc[order], [contrasts[k] for k in order]
+    names, _, patients = level_labels(study, table)
+    is_new = ~table.index.droplevel(2).duplicated()
+    subgroups = table.index.get_level_values(2)
+    columns = [
+        names,
+        TextColumn("Level", np.where(is_new, contrasts, "").tolist(), "left"),
+        TextColumn(
+            phrases.name(study, by),
+            [study.spell(by, None if pd.isna(v) else v) for v in subgroups],
+            "left",
+        ),
+        *study.style.choose([patients], []),
+        TextColumn(f"Odds ratio ({phrases.confidence(study)} CI)", ratio_cells(table)),
+    ]
+    if "interaction_p" in table:
+        pvalues = [phrases.p_value(study, p) for p in table["interaction_p"]]
+        cells = np.where(table.index.get_level_values(0).duplicated(), "", pvalues)
+        columns.append(TextColumn("p for interaction", cells.tolist()))
+    return table.reorder_levels([2, 0, 1]), columns
+
+
+def subgroup_caption(study: Study, table: pd.DataFrame) -> str:
+    """Say what the odds ratios of subgroups are."""
+    return (
+        f"Odds ratios {phrases.odds_of(study, table)} within each level of "
+        f"{phrases.name(study, table.index.names[0])}, adjusted for any other "
+        f"predictors, with {phrases.confidence(study)} confidence intervals."
+    )
 
 
 def _crude_and_adjusted(study: Study, crude: pd.DataFrame, ratios: TextColumn) -> Table:
@@ -203,12 +267,15 @@ def _test_notes(evidence: Evidence) -> list[str]:
     if handled := phrases.missing_values(evidence.tested):
         call = f'missing="{evidence.missing}"'
         notes += handled + study.style.advice(
-            f"These numbers are those of odds_ratios(model, {call}) and "
-            f'compare_predictors(model, alternative="either", {call}).'
+            f"These numbers are those of odds_ratios(model, {call}), with the "
+            f'references below, and compare_predictors(model, alternative="either", '
+            f"{call})."
         )
     if evidence.focus is not study:
         notes.append("All of this compares the diseased with the rest.")
-    if tests["reject"].any() and not evidence.has_association:
+    levels = evidence.levels
+    has_lead = levels is not None and (levels["p_value"] <= study.alpha).any()
+    if (has_lead or tests["reject"].any()) and not evidence.has_association:
         notes.append(ONLY_LEADS)
     if uncut := [c.name for c in evidence.tested.tally.columns if c.is_uncut]:
         notes.append(
@@ -233,6 +300,8 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
         adjusted = study.style.choose(adjusted, f": crude, and{adjusted[1:]}")
     notes = [f"Each odds ratio is of a level over the reference{adjusted}."]
     notes += typical_note(shown)
+    if _risk_column(evidence, shown) is not None:
+        notes.append("Each risk is adjusted too: it is as if everyone had that level.")
     if evidence.is_staged:
         notes.append("A ratio above 1 means higher stages.")
         notes += phrases.unequal_ratios(study, shown)
@@ -252,11 +321,11 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
         idle = shown.index.get_level_values(0).isin(tests.index[~tests["reject"]])
         if (shown["p_value"][idle] <= study.alpha).any():
             notes.append(
-                "An interval can exclude 1 though its predictor is not shown to "
-                "matter, since the intervals do not allow for how many there are."
+                "An interval can exclude 1 though its predictor's effect is only "
+                "suggested, since the intervals do not allow for how many there are."
             )
     if (shown["ci_high"] > FAR_APART * shown["ci_low"]).any():
-        notes.append("Where the limits are very far apart, the estimate says little.")
+        notes.append("Where an interval is very wide, the estimate says little.")
     if shown["odds_ratio"].isna().any():
         notes.append(NOT_ESTIMABLE)
     return notes
@@ -279,13 +348,19 @@ def _p_columns(study: Study, tests: pd.DataFrame, names: pd.Index) -> Table:
     return columns
 
 
-def _interactions(evidence: Evidence) -> list[str]:
-    if (test := evidence.interactions) is None:
-        return []
-    p = phrases.test_p(evidence.study, test)
-    if not evidence.has_interactions:
-        return [f"No effect is shown to depend on the other predictors ({p})."]
-    return [
-        f"Some effects depend on the other predictors ({p}): the profiles say more "
-        "than logistic regression does, and each effect is an average."
-    ]
+def _interactions(evidence: Evidence) -> Section:
+    study = evidence.readable
+    section: Section = []
+    if (test := evidence.interactions) is not None:
+        p = phrases.test_p(study, test)
+        section.append(
+            f"Some effects depend on the other predictors ({p}): the profiles say more "
+            "than logistic regression does, and each effect is an average."
+            if evidence.has_interactions
+            else f"No effect is shown to depend on the other predictors ({p})."
+        )
+    # A summary has the subgroups in its findings, and no room for a table of them.
+    if (table := study.style.choose(None, evidence.subgroups)) is not None:
+        columns = subgroup_rows(study, table)[1]
+        section.append(Captioned(subgroup_caption(study, table), columns))
+    return section

@@ -15,6 +15,7 @@ from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.layout import (
     MAX_WIDTH,
+    Captioned,
     Section,
     Table,
     TextColumn,
@@ -22,7 +23,8 @@ from sklearn_da._summary.layout import (
 )
 from sklearn_da._summary.patients import outcome_columns
 from sklearn_da._summary.predictors import ONLY_LEADS
-from sklearn_da._utils.messages import amount, counted, shorten
+from sklearn_da._summary.privacy import ShownCounts
+from sklearn_da._utils.messages import counted, shorten
 from sklearn_da._utils.typing import Array
 
 _MAX_LEVELS_WIDTH = 60
@@ -33,25 +35,21 @@ def profiles_section(study: Study, rows: Array) -> Section:
     if not len(rows):
         return ["No profile has enough patients to be shown."]
     tally, diseased = study.tally, study.disease_or_guess()
-    patients = tally.patients.sum(axis=1)
     notes = ["A profile is one combination of the predictors."]
     if diseased is not None:
-        outcomes = study.sampling.outcomes(np.arange(len(patients)), diseased)
+        outcomes = study.sampling.outcomes(np.arange(len(tally.counts)), diseased)
         risks = outcomes.share([0], [1], study.alpha)
         rows = rows[np.argsort(-risks[0, rows], kind="stable")]
-    table: Table = [TextColumn("#", [str(row) for row in rows])]
-    table += _levels(study, rows)
-    table.append(TextColumn(phrases.people(study), [amount(n) for n in patients[rows]]))
-    if study.binary:
-        table.append(_counts(study, "Diseased", outcomes.patients[0, rows]))
+    shown = ShownCounts.of_profiles(study)
+    (patients, *shares), more = outcome_columns(study, tally.counts, rows, shown)
+    table = [TextColumn("#", [*map(str, rows)]), *_levels(study, rows), patients]
     if diseased is not None:
-        risks = risks[:, rows]
-        risk = [phrases.percent(p) for p in risks[0]]
-        limits = [phrases.limits(phrases.percent, *ends) for ends in risks[1:].T]
-        table += [
-            TextColumn(phrases.risk(study).capitalize(), risk),
-            TextColumn(f"{phrases.confidence(study)} CI", limits),
-        ]
+        if study.binary:
+            table.append(
+                TextColumn("Diseased", [shown.count(i, diseased) for i in rows])
+            )
+        limits = [phrases.limits(phrases.percent, *ends) for ends in risks[1:, rows].T]
+        table += [shares[0], TextColumn(f"{phrases.confidence(study)} CI", limits)]
         notes.append(
             f"The {phrases.risk(study)} is as observed, with "
             f"{phrases.share_limits(study)} interval."
@@ -67,17 +65,16 @@ def profiles_section(study: Study, rows: Array) -> Section:
         if len(rows) < len(tally.counts):
             notes.append("The letters cover only the profiles shown.")
     if not study.binary:
-        names, stages = phrases.class_names(study), tally.stage_order()
-        classes = [_counts(study, names[j], tally.patients[rows, j]) for j in stages]
+        names = phrases.class_names(study)
+        classes = [
+            TextColumn(names[j], [shown.count(i, j) for i in rows])
+            for j in tally.stage_order()
+        ]
         if table_width(table + classes) > MAX_WIDTH:
-            columns, more = outcome_columns(study, tally.counts[rows], patients[rows])
-            classes, notes = columns[-1:], notes + more
+            classes, notes = shares[-1:], notes + more
         table += classes
-    return [" ".join(notes), table, *phrases.left_out(study, rows)]
-
-
-def _counts(study: Study, heading: str, patients: Array) -> TextColumn:
-    return TextColumn(heading, [phrases.shown_count(study, n) for n in patients])
+    caption = f"Each profile, with {phrases.measure(study)}, {phrases.cohort(study)}."
+    return [" ".join(notes), Captioned(caption, table), *phrases.left_out(study, rows)]
 
 
 def _levels(study: Study, rows: Array) -> Table:
@@ -87,13 +84,15 @@ def _levels(study: Study, rows: Array) -> Table:
         TextColumn(
             phrases.name(study, name), phrases.labels_for(study, levels, 60), "left"
         )
-        for name, levels in zip(tally.names, tally.spelled(rows), strict=True)
+        for name, levels in zip(tally.names, study.spelled(rows), strict=True)
     ]
     if len(columns) == 1 or table_width(columns) <= _MAX_LEVELS_WIDTH:
         return columns
     return [
         TextColumn(
-            "Profile", phrases.labels_for(study, tally.labels(rows), 240), "left"
+            "Profile",
+            phrases.labels_for(study, study.profile_labels(rows), 240),
+            "left",
         )
     ]
 
@@ -132,7 +131,11 @@ def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
                 "Each odds ratio is that of the first profile over the second. Its "
                 "interval does not allow for the number of pairs."
             )
-        section.append(_pair_table(study, pairs[:max_pairs]))
+        caption = (
+            f"Pairs of profiles that differ in {phrases.measure(study)}. The numbers "
+            "under # are those of the table of profiles."
+        )
+        section.append(Captioned(caption, _pair_table(study, pairs[:max_pairs])))
     if len(shown) < len(differ):
         where = (
             f"These are the clearest among the profiles above; pairwise_ has the other "
@@ -151,7 +154,7 @@ def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
     flip = (pairs.get("odds_ratio", pairs["df"]) < 1).to_numpy()
     ends = pairs[["profile_a", "profile_b"]].to_numpy()
     first, second = np.where(flip[:, None], ends[:, ::-1], ends).T
-    levels = list(zip(tally.names, *map(tally.spelled, (first, second)), strict=True))
+    levels = list(zip(tally.names, *map(study.spelled, (first, second)), strict=True))
     contrasts = [
         shorten(
             "; ".join(f"{n}: {a[i]} vs {b[i]}" for n, a, b in levels if a[i] != b[i]),

@@ -15,8 +15,13 @@ from sklearn_da._summary import titles
 from sklearn_da._summary.clusters import Clusters, clusters_section, selection_section
 from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.extremes import extreme_clusters
-from sklearn_da._summary.findings import caveats, findings, strata_findings
-from sklearn_da._summary.independence import independence_section
+from sklearn_da._summary.findings import (
+    caveats,
+    findings,
+    listed_findings,
+    strata_findings,
+)
+from sklearn_da._summary.independence import independence_section, opening_method
 from sklearn_da._summary.layout import Section, text_lines
 from sklearn_da._summary.notes import describe_columns, describe_corrections
 from sklearn_da._summary.patients import patients_section
@@ -74,6 +79,7 @@ def distance_report(
     evidence, asked = evidence_of(study), bool(max_profiles or max_pairs)
     opening, listed = findings(evidence), evidence.has_few_profiles or asked
     notes, crude = describe_columns(evidence), _crude_levels(evidence)
+    notes += study.style.choose(opening_method(evidence), [])
     if listed:
         notes += describe_corrections(study)
 
@@ -87,7 +93,7 @@ def distance_report(
                 study, study.validated, rows, detail.rules, detail.longest
             )
         return {
-            titles.FINDINGS: [" ".join(opening)],
+            titles.FINDINGS: opening,
             titles.PATIENTS: patients_section(study),
             titles.PROFILES: profiles,
             titles.INDEPENDENCE: independence_section(evidence),
@@ -129,9 +135,7 @@ def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
             ]
         }
     if len(strata.counts) > 1 and not evidence.has_association:
-        return {
-            titles.STRATA: ["None are listed, as the opening test does not reject."]
-        }
+        return {titles.STRATA: ["None are listed, as no association is shown overall."]}
     worth = worth_section(study, strata.settings) if len(strata.counts) > 1 else []
     if worth and listed_strata(evidence) is None:
         text = "None are listed: the search found some, but they do not hold up below."
@@ -154,7 +158,7 @@ def strata_report(study: Study, strata: Strata) -> dict[str, Section]:
 
     def write(detail: _Detail) -> dict[str, Section]:
         sections: dict[str, Section] = {
-            titles.FINDINGS: [" ".join(opening)],
+            titles.FINDINGS: opening,
             titles.PATIENTS: patients_section(study),
             titles.STRATA: strata_section(study, strata, detail.rules, detail.longest),
             titles.WORTH: worth_section(study, strata.settings),
@@ -172,19 +176,22 @@ def clusters_report(
     study: Study, clusters: Clusters, selection: pd.DataFrame
 ) -> dict[str, Section]:
     """Write the summary of a `LatentClassAssociation`."""
-    opening = ["No clusters of profiles were told apart."]
+    claims, warnings = ["No clusters of profiles were told apart."], []
     if len(used := clusters.used) > 1:
         how = "fall" if len(selection) > 1 else "were sorted"
-        opening = [
+        claims = [
             f"The profiles {how} into {len(used)} clusters by their outcomes.",
             *extreme_clusters(study, clusters.expected, used),
+        ]
+        warnings = [
             "The outcomes chose the clusters, so this is a description and no test.",
             *caveats(study),
         ]
+    opening = listed_findings(study, claims, warnings)
     return _fitted(
         study,
         lambda detail: {
-            titles.FINDINGS: [" ".join(opening)],
+            titles.FINDINGS: opening,
             titles.PATIENTS: patients_section(study),
             titles.CLUSTERS: clusters_section(study, clusters, min(detail.rules, 3)),
             titles.SELECTION: selection_section(selection),
@@ -212,9 +219,8 @@ def summarised(study: Study, missing: str, case_control: bool | None) -> Study:
 def matched_report(study: Study) -> dict[str, Section]:
     """Describe the patients of matched sets, and conclude nothing."""
     return {
-        titles.FINDINGS: [
-            MATCHED,
-            "No conclusion on predictors or risks is drawn here.",
-        ],
+        titles.FINDINGS: listed_findings(
+            study, ["No conclusion on predictors or risks is drawn here."], [MATCHED]
+        ),
         titles.PATIENTS: patients_section(study),
     }

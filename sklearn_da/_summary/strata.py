@@ -12,12 +12,12 @@ from sklearn_da._strata.strata import (
     expected_risks,
     rules_table,
     strata_worth,
-    stratum_patients,
     validated_share,
 )
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, Table, TextColumn
+from sklearn_da._summary.layout import Captioned, Section, Table, TextColumn
 from sklearn_da._summary.patients import grouped_table, outcome_columns
+from sklearn_da._summary.privacy import ShownCounts
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 
@@ -27,7 +27,14 @@ RULES_HEADING = "Who: any one rule (patients)"
 def shown_strata(study: Study, strata: Strata) -> Array:
     """Return the strata that are large enough to show, from the highest risk down."""
     order = study.by_risk(strata.expected)
-    return order[stratum_patients(study, strata)[order] >= study.min_shown]
+    if not study.min_shown:
+        return order
+    return order[~study.hidden(strata.tree.apply(study.tally.codes))[order]]
+
+
+def stratum_counts(study: Study, strata: Strata) -> ShownCounts:
+    """Count the patients of each stratum."""
+    return ShownCounts.of(study, strata.tree.apply(study.tally.codes))
 
 
 def rule_lines(
@@ -39,22 +46,22 @@ def rule_lines(
         return [shorten(own["rule"].iloc[0], longest)]
     shown = own if len(own) == max_rules + 1 else own[:max_rules]
     shown = shown[shown["patients"] >= study.min_shown]
+    rest = own["patients"][len(shown) :]
     lines = [
-        f"- {shorten(rule, longest)} ({amount(patients)})"
-        for _, rule, patients in shown.itertuples(index=False)
+        (shorten(rule, longest), n) for _, rule, n in shown.itertuples(index=False)
     ]
-    if len(rest := own[len(shown) :]):
-        patients = phrases.shown_count(study, rest["patients"].sum())
-        lines.append(f"- {counted(len(rest), 'more rule')} ({patients})")
-    return lines
+    lines += [(counted(len(rest), "more rule"), rest.sum())] * bool(len(rest))
+    if 0 < rest.sum() < study.min_shown:  # The others' counts would give it back.
+        return [f"- {text}" for text, _ in lines]
+    return [f"- {text} ({amount(patients)})" for text, patients in lines]
 
 
 def stratum_columns(
     study: Study, strata: Strata, order: Array
 ) -> tuple[Table, list[str]]:
     """Return columns of text for the outcomes of some strata, and notes on them."""
-    patients = stratum_patients(study, strata)[order]
-    columns, notes = outcome_columns(study, strata.counts[order], patients)
+    shown = stratum_counts(study, strata)
+    columns, notes = outcome_columns(study, strata.counts, order, shown)
     chosen = (
         "These patients chose the strata, so the observed differences are too large."
     )
@@ -88,7 +95,12 @@ def strata_section(
     size = f"{len(strata.counts)} strata, from {counted(len(rules), 'rule')}."
     remedy = study.style.advice("To test them, validate a RiskStrata on new patients.")
     table = grouped_table("Stratum", order, columns, RULES_HEADING, lines)
-    return [" ".join([size, *notes, *remedy]), table]
+    caption = (
+        f"Kinds of patient that differ in {phrases.measure(study)}, "
+        f"{phrases.cohort(study)}. A patient is in a stratum if any one of its rules "
+        "holds."
+    )
+    return [" ".join([size, *notes, *remedy]), Captioned(caption, table)]
 
 
 def can_cross_validate(study: Study) -> bool:
@@ -130,7 +142,11 @@ def worth_section(study: Study, settings: StrataSettings) -> Section:
         f"The whole search was repeated in {N_FOLDS}-fold cross-validation"
         f"{validated_part(study)}. "
         f"The strata {_verdict(worth)}.",
-        table,
+        Captioned(
+            f"Cross-validated prediction of {phrases.outcome(study)}. AUC is the area "
+            "under the ROC curve.",
+            table,
+        ),
     ]
 
 

@@ -8,8 +8,9 @@ from sklearn_da._core.study import Study
 from sklearn_da._profiles.pairs import report_letters
 from sklearn_da._strata.strata import Strata, rules_table
 from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Section, TextColumn
+from sklearn_da._summary.layout import Captioned, Section, TextColumn
 from sklearn_da._summary.patients import grouped_table, outcome_columns
+from sklearn_da._summary.privacy import ShownCounts
 from sklearn_da._utils.messages import shorten
 from sklearn_da._utils.typing import Array
 
@@ -32,7 +33,7 @@ def _strata(study: Study, rows: Array) -> list[int]:
 def profile_names(study: Study, rows: Array) -> list[str]:
     """Say who some profiles are, in words that follow "the patients"."""
     if study.validated is None:
-        return [f"with {label}" for label in study.tally.labels(rows)]
+        return [f"with {label}" for label in study.profile_labels(rows)]
     rules = study.validated["rules"]
     return [
         f"for whom {rules[k][0]}"
@@ -50,9 +51,8 @@ def validated_section(
     rows = rows[study.by_risk(tally.counts[rows])]
     strata = _strata(study, rows)
     shares = np.array(validated["shares"])[strata]
-    columns, notes = outcome_columns(
-        study, tally.counts[rows], tally.patients[rows].sum(axis=1)
-    )
+    shown = ShownCounts.of_profiles(study)
+    columns, notes = outcome_columns(study, tally.counts, rows, shown)
     if diseased is None:
         place = {label: j for j, label in enumerate(validated["classes"])}
         order = [
@@ -71,13 +71,14 @@ def validated_section(
             label in tally.classes[diseased].tolist() for label in validated["classes"]
         ]
         outcomes = study.sampling.outcomes(np.arange(len(tally.counts)), diseased)
-        observed = outcomes.share([0], [1], study.alpha).T[rows]
+        ends = outcomes.share([0], [1], study.alpha)[1:].T[rows]
+        observed = [
+            f"{risk} ({phrases.limits(phrases.percent, *own)})"
+            for risk, own in zip(columns[1].cells, ends, strict=True)
+        ]
         columns[1:2] = [
             TextColumn("Expected", [phrases.percent(min(p, 1)) for p in shares @ sick]),
-            TextColumn(
-                f"Observed ({phrases.confidence(study)} CI)",
-                [phrases.with_limits(phrases.percent, *row) for row in observed],
-            ),
+            TextColumn(f"Observed ({phrases.confidence(study)} CI)", observed),
         ]
     opening = ["Other patients chose these strata, and gave what is expected of them."]
     if (letters := report_letters(study, rows)) is not None:
@@ -92,4 +93,8 @@ def validated_section(
     table = grouped_table(
         "Stratum", np.array(strata), columns, "Who: any one rule", lines
     )
-    return [" ".join(opening + notes), table]
+    caption = (
+        f"The strata, with {phrases.measure(study)} as expected and as observed, "
+        f"{phrases.cohort(study)} who did not choose the strata."
+    )
+    return [" ".join(opening + notes), Captioned(caption, table)]

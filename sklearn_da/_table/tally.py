@@ -145,19 +145,13 @@ class Tally:
         """Return the patients at each level of a column."""
         return np.bincount(self.columns[j].codes, self.patients.sum(axis=1))
 
-    def spelled(self, rows: Array) -> list[list[str]]:
-        """Return the levels of the given profiles as text, one list a column."""
-        return [
+    def labels(self, rows: Array) -> list[str]:
+        """Name the given profiles."""
+        levels = [
             [labels.spell(column.values[code]) for code in column.codes[rows].tolist()]
             for column in self.columns
         ]
-
-    def labels(self, rows: Array) -> list[str]:
-        """Name the given profiles."""
-        names = self.names
-        return [
-            profile_label(names, row) for row in zip(*self.spelled(rows), strict=True)
-        ]
+        return [profile_label(self.names, row) for row in zip(*levels, strict=True)]
 
     def stage_order(self) -> list[int]:
         """Return the positions of the classes in the order to show them in."""

@@ -19,6 +19,7 @@ _heard: ContextVar[list[tuple[Any, ...]] | None] = ContextVar("heard", default=N
 _silent = ContextVar("silent", default=False)
 # What XML cannot hold: control characters, and halves of a pair of surrogates.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_SIGNS = re.compile(r"[<>]=(?= ?-?\.?[0-9])")
 
 
 @contextmanager
@@ -101,6 +102,11 @@ def listed(values: Iterable[Any], limit: int = 8) -> str:
 def printable(text: str) -> str:
     """Write out, as Python would, each character that no page or figure can hold."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def typeset(text: str) -> str:
+    """Write ">=" and "<=" before a number as one sign, as journals do."""
+    return _SIGNS.sub(lambda found: "≥" if found[0] == ">=" else "≤", text)
 
 
 def n_wide(text: str) -> int:

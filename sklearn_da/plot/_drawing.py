@@ -10,7 +10,7 @@ from functools import wraps
 from threading import RLock
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from sklearn_da._utils.messages import listed, printable, warn
+from sklearn_da._utils.messages import listed, printable, typeset, warn
 from sklearn_da.exceptions import MissingFontWarning
 from sklearn_da.plot._fonts import lacking_letters, no_glyph_warnings
 
@@ -93,7 +93,7 @@ def check_text(figure: Any) -> None:
 
     lacking: set[str] = set()
     for text in figure.findobj(Text):
-        if (shown := printable(text.get_text())) != text.get_text():
+        if (shown := typeset(printable(text.get_text()))) != text.get_text():
             text.set_text(shown)
         if not shown.isascii() and _report_format.get() != "svg":
             lacking |= lacking_letters(text)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Self
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,14 @@ import pandas as pd
 from sklearn_da._core.study import Study, study_of
 from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._map.geometry import unfold
+from sklearn_da._map.geometry import has_one_axis, unfold
 from sklearn_da._regression.adjusted_risks import mapped_risks
 from sklearn_da._regression.missing import checked_missing, with_missing
 from sklearn_da._regression.terms import joined, of_disease
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
 from sklearn_da._summary.predictors import level_labels, level_names
-from sklearn_da._utils.messages import counted, each_warning_once
+from sklearn_da._utils.messages import counted, each_warning_once, shorten
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import (
@@ -59,6 +60,7 @@ class _Predictor(NamedTuple):
     name: str
     rows: Array
     joined: Array
+    matters: bool
 
 
 class _Words(NamedTuple):
@@ -77,7 +79,8 @@ class LevelMapDisplay:
 
     Make one with :meth:`from_estimator`. It suits a cohort whose profiles are too many
     and too small to be mapped. With two classes, or a `pos_label`, the map has one axis
-    and is drawn as a chart of adjusted risks.
+    and is drawn as a chart of adjusted risks. With more classes it is a plane, unless
+    one axis carries 85% of the association and is drawn alone.
 
     Attributes
     ----------
@@ -116,6 +119,7 @@ class LevelMapDisplay:
     _predictors: list[_Predictor]
     _words: _Words
     _staged: bool
+    _has_one_axis: bool
 
     @classmethod
     @each_warning_once()
@@ -137,7 +141,8 @@ class LevelMapDisplay:
         missing : {"category", "drop", "impute"}, default="category"
             As in :func:`~sklearn_da.inspection.odds_ratios`.
         zoom : bool, optional
-            As in :meth:`UnfoldingDisplay.from_estimator`.
+            As in :meth:`UnfoldingDisplay.from_estimator`. Either value draws the plane,
+            even if one axis would do.
         ax : matplotlib Axes, optional
             Where to draw; by default, in a new figure of the right size.
 
@@ -157,7 +162,13 @@ class LevelMapDisplay:
         return cls._of(study, risks).plot(ax, zoom=zoom)
 
     @classmethod
-    def _of(cls, study: Study, risks: pd.DataFrame, doubt: Sequence[str] = ()) -> Self:
+    def _of(
+        cls,
+        study: Study,
+        risks: pd.DataFrame,
+        doubt: Sequence[str] = (),
+        mattering: Sequence[Hashable] = (),
+    ) -> Self:
         n_classes = 1 if study.binary else len(risks.index.levels[2])
         levels = risks[::n_classes]
         shares = risks["risk"].to_numpy().reshape(-1, n_classes)
@@ -165,15 +176,18 @@ class LevelMapDisplay:
             shares = np.hstack([1 - shares, shares])
         table = shares * levels["patients"].to_numpy()[:, None]
         fitted = unfold(np.log(table))
-        words = _describe(study, levels, fitted.singular_values)
+        words = _describe(study, levels, shares, fitted.singular_values)
         notes = [*doubt, *words.notes, *_cautions(study, risks)]
         return cls(
             risks,
             fitted.row_coords[:, :2],
             fitted.col_coords[:, :2],
-            _predictors(study, levels),
+            _predictors(study, levels, mattering),
             words._replace(notes=notes),
             study.tally.has_stages,
+            # Stages crowd a plane, so a report always charts them, with all shares.
+            has_one_axis(fitted.singular_values)
+            or study.style.choose(False, study.tally.has_stages),
         )
 
     @drawing
@@ -192,8 +206,15 @@ class LevelMapDisplay:
         LevelMapDisplay
             This display.
         """
-        is_chart = len(self.outcomes) == 2
-        canvas = self._draw_chart(ax) if is_chart else self._draw_plane(ax, zoom)
+        if len(self.outcomes) == 2:
+            values = self.risks[["risk", "ci_low", "ci_high"]].to_numpy()
+            canvas = self._draw_chart(
+                ax, values, risk_scale, self._words.axis_labels[0]
+            )
+        elif self._has_one_axis and zoom is None:
+            canvas = self._draw_axis(ax)
+        else:
+            canvas = self._draw_plane(ax, zoom)
         self.ax_, self.figure_ = canvas.ax, canvas.figure
         return self
 
@@ -204,20 +225,38 @@ class LevelMapDisplay:
             if len(own.joined) > 1
         ]
 
-    def _draw_chart(self, ax: Axes | None) -> Canvas:
-        words, values = (
-            self._words,
-            self.risks[["risk", "ci_low", "ci_high"]].to_numpy(),
-        )
+    def _draw_chart(
+        self, ax: Axes | None, values: Floats, scale: Any, label: str, *notes: str
+    ) -> Canvas:
         series = [Series(own.rows, values[own.rows]) for own in self._predictors]
-        forest = ForestPlot(ax, series, [len(own.rows) for own in series], risk_scale)
+        forest = ForestPlot(ax, series, [len(own.rows) for own in series], scale)
         points = np.column_stack([values[:, 0], np.arange(len(values))])
         self._join_levels(forest.canvas.ax, points, [BLUE] * len(series))
         self.scatters_ = forest.points
-        forest.finish(
-            words.axis_labels[0], words.table[:-1], words.table[-1:], words.notes
-        )
+        *left, right = self._words.table
+        forest.finish(label, left, [right], [*self._words.notes, *notes])
         return forest.canvas
+
+    def _draw_axis(self, ax: Axes | None) -> Canvas:
+        """Draw the first axis alone, with the last class toward the right."""
+        words, outcomes = self._words, self.outcomes[:, 0]
+        sign = 1 if outcomes[-1] >= outcomes[0] else -1
+        order = [words.outcomes[j] for j in np.argsort(sign * outcomes)]
+        values = np.full((len(self.points), 3), np.nan)
+        values[:, 0] = sign * self.points[:, 0]
+
+        def scale(ax: Axes, _: Floats) -> None:
+            reach = 1.15 * np.abs(values[:, 0]).max() or 1
+            ax.set_xlim(-reach, reach)
+
+        label = f"← {shorten(order[0], 20)} | {shorten(order[-1], 20)} →"
+        note = (
+            f"From left to right the outcomes lie in the order {', '.join(order)}. The "
+            f"adjusted percentages are of {' / '.join(words.outcomes)}."
+        )
+        return self._draw_chart(
+            ax, values, scale, f"{label}\n{words.axis_labels[0]}", note
+        )
 
     def _draw_plane(self, ax: Axes | None, zoom: bool | None) -> Canvas:
         words = self._words
@@ -242,7 +281,8 @@ class LevelMapDisplay:
         named = [
             j for j in widest[: len(_STYLES)] if spans[j] >= _CENTRAL * spans.max()
         ]
-        styles = dict(zip(named, _STYLES, strict=False))
+        named += [j for j in widest if self._predictors[j].matters and j not in named]
+        styles = dict(zip(named, cycle(_STYLES), strict=False))
         marks = [styles.get(j, _IDLE) for j in range(len(spans))]
         self.scatters_ = [
             ax.scatter(x, y, _LEVEL_AREA, colour, marker=marker, **MARKER)
@@ -266,7 +306,9 @@ class LevelMapDisplay:
         return canvas
 
 
-def _predictors(study: Study, levels: pd.DataFrame) -> list[_Predictor]:
+def _predictors(
+    study: Study, levels: pd.DataFrame, mattering: Sequence[Hashable]
+) -> list[_Predictor]:
     tally, owners = study.tally, levels.index.codes[0]
     recorded = levels.index.get_level_values(1).notna()
     found = []
@@ -276,15 +318,24 @@ def _predictors(study: Study, levels: pd.DataFrame) -> list[_Predictor]:
         is_ordered = tally.ranked[j] > 1 or tally.ranked_or_numeric[j] > 2
         in_line = np.flatnonzero(own & recorded & is_ordered)
         found.append(
-            _Predictor(phrases.name(study, name), np.flatnonzero(own), in_line)
+            _Predictor(
+                phrases.name(study, name),
+                np.flatnonzero(own),
+                in_line,
+                name in mattering,
+            )
         )
     return found
 
 
-def _describe(study: Study, levels: pd.DataFrame, singular_values: Floats) -> _Words:
+def _describe(
+    study: Study, levels: pd.DataFrame, shares: Floats, singular_values: Floats
+) -> _Words:
     tally, names = study.tally, phrases.class_names(study)
     outcomes = [names[j] for j in tally.stage_order() if tally.counts[:, j].any()]
     meaning = "if every patient had that level, and were otherwise as they are"
+    # A report has the patients in its first table, where small counts are protected.
+    labels = level_labels(study, levels)[: study.style.choose(3, 2)]
     if study.binary:
         risk = phrases.risk(study)
         values = levels[["risk", "ci_low", "ci_high"]].to_numpy()
@@ -296,10 +347,12 @@ def _describe(study: Study, levels: pd.DataFrame, singular_values: Floats) -> _W
         return _Words(
             [],
             outcomes,
-            [*level_labels(study, levels), column],
+            [*labels, column],
             [f"Adjusted {risk}"],
             notes,
         )
+    cells = ["/".join(f"{100 * share:.0f}" for share in row) for row in shares]
+    column = TextColumn("% by class", cells)
     shares = np.append(singular_values**2 / (np.sum(singular_values**2) or 1), 0)
     axes = [
         f"Axis {m + 1} ({phrases.percent(shares[m])} of the association)"
@@ -310,7 +363,7 @@ def _describe(study: Study, levels: pd.DataFrame, singular_values: Floats) -> _W
         "A step toward one outcome, and away from another, raises its odds against it.",
         "Any solid lines join levels in order. The points have no intervals.",
     ]
-    return _Words(level_names(study, levels), outcomes, [], axes, notes)
+    return _Words(level_names(study, levels), outcomes, [*labels, column], axes, notes)
 
 
 def _cautions(study: Study, risks: pd.DataFrame) -> list[str]:

@@ -9,12 +9,18 @@ from scipy.special import logit
 
 from sklearn_da._core.study import Study
 from sklearn_da._map.geometry import Map
-from sklearn_da._map.regions import bootstrap_regions, map_covariance, point_regions
+from sklearn_da._map.regions import (
+    bootstrap_regions,
+    has_real_axes,
+    map_covariance,
+    point_regions,
+)
 from sklearn_da._profiles.pairs import report_letters
 from sklearn_da._profiles.q_test import default_test
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
-from sklearn_da._utils.messages import amount, counted
+from sklearn_da._summary.privacy import ShownCounts
+from sklearn_da._utils.messages import counted
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._tables import profile_columns
 
@@ -75,7 +81,7 @@ def describe_points(
         sick = study.disease_column_or_guess()
         axis_labels = ["Position on the map", f"Probability of {classes[sick]}"]
         if study.parent is not None:
-            classes, axis_labels[1] = ["not diseased", "diseased"], "Risk"
+            axis_labels[1] = "Risk"
         ends = fitted.col_coords[[sick, 1 - sick], 0]
         offsets = fitted.col_effects[[sick, 1 - sick]] - ends**2
         if ends.any():
@@ -151,7 +157,7 @@ def describe_profiles(
                 "differences in position may be chance."
             )
     tally, rows = study.tally, study.largest(max_profiles)
-    risks = []
+    risks, shown = [], ShownCounts.of_profiles(study)
     if study.binary:
         sick = study.disease_column_or_guess()
         risk = model.expected_[:, sick] / model.expected_.sum(axis=1)
@@ -159,7 +165,14 @@ def describe_profiles(
         heading = phrases.risk(study).capitalize()
         if (model.expected_ != tally.counts).any():
             heading = f"Fitted\n{phrases.risk(study)}"
-        risks = [TextColumn(heading, [phrases.percent(p) for p in risk[rows]])]
+        observed = tally.counts[:, sick] / tally.counts.sum(axis=1)
+        cells = [
+            phrases.percent(risk[row])
+            if shown.is_exact(row)
+            else shown.share(row, np.arange(2) == sick, observed[row])
+            for row in rows
+        ]
+        risks = [TextColumn(heading, cells)]
     elif len(axes) == 1:
         rows = rows[np.argsort(-model.row_coords_[rows, axes[0]], kind="stable")]
     content = describe_points(
@@ -175,8 +188,11 @@ def describe_profiles(
     if intervals == "bootstrap":
         drawn = map_covariance(study, model._map_of_profiles(), 999)
         regions = bootstrap_regions(study, drawn.rows[rows], axes)
-        of_outcomes = bootstrap_regions(study, drawn.cols[tally.stage_order()], axes)
-        content = replace(content, outcome_regions=of_outcomes)
+        if has_real_axes(model):
+            of_outcomes = drawn.cols[tally.stage_order()]
+            content = replace(
+                content, outcome_regions=bootstrap_regions(study, of_outcomes, axes)
+            )
         if len(axes) == 1:
             limits = model.row_coords_[rows][:, axes] + np.sqrt(regions[:, 0]) * [-1, 1]
     elif intervals and defined:
@@ -188,9 +204,8 @@ def describe_profiles(
                 thin |= study.sampling.design is not None
                 limits[thin] = _exact_limits(study, rows[thin], sick, *log_odds)
 
-    patients = tally.patients[rows].sum(axis=1)
     names, cut = profile_columns(study, rows)
-    numbers = [TextColumn("n", [amount(n) for n in patients]), *risks]
+    numbers = [TextColumn("n", [*map(shown.count, rows)]), *risks]
     notes = [*_findings(model, study, doubt), _key("profiles")]
     if regions is not None:
         notes += _region_notes(study, rows, len(axes), intervals == "bootstrap")

@@ -20,6 +20,7 @@ from sklearn_da._summary.predictors import (
     is_reference,
     level_columns,
     name_what_is_cut,
+    subgroup_rows,
     typical_note,
 )
 from sklearn_da._utils.messages import each_warning_once
@@ -65,7 +66,7 @@ class OddsRatioDisplay:
     __module__ = "sklearn_da.plot"
 
     odds_ratios: pd.DataFrame
-    _columns: Table
+    _columns: tuple[Table, Table]
     _axis_label: str
     _notes: list[str]
 
@@ -80,6 +81,7 @@ class OddsRatioDisplay:
         *,
         ordinal: bool = False,
         per: Mapping[Hashable, float | str] | None = None,
+        by: Hashable | None = None,
         missing: str = "category",
         max_levels: int = 40,
         ax: Axes | None = None,
@@ -90,7 +92,7 @@ class OddsRatioDisplay:
         ----------
         model : estimator of this package
             The fitted model.
-        reference, adjusted, ordinal, per, missing
+        reference, adjusted, ordinal, per, by, missing
             As in :func:`~sklearn_da.inspection.odds_ratios`.
         max_levels : int, default=40
             How many rows to draw. The predictors with the clearest effects are kept.
@@ -104,7 +106,7 @@ class OddsRatioDisplay:
         """
         study = study_of(model)
         check_whole("max_levels", max_levels)
-        table = odds_ratios(study, reference, adjusted, ordinal, per, missing)
+        table = odds_ratios(study, reference, adjusted, ordinal, per, missing, by)
         return cls._of(
             replace(study, missing=missing), table, adjusted, max_levels
         ).plot(ax)
@@ -113,7 +115,13 @@ class OddsRatioDisplay:
     def _of(
         cls, study: Study, table: pd.DataFrame, adjusted: bool, max_levels: int
     ) -> Self:
-        shown = clearest(table, max_levels)
+        if table.index.nlevels == 2:
+            shown = clearest(table, max_levels)
+            columns, n_labels = level_columns(study, shown), 2
+            cut, n_right = name_what_is_cut(study, table, shown), 1
+        else:
+            shown, columns, cut = _subgroups(study, table, max_levels)
+            n_labels, n_right = 3, 1 + ("interaction_p" in table)
         ordinal = "proportional_p" in table.attrs
         notes = [
             phrases.stages(study) if ordinal else phrases.disease(study),
@@ -123,15 +131,15 @@ class OddsRatioDisplay:
         notes += typical_note(table) + phrases.unequal_ratios(study, table)
         if shown["odds_ratio"].isna().any():
             notes.append(NOT_ESTIMABLE)
-        notes += name_what_is_cut(study, table, shown)
-        notes += phrases.missing_values(study) + study.sampling.caveat()
+        notes += cut + phrases.missing_values(study) + study.sampling.caveat()
         label = "Adjusted odds ratio" if adjusted else "Odds ratio"
         if ordinal:
             label += " of a higher stage"
-        columns = level_columns(study, shown)
-        brief = columns[:2], [phrases.interval_lines(study)]
-        columns, notes = study.style.choose((columns, notes), brief)
-        return cls(shown, columns, label, notes)
+        left, right, notes = study.style.choose(
+            (columns[:-n_right], columns[-n_right:], notes),
+            (columns[:n_labels], [], [phrases.interval_lines(study)]),
+        )
+        return cls(shown, (left, right), label, notes)
 
     @drawing
     def plot(self, ax: Axes | None = None) -> Self:
@@ -150,11 +158,29 @@ class OddsRatioDisplay:
         table = self.odds_ratios
         values = table[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
         series = Series(np.arange(len(table)), values, is_reference(table))
-        bands = np.unique(table.index.codes[0], return_counts=True)[1].tolist()
+        starts = np.flatnonzero(~table.index.get_level_values(-2).duplicated())
+        bands = np.diff(starts, append=len(table)).tolist()
         forest = ForestPlot(ax, [series], bands, ratio_scale)
-        n_left = max(len(self._columns) - 1, 2)
-        left, right = self._columns[:n_left], self._columns[n_left:]
-        forest.finish(self._axis_label, left, right, self._notes)
+        forest.finish(self._axis_label, *self._columns, self._notes)
         self.ax_, self.figure_ = forest.canvas.ax, forest.canvas.figure
         (self.points_,), (self.intervals_,) = forest.points, forest.intervals
         return self
+
+
+def _subgroups(
+    study: Study, table: pd.DataFrame, max_levels: int
+) -> tuple[pd.DataFrame, Table, list[str]]:
+    """Return the rows to draw, their text, and a note on any predictors left out.
+
+    Those with the clearest interactions are kept.
+    """
+    rows, columns = subgroup_rows(study, table)
+    owners = rows.index.get_level_values(1)
+    if len(rows) <= max_levels:
+        return rows, columns, []
+    ranked = owners[np.argsort(rows["interaction_p"].to_numpy(), kind="stable")]
+    if cut := [name for name in ranked[max_levels:].unique() if name != ranked[0]]:
+        kept = table[~table.index.get_level_values(1).isin(cut)]
+        note = f"Left out for lack of room: {phrases.joined(study, cut, 12)}."
+        return *subgroup_rows(study, kept), [note]
+    return rows, columns, []

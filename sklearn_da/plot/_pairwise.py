@@ -13,7 +13,8 @@ from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._profiles.pairs import differences
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
-from sklearn_da._utils.messages import amount, each_warning_once
+from sklearn_da._summary.privacy import ShownCounts
+from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import FONT, PLAIN, Canvas
@@ -134,7 +135,7 @@ class PairwiseDisplay:
 
         names, cut = profile_columns(study, rows)
         names.append(
-            TextColumn("n", [amount(n) for n in study.tally.patients[rows].sum(axis=1)])
+            TextColumn("n", [*map(ShownCounts.of_profiles(study).count, rows)])
         )
         daggers, explanation = phrases.doubtful_marks(study, rows)
         if explanation:

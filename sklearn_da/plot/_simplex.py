@@ -14,6 +14,7 @@ from sklearn_da._strata.strata import stratum_patients
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table
 from sklearn_da._summary.patients import outcome_columns
+from sklearn_da._summary.privacy import ShownCounts
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._canvas import BLUE, FONT, GREY, VERMILION, Canvas
@@ -104,14 +105,15 @@ class SimplexDisplay:
             content = describe_strata(model._strata(), study, [0])
             rows, key = content.rows, content.names + content.numbers
             patients = stratum_patients(study, model._strata())
-            noun, notes = "strata", outcome_columns(study, counts, patients)[1]
+            noun, notes = "strata", outcome_columns(study, counts, rows, None)[1]
             notes.append("These patients chose the strata, so they lie too far apart.")
         else:
             counts, rows = study.tally.counts, study.largest(max_profiles)
             rows = rows[study.by_risk(counts[rows])]
             key, cut = profile_columns(study, rows)
             patients = study.tally.patients.sum(axis=1)
-            columns, notes = outcome_columns(study, counts[rows], patients[rows])
+            shown = ShownCounts.of_profiles(study)
+            columns, notes = outcome_columns(study, counts, rows, shown)
             key += columns
             noun, notes = "profiles", notes + cut
             if len(rows) < len(counts):

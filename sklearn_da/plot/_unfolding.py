@@ -104,7 +104,8 @@ class UnfoldingDisplay(MapDisplay):
             axis and 15 on two. Clusters each name up to three.
         intervals : bool or "bootstrap", default=True
             Whether to draw confidence intervals or ellipses. A shrunk fit has none.
-            ``"bootstrap"`` holds no point fixed, and gives the outcomes theirs too.
+            ``"bootstrap"`` holds no point fixed. It gives the outcomes their regions
+            too, if the model has `n_components` or two classes.
         zoom : bool, optional
             Whether to frame the profiles alone, with arrows toward outcomes that fall
             outside. The default is to do so if the profiles would otherwise fill less

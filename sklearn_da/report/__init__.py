@@ -22,11 +22,11 @@ from sklearn_da._summary.accuracy import (
 )
 from sklearn_da._summary.areas import GradedTests, area_findings, area_section
 from sklearn_da._summary.baseline import baseline_section, characteristics
-from sklearn_da._summary.layout import Section
+from sklearn_da._summary.layout import Items, Section, numbered
+from sklearn_da._summary.privacy import privacy_note
 from sklearn_da._summary.reports import summarised
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._utils.messages import (
-    counted,
     each_warning_once,
     silently,
     taking_notes,
@@ -40,6 +40,11 @@ from sklearn_da.report._request import ReportRequest
 from sklearn_da.report._word import require_docx, write_word
 
 __all__ = ["baseline_table", "write_report"]
+
+_ONLY_VERIFIED = (
+    "These findings are of verified patients alone. If who was verified depended on "
+    "the predictors, they are not those of the whole cohort."
+)
 
 
 @with_clock("Report")
@@ -55,7 +60,10 @@ def write_report(
     labels: Mapping[Hashable, str | None] | None = None,
     title: str | None = None,
     min_patients: int = 5,
+    value_labels: Mapping[Hashable, Mapping[Any, str]] | None = None,
+    reference: Mapping[Hashable, Any] | None = None,
     per: Mapping[Hashable, float | str] | None = None,
+    by: Hashable | None = None,
     higher: bool | Mapping[Hashable, bool] | None = None,
     missing: str = "auto",
     case_control: bool | None = None,
@@ -88,11 +96,24 @@ def write_report(
     title : str, optional
         The heading of the report.
     min_patients : int, default=5
-        No profile, level, rule or cell of fewer patients is shown; all are analysed.
-        Give 1 to show everything.
+        No profile, level, rule or count of fewer patients is shown, and with `groups`
+        none from a single group. Numbers that would give one back are shown as ranges.
+        All patients are analysed. Give 1 to show everything.
+    value_labels : dict, optional
+        The text to print for the values of each column, and of the outcome, as in
+        ``{"sex": {1: "Female", 2: "Male"}}``. This is the form of pyreadstat's
+        ``variable_value_labels``. Labels such as yes and no also tell which value is
+        the positive one.
+    reference : dict, optional
+        The level that the others are compared with, by column. The default is the
+        negative level where the labels tell, the lowest where there is an order, and
+        otherwise the commonest.
     per : dict, optional
         The measurements whose odds ratios are per unit or per doubling, as in
         :func:`~sklearn_da.inspection.odds_ratios`.
+    by : str, optional
+        A column within whose levels to give the odds ratios too, with a test of each
+        interaction.
     higher : bool or dict, optional
         Whether higher results of a graded test mean disease, for all or by test. Where
         this is not given they are taken to, unless the confidence interval of the area
@@ -139,7 +160,7 @@ def write_report(
     with each_warning_once(), taking_notes() as notes:
         notes += model._notes
         whole = summarised(study_of(model), missing, case_control)
-        request = ReportRequest.read(whole, labels, min_patients)
+        request = ReportRequest.read(whole, labels, value_labels, min_patients)
         requests, graded = request.tests(
             whole,
             tests,
@@ -149,20 +170,20 @@ def write_report(
             prevalence=prevalence,
         )
         model, study = _verified(model, whole, unverified)
-        lines = request.lines(study, per)
         study = replace(
             request.study(summarised(study, missing, case_control)),
             markers=tuple(graded),
-            per=lines,
+            **request.regression(study.tally, per, by, reference),
         )
         directions = request.directions(whole.tally, graded, higher)
         areas = GradedTests.of(study, directions) if graded else None
         sections = _sections(model, study, requests, areas, "png" if is_word else "svg")
-        sections[titles.FINDINGS][1:1] = [f"Warning: {note}" for note in notes]
+        _add_findings(sections, [], [f"Warning: {note}" for note in notes])
 
-    title = (
-        f"Patient profiles and {study.tally.outcome}" if title is None else str(title)
-    )
+    sections, outcome = numbered(sections), str(study.tally.outcome)
+    if title is None:
+        title = "Predictors of the outcome" + f" “{outcome}”" * (outcome != "outcome")
+    title = str(title)
     Path(path).write_bytes(
         write_word(title, sections) if is_word else write_html(title, sections).encode()
     )
@@ -221,20 +242,12 @@ def _sections(
 ) -> dict[str, Section]:
     """Write every section, with its figures as files of that kind."""
     sections: dict[str, Section] = model._sections(study)
-    sections[titles.FINDINGS] += area_findings(graded) if graded else []
+    _add_findings(sections, *accuracy_findings(requests))
+    if graded:
+        _add_findings(sections, *area_findings(graded))
     if study.n_unverified:
-        sections[titles.FINDINGS].append(
-            "These findings are of verified patients alone. If who was verified "
-            "depended on the predictors, they are not those of the whole cohort."
-        )
-    sections[titles.FINDINGS] += accuracy_findings(requests)
-    if study.min_shown:
-        sections[titles.PATIENTS].append(
-            "To protect patients, this report shows no profile, level or rule of fewer "
-            f"than {counted(study.min_shown, study.sampling.noun)}. They are in every "
-            "analysis, and totals and shares can still reveal a small count."
-        )
-    sections[titles.PATIENTS] += baseline_section(study)
+        _add_findings(sections, [], [_ONLY_VERIFIED])
+    sections[titles.PATIENTS] += [*privacy_note(study), *baseline_section(study)]
     analyses, figures = [], []
     if not study.sampling.looks_matched:
         analyses, figures = model._methods(study), figures_of(model, study)
@@ -257,3 +270,12 @@ def _sections(
         study, analyses, sklearn_da.__version__
     )
     return sections
+
+
+def _add_findings(
+    sections: dict[str, Section], claims: list[str], caveats: list[str]
+) -> None:
+    """Add to the two lists with which the findings open."""
+    lists = [block for block in sections[titles.FINDINGS] if isinstance(block, Items)]
+    for items, sentences in zip(lists, (claims, caveats), strict=True):
+        items.sentences.extend(sentences)

@@ -10,11 +10,13 @@ from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.roc import roc_points
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
+from sklearn_da._map.geometry import has_one_axis
 from sklearn_da._profiles.pairs import can_test_all
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases, titles
-from sklearn_da._summary.evidence import evidence_of
+from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.layout import Picture
+from sklearn_da._summary.predictors import subgroup_caption
 from sklearn_da._summary.reports import listed_strata
 from sklearn_da._summary.strata import shown_strata
 from sklearn_da.plot import (
@@ -29,16 +31,17 @@ from sklearn_da.plot import (
 from sklearn_da.plot._drawing import new_figure, render
 from sklearn_da.plot._validation import draw_roc
 
-# The section that a figure goes in, what it shows, and the call that draws its display.
+# The section that a figure goes in, its caption, and the call that draws its display.
 ReportFigure = tuple[str, str, Callable[[], Any]]
 
 
 def figures_of(model: Any, study: Study) -> list[ReportFigure]:
     """Return the figures that suit the model and the cohort."""
+    outcome = f"{phrases.measure(study)}, {phrases.cohort(study)}"
     if isinstance(model, RiskStrata):
         return _strata_figure(study, model._strata(), leads=True)
     if isinstance(model, LatentClassAssociation):
-        text = "Map of the clusters, each near its typical outcomes."
+        text = f"Map of the clusters by {outcome}. Each is near its typical outcomes."
         figure = titles.FINDINGS, text, lambda: UnfoldingDisplay._of(model, study)
         return [figure] if len(model._clusters().used) > 1 else []
 
@@ -47,33 +50,51 @@ def figures_of(model: Any, study: Study) -> list[ReportFigure]:
     is_shown = evidence.has_association or evidence.mix_differs
     doubt = [] if is_shown else ["No association is shown: differences may be chance."]
     if evidence.maps_profiles:
-        text = "Map of the profiles, each near its typical outcomes."
-        draw = partial(UnfoldingDisplay._of, model, study, doubt=doubt)
+        text = f"Map of the profiles by {outcome}. Each is near its typical outcomes."
+        axes = [0] if has_one_axis(model.singular_values_) else None
+        draw = partial(UnfoldingDisplay._of, model, study, axes, doubt=doubt)
         figures.append((titles.FINDINGS, text, draw))
         if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
-            text = "Matrix of the pairs of profiles. Stars mark those that differ."
+            text = f"All pairs of profiles by {outcome}. Stars mark those that differ."
             figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
-    if (risks := evidence.risks) is not None:
-        text = "Each level of each predictor, at its adjusted shares of the outcome."
-        level_map = LevelMapDisplay._of(evidence.readable, risks, doubt)
+    if (risks := evidence.mapped_risks) is not None:
+        tests = evidence.predictors
+        mattering = [] if tests is None else list(tests.index[tests["reject"]])
+        level_map = LevelMapDisplay._of(evidence.readable, risks, doubt, mattering)
+        text = (
+            f"Each level of each predictor by {outcome}, adjusted for any other "
+            "predictors."
+        )
         figures.append((titles.FINDINGS, text, level_map.plot))
-    if (levels := evidence.levels) is not None:
-        text = (
-            "Forest plot of the adjusted odds ratios and intervals in the table above."
-        )
-        forest = OddsRatioDisplay._of(evidence.readable, levels, True, len(levels))
-        figures.append((titles.PREDICTORS, text, forest.plot))
-    for name, curve in evidence.curves.items():
-        text = (
-            f"The adjusted {phrases.risk(study)} along {phrases.name(study, name)}, "
-            f"with its {phrases.confidence(study)} confidence band. Grey bars show "
-            "where the patients lie."
-        )
-        display = RiskCurveDisplay._of(evidence.tested, name, curve)
-        figures.append((titles.PREDICTORS, text, display.plot))
+    figures += _regression_figures(evidence)
     if (listed := listed_strata(evidence)) is not None:
         figures += _strata_figure(evidence.focus, listed, leads=False)
     return figures
+
+
+def _regression_figures(evidence: Evidence) -> list[ReportFigure]:
+    study = evidence.readable
+    figures: list[tuple[str, Any]] = []
+    if (levels := evidence.levels) is not None:
+        text = (
+            f"Forest plot of the odds ratios {phrases.odds_of(study, levels)}, "
+            f"adjusted "
+            f"for any other predictors. Hollow points are the reference levels."
+        )
+        figures.append((text, OddsRatioDisplay._of(study, levels, True, len(levels))))
+    if (subgroups := evidence.subgroups) is not None:
+        forest = OddsRatioDisplay._of(study, subgroups, True, len(subgroups))
+        figures.append((subgroup_caption(study, subgroups), forest))
+    figures += [
+        (
+            f"Curve of {phrases.measure(study)} along {phrases.name(study, name)}, "
+            f"adjusted for any other predictors, with its {phrases.confidence(study)} "
+            "confidence band. Grey bars show where the patients lie.",
+            RiskCurveDisplay._of(evidence.tested, name, curve),
+        )
+        for name, curve in evidence.curves.items()
+    ]
+    return [(titles.PREDICTORS, text, own.plot) for text, own in figures]
 
 
 def _strata_figure(study: Study, strata: Strata, leads: bool) -> list[ReportFigure]:
@@ -82,9 +103,8 @@ def _strata_figure(study: Study, strata: Strata, leads: bool) -> list[ReportFigu
         return []
     axes = [0] if study.tally.has_stages else None
     draw = partial(StrataDisplay._of, study, strata, axes, with_rules=leads)
-    if leads:
-        return [(titles.FINDINGS, "Map of the strata, with their largest rules.", draw)]
-    return [(titles.STRATA, "Map of the strata in the table above.", draw)]
+    text = f"Map of the strata by {phrases.measure(study)}, {phrases.cohort(study)}."
+    return [(titles.FINDINGS if leads else titles.STRATA, text, draw)]
 
 
 def accuracy_figures(requests: list[Accuracy]) -> list[ReportFigure]:
@@ -94,7 +114,7 @@ def accuracy_figures(requests: list[Accuracy]) -> list[ReportFigure]:
         or (requests[0].results.known != requests[1].results.known).any()
     ):
         return []
-    text = "Forest plot of the sensitivity and specificity in the table above."
+    text = "Sensitivity and specificity of the two tests, with confidence intervals."
     display = AccuracyDisplay._of(requests, ["sensitivity", "specificity"], 1)
     return [(titles.ACCURACY, text, display.plot)]
 
@@ -112,10 +132,14 @@ def roc_figure(study: Study, higher: dict[Hashable, bool]) -> ReportFigure:
         draw_roc(figure.add_subplot(), curves, title)
         return SimpleNamespace(figure_=figure)
 
-    return titles.GRADED, "Sensitivity against 1 - specificity, at each cut-off.", draw
+    text = (
+        f"Sensitivity for {phrases.outcome(study)} against 1 - specificity, at each "
+        "cut-off. The diagonal is that of a test no better than chance."
+    )
+    return titles.GRADED, text, draw
 
 
 def picture(draw: Callable[[], Any], text: str, kind: str) -> Picture:
     """Draw a display into a file of that kind."""
     file, inches = render(lambda: draw().figure_, kind)
-    return Picture(file, text, inches)
+    return Picture(text, file, inches)

@@ -10,7 +10,7 @@ body{margin:0 auto;padding:1.5em 1em 3em;max-width:62em;color:#1a1a1a;background
 font:1rem/1.5 system-ui,sans-serif}
 h1{font-size:1.7em;line-height:1.2;margin:.2em 0 .8em}
 h2{font-size:1.2em;margin:1.8em 0 .4em}
-h1,p{overflow-wrap:anywhere}
+h1,p,li{overflow-wrap:anywhere}
 p{max-width:48em;margin:.6em 0}
 section:first-of-type{background:#eef5fa;border-left:4px solid #0072b2;padding:1em}
 section:first-of-type h2{margin-top:0}
@@ -18,6 +18,10 @@ section>div,figure{overflow-x:auto;margin:1em 0}
 table{border-collapse:collapse;font-size:.9em;font-variant-numeric:tabular-nums}
 th,td{padding:.25em .7em;vertical-align:top}
 th{border-bottom:1px solid;vertical-align:bottom}
+caption,figcaption{text-align:left;font-size:.9rem;padding:.4em 0;max-width:53em}
+caption{min-width:min(34em,85vw)}
+ul{max-width:48em;margin:.4em 0;padding-left:1.3em}
+li{margin:.25em 0}
 td.long{min-width:18em}
 tr.band{background:#f2f2f2}
 img{display:block;max-width:100%;min-width:min(var(--width),40em)}
@@ -33,7 +37,7 @@ body{padding:0;max-width:none;font-size:9.5pt}
 section>div,figure{overflow:visible}
 img,td.long{min-width:0}
 img{max-height:230mm}
-h2{break-after:avoid}
+h2,caption{break-after:avoid}
 tr,figure{break-inside:avoid}
 }
 """

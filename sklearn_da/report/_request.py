@@ -1,57 +1,88 @@
 """What a user asks of a report: its names, its seed and its diagnostic tests."""
 
 import numbers
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
-
-import pandas as pd
 
 from sklearn_da._core.study import Study
 from sklearn_da._core.style import ReportStyle
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.results import choose_columns, for_test, named_column
-from sklearn_da._regression.lines import Lines, read_per
-from sklearn_da._table.rules.positive_labels import positive_by_meaning
+from sklearn_da._regression.lines import read_per
+from sklearn_da._regression.subgroups import read_by
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.parameters import check_amount, make_rng
+from sklearn_da.report._labels import printed_levels, printed_names
 
 
 @dataclass(frozen=True)
 class ReportRequest:
-    """The printed name of each column, the smallest group to show, and one seed."""
+    """The printed names and levels, the smallest group to show, and one seed."""
 
     names: dict[Hashable, Hashable]
+    value_labels: dict[Hashable, dict[Hashable, str]]
     min_shown: float
     seed: Any
 
     @classmethod
-    def read(cls, study: Study, labels: Any, min_patients: int) -> "ReportRequest":
+    def read(
+        cls, study: Study, labels: Any, value_labels: Any, min_patients: int
+    ) -> "ReportRequest":
         """Read a user's arguments. The seed makes the text and the figures agree."""
         check_amount("min_patients", min_patients)
         seed = study.random_state
         if not isinstance(seed, numbers.Integral):
             seed = int(make_rng(seed).random() * 2**32)
         min_shown = min_patients if min_patients > 1 else 0
-        return cls(_printed_names(study.tally, labels), min_shown, seed)
+        names = printed_names(study.tally, labels)
+        return cls(names, printed_levels(study.tally, value_labels), min_shown, seed)
 
     def study(self, study: Study) -> Study:
         """Return the study as the report shows it."""
-        return replace(
+        study = replace(
             study,
             tally=study.tally.renamed(self.names),
+            value_labels={self.names[n]: own for n, own in self.value_labels.items()},
             fine_for_prediction=tuple(self.names[n] for n in study.fine_for_prediction),
             min_shown=self.min_shown,
             random_state=self.seed,
             style=ReportStyle(),
         )
+        classes = study.tally.classes
+        told = study.positive_levels(study.tally.outcome, classes.tolist())
+        if study.pos_label is None and study.binary and told is not None:
+            return replace(study, pos_label=classes[told].tolist())
+        return study
 
-    def lines(self, study: Study, per: Any) -> Lines:
-        """Read the odds ratios per unit, under the printed names."""
-        return tuple(
-            (self.names[name], unit) for name, unit in read_per(study.tally, per)
-        )
+    def regression(
+        self, tally: Tally, per: Any, by: Any, reference: Any
+    ) -> dict[str, Any]:
+        """Read the options of the odds ratios, under the printed names."""
+        lines = read_per(tally, per)
+        if isinstance(reference, Mapping):
+            columns = [
+                named_column(tally, name, "reference").name for name in reference
+            ]
+            reference = {
+                self.names[name]: self._coded(name, level)
+                for name, level in zip(columns, reference.values(), strict=True)
+            }
+        return {
+            "per": tuple((self.names[name], unit) for name, unit in lines),
+            "by": None if by is None else self.names[read_by(tally, by, lines)],
+            "reference": reference,
+        }
+
+    def _coded(self, name: Hashable, level: Any) -> Any:
+        """Return the level that a value label stands for; anything else as it is."""
+        own = self.value_labels.get(name, {})
+        codes = {label: code for code, label in own.items()}
+        if isinstance(level, list | tuple):
+            return [self._coded(name, each) for each in level]
+        is_label = isinstance(level, str) and level not in own
+        return codes.get(level, level) if is_label else level
 
     def directions(
         self, tally: Tally, graded: list[Hashable], higher: Any
@@ -82,15 +113,19 @@ class ReportRequest:
             name = self.names[column.name]
             if tally.is_ranked(column) and len(column.present) > 2:
                 graded.append(name)
-                if positive is None and positive_by_meaning(column.present) is None:
+                if positive is None:
                     continue
+            told = shown.positive_levels(name, column.present)
+            if positive is None and name in shown.value_labels and told is not None:
+                positive = list(compress(column.present, told))
+            negatives = for_test(tally, column, negative, "negative")
             requests.append(
                 Accuracy.read(
                     shown,
                     name,
-                    positive,
+                    self._coded(column.name, positive),
                     by=[],
-                    negative=for_test(tally, column, negative, "negative"),
+                    negative=self._coded(column.name, negatives),
                     # Each test is among those that decided its own verification.
                     verified_by=verified_by and [v for v in verified_by if v != name],
                     **options,
@@ -104,24 +139,3 @@ class ReportRequest:
                     "names none."
                 )
         return requests, graded
-
-
-def _printed_names(tally: Tally, labels: Any) -> dict[Hashable, Hashable]:
-    """Read labels, of which some may be blank, shared, or for other columns."""
-    if isinstance(labels, pd.Series):
-        labels = labels.to_dict()
-    if not isinstance(labels, Mapping | None):
-        raise ValueError(
-            "labels must map the names of columns to what to print, as in "
-            f"{{'sbp': 'Systolic pressure'}}; got {type(labels).__name__}."
-        )
-    names: dict[Hashable, Hashable] = {}
-    for name in (*tally.names, tally.outcome):
-        label = (labels or {}).get(name)
-        blank = label is None or label != label or not str(label).strip()
-        names[name] = name if blank else str(label).strip()
-    uses = Counter(names.values())
-    return {
-        name: label if uses[label] == 1 or label == name else f"{label} ({name})"
-        for name, label in names.items()
-    }

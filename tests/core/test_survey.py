@@ -272,7 +272,7 @@ def test_zero_weights_and_dropped_rows_keep_their_units():
     assert_same(zeros, dropped)
     assert (dropped.n_dropped_, dropped.table_.counts.sum()) == (90, pytest.approx(810))
     text = " ".join(dropped.summary().split())
-    assert "810 rows from 18 groups in 6 survey strata" in text
+    assert "810 patients from 18 groups in 6 survey strata" in text
     assert "12 design degrees" in text
 
 

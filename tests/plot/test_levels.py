@@ -82,8 +82,25 @@ def test_each_profile_lies_in_the_region_of_its_likeliest_class(counts):
         assert inside == [j]
 
 
-def test_regions_say_what_they_assume_of_hidden_axes():
+def test_outcomes_get_no_regions_unless_the_axes_were_chosen():
     model = DistanceAssociation().fit(*load_mental_health(return_X_y=True))
+    display = UnfoldingDisplay.from_estimator(model, intervals="bootstrap")
+    assert (len(display.ellipses_), len(display.outcome_ellipses_)) == (6, 0)
+
+
+def test_one_axis_that_carries_the_association_is_drawn_alone():
+    counts = 4000 * softmax(np.outer([-1, 0, 0.5, 1], [0, 1, 2]), axis=1)
+    display = LevelMapDisplay.from_estimator(fit_counts(counts.round()))
+    x, rows = display.scatters_[0].get_offsets().T
+    assert rows.tolist() == [0, 1, 2, 3]
+    # The scores that made the table, toward the highest stage on the right.
+    assert_allclose((x - x[1]) / (x[3] - x[1]), [-1, 0, 0.5, 1], atol=0.01)
+    assert x[3] > x[0]
+
+
+def test_regions_say_what_they_assume_of_hidden_axes():
+    model = DistanceAssociation(n_components=3)
+    model.fit(*load_mental_health(return_X_y=True))
     display = UnfoldingDisplay.from_estimator(
         model, regions=True, intervals="bootstrap"
     )

@@ -64,7 +64,7 @@ def test_a_crude_ratio_per_unit_is_that_of_the_column_alone():
     ("per", "message"),
     [
         ({"zero": "doubling"}, "doubling of 'zero'.* zero or negative for 1 patient"),
-        ({"age": 10}, "needs numbers, but the column 'age' holds"),
+        ({"age": 10}, "needs numbers, but the column 'age' is not numeric"),
         ({"zero": 0}, "above 0"),
         ({"zero": "double"}, "above 0, or 'doubling'"),
         ({"nothing": 1}, "does not exist"),
@@ -166,9 +166,11 @@ def test_the_figure_shows_the_curve_its_band_and_the_patients(outcome, name):
 
 def test_the_report_has_lines_curves_typical_values_and_medians(tmp_path):
     text = words(write_report(fit(), tmp_path / "r.html", per={"years": 10}))
-    quartiles = "{:g} ({:g} to {:g})".format(*DATA["years"].quantile([0.5, 0.25, 0.75]))
+    quartiles = "{:.3g} ({:.3g} to {:.3g})".format(
+        *DATA["years"].quantile([0.5, 0.25, 0.75])
+    )
     typical = np.exp(np.log(DATA["crp"][DATA["crp"] >= 10]).mean())
-    for fact in ("per 10", "risk along crp", "logarithm of crp", quartiles):
+    for fact in ("per 10", "ill = 1 along crp", "logarithm of crp", quartiles):
         assert fact in text
     assert f">{typical:.3g}<" in text
     assert "compares patients at its typical value" in text

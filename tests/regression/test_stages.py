@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import optimize, special, stats
 from sklearn_da import (
     AliasedWarning,
     DistanceAssociation,
+    DistanceAssociationWarning,
     ProfileTable,
     RiskStrata,
     SparseTableWarning,
@@ -21,6 +23,7 @@ from sklearn_da.inspection import (
 )
 from tests.helpers import (
     STAGED,
+    as_records,
     design_of,
     fit_counts,
     reference,
@@ -144,9 +147,9 @@ def test_summary_speaks_of_higher_and_lower_stages():
     text = words(DistanceAssociation().fit(X, pd.Series(y + 1.0, name="grade")))
     for fact in (
         "The stage depends on the predictors",
-        "odds ratios of a higher stage",
+        "odds ratio of a higher stage",
         "The stages are highest in",
-        "from grade = 1, the lowest, to grade = 4, the highest, taking the numbers as",
+        "from lowest to highest: grade = 1, grade = 2, grade = 3, grade = 4.",
     ):
         assert fact in text
     assert "One ratio does not fit" not in text
@@ -206,7 +209,9 @@ def test_map_covariance_is_that_of_new_samples(n_components):
             fit_counts(s.reshape(4, 3), n_components=n_components) for s in samples
         )
     ]
-    found = map_covariance(model, 500)
+    noisy = pytest.warns(DistanceAssociationWarning, match="Set n_components")
+    with nullcontext() if n_components else noisy:
+        found = map_covariance(model, 500)
     points = np.vstack([model.row_coords_, model.col_coords_])
     outward = points / np.linalg.norm(points, axis=1, keepdims=True)
     variances = np.einsum(
@@ -230,3 +235,14 @@ def test_a_level_of_few_patients_gets_a_wider_interval_than_the_plain_profile():
     # By symmetry the estimate is 0. The level has 3 patients.
     rises = [deviance(np.log(end)) - deviance(0) for end in ends]
     assert_allclose(rises, stats.chi2.isf(0.05, 1) * (1 + 1.5 / 3), rtol=1e-4)
+
+
+def test_classes_are_told_one_by_one_if_one_ratio_does_not_fit():
+    # As from read_stata, which calls every labelled column ordered.
+    kinds = ["migraine", "stroke", "seizure", "tumour"]
+    X, codes, n = as_records([[100, 100, 100, 100], [80, 200, 80, 40]])
+    y = pd.Categorical.from_codes(codes, kinds, ordered=True)
+    text = words(DistanceAssociation().fit(X, y, n))
+    assert "stroke 50% vs 25%; seizure 20% vs 25%; tumour 10% vs 25%" in text
+    assert "from lowest to highest: migraine, stroke, seizure, tumour." in text
+    assert "stages are highest" not in text

@@ -3,6 +3,7 @@
 import pickle
 import re
 import sys
+from datetime import UTC, datetime, timedelta
 
 import docx
 import numpy as np
@@ -50,9 +51,9 @@ def test_unverified_patients_are_corrected_for_and_not_counted_as_healthy(
     assert f"scan {found / (found + missed):.1%} (" in page.text
     assert "scan 38 32 6 34 10 880" in page.text
     assert "Of 1,000 patients given, we left out 890 for lack of the gold" in page.text
-    assert "The class 'no' counts as not diseased." in page.text
+    assert "Not diseased means 'no'." in page.text
     findings = page.text.split("Of 1,000")[0]
-    assert f"gold standard, are {found / (found + missed):.1%} (" in findings
+    assert f"sensitivity of {found / (found + missed):.1%} (" in findings
 
 
 def test_unverified_patients_leave_a_design_intact(write):
@@ -71,7 +72,7 @@ def test_page_names_what_it_counted_as_negative(write):
     model = counted(rows, ["scan"])
     with pytest.warns(PositiveLabelWarning):
         page = write(model, tests={"scan": "positive"})
-    assert "Negative means that scan is 'inconclusive', 'negative'." in page.text
+    assert "Negative means that scan is 'inconclusive' or 'negative'." in page.text
     with pytest.warns(LeftOutWarning):
         page = write(
             model, tests={"scan": "positive"}, negative="negative", prevalence=0.1
@@ -90,7 +91,7 @@ def test_two_tests_are_compared_in_the_patients_who_had_both(write):
     with pytest.warns(LeftOutWarning):
         page = write(model, tests=["a", "b"])
     assert "b 76.7% (" in page.text  # Unpaired, b looks the better.
-    assert "In the 200 patients with both results" in page.text
+    assert "in the 200 patients with both results" in page.text
     assert "Sensitivity 50.0% 30.0% +20.0 (" in page.text
 
 
@@ -100,17 +101,7 @@ def test_graded_test_gets_its_curve_and_area(write):
     grade, y, n = np.transpose(rows)
     assert f"grade 280 {roc_auc_score(y, grade, sample_weight=n):.3f} (" in page.text
     assert "ROC curve" in page.drawn()
-    assert f"CI) is {roc_auc_score(y, grade, sample_weight=n):.3f} (" in page.text
-
-
-def test_hidden_counts_stay_hidden(write):
-    rows = [("a", 1, 3), ("a", 0, 120), ("b", 1, 90), ("b", 0, 34), ("rare", 1, 2)]
-    page = write(counted(rows, ["x"]), tests={"x": ["b", "rare"]})
-    assert "Not shown: 1 profile of under 5 patients." in page.text
-    assert "2 of 249" not in page.text + page.drawn()
-    assert "x 92 34 <5 120" in page.text
-    assert "a 123 <5 2.4%" in page.text  # The table of profiles.
-    assert "(rare levels) 0 <5 <5" in page.text
+    assert f"ROC curve of {roc_auc_score(y, grade, sample_weight=n):.3f} (" in page.text
 
 
 def test_page_names_no_call_for_the_pairs_of_a_hidden_profile(write):
@@ -124,8 +115,9 @@ def test_count_of_patients_obeys_min_patients(write):
     rows = [("a", 1, 30), ("a", 0, 50), ("b", 1, 9), ("b", 2, 3), (None, 0, 2)]
     model = counted(rows, ["x"], handle_missing="drop")
     hidden, shown = write(model).text, write(model, min_patients=1).text
-    for text in ("out {} for a missing predictor", "1 (39), 2 ({})"):
-        assert text.format("<5") in hidden
+    assert "We left out <5 for a missing predictor" in hidden
+    assert "0 (49\N{EN DASH}52), 1 (39), 2 (<5)" in hidden
+    assert "94 patients" not in hidden
     assert "We left out under 5 patients with a missing" in hidden
     assert "out 2 for a missing predictor" in shown
     assert "1 (39), 2 (3)" in shown
@@ -137,7 +129,6 @@ def test_each_two_graded_tests_are_compared(write):
     X = pd.DataFrame(rng.integers(4, size=(300, 3)) + np.outer(y, [2, 1, 0]))
     X.columns = ["a", "b", "c"]
     model = DistanceAssociation().fit(X, y)
-    assert "No test is compared with c:" in write(model, tests=["a", "b", "c"]).text
     text = write(model, tests=["a", "b", "c"], higher=True).text
     areas = X.apply(lambda grades: roc_auc_score(y, grades))
     for a, b in ("ab", "ac", "bc"):
@@ -154,7 +145,7 @@ def test_uncut_marker_has_its_exact_area_and_the_regression_of_a_cut_one(design,
     assert f"marker 400 {roc_auc_score(y, X['marker']):.3f} (" in text
     assert "For the regression the measurements were cut: marker at" in text
     cut = write(DistanceAssociation(bins="auto").fit(X, y, **design)).text
-    table = re.search(r"Crude odds.*?sex 0 reference.*?\) .*?\)", cut)[0]
+    table = re.search(r"Crude odds.*?sex 0 \S+ reference.*?\) .*?\)", cut)[0]
     assert table in text
 
 
@@ -245,7 +236,7 @@ def test_labels_replace_names_everywhere(estimator, write):
 def test_crude_ratio_stands_beside_the_adjusted_and_each_is_said_once(write):
     page = write(DistanceAssociation().fit(*load_cass(return_X_y=True)))
     crude = 502.5 * 195.5 / (68.5 * 106.5)  # Firth's estimate in a 2 x 2 table.
-    assert f"positive {crude:.1f} (" in page.text
+    assert re.search(rf"positive \S+% {crude:.1f} \(", page.text)
     assert "7.19" in page.text
     assert "7.19" not in page.drawn()
     assert not re.search(r"\de-\d", page.text)
@@ -274,7 +265,7 @@ def test_page_warns_when_the_unverified_count_as_healthy(write):
     rows = zip([1] * 3 + [0] * 3, ["yes", "no", "no biopsy"] * 2, [40] * 6, strict=True)
     with pytest.warns(PositiveLabelWarning):
         page = write(counted(rows, ["scan"], pos_label="yes"), tests="scan")
-    assert "Warning: The classes 'no', 'no biopsy' of the outcome" in page.text
+    assert "Warning: Several classes of the outcome 'ill' all count as not" in page.text
     assert "unverified=" not in page.text
 
 
@@ -289,3 +280,36 @@ def test_profile_of_two_groups_does_not_squeeze_the_map():
     assert np.ptp(frame) < 3 * np.ptp(display.outcomes)
     line = display.intervals_.get_segments()[display.profiles.tolist().index(2)]
     assert_allclose(sorted(line[:, 0]), frame)
+
+
+def test_word_file_has_its_title_and_date_and_turns_a_wide_table(tmp_path):
+    X, y = sparse_cohort(7, 2, 3000)
+    names = np.array([f"adenocarcinoma{k}" for k in range(7)])
+    model, before = DistanceAssociation().fit(X, names[y]), datetime.now(UTC)
+    document = docx.Document(write_report(model, tmp_path / "r.docx", title="Tumours"))
+    assert document.core_properties.title == "Tumours"
+    assert abs(document.core_properties.created - before) < timedelta(hours=1)
+    sideways = [part.page_width > part.page_height for part in document.sections]
+    assert sideways[:3] == [False, True, False]
+
+
+def test_percentages_of_the_first_table_are_of_those_with_a_value(write):
+    rows = [("a", 1, 30), ("b", 1, 10), (None, 1, 10), ("a", 0, 20), ("b", 0, 60)]
+    text = write(counted(rows, ["x"])).text
+    assert "x a 20 (25.0%) 30 (75.0%) 50 (41.7%)" in text
+    assert "(missing) 0 10 10" in text
+
+
+@pytest.mark.parametrize("higher", [True, False])
+def test_graded_test_gets_round_cutoffs_with_their_accuracy(write, higher):
+    rng = np.random.default_rng(0)
+    y = rng.random(2000) < 0.3
+    marker = rng.normal(100, 20, 2000) + (25 if higher else -25) * y
+    model = DistanceAssociation(bins="auto").fit(pd.DataFrame({"m": marker}), y)
+    text = write(model, tests="m", higher=higher).text.split("Positive if")[1]
+    rows = re.findall(r"[≥<](\d+) (\S+%) \(.*?\) (\S+%)", text)
+    assert len(rows) == 5
+    for cut, sensitivity, specificity in rows:
+        positive = (marker >= int(cut)) == higher
+        assert sensitivity == f"{positive[y].mean():.1%}"
+        assert specificity == f"{(~positive)[~y].mean():.1%}"

@@ -48,7 +48,7 @@ def write(tmp_path):
 def test_page_stands_alone_with_summary_figures_accuracy_and_methods(model, write):
     page = write(model, tests=["exercise_test", "resting_ecg"], title="Heart & <lungs>")
     for fact in (
-        "Heart & <lungs> Findings Risk depends on the predictors",
+        "Heart & <lungs> Findings We studied 2,045 patients",
         "20 of 28 pairs differ",
         "exercise_test 79.1% (76.7% to 81.3%)",  # epiR's pooled sensitivity.
         "Methods We cross-classified 2,045 patients",
@@ -56,7 +56,7 @@ def test_page_stands_alone_with_summary_figures_accuracy_and_methods(model, writ
     ):
         assert fact in page.text
     assert "Risk strata were found" not in page.text
-    assert len(page.pictures) == 4
+    assert len(page.pictures) == 5  # With the subgroups of its interaction.
     assert all(
         p["src"].startswith("data:") and len(p["alt"]) > 30 for p in page.pictures
     )
@@ -67,10 +67,10 @@ def test_page_stands_alone_with_summary_figures_accuracy_and_methods(model, writ
 def test_sparse_cohort_gets_strata_that_agree_with_their_figure(write):
     model = DistanceAssociation(random_state=None).fit(*sparse_cohort(n_columns=4))
     page = write(model, tests={"marker_0": ["high", "mid"]})
-    assert [p["alt"].split()[:4] for p in page.pictures] == [
-        ["Each", "level", "of", "each"],
-        ["Forest", "plot", "of", "the"],
-        ["Map", "of", "the", "strata"],
+    assert [" ".join(p["alt"].split()[:6]) for p in page.pictures] == [
+        "Figure 1. Each level of each",
+        "Figure 2. Forest plot of the",
+        "Figure 3. Map of the strata",
     ]
     highest = re.search(r"highest, at ([\d.]+%)", page.text)[1]
     assert highest in page.drawn()
@@ -132,3 +132,62 @@ def test_frozen_model_gives_the_same_page(estimator, write):
 def test_html_under_another_suffix_warns(model, tmp_path, name):
     with pytest.warns(DistanceAssociationWarning, match="written as HTML"):
         write_report(model, tmp_path / name)
+
+
+def test_every_table_and_figure_has_its_number_and_caption(model, write):
+    source = write(model, tests=["exercise_test", "resting_ecg"]).source
+    for tag, caption in (("table", "caption>Table"), ("figure", "figcaption>Figure")):
+        numbers = re.findall(rf"<{caption} (\d+)\. [^<]{{40}}", source)
+        assert numbers == [str(k + 1) for k in range(source.count(f"<{tag}>"))]
+    assert "<h1>Predictors of the outcome “disease”</h1>" in source
+
+
+def coded_cohort():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"sex": rng.integers(1, 3, 900), "scan": rng.integers(1, 3, 900)})
+    X["grade"], X["age"] = rng.integers(1, 5, 900), rng.normal(60, 9, 900)
+    score = X["sex"] - 2 * X["scan"] + X["grade"] / 2 + rng.logistic(size=900)
+    return X, pd.Series(np.where(score > 0, 1, 2), name="died")
+
+
+VALUE_LABELS = {
+    "sex": {1.0: "Female", 2.0: "Male"},
+    "scan": {1: "Positive", 2: "Negative"},
+    "grade": {1: "faint", 2: "mild", 3: "marked", 4: "gross"},
+    "died": {1: "Yes", 2: "No"},
+    "other": {1: "unused"},
+}
+
+
+@pytest.mark.parametrize("columns", [["sex", "scan"], ["sex", "scan", "grade", "age"]])
+def test_value_labels_are_printed_everywhere_and_tell_the_disease(
+    estimator, write, columns
+):
+    X, y = coded_cohort()
+    model = estimator(bins="auto").fit(X[columns], y)
+    page = write(model, value_labels=VALUE_LABELS, tests="scan")
+    assert f"{(y == 1).sum()} ({(y == 1).mean():.1%}) had died = 'Yes'" in page.text
+    assert f"scan {(X['scan'][y == 1] == 1).mean():.1%} (" in page.text
+    assert "Female" in page.text
+    for text in (page.text, page.drawn()):
+        assert not re.search(
+            r"(sex|scan|grade|died)( is | ?= ?| )[1-4]\b(?![.,]\d)", text
+        )
+        assert ">=" not in text
+
+
+def test_value_labels_change_no_number_and_can_name_a_reference(write):
+    X, y = coded_cohort()
+    model = DistanceAssociation(bins="auto", pos_label=1).fit(X, y)
+    coded = write(model, reference={"sex": 2, "scan": 2})
+    named = write(model, value_labels=VALUE_LABELS, reference={"sex": "Male"})
+    assert re.search(r"Male \S+ reference", named.text)
+    decimals = re.compile(r"\d+\.\d+")
+    assert decimals.findall(named.text) == decimals.findall(coded.text)
+
+
+def test_value_labels_given_as_labels_are_refused(model, write):
+    with pytest.raises(ValueError, match="pass that dictionary in value_labels"):
+        write(model, labels={"sex": {"man": "M"}})
+    with pytest.raises(ValueError, match="rename the column itself, use labels"):
+        write(model, value_labels={"sex": "Sex"})

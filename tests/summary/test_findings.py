@@ -51,15 +51,24 @@ def test_no_summary_contradicts_itself(seed):
         rf"{'Yes' if depends else 'Not shown'}, at the 5% level \(p \S+ {p}", rest
     )
     if not depends:
-        assert not re.search("matter|highest|ratio|effect", found)
+        assert not re.search("suggested|matter|highest|ratio|effect", found)
         assert not re.search("Stratum|Some effects", rest)
         assert (
             "leads" in rest
             or not re.search(r"[1-9]\d* of \d+ pairs? differ", rest)
             or "mix" in found
         )
-    for number in re.findall(r"[\d.,]+%? \([\d.,]+%? to [\d.,]+%?\)", found):
-        assert number in rest or number.replace("(", "").replace(")", "") in rest
+    overall = re.sub(
+        r"- \S+ where .*?\. (?=-|$)", "", found
+    )  # Subgroups have no table.
+    for value, ends in re.findall(
+        r"(\d[\d.]*%?),? \(?95% CI (\S+ to [\d.]+%?)", overall
+    ):
+        assert f"{value} ({ends})" in rest or f"{value} {ends}" in rest
+    idle = " ".join(re.findall(r"- ([^-]*) not shown to matter", found))
+    for name in re.findall(r"c\d", idle):
+        row = re.search(rf"{name} 0 .*? reference .*?\((\S+) to (\S+)\)", rest)
+        assert row is None or float(row[1]) <= 1 <= float(row[2])
     if ends := re.search(r"highest, at ([\d.]+)%.*lowest, at ([\d.]+)%", found):
         assert float(ends[1]) > float(ends[2])
     assert (
@@ -102,7 +111,7 @@ def test_overlap_is_named_where_there_is_some():
     X = pd.DataFrame({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]})
     table = ProfileTable(X, [0, 1], [[70, 30], [2, 2], [2, 2], [30, 70]])
     found, _ = parts(DistanceAssociation().fit_table(table))
-    assert "a and b each do alone, but they overlap" in found
+    assert "a and b each matter alone, but they overlap" in found
 
 
 def test_cases_and_controls_have_no_risk(estimator):
@@ -137,7 +146,9 @@ def test_strata_that_fail_cross_validation_give_way_to_the_predictors():
     for model in (DistanceAssociation().fit(X, y), RiskStrata().fit(X, y)):
         found, _ = parts(model)
         assert "No simple rules hold up" in found
-        assert "for c0 1 against 0" in found
+        assert re.search(
+            r"c0 matters: the adjusted risk is \S+ at 1 and \S+ at 0", found
+        )
         assert "highest" not in found
 
 
@@ -161,11 +172,15 @@ def test_what_matters_is_kept_and_what_is_cut_is_named(tmp_path):
 def test_plain_p_stands_beside_the_adjusted_one_with_the_reason():
     X = pd.DataFrame(np.indices([2] * 4).reshape(4, -1).T, columns=list("abcd"))
     ill = (8 + 28 * X["a"] + 3 * X["b"]).to_numpy()
-    _, rest = parts(
+    found, rest = parts(
         DistanceAssociation().fit_table(ProfileTable(X, [0, 1], np.c_[50 - ill, ill]))
     )
+    assert "b is suggested, but not after allowing for the four tests." in found
+    assert "c and d are not shown to matter" in found
     assert "CI) p Adjusted p" in rest
-    row = re.search(r"b 0 400 176 reference (\S+) (\S+) 1 400 200 \S+ \((\S+) to", rest)
+    row = re.search(
+        r"b 0 400 176 \S+ reference (\S+) (\S+) 1 400 200 \S+ \S+ \((\S+) to", rest
+    )
     plain, adjusted, low = map(float, row.groups())
     assert (plain < 0.05 < adjusted, low > 1) == (True, True)
     assert "An interval can exclude 1" in rest
@@ -177,7 +192,7 @@ def test_clusters_that_no_profile_is_in_are_not_reported():
         model = LatentClassAssociation(5).fit(*records)
     found, rest = parts(model)
     assert "into 2 clusters" in found
-    assert "50.0%" not in found + rest.split("Which")[1]
+    assert "50.0%" not in found.split("into 2 clusters")[1] + rest.split("Which")[1]
     assert len(UnfoldingDisplay.from_estimator(model).points) == 2
 
 
@@ -199,8 +214,8 @@ def test_methods_give_the_cuts_that_the_tests_used(tmp_path):
 def test_methods_name_the_stages_the_reduced_map_and_independence(tmp_path):
     counts = [[50, 20, 10], [20, 40, 20], [10, 20, 60]]
     text = methods(fit_counts(counts, n_components=1, pos_label=[1, 2]), tmp_path)
-    assert "was 1, 2, and as not diseased if it was 0" in text
-    assert "Rows were taken as independent patients" in text
+    assert "was 1 or 2, and as not diseased if it was 0" in text
+    assert "Patients were taken as independent" in text
     assert "Goodman's association model of 1 dimension" in text
     assert "two-step" not in text
 
@@ -219,3 +234,35 @@ def test_methods_tell_forced_merges_and_claim_no_cross_validation_that_did_not_r
         RiskStrata().fit(X[:8], [0, 1] * 4),
     ):
         assert "cross-validation" not in methods(model, tmp_path)
+
+
+def test_an_unstable_odds_ratio_gives_way_to_its_counts():
+    found, _ = parts(fit_table([[200, 10], [0, 30]], [0, 1]))
+    assert "30 of 30 are diseased for B, and 10 of 210 for A" in found
+    assert not re.search(r"odds ratio (is )?\d", found)
+
+
+def test_an_effect_that_depends_on_another_is_given_for_each_subgroup():
+    X = pd.DataFrame({"drug": ["no", "yes"] * 2, "sex": ["f", "f", "m", "m"]})
+    counts = [[100, 100], [100, 100], [150, 50], [50, 150]]
+    found, _ = parts(DistanceAssociation().fit_table(ProfileTable(X, [0, 1], counts)))
+    assert "drug where sex is f: the odds ratio is 1.00 (95% CI" in found
+    ratio = (150.5 / 50.5) ** 2  # Firth's estimate in a 2 x 2 table.
+    assert f"drug where sex is m: the odds ratio is {ratio:.2f} (95% CI" in found
+
+
+@pytest.mark.parametrize(
+    ("levels", "reference"),
+    [
+        (["asian", "black", "white"], "white"),
+        (["0-9", "10-19", "20-29"], "0-9"),
+        ([1, 2, 3], "1"),
+        (["no", "yes", "yes"], "no"),
+    ],
+)
+def test_reference_is_the_commonest_level_unless_order_or_labels_tell(
+    levels, reference
+):
+    X = pd.DataFrame({"x": np.repeat(levels, 2)})
+    model = DistanceAssociation().fit(X, [0, 1] * 3, [20, 20, 30, 10, 90, 10])
+    assert re.search(r"(\S+) \d+ \d+ reference", parts(model)[1])[1] == reference

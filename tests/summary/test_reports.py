@@ -19,7 +19,7 @@ def test_coronary_report(model):
     text = words(model)
     for fact in (
         "2,045 patients used, in 8 profiles; none dropped",
-        "The diseased class is 1: 58.3%",
+        "We studied 2,045 patients; 1,192 (58.3%) had disease = 1.",
         "0 man abnormal positive 259 224 86.5% 81.8% to 90.1% c",  # epiR's PPV.
         "Q = 524.52 on 7 degrees of freedom, p = 4.27e-109",
         "from the chi-squared distribution",
@@ -28,7 +28,7 @@ def test_coronary_report(model):
         "6 vs 5 5.01 2.20 to 11.4",  # Turned round, so that the ratio is above 1.
     ):
         assert fact in text
-    assert "Notes" not in text
+    assert "Notes ----- The overall p-value is 2 times the smallest of" in text
     html = re.sub("<[^>]*>", " ", model.summary()._repr_html_())
     assert "259 224 86.5% 81.8% to 90.1% c" in " ".join(html.split())
 
@@ -58,7 +58,8 @@ def test_dropped_patients_and_an_assumed_disease_are_reported():
     with pytest.warns(PositiveLabelWarning):
         text = words(model)
     assert "11 patients used, in 1 profile; 7 dropped" in text
-    assert "'healthy': 54.5% of the patients. This is assumed" in text
+    assert "6 (54.5%) had outcome = 'healthy'" in text
+    assert "Diseased means 'healthy'. This is assumed" in text
 
 
 def test_long_tables_are_cut_with_a_count():
@@ -67,8 +68,9 @@ def test_long_tables_are_cut_with_a_count():
     text = words(model, max_profiles=100, max_pairs=2)
     assert "left out: 50 profiles with 17,750 of 128,250 patients" in text
     assert f"the other {model.pairwise_['reject'].sum() - 2:,}" in text
-    assert "p0050" in text
-    assert "p0049" not in text
+    profiles = text.split("Does the outcome depend")[0].split("Profiles ---")[1]
+    assert "p0050" in profiles
+    assert "p0049" not in profiles
 
 
 def test_labels_stay_text_in_html():
@@ -101,33 +103,38 @@ def test_pairs_are_tested_once(monkeypatch):
 
 
 def opening(model):
+    """Return the items of the findings, after the one that says who was studied."""
     summary = model.summary()
     assert summary.startswith("Findings\n")
-    text = " ".join(summary.split("\n\n")[0].split()[2:])
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", text)
-    assert len(sentences) <= 5
-    return sentences
+    items = summary.split("\n\n")[0].replace("\nCaveats", "").split("\n- ")[1:]
+    assert items[0].startswith("We studied")
+    assert max(len(item.split()) for item in items) <= 32
+    return [" ".join(item.split()) for item in items[1:]]
 
 
 def test_coronary_opens_with_its_findings(model):
-    depends, matter, sizes, _, extremes = opening(model)
-    assert "0.16 (0.12 to 0.20) for sex woman against man" in sizes
+    depends, test, sex, interaction, *_, idle, highest, lowest = opening(model)
     assert depends.startswith("Risk depends on the predictors")
-    assert "exercise_test and sex matter; resting_ecg is not shown to" in matter
-    assert "88.1% (85.4% to 90.3%), in the 671 patients with sex=man" in extremes
-    assert "13.1% (9.5% to 17.8%), in the 252 patients with sex=woman" in extremes
+    assert test.startswith("exercise_test matters")
+    assert "for woman and" in sex
+    assert "(odds ratio 0.16, 95% CI 0.12 to 0.20)" in sex
+    assert "test of any interaction" in interaction
+    assert idle.startswith("resting_ecg is not shown to matter")
+    assert "88.1% (95% CI 85.4% to 90.3%), in the 671 patients with sex=man" in highest
+    assert "13.1% (95% CI 9.5% to 17.8%), in the 252 patients with sex=woman" in lowest
     assert "first profile over the second" in words(model)
 
 
 def test_many_small_profiles_give_way_to_predictors_and_strata():
     X, y = sparse_cohort(n_columns=4)
     model = DistanceAssociation().fit(X, y)
-    depends, matter, sizes, extremes, worth = opening(model)
+    depends, first, second, *rest, worth = opening(model)
+    extremes = " ".join(rest)
     assert depends.startswith("Risk depends")
-    assert "marker_0 and marker_1 matter;" in matter
-    assert "for marker_0 mid against high" in sizes
+    assert first.startswith("marker_0 matters: the adjusted risk is")
+    assert second.startswith("marker_1 matters")
     top = X["marker_0"] == "high"
-    assert f"in the {top.sum()} patients for whom marker_0 is high;" in extremes
+    assert f"in the {top.sum()} patients for whom marker_0 is high." in extremes
     assert f"{top.sum()} {y[top].mean():.1%}" in words(model)
     assert "(marker_0 is low or mid) and (marker_1 is low or mid)" in extremes
     assert "cross-validation" in worth
@@ -217,8 +224,9 @@ def test_section_that_is_too_large_says_so(monkeypatch):
 
 def test_aliased_predictor_is_not_called_idle(coronary):
     X, y = coronary
-    _, matter, *_ = opening(DistanceAssociation().fit(X.assign(twin=X["sex"]), y))
-    assert "resting_ecg is not shown to; the others determine sex and twin" in matter
+    items = opening(DistanceAssociation().fit(X.assign(twin=X["sex"]), y))
+    assert "resting_ecg is not shown to matter, given the other predictors." in items
+    assert any(item.startswith("sex and twin cannot be tested") for item in items)
 
 
 @pytest.mark.parametrize(

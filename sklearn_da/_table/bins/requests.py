@@ -172,12 +172,14 @@ def read_number(level: Any, column: Hashable) -> float:
     """Read a level of a column that has bins."""
     if (number := labels.as_number(level)) is not None:
         return number
-    advice = labels.why_not_numbers([level]) or (
+    advice = (
         "Write numbers with a decimal point and no separators or units, and leave "
         "unknown values blank."
     )
     if level == column:
         advice = "That is its name: remove the rows that repeat the header."
+    elif cause := labels.why_not_numbers([level]):
+        advice += f" {cause}"
     raise ValueError(
         f"Column {column!r} has bins, but {listed([level])} is not a plain number. "
         f"{advice}"

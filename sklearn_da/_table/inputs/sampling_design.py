@@ -59,7 +59,7 @@ def read_design(
 def read_groups(groups: Any, n_rows: int) -> Array:
     """Return the number of each row's group, where no table is counted."""
     codes, _ = _number(read_vector(groups, n_rows, "groups"))
-    _refuse_missing("groups", np.count_nonzero(codes < 0))
+    _refuse_missing("groups", (codes < 0).sum())
     _refuse_single_unit(len(np.unique(codes)))
     return codes
 

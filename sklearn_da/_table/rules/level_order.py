@@ -39,3 +39,8 @@ def _natural_key(level: Any) -> tuple[Any, ...]:
         return (1, parts)
     side = 0 if start[1] is None else -1 if start[1][0] in "<≤ub" else 1
     return (0, float(start[2]), side, parts)
+
+
+def are_ranges(levels: list[Any]) -> bool:
+    """Tell whether all levels start with a number, as "<5" and "5-9" do."""
+    return all(_RANGE.match(spell(level).casefold()) for level in levels)

@@ -1,0 +1,93 @@
+"""A report names no rare level, and gives no small count back."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from sklearn_da import DistanceAssociation, PositiveLabelWarning, RiskStrata
+from sklearn_da._core.study import Study
+from sklearn_da._summary.privacy import ShownCounts
+from sklearn_da.report import write_report
+from tests.helpers import fit_counts
+from tests.report.test_manuscript import counted
+from tests.report.test_report import Page
+
+
+@pytest.fixture
+def write(tmp_path):
+    def page(model, drawn=True, **options):
+        found = Page(write_report(model, tmp_path / "page.html", **options))
+        return f"{found.text} {found.drawn() * drawn}".replace("\N{EN DASH}", "-")
+
+    return page
+
+
+def test_reports_differ_in_no_count_or_percentage_when_a_hidden_count_does(write):
+    def tables(hidden):
+        rows = [("a", 1, hidden), ("a", 0, 47 - hidden)]
+        rows += [("b", 1, 60 - hidden), ("b", 0, 40 + hidden)]
+        text = write(counted(rows, ["x"]), drawn=False, tests={"x": "b"})
+        # Confidence intervals and figures are exact, and the report says so.
+        text = re.sub(r"[\d.]+% to [\d.]+%", "", text)
+        return re.findall(r"[<\d.-]+%|(?<![\d.])\d+-\d+|<5", text)
+
+    assert "2-9%" in tables(1)
+    assert tables(1) == tables(3) == tables(4)
+
+
+@given(arrays(int, (3, 3), elements=st.sampled_from([0, 1, 2, 4, 9, 30, 80])))
+def test_no_row_or_column_has_only_one_count_that_is_not_exact(counts):
+    counts = counts + np.diag([40, 50, 60])
+    study = Study(fit_counts(counts).table_._tally, min_shown=5)
+    shown = ShownCounts.of_profiles(study)
+    counts = np.column_stack([counts, counts.sum(axis=1)])
+    low, high = shown.low[:3], shown.high[:3]
+    assert ((low <= counts) & (counts <= high)).all()
+    assert (high > low)[(counts > 0) & (counts < 5)].all()
+    for axis in (0, 1):
+        assert ((high > low).sum(axis=axis) != 1).all()
+
+
+def test_rare_level_is_not_given_back_by_the_total(write):
+    rows = [("a", 1, 30), ("a", 0, 70), ("b", 1, 90), ("b", 0, 34), ("rare", 1, 2)]
+    text = write(counted(rows, ["x"]))
+    assert "Not shown: 1 profile of under 5 patients." in text
+    assert "(rare levels) 0 <5 <5" in text
+    assert "122-125" in text
+    assert not re.search(r"\b(124|90)\b(?!\.)", text)
+
+
+def test_stray_result_or_outcome_is_never_named(write):
+    rows = [
+        ("pos", "yes", 80),
+        ("pos", "no", 10),
+        ("neg", "yes", 20),
+        ("neg", "no", 90),
+    ]
+    rows += [("call Mrs Smith", "no", 1), ("neg", "ask Dr Jones", 1)]
+    with pytest.warns(PositiveLabelWarning):
+        text = write(counted(rows, ["scan"], pos_label="yes"), tests={"scan": "pos"})
+    assert not re.search("Smith|Jones", text)
+    assert "Negative means that scan is 'neg' or a rare result." in text
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.FewUnitsWarning")
+@pytest.mark.parametrize("estimator", [DistanceAssociation, RiskStrata])
+@pytest.mark.parametrize("n_columns", [1, 5])
+def test_visits_of_one_patient_do_not_pass_as_six_patients(estimator, write, n_columns):
+    rng, patient = np.random.default_rng(0), np.arange(600) // 6
+    X = pd.DataFrame(rng.integers(2, size=(600, n_columns - 1))).add_prefix("c")
+    X["job"] = np.where(
+        patient == 0, "astronaut", np.where(patient % 2, "cook", "nurse")
+    )
+    y = rng.random(600) < np.where(X["job"] == "nurse", 0.2, 0.7)
+    model = estimator().fit(X, y, groups=patient)
+    text = write(model)
+    assert "astronaut" not in text
+    assert not re.search(r"\brows\b", text)
+    assert "astronaut" in write(model, min_patients=1)
