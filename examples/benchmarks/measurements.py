@@ -1,6 +1,7 @@
 """Time the package where nearly every patient is a profile, beside its peers."""
 
 import argparse
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -10,10 +11,12 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.metrics import roc_auc_score
 
 from sklearn_da import DistanceAssociation, DistanceAssociationWarning, RiskStrata
 from sklearn_da.accuracy import heterogeneity
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
+from sklearn_da.report import write_report
 
 
 def patients(n_rows, n_columns=10):
@@ -73,8 +76,62 @@ def ratios(n_rows):
     X, y = patients(n_rows // 10)
     design = pd.get_dummies(quartiles(X), columns=[*X], drop_first=True, dtype=float)
     peer = best(logit, lambda: (design, y))
-    for work in (odds_ratios, compare_predictors):  # A model remembers its answers.
+    for work in (odds_ratios, compare_predictors, summary):
+        # A model remembers its answers, so each run gets a new one.
         yield work.__name__, best(work, lambda: [fit(X, y)]), peer
+    yield "report of two uncut tests", *report_of_markers(n_rows // 10)
+    yield from many_coefficients(min(max(n_rows / 10**6, 0.1), 1))
+
+
+def registry(n_rows, n_hospitals):
+    """Hospitals whose sizes and risks vary, and two small columns."""
+    rng = np.random.default_rng(0)
+    sizes = rng.lognormal(0, 0.5, n_hospitals)
+    hospital = rng.choice(n_hospitals, n_rows, p=sizes / sizes.sum())
+    sex, age = rng.integers(2, size=n_rows), rng.integers(3, size=n_rows)
+    log_odds = rng.normal(-1.5, 0.4, n_hospitals)[hospital] + 0.4 * sex + 0.3 * age
+    X = pd.DataFrame({"hospital": hospital, "sex": sex, "age": age}).astype("category")
+    return X, rng.logistic(size=n_rows) < log_odds
+
+
+def codes(n_rows, n_columns):
+    """Binary columns, each in 5% to 50% of the patients."""
+    rng = np.random.default_rng(0)
+    X = rng.random((n_rows, n_columns)) < rng.uniform(0.05, 0.5, n_columns)
+    log_odds = (X - X.mean(axis=0)) @ rng.normal(0, 0.2, n_columns) - 1
+    return pd.DataFrame(X).astype("category"), rng.logistic(size=n_rows) < log_odds
+
+
+def many_coefficients(scale):
+    """Yield each cohort with our peak memory, our time, and that of one Logit."""
+    for make, n_rows, size in (
+        (registry, 30_000, 200),
+        (registry, 60_000, 480),
+        (codes, 6_000, 150),
+    ):
+        X, y = make(int(n_rows * scale), int(size * scale))
+        dummies = pd.get_dummies(X, drop_first=True, dtype=float)
+        ours = best(odds_ratios, lambda X=X, y=y: [fit(X, y)])
+        peer = best(logit, lambda d=dummies, y=y: (d, y))
+        name = f"{make.__name__}, {n_rows:,} by {size}"
+        yield f"{name} ({peak(odds_ratios, fit(X, y))})", ours, peer
+
+
+def peak(work, model):
+    tracemalloc.start()  # Tracing slows the call, so it is timed apart.
+    work(model)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{most / 1e6:.0f} MB"
+
+
+def report_of_markers(n_rows):
+    """Return the time of a report on two uncut tests, and that of their areas."""
+    X, y = patients(n_rows, 2)
+    with tempfile.TemporaryDirectory() as folder:
+        work = partial(write_report, path=f"{folder}/report.html", tests=[*X])
+        ours = seconds(work, DistanceAssociation().fit(X, y))
+    return ours, seconds(lambda: [roc_auc_score(y, X[test]) for test in X])
 
 
 def first_heterogeneity(model):
@@ -96,12 +153,7 @@ def waits(n_rows):
         except ValueError as refusal:
             yield f"{name}: {refusal}"
             continue
-        model = fitted(X, y)
-        tracemalloc.start()  # Tracing slows the call, so it is timed apart.
-        work(model)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        yield f"{name}: {taken:.1f} s, {peak / 1e6:.0f} MB"
+        yield f"{name}: {taken:.1f} s, {peak(work, fitted(X, y))}"
 
 
 def main():

@@ -10,27 +10,26 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit, logit
 
-from sklearn_da._regression.firth_likelihood import Augmented, Penalised
+from sklearn_da._regression.firth_batch import Batch
+from sklearn_da._regression.firth_likelihood import Penalised
 from sklearn_da._regression.model_matrix import ModelMatrix
 from sklearn_da._regression.profile_likelihood import (
-    Likelihood,
     Point,
     constrained_maximum,
     find_limit,
     maximise,
 )
+from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.threads import map_in_threads, one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 
-# Fixed leverages move a limit by about a fiftieth of its standard error times the mean
-# variance of the log odds. Below this product, that is in the fifth digit.
-_STEADY = 1e-3
+_SMALL = 3e5  # Up to so many profiles times squared columns, exact searches are quick.
+_BATCH = 200_000  # Profiles times searches, for arrays that stay in the cache.
 # Other maxima are looked for if rows whose log odds vary by more than this hold this
 # much leverage: half a coefficient. One patient far out on a curve does not.
 _UNSTEADY = 0.5
 _MAX_STARTS, _ROUGH_STEPS = 16, 15
 _ROUGH_WORK = 3e7  # Multiplications for one step of all starts of all searches.
-_BEYOND_FLOATS = 3_000  # Twice the chi-squared whose p-value underflows to 0.
 _HIGHER = 1e-4  # A maximum that is higher by less is the same one.
 
 
@@ -43,17 +42,21 @@ def firth_effects(
 
     `table` has the healthy and the diseased. What did not converge is NaN.
     """
-    fit = Firth(matrix.dense(), table)
+    fit, z = Firth(matrix, table), stats.norm.isf(alpha / 2)
     if fit.maximum is None:
         return np.full((len(columns), 4), np.nan)
-    effect = partial(fit.effect, alpha=alpha)
-    return np.array(map_in_threads(effect, columns, "Odds ratios", matrix.is_large))
+    found = fit.quick_effects(np.array(columns), z)
+    if len(left := np.flatnonzero(np.isnan(found).any(axis=1))):
+        exact, rest = partial(fit.exact_effect, z=z), [columns[k] for k in left]
+        found[left] = map_in_threads(exact, rest, "Odds ratios", matrix.is_large)
+    pvalues = stats.chi2.sf(found[:, 2], 1)
+    return np.column_stack([fit.maximum.coef[columns], found[:, :2], pvalues])
 
 
 @np.errstate(over="ignore", divide="ignore", invalid="ignore")
 def firth_maximum(matrix: ModelMatrix, table: Array) -> Floats | None:
     """Return the coefficients alone, as a column; None if they were not found."""
-    found = Firth(matrix.dense(), table, search=False).maximum
+    found = Firth(matrix, table, search=False).maximum
     return None if found is None else found.coef[:, None]
 
 
@@ -63,8 +66,8 @@ class Firth:
     Without a `search`, the first maximum stands.
     """
 
-    def __init__(self, X: Floats, table: Array, search: bool = True) -> None:
-        self._penalised = Penalised(X, table)
+    def __init__(self, matrix: ModelMatrix, table: Array, search: bool = True) -> None:
+        self._penalised = Penalised(matrix, table)
         self._rounding = 1e-14 * table.sum()
         self._n_starts = 0
         self.maximum = self._first_maximum()
@@ -72,63 +75,61 @@ class Firth:
             return
         self._maxima = [self.maximum]
         curvature = self._penalised.curvature(self.maximum.coef)
-        self._mean_variance = np.average(curvature.variances, weights=curvature.weights)
         unsure = curvature.leverages[curvature.variances > _UNSTEADY].sum()
         if search and unsure > _UNSTEADY:
             self._find_other_maxima()
-        self._augmented = Augmented(self._penalised, self.maximum.coef)
-        self.covariance = self._augmented.covariance
+        curvature = self._penalised.curvature(self.maximum.coef)
+        self.covariance = self._penalised.covariance(curvature)
 
-    def effect(self, j: int, alpha: float) -> list[float]:
-        """Return a coefficient, its limits, and the p-value for 0."""
+    def quick_effects(self, columns: Array, z: float) -> Floats:
+        """Return what `exact_effect` would, in batches; NaN where only it will do."""
         assert self.maximum is not None
-        z, variance = stats.norm.isf(alpha / 2), self.covariance[j, j]
-        leverage_effect = np.sqrt(variance) * (variance + self._mean_variance)
-        find = (
-            self._steady_effect if leverage_effect < _STEADY else self._unsteady_effect
+        coef, found = self.maximum.coef, np.full((len(columns), 3), np.nan)
+        n_profiles = self._penalised.X.shape[0]
+        if self._n_starts or n_profiles * len(coef) ** 2 <= _SMALL:
+            return found
+        places = np.flatnonzero([not self._rivals(j, z) for j in columns])
+        batch = Batch(self._penalised, self.maximum, self.covariance, self._constrained)
+        parts = [places[part] for part in blocks(len(places), _BATCH // n_profiles + 4)]
+        is_large = n_profiles * len(columns) > _BATCH
+        results = map_in_threads(
+            lambda part: batch.effects(columns[part], z), parts, "Odds ratios", is_large
         )
-        limits, at_zero = find(j, z)
-        pvalue = stats.chi2.sf(2 * (self.maximum.log_likelihood - at_zero), 1)
-        return [self.maximum.coef[j], *limits, pvalue]
+        for part, result in zip(parts, results, strict=True):
+            found[part] = result
+        return found
 
-    def _steady_effect(self, j: int, z: float) -> tuple[list[float], float]:
-        """Return the limits, and the log likelihood where the coefficient is 0."""
-        likelihood, maximum = self._augmented, self._augmented.maximum
-        limits = likelihood.series_limits(j, z) or [
-            self._limit(likelihood, maximum, j, side, z) for side in (-1, 1)
-        ]
-        if maximum.coef[j] ** 2 > _BEYOND_FLOATS * self.covariance[j, j]:
-            return limits, -np.inf
-        null = self._constrained(likelihood, j, 0.0, maximum)
-        return limits, np.nan if null is None else likelihood.exact_log_likelihood(
-            null.coef
-        )
+    def exact_effect(self, j: int, z: float) -> list[float]:
+        """Return both ends of a coefficient's interval, and the chi-squared for 0."""
+        maximum = self._maxima[0]
+        null = self._constrained(j, 0.0, maximum)
+        at_zero = np.nan if null is None else self._higher(j, null).log_likelihood
+        ends = [self._limit(j, side, z) for side in (-1, 1)]
+        return [*ends, 2 * (maximum.log_likelihood - at_zero)]
 
-    def _unsteady_effect(self, j: int, z: float) -> tuple[list[float], float]:
-        likelihood, maximum = self._penalised, self._maxima[0]
-        limits = [self._limit(likelihood, maximum, j, side, z) for side in (-1, 1)]
-        null = self._constrained(likelihood, j, 0.0, maximum)
-        return limits, np.nan if null is None else self._higher(j, null).log_likelihood
+    def _rivals(self, j: int, z: float) -> list[Point]:
+        """Return the lower maxima whose intervals might reach beyond the first's."""
+        best, *others = self._maxima
+        rivals, error = [], np.sqrt(self.covariance[j, j])
+        for point in others:
+            fall = 2 * (best.log_likelihood - point.log_likelihood)
+            apart = abs(point.coef[j] - best.coef[j]) / error
+            # Its interval is shorter by the second term, which a wide margin halves.
+            if fall < z**2 and apart > 0.01 + (z - np.sqrt(z**2 - fall)) / 2:
+                rivals.append(point)
+        return rivals
 
-    def _limit(
-        self, likelihood: Likelihood, base: Point, j: int, side: int, z: float
-    ) -> float:
-        within = [
-            m
-            for m in self._maxima[1:]
-            if base is self.maximum
-            and base.log_likelihood - m.log_likelihood < z**2 / 2
-        ]
-        inside = max([base, *within], key=lambda point: side * point.coef[j])
-        reach = side * np.sqrt(self.covariance[j, j])
-        constrained = partial(self._constrained, likelihood, j)
-        while found := find_limit(
-            constrained, j, inside, base.log_likelihood, reach, z
-        ):
-            inside = self._higher(j, found) if base is self.maximum else found
-            if inside is found:
-                return float(found.coef[j])
-        return np.nan
+    def _limit(self, j: int, side: int, z: float) -> float:
+        """Return one end of an interval: the furthest that any maximum leads to."""
+        best = self._maxima[0]
+        reach, ends = side * np.sqrt(self.covariance[j, j]), []
+        search = partial(find_limit, partial(self._constrained, j), j)
+        for inside in [best, *self._rivals(j, z)]:
+            while found := search(inside, best.log_likelihood, reach, z):
+                if (inside := self._higher(j, found)) is found:
+                    ends.append(side * float(found.coef[j]))
+                    break
+        return side * max(ends, default=np.nan)
 
     # The searches.
 
@@ -152,11 +153,9 @@ class Firth:
             coef = point.coef
         return point
 
-    def _constrained(
-        self, likelihood: Likelihood, j: int, value: float, start: Point
-    ) -> Point | None:
+    def _constrained(self, j: int, value: float, start: Point) -> Point | None:
         return constrained_maximum(
-            likelihood, self.covariance, j, value, start.coef, self._rounding
+            self._penalised, self.covariance, j, value, start.coef, self._rounding
         )
 
     # Other maxima.
@@ -164,7 +163,7 @@ class Firth:
     def _find_other_maxima(self) -> None:
         assert self.maximum is not None
         width = len(self.maximum.coef)
-        work, n_searches = self._penalised.X.size * width, 3 * width
+        work, n_searches = self._penalised.X.shape[0] * width**2, 3 * width
         self._n_starts = min(int(_ROUGH_WORK / work / n_searches), _MAX_STARTS)
         n_starts = int(np.clip(_ROUGH_WORK / work, 2, 4 * _MAX_STARTS))
         seen = [self.maximum.log_likelihood]
@@ -189,7 +188,7 @@ class Firth:
         best = point
         if len(coefs) and abs(log_likelihoods[0] - point.log_likelihood) > _HIGHER:
             start = point._replace(coef=coefs[0])
-            best = self._constrained(self._penalised, j, point.coef[j], start) or point
+            best = self._constrained(j, point.coef[j], start) or point
         return best if best.log_likelihood > point.log_likelihood + _HIGHER else point
 
 
@@ -201,17 +200,16 @@ def _from_random_starts(
     The maxima differ in which profiles get the added patients. So each start has
     the leverages of random weights for its first steps.
     """
-    X, free = table.X, np.arange(len(coef)) != fixed
-    coefs = np.tile(coef, (n_starts, 1))
-    random_weights = np.exp(
-        2 * np.random.default_rng(0).normal(size=(n_starts, len(X)))
-    )
+    matrix, X, free = table.matrix, table.X, np.arange(len(coef)) != fixed
+    coefs, rng = np.tile(coef, (n_starts, 1)), np.random.default_rng(0)
+    random_weights = np.exp(2 * rng.normal(size=(n_starts, X.shape[0])))
 
     def gram(weights: Floats) -> Floats:
-        return (X.T * weights[:, None]) @ X + 1e-10 * np.eye(len(coef))
+        return matrix.gram(weights.T) + 1e-10 * np.eye(len(coef))
 
     def leverages(weights: Floats) -> Floats:
-        return weights * ((X @ np.linalg.inv(gram(weights))) * X).sum(axis=2)
+        covariances = np.asarray(np.linalg.inv(gram(weights)), float)
+        return weights * matrix.variances(covariances)
 
     added = leverages(random_weights)
     for n_steps in range(_ROUGH_STEPS + 1):
@@ -225,7 +223,7 @@ def _from_random_starts(
         gradient = (table.diseased + added / 2 - patients * risks) @ X
         information = gram(patients * spread)[:, free][:, :, free]
         step = np.linalg.solve(information, gradient[:, free, None])[..., 0]
-        largest = np.abs(step @ X[:, free].T).max(axis=1, keepdims=True)
+        largest = np.abs(step @ X[:, np.flatnonzero(free)].T).max(axis=1, keepdims=True)
         coefs[:, free] += step / np.maximum(largest / 2, 1)
     log_likelihoods = (
         log_odds @ table.diseased - np.logaddexp(0, log_odds) @ table.patients

@@ -49,7 +49,7 @@ class LikelihoodRatio:
         if slope:
             larger = effects.larger(reduced, column, slope)
             self.df = effects.degrees(larger, column)
-            whole = self._fit_larger(larger, effects.table, without, 1e-10)
+            whole = self._fit_larger(larger, effects.table, without, effects.tolerance)
         if self.df:
             self.statistic = max(float(without.deviance[0] - whole.deviance[0]), 0.0)
         self.converged = bool(without.converged[0] and whole.converged[0])

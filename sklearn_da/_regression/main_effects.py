@@ -8,7 +8,11 @@ from typing import Self
 import numpy as np
 
 from sklearn_da._core.statistics import is_thin
-from sklearn_da._core.thresholds import PATIENTS_PER_PARAMETER, SPARSE_COUNT
+from sklearn_da._core.thresholds import (
+    LIGHT_RIDGE,
+    PATIENTS_PER_PARAMETER,
+    SPARSE_COUNT,
+)
 from sklearn_da._regression.fitting import (
     TIE,
     Fits,
@@ -21,7 +25,7 @@ from sklearn_da._regression.model_matrix import ModelMatrix
 from sklearn_da._regression.proportional_odds import ProportionalOdds
 from sklearn_da._regression.sample import Sample
 from sklearn_da._utils.arrays import sum_by
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 
 _PER_CELL = 300  # The logarithms and so on of one cell, as so many multiplications.
 _MANY_ROWS = 1_000
@@ -84,7 +88,7 @@ class MainEffects:
     @cached_property
     def fit(self) -> Fits:
         """The maximum likelihood fit."""
-        return fit_main_effects(self.model, self.table)
+        return fit_main_effects(self.model, self.table, tolerance=self.tolerance)
 
     @property
     def df_resid(self) -> int:
@@ -126,11 +130,33 @@ class MainEffects:
             kept[kept] = matrix.take(kept.copy()).independent()
         reduced = replace(self.model, matrix=matrix.take(kept))
         if column not in self._without:
-            start = self.fit.coef[kept[self.model.columns]]
-            if np.abs(start).max() > _MODERATE:
+            start = self._start(kept[self.model.columns])
+            if not np.abs(start).max() <= _MODERATE:
                 start = ridged_fit(reduced, self.counts).coef
-            self._without[column] = fit_main_effects(reduced, self.table, start)
+            self._without[column] = fit_main_effects(
+                reduced, self.table, start, tolerance=self.tolerance
+            )
         return reduced, self._without[column]
+
+    def _start(self, kept: Array) -> Floats:
+        """Guess the kept coefficients when the others are 0, from the curvature."""
+        coef, information = self.fit.coef, self._information
+        if isinstance(self.model, ProportionalOdds):  # Thresholds could cross.
+            return coef[kept]
+        inner = information[np.ix_(kept, kept)] + LIGHT_RIDGE * np.eye(kept.sum())
+        pull = information[np.ix_(kept, ~kept)] @ coef[~kept]
+        return coef[kept] + np.linalg.solve(inner, pull)
+
+    @cached_property
+    def _information(self) -> Floats:
+        return self.model.derivatives(self.fit.coef, self.fit.proba, self.table)[1][0]
+
+    @property
+    def tolerance(self) -> float:
+        """The gain of a last step, which leaves far less. Slow fits stop early."""
+        return (
+            1e-3 if self.model.matrix.is_large and self.sample.design is None else 1e-10
+        )
 
     def larger(self, reduced: Regression, column: int, slope: bool) -> Regression:
         """Add a predictor to the model that lacks it: all its levels, or its slope."""

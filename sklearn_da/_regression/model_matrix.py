@@ -9,11 +9,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sklearn_da._regression.curves import Scale, natural_spline
-from sklearn_da._utils.arrays import weighted_gram
+from sklearn_da._utils.arrays import blocks, weighted_gram
 from sklearn_da._utils.typing import Array, Floats
 
 _MAX_PRODUCTS = 5_000_000  # Products of two columns that are worth keeping: 40 MB.
 _SPARSE_DENSITY = 0.05  # With fewer entries than this, sparse products are quicker.
+_BLOCK = 4_000  # Rows whose working arrays stay in the processor's cache.
 INTERCEPT = -1  # The owner and the level of the column of ones.
 
 
@@ -52,7 +53,10 @@ class Predictor(NamedTuple):
         indicators = sparse.csr_array(ones, (n_rows, self.size))
         if self.values is None or self.knots is None:
             return indicators
-        basis, known = indicators.toarray(), self.codes < self.n_ranks
+        known = self.codes < self.n_ranks
+        if self.n_ranks == self.size:
+            return natural_spline(self.knots, self.values)
+        basis = indicators.toarray()
         basis[known, : self.n_ranks] = natural_spline(self.knots, self.values[known])
         return basis
 
@@ -158,13 +162,45 @@ class ModelMatrix:
     def gram(self, weights: Floats) -> Floats:
         """Return X' diag(w) X for each column w of the weights, none negative."""
         X, width = self.values, len(self.owners)
-        if weights.shape[1] > 1 and self.n_products <= _MAX_PRODUCTS:
+        has_products = self.n_products <= _MAX_PRODUCTS
+        if sparse.issparse(X) and has_products:
+            return (weights.T @ self._outer_products).reshape(-1, width, width)
+        if sparse.issparse(X):
+            return np.array([(X.T @ (X * w[:, None])).toarray() for w in weights.T])
+        if weights.shape[1] > 1 and has_products:
             pair = np.zeros((width, width), np.intp)
             pair[np.triu_indices(width)] = np.arange(width * (width + 1) // 2)
             return (weights.T @ self._products)[:, np.maximum(pair, pair.T)]
-        if sparse.issparse(X):
-            return np.array([(X.T @ (X * w[:, None])).toarray() for w in weights.T])
         return np.array([weighted_gram(X, w) for w in weights.T])
+
+    def variances(self, covariances: Floats) -> Floats:
+        """Return x'Cx for each of some covariances C, and for each row x."""
+        X, n_rows = self.values, self.values.shape[0]
+        if sparse.issparse(X) and self.n_products <= _MAX_PRODUCTS:
+            return covariances.reshape(len(covariances), -1) @ self._outer_products.T
+        found = np.empty((len(covariances), n_rows))
+        for rows in blocks(n_rows, _BLOCK):
+            part = X[rows].toarray() if sparse.issparse(X) else X[rows]
+            found[:, rows] = np.einsum("kij,ij->ki", part @ covariances, part)
+        return found
+
+    @cached_property
+    def _outer_products(self) -> Any:
+        """Each row of a sparse matrix times itself, x x', laid out as a row."""
+        X, width = self.values, len(self.owners)
+        sizes = np.diff(X.indptr)
+        # Entry `first` meets each entry `second` of its own row.
+        repeats = sizes.repeat(sizes)
+        first = np.arange(X.nnz).repeat(repeats)
+        shifts = X.indptr[:-1].repeat(sizes) - (repeats.cumsum() - repeats)
+        second = np.arange(len(first)) + shifts.repeat(repeats)
+        places = X.indices[first] * width + X.indices[second]
+        entries = (
+            X.data[first] * X.data[second],
+            places,
+            np.append(0, (sizes**2).cumsum()),
+        )
+        return sparse.csr_array(entries, (len(sizes), width**2))
 
     @cached_property
     def n_products(self) -> int:

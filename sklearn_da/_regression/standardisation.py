@@ -59,8 +59,7 @@ class Standardiser:
         basis = np.eye(predictor.size)
         if values is not None and predictor.knots is not None:
             basis = natural_spline(predictor.knots, values) @ basis[: predictor.n_ranks]
-        found = [self._at(column, row) for row in progress(basis, len(basis), "Risks")]
-        risks, gradients = map(np.array, zip(*found, strict=True))
+        risks, gradients = self._at(column, basis)
         df, is_sparse = self._effects.precision_of_levels(column)
         levels = basis.argmax(axis=1)  # A value has the precision of the nearest bin.
         df, is_sparse = df[levels], is_sparse[levels] | self.penalised
@@ -87,27 +86,30 @@ class Standardiser:
         )
 
     def _at(self, column: int, basis: Floats) -> tuple[Floats, Floats]:
-        """Return the mean probability of each class, and its gradient as a row."""
+        """Return the mean probabilities at each row of a basis, and their gradients."""
         matrix, n_classes = self._effects.model.matrix, self._effects.model.n_classes
         X, own = matrix.values, matrix.owners == column
-        given = np.zeros(len(own))
-        given[own] = basis[matrix.levels[own]]
-
-        def times(coef: Floats) -> Floats:
-            """Multiply by the model matrix in which every patient has the level."""
-            return X @ (coef * ~own[:, None]) + given @ coef
-
-        coef = np.zeros((len(own), n_classes))
-        coef[self._kept, 1:] = self._coef.reshape(n_classes - 1, -1).T
-        proba = softmax(times(coef), axis=1)
         shares = self._effects.counts.sum(axis=1) / self._effects.counts.sum()
-        gradients = np.empty((n_classes, n_classes - 1, len(own)))
-        for j in range(n_classes):
-            residuals = np.eye(n_classes)[j] - proba
-            slopes = (shares * proba[:, j])[:, None] * residuals[:, 1:]
-            of_level = np.outer(slopes.sum(axis=0), given)
-            gradients[j] = np.where(own, of_level, slopes.T @ X)
-        risks = shares @ proba
-        if np.abs(times(matrix.aliases)).max(initial=0) > 1e-6:
-            risks[:] = np.nan
-        return risks, gradients[..., self._kept].reshape(n_classes, -1)
+        # Classes come first, which makes sums over them quick.
+        coef = np.zeros((n_classes, len(own)))
+        coef[1:, self._kept] = self._coef.reshape(n_classes - 1, -1)
+        of_others = (coef * ~own) @ X.T
+        aliases_of_others = X @ (matrix.aliases * ~own[:, None])
+
+        risks = np.empty((len(basis), n_classes))
+        gradients = np.empty((len(basis), n_classes, n_classes - 1, len(own)))
+        for k in progress(range(len(basis)), len(basis), "Risks"):
+            given = np.zeros(len(own))  # Every patient's columns of this predictor.
+            given[own] = basis[k, matrix.levels[own]]
+            proba = softmax(of_others + (coef @ given)[:, None], axis=0)
+            risks[k] = proba @ shares
+            for j in range(1, n_classes):
+                slopes = shares * proba[j] * (np.eye(n_classes)[1:, [j]] - proba[1:])
+                of_level = np.outer(slopes.sum(axis=1), given)
+                gradients[k, j] = np.where(own, of_level, slopes @ X)
+            gradients[k, 0] = -gradients[k, 1:].sum(
+                axis=0
+            )  # The probabilities sum to 1.
+            if np.abs(aliases_of_others + given @ matrix.aliases).max(initial=0) > 1e-6:
+                risks[k] = np.nan
+        return risks, gradients[..., self._kept].reshape(len(basis), n_classes, -1)

@@ -70,11 +70,14 @@ def tested(study: Study) -> Study:
     Bins that are fine only for the sake of prediction are joined: as knots of a curve,
     four adjust as well as sixteen, and leave far more power.
     """
-    uncut = [c.name for c in study.tally.columns if c.is_uncut]
-    markers = tuple(
-        name for name in uncut if name in (*study.markers, *dict(study.per))
-    )
-    return joined(with_curves(study, markers), study.fine_for_prediction)
+    return joined(with_markers_cut(study), study.fine_for_prediction)
+
+
+def with_markers_cut(study: Study) -> Study:
+    """Return the study in which the uncut columns that a report names are curves."""
+    named = [*study.markers, *dict(study.per)]
+    uncut = [c.name for c in study.tally.columns if c.name in named and c.is_uncut]
+    return with_curves(study, tuple(uncut))
 
 
 @remembered

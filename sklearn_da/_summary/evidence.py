@@ -34,6 +34,7 @@ from sklearn_da._regression.terms import (
     of_disease,
     predictors_of,
     tested,
+    with_markers_cut,
 )
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
@@ -374,10 +375,15 @@ class Evidence:
         return self.has_few_profiles and self.has_contrast and can_show
 
     @property
+    def stratified(self) -> Study:
+        """The study in which strata are sought: the focus, with uncut tests cut."""
+        return with_markers_cut(self.focus)
+
+    @property
     @remembered
     def strata(self) -> Strata | None:
-        """The strata of the focus, by the defaults of `RiskStrata`."""
-        study, tally = self.focus, self.focus.tally
+        """The strata, by the defaults of `RiskStrata`."""
+        study, tally = self.stratified, self.stratified.tally
         unranked = np.subtract(tally.sizes, tally.ranked_or_numeric)
         too_large = tally.counts.size > _MAX_SPLIT_CELLS
         if not self.has_contrast or too_large or unranked.max() > _MAX_SPLIT_LEVELS:

@@ -47,7 +47,9 @@ def findings(evidence: Evidence) -> Section:
     if evidence.has_few_profiles:
         claims += extreme_profiles(evidence.focus, has_order)
     elif evidence.strata is not None:
-        kinds, doubts = _kinds_of_patient(evidence.focus, evidence.strata, has_order)
+        kinds, doubts = _kinds_of_patient(
+            evidence.stratified, evidence.strata, has_order
+        )
         claims, warnings = claims + kinds, warnings + doubts
     return listed_findings(study, claims + _mix(evidence), warnings + caveats(study))
 

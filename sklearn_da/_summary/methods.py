@@ -98,7 +98,7 @@ def distance_methods(
     if not evidence.has_few_profiles and (strata := evidence.strata) is not None:
         validated = evidence.has_association and len(strata.counts) > 1
         shown = listed_strata(evidence) is not None
-        paragraphs.append(strata_methods(evidence.focus, strata, validated, shown))
+        paragraphs.append(strata_methods(evidence.stratified, strata, validated, shown))
     if evidence.level_risks is not None or evidence.curves:
         paragraphs.append([_level_map(evidence)])
     return paragraphs

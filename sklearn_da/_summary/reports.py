@@ -120,11 +120,11 @@ def listed_strata(evidence: Evidence) -> Strata | None:
     strata = evidence.strata
     if strata is None or len(strata.counts) == 1:
         return None
-    return strata if holds_up(evidence.focus, strata) else None
+    return strata if holds_up(evidence.stratified, strata) else None
 
 
 def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
-    study = evidence.focus
+    study = evidence.stratified
     if evidence.has_few_profiles or not evidence.has_contrast:
         return {}
     if (strata := evidence.strata) is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class Column:
     ordered: bool = False
     incidental: bool = False
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether a column of merged levels holds numbers, and is no categorical."""
         numbers = all(v is None or type(v) in (int, float) for v in self.values)
@@ -63,8 +64,11 @@ class Column:
 
         Numbers that are held as text count only if `text` is true.
         """
-        if isinstance(self.values, np.ndarray) and self.values.dtype.kind in "iuf":
-            numbers = self.values.astype(float)
+        is_array = (
+            isinstance(self.values, np.ndarray) and self.values.dtype.kind in "iuf"
+        )
+        if is_array or self.is_numeric:
+            numbers = np.array(self.values, float)
             return np.where(labels.is_sas_zero(numbers), 0, numbers)
         found = np.full(len(self.values), np.nan)
         for code, level in self.levels().items():

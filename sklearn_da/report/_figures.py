@@ -68,7 +68,7 @@ def figures_of(model: Any, study: Study) -> list[ReportFigure]:
         figures.append((titles.FINDINGS, text, level_map.plot))
     figures += _regression_figures(evidence)
     if (listed := listed_strata(evidence)) is not None:
-        figures += _strata_figure(evidence.focus, listed, leads=False)
+        figures += _strata_figure(evidence.stratified, listed, leads=False)
     return figures
 
 

@@ -56,24 +56,34 @@ def test_nearly_separated_limits_are_those_of_another_optimiser(seed):
     check(pd.DataFrame(codes.astype(str)), y, np.ones(25))
 
 
-def test_shortcut_for_large_cohorts_keeps_five_digits(monkeypatch):
-    rng = np.random.default_rng(0)
-    X = rng.integers(3, size=(8000, 4))
-    y = rng.logistic(size=8000) < X @ [0.4, 0.2, 0, 0] - 1
-    found = []
-    for steady in (firth._STEADY, 0):
-        monkeypatch.setattr(firth, "_STEADY", steady)
-        found.append(odds_ratios(DistanceAssociation().fit(X, y)))
-    assert_allclose(*found, rtol=2e-5)
-    assert not found[0].equals(found[1])
+def hospitals(rng, n, spread, prevalence):
+    sizes = rng.lognormal(0, spread, 70)
+    X = np.c_[rng.choice(70, n, p=sizes / sizes.sum()), rng.integers(3, size=(n, 2))]
+    log_odds = rng.normal(special.logit(prevalence), 0.6, 70)[X[:, 0]] + X[:, 1] / 2
+    return "h" + pd.DataFrame(X).astype(str), rng.logistic(size=n) < log_odds
 
 
-def test_limits_from_the_series_are_those_of_the_search(monkeypatch):
-    rng = np.random.default_rng(0)
-    X = rng.integers(3, size=(200_000, 3))
-    y = rng.logistic(size=len(X)) < X @ [0.8, 0.03, 0] - 3
-    with monkeypatch.context() as patch:
-        patch.setattr(firth, "find_limit", None)  # No search may be needed.
-        quick = odds_ratios(DistanceAssociation().fit(X, y))
-    monkeypatch.setattr(firth, "_STEADY", 0)
-    assert_allclose(quick, odds_ratios(DistanceAssociation().fit(X, y)), rtol=2e-5)
+def codes(rng, n, n_columns, rarest):
+    X = rng.random((n, n_columns)) < np.geomspace(rarest, 0.5, n_columns)
+    return X, rng.logistic(size=n) < X @ rng.normal(0, 0.5, n_columns) - 1
+
+
+COHORTS = {
+    "hospitals": lambda rng: hospitals(rng, 5000, 0.5, 0.2),
+    "tiny hospitals, some without a case": lambda rng: hospitals(rng, 1200, 1.3, 0.1),
+    "codes": lambda rng: codes(rng, 2000, 30, 0.05),
+    "rare codes": lambda rng: codes(rng, 1500, 40, 0.004),
+    "a large cohort": lambda rng: codes(rng, 100_000, 12, 0.3),
+}
+
+
+@pytest.mark.parametrize("name", COHORTS)
+def test_intervals_in_batches_are_within_a_thousandth_of_the_exact(name, monkeypatch):
+    X, y = COHORTS[name](np.random.default_rng(0))
+    quick = odds_ratios(DistanceAssociation().fit(X, y))
+    monkeypatch.setattr(firth, "_SMALL", np.inf)
+    exact = odds_ratios(DistanceAssociation().fit(X, y))
+    assert not quick.equals(exact)
+    assert_allclose(quick.iloc[:, :-1], exact.iloc[:, :-1], rtol=1e-3)
+    chi_squared = [stats.chi2.isf(t["p_value"], 1) for t in (quick, exact)]
+    assert_allclose(*chi_squared, rtol=2e-3, atol=1e-6)
