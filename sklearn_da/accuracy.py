@@ -5,6 +5,8 @@ Patients without a usable result are left out with a warning, and counted in the
 result's ``attrs["n_left_out"]``.
 """
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -57,6 +59,12 @@ def compare_tests(
         over those six, ``p_adjusted``. The row ``overall`` has the p-value for any
         difference at all. What zeros leave undefined is NaN.
 
+    Raises
+    ------
+    ValueError
+        If a column does not exist, or the labels do not tell which result is positive
+        or which class is the disease.
+
     Warns
     -----
     LeftOutWarning
@@ -68,12 +76,20 @@ def compare_tests(
     --------
     sklearn_da.DistanceAssociation.diagnostic_accuracy : One test.
 
+    Notes
+    -----
+    The comparison is paired, so it has more power than comparing two separate
+    intervals. Sensitivities and specificities get McNemar's mid-p test, and predictive
+    values Kosinski's score test. The intervals are not adjusted for their number.
+
     References
     ----------
-    Bonett and Price (2012), Journal of Educational and Behavioral Statistics 37,
-    479-488.
+    Bonett, D. G. and Price, R. M. (2012). Adjusted Wald confidence interval for a
+    difference of binomial proportions based on paired data. *Journal of Educational and
+    Behavioral Statistics* 37, 479-488.
 
-    Kosinski (2013), Statistics in Medicine 32, 964-977.
+    Kosinski, A. S. (2013). A weighted generalized score statistic for comparison of
+    predictive values of diagnostic tests. *Statistics in Medicine* 32, 964-977.
 
     Examples
     --------
@@ -109,6 +125,11 @@ def likelihood_ratios(
         ``healthy`` patients, the ``estimate``, ``ci_low`` and ``ci_high``. The odds of
         disease after a result are those before it times its ratio.
 
+    Raises
+    ------
+    ValueError
+        If the column does not exist, or nothing tells which class is the disease.
+
     Warns
     -----
     LeftOutWarning
@@ -120,9 +141,16 @@ def likelihood_ratios(
     --------
     sklearn_da.DistanceAssociation.diagnostic_accuracy : A test of two results.
 
+    Notes
+    -----
+    A result's likelihood ratio is its share among the diseased over its share among the
+    healthy. Grades are neither merged nor forced to rise. The confidence intervals are
+    normal on the log scale.
+
     References
     ----------
-    Simel, Samsa and Matchar (1991), Journal of Clinical Epidemiology 44, 763-770.
+    Simel, D. L., Samsa, G. P. and Matchar, D. B. (1991). Likelihood ratios with
+    confidence. *Journal of Clinical Epidemiology* 44, 763-770.
 
     Examples
     --------
@@ -172,6 +200,12 @@ def heterogeneity(
         ``p_value`` and ``method`` of a test for a difference. That is NaN if fewer
         than two patterns are informative.
 
+    Raises
+    ------
+    ValueError
+        If a column does not exist, or the labels do not tell which result is positive
+        or which class is the disease.
+
     Warns
     -----
     LeftOutWarning
@@ -183,11 +217,21 @@ def heterogeneity(
     --------
     sklearn_da.plot.AccuracyDisplay : The accuracy in each pattern.
 
+    Notes
+    -----
+    Sensitivity and specificity get Pearson's test. The diagnostic odds ratio is pooled
+    by Mantel and Haenszel's method, and gets Breslow and Day's test with Tarone's
+    correction. A shifted threshold can change the first two and leave the third, so
+    read all three.
+
     References
     ----------
-    Mantel and Haenszel (1959), Journal of the National Cancer Institute 22, 719-748.
+    Mantel, N. and Haenszel, W. (1959). Statistical aspects of the analysis of data from
+    retrospective studies of disease. *Journal of the National Cancer Institute* 22,
+    719-748.
 
-    Tarone (1985), Biometrika 72, 91-95.
+    Tarone, R. E. (1985). On heterogeneity tests based on efficient scores. *Biometrika*
+    72, 91-95.
 
     Examples
     --------
@@ -225,6 +269,11 @@ def roc(
         diseased end, the test is positive. It has ``tp``, ``fp``, ``fn`` and ``tn``,
         and ``sensitivity`` and ``specificity``, each with a ``_low`` and a ``_high``.
 
+    Raises
+    ------
+    ValueError
+        If the results have no order, or nothing tells which class is the disease.
+
     Warns
     -----
     LeftOutWarning
@@ -235,6 +284,17 @@ def roc(
     See Also
     --------
     auc : The area under this curve.
+
+    Notes
+    -----
+    A measurement whose bins the package chose has a cut-off at each of its values. Each
+    confidence interval is Wilson's, or Korn and Graubard's under a design, and holds
+    for its own cut-off alone. The best-looking cut-off will do worse in new patients.
+
+    References
+    ----------
+    Wilson, E. B. (1927). Probable inference, the law of succession, and statistical
+    inference. *Journal of the American Statistical Association* 22, 209-212.
 
     Examples
     --------
@@ -282,6 +342,11 @@ def auc(
         the ``patients``. ``binned`` marks an area for which only bins were kept. Two
         tests add the row ``difference``, paired, on the patients who have both.
 
+    Raises
+    ------
+    ValueError
+        If the results have no order, or nothing tells which class is the disease.
+
     Warns
     -----
     LeftOutWarning
@@ -294,13 +359,24 @@ def auc(
     roc : The curve.
     sklearn_da.validation.performance : The area of predicted risks.
 
+    Notes
+    -----
+    The area is the chance that a diseased patient has a higher result than a healthy
+    one, with ties counted as a half. It is 0.5 for a useless test and 1 for a perfect
+    one.
+
     References
     ----------
-    DeLong, DeLong and Clarke-Pearson (1988), Biometrics 44, 837-845.
+    DeLong, E. R., DeLong, D. M. and Clarke-Pearson, D. L. (1988). Comparing the areas
+    under two or more correlated receiver operating characteristic curves. *Biometrics*
+    44, 837-845.
 
-    Newcombe (2006), Statistics in Medicine 25, 559-573.
+    Newcombe, R. G. (2006). Confidence intervals for an effect size measure based on the
+    Mann- Whitney statistic. Part 2: asymptotic methods and evaluation. *Statistics in
+    Medicine* 25, 559-573.
 
-    Obuchowski (1997), Biometrics 53, 567-578.
+    Obuchowski, N. A. (1997). Nonparametric analysis of clustered ROC curve data.
+    *Biometrics* 53, 567-578.
 
     Examples
     --------

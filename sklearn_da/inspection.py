@@ -5,6 +5,8 @@ fitted estimator, and use that estimator's settings. A measurement whose cut poi
 package chose enters as a smooth curve through its values.
 """
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -53,8 +55,8 @@ def compare_predictors(
         ``"auto"`` is the chi-squared distribution on well-filled counts, and a
         parametric bootstrap on sparse ones.
     n_resamples : int, optional
-        The most draws for a test. Each gets up to 199, and more only while its verdict
-        is in doubt. A small p-value is from chi-squared, scaled by the draws.
+        The most simulated tables for a test. By default each gets up to 199, and more
+        only while its verdict is in doubt.
     alternative : {"any", "trend", "either"}, default="any"
         ``"trend"`` tests bins, numbers and ordered categoricals by one slope, and
         stages by proportional odds. That has more power if the effect is steady, and
@@ -72,6 +74,11 @@ def compare_predictors(
         those that they determine in whole or in part. Unless the alternative is
         ``"any"``, the column ``alternative`` says which test the statistic is of.
 
+    Raises
+    ------
+    ValueError
+        If the regression would have over 500 parameters, or an option is not valid.
+
     Warns
     -----
     MissingValuesWarning
@@ -86,9 +93,19 @@ def compare_predictors(
     odds_ratios : The size of each effect.
     interaction_test : Whether effects depend on each other.
 
+    Notes
+    -----
+    The test is the likelihood-ratio test of the logistic regression with and without
+    the predictor. With clusters or a survey it is a score test. Two predictors that say
+    the same can each be needless given the other.
+
     References
     ----------
-    Besag and Clifford (1991), Biometrika 78, 301-304.
+    Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. *Biometrika* 78,
+    301-304.
+
+    Chan, K. W. and Meng, X.-L. (2022). Multiple improvements of multiple imputation
+    likelihood ratio tests. *Statistica Sinica* 32, 1489-1514.
 
     Examples
     --------
@@ -122,7 +139,8 @@ def interaction_test(
     method : {"auto", "asymptotic", "monte_carlo"}, default="auto"
         As in :func:`compare_predictors`.
     n_resamples : int, optional
-        The most draws, by default 199 to 999. They stop once p is clearly not small.
+        The most simulated tables, by default 199 to 999. Simulation stops once the
+        p-value is clearly not small.
     missing : {"category", "drop", "impute"}, default="category"
         As in :func:`odds_ratios`. ``"impute"`` tests the complete cases.
 
@@ -131,6 +149,11 @@ def interaction_test(
     IndependenceResult
         ``statistic`` is the deviance of the main effects, with its ``df``, ``pvalue``
         and the ``method`` that was used.
+
+    Raises
+    ------
+    ValueError
+        If the regression would have over 500 parameters, or an option is not valid.
 
     Warns
     -----
@@ -142,6 +165,17 @@ def interaction_test(
     See Also
     --------
     compare_predictors : The tests of the main effects.
+
+    Notes
+    -----
+    A small p-value says that some effect depends on another predictor, but not which.
+    ``odds_ratios(by=...)`` shows the subgroups. The test has almost no power when
+    nearly every patient is a profile of their own.
+
+    References
+    ----------
+    Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. *Biometrika* 78,
+    301-304.
 
     Examples
     --------
@@ -170,9 +204,9 @@ def odds_ratios(
     """Estimate the odds ratio of disease for each level of each predictor.
 
     The estimates are Firth's, which stay finite when a level has only diseased
-    patients, or none. Limits and p-values come from his penalised likelihood, and are
-    not adjusted for their number. With groups or a survey, they are the weighted
-    maximum likelihood estimates, with t limits.
+    patients, or none. Confidence intervals and p-values come from his penalised
+    likelihood, and are not adjusted for their number. With groups or a survey, they are
+    the weighted maximum likelihood estimates, with t intervals.
 
     Parameters
     ----------
@@ -208,9 +242,16 @@ def odds_ratios(
         reference has 1. Levels that have NaN instead of a result are listed in
         ``attrs["aliased"]`` and ``attrs["not_converged"]``. With `ordinal`, there is no
         ``diseased``, and ``attrs["proportional_p"]`` tests that one ratio serves every
-        stage. An estimate can then be 0 or infinite, with one finite limit. The
+        stage. An estimate can then be 0 or infinite, with one finite end. The
         adjusted ratio of two chosen bins compares their typical values, which are in
         ``attrs["typical"]``.
+
+    Raises
+    ------
+    ValueError
+        If nothing tells which of several classes are diseased, a level in `reference`
+        does not exist, a column in `per` has no usable values, or the regression would
+        have over 500 parameters.
 
     Warns
     -----
@@ -221,20 +262,30 @@ def odds_ratios(
     PositiveLabelWarning
         If the diseased class had to be assumed.
     ConvergenceWarning
-        If an estimate or a limit was not found.
+        If an estimate or an interval was not found.
 
     See Also
     --------
     compare_predictors : One test for all levels of a predictor.
     sklearn_da.plot.OddsRatioDisplay : The forest plot.
 
+    Notes
+    -----
+    Firth's penalty moves each estimate a little toward 1, compared with ordinary
+    logistic regression. The difference vanishes in a large cohort. After imputation the
+    intervals are by Rubin's rules, and the counts are of recorded values. An odds ratio
+    is further from 1 than the ratio of risks, unless the disease is rare.
+
     References
     ----------
-    Firth (1993), Biometrika 80, 27-38.
+    Firth, D. (1993). Bias reduction of maximum likelihood estimates. *Biometrika* 80,
+    27-38.
 
-    McCullagh (1980), Journal of the Royal Statistical Society B 42, 109-142.
+    McCullagh, P. (1980). Regression models for ordinal data. *Journal of the Royal
+    Statistical Society B* 42, 109-142.
 
-    Heinze and Schemper (2002), Statistics in Medicine 21, 2409-2419.
+    Heinze, G. and Schemper, M. (2002). A solution to the problem of separation in
+    logistic regression. *Statistics in Medicine* 21, 2409-2419.
 
     Examples
     --------
@@ -261,7 +312,7 @@ def adjusted_risks(
     """Estimate the risk if every patient had one level, and were otherwise as they are.
 
     This standardises the logistic regression to the cohort's own mix of patients, which
-    the limits hold fixed.
+    the confidence intervals hold fixed.
 
     Parameters
     ----------
@@ -280,6 +331,11 @@ def adjusted_risks(
         ``ci_high``; ``risk_difference``, ``difference_low`` and ``difference_high``;
         and ``risk_ratio``, ``ratio_low`` and ``ratio_high``.
 
+    Raises
+    ------
+    ValueError
+        If the regression would have over 500 parameters, or an option is not valid.
+
     Warns
     -----
     MissingValuesWarning
@@ -293,6 +349,12 @@ def adjusted_risks(
     See Also
     --------
     sklearn_da.plot.LevelMapDisplay : The chart, or the map, of these risks.
+
+    Notes
+    -----
+    The confidence intervals are by the delta method. The risks hold for this cohort's
+    mix of patients, and mean nothing in a case-control study. A difference is the
+    effect of a treatment only if nothing else confounds it.
 
     Examples
     --------
@@ -340,6 +402,12 @@ def risk_curve(
         Indexed by value, with ``risk``, ``ci_low`` and ``ci_high``. With several
         classes and no `pos_label`, it is indexed by ``outcome`` too.
 
+    Raises
+    ------
+    ValueError
+        If the column is not numeric, or has your own cut points, or if a value in `at`
+        is not finite.
+
     Warns
     -----
     MissingValuesWarning
@@ -353,6 +421,12 @@ def risk_curve(
     --------
     adjusted_risks : The same for each level of each predictor.
     sklearn_da.plot.RiskCurveDisplay : The figure.
+
+    Notes
+    -----
+    The confidence band holds at each value alone, and not for the whole curve at once.
+    The knots of the spline are the means of the bins, so more bins allow a more
+    flexible curve.
 
     Examples
     --------
@@ -373,8 +447,8 @@ def risk_curve(
 def map_covariance(model: TableClassifier, n_resamples: int = 999) -> MapCovariance:
     """Estimate how far each point of the map could lie from where it is drawn.
 
-    Tables are drawn from the corrected counts, or by whole units under a design. Each
-    is mapped, and turned onto the fitted map, so that no point is held fixed.
+    The patients are resampled, or whole clusters under a design. Each resampled table
+    is mapped, so that no point is held fixed.
 
     Parameters
     ----------
@@ -388,6 +462,11 @@ def map_covariance(model: TableClassifier, n_resamples: int = 999) -> MapCovaria
     MapCovariance
         ``rows`` for the profiles and ``cols`` for the outcomes.
 
+    Raises
+    ------
+    ValueError
+        If the model is shrunk, or is no `DistanceAssociation`.
+
     Warns
     -----
     DistanceAssociationWarning
@@ -398,6 +477,17 @@ def map_covariance(model: TableClassifier, n_resamples: int = 999) -> MapCovaria
     See Also
     --------
     sklearn_da.plot.UnfoldingDisplay : Draws them, with ``intervals="bootstrap"``.
+
+    Notes
+    -----
+    Each resampled map is turned onto the fitted one by Procrustes rotation. The
+    covariances are too small on sparse tables, and where there is hardly any
+    association.
+
+    References
+    ----------
+    Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex survey
+    data. *Journal of the American Statistical Association* 83, 231-241.
 
     Examples
     --------

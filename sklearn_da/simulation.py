@@ -1,5 +1,7 @@
 """Size and power of the tests of independence, by simulation."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -30,9 +32,9 @@ def rejection_rates(
 ) -> pd.DataFrame:
     """Estimate how often the chi-squared tests reject independence.
 
-    Each replicate is a multinomial sample of `n` patients. As in the paper's study, a
-    sample with an empty cell gets 0.5 added to every cell before all three statistics
-    are computed, and keeps its empty profiles.
+    Each replicate is a multinomial sample of `n` patients. As in the study by Vera and
+    Roldán-Nofuentes, a sample with an empty cell gets 0.5 added to every cell before
+    all three statistics are computed, and keeps its empty profiles.
 
     Parameters
     ----------
@@ -53,6 +55,27 @@ def rejection_rates(
         Indexed by `n`, with the share of samples rejected in the columns ``q``,
         ``pearson`` and ``g``: the size of each test if the probabilities are
         independent, and otherwise its power.
+
+    Raises
+    ------
+    ValueError
+        If the probabilities do not sum to 1, or a profile or class never occurs.
+
+    See Also
+    --------
+    sklearn_da.DistanceAssociation.independence_test : The test on real patients.
+
+    Notes
+    -----
+    The standard error of a rate r is the root of ``r * (1 - r) / n_replicates``. The
+    rates describe the default test of independence only where samples fill the table,
+    since sparse tables get a simulated p-value.
+
+    References
+    ----------
+    Vera, J. F. and Roldán-Nofuentes, J. A. A two-step log-linear procedure for
+    graphical representation and inference of associations in cross-classified data for
+    disease diagnosis.
 
     Examples
     --------

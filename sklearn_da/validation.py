@@ -3,6 +3,8 @@
 The risks may come from any model. Score them on patients who were not in its fit.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import pandas as pd
@@ -43,11 +45,11 @@ def performance(
     sample_weight : array-like of shape (n_rows,), optional
         Frequencies.
     groups : array-like of shape (n_rows,), optional
-        Rows with one value are not independent, and the limits allow for that.
+        Rows with one value are not independent, and the intervals allow for that.
     by : array-like of shape (n_rows,), optional
         Measure apart for each value, such as the hospital.
     alpha : float, default=0.05
-        The level of the limits.
+        One minus the level of the confidence intervals.
 
     Returns
     -------
@@ -56,6 +58,12 @@ def performance(
         ``log_loss``, ``observed_expected``, ``calibration_intercept`` and
         ``calibration_slope``. Well calibrated risks have 1, 0 and 1 for the last three.
         What is undefined is NaN.
+
+    Raises
+    ------
+    ValueError
+        If a risk is missing or outside 0 to 1, or nothing tells which class is the
+        disease.
 
     Warns
     -----
@@ -68,11 +76,21 @@ def performance(
     --------
     sklearn_da.plot.ValidationDisplay : The curves.
 
+    Notes
+    -----
+    The calibration slope is that of a logistic regression of the outcome on the log
+    odds of the risk. The intercept is that of the same regression with the slope held
+    at 1. The intervals take the risks as given, so score only patients who were not in
+    the model's fit.
+
     References
     ----------
-    Cox (1958), Biometrika 45, 562-565.
+    Cox, D. R. (1958). Two further applications of a model for binary regression.
+    *Biometrika* 45, 562-565.
 
-    DeLong, DeLong and Clarke-Pearson (1988), Biometrics 44, 837-845.
+    DeLong, E. R., DeLong, D. M. and Clarke-Pearson, D. L. (1988). Comparing the areas
+    under two or more correlated receiver operating characteristic curves. *Biometrics*
+    44, 837-845.
 
     Examples
     --------
@@ -116,13 +134,25 @@ def net_benefit(
     DataFrame
         Indexed by ``threshold``, with the columns ``model`` and ``treat_all``.
 
+    Raises
+    ------
+    ValueError
+        If a risk is outside 0 to 1, or a threshold is not from 0 to below 1.
+
     See Also
     --------
     sklearn_da.plot.ValidationDisplay : The decision curve.
 
+    Notes
+    -----
+    The threshold says how many false positives one true positive is worth: nine at a
+    threshold of 0.1. A model helps at the thresholds where its net benefit is above
+    both ``treat_all`` and 0.
+
     References
     ----------
-    Vickers and Elkin (2006), Medical Decision Making 26, 565-574.
+    Vickers, A. J. and Elkin, E. B. (2006). Decision curve analysis: a novel method for
+    evaluating prediction models. *Medical Decision Making* 26, 565-574.
 
     Examples
     --------
@@ -150,7 +180,7 @@ def compare_with_logistic(
     """Cross-validate a model and logistic regression on the same folds.
 
     The logistic regression is scikit-learn's, on one-hot categories and standardised
-    numbers, with gaps filled by the median and flagged, all within each fold.
+    numbers, with missing values flagged and filled by the median, within each fold.
 
     Parameters
     ----------
@@ -175,6 +205,11 @@ def compare_with_logistic(
     ComparisonResult
         Its ``scores`` and ``risks``. Print it for the verdict.
 
+    Raises
+    ------
+    ValueError
+        If `X`, `y` and any `groups` differ in length, or an outcome is missing.
+
     Warns
     -----
     PositiveLabelWarning
@@ -184,9 +219,16 @@ def compare_with_logistic(
     --------
     performance : The calibration of either's ``risks``.
 
+    Notes
+    -----
+    The verdict rests on the difference in log loss. Its confidence interval allows for
+    the training patients that the folds share, and is cautious. If groups were left out
+    in turn, do not pool their risks: that understates the area under the ROC curve.
+
     References
     ----------
-    Nadeau and Bengio (2003), Machine Learning 52, 239-281.
+    Nadeau, C. and Bengio, Y. (2003). Inference for the generalization error. *Machine
+    Learning* 52, 239-281.
 
     Examples
     --------

@@ -28,3 +28,14 @@ def test_docstring_example(name):
     result = runner.run(parser.get_doctest(text, {}, name, None, 0))
     assert result.attempted
     assert not result.failed
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_object_has_a_page_and_its_sections(name):
+    thing = PUBLIC[name]
+    if not inspect.ismodule(thing):
+        assert f"   {name}\n" in (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
+    if inspect.isfunction(thing) or hasattr(thing, "fit"):
+        for section in ("Notes", "See Also", "Examples"):
+            assert f"\n{section}\n---" in inspect.getdoc(thing)
+        assert "numpy._typing" not in str(inspect.signature(thing))

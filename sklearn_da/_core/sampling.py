@@ -180,7 +180,8 @@ class Sampling:
         """Refuse a test or an interval if some stratum has only one unit."""
         if self.tally.units is not None and (lone := self.tally.units.lone):
             raise ValueError(
-                f"survey_strata has only one unit in the stratum {lone}, which leaves "
+                f"survey_strata has only one cluster in the stratum {lone}, which "
+                f"leaves "
                 "its variance unknown. Merge it with a similar stratum. To study a "
                 "subpopulation, keep all rows and give the others a survey_weight of 0."
             )

@@ -139,11 +139,11 @@ class Accuracy:
             warn(
                 f"Only {counted(n_verified, 'patient')} had the gold standard, and "
                 f"{amount(fewest)} in one group of test results, who stand for all the "
-                "others in it. The corrected limits can then cover less often than "
+                "others in it. The corrected intervals can then cover less often than "
                 "they say.",
                 SparseTableWarning,
                 "Few patients had the gold standard, in all or in one group of test "
-                "results, so the corrected limits may be too narrow.",
+                "results, so the corrected intervals may be too narrow.",
             )
         within = Patterns(tally, self.deciding).of_profile[examples]
         each = []

@@ -1,5 +1,7 @@
 """What the estimators share: records in, patients matched, and pickles."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import fields
@@ -102,14 +104,29 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
             hospital, or a primary sampling unit. Values are nested in `survey_strata`.
         survey_weight : array-like of shape (n_rows,), optional
             How many people each row represents, on any scale. A weight of 0 leaves a
-            row out but keeps its unit, which is how to study a subpopulation.
+            row out but keeps its cluster, which is how to study a subpopulation.
         survey_strata : array-like of shape (n_rows,), optional
-            The strata within which the units were drawn.
+            The strata within which the clusters were drawn.
 
         Returns
         -------
         self
             The fitted model.
+
+        Raises
+        ------
+        ValueError
+            If there are no rows, an outcome is missing, there is only one class, or a
+            weight or a parameter is not valid. The model then stays as it was.
+
+        Warns
+        -----
+        ManyLevelsWarning
+            If a column looks like an uncut measurement or an identifier.
+        SuspectDataWarning
+            If some values look like an accident of the file.
+        TwinSpellingWarning
+            If a column spells one value in several ways.
         """
         design = DesignArguments(groups, survey_weight, survey_strata)
         with taking_notes() as notes:

@@ -1,5 +1,7 @@
 """`DistanceAssociation`: the paper's map of the profiles, and its tests."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import Any
 
@@ -112,6 +114,27 @@ class DistanceAssociation(
         The number of predictors.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if all are strings.
+
+    See Also
+    --------
+    RiskStrata : A few rules in place of many small profiles.
+    sklearn_da.inspection.odds_ratios : The effect of each predictor.
+    sklearn_da.plot.UnfoldingDisplay : The map.
+
+    Notes
+    -----
+    The model is that of Vera and Roldán-Nofuentes. By default the expected counts are
+    the observed ones, with 0.5 added to all if any is zero. Small profiles then
+    overfit, so set ``shrinkage="auto"`` to predict. Tests and intervals always use the
+    observed counts.
+
+    A fitted model holds the values of its patients. Store it as patient data.
+
+    References
+    ----------
+    Vera, J. F. and Roldán-Nofuentes, J. A. A two-step log-linear procedure for
+    graphical representation and inference of associations in cross-classified data for
+    disease diagnosis.
 
     Examples
     --------
@@ -252,7 +275,8 @@ class DistanceAssociation(
 
         References
         ----------
-        Cochran (1954), Biometrics 10, 417-451.
+        Cochran, W. G. (1954). Some methods for strengthening the common chi-squared
+        tests. *Biometrics* 10, 417-451.
         """
         return independence(self._study(), statistic, method, n_resamples)
 
@@ -290,7 +314,7 @@ class DistanceAssociation(
         method : {"auto", "wald", "fisher"}, default="auto"
             ``"auto"`` gives a sparse pair Fisher's exact p-value and the conditional
             interval, and any other pair Wald's. ``"fisher"`` makes every p-value
-            exact. ``"wald"`` is the paper's test, which errs both ways when sparse.
+            exact. ``"wald"`` is the published test, unreliable when sparse.
 
         Returns
         -------
@@ -300,7 +324,7 @@ class DistanceAssociation(
             ``statistic`` (z if binary, else Q), ``df``, ``p_value``, ``p_adjusted``,
             ``reject``, ``sparse`` (an observed count is under 5) and the ``method``
             of the p-value. If binary, also ``odds_ratio``, the odds of disease in a
-            over those in b, with the unadjusted limits ``ci_low`` and ``ci_high``.
+            over those in b, with the unadjusted interval ``ci_low`` to ``ci_high``.
             The distance, statistic and odds ratio include `zero_correction`.
 
         Warns
@@ -316,7 +340,8 @@ class DistanceAssociation(
 
         References
         ----------
-        Holm (1979), Scandinavian Journal of Statistics 6, 65-70.
+        Holm, S. (1979). A simple sequentially rejective multiple test procedure.
+        *Scandinavian Journal of Statistics* 6, 65-70.
         """
         return pairs.compare(self._study(), baseline, method)
 
@@ -402,11 +427,15 @@ class DistanceAssociation(
 
         References
         ----------
-        Wilson (1927), Journal of the American Statistical Association 22, 209-212.
+        Wilson, E. B. (1927). Probable inference, the law of succession, and statistical
+        inference. *Journal of the American Statistical Association* 22, 209-212.
 
-        Begg and Greenes (1983), Biometrics 39, 207-215.
+        Begg, C. B. and Greenes, R. A. (1983). Assessment of diagnostic tests when
+        disease verification is subject to selection bias. *Biometrics* 39, 207-215.
 
-        Mercaldo, Lau and Zhou (2007), Statistics in Medicine 26, 2170-2183.
+        Mercaldo, N. D., Lau, K. F. and Zhou, X. H. (2007). Confidence intervals for
+        predictive values with an emphasis to case-control studies. *Statistics in
+        Medicine* 26, 2170-2183.
         """
         options = prevalence, unverified, verified_by
         return Accuracy.read(
@@ -431,7 +460,8 @@ class DistanceAssociation(
 
         References
         ----------
-        Goodman (1985), Annals of Statistics 13, 10-69.
+        Goodman, L. A. (1985). The analysis of cross-classified data having ordered
+        and/or unordered categories. *Annals of Statistics* 13, 10-69.
         """
         return dimensions(self._study())
 

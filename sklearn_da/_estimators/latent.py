@@ -1,5 +1,7 @@
 """`LatentClassAssociation`: clusters of profiles with like outcomes, and their map."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -88,10 +90,17 @@ class LatentClassAssociation(
     --------
     RiskStrata : Groups that rules describe.
 
+    Notes
+    -----
+    The model is a mixture of multinomial distributions, fitted by the EM algorithm from
+    several starts. The outcomes choose the clusters, so there are no tests between
+    them.
+
     References
     ----------
-    Vera, de Rooij and Heiser (2014), British Journal of Mathematical and Statistical
-    Psychology 67, 514-540.
+    Vera, J. F., de Rooij, M. and Heiser, W. J. (2014). A latent class distance
+    association model for cross-classified data with a categorical response variable.
+    *British Journal of Mathematical and Statistical Psychology* 67, 514-540.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """`RiskStrata`: a few kinds of patient, each defined by rules on the columns."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import pandas as pd
@@ -96,9 +98,16 @@ class RiskStrata(TableClassifier):
     --------
     DistanceAssociation : The profiles as they are.
 
+    Notes
+    -----
+    The search looks at one column at a time, so it can miss a pure interaction. Quote
+    ``expected_risk`` and not ``risk``, and test the strata on new patients with
+    :meth:`validate`.
+
     References
     ----------
-    Meinshausen (2008), Biometrika 95, 265-278.
+    Meinshausen, N. (2008). Hierarchical testing of variable importance. *Biometrika*
+    95, 265-278.
 
     Examples
     --------

@@ -64,7 +64,8 @@ def _under_design(
         return default_independence(design)
     if study.sampling.sparse_profiles.any():
         warn(
-            "Some cells rest on few units, where this test can reject far too often. "
+            "Some cells rest on few clusters, where this test can reject far too "
+            "often. "
             "Use method='auto'.",
             SparseTableWarning,
         )

@@ -28,7 +28,7 @@ from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array, Floats
 
 _PER_CELL = 300  # The logarithms and so on of one cell, as so many multiplications.
-_MANY_ROWS = 1_000
+_MANY_ROWS, _SLOW_ROWS = 1_000, 20_000
 _MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
 
 
@@ -154,9 +154,8 @@ class MainEffects:
     @property
     def tolerance(self) -> float:
         """The gain of a last step, which leaves far less. Slow fits stop early."""
-        return (
-            1e-3 if self.model.matrix.is_large and self.sample.design is None else 1e-10
-        )
+        is_slow = len(self.counts) > _SLOW_ROWS and self.sample.design is None
+        return 1e-3 if is_slow else 1e-10
 
     def larger(self, reduced: Regression, column: int, slope: bool) -> Regression:
         """Add a predictor to the model that lacks it: all its levels, or its slope."""

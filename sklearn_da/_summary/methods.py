@@ -306,7 +306,7 @@ def strata_methods(
                 f"Its interval spans {phrases.share_limits(study)} intervals for both."
             )
     if validated and can_cross_validate(study):
-        folds = ", keeping each unit in one fold" if study.sampling.design else ""
+        folds = ", keeping each cluster in one fold" if study.sampling.design else ""
         sentences.append(
             f"The whole procedure was assessed by {N_FOLDS}-fold "
             f"cross-validation{folds}{validated_part(study)}."

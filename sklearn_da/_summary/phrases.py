@@ -123,7 +123,7 @@ def pair_rule(study: Study) -> str:
     if study.sampling.design is not None:
         tests = "design-based t tests"
         if study.sampling.sparse_profiles.any():
-            tests += ", or score tests where a cell has under 5 units,"
+            tests += ", or score tests where a cell has under 5 clusters,"
     if study.sampling.allows_exact and study.sampling.sparse_profiles.any():
         mixed = "Wald tests, or exact tests where a count is under 5,"
         tests = mixed if (~study.sampling.sparse_profiles).sum() > 1 else "exact tests"

@@ -1,7 +1,9 @@
 """The public table of patients by profile and outcome."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -44,6 +46,15 @@ class ProfileTable:
         number of bins, for one column or all continuous ones. ``"auto"`` is 4.
     case_sensitive : bool, default=False
         Whether labels that differ only in letter case are different levels.
+
+    See Also
+    --------
+    DistanceAssociation.fit_table : Fit a model to a table.
+
+    Notes
+    -----
+    A table with bins that the package chose also holds the measured values, or each
+    profile's means. :meth:`to_frame` gives the counts alone.
 
     Examples
     --------
@@ -247,7 +258,7 @@ class ProfileTable:
             One row a cell: the predictors, the outcome under its own name (or
             ``outcome``), and ``count``. A predictor with one of those two names gets
             the suffix `` (predictor)``, which :meth:`from_frame` removes. With a
-            design there is a row for each unit and filled cell, and the columns
+            design there is a row for each cluster and filled cell, and the columns
             ``groups (design)``, ``survey_weight (design)`` and
             ``survey_strata (design)``, as far as they are needed.
         """
@@ -322,7 +333,10 @@ class ProfileTable:
 def _state_of(tally: Tally) -> dict[str, Any]:
     """Return a table in the types that a pickle may hold."""
     return vars(tally) | {
-        "columns": [dict(vars(column)) for column in tally.columns],
+        "columns": [
+            {f.name: getattr(column, f.name) for f in fields(column)}
+            for column in tally.columns
+        ],
         "units": tally.units and tally.units.state(),
         "uncut": tally.uncut and _state_of(tally.uncut),
     }

@@ -218,8 +218,9 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
     if any(part.units for part in parts):
         raise ValueError(
             "A table with groups or a survey design cannot be added to, by + or "
-            "partial_fit: it keeps its units by number, without their identifiers, so "
-            "it cannot tell which new rows share a unit. Count all the rows at once."
+            "partial_fit: it keeps its clusters by number, without their identifiers, "
+            "so "
+            "it cannot tell which new rows share a cluster. Count all the rows at once."
         )
     first = parts[0]
     bins: Bins = {}

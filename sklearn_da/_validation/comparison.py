@@ -64,7 +64,7 @@ class ComparisonResult:
     n_folds : int
         The number of folds.
     alpha : float
-        The level of the limits: the model's, or else 0.05.
+        One minus the level of the intervals: the model's, or else 0.05.
     """
 
     __module__ = "sklearn_da"
@@ -82,7 +82,7 @@ class ComparisonResult:
         elif low > 0:
             verdict = "Logistic regression predicts better than the model"
         limits = (
-            "no limits"
+            "no confidence interval"
             if np.isnan(low)
             else f"{100 * (1 - self.alpha):.10g}% CI {low:.3f} to {high:.3f}"
         )

@@ -54,7 +54,7 @@ def performance(data: Predictions, alpha: float, where: str = "") -> pd.DataFram
     if data.design is not None and data.design.n_units - 1 < FEW_DEGREES:
         warn(
             f"The rows{where} come from only {counted(data.design.n_units, 'group')}, "
-            "so the limits are uncertain, or undefined for one.",
+            "so the confidence intervals are uncertain, or undefined for one.",
             FewUnitsWarning,
         )
     else:

@@ -47,8 +47,9 @@ class Predictions:
             raise ValueError("There are no patients to score: no row has any weight.")
         if (weights % 1).any():
             warn(
-                "The weights are fractional, but the limits count them as patients. If "
-                "they are survey weights, or were scaled, the limits do not hold.",
+                "The weights are fractional, but the intervals count them as patients. "
+                "If "
+                "they are survey weights, or were scaled, the intervals do not hold.",
                 WeightWarning,
             )
         rows = np.flatnonzero(weights)
@@ -108,7 +109,9 @@ def _numbers(risk: Any) -> Floats:
             risk.to_numpy() if hasattr(risk, "to_numpy") else risk, float
         )
     except (TypeError, ValueError):
-        raise ValueError("risk must be numbers from 0 to 1, with no gaps.") from None
+        raise ValueError(
+            "risk must be numbers from 0 to 1, with none missing."
+        ) from None
     if values.ndim not in (1, 2):
         raise ValueError(
             f"risk must have a value for each row; got shape {values.shape}."

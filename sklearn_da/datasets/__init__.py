@@ -28,6 +28,16 @@ def load_coronary(return_X_y: bool = False) -> Any:
         coronary disease, else 0. The Bunch also has ``frame`` with both,
         ``feature_names`` and ``DESCR``. Rows are in a fixed, shuffled order.
 
+    See Also
+    --------
+    load_cass : Two tests in the same patients.
+    load_mental_health : An outcome with stages.
+
+    Notes
+    -----
+    The rows are made from a published table of counts, so none is the record of a real
+    person. This is the worked example of the method's authors.
+
     Examples
     --------
     >>> from sklearn_da.datasets import load_coronary
@@ -66,6 +76,16 @@ def load_cass(return_X_y: bool = False) -> Any:
         ``data`` has the columns ``exercise_test`` and ``chest_pain_history``, each
         positive or negative. The rest is as in :func:`load_coronary`.
 
+    See Also
+    --------
+    sklearn_da.accuracy.compare_tests : That comparison.
+    load_coronary : One test, with covariates.
+
+    Notes
+    -----
+    The rows are made from a published table of counts. Every patient had both tests, so
+    they can be compared in pairs.
+
     Examples
     --------
     >>> from sklearn_da.datasets import load_cass
@@ -97,6 +117,16 @@ def load_mental_health(return_X_y: bool = False) -> Any:
         the ordered ``mental_health``: well, mild, moderate or impaired. The Bunch also
         has ``frame`` with both, ``feature_names`` and ``DESCR``. Rows are in a fixed,
         shuffled order.
+
+    See Also
+    --------
+    sklearn_da.inspection.odds_ratios : With ``ordinal=True``, for the stages.
+    load_coronary : An outcome of two classes.
+
+    Notes
+    -----
+    The rows are made from a published table of counts. One axis of the map carries
+    nearly all of its association.
 
     Examples
     --------

@@ -74,6 +74,10 @@ class AccuracyDisplay:
     intervals_ : dict of matplotlib LineCollection
         The confidence intervals of each measure.
 
+    See Also
+    --------
+    sklearn_da.DistanceAssociation.diagnostic_accuracy : The numbers behind it.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation

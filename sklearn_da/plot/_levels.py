@@ -101,6 +101,10 @@ class LevelMapDisplay:
     lines_ : list of matplotlib Line2D
         The lines that join ordered levels.
 
+    See Also
+    --------
+    sklearn_da.inspection.adjusted_risks : The numbers behind it.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation

@@ -241,7 +241,7 @@ def _region_notes(study: Study, rows: Array, n_axes: int, bootstrap: bool) -> li
     notes = [f"{marks} are {phrases.confidence(study)} confidence {what}, {how}."]
     sparse = study.sampling.sparse_profiles[rows].any()
     if study.binary and bootstrap:
-        notes.append("They are limits of the position, and not of the probability.")
+        notes.append("They are intervals of the position, and not of the probability.")
     if study.binary and not bootstrap and study.sampling.design is not None:
         notes.append("They are Korn and Graubard's.")
         if sparse:

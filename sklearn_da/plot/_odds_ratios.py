@@ -53,6 +53,10 @@ class OddsRatioDisplay:
     intervals_ : matplotlib LineCollection
         The confidence intervals.
 
+    See Also
+    --------
+    sklearn_da.inspection.odds_ratios : The numbers behind it.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation

@@ -63,6 +63,10 @@ class PairwiseDisplay:
     colorbar_ : matplotlib Colorbar
         Their scale.
 
+    See Also
+    --------
+    sklearn_da.DistanceAssociation.compare_profiles : The numbers behind it.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation

@@ -73,6 +73,10 @@ class RiskCurveDisplay:
     patients_ : matplotlib StepPatch
         The histogram of the patients.
 
+    See Also
+    --------
+    sklearn_da.inspection.risk_curve : The numbers behind it.
+
     Examples
     --------
     >>> from sklearn.datasets import load_breast_cancer

@@ -50,6 +50,10 @@ class SimplexDisplay:
     ax_, figure_, scatter_
         The axes, the figure and the markers.
 
+    See Also
+    --------
+    sklearn_da.ProfileTable : The numbers behind it.
+
     Examples
     --------
     >>> from sklearn_da import RiskStrata

@@ -53,6 +53,10 @@ class StrataDisplay(MapDisplay):
     bars_ : list of matplotlib Rectangle
         For an outcome of stages, the parts of each stratum's stacked bar.
 
+    See Also
+    --------
+    sklearn_da.RiskStrata : The numbers behind it.
+
     Examples
     --------
     >>> from sklearn_da import RiskStrata

@@ -60,6 +60,10 @@ class UnfoldingDisplay(MapDisplay):
     probability_axis_ : matplotlib SecondaryAxis or None
         The scale of probability of disease, for a binary outcome.
 
+    See Also
+    --------
+    sklearn_da.DistanceAssociation : The numbers behind it.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation

@@ -60,6 +60,10 @@ class ValidationDisplay:
     figure_ : matplotlib Figure
         The figure.
 
+    See Also
+    --------
+    sklearn_da.validation.performance : The numbers behind it.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation

@@ -1,5 +1,7 @@
 """The whole analysis as a page for a colleague, or as a Word file for a paper."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -68,7 +70,7 @@ def write_report(
     missing: str = "auto",
     case_control: bool | None = None,
 ) -> Path:
-    """Write the summary, its figures and the methods as an HTML page or a Word file.
+    """Write the summary, its figures and the methods as an HTML or a Word file.
 
     Parameters
     ----------
@@ -127,6 +129,14 @@ def write_report(
     Path
         The file.
 
+    Raises
+    ------
+    ValueError
+        If an argument names a column or a level that does not exist, or `labels` holds
+        what belongs in `value_labels`. No file is then written.
+    ImportError
+        If a Word file is asked for, and python-docx is not installed.
+
     Warns
     -----
     PositiveLabelWarning
@@ -135,6 +145,12 @@ def write_report(
     See Also
     --------
     sklearn_da.DistanceAssociation.summary : The findings as text.
+
+    Notes
+    -----
+    The report is not anonymous. It hides small counts and the numbers that would give
+    them back directly, but its odds ratios, intervals and figures are exact. Any
+    warning that bears on a number is repeated among its caveats.
 
     Examples
     --------
@@ -204,6 +220,15 @@ def baseline_table(model: TableClassifier) -> pd.DataFrame:
         A row for each ``predictor`` and ``level``. Under each class, and under
         ``"all"``, are its ``patients`` at that level and their ``share`` of it. Only
         the shares use survey weights. Nothing is hidden.
+
+    See Also
+    --------
+    write_report : The same table for a reader, with medians.
+
+    Notes
+    -----
+    Missing is a level here, so the shares of each predictor sum to 1. The first table
+    of a report gives percentages of the patients who have a value instead.
 
     Examples
     --------

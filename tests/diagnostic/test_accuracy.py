@@ -61,7 +61,7 @@ def test_paired_tests_agree_with_r(case):
         r, kind = case[measure], row["contrast"]
         pvalue = r["p_midp"] if "p_midp" in r else (r.get("wgs") or r["wald"])[1]
         if kind == "ratio" and None in r["ratio_ci"]:
-            # R has no limits at a zero. Ours come from adding 0.25 to each cell.
+            # R has no interval at a zero. Ours comes from adding 0.25 to each cell.
             agree(row[["a", "b", "estimate"]], [r["a"], r["b"], r[kind]])
             assert row["ci_low"] < row["ci_high"]
             continue
