@@ -141,9 +141,9 @@ def is_shown(study: Study, table: pd.DataFrame) -> Array:
     if study.sampling.groups is None or not study.min_shown:
         return shown
     columns = {column.name: column for column in study.tally.columns}
-    names = table.index.names
+    by = table.attrs.get("by")
     for row, key in enumerate(table.index):
-        parts = [key[:2]] if names[1] == "level" else [(names[0], key[0]), key[1:]]
+        parts = [key[:2]] if by is None else [(by, key[0]), key[1:]]
         inside = np.ones(len(study.tally.counts), int)
         for name, level in parts:
             if (code := level_code(columns[name], level)) is not None:

@@ -64,6 +64,7 @@ def odds_ratios(
         table = subgroup_table(study, by, references, adjusted, ordinal, lines).copy()
         pvalues = interaction_pvalues(study, by, adjusted, ordinal, lines)
         table["interaction_p"] = [pvalues[name] for _, name, _ in table.index]
+        table.index = table.index.set_names([by, "predictor", "level"])
     study.sampling.warn()
     if aliased := table.attrs["aliased"]:
         warn(

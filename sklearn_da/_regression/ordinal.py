@@ -35,7 +35,7 @@ class OrdinalProfile:
         `fewest` is the patients of its level, or of the reference if those are fewer.
         """
         maximum, variance = self._maximum, abs(self._covariance[j, j])
-        scale = 1 + SMALL_LEVEL / fewest if fewest < SPARSE_COUNT else 1
+        scale = 1 + SMALL_LEVEL / fewest if 0 < fewest < SPARSE_COUNT else 1
         z = stats.norm.isf(alpha / 2) * np.sqrt(scale)
         constrained = partial(self._constrained, j)
         unbounded = variance > _UNBOUNDED

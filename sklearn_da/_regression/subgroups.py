@@ -35,6 +35,9 @@ from sklearn_da._utils.progress import progress
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da.exceptions import SparseTableWarning
 
+# A user's own name for the first could be a number, which pandas takes for a position.
+SUBGROUP_INDEX = ["subgroup", "predictor", "level"]
+
 
 def read_by(tally: Tally, by: Any, lines: Lines) -> Hashable:
     """Check a user's `by`, and return the name of its column."""
@@ -49,9 +52,10 @@ def read_by(tally: Tally, by: Any, lines: Lines) -> Hashable:
             f"Give "
             "it cut points in bins, and leave it out of per."
         )
-    if len(tally.names) == 1 or len(column.present) < 2:
+    n_varying = sum(len(other.present) > 1 for other in tally.columns)
+    if n_varying < 2 or len(column.present) < 2:
         raise ValueError(
-            f"by needs two or more levels of {column.name!r}, and another predictor."
+            f"by needs two or more levels of {column.name!r}, and of another predictor."
         )
     return column.name
 
@@ -89,10 +93,11 @@ def subgroup_table(
 
     keys = [(label, *key) for label in tables for key in level_keys(terms)]
     table = pd.concat(map(pd.DataFrame, tables.values()))
-    table.index = level_index(keys, [by, "predictor", "level"])
+    table.index = level_index(keys, SUBGROUP_INDEX)
     # A level that nobody in a subgroup has is no fault of the fit.
     table.loc[table["patients"] == 0, "odds_ratio":] = np.nan
     table.attrs = {
+        "by": by,
         "penalised": any(own.attrs["penalised"] for own in tables.values()),
         "typical": next(iter(tables.values())).attrs["typical"],
         "imputed": [study.tally.names[k] for k in imputed_columns(study, lines)],

@@ -196,7 +196,7 @@ def _counts(study: Study, levels: pd.DataFrame, row: int) -> str:
     column = columns[name]
     shown = level_counts(study, column)
     if subgroup:  # All other patients go into one more set.
-        by = columns[levels.index.names[0]]
+        by = columns[levels.attrs["by"]]
         inside = by.codes == level_code(by, subgroup[0])
         shown = ShownCounts.of(
             study, np.where(inside, column.codes, len(column.values))
@@ -270,7 +270,7 @@ def _interactions(evidence: Evidence) -> list[str]:
 
 def _in_subgroups(study: Study, table: pd.DataFrame) -> list[str]:
     """Quote one predictor's clearest level, in each subgroup that has it."""
-    by, name = table.index.names[0], table.index[0][1]
+    by, name = table.attrs["by"], table.index[0][1]
     if table["p_value"].isna().all():
         return []
     level, sentences = table.index[table["p_value"].argmin()][2], []

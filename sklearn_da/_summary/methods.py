@@ -222,7 +222,7 @@ def regression_methods(evidence: Evidence) -> list[str]:
         if not math.isnan(evidence.levels.attrs.get("proportional_p", math.nan)):
             sentences.append("Proportionality was checked by a score test.")
     if (subgroups := evidence.subgroups) is not None:
-        by = phrases.name(study, subgroups.index.names[0])
+        by = phrases.name(study, subgroups.attrs["by"])
         sentences.append(
             f"The regression was repeated within each level of {by}, "
             + (

@@ -197,7 +197,7 @@ def _risk_column(evidence: Evidence, levels: pd.DataFrame) -> TextColumn | None:
 
 def subgroup_rows(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, Table]:
     """Put the subgroups of each odds ratio below one another, and write them."""
-    by, table = table.index.names[0], table.reorder_levels([1, 2, 0])
+    by, table = table.attrs["by"], table.reorder_levels([1, 2, 0])
     levels, is_base = level_names(study, table), is_reference(table)
     owners = table.index.get_level_values(0)
     bases = {owners[k]: f" against {levels[k]}" for k in np.flatnonzero(is_base)}
@@ -235,7 +235,7 @@ def subgroup_caption(study: Study, table: pd.DataFrame) -> str:
     """Say what the odds ratios of subgroups are."""
     return (
         f"Odds ratios {phrases.odds_of(study, table)} within each level of "
-        f"{phrases.name(study, table.index.names[0])}, adjusted for any other "
+        f"{phrases.name(study, table.attrs['by'])}, adjusted for any other "
         f"predictors, with {phrases.confidence(study)} confidence intervals."
     )
 

@@ -12,6 +12,7 @@ import pandas as pd
 from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._regression.odds_ratios import odds_ratios
+from sklearn_da._regression.subgroups import SUBGROUP_INDEX
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table
 from sklearn_da._summary.predictors import (
@@ -125,6 +126,7 @@ class OddsRatioDisplay:
             cut, n_right = name_what_is_cut(study, table, shown), 1
         else:
             shown, columns, cut = _subgroups(study, table, max_levels)
+            shown = shown.rename_axis(table.index.names)
             n_labels, n_right = 3, 1 + ("interaction_p" in table)
         ordinal = "proportional_p" in table.attrs
         notes = [
@@ -178,6 +180,7 @@ def _subgroups(
 
     Those with the clearest interactions are kept.
     """
+    table = table.rename_axis(SUBGROUP_INDEX)
     rows, columns = subgroup_rows(study, table)
     owners = rows.index.get_level_values(1)
     if len(rows) <= max_levels:

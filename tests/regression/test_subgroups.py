@@ -91,12 +91,17 @@ def test_bad_subgroups_are_refused(by, message):
         odds_ratios(fit(), by=by)
 
 
-def test_figure_and_report_give_the_subgroups(tmp_path):
-    table = odds_ratios(fit(), by="age").dropna()
-    display = OddsRatioDisplay.from_estimator(fit(), by="age")
+@pytest.mark.parametrize("by", ["age", "level", 1])
+def test_figure_and_report_give_the_subgroups(tmp_path, by):
+    names = [0, 2, by] if by == 1 else ["scan", "ecg", by]
+    model = DistanceAssociation().fit(
+        DATA[COLUMNS].set_axis(names, axis=1), DATA["ill"]
+    )
+    table = odds_ratios(model, by=by).dropna()
+    display = OddsRatioDisplay.from_estimator(model, by=by)
     drawn = display.points_.get_offsets()[:, 0]
     assert_allclose(np.sort(drawn), np.sort(table["odds_ratio"]))
-    report = words(write_report(fit(), tmp_path / "r.html", by="age"))
+    report = words(write_report(model, tmp_path / "r.html", by=by))
     for text in (words(display), report):
         assert "p for interaction" in text
         assert all(f"{ratio:.2f} (" in text for ratio in table["odds_ratio"])
