@@ -143,16 +143,14 @@ def summary(model):
 
 
 def waits(n_rows):
-    """Yield the time and the peak memory of each call, or of its refusal."""
+    """Yield the time and the peak memory of each call."""
     X, y = patients(n_rows)
-    calls = [odds_ratios, compare_predictors, interaction_test, first_heterogeneity]
+    calls = [odds_ratios, compare_predictors, interaction_test]
+    if n_rows <= 100_000:  # Beyond that, its simulation takes minutes.
+        calls.append(first_heterogeneity)
     for work, fitted in [*((c, fit) for c in [*calls, summary]), (summary, strata)]:
         name = f"{work.__name__} of {fitted.__name__}"
-        try:
-            taken = seconds(work, fitted(X, y))
-        except ValueError as refusal:
-            yield f"{name}: {refusal}"
-            continue
+        taken = seconds(work, fitted(X, y))
         yield f"{name}: {taken:.1f} s, {peak(work, fitted(X, y))}"
 
 

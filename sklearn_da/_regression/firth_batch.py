@@ -157,7 +157,7 @@ class Batch:
         # The excess grows with the fall, so the true end lies at a larger root.
         further = (z / np.sqrt(1 - share) - z) * end.reach
         # What error is left grows with that correction, and with the interval.
-        if abs(further) * max(share, error / 15) < _ERROR:
+        if abs(further) * max(share / 4, error / 15) < _ERROR:
             return end.offset[j] + (z - root) * end.reach + further
         top = self._maximum.log_likelihood
         start = Point(self._coef + end.offset, top - end.fall * (1 - share), end.offset)

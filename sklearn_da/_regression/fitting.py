@@ -91,7 +91,10 @@ class Multinomial(Regression):
         for k, own in enumerate(np.split(coef, self.n_classes - 1), start=1):
             scores[k] = X @ own
         scores -= scores.max(axis=0)
-        scores -= np.log(np.exp(scores).sum(axis=0))
+        if self.n_classes == 2:  # One of the two is now 0, and needs no exponential.
+            scores -= np.log(1 + np.exp(scores[0] + scores[1]))
+        else:
+            scores -= np.log(np.exp(scores).sum(axis=0))
         return scores.transpose(1, 0, 2)
 
     def derivatives(
