@@ -19,10 +19,7 @@ from sklearn_da._utils import progress
 from sklearn_da._validation import measures
 from sklearn_da.accuracy import heterogeneity
 from sklearn_da.datasets import load_coronary
-from sklearn_da.inspection import (
-    compare_predictors,
-    odds_ratios,
-)
+from sklearn_da.inspection import compare_predictors, odds_ratios
 from sklearn_da.validation import performance
 from tests.helpers import graded, sparse_cohort
 

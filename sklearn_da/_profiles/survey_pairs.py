@@ -185,10 +185,8 @@ class SurveyPairs(Pairs):
         A small pair gets the widest ratios that the intervals of its two risks allow.
         """
         classes = np.array([1 - sick, sick])
-        design, counts = (
-            self.design.restricted(classes=classes),
-            self.counts[:, classes],
-        )
+        design = self.design.restricted(classes=classes)
+        counts = self.counts[:, classes]
         t, low, high = found = np.full((3, len(a)), np.nan)
         if not small.all():
             if method == "wald":

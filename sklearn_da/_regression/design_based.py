@@ -16,11 +16,7 @@ from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._core.thresholds import SKEWED_COUNT, SPARSE_COUNT
 from sklearn_da._regression.estimates import Estimates
 from sklearn_da._regression.firth import firth_maximum
-from sklearn_da._regression.fitting import (
-    Regression,
-    fit_main_effects,
-    is_separated,
-)
+from sklearn_da._regression.fitting import Regression, fit_main_effects, is_separated
 from sklearn_da._regression.independent import Effects, Inference
 from sklearn_da._regression.likelihood_ratio import Test
 from sklearn_da._regression.proportional_odds import ProportionalOdds

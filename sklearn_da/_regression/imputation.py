@@ -77,10 +77,8 @@ def impute(
         return Imputations([_compact(own) for own in completed], None)
 
     # Complete patients are the same in every table, so they need only one row.
-    lacking, counts = (
-        np.any(list(chain.missing.values()), axis=0),
-        patients.sample.counts,
-    )
+    lacking = np.any(list(chain.missing.values()), axis=0)
+    counts = patients.sample.counts
     predictors = []
     for versions in zip(*filled, strict=True):
         parts = [versions[0].take(~lacking), *(own.take(lacking) for own in versions)]

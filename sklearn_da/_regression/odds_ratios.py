@@ -8,24 +8,15 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._core.study import Study
 from sklearn_da._regression.level_table import level_table
-from sklearn_da._regression.levels import (
-    choose_references,
-    named_levels,
-)
+from sklearn_da._regression.levels import choose_references, named_levels
 from sklearn_da._regression.lines import read_per
-from sklearn_da._regression.missing import (
-    checked_missing,
-    with_missing,
-)
+from sklearn_da._regression.missing import checked_missing, with_missing
 from sklearn_da._regression.subgroups import (
     interaction_pvalues,
     read_by,
     subgroup_table,
 )
-from sklearn_da._regression.terms import (
-    joined,
-    of_disease,
-)
+from sklearn_da._regression.terms import joined, of_disease
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da.exceptions import AliasedWarning
 

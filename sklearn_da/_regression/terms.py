@@ -12,11 +12,7 @@ from sklearn_da._regression.lines import Lines, line_of
 from sklearn_da._regression.model_matrix import Predictor
 from sklearn_da._regression.sample import Sample
 from sklearn_da._table.bins.joining import coarsened
-from sklearn_da._table.bins.means import (
-    MIN_CURVED_BINS,
-    clip_range,
-    means_by,
-)
+from sklearn_da._table.bins.means import MIN_CURVED_BINS, clip_range, means_by
 from sklearn_da._table.counting import count
 from sklearn_da._utils.messages import silently
 
@@ -29,15 +25,13 @@ def predictors_of(study: Study) -> list[Predictor]:
     tally, predictors = study.tally.finest, []
     weights = tally.counts.sum(axis=1)
     for column, n_ranks in zip(tally.columns, tally.ranked_or_numeric, strict=True):
-        predictor, name = (
-            Predictor(
-                column.codes,
-                len(column.values),
-                n_ranks,
-                has_missing=column.has_missing,
-            ),
-            column.name,
+        predictor = Predictor(
+            column.codes,
+            len(column.values),
+            n_ranks,
+            has_missing=column.has_missing,
         )
+        name = column.name
         if name in study.tally.curved and n_ranks >= MIN_CURVED_BINS:
             # The logarithm of a profile's mean is not the mean of its logarithms.
             scale = (

@@ -115,10 +115,8 @@ def _differences(tests: GradedTests, names: list[Hashable]) -> Section:
     labels = [
         " minus ".join(phrases.name(study, name) for name in pair) for pair in pairs
     ]
-    text, heading = (
-        "Differences between areas, in the patients who had both tests.",
-        "p",
-    )
+    text = "Differences between areas, in the patients who had both tests."
+    heading = "p"
     if len(pairs) > 1:
         text += (
             f" The p-values have {phrases.adjustment(study)}; the intervals have none."

@@ -4,12 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import Study
-from sklearn_da._regression.levels import (
-    by_level,
-    level_index,
-    level_keys,
-    terms_of,
-)
+from sklearn_da._regression.levels import by_level, level_index, level_keys, terms_of
 from sklearn_da._regression.terms import joined
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Captioned, Section, table_of

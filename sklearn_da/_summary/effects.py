@@ -13,7 +13,8 @@ from sklearn_da._regression.levels import level_code
 from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.explanations import overlapping
-from sklearn_da._summary.predictors import OVERFITTED, is_reference
+from sklearn_da._summary.level_tables import is_reference
+from sklearn_da._summary.predictors import OVERFITTED
 from sklearn_da._summary.privacy import ShownCounts, level_counts
 from sklearn_da._utils.typing import Array
 
@@ -251,10 +252,8 @@ def _interactions(evidence: Evidence) -> list[str]:
     if study.by is None:
         return sentences + _in_subgroups(study, table)
     names = table.index.get_level_values(1)
-    pvalues, by = (
-        table["interaction_p"][~names.duplicated()],
-        phrases.name(study, study.by),
-    )
+    pvalues = table["interaction_p"][~names.duplicated()]
+    by = phrases.name(study, study.by)
     differs = adjust_defined(pvalues.to_numpy(), study.p_adjust) <= study.alpha
     if not differs.any():
         return [*sentences, f"No odds ratio is shown to differ by {by}."]

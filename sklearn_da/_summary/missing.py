@@ -61,10 +61,8 @@ def missing_methods(evidence: Evidence) -> list[str]:
             n_complete = f"{study.sampling.noun}s"  # The number would give it back.
         return [f"The regressions used the {n_complete} who had every value.", call]
     names = [tested.tally.names[j] for j in imputed_columns(tested)]
-    given, tests = (
-        ["the other predictors", "the outcome"],
-        "Chan and Meng's likelihood-ratio test",
-    )
+    given = ["the other predictors", "the outcome"]
+    tests = "Chan and Meng's likelihood-ratio test"
     if study.sampling.design:
         given += ["the weights", "each cluster's mean outcome"]
         tests = "the rule of Li, Meng, Raghunathan and Rubin"

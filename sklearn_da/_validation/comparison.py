@@ -29,9 +29,7 @@ from sklearn_da._table.inputs.arguments import (
 )
 from sklearn_da._table.inputs.sampling_design import read_groups
 from sklearn_da._table.rules.outcome import read_classes
-from sklearn_da._table.rules.positive_labels import (
-    diseased_classes,
-)
+from sklearn_da._table.rules.positive_labels import diseased_classes
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array, Floats

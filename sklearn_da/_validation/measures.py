@@ -7,12 +7,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import logit
 
-from sklearn_da._core.area import (
-    Area,
-    area_inference,
-    quantile,
-    ranks_of,
-)
+from sklearn_da._core.area import Area, area_inference, quantile, ranks_of
 from sklearn_da._core.sampling import warn_of_unequal_clusters
 from sklearn_da._core.thresholds import FEW_DEGREES
 from sklearn_da._table.column import merge_levels

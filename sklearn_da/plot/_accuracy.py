@@ -24,15 +24,7 @@ from sklearn_da.plot._accuracy_content import (
     describe_accuracy,
     read_tests,
 )
-from sklearn_da.plot._canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PLAIN,
-    PURPLE,
-    VERMILION,
-)
+from sklearn_da.plot._canvas import BLUE, GREEN, GREY, ORANGE, PLAIN, PURPLE, VERMILION
 from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._forest import ForestPlot, Series
 from sklearn_da.plot._scales import ratio_scale

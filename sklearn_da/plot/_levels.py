@@ -19,17 +19,11 @@ from sklearn_da._regression.missing import checked_missing, with_missing
 from sklearn_da._regression.terms import joined, of_disease
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table, TextColumn
-from sklearn_da._summary.predictors import level_labels, level_names
+from sklearn_da._summary.level_tables import level_labels, level_names
 from sklearn_da._utils.messages import counted, each_warning_once, shorten
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.plot._canvas import (
-    BLUE,
-    GREEN,
-    ORANGE,
-    PURPLE,
-    Canvas,
-)
+from sklearn_da.plot._canvas import BLUE, GREEN, ORANGE, PURPLE, Canvas
 from sklearn_da.plot._drawing import drawing
 from sklearn_da.plot._forest import ForestPlot, Series
 from sklearn_da.plot._plane import MARKER, Plane, frame

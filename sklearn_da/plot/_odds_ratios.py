@@ -15,7 +15,7 @@ from sklearn_da._regression.odds_ratios import odds_ratios
 from sklearn_da._regression.subgroups import SUBGROUP_INDEX
 from sklearn_da._summary import phrases
 from sklearn_da._summary.layout import Table
-from sklearn_da._summary.predictors import (
+from sklearn_da._summary.level_tables import (
     NOT_ESTIMABLE,
     clearest,
     is_reference,

@@ -28,12 +28,7 @@ from sklearn_da._summary.layout import Items, Section, numbered
 from sklearn_da._summary.privacy import privacy_note
 from sklearn_da._summary.reports import summarised
 from sklearn_da._table.profile_table import ProfileTable
-from sklearn_da._utils.messages import (
-    each_warning_once,
-    silently,
-    taking_notes,
-    warn,
-)
+from sklearn_da._utils.messages import each_warning_once, silently, taking_notes, warn
 from sklearn_da._utils.progress import with_clock
 from sklearn_da.exceptions import DistanceAssociationWarning
 from sklearn_da.report._figures import accuracy_figures, figures_of, picture, roc_figure

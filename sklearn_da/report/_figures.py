@@ -16,7 +16,7 @@ from sklearn_da._strata.strata import Strata
 from sklearn_da._summary import phrases, titles
 from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.layout import Picture
-from sklearn_da._summary.predictors import subgroup_caption
+from sklearn_da._summary.level_tables import subgroup_caption
 from sklearn_da._summary.reports import listed_strata
 from sklearn_da._summary.strata import shown_strata
 from sklearn_da.plot import (

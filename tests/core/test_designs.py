@@ -169,7 +169,7 @@ def test_a_lone_unit_stops_only_what_needs_a_variance(kind):
         **design_of(DATA) | {"survey_strata": strata, "groups": DATA.index // 45},
     )
     for call in (odds_ratios, adjusted_risks, kind.summary):
-        with pytest.raises(ValueError, match=r"one unit.*'Alaska'"):
+        with pytest.raises(ValueError, match=r"one cluster.*'Alaska'"):
             call(model)
 
 
