@@ -6,6 +6,7 @@ from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from sklearn_da._core.sampling import Sampling
 from sklearn_da._core.saturated import PAPER_CORRECTION, corrected
@@ -131,10 +132,11 @@ class Study:
 
     def hidden_levels(self, name: Hashable) -> Array:
         """Mark the levels of a column that a report may not show."""
-        return self.hidden(self.tally.columns[self.tally.names.index(name)].codes)
+        return self.hidden(self.tally.column(name).codes)
 
     def spell(self, name: Hashable, level: Any) -> str:
         """Write a level of a column, or a class of the outcome, by any label it has."""
+        level = None if pd.isna(level) else level  # An index holds missing as NaN.
         own = self.value_labels.get(name)
         label = own and own.get(labels.key(level, self.tally.case_sensitive))
         return label or labels.spell(level)

@@ -57,7 +57,7 @@ class Grades:
             )
         is_cut = column.name in tally.bins
         values = tally.values_of(column.name) if is_cut else None
-        column = tally.finest.columns[tally.names.index(column.name)]
+        column = tally.finest.column(column.name)
         if values is not None:
             column = _as_column(column.name, values)
         n_ranks = len(column.values) - column.has_missing

@@ -50,7 +50,7 @@ def read_per(tally: Tally, per: Any) -> Lines:
                 f"for {counted(n_patients, 'patient')}. Give a number of units in per, "
                 "or add a constant to the column."
             )
-        tally.check_order(tally.columns[tally.names.index(name)])
+        tally.check_order(tally.column(name))
         lines[name] = float(unit) if is_number else "doubling"
     return tuple(lines.items())
 
@@ -87,7 +87,7 @@ def values_for(tally: Tally, name: Hashable, argument: str) -> Floats:
         return values
     if name in tally.bins:
         raise ValueError(f"{argument} needs the values of {name!r}. {ONLY_BINS}")
-    levels = tally.columns[tally.names.index(name)].present
+    levels = tally.column(name).present
     advice = why_not_numbers(levels) or f"It holds {listed(levels)}."
     raise ValueError(
         f"{argument} needs numbers, but the column {name!r} is not numeric. {advice}"

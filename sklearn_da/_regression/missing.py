@@ -75,7 +75,7 @@ def chosen_missing(study: Study) -> str:
 @remembered
 def with_missing(study: Study, missing: str) -> Study:
     """Return the study whose regressions handle missing values in that way."""
-    incomplete = tuple(j for j, c in enumerate(study.tally.columns) if c.has_missing)
+    incomplete = study.tally.incomplete
     if not incomplete:
         return study
     if missing != "drop":

@@ -20,7 +20,7 @@ from sklearn_da._utils.typing import Array
 
 _MAX_ITEMS = 5  # Of predictors, or subgroups: more make a list that nobody finishes.
 _MAX_CLASSES = 4
-_NOTABLE = 0.15  # A class is not named if its change is less of the largest one.
+_NOTABLE = 0.15  # A class is named if its change is this share of the largest.
 _NUMBERS = [
     "zero",
     "one",
@@ -193,11 +193,10 @@ def _counts(study: Study, levels: pd.DataFrame, row: int) -> str:
     *subgroup, name, _ = levels.index[row]
     if not study.binary or len(labels := _compared(levels, row)) < 2:
         return "the patients are too few to say by how much"
-    columns = {column.name: column for column in study.tally.columns}
-    column = columns[name]
+    column = study.tally.column(name)
     shown = level_counts(study, column)
     if subgroup:  # All other patients go into one more set.
-        by = columns[levels.attrs["by"]]
+        by = study.tally.column(levels.attrs["by"])
         inside = by.codes == level_code(by, subgroup[0])
         shown = ShownCounts.of(
             study, np.where(inside, column.codes, len(column.values))
@@ -282,7 +281,7 @@ def _in_subgroups(study: Study, table: pd.DataFrame) -> list[str]:
         if is_level.any() and has_reference:
             row = int(is_level.argmax())
             size = (_odds_ratio if _is_stable(own)[row] else _counts)(study, own, row)
-            where = study.spell(by, None if pd.isna(subgroup) else subgroup)
+            where = study.spell(by, subgroup)
             sentences.append(
                 f"{phrases.name(study, name)} where {phrases.name(study, by)} is "
                 f"{where}: {size}."

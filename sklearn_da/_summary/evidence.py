@@ -38,6 +38,7 @@ from sklearn_da._regression.terms import (
 )
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
+from sklearn_da._summary import phrases
 from sklearn_da._summary.explanations import clearest_interaction, telling_missing
 from sklearn_da._summary.privacy import ShownCounts
 from sklearn_da._utils.messages import silently
@@ -140,9 +141,7 @@ class Evidence:
         """How the regressions handle missing values."""
         study = tested(self.focus)
         missing = chosen_missing(study)
-        incomplete = tuple(
-            j for j, c in enumerate(study.tally.columns) if c.has_missing
-        )
+        incomplete = study.tally.incomplete
         if (
             study.missing == "auto"
             and missing == "drop"
@@ -178,9 +177,7 @@ class Evidence:
     def other_verdicts(self) -> dict[str, list[Hashable]]:
         """For each other handling of missing values, the verdicts that it changes."""
         study, tests, found = tested(self.focus), self.predictors, {}
-        incomplete = tuple(
-            j for j, c in enumerate(study.tally.columns) if c.has_missing
-        )
+        incomplete = study.tally.incomplete
         if tests is None or not incomplete:
             return {}
         others = {
@@ -278,8 +275,8 @@ class Evidence:
     @property
     def ratios_are_unequal(self) -> bool:
         """Whether one odds ratio is shown not to fit all stages."""
-        attrs = {} if self.levels is None else self.levels.attrs
-        return bool(attrs.get("proportional_p", math.nan) <= self.study.alpha)
+        levels = self.levels
+        return levels is not None and bool(phrases.unequal_ratios(self.study, levels))
 
     @property
     @remembered
@@ -321,7 +318,7 @@ class Evidence:
         if self.levels is None or (study.by is None and not self.interacting):
             return None
         by = self.interacting[1] if study.by is None else study.by
-        column = study.tally.columns[study.tally.names.index(by)]
+        column = study.tally.column(by)
         if study.by is None and (by in dict(study.per) or column.is_uncut):
             return None
         table = subgroup_table(study, by, self.references, True, staged, study.per)

@@ -112,10 +112,8 @@ def _most_unlike(study: Study, groups: Groups) -> list[str]:
         sentences += groups.item(
             own,
             f"{lead} extreme{groups.scope} is {groups.names[own][0]}: the "
-            f"{groups.kind} "
-            f"share of {classes[j]} is {groups.percent(own, marked)}, against "
-            f"{overall} "
-            "overall.",
+            f"{groups.kind} share of {classes[j]} is {groups.percent(own, marked)}, "
+            f"against {overall} overall.",
         )
     return sentences
 

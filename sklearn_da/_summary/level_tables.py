@@ -64,7 +64,7 @@ def name_what_is_cut(
 def level_names(study: Study, levels: pd.DataFrame) -> list[str]:
     """Write the level of each row."""
     keys = zip(*map(levels.index.get_level_values, (0, 1)), strict=True)
-    texts = [study.spell(name, None if pd.isna(v) else v) for name, v in keys]
+    texts = [study.spell(name, v) for name, v in keys]
     return phrases.labels_for(study, texts)
 
 
@@ -139,7 +139,7 @@ def subgroup_rows(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, Tabl
         TextColumn("Level", np.where(is_new, contrasts, "").tolist(), "left"),
         TextColumn(
             phrases.name(study, by),
-            [study.spell(by, None if pd.isna(v) else v) for v in subgroups],
+            [study.spell(by, v) for v in subgroups],
             "left",
         ),
         *study.style.choose([patients], []),

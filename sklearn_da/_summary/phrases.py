@@ -220,9 +220,14 @@ def classes(study: Study, marked: Array) -> str:
     texts = labels_for(study, class_labels(study), 80)
     chosen = [texts[j] for j in study.tally.stage_order() if marked[j]]
     quoted = chosen if _has_bare_classes(study) else [f"'{text}'" for text in chosen]
-    if len(quoted) > (room := study.style.room(8)):
-        quoted[room:] = [f"one of {len(quoted) - room:,} more"]
-    return series(quoted, "or")
+    return series(_first_few(study, quoted), "or")
+
+
+def _first_few(study: Study, texts: list[str]) -> list[str]:
+    """Keep the alternatives that there is room for, and count the rest."""
+    if len(texts) <= (room := study.style.room(8)):
+        return texts
+    return [*texts[:room], f"one of {len(texts) - room:,} more"]
 
 
 def results(study: Study, column: Column, profiles: Array) -> str:
@@ -231,9 +236,7 @@ def results(study: Study, column: Column, profiles: Array) -> str:
     texts = [study.spell(column.name, column.values[k]) for k in codes[~hidden[codes]]]
     if not column.is_numeric or column.name in study.value_labels:
         texts = [f"'{text}'" for text in labels_for(study, texts, 80)]
-    if len(texts) > (room := study.style.room(8)):
-        texts[room:] = [f"one of {len(texts) - room:,} more"]
-    texts += ["a rare result"] * bool(hidden[codes].any())
+    texts = _first_few(study, texts) + ["a rare result"] * bool(hidden[codes].any())
     return series(texts or ["never seen"], "or")
 
 

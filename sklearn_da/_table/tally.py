@@ -57,6 +57,15 @@ class Tally:
         """Names of the predictors."""
         return [column.name for column in self.columns]
 
+    def column(self, name: Hashable) -> Column:
+        """Return the predictor of that name."""
+        return self.columns[self.names.index(name)]
+
+    @property
+    def incomplete(self) -> tuple[int, ...]:
+        """Positions of the predictors that are missing for some patients."""
+        return tuple(j for j, column in enumerate(self.columns) if column.has_missing)
+
     @property
     def patients(self) -> Array:
         """The patients by profile and class, without survey weights."""
@@ -120,7 +129,7 @@ class Tally:
         """
         if name in self.bins:
             return None if self.uncut is None else self.uncut.means.get(name)
-        column = self.finest.columns[self.names.index(name)]
+        column = self.finest.column(name)
         return None if (numbers := column.numbers()) is None else numbers[column.codes]
 
     @property
