@@ -55,7 +55,7 @@ def test_released_name_takes_the_released_arguments(signatures, release, name):
 
 def test_results_keep_their_columns_and_attributes():
     today = samples.result_names()
-    assert len(RELEASES) == 3
+    assert len(RELEASES) == 4
     for record in RELEASES.values():
         for result, columns in record["columns"].items():
             assert today["columns"][result][: len(columns)] == columns
@@ -69,14 +69,14 @@ def test_results_keep_their_columns_and_attributes():
 def test_stored_model_gives_what_it_gave(release, name):
     today = samples.results(stored(release, name), name)
     for result, released in RELEASES[release]["models"][name].items():
-        if (name, result) == ("survey", "odds_ratios"):
-            # The release took a degree of freedom from the intervals for each slope.
+        if (release, name, result) == ("release_a1f100e", "survey", "odds_ratios"):
+            # That release took a degree of freedom from the intervals for each slope.
             assert_allclose(np.array(today[result])[:, :3], np.array(released)[:, :3])
         elif result in EXACT:
             assert today[result] == released
         else:
             # The release searched for Firth's limits to about five digits.
-            tolerance = 1e-4 if result == "odds_ratios" else 1e-7
+            tolerance = 1e-4 if result in ("odds_ratios", "per_unit") else 1e-7
             assert_allclose(today[result], released, rtol=tolerance, atol=1e-12)
 
 

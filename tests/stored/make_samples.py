@@ -32,6 +32,8 @@ MODELS = {
     "means": ("ill", ["sex", "grade", "age"], {"bins": "auto"}),
     "grouped": ("ill", ["sex", "grade"], {}),
     "survey": ("ill", ["sex", "grade", "age"], {"bins": "auto"}),
+    "incomplete": ("ill", ["sex", "age", "crp"], {"bins": "auto"}),
+    "shrunk_values": ("ill", ["grade", "crp"], {"bins": "auto", "shrinkage": "auto"}),
 }
 SAMPLING = {
     "grouped": {"groups": np.arange(300) // 6},
@@ -54,7 +56,7 @@ def patients(n, seed):
     rng = np.random.RandomState(seed)
     age, grade = rng.randint(30, 85, n), rng.randint(3, size=n)
     score = (age - 57) / 15 + grade - 1 + rng.logistic(size=n)
-    return pd.DataFrame(
+    data = pd.DataFrame(
         {
             "sex": rng.choice(np.array(["Woman", "man", None]), n, p=[0.5, 0.45, 0.05]),
             "grade": pd.Categorical.from_codes(grade, ["low", "mid", "high"], True),
@@ -64,6 +66,9 @@ def patients(n, seed):
             "stage": np.digitize(score, [-1, 0, 1.5]),
         }
     )
+    # Drawn last, so that the other columns stay those of the earlier releases.
+    crp = np.exp(2 + 0.2 * score + rng.normal(size=n)).round(1)
+    return data.assign(crp=np.where(rng.rand(n) < 0.15, np.nan, crp))
 
 
 def fit(name):
@@ -115,6 +120,7 @@ def result_names():
     accuracy = binary.diagnostic_accuracy("exercise_test", by="sex")
     graded = DistanceAssociation(pos_label=["impaired"]).fit_table(staged.table_)
     validation, (X, y) = sklearn_da.validation, sklearn_da.datasets.load_cass(True)
+    measured = fit("incomplete")
     comparison = validation.compare_with_logistic(DistanceAssociation(), X, y, cv=2)
     risk = comparison.risks["model"]
     frames = {
@@ -139,6 +145,8 @@ def result_names():
         "ordinal odds ratios": inspection.odds_ratios(staged, ordinal=True),
         "adjusted risks": inspection.adjusted_risks(binary),
         "adjusted risks of stages": inspection.adjusted_risks(staged),
+        "subgroups": inspection.odds_ratios(binary, by="sex"),
+        "risk curve": inspection.risk_curve(measured, "crp", missing="drop"),
         "roc": studies.roc(graded, "ses"),
         "auc": studies.auc(graded, "ses"),
         "baseline": sklearn_da.report.baseline_table(binary)["all"],
@@ -167,6 +175,9 @@ def result_names():
         "simplex": plot.SimplexDisplay.from_estimator(binary),
         "strata map": plot.StrataDisplay.from_estimator(strata),
         "level map": plot.LevelMapDisplay.from_estimator(staged),
+        "risk curve": plot.RiskCurveDisplay.from_estimator(
+            measured, "crp", missing="drop"
+        ),
         "validation": plot.ValidationDisplay.from_predictions(y, risk),
         "comparison": comparison,
         "map covariance": inspection.map_covariance(binary, 9),
@@ -183,6 +194,17 @@ def result_names():
             for k, v in objects.items()
         },
     }
+
+
+def results_of_values(model):
+    """What only the kept values of a measurement can give."""
+    inspection = sklearn_da.inspection
+    tables = {
+        "per_unit": inspection.odds_ratios(model, per={"crp": 10}, missing="drop"),
+        "risk_curve": inspection.risk_curve(model, "crp", [2, 8, 30], missing="drop"),
+        "area": sklearn_da.accuracy.auc(model, "crp", by=[])[["estimate", "std_error"]],
+    }
+    return {name: table.dropna().to_numpy().tolist() for name, table in tables.items()}
 
 
 def results(model, name):
@@ -214,11 +236,14 @@ def results(model, name):
             tests = sklearn_da.inspection.compare_predictors(model, "asymptotic")
             ratios = sklearn_da.inspection.odds_ratios(model).dropna()
             risks = sklearn_da.inspection.adjusted_risks(model)
-            accuracy = model.diagnostic_accuracy("sex", "man", by=[])
+            if "sex" in new:
+                accuracy = model.diagnostic_accuracy("sex", "man", by=[])
+                found["accuracy"] = accuracy.dropna().to_numpy().tolist()
+            if "crp" in new:
+                found |= results_of_values(model)
         found |= {
             "predictor_p": tests["p_value"].tolist(),
             "odds_ratios": ratios.to_numpy().tolist(),
-            "accuracy": accuracy.dropna().to_numpy().tolist(),
             "adjusted_risks": risks.dropna().to_numpy().tolist(),
         }
     return found
