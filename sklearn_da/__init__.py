@@ -16,7 +16,7 @@ from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._map.bootstrap import MapCovariance
 from sklearn_da._profiles.pair_tests import LogOddsRatios
-from sklearn_da._summary.layout import Summary
+from sklearn_da._summary.text.layout import Summary
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._validation.comparison import ComparisonResult
 from sklearn_da.exceptions import (

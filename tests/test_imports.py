@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -33,10 +34,9 @@ MODULES = {
     for path in sorted(ROOT.rglob("*.py"))
 }
 MATHEMATICS = [
-    f"{topic}.{path.stem}"
-    for topic in TOPICS
-    for path in sorted((ROOT / topic).glob("*.py"))
-    if path.stem not in LABELLED[topic].split()
+    f"{topic}.{name}"
+    for topic, _, name in (module.partition(".") for module in MODULES)
+    if topic in TOPICS and name not in LABELLED[topic].split()
 ]
 
 
@@ -75,3 +75,8 @@ def test_mathematics_works_on_arrays_alone(module):
 
 def test_only_public_modules_lie_at_the_top():
     assert [path.name for path in ROOT.glob("_*.py")] == ["__init__.py"]
+
+
+def test_no_folder_has_too_many_files_to_take_in():
+    sizes = Counter(path.parent for path in MODULES.values())
+    assert max(sizes.values()) <= 16

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_da import DistanceAssociation, RiskStrata
 from sklearn_da._map.ridge_terms import factored_indicators, indicators
-from sklearn_da._regression.model_matrix import ModelMatrix
+from sklearn_da._regression.model.model_matrix import ModelMatrix
 from sklearn_da._strata import strata
 from sklearn_da._strata.node_table import NodeTable
 from sklearn_da._utils import progress

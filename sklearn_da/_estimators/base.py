@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sklearn_da._core.sampling import Sampling
 from sklearn_da._core.study import Study
 from sklearn_da._map.geometry import Map
-from sklearn_da._summary.layout import Section
+from sklearn_da._summary.text.layout import Section
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.requests import auto_columns, given_cuts
 from sklearn_da._table.column import Column

@@ -23,10 +23,10 @@ from sklearn_da._profiles.pair_tests import LogOddsRatios
 from sklearn_da._profiles.pairs import letters
 from sklearn_da._profiles.q_test import default_test, independence, observed_q
 from sklearn_da._summary.evidence import evidence_of
-from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.methods import distance_methods
-from sklearn_da._summary.notes import describe_model
 from sklearn_da._summary.reports import distance_report, matched_report, summarised
+from sklearn_da._summary.sections.notes import describe_model
+from sklearn_da._summary.text.layout import Section, Summary
 from sklearn_da._table.bins.cut_points import FINE_BINS, READABLE, AutoBins
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen

@@ -15,10 +15,10 @@ from sklearn_da._core.study import Study
 from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._latent.mixture_search import LatentSearch, in_order
 from sklearn_da._map.geometry import unfold
-from sklearn_da._summary.clusters import Clusters
-from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.methods import CLUSTER_METHODS
 from sklearn_da._summary.reports import clusters_report, summarised
+from sklearn_da._summary.sections.clusters import Clusters
+from sklearn_da._summary.text.layout import Section, Summary
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
 from sklearn_da._table.tally import Tally

@@ -22,7 +22,6 @@ from sklearn_da._strata.strata import (
 )
 from sklearn_da._strata.tree import Tree
 from sklearn_da._summary.evidence import evidence_of
-from sklearn_da._summary.layout import Section, Summary
 from sklearn_da._summary.methods import regression_methods, strata_methods
 from sklearn_da._summary.reports import (
     falls_back_on_predictors,
@@ -30,7 +29,8 @@ from sklearn_da._summary.reports import (
     strata_report,
     summarised,
 )
-from sklearn_da._summary.validated import promises_of
+from sklearn_da._summary.sections.validated import promises_of
+from sklearn_da._summary.text.layout import Section, Summary
 from sklearn_da._table.bins.cut_points import FINE_BINS, AutoBins
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.inputs.sampling_design import DesignArguments

@@ -10,7 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import MAP_RIDGE, SPARSE_COUNT
-from sklearn_da._regression.estimates import Estimates
+from sklearn_da._regression.inference.estimates import Estimates
+from sklearn_da._regression.inference.standardisation import Standardised, Standardiser
 from sklearn_da._regression.levels import (
     by_level,
     choose_references,
@@ -28,8 +29,7 @@ from sklearn_da._regression.missing import (
     with_missing,
     without_imputed_levels,
 )
-from sklearn_da._regression.model_matrix import Predictor
-from sklearn_da._regression.standardisation import Standardised, Standardiser
+from sklearn_da._regression.model.model_matrix import Predictor
 from sklearn_da._regression.terms import of_disease, predictors_of, tested, with_curves
 from sklearn_da._table.bins.means import ONLY_BINS
 from sklearn_da._table.column import find_column

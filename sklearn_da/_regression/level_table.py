@@ -7,9 +7,10 @@ import pandas as pd
 
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import SPARSE_COUNT
-from sklearn_da._regression.design_based import regression_of
-from sklearn_da._regression.estimates import Estimates
-from sklearn_da._regression.independent import Inference
+from sklearn_da._regression.inference.design_based import regression_of
+from sklearn_da._regression.inference.estimates import Estimates
+from sklearn_da._regression.inference.independent import Inference
+from sklearn_da._regression.inference.pooled_tests import pooled_pvalue
 from sklearn_da._regression.levels import Term, by_level, level_index, level_keys
 from sklearn_da._regression.lines import Lines
 from sklearn_da._regression.missing import (
@@ -17,8 +18,7 @@ from sklearn_da._regression.missing import (
     samples_of,
     without_imputed_levels,
 )
-from sklearn_da._regression.pooled_tests import pooled_pvalue
-from sklearn_da._regression.sample import Sample
+from sklearn_da._regression.model.sample import Sample
 from sklearn_da._regression.terms import MAX_PARAMETERS, check_size, with_lines
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.progress import progress

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sklearn_da._regression.levels import Row, Term
-from sklearn_da._regression.model_matrix import Predictor
+from sklearn_da._regression.model.model_matrix import Predictor
 from sklearn_da._table.bins.means import ONLY_BINS
 from sklearn_da._table.column import find_column
 from sklearn_da._table.rules.labels import why_not_numbers

@@ -11,9 +11,9 @@ import numpy as np
 
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import MANY_MISSING
-from sklearn_da._regression.design_based import regression_of
-from sklearn_da._regression.imputation import Imputations, impute, obstacle
-from sklearn_da._regression.independent import Inference
+from sklearn_da._regression.inference.design_based import regression_of
+from sklearn_da._regression.inference.imputation import Imputations, impute, obstacle
+from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.levels import Term
 from sklearn_da._regression.lines import Lines
 from sklearn_da._regression.terms import check_size, n_parameters, sample_of, with_lines

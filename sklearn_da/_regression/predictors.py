@@ -11,13 +11,14 @@ from sklearn_da._core.multiplicity import adjust
 from sklearn_da._core.sampling import check_method
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import FIRST_DRAWS
-from sklearn_da._regression.bootstrap import cells_a_draw
-from sklearn_da._regression.likelihood_ratio import (
+from sklearn_da._regression.inference.bootstrap import cells_a_draw
+from sklearn_da._regression.inference.likelihood_ratio import (
     Test,
     draw_until_settled,
     either_pvalue,
     most_draws,
 )
+from sklearn_da._regression.inference.pooled_tests import pooled_test
 from sklearn_da._regression.missing import (
     checked_missing,
     complete_cases,
@@ -26,7 +27,6 @@ from sklearn_da._regression.missing import (
     regressions_of,
     with_missing,
 )
-from sklearn_da._regression.pooled_tests import pooled_test
 from sklearn_da._regression.terms import tested
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.parameters import make_rng

@@ -13,19 +13,19 @@ import pandas as pd
 
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import ENOUGH_HITS
-from sklearn_da._regression.design_based import regression_of
+from sklearn_da._regression.inference.design_based import regression_of
+from sklearn_da._regression.inference.likelihood_ratio import most_draws
+from sklearn_da._regression.inference.pooled_tests import pooled_test
 from sklearn_da._regression.level_table import class_numbers, ratio_table
 from sklearn_da._regression.levels import level_index, level_keys
-from sklearn_da._regression.likelihood_ratio import most_draws
 from sklearn_da._regression.lines import Lines, straight_line
 from sklearn_da._regression.missing import (
     imputed_columns,
     samples_of,
     without_imputed_levels,
 )
-from sklearn_da._regression.model_matrix import Predictor
-from sklearn_da._regression.pooled_tests import pooled_test
-from sklearn_da._regression.sample import Sample
+from sklearn_da._regression.model.model_matrix import Predictor
+from sklearn_da._regression.model.sample import Sample
 from sklearn_da._regression.terms import MAX_PARAMETERS, check_size, with_lines
 from sklearn_da._table.column import find_column
 from sklearn_da._table.tally import Tally

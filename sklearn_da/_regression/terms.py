@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from sklearn_da._core.study import Study, remembered
-from sklearn_da._regression.curves import Scale
 from sklearn_da._regression.levels import Term, terms_of
 from sklearn_da._regression.lines import Lines, line_of
-from sklearn_da._regression.model_matrix import Predictor
-from sklearn_da._regression.sample import Sample
+from sklearn_da._regression.model.curves import Scale
+from sklearn_da._regression.model.model_matrix import Predictor
+from sklearn_da._regression.model.sample import Sample
 from sklearn_da._table.bins.joining import coarsened
 from sklearn_da._table.bins.means import MIN_CURVED_BINS, clip_range, means_by
 from sklearn_da._table.counting import count

@@ -38,9 +38,9 @@ from sklearn_da._regression.terms import (
 )
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
-from sklearn_da._summary import phrases
 from sklearn_da._summary.explanations import clearest_interaction, telling_missing
-from sklearn_da._summary.privacy import ShownCounts
+from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.privacy import ShownCounts
 from sklearn_da._utils.messages import silently
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array

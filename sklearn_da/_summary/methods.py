@@ -9,13 +9,13 @@ from sklearn_da._profiles.pairs import can_test_all
 from sklearn_da._regression.terms import predictors_of, stepped_columns
 from sklearn_da._strata.cross_validation import N_FOLDS
 from sklearn_da._strata.strata import Strata
-from sklearn_da._summary import phrases
 from sklearn_da._summary.evidence import Evidence
-from sklearn_da._summary.independence import opening_method
-from sklearn_da._summary.layout import Section
-from sklearn_da._summary.missing import missing_methods
 from sklearn_da._summary.reports import listed_strata
-from sklearn_da._summary.strata import can_cross_validate, validated_part
+from sklearn_da._summary.sections.independence import opening_method
+from sklearn_da._summary.sections.missing import missing_methods
+from sklearn_da._summary.sections.strata import can_cross_validate, validated_part
+from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.layout import Section
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount, counted
 

@@ -11,24 +11,31 @@ import pandas as pd
 from sklearn_da._core.sampling import MATCHED
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._strata.strata import Strata
-from sklearn_da._summary import titles
-from sklearn_da._summary.clusters import Clusters, clusters_section, selection_section
 from sklearn_da._summary.evidence import Evidence, evidence_of
-from sklearn_da._summary.extremes import extreme_clusters
-from sklearn_da._summary.findings import (
+from sklearn_da._summary.findings.extremes import extreme_clusters
+from sklearn_da._summary.findings.opening import (
     caveats,
     findings,
     listed_findings,
     strata_findings,
 )
-from sklearn_da._summary.independence import independence_section, opening_method
-from sklearn_da._summary.layout import Section, text_lines
-from sklearn_da._summary.notes import describe_columns, describe_corrections
-from sklearn_da._summary.patients import patients_section
-from sklearn_da._summary.predictors import predictors_section
-from sklearn_da._summary.profiles import pairs_section, profiles_section
-from sklearn_da._summary.strata import holds_up, strata_section, worth_section
-from sklearn_da._summary.validated import validated_section
+from sklearn_da._summary.sections.clusters import (
+    Clusters,
+    clusters_section,
+    selection_section,
+)
+from sklearn_da._summary.sections.independence import (
+    independence_section,
+    opening_method,
+)
+from sklearn_da._summary.sections.notes import describe_columns, describe_corrections
+from sklearn_da._summary.sections.patients import patients_section
+from sklearn_da._summary.sections.predictors import predictors_section
+from sklearn_da._summary.sections.profiles import pairs_section, profiles_section
+from sklearn_da._summary.sections.strata import holds_up, strata_section, worth_section
+from sklearn_da._summary.sections.validated import validated_section
+from sklearn_da._summary.text import titles
+from sklearn_da._summary.text.layout import Section, text_lines
 from sklearn_da._utils.messages import check_option
 
 MAX_LINES = 130  # Two screens.

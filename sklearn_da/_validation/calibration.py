@@ -7,9 +7,9 @@ from scipy.special import expit, logit
 
 from sklearn_da._core.area import quantile
 from sklearn_da._core.thresholds import EVENTS_PER_KNOT
-from sklearn_da._regression.curves import natural_spline
-from sklearn_da._regression.fitting import Multinomial, fit_main_effects
-from sklearn_da._regression.model_matrix import ModelMatrix
+from sklearn_da._regression.model.curves import natural_spline
+from sklearn_da._regression.model.fitting import Multinomial, fit_main_effects
+from sklearn_da._regression.model.model_matrix import ModelMatrix
 from sklearn_da._utils.typing import Floats
 from sklearn_da._validation.predictions import Predictions
 

@@ -13,9 +13,9 @@ from sklearn_da._core.study import study_of
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.measures import PROPORTIONS, RATIOS
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._summary import phrases
-from sklearn_da._summary.accuracy import MEASURE_TITLES
-from sklearn_da._summary.layout import TextColumn
+from sklearn_da._summary.diagnostic.accuracy import MEASURE_TITLES
+from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.layout import TextColumn
 from sklearn_da._utils.messages import check_option, each_warning_once, listed
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Columns, Floats
@@ -24,10 +24,18 @@ from sklearn_da.plot._accuracy_content import (
     describe_accuracy,
     read_tests,
 )
-from sklearn_da.plot._canvas import BLUE, GREEN, GREY, ORANGE, PLAIN, PURPLE, VERMILION
-from sklearn_da.plot._drawing import drawing
-from sklearn_da.plot._forest import ForestPlot, Series
-from sklearn_da.plot._scales import ratio_scale
+from sklearn_da.plot._drawing.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PLAIN,
+    PURPLE,
+    VERMILION,
+)
+from sklearn_da.plot._drawing.forest import ForestPlot, Series
+from sklearn_da.plot._drawing.rendering import drawing
+from sklearn_da.plot._drawing.scales import ratio_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,13 +10,13 @@ from sklearn_da._core.study import Study, largest
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.measures import PROPORTIONS
 from sklearn_da._diagnostic.results import choose_columns, named_column
-from sklearn_da._summary import phrases
-from sklearn_da._summary.accuracy import result_notes
-from sklearn_da._summary.layout import Table, TextColumn
+from sklearn_da._summary.diagnostic.accuracy import result_notes
+from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.layout import Table, TextColumn
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted, shorten_all
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.plot._tables import level_columns
+from sklearn_da.plot._drawing.tables import level_columns
 
 _EVERYONE = "All patients"
 

@@ -13,9 +13,9 @@ from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._regression.odds_ratios import odds_ratios
 from sklearn_da._regression.subgroups import SUBGROUP_INDEX
-from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Table
-from sklearn_da._summary.level_tables import (
+from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.layout import Table
+from sklearn_da._summary.text.level_tables import (
     NOT_ESTIMABLE,
     clearest,
     is_reference,
@@ -27,9 +27,9 @@ from sklearn_da._summary.level_tables import (
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.progress import with_clock
-from sklearn_da.plot._drawing import drawing
-from sklearn_da.plot._forest import ForestPlot, Series
-from sklearn_da.plot._scales import ratio_scale
+from sklearn_da.plot._drawing.forest import ForestPlot, Series
+from sklearn_da.plot._drawing.rendering import drawing
+from sklearn_da.plot._drawing.scales import ratio_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,15 +11,15 @@ import numpy as np
 from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._profiles.pairs import differences
-from sklearn_da._summary import phrases
-from sklearn_da._summary.layout import Table, TextColumn
-from sklearn_da._summary.privacy import ShownCounts
+from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.layout import Table, TextColumn
+from sklearn_da._summary.text.privacy import ShownCounts
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da.plot._canvas import FONT, PLAIN, Canvas
-from sklearn_da.plot._drawing import drawing
-from sklearn_da.plot._tables import profile_columns
+from sklearn_da.plot._drawing.canvas import FONT, PLAIN, Canvas
+from sklearn_da.plot._drawing.rendering import drawing
+from sklearn_da.plot._drawing.tables import profile_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

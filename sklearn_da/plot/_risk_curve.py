@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._regression.adjusted_risks import curve_study, risk_curve
-from sklearn_da._regression.curves import Scale
+from sklearn_da._regression.model.curves import Scale
 from sklearn_da._regression.terms import predictors_of
-from sklearn_da._summary import phrases
+from sklearn_da._summary.text import phrases
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Floats
-from sklearn_da.plot._canvas import (
+from sklearn_da.plot._drawing.canvas import (
     BLUE,
     FONT,
     GREEN,
@@ -31,8 +31,8 @@ from sklearn_da.plot._canvas import (
     VERMILION,
     Canvas,
 )
-from sklearn_da.plot._drawing import drawing
-from sklearn_da.plot._scales import log_scale, risk_ticks
+from sklearn_da.plot._drawing.rendering import drawing
+from sklearn_da.plot._drawing.scales import log_scale, risk_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

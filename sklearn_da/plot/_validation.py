@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.metrics import roc_curve
 
-from sklearn_da._summary import phrases
+from sklearn_da._summary.text import phrases
 from sklearn_da._table.inputs.arguments import as_frame, get_column
 from sklearn_da._utils.messages import each_warning_once, shorten_all
 from sklearn_da._utils.parameters import check_share
@@ -21,8 +21,16 @@ from sklearn_da._utils.typing import Floats
 from sklearn_da._validation import measures
 from sklearn_da._validation.calibration import smooth_curve
 from sklearn_da._validation.predictions import Predictions
-from sklearn_da.plot._canvas import BLUE, FONT, GREEN, ORANGE, PLAIN, PURPLE, VERMILION
-from sklearn_da.plot._drawing import drawing, new_figure
+from sklearn_da.plot._drawing.canvas import (
+    BLUE,
+    FONT,
+    GREEN,
+    ORANGE,
+    PLAIN,
+    PURPLE,
+    VERMILION,
+)
+from sklearn_da.plot._drawing.rendering import drawing, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,17 +16,22 @@ import sklearn_da
 from sklearn_da._core.study import Study, estimator_of, study_of
 from sklearn_da._diagnostic.accuracy import Accuracy, disease_states
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._summary import methods, titles
-from sklearn_da._summary.accuracy import (
+from sklearn_da._summary import methods
+from sklearn_da._summary.diagnostic.accuracy import (
     accuracy_findings,
     accuracy_section,
     paired_section,
 )
-from sklearn_da._summary.areas import GradedTests, area_findings, area_section
-from sklearn_da._summary.baseline import baseline_section, characteristics
-from sklearn_da._summary.layout import Items, Section, numbered
-from sklearn_da._summary.privacy import privacy_note
+from sklearn_da._summary.diagnostic.areas import (
+    GradedTests,
+    area_findings,
+    area_section,
+)
 from sklearn_da._summary.reports import summarised
+from sklearn_da._summary.sections.baseline import baseline_section, characteristics
+from sklearn_da._summary.text import titles
+from sklearn_da._summary.text.layout import Items, Section, numbered
+from sklearn_da._summary.text.privacy import privacy_note
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._utils.messages import each_warning_once, silently, taking_notes, warn
 from sklearn_da._utils.progress import with_clock

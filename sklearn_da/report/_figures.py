@@ -13,12 +13,12 @@ from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._map.geometry import has_one_axis
 from sklearn_da._profiles.pairs import can_test_all
 from sklearn_da._strata.strata import Strata
-from sklearn_da._summary import phrases, titles
 from sklearn_da._summary.evidence import Evidence, evidence_of
-from sklearn_da._summary.layout import Picture
-from sklearn_da._summary.level_tables import subgroup_caption
 from sklearn_da._summary.reports import listed_strata
-from sklearn_da._summary.strata import shown_strata
+from sklearn_da._summary.sections.strata import shown_strata
+from sklearn_da._summary.text import phrases, titles
+from sklearn_da._summary.text.layout import Picture
+from sklearn_da._summary.text.level_tables import subgroup_caption
 from sklearn_da.plot import (
     AccuracyDisplay,
     LevelMapDisplay,
@@ -28,7 +28,7 @@ from sklearn_da.plot import (
     StrataDisplay,
     UnfoldingDisplay,
 )
-from sklearn_da.plot._drawing import new_figure, render
+from sklearn_da.plot._drawing.rendering import new_figure, render
 from sklearn_da.plot._validation import draw_roc
 
 # The section that a figure goes in, its caption, and the call that draws its display.

@@ -2,7 +2,7 @@
 
 import html
 
-from sklearn_da._summary.layout import Section, html_sections
+from sklearn_da._summary.text.layout import Section, html_sections
 from sklearn_da._utils.messages import printable
 
 _STYLE = """

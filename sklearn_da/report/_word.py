@@ -4,7 +4,7 @@ import io
 from datetime import UTC, datetime
 from typing import Any
 
-from sklearn_da._summary.layout import Block, Items, Picture, Section, Table
+from sklearn_da._summary.text.layout import Block, Items, Picture, Section, Table
 from sklearn_da._utils.messages import printable, typeset
 
 _WIDTH, _HEIGHT = 6.9, 8.5  # Inches for a table or a figure, on A4 or letter paper.

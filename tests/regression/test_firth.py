@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from sklearn_da import DistanceAssociation
-from sklearn_da._regression import firth
+from sklearn_da._regression.intervals import firth
 from sklearn_da.inspection import odds_ratios
 
 

@@ -15,8 +15,9 @@ from sklearn_da import (
     RiskStrata,
     SparseTableWarning,
 )
-from sklearn_da._regression import fitting as main_effects
-from sklearn_da._regression import model_matrix, profile_likelihood
+from sklearn_da._regression.intervals import profile_likelihood
+from sklearn_da._regression.model import fitting as main_effects
+from sklearn_da._regression.model import model_matrix
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
 from tests.helpers import as_records, fit_counts, reference, tables
 

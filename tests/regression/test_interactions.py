@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import kl_div
 
-from sklearn_da._regression.interactions import expected_deviance
+from sklearn_da._regression.inference.lack_of_fit import expected_deviance
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 32, 500])

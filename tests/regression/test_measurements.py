@@ -9,7 +9,7 @@ from firthmodels import FirthLogisticRegression
 from numpy.testing import assert_allclose
 
 from sklearn_da import BinnedWarning, DistanceAssociation, ProfileTable, RiskStrata
-from sklearn_da._regression.curves import Scale
+from sklearn_da._regression.model.curves import Scale
 from sklearn_da.inspection import compare_predictors, odds_ratios, risk_curve
 from sklearn_da.plot import OddsRatioDisplay, RiskCurveDisplay
 from sklearn_da.report import write_report

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from sklearn_da import DistanceAssociation, MissingValuesWarning, RiskStrata
-from sklearn_da._regression.estimates import Estimates
-from sklearn_da._regression.pooled_tests import pooled_pvalue
+from sklearn_da._regression.inference.estimates import Estimates
+from sklearn_da._regression.inference.pooled_tests import pooled_pvalue
 from sklearn_da.inspection import (
     adjusted_risks,
     compare_predictors,

@@ -10,7 +10,7 @@ from scipy import special, stats
 from sklearn.metrics import log_loss
 
 from sklearn_da import DistanceAssociation, ProfileTable, RiskStrata, SuspectDataWarning
-from sklearn_da._summary.phrases import p_value
+from sklearn_da._summary.text.phrases import p_value
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
 from tests.helpers import fit_counts, sparse_cohort, unpenalised_logistic
 from tests.test_storage import PublicOnly

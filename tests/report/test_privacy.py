@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 
 from sklearn_da import DistanceAssociation, PositiveLabelWarning, RiskStrata
 from sklearn_da._core.study import Study
-from sklearn_da._summary.privacy import ShownCounts
+from sklearn_da._summary.text.privacy import ShownCounts
 from sklearn_da.report import write_report
 from tests.helpers import fit_counts
 from tests.report.test_manuscript import counted

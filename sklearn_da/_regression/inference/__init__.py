@@ -1,0 +1,1 @@
+"""Tests and variances: of independent patients, under a design, and imputed."""

@@ -1,0 +1,131 @@
+"""Likelihood-ratio tests of the predictors in a regression of main effects."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import stats
+
+from sklearn_da._core.multiplicity import adjust
+from sklearn_da._core.thresholds import ENOUGH_HITS, FIRST_DRAWS
+from sklearn_da._regression.inference.bootstrap import DOUBT, Bootstrap
+from sklearn_da._regression.model.fitting import Fits, Regression, fit_main_effects
+from sklearn_da._regression.model.main_effects import MainEffects
+from sklearn_da._utils.progress import progress
+from sklearn_da._utils.typing import Floats, Random
+
+_DRAWN_TOLERANCE = 0.1  # A drawn table's last step gains less than this.
+
+
+class Test(Protocol):
+    """What the test of a predictor tells."""
+
+    statistic: float
+    df: int
+    converged: bool
+    n_drawn: int
+    method: str  # That of the p-value, unless tables are drawn.
+
+    def pvalue(self, errors: float = 0) -> float:
+        """Return the p-value, moved by some standard `errors` of any draws."""
+
+
+class LikelihoodRatio:
+    """The test of one predictor given the others: all its levels, or its slope."""
+
+    method = "asymptotic"
+
+    def __init__(self, effects: MainEffects, column: int, slope: bool = False) -> None:
+        self._effects, self._column, self._slope = effects, column, slope
+        self.statistic, self.converged, self.n_drawn = 0.0, True, 0
+        self.df = effects.degrees(effects.model, column)
+        if self.df == 0:
+            return
+        reduced, without = effects.without(column)
+        whole = effects.fit
+        if slope:
+            larger = effects.larger(reduced, column, slope)
+            self.df = effects.degrees(larger, column)
+            whole = self._fit_larger(larger, effects.table, without, effects.tolerance)
+        if self.df:
+            self.statistic = max(float(without.deviance[0] - whole.deviance[0]), 0.0)
+        self.converged = bool(without.converged[0] and whole.converged[0])
+
+    def _fit_larger(
+        self, larger: Regression, tables: Floats, without: Fits, tolerance: float
+    ) -> Fits:
+        start = np.zeros((len(larger.columns), tables.shape[2]))
+        start[larger.owners != self._column] = without.coef
+        return fit_main_effects(larger, tables, start, tolerance=tolerance)
+
+    @cached_property
+    def _bootstrap(self) -> Bootstrap:
+        effects = self._effects.drawn_from
+        reduced, _ = effects.without(self._column)
+        matrix = effects.larger(reduced, self._column, self._slope).matrix
+
+        def gains(null: Regression, tables: Floats, start: Floats | None) -> Floats:
+            without = fit_main_effects(null, tables, start, tolerance=_DRAWN_TOLERANCE)
+            larger = replace(null, matrix=matrix)
+            whole = self._fit_larger(larger, tables, without, _DRAWN_TOLERANCE)
+            return without.deviance - whole.deviance
+
+        return Bootstrap(self.statistic, self.df, reduced, effects.counts, gains)
+
+    def draw(self, most: int, rng: Random, until_hits: float = np.inf) -> None:
+        """Draw the statistic under the null, until there are `most` or enough hits."""
+        if self.df:
+            self._bootstrap.draw(most, rng, until_hits, hasty=True)
+            self.n_drawn = len(self._bootstrap.drawn)
+
+    def inflation(self, errors: float = 0) -> float:
+        """Return Bartlett's factor, from any draws."""
+        return self._bootstrap.inflation(errors) if self.n_drawn else 1.0
+
+    def pvalue(self, errors: float = 0) -> float:
+        """Return the p-value, moved by some standard `errors` of any draws."""
+        if self.n_drawn:
+            return self._bootstrap.smoothed_pvalue(errors)
+        return float(stats.chi2.sf(self.statistic, self.df)) if self.df else np.nan
+
+
+def either_pvalue(tests: Sequence[Test], errors: float = 0) -> float:
+    """Return the least p-value of a predictor's tests, times their number."""
+    pvalues = [test.pvalue(errors) for test in tests if test.df]
+    return min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan
+
+
+def draw_until_settled(
+    tests: Sequence[Sequence[LikelihoodRatio]],
+    drawn: Sequence[bool],
+    most: int,
+    alpha: float,
+    p_adjust: str | None,
+    rng: Random,
+) -> None:
+    """Draw for the marked predictors, and go on while a verdict is in doubt."""
+    tested = [j for j, own in enumerate(tests) if any(test.df for test in own)]
+    n_draws = min(FIRST_DRAWS, most)
+    for j in progress(tested, len(tested), "Drawing tables"):
+        for test in tests[j] if drawn[j] else []:
+            test.draw(n_draws, rng, ENOUGH_HITS)
+
+    while tested and n_draws < most:
+        n_draws = min(2 * n_draws + 1, most)
+        low, high = (
+            np.array([either_pvalue(tests[j], errors) for j in tested])
+            for errors in (-DOUBT, DOUBT)
+        )
+        doubtful = (adjust(low, p_adjust) <= alpha) & (adjust(high, p_adjust) > alpha)
+        for j in progress(np.array(tested)[doubtful], doubtful.sum(), "Drawing more"):
+            for test in tests[j]:
+                if drawn[j] and len(tests[j]) * test.pvalue(-DOUBT) <= alpha:
+                    test.draw(n_draws, rng)
+
+
+def most_draws(n_tests: int, alpha: float) -> int:
+    """Return the draws that give enough hits at the level of the strictest test."""
+    return math.ceil(ENOUGH_HITS * n_tests / alpha) - 1

@@ -1,0 +1,115 @@
+"""Adjusted risks: the mean prediction if every patient had one level of a predictor.
+
+These are the predictive margins of Graubard and Korn (1999), Biometrics 55, 652-659.
+Variances are by the delta method, with the cohort's mix of patients held fixed.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import logit, softmax
+
+from sklearn_da._core.thresholds import LIGHT_RIDGE
+from sklearn_da._regression.inference.estimates import Estimates
+from sklearn_da._regression.inference.independent import Inference
+from sklearn_da._regression.model.curves import natural_spline
+from sklearn_da._regression.model.fitting import fit_main_effects, is_separated
+from sklearn_da._utils.progress import progress
+from sklearn_da._utils.typing import Floats
+
+_NO_RISK = 1e-10  # A curve that all but separates the classes fits less than this.
+
+
+class Standardised(NamedTuple):
+    """For one predictor, each result by level and class."""
+
+    log_odds: Estimates
+    differences: Estimates
+    log_ratios: Estimates
+
+
+class Standardiser:
+    """A multinomial fit. Without a `ridge`, it is `penalised` only if separated."""
+
+    def __init__(self, effects: Inference, ridge: float = 0.0) -> None:
+        self._effects, model = effects, effects.estimable
+        self._kept = effects.model.matrix.independent()
+        fit = (
+            effects.fit if self._kept.all() else fit_main_effects(model, effects.table)
+        )
+        self.penalised = (
+            ridge > 0
+            or bool(fit.proba.min() < _NO_RISK)
+            or is_separated(model, fit, effects.table)
+        )
+        if self.penalised:
+            ridge = (ridge or LIGHT_RIDGE) * effects.copies
+            fit = fit_main_effects(model, effects.table, ridge=ridge)
+        self.converged, self._coef = bool(fit.converged[0]), fit.coef
+        self._covariance, self._floor = effects.covariances(fit.coef, ridge)
+
+    def standardise(
+        self, column: int, reference: int, values: Floats | None = None
+    ) -> Standardised:
+        """Give every patient each level in turn, or each of some `values` on a curve.
+
+        What aliasing hides is NaN.
+        """
+        predictor = self._effects.predictors[column]
+        basis = np.eye(predictor.size)
+        if values is not None and predictor.knots is not None:
+            basis = natural_spline(predictor.knots, values) @ basis[: predictor.n_ranks]
+        risks, gradients = self._at(column, basis)
+        df, is_sparse = self._effects.precision_of_levels(column)
+        levels = basis.argmax(axis=1)  # A value has the precision of the nearest bin.
+        df, is_sparse = df[levels], is_sparse[levels] | self.penalised
+
+        def estimates(value: Floats, gradient: Floats, other: Any) -> Estimates:
+            """Apply the delta method to what rests on each level and on an `other`."""
+            variance = (gradient @ self._covariance * gradient).sum(axis=2)
+            floor = (gradient @ self._floor * gradient).sum(axis=2)
+            sparse = (is_sparse | is_sparse[other])[:, None]
+            variance = np.where(sparse, np.maximum(variance, floor), variance)
+            least = np.minimum(df, df[other])[:, None]
+            return Estimates(value, np.where(least, variance, np.inf), least.clip(1))
+
+        of_logit = gradients / (risks * (1 - risks))[..., None]
+        of_log = gradients / risks[..., None]
+        return Standardised(
+            estimates(logit(risks), of_logit, np.arange(len(basis))),
+            estimates(
+                risks - risks[reference], gradients - gradients[reference], reference
+            ),
+            estimates(
+                np.log(risks / risks[reference]), of_log - of_log[reference], reference
+            ),
+        )
+
+    def _at(self, column: int, basis: Floats) -> tuple[Floats, Floats]:
+        """Return the mean probabilities at each row of a basis, and their gradients."""
+        matrix, n_classes = self._effects.model.matrix, self._effects.model.n_classes
+        X, own = matrix.values, matrix.owners == column
+        shares = self._effects.counts.sum(axis=1) / self._effects.counts.sum()
+        # Classes come first, which makes sums over them quick.
+        coef = np.zeros((n_classes, len(own)))
+        coef[1:, self._kept] = self._coef.reshape(n_classes - 1, -1)
+        of_others = (coef * ~own) @ X.T
+        aliases_of_others = X @ (matrix.aliases * ~own[:, None])
+
+        risks = np.empty((len(basis), n_classes))
+        gradients = np.empty((len(basis), n_classes, n_classes - 1, len(own)))
+        for k in progress(range(len(basis)), len(basis), "Risks"):
+            given = np.zeros(len(own))  # Every patient's columns of this predictor.
+            given[own] = basis[k, matrix.levels[own]]
+            proba = softmax(of_others + (coef @ given)[:, None], axis=0)
+            risks[k] = proba @ shares
+            for j in range(1, n_classes):
+                slopes = shares * proba[j] * (np.eye(n_classes)[1:, [j]] - proba[1:])
+                of_level = np.outer(slopes.sum(axis=1), given)
+                gradients[k, j] = np.where(own, of_level, slopes @ X)
+            gradients[k, 0] = -gradients[k, 1:].sum(
+                axis=0
+            )  # The probabilities sum to 1.
+            if np.abs(aliases_of_others + given @ matrix.aliases).max(initial=0) > 1e-6:
+                risks[k] = np.nan
+        return risks, gradients[..., self._kept].reshape(len(basis), n_classes, -1)

@@ -1,0 +1,1 @@
+"""Confidence intervals from Firth's likelihood, and from profile likelihoods."""

@@ -1,0 +1,1 @@
+"""The terms of a regression, its model matrix and its fit."""

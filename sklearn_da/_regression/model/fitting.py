@@ -1,0 +1,220 @@
+"""Regressions of the outcome on main effects, by maximum likelihood.
+
+Many tables on one model matrix are fitted at once, as a bootstrap needs. So counts and
+probabilities are profiles by classes by tables, and coefficients have a column a table.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import xlogy
+
+from sklearn_da._core.thresholds import LIGHT_RIDGE
+from sklearn_da._regression.model.model_matrix import INTERCEPT, ModelMatrix
+from sklearn_da._utils.typing import Array, Floats
+
+TIE = 0.01  # Deviances that are closer than this count as equal.
+_MAX_STEPS = 200  # Separated tables take the most: about 40.
+_SETTLED = 1e-6  # If only this much deviance is left after them, no test can tell.
+
+
+@dataclass(frozen=True)
+class Regression(ABC):
+    """How the coefficients of a model matrix give the probabilities of the classes."""
+
+    matrix: ModelMatrix
+    n_classes: int
+
+    @property
+    @abstractmethod
+    def columns(self) -> Array:
+        """The column of the model matrix to which each coefficient belongs."""
+
+    @property
+    def owners(self) -> Array:
+        """The predictor to which each coefficient belongs."""
+        return self.matrix.owners[self.columns]
+
+    @abstractmethod
+    def start(self, tables: Floats) -> Floats:
+        """Return the coefficients of independence."""
+
+    @abstractmethod
+    def log_proba(self, coef: Floats) -> Floats:
+        """Return the log probabilities."""
+
+    @abstractmethod
+    def derivatives(
+        self, coef: Floats, proba: Floats, tables: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the log likelihood's gradients, and the information by table."""
+
+    @abstractmethod
+    def cell_gradients(self, coef: Floats) -> Floats:
+        """Return d log p / d logit for one fit, by profile, class and logit."""
+
+    @abstractmethod
+    def collect(self, by_logit: list[Floats]) -> Floats:
+        """Turn gradients by logit and column into those by coefficient."""
+
+    def information(self, coef: Floats, counts: Floats) -> Floats:
+        """Return the information of one table at some coefficients."""
+        proba = np.exp(self.log_proba(coef))
+        return self.derivatives(coef, proba, counts[..., None])[1][0]
+
+
+class Multinomial(Regression):
+    """log(P(class k) / P(class 0)) = x'b_k: the log-linear model of main effects.
+
+    The coefficients are b_1, then b_2, and so on.
+    """
+
+    @property
+    def columns(self) -> Array:
+        """The column of the model matrix to which each coefficient belongs."""
+        return np.tile(np.arange(len(self.matrix.owners)), self.n_classes - 1)
+
+    def start(self, tables: Floats) -> Floats:
+        """Return the coefficients of independence."""
+        totals = tables.sum(axis=0)
+        coef = np.zeros((len(self.columns), tables.shape[2]))
+        coef[self.owners == INTERCEPT] = np.log(totals[1:] / totals[:1])
+        return coef
+
+    def log_proba(self, coef: Floats) -> Floats:
+        """Return the log probabilities."""
+        X = self.matrix.values
+        # Classes come first in memory, which makes sums over them quick.
+        scores = np.zeros((self.n_classes, X.shape[0], coef.shape[1]))
+        for k, own in enumerate(np.split(coef, self.n_classes - 1), start=1):
+            scores[k] = X @ own
+        scores -= scores.max(axis=0)
+        if self.n_classes == 2:  # One of the two is now 0, and needs no exponential.
+            scores -= np.log(1 + np.exp(scores[0] + scores[1]))
+        else:
+            scores -= np.log(np.exp(scores).sum(axis=0))
+        return scores.transpose(1, 0, 2)
+
+    def derivatives(
+        self, coef: Floats, proba: Floats, tables: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the log likelihood's gradients, and the information by table."""
+        matrix, n_logits = self.matrix, self.n_classes - 1
+        width, n_tables = len(matrix.owners), tables.shape[2]
+        totals = np.einsum("ijb->ib", tables)
+        gradient = np.empty((n_logits, width, n_tables))
+        information = np.empty((n_tables, n_logits, width, n_logits, width))
+        for a in range(n_logits):
+            expected = totals * proba[:, a + 1]
+            gradient[a] = matrix.values.T @ (tables[:, a + 1] - expected)
+            information[:, a, :, a] = matrix.gram(expected * (1 - proba[:, a + 1]))
+            for b in range(a):
+                block = -matrix.gram(expected * proba[:, b + 1])
+                information[:, a, :, b] = information[:, b, :, a] = block
+        size = n_logits * width
+        return gradient.reshape(size, -1), information.reshape(-1, size, size)
+
+    def cell_gradients(self, coef: Floats) -> Floats:
+        """Return d log p / d logit for one fit, by profile, class and logit."""
+        proba = np.exp(self.log_proba(coef))[..., 0]
+        return np.eye(self.n_classes)[:, 1:] - proba[:, None, 1:]
+
+    def collect(self, by_logit: list[Floats]) -> Floats:
+        """Turn gradients by logit and column into those by coefficient."""
+        return np.hstack(by_logit)
+
+
+class Fits(NamedTuple):
+    """The coefficients of each table, and their results."""
+
+    coef: Floats
+    proba: Floats
+    deviance: Floats
+    converged: Array
+
+
+def fit_main_effects(
+    model: Regression,
+    tables: Floats,
+    start: Floats | None = None,
+    *,
+    tolerance: float = 1e-10,
+    ridge: float = 0.0,
+    fixed: int | None = None,
+) -> Fits:
+    """Lower the deviance of each table by damped Newton steps.
+
+    Damping makes aliased columns harmless. Under separation the coefficients have no
+    limit, but the deviance has. A `fixed` coefficient stays at its start.
+    """
+    shape = len(model.columns), tables.shape[2]
+    coef = np.broadcast_to(
+        model.start(tables) if start is None else start, shape
+    ).copy()
+    totals = np.einsum("ijb->ib", tables)[:, None]
+    saturated = 2 * np.einsum("ijb->b", xlogy(tables, tables / totals))
+    penalty = np.where(model.owners == INTERCEPT, 0, ridge)[:, None]
+    rounding = 1e-14 * totals[..., 0].sum()
+    diagonal = np.arange(shape[0])
+
+    def evaluate(
+        coef: Floats, tables: Floats, saturated: Floats
+    ) -> tuple[Floats, Floats]:
+        log_proba = model.log_proba(coef)
+        deviance = saturated - 2 * np.einsum("ijb,ijb->b", tables, log_proba)
+        return np.exp(log_proba), deviance + (penalty * coef**2).sum(axis=0)
+
+    proba, deviance = evaluate(coef, tables, saturated)
+    fits = Fits(coef, proba, deviance, np.zeros(shape[1], bool))
+    # From here on, the arrays hold only the tables that are `todo`.
+    todo: Array = np.arange(shape[1])
+    damping: Array = np.full(shape[1], 0.05)
+    for steps_left in reversed(range(_MAX_STEPS)):
+        gradient, information = model.derivatives(coef, proba, tables)
+        gradient -= penalty * coef
+        information[:, diagonal, diagonal] += (penalty + damping).T
+        if fixed is not None:
+            gradient[fixed] = information[:, fixed] = information[:, :, fixed] = 0
+            information[:, fixed, fixed] = 1
+        step = np.linalg.solve(information, gradient.T[..., None])[..., 0].T
+        trial, loss = evaluate(coef + step, tables, saturated)
+        better = loss <= deviance + 100 * rounding  # A sum of many rows errs more.
+        coef = np.where(better, coef + step, coef)
+        proba = trial if better.all() else np.where(better, trial, proba)
+        deviance = np.where(better, loss, deviance)
+
+        # Newton's decrement is about what was left to gain; damping understates it.
+        left = (gradient * step).sum(axis=0) * (1 + damping / 0.01)
+        enough = tolerance if steps_left else max(tolerance, _SETTLED)
+        converged = better & (left < enough + rounding)
+        damping = np.maximum(damping * np.where(better, 0.2, 20), 1e-11 + rounding)
+        done = converged | (steps_left == 0)
+        if done.any():
+            for result, now in zip(
+                fits, (coef, proba, deviance, converged), strict=True
+            ):
+                result[..., todo[done]] = now[..., done]
+            if done.all():
+                break
+            todo, coef, proba, deviance, tables, saturated, damping = (
+                values[..., ~done]
+                for values in (todo, coef, proba, deviance, tables, saturated, damping)
+            )
+    return fits._replace(deviance=np.maximum(fits.deviance, 0))
+
+
+def is_separated(model: Regression, fit: Fits, table: Floats) -> bool:
+    """Tell whether some coefficients of one fit have run off toward infinity.
+
+    The model must have full rank. The information then vanishes only in that case.
+    """
+    (information,) = model.derivatives(fit.coef, fit.proba, table)[1]
+    return bool(np.linalg.eigvalsh(information)[0] < 1e-7 + 1e-12 * table.sum())
+
+
+def ridged_fit(model: Regression, counts: Array) -> Fits:
+    """Return a fit of one table that stays finite under separation."""
+    table = counts[..., None].astype(float)
+    return fit_main_effects(model, table, ridge=LIGHT_RIDGE, tolerance=1e-4)

@@ -1,0 +1,173 @@
+"""The regression of a table on all its predictors, and on all but one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sklearn_da._core.statistics import is_thin
+from sklearn_da._core.thresholds import (
+    LIGHT_RIDGE,
+    PATIENTS_PER_PARAMETER,
+    SPARSE_COUNT,
+)
+from sklearn_da._regression.model.fitting import (
+    TIE,
+    Fits,
+    Multinomial,
+    Regression,
+    fit_main_effects,
+    ridged_fit,
+)
+from sklearn_da._regression.model.model_matrix import ModelMatrix
+from sklearn_da._regression.model.proportional_odds import ProportionalOdds
+from sklearn_da._regression.model.sample import Sample
+from sklearn_da._utils.arrays import sum_by
+from sklearn_da._utils.typing import Array, Floats
+
+_PER_CELL = 300  # The logarithms and so on of one cell, as so many multiplications.
+_MANY_ROWS, _SLOW_ROWS = 1_000, 20_000
+_MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
+
+
+class MainEffects:
+    """The regression of a table on all its predictors.
+
+    It is multinomial or, if `staged`, of proportional odds. It takes the `classes` in
+    the order given, but for those without patients.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        classes: Array,
+        staged: bool = False,
+        references: Sequence[int] | None = None,
+    ) -> None:
+        self.sample, self.predictors = sample, sample.predictors
+        self.classes = classes[sample.counts.sum(axis=0)[classes] > 0]
+        self.counts = sample.counts[:, self.classes]
+        self.margins = [sum_by(p.codes, self.counts, p.size) for p in self.predictors]
+        # The commonest levels as references keep the equations well scaled.
+        commonest = [int(margin.sum(axis=1).argmax()) for margin in self.margins]
+        self.references = references or commonest
+        matrix = ModelMatrix.of(self.predictors, self.references)
+        kind = ProportionalOdds if staged else Multinomial
+        self.model: Regression = kind(matrix, len(self.classes))
+        self.table = self.counts[..., None].astype(float)
+        self._without: dict[int, Fits] = {}
+
+    @cached_property
+    def of_profiles(self) -> Self:
+        """The same regression of the profiles, each of which may have many rows."""
+        if (sample := self.sample.by_profile()) is self.sample:
+            return self
+        staged = isinstance(self.model, ProportionalOdds)
+        return type(self)(sample, self.classes, staged, self.references)
+
+    @property
+    def drawn_from(self) -> Self:
+        """The regression whose tables a bootstrap draws.
+
+        In a large cohort the profiles give a statistic the same null distribution as
+        their rows do, at a fraction of the work.
+        """
+        if len(self.counts) <= _MANY_ROWS:
+            return self
+        is_alike = self.of_profiles.model.matrix.rank == self.model.matrix.rank
+        return self.of_profiles if is_alike else self
+
+    @cached_property
+    def estimable(self) -> Regression:
+        """The model without aliased columns. Which ones go does not affect the rest."""
+        matrix = self.model.matrix
+        return replace(self.model, matrix=matrix.take(matrix.independent()))
+
+    @cached_property
+    def fit(self) -> Fits:
+        """The maximum likelihood fit."""
+        return fit_main_effects(self.model, self.table, tolerance=self.tolerance)
+
+    @property
+    def df_resid(self) -> int:
+        """The degrees of freedom of its deviance."""
+        return (len(self.counts) - self.model.matrix.rank) * (self.model.n_classes - 1)
+
+    @property
+    def separates(self) -> bool:
+        """Whether the model tells every patient's class without error."""
+        pure = np.count_nonzero(self.counts) == len(self.counts)
+        return bool(pure and self.fit.deviance[0] < TIE)
+
+    @property
+    def work(self) -> float:
+        """The multiplications of one Newton step on one table."""
+        model, size = self.model, len(self.model.columns)
+        n_logits = model.n_classes - 1 if isinstance(model, Multinomial) else 1
+        products = model.matrix.n_products * n_logits * (n_logits + 1) / 2
+        return products + size**3 / 2 + _PER_CELL * self.counts.size
+
+    def has_sparse_effects(self, column: int) -> bool:
+        """Tell whether chi-squared is unsafe for the test of a predictor."""
+        if self.counts.min() >= SPARSE_COUNT:
+            return False
+        needed = PATIENTS_PER_PARAMETER * self.model.matrix.rank
+        margin = self.margins[column]
+        return bool(margin.sum(axis=0).min() < needed or margin.min() < SPARSE_COUNT)
+
+    def has_sparse_cells(self) -> bool:
+        """Tell whether chi-squared is unsafe for the test of interactions."""
+        totals = self.counts.sum(axis=1, keepdims=True)
+        return is_thin(self.counts, totals * self.fit.proba[..., 0])
+
+    def without(self, column: int) -> tuple[Regression, Fits]:
+        """Return the model that lacks one predictor, at full rank, and its fit."""
+        matrix = self.model.matrix
+        kept = matrix.owners != column
+        if matrix.aliases.size:
+            kept[kept] = matrix.take(kept.copy()).independent()
+        reduced = replace(self.model, matrix=matrix.take(kept))
+        if column not in self._without:
+            start = self._start(kept[self.model.columns])
+            if not np.abs(start).max() <= _MODERATE:
+                start = ridged_fit(reduced, self.counts).coef
+            self._without[column] = fit_main_effects(
+                reduced, self.table, start, tolerance=self.tolerance
+            )
+        return reduced, self._without[column]
+
+    def _start(self, kept: Array) -> Floats:
+        """Guess the kept coefficients when the others are 0, from the curvature."""
+        coef, information = self.fit.coef, self._information
+        if isinstance(self.model, ProportionalOdds):  # Thresholds could cross.
+            return coef[kept]
+        inner = information[np.ix_(kept, kept)] + LIGHT_RIDGE * np.eye(kept.sum())
+        pull = information[np.ix_(kept, ~kept)] @ coef[~kept]
+        return coef[kept] + np.linalg.solve(inner, pull)
+
+    @cached_property
+    def _information(self) -> Floats:
+        return self.model.derivatives(self.fit.coef, self.fit.proba, self.table)[1][0]
+
+    @property
+    def tolerance(self) -> float:
+        """The gain of a last step, which leaves far less. Slow fits stop early."""
+        is_slow = len(self.counts) > _SLOW_ROWS and self.sample.design is None
+        return 1e-3 if is_slow else 1e-10
+
+    def larger(self, reduced: Regression, column: int, slope: bool) -> Regression:
+        """Add a predictor to the model that lacks it: all its levels, or its slope."""
+        matrix = self.model.matrix
+        if slope:
+            added = self.predictors[column].slope()
+        else:
+            added = matrix.take(matrix.owners == column).values
+        return replace(reduced, matrix=reduced.matrix.extended(added, column))
+
+    @staticmethod
+    def degrees(model: Regression, column: int) -> int:
+        """Return the degrees of freedom that a predictor adds to the others."""
+        per_column = int(np.count_nonzero(model.columns == model.columns[-1]))
+        return model.matrix.added_rank(column) * per_column

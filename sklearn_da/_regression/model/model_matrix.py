@@ -1,0 +1,229 @@
+"""The columns of a regression of main effects: indicators, curves and slopes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from sklearn_da._regression.model.curves import Scale, natural_spline
+from sklearn_da._utils.arrays import blocks, weighted_gram
+from sklearn_da._utils.typing import Array, Floats
+
+_MAX_PRODUCTS = 5_000_000  # Products of two columns that are worth keeping: 40 MB.
+_SPARSE_DENSITY = 0.05  # With fewer entries than this, sparse products are quicker.
+_BLOCK = 4_000  # Rows whose working arrays stay in the processor's cache.
+INTERCEPT = -1  # The owner and the level of the column of ones.
+
+
+class Predictor(NamedTuple):
+    """Each row's level of one column.
+
+    The first `n_ranks` of its `size` levels are in order. A measurement also has each
+    row's value, or its profile's mean, and as `knots` a typical value of each bin; both
+    are on its `scale`. With two knots its curve is a straight line. Any `columns` are
+    given outright, one for each level. If it `has_missing`, that is its last level.
+    """
+
+    codes: Array
+    size: int
+    n_ranks: int = 0
+    values: Floats | None = None
+    knots: Floats | None = None
+    scale: Scale = Scale()
+    columns: Floats | None = None
+    has_missing: bool = False
+
+    def take(self, rows: Array) -> "Predictor":
+        """Keep some rows."""
+        return self._replace(
+            codes=self.codes[rows],
+            values=None if self.values is None else self.values[rows],
+            columns=None if self.columns is None else self.columns[rows],
+        )
+
+    def basis(self) -> Any:
+        """Return a column for each level: its indicator, or its share of the curve."""
+        if self.columns is not None:
+            return self.columns
+        n_rows = len(self.codes)
+        ones = np.ones(n_rows), self.codes, np.arange(n_rows + 1)
+        indicators = sparse.csr_array(ones, (n_rows, self.size))
+        if self.values is None or self.knots is None:
+            return indicators
+        known = self.codes < self.n_ranks
+        if self.n_ranks == self.size:
+            return natural_spline(self.knots, self.values)
+        basis = indicators.toarray()
+        basis[known, : self.n_ranks] = natural_spline(self.knots, self.values[known])
+        return basis
+
+    def slope(self) -> Floats:
+        """Return the standardised rank or value, and an indicator if any is missing."""
+        known = self.codes < self.n_ranks
+        scores = (self.codes if self.values is None else self.values)[known]
+        columns = np.zeros((len(known), 1 + self.size - self.n_ranks))
+        columns[known, 0] = (scores - scores.mean()) / (scores.std() or 1)
+        columns[~known, 1:] = 1
+        return columns
+
+
+@dataclass(frozen=True)
+class ModelMatrix:
+    """An intercept, then a column for each level but a predictor's reference.
+
+    For each of these, `owners` has the predictor and `levels` the level. The `values`
+    have a row a profile, and are sparse if nearly all are zero.
+    """
+
+    values: Any
+    owners: Array
+    levels: Array
+
+    @classmethod
+    def of(
+        cls, predictors: Sequence[Predictor], references: Sequence[int]
+    ) -> "ModelMatrix":
+        """Return the model matrix of some profiles."""
+        kept = [
+            np.delete(np.arange(predictor.size), reference)
+            for predictor, reference in zip(predictors, references, strict=True)
+        ]
+        widths = [1, *map(len, kept)]
+        parts = [np.ones((len(predictors[0].codes), 1))]
+        parts += [p.basis()[:, k] for p, k in zip(predictors, kept, strict=True)]
+        return cls(
+            _side_by_side(parts),
+            np.repeat(np.arange(INTERCEPT, len(predictors)), widths),
+            np.concatenate([[INTERCEPT], *kept]),
+        )
+
+    def take(self, kept: Array) -> "ModelMatrix":
+        """Keep the marked columns."""
+        if kept.all():
+            return self
+        matrix = self.values[:, np.flatnonzero(kept)]
+        return ModelMatrix(matrix, self.owners[kept], self.levels[kept])
+
+    def extended(self, columns: Any, owner: int) -> "ModelMatrix":
+        """Add some columns of one predictor at the end."""
+        width = columns.shape[1]
+        return ModelMatrix(
+            _side_by_side([self.values, columns]),
+            np.append(self.owners, np.full(width, owner)),
+            np.append(self.levels, np.arange(width)),
+        )
+
+    @property
+    def is_large(self) -> bool:
+        """Whether work on it is slow enough to repay threads."""
+        return self.n_products > 10_000_000
+
+    def dense(self) -> Floats:
+        """Return the matrix as an array."""
+        return self.values.toarray() if sparse.issparse(self.values) else self.values
+
+    @cached_property
+    def aliases(self) -> Floats:
+        """An orthonormal basis of the changes of coefficients that change no profile.
+
+        A coefficient can be estimated exactly when its row of this is zero.
+        """
+        (gram,) = self.gram(np.ones((self.values.shape[0], 1)))
+        values, vectors = np.linalg.eigh(gram)
+        basis = vectors[:, values < 1e-13 * len(gram) * values[-1]]
+        return np.where(np.abs(basis) < 1e-7, 0, basis)
+
+    @property
+    def rank(self) -> int:
+        """The number of independent columns."""
+        return len(self.owners) - self.aliases.shape[1]
+
+    @property
+    def is_slope(self) -> Array:
+        """Mark the columns, other than the intercept, that can be estimated."""
+        return ~self.aliases.any(axis=1) & (self.owners != INTERCEPT)
+
+    def independent(self) -> Array:
+        """Mark the intercept and enough other columns to make up the rank."""
+        kept = np.ones(len(self.owners), bool)
+        if n_aliases := self.aliases.shape[1]:
+            pivots = linalg.qr(self.aliases[1:].T, pivoting=True)[2]
+            kept[1 + pivots[:n_aliases]] = False
+        return kept
+
+    def added_rank(self, owner: int) -> int:
+        """Return the rank that one predictor adds to all the others."""
+        own = self.aliases[self.owners == owner]
+        return len(own) - (int(np.linalg.matrix_rank(own, 1e-6)) if own.size else 0)
+
+    def gram(self, weights: Floats) -> Floats:
+        """Return X' diag(w) X for each column w of the weights, none negative."""
+        X, width = self.values, len(self.owners)
+        has_products = self.n_products <= _MAX_PRODUCTS
+        if sparse.issparse(X) and has_products:
+            return (weights.T @ self._outer_products).reshape(-1, width, width)
+        if sparse.issparse(X):
+            return np.array([(X.T @ (X * w[:, None])).toarray() for w in weights.T])
+        if weights.shape[1] > 1 and has_products:
+            pair = np.zeros((width, width), np.intp)
+            pair[np.triu_indices(width)] = np.arange(width * (width + 1) // 2)
+            return (weights.T @ self._products)[:, np.maximum(pair, pair.T)]
+        return np.array([weighted_gram(X, w) for w in weights.T])
+
+    def variances(self, covariances: Floats) -> Floats:
+        """Return x'Cx for each of some covariances C, and for each row x."""
+        X, n_rows = self.values, self.values.shape[0]
+        if sparse.issparse(X) and self.n_products <= _MAX_PRODUCTS:
+            return covariances.reshape(len(covariances), -1) @ self._outer_products.T
+        found = np.empty((len(covariances), n_rows))
+        for rows in blocks(n_rows, _BLOCK):
+            part = X[rows].toarray() if sparse.issparse(X) else X[rows]
+            found[:, rows] = np.einsum("kij,ij->ki", part @ covariances, part)
+        return found
+
+    @cached_property
+    def _outer_products(self) -> Any:
+        """Each row of a sparse matrix times itself, x x', laid out as a row."""
+        X, width = self.values, len(self.owners)
+        sizes = np.diff(X.indptr)
+        # Entry `first` meets each entry `second` of its own row.
+        repeats = sizes.repeat(sizes)
+        first = np.arange(X.nnz).repeat(repeats)
+        shifts = X.indptr[:-1].repeat(sizes) - (repeats.cumsum() - repeats)
+        second = np.arange(len(first)) + shifts.repeat(repeats)
+        places = X.indices[first] * width + X.indices[second]
+        entries = (
+            X.data[first] * X.data[second],
+            places,
+            np.append(0, (sizes**2).cumsum()),
+        )
+        return sparse.csr_array(entries, (len(sizes), width**2))
+
+    @cached_property
+    def n_products(self) -> int:
+        """The multiplications that `gram` needs for one column of weights."""
+        if sparse.issparse(self.values):
+            return int((np.diff(self.values.indptr).astype(np.int64) ** 2).sum()) // 2
+        return self.values.size * len(self.owners) // 2
+
+    @cached_property
+    def _products(self) -> Any:
+        """The product of each two columns, by profile."""
+        first, second = np.triu_indices(len(self.owners))
+        return self.values[:, first] * self.values[:, second]
+
+
+def _side_by_side(parts: list[Any]) -> Any:
+    shape = parts[0].shape[0], sum(block.shape[1] for block in parts)
+    n_entries = sum(block.size for block in parts)  # Those stored, if sparse.
+    if n_entries < _SPARSE_DENSITY * shape[0] * shape[1]:
+        return sparse.csr_array(sparse.hstack([sparse.csr_array(b) for b in parts]))
+    matrix, start = np.empty(shape, order="F"), 0
+    for block in parts:
+        end = start + block.shape[1]
+        matrix[:, start:end] = block.toarray() if sparse.issparse(block) else block
+        start = end
+    return matrix

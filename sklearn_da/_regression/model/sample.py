@@ -1,0 +1,79 @@
+"""What a regression is fitted to: rows of predictors, their counts and any design."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_da._core.survey import SurveyDesign
+from sklearn_da._regression.model.model_matrix import Predictor
+from sklearn_da._utils.arrays import sum_by, whole_if_possible
+from sklearn_da._utils.typing import Array
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What a regression is fitted to. Without a `design`, patients are independent."""
+
+    predictors: list[Predictor]
+    counts: Array
+    design: SurveyDesign | None = None
+
+    def with_classes(self, numbers: Array) -> Self:
+        """Give each class its number in a new table; -1 leaves it out."""
+        member = (numbers[:, None] == np.arange(numbers.max() + 1)).astype(int)
+        design = self.design and self.design.merged(classes=numbers)
+        return replace(self, counts=self.counts @ member, design=design)
+
+    @cached_property
+    def patients(self) -> Array:
+        """The counts without survey weights."""
+        if self.design is None:
+            return self.counts
+        return whole_if_possible(self.design.unweighted)
+
+    def take(self, rows: Array) -> Self:
+        """Keep the rows at some positions. Every sampling unit stays in the design."""
+        return replace(
+            self,
+            predictors=[predictor.take(rows) for predictor in self.predictors],
+            counts=self.counts[rows],
+            design=self.design and self.design.restricted(rows),
+        )
+
+    def alone(self, column: int) -> Self:
+        """Return the table of one predictor: its levels, or its straight line."""
+        predictor = self.predictors[column]
+        if predictor.knots is None or len(predictor.knots) > 2:
+            predictor = Predictor(predictor.codes, predictor.size)
+            return replace(self, predictors=[predictor]).by_profile()
+        return replace(self, predictors=[predictor])
+
+    def by_profile(self) -> Self:
+        """Add up the rows that have the same levels, or return this sample if none do.
+
+        A measurement gets the mean of its rows' values, and of their columns.
+        """
+        keys = np.zeros(len(self.counts), np.intp)
+        for predictor in self.predictors:
+            if keys.max() > 2**31:  # Renumber before the keys could overflow.
+                keys = np.unique(keys, return_inverse=True)[1]
+            keys = keys * predictor.size + predictor.codes
+        _, examples, rows = np.unique(keys, return_index=True, return_inverse=True)
+        if len(examples) == len(rows):
+            return self
+        weights = self.counts.sum(axis=1)
+        shares = weights / np.bincount(rows, weights)[rows]
+        mean = sparse.csr_array((shares, (rows, np.arange(len(rows)))))
+        predictors = [p.take(examples) for p in self.predictors]
+        for j, own in enumerate(self.predictors):
+            if own.values is not None or own.columns is not None:
+                values = None if own.values is None else mean @ own.values
+                predictors[j] = predictors[j]._replace(
+                    values=values, columns=mean @ own.basis()
+                )
+        counts = sum_by(rows, self.counts, len(examples))
+        design = self.design and self.design.merged(rows)
+        return replace(self, predictors=predictors, counts=counts, design=design)

@@ -1,0 +1,1 @@
+"""The findings with which a summary opens."""

@@ -1,0 +1,146 @@
+"""The list with which a summary opens: one fact an item.
+
+They claim nothing unless the opening test rejects, and each claim comes with its
+caveat.
+"""
+
+from sklearn_da._core.study import Study
+from sklearn_da._strata.strata import Strata
+from sklearn_da._summary.evidence import Evidence
+from sklearn_da._summary.findings.effects import effect_findings
+from sklearn_da._summary.findings.extremes import extreme_profiles, extreme_strata
+from sklearn_da._summary.sections.independence import opening_p, subject
+from sklearn_da._summary.sections.missing import missing_findings
+from sklearn_da._summary.sections.patients import who_was_studied
+from sklearn_da._summary.sections.strata import holds_up, worth_caveat
+from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.layout import Items, Section
+
+UNLESS_CHOSEN = (
+    "Risks hold only if patients were not chosen by their outcome, as they are in a "
+    "case-control study."
+)
+
+
+def listed_findings(study: Study, claims: list[str], warnings: list[str]) -> Section:
+    """Put who was studied before some claims, and the caveats after them."""
+    return [Items("", [who_was_studied(study), *claims]), Items("Caveats", warnings)]
+
+
+def findings(evidence: Evidence) -> Section:
+    """Say whether risk depends on the predictors, on which, how much and for whom."""
+    study = evidence.study
+    if not evidence.has_contrast:
+        what = "profile" if len(study.tally.counts) == 1 else "class"
+        claim = f"There is only one {what}, so there is nothing to compare."
+        return listed_findings(study, [claim], [])
+    if not evidence.opening.pvalues:
+        return listed_findings(study, ["The table is too large to be tested here."], [])
+    p = opening_p(evidence)
+    if not evidence.has_association:
+        claims = [_not_shown(evidence, p), *_mix(evidence)]
+        return listed_findings(study, claims, assumptions(study))
+    claims = [f"{subject(study)} depends on the predictors ({p})."]
+    claims += effect_findings(evidence)
+    warnings = [*_only_missing(evidence), *_of_regression(evidence)]
+    has_order = not evidence.ratios_are_unequal
+    if evidence.has_few_profiles:
+        claims += extreme_profiles(evidence.focus, has_order)
+    elif evidence.strata is not None:
+        kinds, doubts = _kinds_of_patient(
+            evidence.stratified, evidence.strata, has_order
+        )
+        claims, warnings = claims + kinds, warnings + doubts
+    return listed_findings(study, claims + _mix(evidence), warnings + caveats(study))
+
+
+def _of_regression(evidence: Evidence) -> list[str]:
+    """Return the caveats of the adjusted results."""
+    study, levels = evidence.study, evidence.levels
+    unequal = [] if levels is None else phrases.unequal_ratios(study, levels)
+    return unequal + missing_findings(evidence)
+
+
+def strata_findings(evidence: Evidence, strata: Strata) -> Section:
+    """Say what the strata of a `RiskStrata` show."""
+    study = evidence.study
+    if len(strata.counts) == 1:
+        claim = "No kinds of patient were told apart, which does not prove them alike."
+        return listed_findings(study, [claim], [])
+    if evidence.focus is not study and not evidence.has_association:
+        mix = "The strata differ only in their mix of the classes, as far as is shown."
+        claims = [_not_shown(evidence, opening_p(evidence)), mix]
+        return listed_findings(study, claims, [])
+    claims, warnings = _kinds_of_patient(study, strata, has_order=True)
+    if not holds_up(study, strata) and evidence.has_association:
+        claims += effect_findings(evidence)
+        warnings += _of_regression(evidence)
+    return listed_findings(study, claims, warnings + caveats(study))
+
+
+def _not_shown(evidence: Evidence, p: str) -> str:
+    return (
+        f"{subject(evidence.study)} is not shown to depend on the predictors ({p}), "
+        "which does not rule it out."
+    )
+
+
+def _mix(evidence: Evidence) -> list[str]:
+    study, test = evidence.study, evidence.mix_test
+    if test is None or not evidence.mix_differs:
+        return []
+    return [
+        f"Taking all {len(study.tally.classes)} classes apart, the mix of outcomes "
+        f"differs between the profiles ({phrases.test_p(study, test)})."
+    ]
+
+
+def _kinds_of_patient(
+    study: Study, strata: Strata, has_order: bool
+) -> tuple[list[str], list[str]]:
+    """Return the claims on some strata, and their caveat."""
+    if len(strata.counts) == 1:
+        return ["No simple rule tells kinds of patient apart."], []
+    if not holds_up(study, strata):
+        return [
+            "No simple rules hold up: in cross-validation, they predict little or no "
+            "better than the prevalence alone."
+        ], []
+    claims = extreme_strata(study, strata, has_order)
+    return claims, [worth_caveat(study, strata)] if claims else []
+
+
+def _only_missing(evidence: Evidence) -> list[str]:
+    if not (gaps := evidence.telling_missing):
+        return []
+    return [
+        "The association comes only from missing values, in "
+        f"{phrases.joined(evidence.study, gaps)}: among the recorded values, none is "
+        "shown."
+    ]
+
+
+def assumptions(study: Study) -> list[str]:
+    """Say in which order stages were taken, or which class for the disease."""
+    if study.tally.has_stages and study.disease_or_guess() is None:
+        study.tally.check_order()
+        return [phrases.stages(study)]
+    if not study.binary or study.disease_if_stated() is not None:
+        return []
+    assumed = phrases.class_names(study)[study.disease_column_or_guess()]
+    return [f"Risk here is that of {assumed}, which is only assumed to be the disease."]
+
+
+def caveats(study: Study) -> list[str]:
+    """Say what would change how a reader takes all the rest."""
+    notes = assumptions(study)
+    consequence = "shares of cases are no risks, and only odds ratios apply elsewhere."
+    if study.case_control:
+        notes.append(f"This is a case-control study, so the {consequence}")
+    elif study.is_case_control:
+        notes.append(
+            f"The labels suggest a case-control study. If so, the {consequence}"
+        )
+    elif study.case_control is None:
+        notes += study.style.choose([], [UNLESS_CHOSEN])
+    return notes

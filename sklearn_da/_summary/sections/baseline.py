@@ -1,0 +1,137 @@
+"""Who were the patients? The first table of a paper."""
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._core.study import Study
+from sklearn_da._regression.levels import by_level, level_index, level_keys, terms_of
+from sklearn_da._regression.terms import joined
+from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.layout import Captioned, Section, table_of
+from sklearn_da._summary.text.privacy import TOTAL, ShownCounts, level_counts
+from sklearn_da._table.column import Column
+from sklearn_da._table.rules.level_order import natural_order
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.arrays import sum_by
+from sklearn_da._utils.messages import counted
+from sklearn_da._utils.typing import Floats
+
+_MAX_CLASSES = 7  # More columns do not fit on paper.
+
+
+def baseline_section(study: Study) -> Section:
+    """Give each level's patients by class, and the quartiles of measurements."""
+    study = joined(study, tuple(study.tally.curved))
+    tally, totals = study.tally, ShownCounts.of_classes(study)
+    classes = tally.stage_order() if len(tally.classes) <= _MAX_CLASSES else []
+    places, names = [*classes, TOTAL], [*phrases.class_names(study), "All"]
+    rows: list[list[str]] = []
+    for column in tally.columns:
+        lines = _lines(study, column, totals, places)
+        name = phrases.name(study, column.name)
+        rows += [[name if k == 0 else "", *line] for k, line in enumerate(lines)]
+    if not rows:
+        return []
+    headings = ["Predictor", "Level"]
+    for j in places:
+        size = f"n = {totals.count(0, j)}".replace("= <", "<")
+        headings.append(f"{names[j]} ({size})")
+    weighted = "weighted " * study.sampling.is_weighted
+    caption = (
+        f"Characteristics of the {counted(tally.patients.sum(), study.sampling.noun)}, "
+        f"by {phrases.name(study, tally.outcome)}. Entries are numbers, with {weighted}"
+        "percentages of those who have a value, unless stated."
+    )
+    return [Captioned(caption, table_of(headings, rows, n_left=2))]
+
+
+def _lines(
+    study: Study, column: Column, totals: ShownCounts, places: list[int]
+) -> list[list[str]]:
+    """Return the rows of one predictor: any quartiles, its levels, and the missing."""
+    tally, lines = study.tally, []
+    is_measured = column.is_uncut or column.name in tally.bins
+    if is_measured and (values := tally.values_of(column.name)) is not None:
+        cells = [_quartiles(study, values, j) for j in places]
+        lines.append(["median (quartiles)", *cells])
+    if column.is_uncut:  # Its values are no levels.
+        lacks = (column.codes == len(column.present)).astype(int)
+        column = Column(column.name, lacks, [0, None][: 1 + column.has_missing])
+        order = []
+    else:
+        order = natural_order(column, column.name in tally.bins)
+    shown, size = level_counts(study, column), len(column.present)
+    is_rare = study.hidden(column.codes)[:size]
+    weighted = sum_by(column.codes, tally.counts, len(column.values))[:size]
+    weighted = np.column_stack([weighted, weighted.sum(axis=1)])
+    shares = weighted / np.where(weighted.any(axis=0), weighted.sum(axis=0), np.nan)
+    least, most = totals.low[0], totals.high[0]
+    if column.has_missing:
+        least, most = least - shown.high[size], most - shown.low[size]
+
+    def cell(row: int, j: int, share: float) -> str:
+        part = shown.low[row, j], shown.high[row, j]
+        if shown.under[row, j] or not share > 0:
+            return shown.count(row, j)
+        percent = shown.percent(part, (least[j], most[j]), share)
+        return f"{shown.count(row, j)} ({percent})"
+
+    for k in (k for k in order if k < size and not is_rare[k]):
+        level = study.spell(column.name, column.values[k])
+        lines.append([level, *(cell(k, j, shares[k, j]) for j in places)])
+    if order and is_rare.any():  # Together, so that the column still adds up.
+        rest = shares[is_rare].sum(axis=0)
+        lines.append(["(rare levels)", *(cell(-1, j, rest[j]) for j in places)])
+    if column.has_missing:
+        lines.append(["(missing)", *(shown.count(size, j) for j in places)])
+    return lines
+
+
+def _quartiles(study: Study, values: Floats, place: int) -> str:
+    tally = study.tally.finest
+    member = (np.arange(len(tally.classes)) == place) | (place == TOTAL)
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    values, weights = values[order], tally.counts[order] @ member
+    patients = tally.patients[order] @ member
+    if not patients.any() or patients.sum() < study.min_shown:
+        return "n/a"
+    # Where a quartile falls between two values, it is their mean.
+    reached = weights.cumsum() / weights.sum()
+    low, median, high = np.mean(
+        [
+            values[np.searchsorted(reached, np.array([0.25, 0.5, 0.75]) + nudge)]
+            for nudge in (-1e-12, 1e-12)
+        ],
+        axis=0,
+    )
+    return phrases.with_limits(phrases.value, median, low, high)
+
+
+def characteristics(tally: Tally) -> pd.DataFrame:
+    """Return the table of `report.baseline_table`."""
+    order = tally.stage_order()
+
+    terms, codes = terms_of(tally), [column.codes for column in tally.columns]
+    patients, weighted = (
+        by_level(terms, codes, np.column_stack([counts[:, order], counts.sum(axis=1)]))
+        for counts in (tally.patients, tally.counts)
+    )
+    totals = np.append(tally.counts.sum(axis=0)[order], tally.counts.sum())
+    shares = weighted / np.where(totals > 0, totals, np.nan)
+    classes, everyone = tally.classes[order].tolist(), "all"
+    while everyone in classes:
+        everyone = f"({everyone})"
+    table = pd.DataFrame(
+        dict(
+            enumerate(
+                part[:, j] for j in range(len(totals)) for part in (patients, shares)
+            )
+        ),
+        level_index(level_keys(terms)),
+    )
+    table.columns = pd.MultiIndex(
+        [pd.Index([*classes, everyone], dtype=object), ["patients", "share"]],
+        np.divmod(np.arange(2 * len(totals)), 2),
+        names=["class", None],
+    )
+    return table

@@ -1,0 +1,84 @@
+"""What a summary says of missing values."""
+
+from sklearn_da._core.study import Study
+from sklearn_da._core.thresholds import N_DONORS, N_IMPUTATIONS, N_ROUNDS
+from sklearn_da._regression.missing import imputed_columns, share_lacking
+from sklearn_da._summary.evidence import Evidence
+from sklearn_da._summary.text import phrases
+
+_OTHER_WAYS = {"drop": "complete cases alone", "category": "missing as a level"}
+
+
+def lacking(study: Study) -> list[str]:
+    """Say how many patients lack each predictor."""
+    tally, parts = study.tally, []
+    for j, column in enumerate(tally.columns):
+        if column.has_missing:
+            patients = tally.level_patients(j)[-1]
+            count = phrases.shown_count(study, patients)
+            parts.append(f"{phrases.name(study, column.name)} ({count})")
+    if (room := study.style.room(12)) < len(parts):
+        parts[room:] = [f"{len(parts) - room} more"]
+    return (
+        [f"Some {study.sampling.noun}s lack {phrases.series(parts)}."] if parts else []
+    )
+
+
+def missing_findings(evidence: Evidence) -> list[str]:
+    """Say how the adjusted results handle missing values, and if that matters."""
+    study, tally = evidence.study, evidence.study.tally
+    if evidence.predictors is None or not (share := share_lacking(tally)):
+        return []
+    patients = share * tally.patients.sum()
+    who = phrases.some(study, round(patients, 6))
+    if patients >= study.min_shown:
+        who += f" ({phrases.percent(share)})"
+    how = {
+        "drop": "leave them out",
+        "impute": "use multiple imputation, which assumes that values are missing at "
+        "random",
+        "category": "take missing as a level, which leaves them only partly adjusted",
+    }[_handled(evidence)]
+    sentences = [f"Some value is missing for {who}. The adjusted results {how}."]
+    if changes := evidence.other_verdicts:
+        parts = [
+            f"for {phrases.joined(study, names)} with {_OTHER_WAYS[way]}"
+            for way, names in changes.items()
+        ]
+        sentences.append(f"The verdict would change {', and '.join(parts)}.")
+    return sentences
+
+
+def missing_methods(evidence: Evidence) -> list[str]:
+    """Describe how the regressions handled missing values."""
+    study, tested = evidence.study, evidence.tested
+    if not share_lacking(study.tally) or _handled(evidence) == "category":
+        return []
+    call = f'In sklearn-da, odds_ratios(missing="{evidence.missing}") does this.'
+    if evidence.missing == "drop":
+        n_complete = phrases.some(study, tested.tally.patients.sum())
+        if (study.tally.patients.sum() - tested.tally.patients.sum()) < study.min_shown:
+            n_complete = f"{study.sampling.noun}s"  # The number would give it back.
+        return [f"The regressions used the {n_complete} who had every value.", call]
+    names = [tested.tally.names[j] for j in imputed_columns(tested)]
+    given = ["the other predictors", "the outcome"]
+    tests = "Chan and Meng's likelihood-ratio test"
+    if study.sampling.design:
+        given += ["the weights", "each cluster's mean outcome"]
+        tests = "the rule of Li, Meng, Raghunathan and Rubin"
+    return [
+        f"For the regressions, missing values of {phrases.joined(study, names)} were "
+        f"taken to be missing at random, and imputed {N_IMPUTATIONS} times by chained "
+        f"equations ({N_ROUNDS} rounds).",
+        f"Each imputation model had {phrases.series(given)}: logistic "
+        f"regression for categories, and predictive mean matching among {N_DONORS} "
+        "donors for measurements.",
+        f"Estimates were pooled by Rubin's rules, and tests by {tests}.",
+        "Interactions were tested in the complete cases.",
+        call,
+    ]
+
+
+def _handled(evidence: Evidence) -> str:
+    is_level = evidence.missing == "impute" and not imputed_columns(evidence.tested)
+    return "category" if is_level else evidence.missing

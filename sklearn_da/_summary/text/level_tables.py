@@ -1,0 +1,161 @@
+"""Tables of odds ratios as text, for summaries and forest plots alike."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sklearn_da._core.study import Study
+from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.layout import Table, TextColumn
+from sklearn_da._utils.messages import amount, counted
+from sklearn_da._utils.typing import Array
+
+NOT_ESTIMABLE = (
+    "n/a: other predictors mark the same patients, or the fit did not converge."
+)
+
+
+def is_reference(levels: pd.DataFrame) -> Array:
+    """Mark the reference rows of a table of odds ratios."""
+    return ((levels["odds_ratio"] == 1) & levels["p_value"].isna()).to_numpy()
+
+
+def clearest(
+    levels: pd.DataFrame, max_levels: int, order: Sequence[Hashable] | None = None
+) -> pd.DataFrame:
+    """Keep predictors while they fit: in an `order`, or from the smallest p up.
+
+    The first that does not fit keeps its reference and its clearest levels, and no
+    less clear predictor takes its place.
+    """
+    owners = levels.index.codes[0]
+    pvalues = levels["p_value"].fillna(2).to_numpy()
+    ranked = pd.unique(owners[np.argsort(pvalues, kind="stable")])
+    if order is not None:
+        ranked = levels.index.levels[0].get_indexer(order)
+    ranks = np.where(is_reference(levels), -1, pvalues)
+    kept = np.zeros(len(levels), bool)
+    for owner in ranked:
+        own, room = np.flatnonzero(owners == owner), max_levels - kept.sum()
+        if room < min(2, len(own)) and kept.any():
+            break
+        kept[own[np.argsort(ranks[own], kind="stable")[:room]]] = True
+    return levels[kept]
+
+
+def name_what_is_cut(
+    study: Study, levels: pd.DataFrame, shown: pd.DataFrame
+) -> list[str]:
+    """Say which rows of a table of odds ratios are not shown."""
+    names = levels.index.levels[0]
+    before, after = (
+        np.bincount(t.index.codes[0], minlength=len(names)) for t in (levels, shown)
+    )
+    parts = [
+        f"{counted(before[j] - after[j], 'level')} of {phrases.name(study, names[j])}"
+        for j in np.flatnonzero((after > 0) & (after < before))
+    ]
+    if whole := list(names[(after == 0) & (before > 0)]):
+        parts.append(phrases.joined(study, whole, 12))
+    return [f"Left out for lack of room: {'; '.join(parts)}."] if parts else []
+
+
+def level_names(study: Study, levels: pd.DataFrame) -> list[str]:
+    """Write the level of each row."""
+    keys = zip(*map(levels.index.get_level_values, (0, 1)), strict=True)
+    texts = [study.spell(name, v) for name, v in keys]
+    return phrases.labels_for(study, texts)
+
+
+def level_labels(study: Study, levels: pd.DataFrame) -> Table:
+    """Write the predictor, the level and the patients of each row."""
+    owners = levels.index.get_level_values(0)
+    names = [
+        phrases.name(study, owner) if first else ""
+        for owner, first in zip(owners, ~owners.duplicated(), strict=True)
+    ]
+    return [
+        TextColumn("Predictor", names, "left"),
+        TextColumn("Level", level_names(study, levels), "left"),
+        TextColumn(phrases.people(study), [amount(n) for n in levels["patients"]]),
+    ]
+
+
+def ratio_cells(levels: pd.DataFrame) -> list[str]:
+    """Write each odds ratio with its limits."""
+    values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
+    return [
+        "reference" if base else phrases.with_limits(phrases.ratio, *row)
+        for base, row in zip(is_reference(levels), values, strict=True)
+    ]
+
+
+def level_columns(study: Study, levels: pd.DataFrame) -> Table:
+    """Write a table of odds ratios as text."""
+    table = level_labels(study, levels)
+    if typical := levels.attrs["typical"]:
+        cells = [
+            phrases.value(typical[key]) if key in typical else ""
+            for key in levels.index
+        ]
+        table.insert(2, TextColumn("Typical value", cells))
+    if "diseased" in levels:
+        table.append(TextColumn("Diseased", [amount(n) for n in levels["diseased"]]))
+    heading = f"Odds ratio ({phrases.confidence(study)} CI)"
+    return [*table, TextColumn(heading, ratio_cells(levels))]
+
+
+def typical_note(levels: pd.DataFrame) -> list[str]:
+    """Say what the odds ratio of a bin means, if there is any."""
+    if not levels.attrs["typical"]:
+        return []
+    return [
+        "A measurement is modelled as a smooth curve, so the odds ratio of a bin "
+        "compares patients at its typical value with those at the reference bin's."
+    ]
+
+
+def subgroup_rows(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, Table]:
+    """Put the subgroups of each odds ratio below one another, and write them."""
+    by, table = table.attrs["by"], table.reorder_levels([1, 2, 0])
+    levels, is_base = level_names(study, table), is_reference(table)
+    owners = table.index.get_level_values(0)
+    bases = {owners[k]: f" against {levels[k]}" for k in np.flatnonzero(is_base)}
+    contrasts = [
+        text + bases.get(o, "") for o, text in zip(owners, levels, strict=True)
+    ]
+    # A reference that nobody in a subgroup has is still no ratio.
+    keys = table.index.droplevel(2)
+    is_ratio = ~keys.isin(keys[is_base])
+    order = np.lexsort([pd.factorize(pd.Index(contrasts))[0], table.index.codes[0]])
+    order = order[is_ratio[order]]
+    table, contrasts = table.iloc[order], [contrasts[k] for k in order]
+    names, _, patients = level_labels(study, table)
+    is_new = ~table.index.droplevel(2).duplicated()
+    subgroups = table.index.get_level_values(2)
+    columns = [
+        names,
+        TextColumn("Level", np.where(is_new, contrasts, "").tolist(), "left"),
+        TextColumn(
+            phrases.name(study, by),
+            [study.spell(by, v) for v in subgroups],
+            "left",
+        ),
+        *study.style.choose([patients], []),
+        TextColumn(f"Odds ratio ({phrases.confidence(study)} CI)", ratio_cells(table)),
+    ]
+    if "interaction_p" in table:
+        pvalues = [phrases.p_value(study, p) for p in table["interaction_p"]]
+        cells = np.where(table.index.get_level_values(0).duplicated(), "", pvalues)
+        columns.append(TextColumn("p for interaction", cells.tolist()))
+    return table.reorder_levels([2, 0, 1]), columns
+
+
+def subgroup_caption(study: Study, table: pd.DataFrame) -> str:
+    """Say what the odds ratios of subgroups are."""
+    return (
+        f"Odds ratios {phrases.odds_of(study, table)} within each level of "
+        f"{phrases.name(study, table.attrs['by'])}, adjusted for any other "
+        f"predictors, with {phrases.confidence(study)} confidence intervals."
+    )

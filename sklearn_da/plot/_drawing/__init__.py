@@ -1,0 +1,1 @@
+"""What all figures share: the canvas, fonts, scales and labels."""
