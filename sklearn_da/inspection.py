@@ -18,9 +18,7 @@ from sklearn_da._core.study import estimator_of, study_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._map import regions as _regions
 from sklearn_da._map.bootstrap import MapCovariance
-from sklearn_da._regression import adjusted_risks as _risks
-from sklearn_da._regression import odds_ratios as _levels
-from sklearn_da._regression import predictors as _predictors
+from sklearn_da._regression import inspection as _answers
 from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.progress import with_clock
 from sklearn_da.exceptions import DistanceAssociationWarning
@@ -116,9 +114,9 @@ def compare_predictors(
     >>> compare_predictors(model)["reject"].to_dict()
     {'sex': True, 'resting_ecg': False, 'exercise_test': True}
     """
-    return _predictors.compare_predictors(
+    return _answers.compare_predictors(
         study_of(model), method, n_resamples, alternative, missing
-    )
+    ).frame()
 
 
 @each_warning_once()
@@ -186,7 +184,7 @@ def interaction_test(
     >>> round(interaction_test(model).pvalue, 3)
     0.043
     """
-    return _predictors.interaction_test(study_of(model), method, n_resamples, missing)
+    return _answers.interaction_test(study_of(model), method, n_resamples, missing)
 
 
 @each_warning_once()
@@ -296,9 +294,9 @@ def odds_ratios(
     >>> odds_ratios(model).loc["sex", "odds_ratio"].round(2).to_dict()
     {'man': 1.0, 'woman': 0.16}
     """
-    return _levels.odds_ratios(
-        study_of(model), reference, adjusted, ordinal, per, missing, by
-    )
+    return _answers.odds_ratios(
+        study_of(model), reference, adjusted, ordinal, per, by, missing
+    ).frame()
 
 
 @each_warning_once()
@@ -365,7 +363,7 @@ def adjusted_risks(
     >>> adjusted_risks(model).loc["sex", "risk"].round(2).to_dict()
     {'man': 0.68, 'woman': 0.34}
     """
-    return _risks.adjusted_risks(study_of(model), reference, missing)
+    return _answers.adjusted_risks(study_of(model), reference, missing).frame()
 
 
 @each_warning_once()
@@ -438,9 +436,8 @@ def risk_curve(
     >>> risk_curve(model, "mean texture", [15, 20, 25])["risk"].round(1).tolist()
     [0.1, 0.5, 0.7]
     """
-    return _risks.risk_curve(
-        *_risks.curve_study(study_of(model), predictor, missing), at
-    )
+    *_, curve = _answers.risk_curve(study_of(model), predictor, at, missing)
+    return curve.frame()
 
 
 @with_clock("Bootstrap")

@@ -23,8 +23,8 @@ LABELLED = {
     "_core": "sampling study",
     "_map": "dimensions fit regions",
     "_profiles": "pairs q_test",
-    "_regression": "adjusted_risks level_table levels lines missing odds_ratios "
-    "predictors subgroups terms",
+    "_regression": "adjusted_risks inspection interactions levels lines missing "
+    "odds_ratios plan predictors regression subgroups tables terms",
     "_diagnostic": "accuracy heterogeneity paired_tests results roc",
     "_strata": "rules strata",
     "_latent": "",

@@ -1,16 +1,15 @@
 """What every question starts from: the observed table and the user's settings."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from sklearn_da._core.sampling import Sampling
 from sklearn_da._core.saturated import PAPER_CORRECTION, corrected
-from sklearn_da._core.style import Style
 from sklearn_da._table.rules import labels
 from sklearn_da._table.rules.positive_labels import (
     are_cases_and_controls,
@@ -18,9 +17,8 @@ from sklearn_da._table.rules.positive_labels import (
     means_unknown,
     positive_by_meaning,
 )
-from sklearn_da._table.tally import Tally, profile_label
+from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed, recording_warnings, warn
-from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import PositiveLabelWarning
 
@@ -38,17 +36,8 @@ def largest(patients: Array, limit: int) -> Array:
 class Study:
     """An observed table with an estimator's settings, or the defaults it lacks.
 
-    Reports show no group of fewer than `min_shown` patients. `fine_for_prediction`
-    names the columns for which "auto" stood for many bins, and `markers` those that the
-    user called graded tests. Those in `per` get an odds ratio per unit.
-    `missing` says how regressions handle missing values, and `case_control` what the
-    user said of the sampling. `reference`, `by` and `value_labels` are a report's; the
-    last has the text for each level's key, by column.
-
-    The `style` says who reads the text. A report may have left
-    out `n_unverified` patients. A study of some classes against the rest has as
-    `parent` the one with their names. If the profiles are strata in new patients,
-    `validated` has their rules and what was expected of them.
+    `fine_for_prediction` names the columns for which "auto" stood for many bins. A
+    study of some classes against the rest has as `parent` the one with their names.
     """
 
     tally: Tally
@@ -58,19 +47,8 @@ class Study:
     p_adjust: str | None = "holm"
     pos_label: Any = None
     random_state: Any = 0
-    min_shown: float = 0
     fine_for_prediction: tuple[Hashable, ...] = ()
-    markers: tuple[Hashable, ...] = ()
-    per: tuple[tuple[Hashable, float | str], ...] = ()
-    missing: str = "category"
-    case_control: bool | None = None
-    reference: Mapping[Hashable, Any] | None = None
-    by: Hashable | None = None
-    value_labels: Mapping[Hashable, dict[Hashable, str]] = field(default_factory=dict)
-    style: Style = field(default_factory=Style)
-    n_unverified: float = 0
-    parent: "Study | None" = None
-    validated: dict[str, Any] | None = None
+    parent: Self | None = None
     answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -89,7 +67,7 @@ class Study:
         return Sampling(self.tally)
 
     @cached_property
-    def finest(self) -> "Study":
+    def finest(self) -> Self:
         """The study of the uncut table if that is kept, and otherwise this one."""
         uncut = self.tally.uncut
         return self if uncut is None else replace(self, tally=uncut)
@@ -101,9 +79,7 @@ class Study:
 
     @property
     def is_case_control(self) -> bool:
-        """Whether patients were chosen by outcome, as stated or as the labels hint."""
-        if self.case_control is not None:
-            return self.case_control
+        """Whether the labels hint that patients were chosen by their outcome."""
         tally = (self.parent or self).tally
         classes = [self.spell(tally.outcome, c) for c in tally.classes.tolist()]
         return are_cases_and_controls(classes)
@@ -112,46 +88,18 @@ class Study:
         """Return `counts`, or raise if they hold a zero."""
         return self.tally.require_positive(self.counts, what)
 
-    def largest(self, limit: int) -> Array:
-        """Return the positions of the profiles with the most patients, in order."""
-        check_whole("max_profiles", limit)
-        patients = self.tally.patients.sum(axis=1)
-        rows = largest(patients, limit)
-        return rows[~self.hidden(np.arange(len(patients)))[rows]]
-
-    def hidden(self, sets: Array) -> Array:
-        """Mark the sets that a report may not show, given each profile's set.
-
-        They have too few patients or, with `groups`, may be one patient's visits.
-        """
-        patients = np.bincount(sets, self.tally.patients.sum(axis=1))
-        hidden = patients < self.min_shown
-        if self.min_shown and (design := self.sampling.groups) is not None:
-            hidden |= design.merged(sets).units_by_row < 2
-        return hidden
-
     def hidden_levels(self, name: Hashable) -> Array:
-        """Mark the levels of a column that a report may not show."""
-        return self.hidden(self.tally.column(name).codes)
+        """Mark the levels of a column that may not be named. A report hides some."""
+        return np.zeros(len(self.tally.column(name).values), bool)
+
+    def label(self, name: Hashable, level: Any) -> str | None:
+        """Return the text that stands for a coded level. A report may have some."""
+        return None
 
     def spell(self, name: Hashable, level: Any) -> str:
         """Write a level of a column, or a class of the outcome, by any label it has."""
         level = None if pd.isna(level) else level  # An index holds missing as NaN.
-        own = self.value_labels.get(name)
-        label = own and own.get(labels.key(level, self.tally.case_sensitive))
-        return label or labels.spell(level)
-
-    def spelled(self, rows: Array) -> list[list[str]]:
-        """Return the levels of some profiles as text, one list a column."""
-        return [
-            [self.spell(c.name, c.values[code]) for code in c.codes[rows].tolist()]
-            for c in self.tally.columns
-        ]
-
-    def profile_labels(self, rows: Array) -> list[str]:
-        """Name some profiles."""
-        levels = zip(*self.spelled(rows), strict=True)
-        return [profile_label(self.tally.names, own) for own in levels]
+        return self.label(name, level) or labels.spell(level)
 
     def positive_levels(self, name: Hashable, levels: list[Any]) -> Array | None:
         """Mark the positive level, as any value labels tell or else the levels do."""
@@ -245,6 +193,9 @@ class Study:
             PositiveLabelWarning,
         )
         return 1
+
+
+AnyStudy = TypeVar("AnyStudy", bound=Study)
 
 
 def remembered(

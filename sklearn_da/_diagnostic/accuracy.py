@@ -3,12 +3,12 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, Self
 
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study
+from sklearn_da._core.study import AnyStudy, Study
 from sklearn_da._core.thresholds import FEW_VERIFIED, SPARSE_COUNT
 from sklearn_da._diagnostic.measures import at_prevalence, likelihood_ratio, measures
 from sklearn_da._diagnostic.results import (
@@ -33,14 +33,14 @@ _LIMITS = ["estimate", "ci_low", "ci_high"]
 
 
 @dataclass(frozen=True)
-class Accuracy:
+class Accuracy(Generic[AnyStudy]):
     """A checked request for the accuracy of a test.
 
     `states` marks the classes that are diseased, healthy and, if any is named,
     unverified. `deciding` are the columns that decided verification, `by` included.
     """
 
-    study: Study
+    study: AnyStudy
     results: Results
     by: list[Column]
     deciding: list[Column]
@@ -52,7 +52,7 @@ class Accuracy:
     @classmethod
     def read(
         cls,
-        study: Study,
+        study: AnyStudy,
         test: Hashable,
         positive: Any = None,
         by: Any = None,
@@ -61,7 +61,7 @@ class Accuracy:
         prevalence: float | None = None,
         unverified: Any = None,
         verified_by: Any = None,
-    ) -> "Accuracy":
+    ) -> Self:
         """Read the arguments of `DistanceAssociation.diagnostic_accuracy`."""
         check_option("method", method, ("wilson", "exact"))
         if prevalence is not None:
@@ -94,7 +94,7 @@ class Accuracy:
             study, results, covariates, deciding, states, method, prevalence, left_out
         )
 
-    def pooled(self) -> "Accuracy":
+    def pooled(self) -> Self:
         """Return the same request for all patients together."""
         return replace(self, by=[])
 

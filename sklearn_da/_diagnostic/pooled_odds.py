@@ -16,7 +16,8 @@ from sklearn_da._core.delta import Quantity
 from sklearn_da._core.rao_scott import lack_of_fit
 from sklearn_da._core.resampling import sequential_pvalue
 from sklearn_da._regression.model.fitting import Multinomial, fit_main_effects
-from sklearn_da._regression.model.model_matrix import ModelMatrix, Predictor
+from sklearn_da._regression.model.model_matrix import ModelMatrix
+from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._utils.typing import Array, Floats, Random
 
 _SCIPY_MAX_PATIENTS = 10**7  # Its noncentral hypergeometric draws compute in 32 bits.

@@ -14,9 +14,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_da._core.sampling import Sampling
-from sklearn_da._core.study import Study
 from sklearn_da._map.geometry import Map
+from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text.layout import Section
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.requests import auto_columns, given_cuts
 from sklearn_da._table.column import Column
@@ -68,11 +69,11 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         """Return the probabilities of the classes for each distinct row."""
 
     @abstractmethod
-    def _sections(self, study: Study) -> dict[str, Section]:
-        """Return what the default summary says, with the settings of a study."""
+    def _sections(self, evidence: Evidence) -> dict[str, Section]:
+        """Return what the default summary says."""
 
     @abstractmethod
-    def _methods(self, study: Study) -> list[list[str]]:
+    def _methods(self, evidence: Evidence) -> list[list[str]]:
         """Return the sentences of each paragraph of a report's methods."""
 
     def _auto_bins(self) -> AutoBins:
@@ -325,13 +326,13 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         predicted = spread(self._proba(found).argmax(axis=1), found.groups)
         return share_correct(predicted, y, sample_weight, self.table_._tally)
 
-    def _study(self) -> Study:
+    def _study(self) -> ShownStudy:
         """Return the table with the present settings, which need no refit."""
         check_is_fitted(self)
         check_parameters(self)
         settings = self._study_settings()
         if self._cache.get("settings") != repr(settings):
-            study = Study(self.table_._tally, float(self.n_dropped_), **settings)
+            study = ShownStudy(self.table_._tally, float(self.n_dropped_), **settings)
             self._cache.update(settings=repr(settings), study=study)
         return self._cache["study"]
 

@@ -11,7 +11,6 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.statistics import degrees_of_freedom
-from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._map.dimensions import dimensions
@@ -22,9 +21,9 @@ from sklearn_da._profiles import pairs
 from sklearn_da._profiles.pair_tests import LogOddsRatios
 from sklearn_da._profiles.pairs import letters
 from sklearn_da._profiles.q_test import default_test, independence, observed_q
-from sklearn_da._summary.evidence import evidence_of
+from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.methods import distance_methods
-from sklearn_da._summary.reports import distance_report, matched_report, summarised
+from sklearn_da._summary.reports import distance_report, matched_report
 from sklearn_da._summary.sections.notes import describe_model
 from sklearn_da._summary.text.layout import Section, Summary
 from sklearn_da._table.bins.cut_points import FINE_BINS, READABLE, AutoBins
@@ -501,26 +500,27 @@ class DistanceAssociation(
         """
         check_optional_whole("max_profiles", max_profiles)
         check_optional_whole("max_pairs", max_pairs)
-        study = summarised(self._study(), missing, case_control)
-        return Summary._render(self._sections(study, max_profiles, max_pairs))
+        evidence = evidence_of(self._study(), missing, case_control)
+        return Summary._render(self._sections(evidence, max_profiles, max_pairs))
 
     def _sections(
         self,
-        study: Study,
+        evidence: Evidence,
         max_profiles: int | None = None,
         max_pairs: int | None = None,
     ) -> dict[str, Section]:
+        study = evidence.study
         if study.sampling.looks_matched:
             return matched_report(study)
         n_axes = self.row_coords_.shape[1]
         notes = describe_model(
             study, self.shrinkage_, n_axes, self.deviance_, self.df_resid_
         )
-        return distance_report(study, notes, max_profiles, max_pairs)
+        return distance_report(evidence, notes, max_profiles, max_pairs)
 
-    def _methods(self, study: Study) -> list[list[str]]:
+    def _methods(self, evidence: Evidence) -> list[list[str]]:
         n_axes = self.row_coords_.shape[1] if self.df_resid_ else None
-        return distance_methods(evidence_of(study), self.shrinkage_, n_axes)
+        return distance_methods(evidence, self.shrinkage_, n_axes)
 
     def _map_of_profiles(self) -> Map:
         if self.shrinkage_:

@@ -11,12 +11,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_da._core.study import Study
 from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._latent.mixture_search import LatentSearch, in_order
 from sklearn_da._map.geometry import unfold
+from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.methods import CLUSTER_METHODS
-from sklearn_da._summary.reports import clusters_report, summarised
+from sklearn_da._summary.reports import clusters_report
 from sklearn_da._summary.sections.clusters import Clusters
 from sklearn_da._summary.text.layout import Section, Summary
 from sklearn_da._table.grouping import spread
@@ -243,13 +243,13 @@ class LatentClassAssociation(
             A string to print, which a notebook shows as HTML.
         """
         return Summary._render(
-            self._sections(summarised(self._study(), missing, case_control))
+            self._sections(evidence_of(self._study(), missing, case_control))
         )
 
-    def _sections(self, study: Study) -> dict[str, Section]:
-        return clusters_report(study, self._clusters(), self.selection_)
+    def _sections(self, evidence: Evidence) -> dict[str, Section]:
+        return clusters_report(evidence.study, self._clusters(), self.selection_)
 
-    def _methods(self, study: Study) -> list[list[str]]:
+    def _methods(self, evidence: Evidence) -> list[list[str]]:
         return [[CLUSTER_METHODS]]
 
     def _clusters(self) -> Clusters:

@@ -8,7 +8,6 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_da._core.statistics import g_statistic
-from sklearn_da._core.study import Study
 from sklearn_da._estimators.base import TableClassifier, map_attributes
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._strata.growing import StrataSettings
@@ -21,13 +20,12 @@ from sklearn_da._strata.strata import (
     strata_table,
 )
 from sklearn_da._strata.tree import Tree
-from sklearn_da._summary.evidence import evidence_of
+from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.methods import regression_methods, strata_methods
 from sklearn_da._summary.reports import (
     falls_back_on_predictors,
     matched_report,
     strata_report,
-    summarised,
 )
 from sklearn_da._summary.sections.validated import promises_of
 from sklearn_da._summary.text.layout import Section, Summary
@@ -281,18 +279,19 @@ class RiskStrata(TableClassifier):
             A string to print, which a notebook shows as HTML.
         """
         return Summary._render(
-            self._sections(summarised(self._study(), missing, case_control))
+            self._sections(evidence_of(self._study(), missing, case_control))
         )
 
-    def _sections(self, study: Study) -> dict[str, Section]:
-        if study.sampling.looks_matched:
-            return matched_report(study)
-        return strata_report(study, self._strata())
+    def _sections(self, evidence: Evidence) -> dict[str, Section]:
+        if evidence.study.sampling.looks_matched:
+            return matched_report(evidence.study)
+        return strata_report(evidence, self._strata())
 
-    def _methods(self, study: Study) -> list[list[str]]:
+    def _methods(self, evidence: Evidence) -> list[list[str]]:
+        study = evidence.study
         paragraphs = [strata_methods(study, self._strata(), True, True)]
         if falls_back_on_predictors(study, self._strata()):
-            paragraphs.append(regression_methods(evidence_of(study)))
+            paragraphs.append(regression_methods(evidence))
         return paragraphs
 
     def _strata(self) -> Strata:

@@ -1,47 +1,22 @@
 """What is the risk at each level of a predictor, all else being as in the cohort?"""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
-from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._core.study import Study, remembered
-from sklearn_da._core.thresholds import MAP_RIDGE, SPARSE_COUNT
-from sklearn_da._regression.inference.estimates import Estimates
-from sklearn_da._regression.inference.standardisation import Standardised, Standardiser
-from sklearn_da._regression.levels import (
-    by_level,
-    choose_references,
-    is_shown,
-    level_index,
-    level_keys,
-    named_levels,
-    terms_of,
-)
-from sklearn_da._regression.lines import values_for
-from sklearn_da._regression.missing import (
-    checked_missing,
-    main_effects,
-    regressions_of,
-    with_missing,
-    without_imputed_levels,
-)
-from sklearn_da._regression.model.model_matrix import Predictor
-from sklearn_da._regression.terms import of_disease, predictors_of, tested, with_curves
-from sklearn_da._table.bins.means import ONLY_BINS
-from sklearn_da._table.column import find_column
-from sklearn_da._utils.messages import warn
+from sklearn_da._core.thresholds import SPARSE_COUNT
+from sklearn_da._regression.inference.standardisation import Standardised
+from sklearn_da._regression.levels import by_level, level_index, level_keys, rows_of
+from sklearn_da._regression.model.predictor import Predictor
+from sklearn_da._regression.predictors import warn_unless_converged
+from sklearn_da._regression.regression import Record, Regression
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
-from sklearn_da.exceptions import (
-    AliasedWarning,
-    BinnedWarning,
-    SparseTableWarning,
-    SuspectDataWarning,
-)
 
 _COLUMNS = [
     *("risk", "ci_low", "ci_high"),
@@ -51,152 +26,83 @@ _COLUMNS = [
 _N_POINTS = 50
 
 
-def adjusted_risks(study: Study, reference: Any, missing: str) -> pd.DataFrame:
-    """Return the table of `inspection.adjusted_risks`."""
-    study = with_missing(of_disease(study), checked_missing(study, missing))
-    table = risk_table(study, choose_references(study, reference)).copy()
-    if aliased := table.attrs["aliased"]:
-        warn(
-            f"The levels {named_levels(aliased)} cannot be given to every patient, as "
-            "other predictors mark the same patients. Their risks are NaN. Leave out "
-            "one of those predictors.",
-            AliasedWarning,
-        )
-    _warn_of_risks(study, table)
-    return table
+@dataclass(frozen=True)
+class Risks:
+    """A `table` of adjusted risks, by level or along a curve, and how it was made.
+
+    A curve has no list of the levels that are `aliased`.
+    """
+
+    table: pd.DataFrame
+    record: Record
+    penalised: bool
+    aliased: list[Any] | None = None
+
+    def frame(self) -> pd.DataFrame:
+        """Return the table as users get it."""
+        table = self.table.copy()
+        table.attrs = {"penalised": self.penalised}
+        if self.aliased is not None:
+            table.attrs["aliased"] = list(self.aliased)
+        return table
 
 
-def _warn_of_risks(study: Study, table: pd.DataFrame) -> None:
-    study.sampling.warn()
-    if table.attrs["penalised"]:
-        warn(
-            "Some level lacks a class altogether, or the predictors separate the "
-            "classes, so the risks are from a lightly penalised fit.",
-            SparseTableWarning,
-        )
-    if study.is_case_control:
-        warn(
-            "The labels suggest cases and controls. If so, these are shares of cases, "
-            "and no risks, and only odds ratios carry over to other patients.",
-            SuspectDataWarning,
-        )
-
-
-class _Fits(NamedTuple):
-    """The fit of each sample, and the places and labels of the classes to give."""
-
-    each: list[Standardiser]
-    places: list[int]
-    labels: list[Any]
-
-    @property
-    def penalised(self) -> bool:
-        return any(fit.penalised for fit in self.each)
-
-    def standardise(self, *arguments: Any) -> Standardised:
-        found = zip(*(fit.standardise(*arguments) for fit in self.each), strict=True)
-        return Standardised(*map(Estimates.pooled, found))
-
-
-@remembered
-@one_blas_thread()
-def _fits(study: Study, ridge: float) -> _Fits:
-    tally, regressions = study.tally, regressions_of(study, False).each
-    each = [Standardiser(regression, ridge) for regression in regressions]
-    if not all(fit.converged for fit in each):
-        fact = "The logistic model did not converge, so its risks may be wrong."
-        warn(f"{fact} Use fewer columns or levels.", ConvergenceWarning, fact)
-    fitted = regressions[0].classes.tolist()
-    classes = [j for j in tally.stage_order() if j in fitted]
+def _classes(regression: Regression[Any]) -> tuple[list[int], list[Any]]:
+    """Return the classes whose risks are given: their places in the fit, and labels."""
+    study, fitted = regression.study, regression.fit().first.classes.tolist()
+    classes = [j for j in study.tally.stage_order() if j in fitted]
     if study.binary:
         classes = [study.disease_column_or_guess()]
-    return _Fits(
-        each, [fitted.index(j) for j in classes], tally.classes[classes].tolist()
-    )
+    return [fitted.index(j) for j in classes], study.tally.classes[classes].tolist()
+
+
+def _is_penalised(regression: Regression[Any], ridge: float) -> bool:
+    fits = regression.fit().standardisers(ridge)
+    warn_unless_converged(all(fit.converged for fit in fits), "risks")
+    return any(fit.penalised for fit in fits)
 
 
 @remembered
 @one_blas_thread()
-def risk_table(
-    study: Study, references: tuple[int, ...], ridge: float = 0.0
-) -> pd.DataFrame:
+def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     """Return a row for each level and, unless there are two, for each class."""
-    tally, terms = study.tally, without_imputed_levels(study, terms_of(study.tally))
-    _, places, labels = fit = _fits(study, ridge)
-    blocks = []
-    for j, (term, reference) in enumerate(zip(terms, references, strict=True)):
-        found = _intervals(fit.standardise(j, reference), reference, study.alpha)
-        blocks += [found[row.level, places] for row in term.rows]
-    keys = level_keys(terms)
+    study, tally = regression.study, regression.study.tally
+    every = regression.recorded_rows([rows_of(tally, c) for c in tally.columns])
+    (places, labels), blocks = _classes(regression), []
+    for j, reference in enumerate(regression.plan.references):
+        standardised = regression.fit().standardise(j, reference, None, ridge)
+        found = _intervals(standardised, reference, study.alpha)
+        blocks += [found[row.level, places] for row in every[j].rows]
+    keys = level_keys(every)
     index = level_index(keys)
     if not study.binary:
         by_class = [(*key, label) for key in keys for label in labels]
         index = level_index(by_class, [*index.names, "outcome"])
     table = pd.DataFrame(np.vstack(blocks), index, _COLUMNS)
     codes = [column.codes for column in tally.columns]
-    patients = by_level(terms, codes, tally.patients).sum(axis=1)
+    patients = by_level(every, codes, tally.patients).sum(axis=1)
     table.insert(0, "patients", patients.repeat(len(labels)))
-    unknown = [
-        key for key, own in zip(keys, blocks, strict=True) if np.isnan(own[0, 0])
-    ]
-    table.attrs.update(aliased=unknown, penalised=fit.penalised)
-    return table
-
-
-def curve_study(study: Study, predictor: Any, missing: str) -> tuple[Study, Hashable]:
-    """Return the study in which a column, and each uncut measurement, is a curve."""
-    tally = study.tally
-    name = tally.names[find_column(predictor, tally.names, "predictor")]
-    if name not in tally.bins:
-        values_for(tally, name, "A risk curve")
-    uncut = tuple(c.name for c in tally.columns if c.is_uncut or c.name == name)
-    study = tested(with_curves(of_disease(study), uncut))
-    study = with_missing(study, checked_missing(study, missing))
-    if predictors_of(study)[tally.names.index(name)].knots is None:
-        raise ValueError(
-            f"The column {name!r} has no curve: it has your own cut points, under "
-            "three bins, or only the names of bins. Leave it out of bins, or give it "
-            "'auto'. For its levels, use adjusted_risks."
-        )
-    return study, name
-
-
-def risk_curve(study: Study, name: Hashable, at: Any) -> pd.DataFrame:
-    """Return the table of `inspection.risk_curve`, for the result of `curve_study`."""
-    table = curve_table(study, name, at)
-    if study.tally.uncut is None:
-        warn(
-            f"The curve of {name!r} rests on each profile's mean, so its ends are "
-            f"uncertain. {ONLY_BINS}",
-            BinnedWarning,
-        )
-    if table["risk"].isna().any():
-        warn(
-            f"Other predictors determine {name!r} in whole or in part, so its risks "
-            "are NaN. Leave out one of those predictors.",
-            AliasedWarning,
-        )
-    _warn_of_risks(study, table)
-    return table
+    pairs = zip(keys, blocks, strict=True)
+    aliased = [key for key, block in pairs if np.isnan(block[0, 0])]
+    return Risks(table, regression.record, _is_penalised(regression, ridge), aliased)
 
 
 @one_blas_thread()
-def curve_table(study: Study, name: Hashable, at: Any = None) -> pd.DataFrame:
+def curve_risks(regression: Regression[Any], name: Hashable, at: Any = None) -> Risks:
     """Return the adjusted risk at some values; by default, across the patients."""
-    j = study.tally.names.index(name)
-    predictor = predictors_of(study)[j]
+    study, j = regression.study, regression.position(name)
+    predictor = regression.sample.predictors[j]
     values = (
         _grid(study, predictor) if at is None else _read_values(at, predictor, name)
     )
-    _, places, labels = fit = _fits(study, 0.0)
-    log_odds = fit.standardise(j, 0, predictor.scale.apply(values)).log_odds
-    risks = expit(log_odds.table(study.alpha)[:, places, :3])
+    places, labels = _classes(regression)
+    standardised = regression.fit().standardise(j, 0, predictor.scale.apply(values), 0)
+    risks = expit(standardised.log_odds.table(study.alpha)[:, places, :3])
     index = pd.Index(values, name=name)
     if not study.binary:
         index = pd.MultiIndex.from_product([values, labels], names=[name, "outcome"])
     table = pd.DataFrame(risks.reshape(-1, 3), index, _COLUMNS[:3])
-    table.attrs["penalised"] = fit.penalised
-    return table
+    return Risks(table, regression.record, _is_penalised(regression, 0))
 
 
 def _grid(study: Study, predictor: Predictor) -> Floats:
@@ -237,20 +143,3 @@ def _intervals(found: Standardised, reference: int, alpha: float) -> Floats:
     differences[reference, :, 1:] = log_ratios[reference, :, 1:] = np.nan
     parts = expit(log_odds), np.clip(differences, -1, 1), np.exp(log_ratios)
     return np.concatenate(parts, axis=2)
-
-
-def mapped_risks(study: Study) -> pd.DataFrame | None:
-    """Return the adjusted risks that a figure can show; None if under two levels can.
-
-    `attrs["n_rare"]` counts the rows that are left out for their few patients.
-    """
-    sparse = min(m.min() for m in main_effects(study).margins) < SPARSE_COUNT
-    ridge = MAP_RIDGE if sparse and not study.binary else 0.0
-    every = risk_table(study, choose_references(study), ridge)
-    is_rare = (every["patients"] < SPARSE_COUNT) | ~is_shown(study, every)
-    risks = every[~is_rare & every["risk"].notna()]
-    if not study.binary:  # Missing values would crowd the map, and tell little.
-        risks = risks[risks.index.get_level_values(1).notna()]
-    risks.attrs["n_rare"] = int(is_rare.sum())
-    n_classes = 1 if study.binary else len(every.index.levels[2])
-    return risks if len(risks) >= 2 * n_classes else None

@@ -3,12 +3,10 @@
 import math
 from collections.abc import Hashable, Mapping
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from sklearn_da._regression.levels import Row, Term
-from sklearn_da._regression.model.model_matrix import Predictor
 from sklearn_da._table.bins.means import ONLY_BINS
 from sklearn_da._table.column import find_column
 from sklearn_da._table.rules.labels import why_not_numbers
@@ -16,18 +14,15 @@ from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import counted, listed
 from sklearn_da._utils.typing import Floats
 
-# By column: a number of its units, or "doubling".
-Lines: TypeAlias = tuple[tuple[Hashable, float | str], ...]
 
-
-def read_per(tally: Tally, per: Any) -> Lines:
-    """Check a user's `per`."""
+def read_per(tally: Tally, per: Any) -> dict[Hashable, float | str]:
+    """Check a user's `per`; return by column a number of its units, or "doubling"."""
     if not isinstance(per, Mapping | None):
         raise ValueError(
             "per must map columns to a number of units or to 'doubling', as in "
             f"{{'age': 10, 'crp': 'doubling'}}; got {per!r}."
         )
-    lines = {}
+    lines: dict[Hashable, float | str] = {}
     for reference, unit in (per or {}).items():
         name = tally.names[find_column(reference, tally.names, "per")]
         is_number = isinstance(unit, Real) and not isinstance(unit, bool)
@@ -36,49 +31,27 @@ def read_per(tally: Tally, per: Any) -> Lines:
                 f"per for the column {name!r} must be a number above 0, or "
                 f"'doubling'; got {unit!r}."
             )
-        values = values_for(tally, name, "per")
-        known = values[~np.isnan(values)]
-        if np.isinf(known).any() or len(np.unique(known)) < 2:
-            raise ValueError(
-                f"per needs a column of finite numbers that vary, but {name!r} holds "
-                f"{listed(np.unique(known)[::-1], 3) or 'none'}."
-            )
-        if not is_number and known.min() <= 0:
-            n_patients = tally.finest.patients[values <= 0].sum()
-            raise ValueError(
-                f"A doubling of {name!r} has no meaning, since it is zero or negative "
-                f"for {counted(n_patients, 'patient')}. Give a number of units in per, "
-                "or add a constant to the column."
-            )
-        tally.check_order(tally.column(name))
         lines[name] = float(unit) if is_number else "doubling"
-    return tuple(lines.items())
+    return lines
 
 
-def line_of(tally: Tally, name: Hashable, unit: float | str) -> tuple[Predictor, Term]:
-    """Return a column as a straight line, with the row that names its odds ratio."""
-    values, weights = values_for(tally, name, "per"), tally.finest.counts.sum(axis=1)
-    label, step = "per doubling", 1.0
-    if isinstance(unit, str):
-        values = np.log2(values)
-    else:
-        label, step = f"per {unit:.10g}", unit
-    predictor = straight_line(values, weights)
-    rows = [Row(label, 1, (0, 1), step / np.nanstd(values)), Row(None, 2, (2,))]
-    return predictor, Term(name, rows[: predictor.size - 1])
-
-
-def straight_line(values: Floats, weights: Floats) -> Predictor:
-    """Return some values as a predictor with one slope.
-
-    Its two levels are the patients below and above the mean. Its coefficient is for one
-    standard deviation, which keeps the equations well scaled in any units.
-    """
-    known = ~np.isnan(values)
-    mean = np.average(values[known], weights=weights[known])
-    knots = mean + np.array([0, np.nanstd(values) or 1])
-    codes, size = np.where(known, values > mean, 2), 2 + (not known.all())
-    return Predictor(codes, size, 2, values, knots, has_missing=size > 2)
+def check_line(tally: Tally, name: Hashable, unit: float | str) -> None:
+    """Refuse a column whose values cannot be a straight line."""
+    values = values_for(tally, name, "per")
+    known = values[~np.isnan(values)]
+    if np.isinf(known).any() or len(np.unique(known)) < 2:
+        raise ValueError(
+            f"per needs a column of finite numbers that vary, but {name!r} holds "
+            f"{listed(np.unique(known)[::-1], 3) or 'none'}."
+        )
+    if unit == "doubling" and known.min() <= 0:
+        n_patients = tally.finest.patients[values <= 0].sum()
+        raise ValueError(
+            f"A doubling of {name!r} has no meaning, since it is zero or negative "
+            f"for {counted(n_patients, 'patient')}. Give a number of units in per, "
+            "or add a constant to the column."
+        )
+    tally.check_order(tally.column(name))
 
 
 def values_for(tally: Tally, name: Hashable, argument: str) -> Floats:

@@ -1,73 +1,171 @@
 """By how much does each level change the odds of disease, or of a higher stage?"""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_da._core.study import Study
-from sklearn_da._regression.level_table import level_table
-from sklearn_da._regression.levels import choose_references, named_levels
-from sklearn_da._regression.lines import read_per
-from sklearn_da._regression.missing import checked_missing, with_missing
-from sklearn_da._regression.subgroups import (
-    interaction_pvalues,
-    read_by,
-    subgroup_table,
-)
-from sklearn_da._regression.terms import joined, of_disease
-from sklearn_da._utils.messages import listed, warn
-from sklearn_da.exceptions import AliasedWarning
+from sklearn_da._core.study import Study, remembered
+from sklearn_da._regression.inference.pooling import PooledFit
+from sklearn_da._regression.levels import Rows, by_level, level_index, level_keys
+from sklearn_da._regression.regression import Record, Regression
+from sklearn_da._regression.terms import MAX_PARAMETERS, ratio_rows
+from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.threads import one_blas_thread
+from sklearn_da._utils.typing import Array, Floats
+
+_ESTIMATES = ["odds_ratio", "ci_low", "ci_high", "p_value"]
 
 
-def odds_ratios(
-    study: Study,
-    reference: Any,
+@dataclass(frozen=True)
+class OddsRatios:
+    """A `table` with a row for each level, and how it was made.
+
+    The rest are the `attrs` of `inspection.odds_ratios`, which explains them.
+    """
+
+    table: pd.DataFrame
+    record: Record
+    adjusted: bool
+    penalised: bool
+    typical: dict[Any, float]
+    aliased: list[Any]
+    not_converged: list[Any]
+    proportional_p: float
+
+    @property
+    def ordinal(self) -> bool:
+        """Whether the odds are those of a higher stage."""
+        return self.record.plan.outcome == "stages"
+
+    @property
+    def by(self) -> Hashable | None:
+        """The column whose levels are the subgroups, if there are any."""
+        return self.record.plan.by
+
+    def take(self, rows: Any) -> Self:
+        """Keep the marked rows."""
+        return replace(self, table=self.table[rows])
+
+    def frame(self) -> pd.DataFrame:
+        """Return the table as users get it."""
+        table = self.table.copy()
+        table.attrs = {
+            "aliased": list(self.aliased),
+            "not_converged": list(self.not_converged),
+            "penalised": self.penalised,
+            "typical": dict(self.typical),
+            "imputed": list(self.record.imputed),
+        }
+        if self.ordinal:
+            table.attrs["proportional_p"] = self.proportional_p
+        if self.by is not None:
+            table.attrs["by"] = self.by
+            table.index = table.index.set_names([self.by, "predictor", "level"])
+        return table
+
+
+class _Coefficients(NamedTuple):
+    """For each term, the `_ESTIMATES` by level on the log scale, and those aliased."""
+
+    estimates: dict[int, Floats]
+    aliased: dict[int, Array]
+    penalised: bool
+    proportional_p: float
+
+
+def listed_rows(regression: Regression[Any]) -> list[Rows]:
+    """Return the rows that each term has in a table of odds ratios."""
+    terms = zip(regression.plan.terms, regression.sample.predictors, strict=True)
+    tally = regression.study.tally
+    return regression.recorded_rows([ratio_rows(tally, *term) for term in terms])
+
+
+@remembered
+@one_blas_thread()
+def level_ratios(
+    regression: Regression[Any], adjusted: bool, subgroup: int | None = None
+) -> OddsRatios:
+    """Return the odds ratios of all patients, or of those at one level of `by`."""
+    plan = regression.plan
+    columns = [j for j, term in enumerate(plan.terms) if term.name != plan.by]
+    found = _coefficients(regression, columns, adjusted, subgroup)
+    every = listed_rows(regression)
+    listed = [every[j] for j in columns]
+    keys, rows = level_keys(listed), [(j, r) for j in columns for r in every[j].rows]
+
+    # The counts are of recorded values.
+    sample = regression.sample.with_classes(regression.class_numbers())
+    predictors = sample.predictors
+    if subgroup is not None:
+        sample = sample.within(regression.position(plan.by), subgroup)
+    codes = [sample.predictors[j].codes for j in columns]
+    patients = by_level(listed, codes, sample.patients)
+    table = pd.DataFrame({"patients": patients.sum(axis=1)}, level_index(keys))
+    if plan.outcome != "stages":
+        table["diseased"] = patients[:, 1]
+    logs = np.array([found.estimates[j][row.level] for j, row in rows])
+    with np.errstate(over="ignore"):
+        ratios = np.exp(logs[:, :3] * [[row.factor] for _, row in rows])
+    table[_ESTIMATES] = np.column_stack([ratios, logs[:, 3]])
+
+    typical, aliased, not_converged = {}, [], []
+    for key, (j, row), numbers in zip(keys, rows, logs, strict=True):
+        term, predictor = plan.terms[j], predictors[j]
+        if adjusted and term.form == "curve" and row.label is not None:
+            typical[key] = float(predictor.typical_values()[row.level])
+        if found.aliased[j][row.level]:
+            aliased.append(key)
+        elif row.level != term.reference and np.isnan(numbers).any():
+            not_converged.append(key)
+    return OddsRatios(
+        table,
+        regression.record,
+        adjusted,
+        found.penalised,
+        typical,
+        aliased,
+        not_converged,
+        found.proportional_p,
+    )
+
+
+def _coefficients(
+    regression: Regression[Any],
+    columns: list[int],
     adjusted: bool,
-    ordinal: bool = False,
-    per: Any = None,
-    missing: str = "category",
-    by: Any = None,
-) -> pd.DataFrame:
-    """Return the table of `inspection.odds_ratios`."""
-    for name, value in (("adjusted", adjusted), ("ordinal", ordinal)):
-        if not isinstance(value, bool | np.bool_):
-            raise ValueError(f"{name} must be True or False; got {value!r}.")
-    tally = study.tally
-    if ordinal and not tally.has_stages:
-        raise ValueError(
-            "ordinal=True needs three or more stages, but the outcome "
-            f"{tally.outcome!r} has the classes {listed(tally.classes)}. Text has no "
-            "order: give whole numbers, or pandas.Categorical(y, stages, ordered=True)."
-        )
-    # Imputation then sees the outcome that the regression does, as in a report.
-    study = study if ordinal else of_disease(study)
-    study = with_missing(study, checked_missing(study, missing, adjusted))
-    lines = read_per(study.tally, per)
-    references = choose_references(study, reference, lines=lines)
-    if by is None:
-        table = level_table(study, references, adjusted, ordinal, lines).copy()
-    else:
-        by = read_by(study.tally, by, lines)
-        study = joined(study, (by,))
-        references = choose_references(study, reference, lines=lines)
-        table = subgroup_table(study, by, references, adjusted, ordinal, lines).copy()
-        pvalues = interaction_pvalues(study, by, adjusted, ordinal, lines)
-        table["interaction_p"] = [pvalues[name] for _, name, _ in table.index]
-        table.index = table.index.set_names([by, "predictor", "level"])
-    study.sampling.warn()
-    if aliased := table.attrs["aliased"]:
-        warn(
-            f"The levels {named_levels(aliased)} are aliased: other predictors mark "
-            "the same patients, so their odds ratios cannot be told apart and are NaN. "
-            "Leave out one of those predictors, or set adjusted=False.",
-            AliasedWarning,
-        )
-    if unfinished := table.attrs["not_converged"]:
-        warn(
-            f"The fit did not converge for {named_levels(unfinished)}; what it did not "
-            "reach is NaN. Use fewer columns or levels.",
-            ConvergenceWarning,
-        )
-    return table
+    subgroup: int | None,
+) -> _Coefficients:
+    """Fit all the terms together or, for crude odds ratios, each alone."""
+    study, plan = regression.study, regression.plan
+    estimates, aliased, penalised, pvalues = {}, {}, False, []
+    for alone in [None] if adjusted else columns:
+        fit = regression.fit_of_odds(alone, subgroup)
+        table, is_penalised, coefs = fit.log_odds_ratios(study.alpha)
+        penalised |= is_penalised
+        if plan.outcome == "stages":
+            pvalues.append(_proportional_pvalue(study, fit, coefs))
+        owners, is_slope = fit.first.model.matrix.owners, fit.is_slope
+        for j in columns if alone is None else [alone]:
+            is_term = owners == (j if alone is None else 0)
+            reference, base = plan.references[j], [0, np.nan, np.nan, np.nan]
+            estimates[j] = np.insert(table[is_term], reference, base, axis=0)
+            aliased[j] = np.insert(~is_slope[is_term], reference, False)
+    return _Coefficients(estimates, aliased, penalised, bonferroni_bound(pvalues))
+
+
+def _proportional_pvalue(study: Study, fit: PooledFit, coefs: list[Any]) -> float:
+    model = fit.first.model
+    size = (model.matrix.rank - 1) * (model.n_classes - 1)
+    if any(coef is None for coef in coefs) or size > MAX_PARAMETERS:
+        return np.nan
+    rng = make_rng(study.random_state) if study.sampling.allows_exact else None
+    return fit.proportional_pvalue(coefs, rng)
+
+
+def bonferroni_bound(pvalues: Sequence[float]) -> float:
+    """Join the p-values of several tests into one, leaving out those that are NaN."""
+    known = [p for p in pvalues if not np.isnan(p)]
+    return min(len(known) * min(known), 1.0) if known else np.nan

@@ -52,7 +52,7 @@ def _options(study: Study, j: int, allowed: Array, brief: bool) -> list[str]:
         return [f"{name} {span_name(low, high)}", *gap]
     rare = study.hidden_levels(column.name)[places]
     values = [present[place] for place in places]
-    is_coded = column.name in study.value_labels
+    is_coded = any(study.label(column.name, level) for level in present)
     if brief and _is_run(values) and not (rare[[0, -1]].any() or is_coded):
         return [f"{name} is {values[0]} to {values[-1]}", *gap]
     kept = replace(column, values=[present[place] for place in places[~rare]])

@@ -1,47 +1,37 @@
 """Which analyses can a report on this table afford, and what do they find?"""
 
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.statistics import degrees_of_freedom
-from sklearn_da._core.study import Study, remembered
-from sklearn_da._core.thresholds import FRAGMENTED, MIX_SHARE
+from sklearn_da._core.study import remembered
+from sklearn_da._core.thresholds import (
+    FRAGMENTED,
+    MIX_SHARE,
+)
 from sklearn_da._profiles.q_test import default_test
-from sklearn_da._regression.adjusted_risks import curve_table, mapped_risks
-from sklearn_da._regression.level_table import level_table
-from sklearn_da._regression.levels import choose_references, is_shown
-from sklearn_da._regression.missing import (
-    chosen_missing,
-    complete_cases,
-    main_effects,
-    with_missing,
-)
-from sklearn_da._regression.predictors import (
-    interactions,
-    predictor_tests,
-    without_imputation,
-)
-from sklearn_da._regression.subgroups import interaction_pvalues, subgroup_table
-from sklearn_da._regression.terms import (
-    joined,
-    n_parameters,
-    of_disease,
-    predictors_of,
-    tested,
-    with_markers_cut,
-)
+from sklearn_da._regression.adjusted_risks import Risks, curve_risks
+from sklearn_da._regression.interactions import any_interaction, clearest_interaction
+from sklearn_da._regression.missing import chosen_missing
+from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
+from sklearn_da._regression.plan import make_plan
+from sklearn_da._regression.predictors import PredictorTests, predictor_tests
+from sklearn_da._regression.regression import Regression
+from sklearn_da._regression.subgroups import subgroup_ratios, tested_subgroups
+from sklearn_da._regression.tables import complete_cases, of_disease, with_cuts
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
-from sklearn_da._summary.explanations import clearest_interaction, telling_missing
-from sklearn_da._summary.text import phrases
+from sklearn_da._summary.explanations import telling_missing
+from sklearn_da._summary.levels import ShownRisks, reader_reference, shown_risks
 from sklearn_da._summary.text.privacy import ShownCounts
-from sklearn_da._utils.messages import silently
+from sklearn_da._summary.text.shown import ShownStudy
+from sklearn_da._utils.messages import check_option, silently
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
 
@@ -71,16 +61,28 @@ class Opening(NamedTuple):
         return min(len(pvalues) * min(pvalues), 1)
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """Each analysis, worked out on first use; None if it is too large or undefined."""
+class Request(NamedTuple):
+    """What a user asks of the regression. `markers` are the graded tests."""
 
-    study: Study
-    answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    missing: str
+    per: Mapping[Hashable, float | str] | None = None
+    by: Hashable | None = None
+    reference: Any = None
+    markers: tuple[Hashable, ...] = ()
+
+
+class Evidence:
+    """Each analysis, worked out on first use; None if it is too large or undefined.
+
+    It lives for one summary or report, and leaves its `answers` with the study.
+    """
+
+    def __init__(self, study: ShownStudy, request: Request) -> None:
+        self.study, self.request = study, request
+        self.answers: dict[Any, Any] = study.answers.setdefault(repr(request), {})
 
     @property
-    @remembered
-    def focus(self) -> Study:
+    def focus(self) -> ShownStudy:
         """The study of risk: any diseased classes against the rest."""
         return of_disease(self.study)
 
@@ -112,7 +114,7 @@ class Evidence:
         counts = self.study.tally.counts
         return len(counts) > 1 and bool(counts.any(axis=0).sum() > 1)
 
-    def _independence(self, study: Study) -> IndependenceResult | None:
+    def _independence(self, study: ShownStudy) -> IndependenceResult | None:
         counts = study.tally.counts
         if counts.size > _MAX_TESTED_CELLS or not self.has_contrast:
             return None
@@ -136,64 +138,102 @@ class Evidence:
         return test is not None and test.pvalue <= MIX_SHARE * self.study.alpha
 
     @property
+    def _uncut(self) -> tuple[Hashable, ...]:
+        """The measurements that the request names, and that still need bins."""
+        named = [*self.request.markers, *(self.request.per or {})]
+        columns = self.study.tally.columns
+        return tuple(c.name for c in columns if c.name in named and c.is_uncut)
+
+    def _regression(
+        self,
+        missing: str,
+        reference: Any = None,
+        lines: bool = False,
+        readable: bool = False,
+    ) -> Regression[ShownStudy]:
+        plan = make_plan(
+            self.study,
+            "stages" if self.is_staged else "disease",
+            missing,
+            per=self.request.per if lines else None,
+            reference=reference,
+            cut=self._uncut,
+            joined=self.study.tally.curved
+            if readable
+            else self.study.fine_for_prediction,
+            default_reference=reader_reference,
+        )
+        return Regression(self.study, plan)
+
+    @cached_property
+    def regression(self) -> Regression[ShownStudy]:
+        """The regression whose predictors are tested."""
+        if (missing := self.request.missing) == "auto":
+            whole = self._regression("category")
+            missing = chosen_missing(whole.study, whole.n_parameters(1))
+        return self._regression(missing)
+
+    @cached_property
+    def of_ratios(self) -> Regression[ShownStudy]:
+        """The regression of the odds ratios."""
+        return self._regression(
+            self.regression.plan.missing, self.request.reference, True, True
+        )
+
+    @cached_property
+    def of_risks(self) -> Regression[ShownStudy]:
+        """The regression of the adjusted risks."""
+        return self._regression(self.regression.plan.missing, None, False, True)
+
+    @property
+    def analysed(self) -> ShownStudy:
+        """The study of the regression's table."""
+        return self.regression.study
+
+    @property
     @remembered
-    def missing(self) -> str:
-        """How the regressions handle missing values."""
-        study = tested(self.focus)
-        missing = chosen_missing(study)
-        incomplete = study.tally.incomplete
-        if (
-            study.missing == "auto"
-            and missing == "drop"
-            and not complete_cases(study, incomplete)
-        ):
-            return "impute"
-        return missing
-
-    @property
-    def tested(self) -> Study:
-        """The study whose predictors are tested."""
-        return with_missing(tested(self.focus), self.missing)
-
-    @property
-    def readable(self) -> Study:
-        """The study for the odds ratios, in which all fine bins are joined."""
-        return joined(self.tested, tuple(self.study.tally.curved))
-
-    @property
-    def predictors(self) -> pd.DataFrame | None:
+    def predictors(self) -> PredictorTests | None:
         """The tests of the predictors."""
-        return self._tests(self.tested) if self.has_contrast else None
+        return self._tests(self.regression) if self.has_contrast else None
 
-    def _tests(self, study: Study) -> pd.DataFrame | None:
-        if _can_regress(study) and _can_draw(study, False):
-            return predictor_tests(study, "auto", None, "either")
-        if self.is_staged and _can_regress(study, 1) and _can_draw(study, True):
-            return predictor_tests(study, "auto", None, "trend")
+    def _tests(self, regression: Regression[ShownStudy]) -> PredictorTests | None:
+        if _can_regress(regression) and _can_draw(regression, False):
+            return predictor_tests(regression, "auto", None, "either")
+        if (
+            self.is_staged
+            and _can_regress(regression, 1)
+            and _can_draw(regression, True)
+        ):
+            return predictor_tests(regression, "auto", None, "trend")
         return None
+
+    @property
+    def mattering(self) -> list[Hashable]:
+        """The predictors that are shown to matter, in the order of the columns."""
+        if (tests := self.predictors) is None:
+            return []
+        return list(tests.table.index[tests.table["reject"]])
 
     @property
     @remembered
     def other_verdicts(self) -> dict[str, list[Hashable]]:
         """For each other handling of missing values, the verdicts that it changes."""
-        study, tests, found = tested(self.focus), self.predictors, {}
-        incomplete = study.tally.incomplete
+        tests, incomplete = self.predictors, self.focus.tally.incomplete
         if tests is None or not incomplete:
             return {}
-        others = {
-            "drop": complete_cases(study, incomplete),
-            "category": with_missing(study, "category"),
+        others = ["drop"] * (complete_cases(self.focus, incomplete) is not None)
+        changes, verdicts = {}, tests.table["reject"]
+        for missing in [*others, "category"]:
+            if missing == tests.record.plan.missing:
+                continue
+            with silently():
+                if (theirs := self._tests(self._regression(missing))) is not None:
+                    changes[missing] = verdicts.index[
+                        theirs.table["reject"] != verdicts
+                    ]
+        return {
+            missing: list(names) for missing, names in changes.items() if len(names)
         }
-        for missing, other in others.items():
-            if missing != self.missing and other is not None:
-                with silently():
-                    theirs = self._tests(other)
-                if (
-                    theirs is not None
-                    and (differs := theirs["reject"] != tests["reject"]).any()
-                ):
-                    found[missing] = list(tests.index[differs])
-        return found
 
     @property
     def is_staged(self) -> bool:
@@ -203,7 +243,7 @@ class Evidence:
     @property
     def has_regression(self) -> bool:
         """Whether the logistic model of all classes of the focus can be afforded."""
-        return self.has_contrast and _can_regress(self.tested)
+        return self.has_contrast and _can_regress(self.regression)
 
     @property
     @remembered
@@ -212,9 +252,9 @@ class Evidence:
         pvalues, tests = {}, self.predictors
         if self.test is not None:
             pvalues["profiles"] = self.test.pvalue
-        if tests is not None and len(found := tests["p_value"].dropna()):
+        if tests is not None and len(found := tests.table["p_value"].dropna()):
             # One column without order has no test that the profiles lack.
-            n_ranks, *others = self.tested.tally.ranked_or_numeric
+            n_ranks, *others = self.analysed.tally.ranked_or_numeric
             is_same = self.test is not None and self.has_few_profiles
             if others or n_ranks > 2 or self.is_staged or not is_same:
                 pvalues["predictors"] = min(len(found) * found.min(), 1)
@@ -228,12 +268,19 @@ class Evidence:
         return self.opening.pvalue <= self.study.alpha
 
     @property
+    @remembered
     def is_overfitted(self) -> bool:
         """Whether the predictors separate the classes so amply that none is needed."""
-        tests = self.predictors
-        if tests is None or self.has_few_profiles or tests["reject"].any():
+        if self.predictors is None or self.has_few_profiles or self.mattering:
             return False
-        return self.has_regression and main_effects(self.tested).separates
+        return self.has_regression and self.regression.fit().first.separates
+
+    @cached_property
+    def of_recorded(self) -> Regression[ShownStudy] | None:
+        """The regression in which interactions are sought, if it has the patients."""
+        if complete_cases(self.analysed, self.regression.imputed) is None:
+            return None
+        return self.regression.of_recorded()
 
     @property
     @remembered
@@ -241,18 +288,18 @@ class Evidence:
         """The test of interactions, if there are effects and profiles to show any."""
         if not self.has_regression or self.is_fragmented or self.is_overfitted:
             return None
-        if (
-            not self.has_association
-            or (study := without_imputation(self.tested)) is None
-        ):
+        if not self.has_association or (regression := self.of_recorded) is None:
             return None
-        effects = main_effects(study).of_profiles
-        is_drawn = study.sampling.uses_draws("auto", effects.has_sparse_cells())
+        sampling, effects = (
+            regression.study.sampling,
+            regression.fit().first.of_profiles,
+        )
+        is_drawn = sampling.uses_draws("auto", effects.has_sparse_cells())
         if is_drawn and effects.work > _MAX_DRAWN_INTERACTIONS:
             return None
-        if study.sampling.is_powerless(effects.df_resid):
+        if sampling.is_powerless(effects.df_resid):
             return None
-        test = interactions(study)
+        test = any_interaction(regression)
         return test if test.df else None
 
     @property
@@ -263,107 +310,97 @@ class Evidence:
 
     @property
     @remembered
-    def levels(self) -> pd.DataFrame | None:
+    def levels(self) -> OddsRatios | None:
         """The adjusted odds ratios of the levels that may be shown."""
-        study = self.readable
-        has_ratios = self.has_contrast and (study.binary or self.is_staged)
-        if not has_ratios or not _can_regress(study, 1) or self.is_overfitted:
+        has_ratios = self.has_contrast and (self.focus.binary or self.is_staged)
+        if not has_ratios or not _can_regress(self.of_risks, 1) or self.is_overfitted:
             return None
-        table = self._shown_levels(adjusted=True)
-        return table if len(table) else None
+        ratios = self._shown(level_ratios(self.of_ratios, True))
+        return ratios if len(ratios.table) else None
 
     @property
     def ratios_are_unequal(self) -> bool:
         """Whether one odds ratio is shown not to fit all stages."""
         levels = self.levels
-        return levels is not None and bool(phrases.unequal_ratios(self.study, levels))
+        return levels is not None and levels.proportional_p <= self.study.alpha
 
     @property
-    @remembered
-    def crude_levels(self) -> pd.DataFrame:
+    def crude_levels(self) -> OddsRatios:
         """The odds ratios of the same levels, each predictor taken alone."""
-        return self._shown_levels(adjusted=False)
+        return self._shown(level_ratios(self.of_ratios, False))
 
-    @property
-    def references(self) -> tuple[int, ...]:
-        """The level of each predictor with which the others are compared."""
-        study = self.readable
-        return choose_references(study, study.reference, True, study.per)
-
-    def _shown_levels(self, adjusted: bool) -> pd.DataFrame:
-        study = self.readable
-        table = level_table(study, self.references, adjusted, self.is_staged, study.per)
-        return table[is_shown(study, table)]
+    def _shown(self, ratios: OddsRatios) -> OddsRatios:
+        return ratios.take(self.of_ratios.study.may_show(ratios.table, ratios.by))
 
     @property
     @remembered
     def interacting(self) -> list[Hashable]:
         """The two predictors that interact most clearly; the last has the subgroups."""
-        if not self.has_interactions:
+        if not self.has_interactions or self.of_recorded is None:
             return []
-        tally = self.readable.tally
-        pair = clearest_interaction(without_imputation(self.tested) or self.tested)
+        tally, lines = (
+            self.of_ratios.study.tally,
+            self.of_ratios.plan.entered_as("line"),
+        )
         # Subgroups are the plainer for being few, and for being no bins.
         sizes = dict(zip(tally.names, tally.sizes, strict=True))
-        lines = dict(self.study.per)
         return sorted(
-            pair, key=lambda n: (n not in lines, n not in tally.bins, -sizes[n])
+            clearest_interaction(self.of_recorded),
+            key=lambda name: (name not in lines, name not in tally.bins, -sizes[name]),
         )
 
     @property
     @remembered
-    def subgroups(self) -> pd.DataFrame | None:
+    def subgroups(self) -> OddsRatios | None:
         """The odds ratios by the column asked for, or those of `interacting`."""
-        study, staged = self.readable, self.is_staged
-        if self.levels is None or (study.by is None and not self.interacting):
+        if self.levels is None:
             return None
-        by = self.interacting[1] if study.by is None else study.by
-        column = study.tally.column(by)
-        if study.by is None and (by in dict(study.per) or column.is_uncut):
-            return None
-        table = subgroup_table(study, by, self.references, True, staged, study.per)
-        predictors = table.index.get_level_values(1)
-        if study.by is None:
-            table = table[predictors.isin(self.interacting[:1])]
+        if (by := self.request.by) is not None:
+            ratios = tested_subgroups(self.of_ratios.within(by), True)
+        elif self.interacting:
+            name, by = self.interacting
+            is_line = by in self.of_ratios.plan.entered_as("line")
+            if is_line or self.analysed.tally.column(by).is_uncut:
+                return None
+            ratios = subgroup_ratios(self.of_ratios.within(by), True)
+            ratios = ratios.take(ratios.table.index.get_level_values(1).isin([name]))
         else:
-            pvalues = interaction_pvalues(study, by, True, staged, study.per)
-            table = table.assign(interaction_p=[pvalues[name] for name in predictors])
-        table = table[is_shown(study, table) & (table["patients"] > 0)]
-        return table if table["p_value"].notna().any() else None
+            return None
+        ratios = self._shown(ratios.take(ratios.table["patients"] > 0))
+        return ratios if ratios.table["p_value"].notna().any() else None
 
     @property
     @remembered
-    def level_risks(self) -> pd.DataFrame | None:
+    def level_risks(self) -> ShownRisks | None:
         """The adjusted risks of the levels that may be shown."""
         if not self.has_regression or self.is_overfitted:
             return None
-        study = self.readable
-        risks = mapped_risks(study)
-        if risks is not None and len(study.tally.names) == 1:
+        study = self.of_risks.study
+        if len(study.tally.names) == 1:
             # With nothing to adjust for, a risk is a count over a count.
             counts = ShownCounts.of_profiles(study)
             if not all(map(counts.is_exact, range(len(study.tally.counts)))):
                 return None
-        return risks
+        return shown_risks(self.of_risks)
 
     @property
-    def mapped_risks(self) -> pd.DataFrame | None:
+    def mapped_risks(self) -> ShownRisks | None:
         """The same, if the profiles are too many to map."""
         return None if self.has_few_profiles else self.level_risks
 
     @property
     @remembered
-    def curves(self) -> dict[Hashable, pd.DataFrame]:
+    def curves(self) -> dict[Hashable, Risks]:
         """The adjusted risk along each measurement that is shown to matter."""
-        tests, study = self.predictors, self.tested
-        if tests is None or not (self.has_association and self.has_regression):
+        if not (self.mattering and self.has_association and self.has_regression):
             return {}
+        curved = self.regression.plan.entered_as("curve")
         curves = {
-            name: curve_table(study, name)
-            for name, predictor in zip(tests.index, predictors_of(study), strict=True)
-            if predictor.knots is not None and tests["reject"][name]
+            name: curve_risks(self.regression, name)
+            for name in self.mattering
+            if name in curved
         }
-        return {name: c for name, c in curves.items() if c["risk"].notna().all()}
+        return {n: c for n, c in curves.items() if c.table["risk"].notna().all()}
 
     @property
     def maps_profiles(self) -> bool:
@@ -372,9 +409,9 @@ class Evidence:
         return self.has_few_profiles and self.has_contrast and can_show
 
     @property
-    def stratified(self) -> Study:
+    def stratified(self) -> ShownStudy:
         """The study in which strata are sought: the focus, with uncut tests cut."""
-        return with_markers_cut(self.focus)
+        return with_cuts(self.focus, self._uncut)
 
     @property
     @remembered
@@ -396,8 +433,9 @@ class Evidence:
         return telling_missing(self.focus) if self.has_association else []
 
 
-def _can_regress(study: Study, n_logits: int | None = None) -> bool:
-    size, n_profiles = n_parameters(study, n_logits), len(study.tally.counts)
+def _can_regress(regression: Regression[Any], n_logits: int | None = None) -> bool:
+    study, size = regression.study, regression.n_parameters(n_logits)
+    n_profiles = len(study.tally.counts)
     is_plain = study.binary and study.sampling.design is None
     return size <= _MAX_SUMMARISED_PARAMETERS and (
         size * n_profiles <= _MAX_DESIGN
@@ -405,14 +443,24 @@ def _can_regress(study: Study, n_logits: int | None = None) -> bool:
     )
 
 
-def _can_draw(study: Study, staged: bool) -> bool:
-    effects = main_effects(study, staged)
+def _can_draw(regression: Regression[Any], staged: bool) -> bool:
+    study, effects = regression.study, regression.fit(staged).first
     sparse = map(effects.has_sparse_effects, range(len(effects.predictors)))
     n_drawn = sum(study.sampling.uses_draws("auto", thin) for thin in sparse)
     return not n_drawn or n_drawn * effects.drawn_from.work <= _MAX_DRAWN_PREDICTORS
 
 
 @remembered
-def evidence_of(study: Study) -> Evidence:
-    """Return the evidence of a study."""
-    return Evidence(study)
+def _as_sampled(study: ShownStudy, case_control: bool | None) -> ShownStudy:
+    return replace(study, case_control=case_control)
+
+
+def evidence_of(study: ShownStudy, missing: str, case_control: bool | None) -> Evidence:
+    """Check the options that summaries and reports share, and return their evidence."""
+    check_option("missing", missing, ("auto", "category", "drop", "impute"))
+    if not isinstance(case_control, bool | np.bool_ | None):
+        raise ValueError(
+            f"case_control must be True, False or None; got {case_control!r}."
+        )
+    case_control = True if study.sampling.looks_matched else case_control
+    return Evidence(_as_sampled(study, case_control), Request(missing))

@@ -1,50 +1,26 @@
-"""What lies behind a finding: an interaction, an overlap, or only missing values?"""
+"""What lies behind a finding: an overlap, or only missing values?"""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 from scipy import stats
 
 from sklearn_da._core.resampling import default_resamples
-from sklearn_da._core.study import Study
+from sklearn_da._core.study import remembered
 from sklearn_da._core.thresholds import OVERLAP
 from sklearn_da._profiles.q_test import merged_table, pearson_test
-from sklearn_da._regression.missing import main_effects
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
 
-_MAX_PAIRS = 100  # To look through: those of 14 predictors.
-_MAX_PRODUCTS = 60  # Coefficients of one interaction.
+_MAX_DRAWS = 999
+_MAX_CELLS = 10**7  # Drawn for one test: about a second.
 
 
-def clearest_interaction(study: Study) -> list[Hashable]:
-    """Name the two predictors that interact most clearly, if any two are shown to."""
-    names, effects = study.tally.names, main_effects(study).drawn_from
-    pairs = list(combinations(range(len(names)), 2))
-    if not pairs or len(pairs) > _MAX_PAIRS:
-        return []
-    if len(pairs) == 1:
-        return names
-    matrix = effects.model.matrix
-    blocks = [matrix.take(matrix.owners == j).dense() for j in range(len(names))]
-    pvalues = np.ones(len(pairs))
-    for place, (j, k) in enumerate(pairs):
-        width = blocks[j].shape[1] * blocks[k].shape[1]
-        if 0 < width * (effects.model.n_classes - 1) <= _MAX_PRODUCTS:
-            products = (blocks[j][:, :, None] * blocks[k][:, None]).reshape(-1, width)
-            larger = replace(
-                effects.model, matrix=matrix.extended(products, len(names))
-            )
-            pvalues[place] = effects.score_test(larger, len(names))
-    if pvalues.min() * len(pairs) > study.alpha:
-        return []
-    return [names[j] for j in pairs[pvalues.argmin()]]
-
-
-def overlapping(study: Study) -> list[Hashable]:
+@remembered
+def overlapping(study: ShownStudy) -> list[Hashable]:
     """Name two predictors that each matter alone and that say much the same, if any."""
     tally, rng = study.tally, make_rng(study.random_state)
     classes, n_columns = np.arange(len(tally.classes)), len(tally.columns)
@@ -66,11 +42,7 @@ def overlapping(study: Study) -> list[Hashable]:
     return names
 
 
-_MAX_DRAWS = 999
-_MAX_CELLS = 10**7  # Drawn for one test: about a second.
-
-
-def telling_missing(study: Study) -> list[Hashable]:
+def telling_missing(study: ShownStudy) -> list[Hashable]:
     """Name the columns whose gaps tell the outcome, if no recorded value does.
 
     Recorded values are tested column by column, and together in the complete profiles.

@@ -3,10 +3,11 @@
 import math
 
 from sklearn_da._core.independence import IndependenceResult
-from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._profiles.pairs import can_test_all
-from sklearn_da._regression.terms import predictors_of, stepped_columns
+from sklearn_da._regression.odds_ratios import OddsRatios
+from sklearn_da._regression.predictors import PredictorTests
+from sklearn_da._regression.regression import Record
 from sklearn_da._strata.cross_validation import N_FOLDS
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary.evidence import Evidence
@@ -16,6 +17,7 @@ from sklearn_da._summary.sections.missing import missing_methods
 from sklearn_da._summary.sections.strata import can_cross_validate, validated_part
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Section
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import amount, counted
 
@@ -25,7 +27,9 @@ CLUSTER_METHODS = (
 )
 
 
-def methods_section(study: Study, analyses: list[list[str]], version: str) -> Section:
+def methods_section(
+    study: ShownStudy, analyses: list[list[str]], version: str
+) -> Section:
     """Write a paragraph on the patients, and one for the sentences of each analysis."""
     tally = study.tally
     kind = "combination" if len(tally.names) > 1 else "level"
@@ -51,14 +55,14 @@ def methods_section(study: Study, analyses: list[list[str]], version: str) -> Se
     return [" ".join(paragraph) for paragraph in paragraphs]
 
 
-def _cuts(study: Study, tally: Tally) -> str:
+def _cuts(study: ShownStudy, tally: Tally) -> str:
     return "; ".join(
         f"{phrases.name(study, name)} at {', '.join(f'{cut:.10g}' for cut in cuts)}"
         for name, cuts in tally.bins.items()
     )
 
 
-def _outcome(study: Study) -> list[str]:
+def _outcome(study: ShownStudy) -> list[str]:
     if (diseased := study.disease_or_guess()) is None:
         return [phrases.stages(study)] if study.tally.has_stages else []
     outcome = phrases.name(study, study.tally.outcome)
@@ -69,7 +73,7 @@ def _outcome(study: Study) -> list[str]:
     ]
 
 
-def _sampling(study: Study) -> list[str]:
+def _sampling(study: ShownStudy) -> list[str]:
     sampling = study.sampling
     if (design := sampling.design) is None:
         return ["Patients were taken as independent.", *sampling.caveat()]
@@ -121,7 +125,7 @@ def _association(evidence: Evidence) -> list[str]:
     return sentences + opening_method(evidence)
 
 
-def _test(study: Study, test: IndependenceResult) -> str:
+def _test(study: ShownStudy, test: IndependenceResult) -> str:
     if test.method == "sign_flips":
         return "Pearson's statistic, against random signs of the groups' scores"
     if study.sampling.design is not None:
@@ -162,107 +166,110 @@ def _map(shrinkage: float, reduced_axes: int | None) -> str:
 
 
 def regression_methods(evidence: Evidence) -> list[str]:
-    """Describe the tests of the predictors, and their odds ratios."""
-    study, tests, tally = evidence.study, evidence.predictors, evidence.tested.tally
-    sentences = []
-    if tests is not None:
-        kind = "" if evidence.tested.binary else "multinomial "
-        if not evidence.has_regression:
-            kind = "proportional-odds "
-        how = "a likelihood-ratio test"
-        if study.sampling.design is not None:
-            how = "a score test with Rao and Scott's correction"
-        level = phrases.level(study)
-        if len(tests) > 1:
-            sentences.append(
-                f"Each predictor was tested, given the others, by {how} in a {kind}"
-                f"logistic regression, at {level} with {phrases.adjustment(study)}."
-            )
-        else:
-            sentences.append(
-                f"The predictor was tested by {how} in a {kind}logistic regression."
-            )
-        if flipped := list(tests.index[tests["method"] == "sign_flips"]):
-            sentences.append(
-                "As the groups were few and unequal, the score statistics of "
-                f"{phrases.joined(study, flipped)} were referred to random signs of "
-                "the groups' scores (Kline and Santos's score bootstrap)."
-            )
-        if tests.attrs["n_resamples"]:
-            sentences.append(
-                "Where counts were sparse, p-values were from a parametric bootstrap, "
-                "and small ones from chi-squared scaled by the bootstrap mean."
-            )
-        ranks = zip(tally.names, tally.ranked_or_numeric, strict=True)
-        ordered = [name for name, n_ranks in ranks if n_ranks > 2]
-        if evidence.is_staged and evidence.has_regression:
-            sentences.append(
-                "Each p-value is twice the smaller of that test's and one in a "
-                "proportional-odds regression."
-            )
-        if ordered and evidence.is_staged:
-            sentences.append(
-                f"The proportional-odds test took {phrases.joined(study, ordered)} as "
-                "a linear trend."
-            )
-        elif ordered:
-            sentences.append(
-                f"For {phrases.joined(study, ordered)}, the p-value is twice the "
-                "smaller of those for any difference and for a linear trend."
-            )
-    if tests is not None or evidence.levels is not None:
-        sentences += _measurements(evidence) + missing_methods(evidence)
+    """Describe the regression, from the records of the results that it gave."""
+    study, tests, ratios = evidence.analysed, evidence.predictors, evidence.levels
+    sentences = [] if tests is None else _tests(study, tests)
+    if (result := tests or ratios) is not None:
+        sentences += _measurements(evidence, result.record)
+        sentences += missing_methods(evidence, result.record)
     if evidence.interactions is not None:
         sentences.append("Interactions were tested by the lack of fit of that model.")
-    if evidence.levels is not None:
-        method = phrases.odds_ratio_method(study, evidence.levels)
-        sentences.append(f"Odds ratios are {method}.")
-        if len(tally.names) > 1:
-            sentences.append("Crude ones took each predictor alone, as categories.")
-        if not math.isnan(evidence.levels.attrs.get("proportional_p", math.nan)):
-            sentences.append("Proportionality was checked by a score test.")
+    if ratios is not None:
+        sentences += _odds_ratios(study, ratios)
     if (subgroups := evidence.subgroups) is not None:
-        by = phrases.name(study, subgroups.attrs["by"])
+        how = "which the data chose, as the clearest of the interactions in pairs"
+        if "interaction_p" in subgroups.table:
+            how = "and each interaction was tested in the model with all of them"
         sentences.append(
-            f"The regression was repeated within each level of {by}, "
-            + (
-                "which the data chose, as the clearest of the interactions in pairs."
-                if study.by is None
-                else "and each interaction was tested in the model with all of them."
-            )
+            "The regression was repeated within each level of "
+            f"{phrases.name(study, subgroups.by)}, {how}."
         )
     return sentences
 
 
-def _measurements(evidence: Evidence) -> list[str]:
-    study, tally, sentences = evidence.study, evidence.tested.tally, []
-    if tally.bins != evidence.focus.tally.bins:
-        how = "the bins were joined"
-        if tally.bins.keys() != study.tally.bins.keys():
-            how = "the measurements were cut"
+def _tests(study: ShownStudy, tests: PredictorTests) -> list[str]:
+    table, is_staged = tests.table, study.tally.has_stages
+    kind = "" if study.binary else "multinomial "
+    if tests.alternative == "trend":
+        kind = "proportional-odds "
+    how = "a likelihood-ratio test"
+    if study.sampling.design is not None:
+        how = "a score test with Rao and Scott's correction"
+    sentences = [f"The predictor was tested by {how} in a {kind}logistic regression."]
+    if len(table) > 1:
+        sentences = [
+            f"Each predictor was tested, given the others, by {how} in a "
+            f"{kind}logistic regression, at {phrases.level(study)} with "
+            f"{phrases.adjustment(study)}."
+        ]
+    if flipped := list(table.index[table["method"] == "sign_flips"]):
+        sentences.append(
+            "As the groups were few and unequal, the score statistics of "
+            f"{phrases.joined(study, flipped)} were referred to random signs of "
+            "the groups' scores (Kline and Santos's score bootstrap)."
+        )
+    if tests.n_resamples:
+        sentences.append(
+            "Where counts were sparse, p-values were from a parametric bootstrap, "
+            "and small ones from chi-squared scaled by the bootstrap mean."
+        )
+    if is_staged and tests.alternative == "either":
+        sentences.append(
+            "Each p-value is twice the smaller of that test's and one in a "
+            "proportional-odds regression."
+        )
+    if tests.trends and is_staged:
+        sentences.append(
+            f"The proportional-odds test took {phrases.joined(study, tests.trends)} as "
+            "a linear trend."
+        )
+    elif tests.trends:
+        sentences.append(
+            f"For {phrases.joined(study, tests.trends)}, the p-value is twice the "
+            "smaller of those for any difference and for a linear trend."
+        )
+    return sentences
+
+
+def _odds_ratios(study: ShownStudy, ratios: OddsRatios) -> list[str]:
+    sentences = [f"Odds ratios are {phrases.odds_ratio_method(study, ratios)}."]
+    if len(study.tally.names) > 1:
+        sentences.append("Crude ones took each predictor alone, as categories.")
+    if not math.isnan(ratios.proportional_p):
+        sentences.append("Proportionality was checked by a score test.")
+    return sentences
+
+
+def _measurements(evidence: Evidence, record: Record) -> list[str]:
+    study, tally, sentences = evidence.study, evidence.analysed.tally, []
+    if tally.bins != study.tally.bins:
+        how = "the measurements were cut" if record.plan.cut else "the bins were joined"
         sentences.append(f"For the regression {how}: {_cuts(study, tally)}.")
-    if evidence.levels is not None and evidence.readable is not evidence.tested:
-        cuts = _cuts(study, evidence.readable.tally)
+    if (
+        evidence.levels is not None
+        and evidence.of_ratios.study.tally.bins != tally.bins
+    ):
+        cuts = _cuts(study, evidence.of_ratios.study.tally)
         sentences.append(f"For the odds ratios the bins were joined: {cuts}.")
-    stepped = stepped_columns(evidence.tested)
-    if curved := [name for name in tally.bins if name not in stepped]:
+    if curved := record.plan.entered_as("curve"):
         what = "their values" if tally.uncut else "each profile's mean value"
         sentences.append(
             f"The regression took {phrases.joined(study, curved)} as natural cubic "
             f"splines of {what}, with knots at the means of the bins."
         )
-        scales = zip(tally.names, predictors_of(evidence.tested), strict=True)
-        if logged := [name for name, p in scales if p.scale.offset is not None]:
-            sentences.append(
-                f"We took the logarithm of {phrases.joined(study, logged)}, for strong "
-                "skew, which was judged without regard to the outcome."
-            )
-    if evidence.levels is not None and study.per:
+    if record.logged:
         sentences.append(
-            f"For the odds ratios, {phrases.joined(study, list(dict(study.per)))} "
+            f"We took the logarithm of {phrases.joined(study, record.logged)}, for "
+            "strong skew, which was judged without regard to the outcome."
+        )
+    if evidence.levels is not None and (
+        lines := evidence.of_ratios.plan.entered_as("line")
+    ):
+        sentences.append(
+            f"For the odds ratios, {phrases.joined(study, lines)} "
             "entered linearly, in the value or, for a doubling, in its logarithm."
         )
-    if stepped:
+    if stepped := record.plan.entered_as("steps"):
         sentences.append(
             f"The bins of {phrases.joined(study, stepped)} entered as categories."
         )
@@ -270,7 +277,7 @@ def _measurements(evidence: Evidence) -> list[str]:
 
 
 def strata_methods(
-    study: Study, strata: Strata, validated: bool, shown: bool
+    study: ShownStudy, strata: Strata, validated: bool, shown: bool
 ) -> list[str]:
     """Describe the search for strata, and what was then done with them."""
     settings, n_strata = strata.settings, len(strata.counts)
@@ -314,7 +321,7 @@ def strata_methods(
     return sentences
 
 
-def accuracy_methods(requests: list[Accuracy]) -> list[str]:
+def accuracy_methods(requests: list[Accuracy[ShownStudy]]) -> list[str]:
     """Describe the estimates of accuracy."""
     study, corrected = requests[0].study, len(requests[0].states) > 2
     limits = "logit-scale" if corrected else phrases.share_limits(study)
@@ -343,7 +350,7 @@ def accuracy_methods(requests: list[Accuracy]) -> list[str]:
     return sentences
 
 
-def area_methods(study: Study, n_tests: int) -> list[str]:
+def area_methods(study: ShownStudy, n_tests: int) -> list[str]:
     """Describe the areas under ROC curves."""
     what = "Areas under ROC curves"
     if n_tests > 1:

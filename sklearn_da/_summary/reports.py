@@ -2,16 +2,14 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from sklearn_da._core.sampling import MATCHED
-from sklearn_da._core.study import Study, remembered
+from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._strata.strata import Strata
-from sklearn_da._summary.evidence import Evidence, evidence_of
+from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.findings.extremes import extreme_clusters
 from sklearn_da._summary.findings.opening import (
     caveats,
@@ -36,7 +34,7 @@ from sklearn_da._summary.sections.strata import holds_up, strata_section, worth_
 from sklearn_da._summary.sections.validated import validated_section
 from sklearn_da._summary.text import titles
 from sklearn_da._summary.text.layout import Section, text_lines
-from sklearn_da._utils.messages import check_option
+from sklearn_da._summary.text.shown import ShownStudy
 
 MAX_LINES = 130  # Two screens.
 
@@ -66,7 +64,7 @@ _EVERYTHING = _Detail(*[sys.maxsize] * 6)
 
 
 def _fitted(
-    study: Study, write: Callable[[_Detail], dict[str, Section]]
+    study: ShownStudy, write: Callable[[_Detail], dict[str, Section]]
 ) -> dict[str, Section]:
     """Write the sections in as much detail as the lines allow."""
     for detail in study.style.choose(_DETAILS, [_EVERYTHING]):
@@ -77,13 +75,13 @@ def _fitted(
 
 
 def distance_report(
-    study: Study,
+    evidence: Evidence,
     model_notes: list[str],
     max_profiles: int | None,
     max_pairs: int | None,
 ) -> dict[str, Section]:
     """Write the summary of a `DistanceAssociation`."""
-    evidence, asked = evidence_of(study), bool(max_profiles or max_pairs)
+    study, asked = evidence.study, bool(max_profiles or max_pairs)
     opening, listed = findings(evidence), evidence.has_few_profiles or asked
     notes, crude = describe_columns(evidence), _crude_levels(evidence)
     notes += study.style.choose(opening_method(evidence), [])
@@ -115,7 +113,7 @@ def distance_report(
     return _fitted(study, write)
 
 
-def _crude_levels(evidence: Evidence) -> pd.DataFrame | None:
+def _crude_levels(evidence: Evidence) -> OddsRatios | None:
     is_wanted = evidence.study.style.choose(False, evidence.levels is not None)
     return evidence.crude_levels if is_wanted else None
 
@@ -151,14 +149,14 @@ def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
     return {titles.STRATA: section, titles.WORTH: worth}
 
 
-def falls_back_on_predictors(study: Study, strata: Strata) -> bool:
+def falls_back_on_predictors(study: ShownStudy, strata: Strata) -> bool:
     """Tell whether the summary of a `RiskStrata` gives the predictors' effects."""
     return len(strata.counts) > 1 and not holds_up(study, strata)
 
 
-def strata_report(study: Study, strata: Strata) -> dict[str, Section]:
+def strata_report(evidence: Evidence, strata: Strata) -> dict[str, Section]:
     """Write the summary of a `RiskStrata`."""
-    evidence = evidence_of(study)
+    study = evidence.study
     opening = strata_findings(evidence, strata)
     has_predictors = falls_back_on_predictors(study, strata)
     crude = _crude_levels(evidence) if has_predictors else None
@@ -180,7 +178,7 @@ def strata_report(study: Study, strata: Strata) -> dict[str, Section]:
 
 
 def clusters_report(
-    study: Study, clusters: Clusters, selection: pd.DataFrame
+    study: ShownStudy, clusters: Clusters, selection: pd.DataFrame
 ) -> dict[str, Section]:
     """Write the summary of a `LatentClassAssociation`."""
     claims, warnings = ["No clusters of profiles were told apart."], []
@@ -206,24 +204,7 @@ def clusters_report(
     )
 
 
-@remembered
-def _as_asked(study: Study, missing: str, case_control: bool | None) -> Study:
-    return replace(study, missing=missing, case_control=case_control)
-
-
-def summarised(study: Study, missing: str, case_control: bool | None) -> Study:
-    """Return the study with the options that summaries and reports share."""
-    check_option("missing", missing, ("auto", "category", "drop", "impute"))
-    if not isinstance(case_control, bool | np.bool_ | None):
-        raise ValueError(
-            f"case_control must be True, False or None; got {case_control!r}."
-        )
-    return _as_asked(
-        study, missing, True if study.sampling.looks_matched else case_control
-    )
-
-
-def matched_report(study: Study) -> dict[str, Section]:
+def matched_report(study: ShownStudy) -> dict[str, Section]:
     """Describe the patients of matched sets, and conclude nothing."""
     return {
         titles.FINDINGS: listed_findings(

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import study_of
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.measures import PROPORTIONS, RATIOS
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._summary.diagnostic.accuracy import MEASURE_TITLES
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import TextColumn
+from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._utils.messages import check_option, each_warning_once, listed
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Columns, Floats
@@ -135,7 +135,7 @@ class AccuracyDisplay:
         AccuracyDisplay
             The display, drawn.
         """
-        study = study_of(model)
+        study = shown_study_of(model)
         measures = _check_measures(measures)
         check_whole("max_patterns", max_patterns)
         requests = read_tests(
@@ -153,7 +153,10 @@ class AccuracyDisplay:
 
     @classmethod
     def _of(
-        cls, requests: list[Accuracy], measures: list[str], max_patterns: int
+        cls,
+        requests: list[Accuracy[ShownStudy]],
+        measures: list[str],
+        max_patterns: int,
     ) -> Self:
         drawn, overall, forest = describe_accuracy(requests, measures, max_patterns)
         return cls(drawn, measures, overall, forest)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study, largest
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.measures import PROPORTIONS
 from sklearn_da._diagnostic.results import choose_columns, named_column
 from sklearn_da._summary.diagnostic.accuracy import result_notes
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table, TextColumn
+from sklearn_da._summary.text.shown import ShownStudy, largest
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._utils.messages import amount, counted, shorten_all
 from sklearn_da._utils.typing import Array, Floats
@@ -34,8 +34,8 @@ class AccuracyContent:
 
 
 def read_tests(
-    study: Study, test: Any, positive: Any, by: Any, *options: Any
-) -> list[Accuracy]:
+    study: ShownStudy, test: Any, positive: Any, by: Any, *options: Any
+) -> list[Accuracy[ShownStudy]]:
     """Read a request for one test or two; `options` end with `verified_by`."""
     tally = study.tally
     if not isinstance(test, list | tuple) or test in tally.names:
@@ -60,7 +60,7 @@ def read_tests(
 
 
 def describe_accuracy(
-    requests: list[Accuracy], measures: list[str], max_patterns: int
+    requests: list[Accuracy[ShownStudy]], measures: list[str], max_patterns: int
 ) -> tuple[pd.DataFrame, pd.DataFrame, AccuracyContent]:
     """Return the rows to draw by pattern, those for all patients, and their layout."""
     tables = [request.table for request in requests]
@@ -135,7 +135,7 @@ def _pattern_columns(
     return spaced, notes
 
 
-def _notes(requests: list[Accuracy], measures: list[str]) -> list[str]:
+def _notes(requests: list[Accuracy[ShownStudy]], measures: list[str]) -> list[str]:
     first = requests[0]
     study, corrected = first.study, len(first.states) > 2
     stated = first.prevalence is not None

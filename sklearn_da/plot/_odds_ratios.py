@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._regression.odds_ratios import odds_ratios
-from sklearn_da._regression.subgroups import SUBGROUP_INDEX
+from sklearn_da._regression.inspection import odds_ratios
+from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table
 from sklearn_da._summary.text.level_tables import (
@@ -24,6 +23,7 @@ from sklearn_da._summary.text.level_tables import (
     subgroup_rows,
     typical_note,
 )
+from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.progress import with_clock
@@ -109,35 +109,31 @@ class OddsRatioDisplay:
         OddsRatioDisplay
             The display, drawn.
         """
-        study = study_of(model)
+        study = shown_study_of(model)
         check_whole("max_levels", max_levels)
-        table = odds_ratios(study, reference, adjusted, ordinal, per, missing, by)
-        return cls._of(
-            replace(study, missing=missing), table, adjusted, max_levels
-        ).plot(ax)
+        ratios = odds_ratios(study, reference, adjusted, ordinal, per, by, missing)
+        return cls._of(study, ratios, max_levels).plot(ax)
 
     @classmethod
-    def _of(
-        cls, study: Study, table: pd.DataFrame, adjusted: bool, max_levels: int
-    ) -> Self:
-        if table.index.nlevels == 2:
-            shown = clearest(table, max_levels)
+    def _of(cls, study: ShownStudy, ratios: OddsRatios, max_levels: int) -> Self:
+        adjusted, ordinal = ratios.adjusted, ratios.ordinal
+        if ratios.by is None:
+            shown = clearest(ratios, max_levels)
             columns, n_labels = level_columns(study, shown), 2
-            cut, n_right = name_what_is_cut(study, table, shown), 1
+            cut, n_right = name_what_is_cut(study, ratios.table, shown.table), 1
         else:
-            shown, columns, cut = _subgroups(study, table, max_levels)
-            shown = shown.rename_axis(table.index.names)
-            n_labels, n_right = 3, 1 + ("interaction_p" in table)
-        ordinal = "proportional_p" in table.attrs
+            rows, columns, cut = _subgroups(study, ratios, max_levels)
+            shown = replace(ratios, table=rows)
+            n_labels, n_right = 3, 1 + ("interaction_p" in rows)
         notes = [
             phrases.stages(study) if ordinal else phrases.disease(study),
-            f"Odds ratios are {phrases.odds_ratio_method(study, table)}. They are "
+            f"Odds ratios are {phrases.odds_ratio_method(study, ratios)}. They are "
             f"{'' if adjusted else 'not '}adjusted for the other predictors.",
         ]
-        notes += typical_note(table) + phrases.unequal_ratios(study, table)
-        if shown["odds_ratio"].isna().any():
+        notes += typical_note(ratios) + phrases.unequal_ratios(study, ratios)
+        if shown.table["odds_ratio"].isna().any():
             notes.append(NOT_ESTIMABLE)
-        notes += cut + phrases.missing_values(study) + study.sampling.caveat()
+        notes += cut + phrases.missing_values(ratios.record) + study.sampling.caveat()
         label = "Adjusted odds ratio" if adjusted else "Odds ratio"
         if ordinal:
             label += " of a higher stage"
@@ -145,7 +141,7 @@ class OddsRatioDisplay:
             (columns[:-n_right], columns[-n_right:], notes),
             (columns[:n_labels], [], [phrases.interval_lines(study)]),
         )
-        return cls(shown, (left, right), label, notes)
+        return cls(shown.frame(), (left, right), label, notes)
 
     @drawing
     def plot(self, ax: Axes | None = None) -> Self:
@@ -174,20 +170,19 @@ class OddsRatioDisplay:
 
 
 def _subgroups(
-    study: Study, table: pd.DataFrame, max_levels: int
+    study: ShownStudy, ratios: OddsRatios, max_levels: int
 ) -> tuple[pd.DataFrame, Table, list[str]]:
     """Return the rows to draw, their text, and a note on any predictors left out.
 
     Those with the clearest interactions are kept.
     """
-    table = table.rename_axis(SUBGROUP_INDEX)
-    rows, columns = subgroup_rows(study, table)
+    rows, columns = subgroup_rows(study, ratios)
     owners = rows.index.get_level_values(1)
     if len(rows) <= max_levels:
         return rows, columns, []
     ranked = owners[np.argsort(rows["interaction_p"].to_numpy(), kind="stable")]
     if cut := [name for name in ranked[max_levels:].unique() if name != ranked[0]]:
-        kept = table[~table.index.get_level_values(1).isin(cut)]
+        kept = ratios.take(~ratios.table.index.get_level_values(1).isin(cut))
         note = f"Left out for lack of room: {phrases.joined(study, cut, 12)}."
         return *subgroup_rows(study, kept), [note]
     return rows, columns, []

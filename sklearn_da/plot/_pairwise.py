@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._profiles.pairs import differences
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table, TextColumn
 from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array, Floats
@@ -108,10 +108,10 @@ class PairwiseDisplay:
         PairwiseDisplay
             The display, drawn.
         """
-        return cls._of(study_of(model), max_profiles).plot(ax)
+        return cls._of(shown_study_of(model), max_profiles).plot(ax)
 
     @classmethod
-    def _of(cls, study: Study, max_profiles: int = 12) -> Self:
+    def _of(cls, study: ShownStudy, max_profiles: int = 12) -> Self:
         rows = study.largest(max_profiles)
         counts = study.tally.counts
         rows = rows[np.argsort(-study.severity(counts[rows]), kind="stable")]

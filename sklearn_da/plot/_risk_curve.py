@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sklearn_da._core.study import Study, study_of
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._regression.adjusted_risks import curve_study, risk_curve
+from sklearn_da._regression.adjusted_risks import Risks
+from sklearn_da._regression.inspection import risk_curve
 from sklearn_da._regression.model.curves import Scale
-from sklearn_da._regression.terms import predictors_of
+from sklearn_da._regression.regression import Regression
 from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Floats
@@ -121,14 +122,16 @@ class RiskCurveDisplay:
         RiskCurveDisplay
             The display, drawn.
         """
-        study, name = curve_study(study_of(model), predictor, missing)
-        return cls._of(study, name, risk_curve(study, name, at)).plot(ax)
+        study = shown_study_of(model)
+        return cls._of(*risk_curve(study, predictor, at, missing)).plot(ax)
 
     @classmethod
-    def _of(cls, study: Study, name: Hashable, curve: pd.DataFrame) -> Self:
-        tally = study.tally
-        predictor = predictors_of(study)[tally.names.index(name)]
-        at = predictor.scale.apply(curve.index.get_level_values(0))
+    def _of(
+        cls, regression: Regression[ShownStudy], name: Hashable, curve: Risks
+    ) -> Self:
+        study, tally = regression.study, regression.study.tally
+        predictor = regression.sample.predictors[regression.position(name)]
+        at = predictor.scale.apply(curve.table.index.get_level_values(0))
         known = predictor.codes < predictor.n_ranks
         values = np.asarray(predictor.values)[known]
         weights = tally.finest.patients[known].sum(axis=1)
@@ -146,7 +149,7 @@ class RiskCurveDisplay:
         notes = [
             f"The curve is {meaning}, with its {phrases.confidence(study)} confidence "
             f"band. Grey bars show where the {marked} lie.",
-            *phrases.missing_values(study),
+            *phrases.missing_values(curve.record),
             *study.sampling.caveat(),
         ]
         if study.binary:
@@ -163,7 +166,7 @@ class RiskCurveDisplay:
         shown = np.where(patients < study.min_shown, 0.0, patients)
         notes = study.style.choose(notes, [])
         return cls(
-            curve,
+            curve.frame(),
             _Content(shown, edges, predictor.scale, (label, height), outcomes, notes),
         )
 

@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn.base import clone
 
 import sklearn_da
-from sklearn_da._core.study import Study, estimator_of, study_of
+from sklearn_da._core.study import estimator_of
 from sklearn_da._diagnostic.accuracy import Accuracy, disease_states
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._summary import methods
@@ -27,11 +27,12 @@ from sklearn_da._summary.diagnostic.areas import (
     area_findings,
     area_section,
 )
-from sklearn_da._summary.reports import summarised
+from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.sections.baseline import baseline_section, characteristics
 from sklearn_da._summary.text import titles
 from sklearn_da._summary.text.layout import Items, Section, numbered
 from sklearn_da._summary.text.privacy import privacy_note
+from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._utils.messages import each_warning_once, silently, taking_notes, warn
 from sklearn_da._utils.progress import with_clock
@@ -175,7 +176,7 @@ def write_report(
         )
     with each_warning_once(), taking_notes() as notes:
         notes += model._notes
-        whole = summarised(study_of(model), missing, case_control)
+        whole = evidence_of(shown_study_of(model), missing, case_control).study
         request = ReportRequest.read(whole, labels, value_labels, min_patients)
         requests, graded = request.tests(
             whole,
@@ -186,14 +187,15 @@ def write_report(
             prevalence=prevalence,
         )
         model, study = _verified(model, whole, unverified)
-        study = replace(
-            request.study(summarised(study, missing, case_control)),
-            markers=tuple(graded),
-            **request.regression(study.tally, per, by, reference),
-        )
+        study = evidence_of(study, missing, case_control).study
+        asked = request.regression(study, missing, per, by, reference)
+        study = request.study(study)
+        evidence = Evidence(study, asked._replace(markers=tuple(graded)))
         directions = request.directions(whole.tally, graded, higher)
         areas = GradedTests.of(study, directions) if graded else None
-        sections = _sections(model, study, requests, areas, "png" if is_word else "svg")
+        sections = _sections(
+            model, evidence, requests, areas, "png" if is_word else "svg"
+        )
         _add_findings(sections, [], [f"Warning: {note}" for note in notes])
 
     sections, outcome = numbered(sections), str(study.tally.outcome)
@@ -239,10 +241,10 @@ def baseline_table(model: TableClassifier) -> pd.DataFrame:
     >>> baseline_table(model).loc["exercise_test", ("all", "patients")].tolist()
     [570, 301]
     """
-    return characteristics(study_of(model).tally)
+    return characteristics(shown_study_of(model).tally)
 
 
-def _verified(model: Any, study: Study, unverified: Any) -> tuple[Any, Study]:
+def _verified(model: Any, study: ShownStudy, unverified: Any) -> tuple[Any, ShownStudy]:
     """Return the model and the study of the patients who had the gold standard."""
     if (
         unverified is None
@@ -254,19 +256,20 @@ def _verified(model: Any, study: Study, unverified: Any) -> tuple[Any, Study]:
         model = clone(model).fit_table(table)
     n_unverified = study.tally.patients[:, lacking].sum()
     return model, replace(
-        study_of(model), n_dropped=study.n_dropped, n_unverified=n_unverified
+        shown_study_of(model), n_dropped=study.n_dropped, n_unverified=n_unverified
     )
 
 
 def _sections(
     model: Any,
-    study: Study,
-    requests: list[Accuracy],
+    evidence: Evidence,
+    requests: list[Accuracy[ShownStudy]],
     graded: GradedTests | None,
     kind: str,
 ) -> dict[str, Section]:
     """Write every section, with its figures as files of that kind."""
-    sections: dict[str, Section] = model._sections(study)
+    study = evidence.study
+    sections: dict[str, Section] = model._sections(evidence)
     _add_findings(sections, *accuracy_findings(requests))
     if graded:
         _add_findings(sections, *area_findings(graded))
@@ -275,7 +278,7 @@ def _sections(
     sections[titles.PATIENTS] += [*privacy_note(study), *baseline_section(study)]
     analyses, figures = [], []
     if not study.sampling.looks_matched:
-        analyses, figures = model._methods(study), figures_of(model, study)
+        analyses, figures = model._methods(evidence), figures_of(model, evidence)
     if requests:
         sections[titles.ACCURACY] = accuracy_section(requests)
         analyses.append(methods.accuracy_methods(requests))

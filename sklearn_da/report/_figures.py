@@ -5,7 +5,6 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.roc import roc_points
 from sklearn_da._estimators.latent import LatentClassAssociation
@@ -13,12 +12,13 @@ from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._map.geometry import has_one_axis
 from sklearn_da._profiles.pairs import can_test_all
 from sklearn_da._strata.strata import Strata
-from sklearn_da._summary.evidence import Evidence, evidence_of
+from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.reports import listed_strata
 from sklearn_da._summary.sections.strata import shown_strata
 from sklearn_da._summary.text import phrases, titles
 from sklearn_da._summary.text.layout import Picture
 from sklearn_da._summary.text.level_tables import subgroup_caption
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da.plot import (
     AccuracyDisplay,
     LevelMapDisplay,
@@ -35,8 +35,9 @@ from sklearn_da.plot._validation import draw_roc
 ReportFigure = tuple[str, str, Callable[[], Any]]
 
 
-def figures_of(model: Any, study: Study) -> list[ReportFigure]:
+def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
     """Return the figures that suit the model and the cohort."""
+    study = evidence.study
     outcome = f"{phrases.measure(study)}, {phrases.cohort(study)}"
     if isinstance(model, RiskStrata):
         return _strata_figure(study, model._strata(), leads=True)
@@ -45,7 +46,6 @@ def figures_of(model: Any, study: Study) -> list[ReportFigure]:
         figure = titles.FINDINGS, text, lambda: UnfoldingDisplay._of(model, study)
         return [figure] if len(model._clusters().used) > 1 else []
 
-    evidence = evidence_of(study)
     figures: list[ReportFigure] = []
     is_shown = evidence.has_association or evidence.mix_differs
     doubt = [] if is_shown else ["No association is shown: differences may be chance."]
@@ -58,9 +58,8 @@ def figures_of(model: Any, study: Study) -> list[ReportFigure]:
             text = f"All pairs of profiles by {outcome}. Stars mark those that differ."
             figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
     if (risks := evidence.mapped_risks) is not None:
-        tests = evidence.predictors
-        mattering = [] if tests is None else list(tests.index[tests["reject"]])
-        level_map = LevelMapDisplay._of(evidence.readable, risks, doubt, mattering)
+        analysed, mattering = evidence.of_risks.study, evidence.mattering
+        level_map = LevelMapDisplay._of(analysed, risks, doubt, mattering)
         text = (
             f"Each level of each predictor by {outcome}, adjusted for any other "
             "predictors."
@@ -73,31 +72,32 @@ def figures_of(model: Any, study: Study) -> list[ReportFigure]:
 
 
 def _regression_figures(evidence: Evidence) -> list[ReportFigure]:
-    study = evidence.readable
+    study = evidence.of_ratios.study
     figures: list[tuple[str, Any]] = []
     if (levels := evidence.levels) is not None:
         text = (
             f"Forest plot of the odds ratios {phrases.odds_of(study, levels)}, "
-            f"adjusted "
-            f"for any other predictors. Hollow points are the reference levels."
+            "adjusted for any other predictors. Hollow points are the reference levels."
         )
-        figures.append((text, OddsRatioDisplay._of(study, levels, True, len(levels))))
+        figures.append((text, OddsRatioDisplay._of(study, levels, len(levels.table))))
     if (subgroups := evidence.subgroups) is not None:
-        forest = OddsRatioDisplay._of(study, subgroups, True, len(subgroups))
+        forest = OddsRatioDisplay._of(study, subgroups, len(subgroups.table))
         figures.append((subgroup_caption(study, subgroups), forest))
     figures += [
         (
             f"Curve of {phrases.measure(study)} along {phrases.name(study, name)}, "
             f"adjusted for any other predictors, with its {phrases.confidence(study)} "
             "confidence band. Grey bars show where the patients lie.",
-            RiskCurveDisplay._of(evidence.tested, name, curve),
+            RiskCurveDisplay._of(evidence.regression, name, curve),
         )
         for name, curve in evidence.curves.items()
     ]
-    return [(titles.PREDICTORS, text, own.plot) for text, own in figures]
+    return [(titles.PREDICTORS, text, display.plot) for text, display in figures]
 
 
-def _strata_figure(study: Study, strata: Strata, leads: bool) -> list[ReportFigure]:
+def _strata_figure(
+    study: ShownStudy, strata: Strata, leads: bool
+) -> list[ReportFigure]:
     """Map the strata: with rules if the map leads the page, or under their table."""
     if len(shown_strata(study, strata)) < 2:
         return []
@@ -107,7 +107,7 @@ def _strata_figure(study: Study, strata: Strata, leads: bool) -> list[ReportFigu
     return [(titles.FINDINGS if leads else titles.STRATA, text, draw)]
 
 
-def accuracy_figures(requests: list[Accuracy]) -> list[ReportFigure]:
+def accuracy_figures(requests: list[Accuracy[ShownStudy]]) -> list[ReportFigure]:
     """Draw two tests side by side, if the same patients had both."""
     if (
         len(requests) != 2
@@ -119,11 +119,11 @@ def accuracy_figures(requests: list[Accuracy]) -> list[ReportFigure]:
     return [(titles.ACCURACY, text, display.plot)]
 
 
-def roc_figure(study: Study, higher: dict[Hashable, bool]) -> ReportFigure:
+def roc_figure(study: ShownStudy, higher: dict[Hashable, bool]) -> ReportFigure:
     """Draw the ROC curves of some graded tests, each in its direction."""
     curves = {
-        phrases.name(study, name): roc_points(study, name, own)
-        for name, own in higher.items()
+        phrases.name(study, name): roc_points(study, name, is_higher)
+        for name, is_higher in higher.items()
     }
 
     def draw() -> Any:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
-from sklearn_da._core.study import Study
-from sklearn_da._core.style import ReportStyle
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.results import choose_columns, for_test, named_column
-from sklearn_da._regression.lines import read_per
-from sklearn_da._regression.subgroups import read_by
+from sklearn_da._regression.plan import make_plan
+from sklearn_da._summary.evidence import Request
+from sklearn_da._summary.text.shown import ShownStudy
+from sklearn_da._summary.text.style import ReportStyle
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import silently
 from sklearn_da._utils.parameters import check_amount, make_rng
 from sklearn_da.report._labels import printed_levels, printed_names
 
@@ -28,7 +29,7 @@ class ReportRequest:
 
     @classmethod
     def read(
-        cls, study: Study, labels: Any, value_labels: Any, min_patients: int
+        cls, study: ShownStudy, labels: Any, value_labels: Any, min_patients: int
     ) -> "ReportRequest":
         """Read a user's arguments. The seed makes the text and the figures agree."""
         check_amount("min_patients", min_patients)
@@ -39,12 +40,14 @@ class ReportRequest:
         names = printed_names(study.tally, labels)
         return cls(names, printed_levels(study.tally, value_labels), min_shown, seed)
 
-    def study(self, study: Study) -> Study:
+    def study(self, study: ShownStudy) -> ShownStudy:
         """Return the study as the report shows it."""
         study = replace(
             study,
             tally=study.tally.renamed(self.names),
-            value_labels={self.names[n]: own for n, own in self.value_labels.items()},
+            value_labels={
+                self.names[n]: texts for n, texts in self.value_labels.items()
+            },
             fine_for_prediction=tuple(self.names[n] for n in study.fine_for_prediction),
             min_shown=self.min_shown,
             random_state=self.seed,
@@ -57,10 +60,12 @@ class ReportRequest:
         return study
 
     def regression(
-        self, tally: Tally, per: Any, by: Any, reference: Any
-    ) -> dict[str, Any]:
-        """Read the options of the odds ratios, under the printed names."""
-        lines = read_per(tally, per)
+        self, study: ShownStudy, missing: str, per: Any, by: Any, reference: Any
+    ) -> Request:
+        """Check the options of the regression, and put them under the printed names."""
+        tally = study.tally
+        with silently():  # The report's own plan warns, by the printed names.
+            plan = make_plan(study, "classes", "category", per=per, by=by)
         if isinstance(reference, Mapping):
             columns = [
                 named_column(tally, name, "reference").name for name in reference
@@ -69,19 +74,16 @@ class ReportRequest:
                 self.names[name]: self._coded(name, level)
                 for name, level in zip(columns, reference.values(), strict=True)
             }
-        return {
-            "per": tuple((self.names[name], unit) for name, unit in lines),
-            "by": None if by is None else self.names[read_by(tally, by, lines)],
-            "reference": reference,
-        }
+        lines = {self.names[t.name]: t.per for t in plan.terms if t.per is not None}
+        return Request(missing, lines, self.names.get(plan.by), reference)
 
     def _coded(self, name: Hashable, level: Any) -> Any:
         """Return the level that a value label stands for; anything else as it is."""
-        own = self.value_labels.get(name, {})
-        codes = {label: code for code, label in own.items()}
+        texts = self.value_labels.get(name, {})
+        codes = {label: code for code, label in texts.items()}
         if isinstance(level, list | tuple):
             return [self._coded(name, each) for each in level]
-        is_label = isinstance(level, str) and level not in own
+        is_label = isinstance(level, str) and level not in texts
         return codes.get(level, level) if is_label else level
 
     def directions(
@@ -97,8 +99,13 @@ class ReportRequest:
         return {name: stated[name] for name in graded}
 
     def tests(
-        self, study: Study, tests: Any, negative: Any, verified_by: Any, **options: Any
-    ) -> tuple[list[Accuracy], list[Hashable]]:
+        self,
+        study: ShownStudy,
+        tests: Any,
+        negative: Any,
+        verified_by: Any,
+        **options: Any,
+    ) -> tuple[list[Accuracy[ShownStudy]], list[Hashable]]:
         """Return the tests with a positive result, and the names of the graded ones."""
         tally, shown = study.tally, self.study(study)
         if not isinstance(tests, Mapping):

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from sklearn_da import DistanceAssociation, PositiveLabelWarning, RiskStrata
-from sklearn_da._core.study import Study
 from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da.report import write_report
 from tests.helpers import fit_counts
 from tests.report.test_manuscript import counted
@@ -43,7 +43,7 @@ def test_reports_differ_in_no_count_or_percentage_when_a_hidden_count_does(write
 @given(arrays(int, (3, 3), elements=st.sampled_from([0, 1, 2, 4, 9, 30, 80])))
 def test_no_row_or_column_has_only_one_count_that_is_not_exact(counts):
     counts = counts + np.diag([40, 50, 60])
-    study = Study(fit_counts(counts).table_._tally, min_shown=5)
+    study = ShownStudy(fit_counts(counts).table_._tally, min_shown=5)
     shown = ShownCounts.of_profiles(study)
     counts = np.column_stack([counts, counts.sum(axis=1)])
     low, high = shown.low[:3], shown.high[:3]

@@ -13,7 +13,7 @@ from scipy import stats
 
 from sklearn_da._core.resampling import batches, multinomial_tables
 from sklearn_da._core.thresholds import ENOUGH_HITS
-from sklearn_da._regression.model.fitting import TIE, Fits, Regression, ridged_fit
+from sklearn_da._regression.model.fitting import TIE, Fits, Model, ridged_fit
 from sklearn_da._regression.model.proportional_odds import ProportionalOdds
 from sklearn_da._utils.typing import Array, Floats, Random
 
@@ -32,9 +32,9 @@ class Bootstrap:
         self,
         statistic: float,
         df: int,
-        model: Regression,
+        model: Model,
         counts: Array,
-        measure: Callable[[Regression, Floats, Floats | None], Floats],
+        measure: Callable[[Model, Floats, Floats | None], Floats],
     ) -> None:
         self._statistic, self._df = statistic, df
         self._model, self._counts, self._measure = model, counts, measure
@@ -127,7 +127,7 @@ class Bootstrap:
         return max(self._scaled_tail(errors), share(errors - 2) if hits else 0)
 
 
-def cells_a_draw(model: Regression) -> int:
+def cells_a_draw(model: Model) -> int:
     """Count the numbers in memory for the fit of one drawn table."""
     n_cells = model.matrix.values.shape[0] * model.n_classes
     return max(n_cells, len(model.columns) ** 2 // 4)

@@ -24,7 +24,6 @@ from sklearn_da._regression.inference.scores import (
 )
 from sklearn_da._regression.intervals.firth import firth_maximum
 from sklearn_da._regression.model.fitting import (
-    Regression,
     fit_main_effects,
     is_separated,
 )
@@ -100,10 +99,9 @@ class SurveyInference(Inference):
         converged = bool(without.converged[0])
         return ScoreTest(test.statistic, df, test.pvalue, converged, test.method)
 
-    def score_test(self, larger: Regression, column: int) -> float:
-        """Return the p-value of what a larger model adds to this one, as a `column`."""
-        scores = AddedScores(larger, column, self.fit.coef, self.counts)
-        return self._rao_scott(scores).pvalue
+    def score_test(self, columns: Floats) -> float:
+        """Return the p-value of what some further columns add to the model."""
+        return self._rao_scott(self._added_scores(columns)).pvalue
 
     def interaction_test(self, n_draws: int, rng: Random) -> IndependenceResult:
         """Test the model against the profiles themselves."""
@@ -185,10 +183,10 @@ class SurveyInference(Inference):
         steps = scores @ inverse
         if design.stratified:
             return design.covariance(steps), floor
-        for unit, own in self._influential_units(coef):
+        for unit, of_unit in self._influential_units(coef):
             # One Newton step leaves the unit out. A level that only this unit has would
             # leave the equations singular.
-            rest = (1 + 1e-8) * information - own + 1e-12 * np.eye(len(own))
+            rest = (1 + 1e-8) * information - of_unit + 1e-12 * np.eye(len(of_unit))
             steps[unit] = np.linalg.solve(rest, scores[unit])
         return design.covariance(steps) * (1 - 1 / design.repeats.sum()) ** 2, floor
 
@@ -202,11 +200,11 @@ class SurveyInference(Inference):
             entries = slice(*totals.indptr[unit : unit + 2])
             rows, classes = np.divmod(totals.indices[entries], model.n_classes)
             counts = np.eye(model.n_classes)[classes] * totals.data[entries, None]
-            own = replace(model, matrix=replace(model.matrix, values=X[rows]))
-            yield unit, own.information(coef, counts)
+            of_unit = replace(model, matrix=replace(model.matrix, values=X[rows]))
+            yield unit, of_unit.information(coef, counts)
 
 
-def regression_of(
+def inference_for(
     sample: Sample,
     classes: Array,
     staged: bool = False,

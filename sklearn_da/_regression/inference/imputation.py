@@ -27,8 +27,9 @@ from sklearn_da._core.thresholds import (
     N_ROUNDS,
 )
 from sklearn_da._regression.model.fitting import Multinomial, fit_main_effects
-from sklearn_da._regression.model.model_matrix import INTERCEPT, ModelMatrix, Predictor
-from sklearn_da._regression.model.sample import Sample
+from sklearn_da._regression.model.model_matrix import INTERCEPT, ModelMatrix
+from sklearn_da._regression.model.predictor import Predictor, products
+from sklearn_da._regression.model.sample import Imputations, Sample
 from sklearn_da._utils.arrays import sum_by, weighted_gram
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats, Random
@@ -51,13 +52,6 @@ def obstacle(sample: Sample, column: int) -> str:
     if not _is_matched(predictor) and (predictor.size - 2) * width > _MAX_PARAMETERS:
         return "has too many levels"
     return ""
-
-
-class Imputations(NamedTuple):
-    """The `completed` samples and, for independent patients, their sum."""
-
-    completed: list[Sample]
-    stacked: Sample | None
 
 
 def impute(
@@ -249,9 +243,7 @@ class _Chain:
             # The outcome's link to a predictor, or to the subgroup, may differ by the
             # other.
             modifiers = others if target == self._by else [blocks[self._by]]
-            others = others + [
-                own * y[:, None] for own in modifiers for y in self._outcome.T
-            ]
+            others = others + [products(self._outcome, term) for term in modifiers]
         ones = np.ones((len(self._outcome), 1))
         return np.hstack([ones, self._outcome, self._patients.auxiliary, *others])
 

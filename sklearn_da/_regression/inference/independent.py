@@ -3,6 +3,7 @@
 `design_based.py` replaces each of them for clusters and surveys.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,6 @@ from sklearn_da._regression.inference.scores import (
 from sklearn_da._regression.intervals.firth import firth_effects, firth_maximum
 from sklearn_da._regression.intervals.ordinal import OrdinalProfile
 from sklearn_da._regression.model.fitting import (
-    Regression,
     fit_main_effects,
     is_separated,
     ridged_fit,
@@ -53,10 +53,15 @@ class Inference(MainEffects):
         """Test one predictor given the others: all its levels, or its slope."""
         return LikelihoodRatio(self, column, slope)
 
-    def score_test(self, larger: Regression, column: int) -> float:
-        """Return the p-value of what a larger model adds to this one, as a `column`."""
-        scores = AddedScores(larger, column, self.fit.coef, self.counts)
+    def score_test(self, columns: Floats) -> float:
+        """Return the p-value of what some further columns add to the model."""
+        scores = self._added_scores(columns)
         return float(stats.chi2.sf(scores.statistic, scores.df)) if scores.df else 1.0
+
+    def _added_scores(self, columns: Floats) -> AddedScores:
+        owner = len(self.predictors)
+        larger = replace(self.model, matrix=self.model.matrix.extended(columns, owner))
+        return AddedScores(larger, owner, self.fit.coef, self.counts)
 
     def interaction_test(self, n_draws: int, rng: Random) -> IndependenceResult:
         """Test the model against the profiles themselves."""

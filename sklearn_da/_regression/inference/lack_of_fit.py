@@ -13,7 +13,7 @@ from scipy.special import expit, logit, xlogy
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._regression.inference.bootstrap import Bootstrap
-from sklearn_da._regression.model.fitting import Regression, fit_main_effects
+from sklearn_da._regression.model.fitting import Model, fit_main_effects
 from sklearn_da._regression.model.main_effects import MainEffects
 from sklearn_da._utils.typing import Array, Floats, Random
 
@@ -34,7 +34,7 @@ def deviance_test(
         return IndependenceResult(statistic, df, pvalue, "asymptotic")
     expected = expected_deviance(totals, effects.fit.proba)
 
-    def deviances(null: Regression, tables: Floats, start: Floats | None) -> Floats:
+    def deviances(null: Model, tables: Floats, start: Floats | None) -> Floats:
         fits = fit_main_effects(null, tables, start, tolerance=1e-4)
         return fits.deviance - expected_deviance(totals, fits.proba) + expected
 

@@ -12,7 +12,7 @@ from scipy import stats
 from sklearn_da._core.multiplicity import adjust
 from sklearn_da._core.thresholds import ENOUGH_HITS, FIRST_DRAWS
 from sklearn_da._regression.inference.bootstrap import DOUBT, Bootstrap
-from sklearn_da._regression.model.fitting import Fits, Regression, fit_main_effects
+from sklearn_da._regression.model.fitting import Fits, Model, fit_main_effects
 from sklearn_da._regression.model.main_effects import MainEffects
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Floats, Random
@@ -55,7 +55,7 @@ class LikelihoodRatio:
         self.converged = bool(without.converged[0] and whole.converged[0])
 
     def _fit_larger(
-        self, larger: Regression, tables: Floats, without: Fits, tolerance: float
+        self, larger: Model, tables: Floats, without: Fits, tolerance: float
     ) -> Fits:
         start = np.zeros((len(larger.columns), tables.shape[2]))
         start[larger.owners != self._column] = without.coef
@@ -67,7 +67,7 @@ class LikelihoodRatio:
         reduced, _ = effects.without(self._column)
         matrix = effects.larger(reduced, self._column, self._slope).matrix
 
-        def gains(null: Regression, tables: Floats, start: Floats | None) -> Floats:
+        def gains(null: Model, tables: Floats, start: Floats | None) -> Floats:
             without = fit_main_effects(null, tables, start, tolerance=_DRAWN_TOLERANCE)
             larger = replace(null, matrix=matrix)
             whole = self._fit_larger(larger, tables, without, _DRAWN_TOLERANCE)

@@ -1,13 +1,10 @@
 """The test of a predictor in several completed tables."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from sklearn_da._regression.inference.design_based import ScoreTest
-from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.inference.likelihood_ratio import LikelihoodRatio, Test
 from sklearn_da._utils.typing import Random
 
@@ -46,28 +43,6 @@ class StackedTest:
             return np.nan
         f = self.statistic / self.df / self._first.inflation(errors)
         return float(stats.f.sf(f, self.df, min(self._df_denominator, 1e7)))
-
-
-def pooled_test(
-    regressions: Sequence[Inference],
-    stacked: Inference | None,
-    column: int,
-    slope: bool,
-) -> Test:
-    """Test one predictor in one table, or in several with or without their sum."""
-    each: list[Any] = [regression.test(column, slope) for regression in regressions]
-    if len(each) == 1:
-        return each[0]
-    if stacked is not None:
-        return StackedTest(each, stacked.test(column, slope))
-    df = min(test.df for test in each)
-    return ScoreTest(
-        float(np.mean([test.statistic for test in each])),
-        df,
-        pooled_pvalue([test.pvalue() for test in each], df),
-        all(test.converged for test in each),
-        each[0].method,
-    )
 
 
 def pooled_pvalue(pvalues: Sequence[float], df: int) -> float:

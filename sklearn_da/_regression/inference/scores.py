@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklearn_da._core.survey import SurveyDesign
-from sklearn_da._regression.model.fitting import Regression, fit_main_effects
+from sklearn_da._regression.model.fitting import Model, fit_main_effects
 from sklearn_da._utils.typing import Array, Floats
 
 
@@ -14,17 +14,17 @@ class AddedScores:
     """
 
     def __init__(
-        self, model: Regression, column: int, null_coef: Floats, counts: Floats
+        self, model: Model, column: int, null_coef: Floats, counts: Floats
     ) -> None:
-        own = model.owners == column
-        self._model, self._coef = model, np.zeros((len(own), 1))
-        self._coef[~own] = null_coef
+        tested = model.owners == column
+        self._model, self._coef = model, np.zeros((len(tested), 1))
+        self._coef[~tested] = null_coef
         self.null_matrix = model.matrix.take(model.matrix.owners != column)
         proba = np.exp(model.log_proba(self._coef))
         gradient, (information,) = model.derivatives(
             self._coef, proba, counts[..., None]
         )
-        self.efficient = efficient_scores(information, own)
+        self.efficient = efficient_scores(information, tested)
         self.statistic = float(np.sum((gradient.T @ self.efficient) ** 2))
         self.df = self.efficient.shape[1]
 
@@ -37,22 +37,24 @@ class AddedScores:
         return unit_gradients(self._model, self._coef, design) @ self.efficient
 
 
-def unit_gradients(model: Regression, coef: Floats, design: SurveyDesign) -> Floats:
+def unit_gradients(model: Model, coef: Floats, design: SurveyDesign) -> Floats:
     """Return each sampling unit's gradient of the log likelihood."""
     slopes = np.moveaxis(model.cell_gradients(coef), -1, 0)
     X = model.matrix.dense()
     return model.collect([design.scores(slope) @ X for slope in slopes])
 
 
-def efficient_scores(information: Floats, own: Array) -> Floats:
+def efficient_scores(information: Floats, tested: Array) -> Floats:
     """Return the matrix that turns a gradient into the scores of some coefficients.
 
     They lack what those of the others explain, and are scaled so that independent
     patients would make them standard normal.
     """
-    efficient = np.eye(len(own))[:, own]
-    nuisance = np.linalg.pinv(information[np.ix_(~own, ~own)], 1e-10, hermitian=True)
-    efficient[~own] = -nuisance @ information[np.ix_(~own, own)]
+    efficient = np.eye(len(tested))[:, tested]
+    nuisance = np.linalg.pinv(
+        information[np.ix_(~tested, ~tested)], 1e-10, hermitian=True
+    )
+    efficient[~tested] = -nuisance @ information[np.ix_(~tested, tested)]
     values, vectors = np.linalg.eigh(efficient.T @ information @ efficient)
     known = values > 1e-9 * np.abs(information).max()
     return efficient @ vectors[:, known] / np.sqrt(values[known])
@@ -61,19 +63,19 @@ def efficient_scores(information: Floats, own: Array) -> Floats:
 class ThresholdScores:
     """The scores, at a fit, of letting each later threshold have slopes of its own."""
 
-    def __init__(self, model: Regression, coef: Floats, counts: Floats) -> None:
+    def __init__(self, model: Model, coef: Floats, counts: Floats) -> None:
         self._model, self._X = model, model.matrix.dense()
         self._cells = model.cell_gradients(coef)
         self._proba = np.exp(model.log_proba(coef))[..., 0]
         self.null_matrix, information = model.matrix, self.information(counts)
-        own = np.arange(len(information)) >= len(coef)
-        self.efficient = efficient_scores(information, own)
+        tested = np.arange(len(information)) >= len(coef)
+        self.efficient = efficient_scores(information, tested)
         by_logit = np.einsum("ij,ijk->ki", counts, self._cells) @ self._X
         total = self._collect(list(by_logit[:, None])) @ self.efficient
         self.statistic, self.df = float(np.sum(total**2)), self.efficient.shape[1]
 
     def _collect(self, by_logit: list[Floats]) -> Floats:
-        departures = [own[:, 1:] for own in by_logit[1:]]
+        departures = [gradient[:, 1:] for gradient in by_logit[1:]]
         return np.hstack([self._model.collect(by_logit), *departures])
 
     def information(self, counts: Floats) -> Floats:
@@ -97,12 +99,12 @@ class ThresholdScores:
     def of_units(self, design: SurveyDesign) -> Floats:
         """Return each unit's scores."""
         by_logit = [
-            design.scores(own) @ self._X for own in np.moveaxis(self._cells, -1, 0)
+            design.scores(slope) @ self._X for slope in np.moveaxis(self._cells, -1, 0)
         ]
         return self._collect(by_logit) @ self.efficient
 
 
-def drawn_statistics(model: Regression, tables: Floats, start: Floats | None) -> Floats:
+def drawn_statistics(model: Model, tables: Floats, start: Floats | None) -> Floats:
     """Return the statistic of each table of a bootstrap; 0 if it has two stages."""
     if model.n_classes < 3:
         return np.zeros(tables.shape[2])

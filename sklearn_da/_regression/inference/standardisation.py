@@ -88,25 +88,25 @@ class Standardiser:
     def _at(self, column: int, basis: Floats) -> tuple[Floats, Floats]:
         """Return the mean probabilities at each row of a basis, and their gradients."""
         matrix, n_classes = self._effects.model.matrix, self._effects.model.n_classes
-        X, own = matrix.values, matrix.owners == column
+        X, is_term = matrix.values, matrix.owners == column
         shares = self._effects.counts.sum(axis=1) / self._effects.counts.sum()
         # Classes come first, which makes sums over them quick.
-        coef = np.zeros((n_classes, len(own)))
+        coef = np.zeros((n_classes, len(is_term)))
         coef[1:, self._kept] = self._coef.reshape(n_classes - 1, -1)
-        of_others = (coef * ~own) @ X.T
-        aliases_of_others = X @ (matrix.aliases * ~own[:, None])
+        of_others = (coef * ~is_term) @ X.T
+        aliases_of_others = X @ (matrix.aliases * ~is_term[:, None])
 
         risks = np.empty((len(basis), n_classes))
-        gradients = np.empty((len(basis), n_classes, n_classes - 1, len(own)))
+        gradients = np.empty((len(basis), n_classes, n_classes - 1, len(is_term)))
         for k in progress(range(len(basis)), len(basis), "Risks"):
-            given = np.zeros(len(own))  # Every patient's columns of this predictor.
-            given[own] = basis[k, matrix.levels[own]]
+            given = np.zeros(len(is_term))  # Every patient's columns of this predictor.
+            given[is_term] = basis[k, matrix.levels[is_term]]
             proba = softmax(of_others + (coef @ given)[:, None], axis=0)
             risks[k] = proba @ shares
             for j in range(1, n_classes):
                 slopes = shares * proba[j] * (np.eye(n_classes)[1:, [j]] - proba[1:])
                 of_level = np.outer(slopes.sum(axis=1), given)
-                gradients[k, j] = np.where(own, of_level, slopes @ X)
+                gradients[k, j] = np.where(is_term, of_level, slopes @ X)
             gradients[k, 0] = -gradients[k, 1:].sum(
                 axis=0
             )  # The probabilities sum to 1.

@@ -11,7 +11,7 @@ from sklearn_da._regression.intervals.profile_likelihood import (
     constrained_maximum,
     find_limit,
 )
-from sklearn_da._regression.model.fitting import Fits, Regression
+from sklearn_da._regression.model.fitting import Fits, Model
 from sklearn_da._utils.typing import Array, Floats
 
 _UNBOUNDED = 1e5  # A coefficient of a larger variance has run off toward infinity.
@@ -21,7 +21,7 @@ _FAR = 30  # A log odds ratio that stands for infinity.
 class OrdinalProfile:
     """The profile likelihoods of a proportional-odds fit of full rank."""
 
-    def __init__(self, model: Regression, fit: Fits, counts: Array) -> None:
+    def __init__(self, model: Model, fit: Fits, counts: Array) -> None:
         self._model, self._counts = model, counts
         self._maximum = self._likelihood(fit.coef[:, 0])
         information = model.information(fit.coef, counts)

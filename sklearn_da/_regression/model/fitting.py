@@ -21,7 +21,7 @@ _SETTLED = 1e-6  # If only this much deviance is left after them, no test can te
 
 
 @dataclass(frozen=True)
-class Regression(ABC):
+class Model(ABC):
     """How the coefficients of a model matrix give the probabilities of the classes."""
 
     matrix: ModelMatrix
@@ -65,7 +65,7 @@ class Regression(ABC):
         return self.derivatives(coef, proba, counts[..., None])[1][0]
 
 
-class Multinomial(Regression):
+class Multinomial(Model):
     """log(P(class k) / P(class 0)) = x'b_k: the log-linear model of main effects.
 
     The coefficients are b_1, then b_2, and so on.
@@ -88,8 +88,8 @@ class Multinomial(Regression):
         X = self.matrix.values
         # Classes come first in memory, which makes sums over them quick.
         scores = np.zeros((self.n_classes, X.shape[0], coef.shape[1]))
-        for k, own in enumerate(np.split(coef, self.n_classes - 1), start=1):
-            scores[k] = X @ own
+        for k, of_class in enumerate(np.split(coef, self.n_classes - 1), start=1):
+            scores[k] = X @ of_class
         scores -= scores.max(axis=0)
         if self.n_classes == 2:  # One of the two is now 0, and needs no exponential.
             scores -= np.log(1 + np.exp(scores[0] + scores[1]))
@@ -136,7 +136,7 @@ class Fits(NamedTuple):
 
 
 def fit_main_effects(
-    model: Regression,
+    model: Model,
     tables: Floats,
     start: Floats | None = None,
     *,
@@ -205,7 +205,7 @@ def fit_main_effects(
     return fits._replace(deviance=np.maximum(fits.deviance, 0))
 
 
-def is_separated(model: Regression, fit: Fits, table: Floats) -> bool:
+def is_separated(model: Model, fit: Fits, table: Floats) -> bool:
     """Tell whether some coefficients of one fit have run off toward infinity.
 
     The model must have full rank. The information then vanishes only in that case.
@@ -214,7 +214,7 @@ def is_separated(model: Regression, fit: Fits, table: Floats) -> bool:
     return bool(np.linalg.eigvalsh(information)[0] < 1e-7 + 1e-12 * table.sum())
 
 
-def ridged_fit(model: Regression, counts: Array) -> Fits:
+def ridged_fit(model: Model, counts: Array) -> Fits:
     """Return a fit of one table that stays finite under separation."""
     table = counts[..., None].astype(float)
     return fit_main_effects(model, table, ridge=LIGHT_RIDGE, tolerance=1e-4)

@@ -16,12 +16,13 @@ from sklearn_da._core.thresholds import (
 from sklearn_da._regression.model.fitting import (
     TIE,
     Fits,
+    Model,
     Multinomial,
-    Regression,
     fit_main_effects,
     ridged_fit,
 )
 from sklearn_da._regression.model.model_matrix import ModelMatrix
+from sklearn_da._regression.model.predictor import products
 from sklearn_da._regression.model.proportional_odds import ProportionalOdds
 from sklearn_da._regression.model.sample import Sample
 from sklearn_da._utils.arrays import sum_by
@@ -55,7 +56,7 @@ class MainEffects:
         self.references = references or commonest
         matrix = ModelMatrix.of(self.predictors, self.references)
         kind = ProportionalOdds if staged else Multinomial
-        self.model: Regression = kind(matrix, len(self.classes))
+        self.model: Model = kind(matrix, len(self.classes))
         self.table = self.counts[..., None].astype(float)
         self._without: dict[int, Fits] = {}
 
@@ -80,7 +81,7 @@ class MainEffects:
         return self.of_profiles if is_alike else self
 
     @cached_property
-    def estimable(self) -> Regression:
+    def estimable(self) -> Model:
         """The model without aliased columns. Which ones go does not affect the rest."""
         matrix = self.model.matrix
         return replace(self.model, matrix=matrix.take(matrix.independent()))
@@ -122,7 +123,7 @@ class MainEffects:
         totals = self.counts.sum(axis=1, keepdims=True)
         return is_thin(self.counts, totals * self.fit.proba[..., 0])
 
-    def without(self, column: int) -> tuple[Regression, Fits]:
+    def without(self, column: int) -> tuple[Model, Fits]:
         """Return the model that lacks one predictor, at full rank, and its fit."""
         matrix = self.model.matrix
         kept = matrix.owners != column
@@ -157,7 +158,7 @@ class MainEffects:
         is_slow = len(self.counts) > _SLOW_ROWS and self.sample.design is None
         return 1e-3 if is_slow else 1e-10
 
-    def larger(self, reduced: Regression, column: int, slope: bool) -> Regression:
+    def larger(self, reduced: Model, column: int, slope: bool) -> Model:
         """Add a predictor to the model that lacks it: all its levels, or its slope."""
         matrix = self.model.matrix
         if slope:
@@ -166,8 +167,15 @@ class MainEffects:
             added = matrix.take(matrix.owners == column).values
         return replace(reduced, matrix=reduced.matrix.extended(added, column))
 
+    def products(self, first: int, second: int) -> Floats:
+        """Return the columns of the interaction of two predictors."""
+        matrix = self.model.matrix
+        return products(
+            *(matrix.take(matrix.owners == j).dense() for j in (first, second))
+        )
+
     @staticmethod
-    def degrees(model: Regression, column: int) -> int:
+    def degrees(model: Model, column: int) -> int:
         """Return the degrees of freedom that a predictor adds to the others."""
         per_column = int(np.count_nonzero(model.columns == model.columns[-1]))
         return model.matrix.added_rank(column) * per_column

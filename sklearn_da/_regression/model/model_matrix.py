@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
-from sklearn_da._regression.model.curves import Scale, natural_spline
+from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._utils.arrays import blocks, weighted_gram
 from sklearn_da._utils.typing import Array, Floats
 
@@ -16,58 +16,6 @@ _MAX_PRODUCTS = 5_000_000  # Products of two columns that are worth keeping: 40 
 _SPARSE_DENSITY = 0.05  # With fewer entries than this, sparse products are quicker.
 _BLOCK = 4_000  # Rows whose working arrays stay in the processor's cache.
 INTERCEPT = -1  # The owner and the level of the column of ones.
-
-
-class Predictor(NamedTuple):
-    """Each row's level of one column.
-
-    The first `n_ranks` of its `size` levels are in order. A measurement also has each
-    row's value, or its profile's mean, and as `knots` a typical value of each bin; both
-    are on its `scale`. With two knots its curve is a straight line. Any `columns` are
-    given outright, one for each level. If it `has_missing`, that is its last level.
-    """
-
-    codes: Array
-    size: int
-    n_ranks: int = 0
-    values: Floats | None = None
-    knots: Floats | None = None
-    scale: Scale = Scale()
-    columns: Floats | None = None
-    has_missing: bool = False
-
-    def take(self, rows: Array) -> "Predictor":
-        """Keep some rows."""
-        return self._replace(
-            codes=self.codes[rows],
-            values=None if self.values is None else self.values[rows],
-            columns=None if self.columns is None else self.columns[rows],
-        )
-
-    def basis(self) -> Any:
-        """Return a column for each level: its indicator, or its share of the curve."""
-        if self.columns is not None:
-            return self.columns
-        n_rows = len(self.codes)
-        ones = np.ones(n_rows), self.codes, np.arange(n_rows + 1)
-        indicators = sparse.csr_array(ones, (n_rows, self.size))
-        if self.values is None or self.knots is None:
-            return indicators
-        known = self.codes < self.n_ranks
-        if self.n_ranks == self.size:
-            return natural_spline(self.knots, self.values)
-        basis = indicators.toarray()
-        basis[known, : self.n_ranks] = natural_spline(self.knots, self.values[known])
-        return basis
-
-    def slope(self) -> Floats:
-        """Return the standardised rank or value, and an indicator if any is missing."""
-        known = self.codes < self.n_ranks
-        scores = (self.codes if self.values is None else self.values)[known]
-        columns = np.zeros((len(known), 1 + self.size - self.n_ranks))
-        columns[known, 0] = (scores - scores.mean()) / (scores.std() or 1)
-        columns[~known, 1:] = 1
-        return columns
 
 
 @dataclass(frozen=True)
@@ -156,8 +104,8 @@ class ModelMatrix:
 
     def added_rank(self, owner: int) -> int:
         """Return the rank that one predictor adds to all the others."""
-        own = self.aliases[self.owners == owner]
-        return len(own) - (int(np.linalg.matrix_rank(own, 1e-6)) if own.size else 0)
+        rows = self.aliases[self.owners == owner]
+        return len(rows) - (int(np.linalg.matrix_rank(rows, 1e-6)) if rows.size else 0)
 
     def gram(self, weights: Floats) -> Floats:
         """Return X' diag(w) X for each column w of the weights, none negative."""

@@ -13,11 +13,11 @@ logistic likelihood of the stage just above it against the one just below.
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from sklearn_da._regression.model.fitting import Regression
+from sklearn_da._regression.model.fitting import Model
 from sklearn_da._utils.typing import Array, Floats
 
 
-class ProportionalOdds(Regression):
+class ProportionalOdds(Model):
     """The coefficients are the falling thresholds, then b. No stage may be empty."""
 
     @property
@@ -96,5 +96,5 @@ class ProportionalOdds(Regression):
 
     def collect(self, by_logit: list[Floats]) -> Floats:
         """Turn gradients by logit and column into those by coefficient."""
-        thresholds = [own[:, :1] for own in by_logit]
+        thresholds = [gradient[:, :1] for gradient in by_logit]
         return np.hstack([*thresholds, np.sum(by_logit, axis=0)[:, 1:]])

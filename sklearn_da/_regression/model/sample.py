@@ -1,14 +1,15 @@
 """What a regression is fitted to: rows of predictors, their counts and any design."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from sklearn_da._core.survey import SurveyDesign
-from sklearn_da._regression.model.model_matrix import Predictor
+from sklearn_da._regression.model.predictor import Predictor, straight_line
 from sklearn_da._utils.arrays import sum_by, whole_if_possible
 from sklearn_da._utils.typing import Array
 
@@ -51,6 +52,23 @@ class Sample:
             return replace(self, predictors=[predictor]).by_profile()
         return replace(self, predictors=[predictor])
 
+    def within(self, column: int, level: int) -> Self:
+        """Keep the patients at one level of a predictor, which then has no levels."""
+        subgroup = self.take(np.flatnonzero(self.predictors[column].codes == level))
+        predictors = list(subgroup.predictors)
+        by = predictors[column]
+        predictors[column] = Predictor(np.zeros_like(by.codes), 1)
+        if by.values is not None and level < by.n_ranks:
+            # A measurement still varies within its bin, and could confound the others.
+            predictors[column] = straight_line(by.values, subgroup.counts.sum(axis=1))
+        return replace(subgroup, predictors=predictors)
+
+    def with_products(self, by: int, columns: list[int]) -> Self:
+        """Return some predictors' products with one, then those, and then that one."""
+        modifier, mains = self.predictors[by], [self.predictors[j] for j in columns]
+        interactions = [predictor.times(modifier) for predictor in mains]
+        return replace(self, predictors=[*interactions, *mains, modifier])
+
     def by_profile(self) -> Self:
         """Add up the rows that have the same levels, or return this sample if none do.
 
@@ -68,12 +86,27 @@ class Sample:
         shares = weights / np.bincount(rows, weights)[rows]
         mean = sparse.csr_array((shares, (rows, np.arange(len(rows)))))
         predictors = [p.take(examples) for p in self.predictors]
-        for j, own in enumerate(self.predictors):
-            if own.values is not None or own.columns is not None:
-                values = None if own.values is None else mean @ own.values
+        for j, by_row in enumerate(self.predictors):
+            if by_row.values is not None or by_row.columns is not None:
+                values = None if by_row.values is None else mean @ by_row.values
                 predictors[j] = predictors[j]._replace(
-                    values=values, columns=mean @ own.basis()
+                    values=values, columns=mean @ by_row.basis()
                 )
         counts = sum_by(rows, self.counts, len(examples))
         design = self.design and self.design.merged(rows)
         return replace(self, predictors=predictors, counts=counts, design=design)
+
+
+class Imputations(NamedTuple):
+    """The `completed` samples and, for independent patients, their sum.
+
+    If nothing is imputed there is one sample, and no sum.
+    """
+
+    completed: list[Sample]
+    stacked: Sample | None
+
+    def map(self, change: Callable[[Sample], Sample]) -> "Imputations":
+        """Make one change to every sample."""
+        stacked = None if self.stacked is None else change(self.stacked)
+        return Imputations([*map(change, self.completed)], stacked)

@@ -4,7 +4,6 @@ from math import nan
 
 import numpy as np
 
-from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.paired_tests import paired_table
 from sklearn_da._diagnostic.results import Patterns, Results
@@ -17,6 +16,7 @@ from sklearn_da._summary.text.layout import (
     table_of,
 )
 from sklearn_da._summary.text.privacy import TOTAL, ShownCounts
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import counted
 from sklearn_da._utils.typing import Array
 
@@ -44,7 +44,7 @@ _CELLS = {
 MAX_QUOTED = 3  # More tests make a list of findings that nobody finishes.
 
 
-def accuracy_section(requests: list[Accuracy]) -> Section:
+def accuracy_section(requests: list[Accuracy[ShownStudy]]) -> Section:
     """Give the accuracy of each test in all the patients who had it."""
     first, study = requests[0], requests[0].study
     names = [phrases.name(study, request.results.column.name) for request in requests]
@@ -88,7 +88,7 @@ def accuracy_section(requests: list[Accuracy]) -> Section:
     ]
 
 
-def cross_table(study: Study, results: Results) -> ShownCounts:
+def cross_table(study: ShownStudy, results: Results) -> ShownCounts:
     """Count the positive, the negative and the others, as rows 0, 1 and 2."""
     sides = np.where(results.known, results.negative, 2)
     return ShownCounts.of(study, sides, np.zeros(3, bool))
@@ -109,7 +109,7 @@ def shown_share(
     return shown.percent((hits[0], hits[1]), whole, exact)
 
 
-def _estimate(request: Accuracy, measure: str) -> str:
+def _estimate(request: Accuracy[ShownStudy], measure: str) -> str:
     estimate = request.table["estimate"][measure]
     if np.isnan(estimate):
         return "n/a"
@@ -122,12 +122,12 @@ def _estimate(request: Accuracy, measure: str) -> str:
     return shown_share(shown, request.states, measure, estimate)
 
 
-def _limits(request: Accuracy, measure: str) -> str:
+def _limits(request: Accuracy[ShownStudy], measure: str) -> str:
     write = phrases.percent if measure in _CELLS else phrases.ratio
     return phrases.limits(write, *request.table.loc[measure, ["ci_low", "ci_high"]])
 
 
-def _count_columns(requests: list[Accuracy]) -> Table:
+def _count_columns(requests: list[Accuracy[ShownStudy]]) -> Table:
     """Write each test's 2 x 2 table as counted: not weighted, and not corrected."""
     study, states = requests[0].study, requests[0].states
     cells = [("True positive", 0, 0), ("False positive", 0, 1)]
@@ -141,7 +141,7 @@ def _count_columns(requests: list[Accuracy]) -> Table:
     ]
 
 
-def _correction(request: Accuracy) -> list[str]:
+def _correction(request: Accuracy[ShownStudy]) -> list[str]:
     if len(request.states) < 3:
         return []
     names = [phrases.name(request.study, c.name) for c in request.deciding]
@@ -153,7 +153,7 @@ def _correction(request: Accuracy) -> list[str]:
     ]
 
 
-def _predictive_values(request: Accuracy) -> str:
+def _predictive_values(request: Accuracy[ShownStudy]) -> str:
     if request.prevalence is not None:
         given = phrases.percent(request.prevalence)
         return f"Predictive values (PPV, NPV) are for a given prevalence of {given}."
@@ -165,7 +165,9 @@ def _predictive_values(request: Accuracy) -> str:
     return "Predictive values (PPV, NPV) hold only at this sample's prevalence."
 
 
-def paired_section(first: Accuracy, second: Accuracy) -> Section:
+def paired_section(
+    first: Accuracy[ShownStudy], second: Accuracy[ShownStudy]
+) -> Section:
     """Compare two tests in the patients who have both results."""
     study = first.study
     if len(first.states) > 2:
@@ -215,7 +217,9 @@ def paired_section(first: Accuracy, second: Accuracy) -> Section:
     return [Captioned(caption, table)]
 
 
-def accuracy_findings(requests: list[Accuracy]) -> tuple[list[str], list[str]]:
+def accuracy_findings(
+    requests: list[Accuracy[ShownStudy]],
+) -> tuple[list[str], list[str]]:
     """Give the sensitivity and specificity of a few tests, and their caveats."""
     if not 0 < len(requests) <= MAX_QUOTED:
         return [], []
@@ -241,7 +245,7 @@ def accuracy_findings(requests: list[Accuracy]) -> tuple[list[str], list[str]]:
     return claims, caveats
 
 
-def result_notes(request: Accuracy) -> list[str]:
+def result_notes(request: Accuracy[ShownStudy]) -> list[str]:
     """Say which result of a test is positive, and who had none."""
     name = phrases.name(request.study, request.results.column.name)
     results = request.results

@@ -8,12 +8,12 @@ from typing import Self
 import pandas as pd
 
 from sklearn_da._core.multiplicity import adjust_defined
-from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.roc import auc
 from sklearn_da._summary.diagnostic.accuracy import MAX_QUOTED
 from sklearn_da._summary.diagnostic.cutoffs import cutoff_section
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, Table, TextColumn
+from sklearn_da._summary.text.shown import ShownStudy
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class GradedTests:
     half, and its direction is `doubtful` if the interval includes a half.
     """
 
-    study: Study
+    study: ShownStudy
     higher: dict[Hashable, bool]
     turned: list[Hashable]
     doubtful: list[Hashable]
     areas: pd.DataFrame
 
     @classmethod
-    def of(cls, study: Study, stated: dict[Hashable, bool | None]) -> Self:
+    def of(cls, study: ShownStudy, stated: dict[Hashable, bool | None]) -> Self:
         """Work out the areas, given each test's direction or None."""
         higher = {name: True if own is None else own for name, own in stated.items()}
         areas = auc(study, list(stated), [], higher)[: len(stated)]
@@ -128,7 +128,7 @@ def _differences(tests: GradedTests, names: list[Hashable]) -> Section:
 
 
 def _area_table(
-    study: Study, what: str, labels: list[str], areas: pd.DataFrame
+    study: ShownStudy, what: str, labels: list[str], areas: pd.DataFrame
 ) -> Table:
     values = areas[["estimate", "ci_low", "ci_high"]].to_numpy()
     patients = [phrases.shown_count(study, n) for n in areas["patients"]]

@@ -5,19 +5,19 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from sklearn_da._core.study import Study
 from sklearn_da._diagnostic.results import Results
 from sklearn_da._diagnostic.roc import Grades
 from sklearn_da._summary.diagnostic.accuracy import cross_table, shown_share
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, table_of
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.bins.cut_points import MANY_VALUES, choose_cuts
 from sklearn_da._table.bins.requests import span_name
 
 _N_CUTOFFS = 5
 
 
-def cutoff_section(study: Study, higher: dict[Hashable, bool]) -> Section:
+def cutoff_section(study: ShownStudy, higher: dict[Hashable, bool]) -> Section:
     """Give a few rows for each test, in its direction."""
     diseased, finest = study.disease_or_raise(), study.finest
     states, rows = [diseased, ~diseased], []
@@ -44,7 +44,7 @@ def cutoff_section(study: Study, higher: dict[Hashable, bool]) -> Section:
 
 
 def _cutoffs(
-    study: Study, test: Hashable, higher: bool
+    study: ShownStudy, test: Hashable, higher: bool
 ) -> Iterator[tuple[str, Results]]:
     """Yield the words for each cut-off, and the results that it gives."""
     grades, tally = Grades.read(study.tally, test, True), study.tally.finest

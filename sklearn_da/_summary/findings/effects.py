@@ -7,41 +7,36 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.multiplicity import adjust_defined
-from sklearn_da._core.study import Study, largest
 from sklearn_da._core.thresholds import SPARSE_COUNT, UNSTABLE
 from sklearn_da._regression.levels import level_code
+from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.explanations import overlapping
 from sklearn_da._summary.sections.predictors import OVERFITTED
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.level_tables import is_reference
 from sklearn_da._summary.text.privacy import ShownCounts, level_counts
+from sklearn_da._summary.text.shown import ShownStudy, largest
 from sklearn_da._utils.typing import Array
 
 _MAX_ITEMS = 5  # Of predictors, or subgroups: more make a list that nobody finishes.
 _MAX_CLASSES = 4
 _NOTABLE = 0.15  # A class is named if its change is this share of the largest.
-_NUMBERS = [
-    "zero",
-    "one",
-    "two",
-    "three",
-    "four",
-    "five",
-    "six",
-    "seven",
-    "eight",
-    "nine",
-]
+_NUMBERS = dict(
+    enumerate(
+        ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"], 1
+    )
+)
 
 
 def effect_findings(evidence: Evidence) -> list[str]:
     """Give each predictor one of three verdicts, and each that matters its size."""
-    study, tests = evidence.study, evidence.predictors
-    if tests is None:
+    study = evidence.study
+    if evidence.predictors is None:
         return []
     if evidence.is_overfitted:
         return [OVERFITTED]
+    tests = evidence.predictors.table
     tests = tests.sort_values(["p_value", "statistic"], ascending=[True, False])
     found = tests.index[tests["reject"]].tolist()
     sentences = [_effect(evidence, name) for name in found[:_MAX_ITEMS]]
@@ -56,13 +51,13 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
     study, levels, sentences = evidence.study, evidence.levels, []
     has_test, is_hinted = tests["df"] > 0, tests["p_value"] <= study.alpha
     if levels is not None:  # An interval that excludes 1 is a hint too.
-        clear = levels[levels["p_value"] <= study.alpha]
+        clear = levels.table[levels.table["p_value"] <= study.alpha]
         is_hinted |= tests.index.isin(clear.index.get_level_values(0))
     is_left = has_test & ~tests["reject"]
     is_left &= ~tests.index.isin(evidence.interacting)
     if not tests["reject"].any() and not evidence.interacting:
         sentences.append("No single predictor is shown to matter, given the others.")
-        if pair := overlapping(evidence.tested):
+        if pair := overlapping(evidence.analysed):
             sentences.append(
                 f"{phrases.joined(study, pair)} each matter alone, but they overlap."
             )
@@ -72,7 +67,7 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
         subject = "An effect of {} is" if len(names) == 1 else "Effects of {} are"
         sentences.append(
             f"{subject.format(phrases.joined(study, names))} suggested, but not after "
-            f"allowing for the {_NUMBERS[n] if n < len(_NUMBERS) else n} tests."
+            f"allowing for the {_NUMBERS.get(n, n)} tests."
         )
     if names := tests.index[is_left & ~is_hinted].tolist():
         sentences.append(
@@ -88,39 +83,62 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
 
 
 def _effect(evidence: Evidence, name: Hashable) -> str:
-    """Quote the clearest level of a predictor, with its risk where that is valid."""
-    study, levels = evidence.readable, evidence.levels
+    """Say that a predictor matters, and by how much if that can be said."""
+    study = evidence.of_ratios.study
     verdict = f"{phrases.name(study, name)} matters"
     verdict += " on average" * (name in evidence.interacting)
-    own = None if levels is None else _rows_of(levels, 0, name)
-    row = None if own is None else _clearest(own, study.alpha)
-    if not study.binary and (
-        own is None
-        or row is None
-        or evidence.ratios_are_unequal
-        or not (_is_stable(own) & (own["p_value"].to_numpy() <= study.alpha))[row]
-    ):
-        return f"{verdict}{_class_by_class(evidence, name)}."
-    if own is None or row is None:
-        return f"{verdict}."
-    if not _is_stable(own)[row]:
-        return f"{verdict}: {_counts(study, own, row)}."
-    if own["p_value"].iloc[row] > study.alpha:
-        return f"{verdict}, though no one level is shown to differ from the reference."
-    labels = _compared(own, row)
-    risks = None if study.is_case_control or not study.binary else evidence.level_risks
-    if risks is not None and len(labels) == 2:
-        risks = _rows_of(risks, 0, name)["risk"].droplevel(0).reindex(labels)
-    if risks is None or len(labels) < 2 or risks.isna().any():
-        return f"{verdict}: {_odds_ratio(study, own, row)}."
+    size = (_size_of_risk if study.binary else _size_of_classes)(evidence, name)
+    return f"{verdict}{size}."
+
+
+def _quoted_row(evidence: Evidence, name: Hashable) -> tuple[pd.DataFrame, int] | None:
+    """Return a predictor's odds ratios and the clearest one, if it has any."""
+    if evidence.levels is None:
+        return None
+    levels = _rows_of(evidence.levels.table, 0, name)
+    row = _clearest(levels, evidence.study.alpha)
+    return None if row is None else (levels, row)
+
+
+def _size_of_classes(evidence: Evidence, name: Hashable) -> str:
+    """Quote the odds ratio of a higher stage if it is sound, or else the shares."""
+    study, quoted = evidence.of_ratios.study, _quoted_row(evidence, name)
+    if quoted is not None and not evidence.ratios_are_unequal:
+        levels, row = quoted
+        if _is_stable(levels)[row] and levels["p_value"].iloc[row] <= study.alpha:
+            return f": {_odds_ratio(study, levels, row)}"
+    return _class_by_class(evidence, name)
+
+
+def _size_of_risk(evidence: Evidence, name: Hashable) -> str:
+    """Quote the clearest level of a predictor, with its risk where that is valid."""
+    if (quoted := _quoted_row(evidence, name)) is None:
+        return ""
+    study, (levels, row) = evidence.of_ratios.study, quoted
+    if not _is_stable(levels)[row]:
+        return f": {_counts(study, levels, row)}"
+    if levels["p_value"].iloc[row] > study.alpha:
+        return ", though no one level is shown to differ from the reference"
+    return f": {_two_risks(evidence, levels, row) or _odds_ratio(study, levels, row)}"
+
+
+def _two_risks(evidence: Evidence, levels: pd.DataFrame, row: int) -> str:
+    """Quote the risks at a level and at its reference; nothing if it lacks either."""
+    study, name = evidence.of_ratios.study, levels.index[row][0]
+    labels = _compared(levels, row)
+    if study.is_case_control or evidence.level_risks is None or len(labels) < 2:
+        return ""
+    risks = _rows_of(evidence.level_risks.table, 0, name)["risk"]
+    if (risks := risks.droplevel(0).reindex(labels)).isna().any():
+        return ""
     first, second = (
         f"{phrases.percent(risk)} {_at(study, name, label)}"
         for risk, label in zip(risks, labels, strict=True)
     )
-    ratio, *ends = own[["odds_ratio", "ci_low", "ci_high"]].iloc[row]
+    ratio, *ends = levels[["odds_ratio", "ci_low", "ci_high"]].iloc[row]
     return (
-        f"{verdict}: the {_adjusted(study)}risk is {first} and {second} (odds ratio "
-        f"{phrases.ratio(ratio)}, {phrases.interval(study, phrases.ratio, *ends)})."
+        f"the {_adjusted(study)}risk is {first} and {second} (odds ratio "
+        f"{phrases.ratio(ratio)}, {phrases.interval(study, phrases.ratio, *ends)})"
     )
 
 
@@ -129,7 +147,7 @@ def _rows_of(table: pd.DataFrame, depth: int, label: Any) -> pd.DataFrame:
     return table[table.index.get_level_values(depth).isin([label])]
 
 
-def _adjusted(study: Study) -> str:
+def _adjusted(study: ShownStudy) -> str:
     return "adjusted " * (len(study.tally.names) > 1)
 
 
@@ -165,7 +183,7 @@ def _compared(levels: pd.DataFrame, row: int) -> list[Any]:
     return [labels[row], *labels[is_reference(levels)]]
 
 
-def _at(study: Study, name: Hashable, level: Any) -> str:
+def _at(study: ShownStudy, name: Hashable, level: Any) -> str:
     """Write "for women", "at <50" or "at 1"."""
     if pd.isna(level):
         return "when it is missing"
@@ -174,7 +192,7 @@ def _at(study: Study, name: Hashable, level: Any) -> str:
     return f"{'at' if is_value else 'for'} {text}"
 
 
-def _odds_ratio(study: Study, levels: pd.DataFrame, row: int) -> str:
+def _odds_ratio(study: ShownStudy, levels: pd.DataFrame, row: int) -> str:
     name, (level, *base) = levels.index[row][-2], _compared(levels, row)
     ratio, *ends = levels[["odds_ratio", "ci_low", "ci_high"]].iloc[row]
     contrast = str(level)
@@ -188,7 +206,9 @@ def _odds_ratio(study: Study, levels: pd.DataFrame, row: int) -> str:
     )
 
 
-def _counts(study: Study, levels: pd.DataFrame, row: int) -> str:
+def _counts(
+    study: ShownStudy, levels: pd.DataFrame, row: int, by: Hashable = None
+) -> str:
     """Give the counts behind an odds ratio that is too unstable to quote."""
     *subgroup, name, _ = levels.index[row]
     if not study.binary or len(labels := _compared(levels, row)) < 2:
@@ -196,8 +216,8 @@ def _counts(study: Study, levels: pd.DataFrame, row: int) -> str:
     column = study.tally.column(name)
     shown = level_counts(study, column)
     if subgroup:  # All other patients go into one more set.
-        by = study.tally.column(levels.attrs["by"])
-        inside = by.codes == level_code(by, subgroup[0])
+        subgroups = study.tally.column(by)
+        inside = subgroups.codes == level_code(subgroups, subgroup[0])
         shown = ShownCounts.of(
             study, np.where(inside, column.codes, len(column.values))
         )
@@ -213,13 +233,13 @@ def _counts(study: Study, levels: pd.DataFrame, row: int) -> str:
 
 def _class_by_class(evidence: Evidence, name: Hashable) -> str:
     """Give the classes' shares at the two levels between which they differ most."""
-    study, risks = evidence.readable, evidence.level_risks
-    own = None if risks is None else _rows_of(risks, 0, name)
+    study, risks = evidence.of_ratios.study, evidence.level_risks
+    levels = None if risks is None else _rows_of(risks.table, 0, name)
     names, filled = phrases.class_names(study), study.tally.counts.sum(axis=0) > 0
     classes = [names[j] for j in study.tally.stage_order() if filled[j]]
-    if own is None or len(own) < 2 * len(classes):
+    if levels is None or len(levels) < 2 * len(classes):
         return ""
-    shares = own["risk"].to_numpy().reshape(-1, len(classes))
+    shares = levels["risk"].to_numpy().reshape(-1, len(classes))
     apart = np.abs(shares[:, None] - shares).sum(axis=2)
     base, other = divmod(int(apart.argmax()), len(apart))
     change = np.abs(shares[other] - shares[base])
@@ -228,7 +248,7 @@ def _class_by_class(evidence: Evidence, name: Hashable) -> str:
         for j in largest(change, _MAX_CLASSES)
         if change[j] >= _NOTABLE * change.max()
     ]
-    first, second = (own.index[k * len(classes)][1] for k in (other, base))
+    first, second = (levels.index[k * len(classes)][1] for k in (other, base))
     return (
         f": {_at(study, name, first)} vs {study.spell(name, second)}, the "
         f"{_adjusted(study)}shares are {'; '.join(parts)}"
@@ -237,7 +257,7 @@ def _class_by_class(evidence: Evidence, name: Hashable) -> str:
 
 def _interactions(evidence: Evidence) -> list[str]:
     """Name what depends on what, and give the effect in each subgroup."""
-    study, table, sentences = evidence.readable, evidence.subgroups, []
+    study, ratios, sentences = evidence.of_ratios.study, evidence.subgroups, []
     pair = evidence.interacting
     if evidence.has_interactions and (test := evidence.interactions) is not None:
         what = "Some effects depend on the other predictors"
@@ -246,44 +266,46 @@ def _interactions(evidence: Evidence) -> list[str]:
             what = f"The effect of {first} depends on {second}"
         p = phrases.test_p(study, test)
         sentences.append(f"{what} (test of any interaction, {p}).")
-    if table is None:
+    if ratios is None:
         return sentences
-    if study.by is None:
-        return sentences + _in_subgroups(study, table)
-    names = table.index.get_level_values(1)
-    pvalues = table["interaction_p"][~names.duplicated()]
-    by = phrases.name(study, study.by)
+    if evidence.request.by is None:
+        return sentences + _in_subgroups(study, ratios)
+    names = ratios.table.index.get_level_values(1)
+    pvalues = ratios.table["interaction_p"][~names.duplicated()]
+    by = phrases.name(study, ratios.by)
     differs = adjust_defined(pvalues.to_numpy(), study.p_adjust) <= study.alpha
     if not differs.any():
         return [*sentences, f"No odds ratio is shown to differ by {by}."]
     for (_, name, _), p in pvalues[differs].items():
-        if pair != [name, study.by]:
+        if pair != [name, ratios.by]:
             sentences.append(
                 f"The effect of {phrases.name(study, name)} depends on {by} "
                 f"({phrases.p_is(study, p)})."
             )
-        sentences += _in_subgroups(study, _rows_of(table, 1, name))
+        sentences += _in_subgroups(study, ratios.take(names.isin([name])))
     return sentences
 
 
-def _in_subgroups(study: Study, table: pd.DataFrame) -> list[str]:
+def _in_subgroups(study: ShownStudy, ratios: OddsRatios) -> list[str]:
     """Quote one predictor's clearest level, in each subgroup that has it."""
-    by, name = table.attrs["by"], table.index[0][1]
+    table, by, name = ratios.table, ratios.by, ratios.table.index[0][1]
     if table["p_value"].isna().all():
         return []
     level, sentences = table.index[table["p_value"].argmin()][2], []
+    is_line = name in ratios.record.plan.entered_as("line")
     for subgroup in table.index.get_level_values(0).unique():
-        own = _rows_of(table, 0, subgroup)
-        is_level: Array = (
-            own.index.get_level_values(2).isin([level]) & own["p_value"].notna()
+        levels = _rows_of(table, 0, subgroup)
+        is_level = levels.index.get_level_values(2).isin([level])
+        is_level &= levels["p_value"].notna().to_numpy()
+        if not is_level.any() or not (is_line or is_reference(levels).any()):
+            continue
+        row = int(is_level.argmax())
+        if _is_stable(levels)[row]:
+            size = _odds_ratio(study, levels, row)
+        else:
+            size = _counts(study, levels, row, by)
+        sentences.append(
+            f"{phrases.name(study, name)} where {phrases.name(study, by)} is "
+            f"{study.spell(by, subgroup)}: {size}."
         )
-        has_reference = name in dict(study.per) or is_reference(own).any()
-        if is_level.any() and has_reference:
-            row = int(is_level.argmax())
-            size = (_odds_ratio if _is_stable(own)[row] else _counts)(study, own, row)
-            where = study.spell(by, subgroup)
-            sentences.append(
-                f"{phrases.name(study, name)} where {phrases.name(study, by)} is "
-                f"{where}: {size}."
-            )
     return sentences if len(sentences) <= _MAX_ITEMS else []

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_da._core.study import Study
 from sklearn_da._profiles.pairs import can_test_all, differences
 from sklearn_da._strata.strata import (
     Strata,
@@ -17,6 +16,7 @@ from sklearn_da._summary.sections.strata import shown_strata, stratum_counts
 from sklearn_da._summary.sections.validated import profile_names
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import shorten
 from sklearn_da._utils.typing import Array, Floats
 
@@ -59,7 +59,7 @@ class Groups:
         return divmod(int(best), len(apart))
 
 
-def extremes(study: Study, groups: Groups, has_order: bool = True) -> list[str]:
+def extremes(study: ShownStudy, groups: Groups, has_order: bool = True) -> list[str]:
     """Describe the highest and the lowest, or else the two that differ most."""
     if not groups.comparable.any():
         return []
@@ -80,7 +80,7 @@ def extremes(study: Study, groups: Groups, has_order: bool = True) -> list[str]:
     return sentences
 
 
-def _highest_stages(study: Study, groups: Groups) -> list[str]:
+def _highest_stages(study: ShownStudy, groups: Groups) -> list[str]:
     """Take the extremes by mean stage, and quote the threshold that parts them most."""
     stages, order = study.tally.stages, study.tally.stage_order()
     means = groups.shares @ stages
@@ -99,7 +99,7 @@ def _highest_stages(study: Study, groups: Groups) -> list[str]:
     return sentences
 
 
-def _most_unlike(study: Study, groups: Groups) -> list[str]:
+def _most_unlike(study: ShownStudy, groups: Groups) -> list[str]:
     """Quote the class that marks out each of the two groups that differ most."""
     shares, classes = groups.shares, phrases.class_names(study)
     totals, shown = study.tally.counts.sum(axis=0), ShownCounts.of_classes(study)
@@ -118,11 +118,11 @@ def _most_unlike(study: Study, groups: Groups) -> list[str]:
     return sentences
 
 
-def _patients(study: Study, number: str) -> str:
+def _patients(study: ShownStudy, number: str) -> str:
     return f"the {number} {study.sampling.noun}s"
 
 
-def extreme_profiles(study: Study, has_order: bool) -> list[str]:
+def extreme_profiles(study: ShownStudy, has_order: bool) -> list[str]:
     """Describe the two profiles furthest apart, of those that are shown to differ."""
     tally = study.tally
     rows = study.largest(len(tally.counts))
@@ -156,7 +156,7 @@ def extreme_profiles(study: Study, has_order: bool) -> list[str]:
     return extremes(study, groups, has_order)
 
 
-def extreme_strata(study: Study, strata: Strata, has_order: bool) -> list[str]:
+def extreme_strata(study: ShownStudy, strata: Strata, has_order: bool) -> list[str]:
     """Describe the two strata furthest apart, by their largest rules."""
     rules = rules_table(study, strata.tree, brief=True)
     order, shown = shown_strata(study, strata), stratum_counts(study, strata)
@@ -183,7 +183,7 @@ def extreme_strata(study: Study, strata: Strata, has_order: bool) -> list[str]:
     return extremes(study, groups, has_order)
 
 
-def extreme_clusters(study: Study, expected: Floats, used: Array) -> list[str]:
+def extreme_clusters(study: ShownStudy, expected: Floats, used: Array) -> list[str]:
     """Describe the two clusters furthest apart."""
     patients = expected[used].sum(axis=1)
     shares = expected[used] / patients[:, None]

@@ -4,7 +4,6 @@ They claim nothing unless the opening test rejects, and each claim comes with it
 caveat.
 """
 
-from sklearn_da._core.study import Study
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.findings.effects import effect_findings
@@ -15,6 +14,7 @@ from sklearn_da._summary.sections.patients import who_was_studied
 from sklearn_da._summary.sections.strata import holds_up, worth_caveat
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Items, Section
+from sklearn_da._summary.text.shown import ShownStudy
 
 UNLESS_CHOSEN = (
     "Risks hold only if patients were not chosen by their outcome, as they are in a "
@@ -22,7 +22,9 @@ UNLESS_CHOSEN = (
 )
 
 
-def listed_findings(study: Study, claims: list[str], warnings: list[str]) -> Section:
+def listed_findings(
+    study: ShownStudy, claims: list[str], warnings: list[str]
+) -> Section:
     """Put who was studied before some claims, and the caveats after them."""
     return [Items("", [who_was_studied(study), *claims]), Items("Caveats", warnings)]
 
@@ -96,7 +98,7 @@ def _mix(evidence: Evidence) -> list[str]:
 
 
 def _kinds_of_patient(
-    study: Study, strata: Strata, has_order: bool
+    study: ShownStudy, strata: Strata, has_order: bool
 ) -> tuple[list[str], list[str]]:
     """Return the claims on some strata, and their caveat."""
     if len(strata.counts) == 1:
@@ -120,7 +122,7 @@ def _only_missing(evidence: Evidence) -> list[str]:
     ]
 
 
-def assumptions(study: Study) -> list[str]:
+def assumptions(study: ShownStudy) -> list[str]:
     """Say in which order stages were taken, or which class for the disease."""
     if study.tally.has_stages and study.disease_or_guess() is None:
         study.tally.check_order()
@@ -131,7 +133,7 @@ def assumptions(study: Study) -> list[str]:
     return [f"Risk here is that of {assumed}, which is only assumed to be the disease."]
 
 
-def caveats(study: Study) -> list[str]:
+def caveats(study: ShownStudy) -> list[str]:
     """Say what would change how a reader takes all the rest."""
     notes = assumptions(study)
     consequence = "shares of cases are no risks, and only odds ratios apply elsewhere."

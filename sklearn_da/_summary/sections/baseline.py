@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study
-from sklearn_da._regression.levels import by_level, level_index, level_keys, terms_of
-from sklearn_da._regression.terms import joined
+from sklearn_da._regression.levels import by_level, level_index, level_keys, rows_of
+from sklearn_da._regression.tables import with_bins_joined
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, table_of
 from sklearn_da._summary.text.privacy import TOTAL, ShownCounts, level_counts
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
 from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.tally import Tally
@@ -19,9 +19,9 @@ from sklearn_da._utils.typing import Floats
 _MAX_CLASSES = 7  # More columns do not fit on paper.
 
 
-def baseline_section(study: Study) -> Section:
+def baseline_section(study: ShownStudy) -> Section:
     """Give each level's patients by class, and the quartiles of measurements."""
-    study = joined(study, tuple(study.tally.curved))
+    study = with_bins_joined(study, tuple(study.tally.curved))
     tally, totals = study.tally, ShownCounts.of_classes(study)
     classes = tally.stage_order() if len(tally.classes) <= _MAX_CLASSES else []
     places, names = [*classes, TOTAL], [*phrases.class_names(study), "All"]
@@ -46,7 +46,7 @@ def baseline_section(study: Study) -> Section:
 
 
 def _lines(
-    study: Study, column: Column, totals: ShownCounts, places: list[int]
+    study: ShownStudy, column: Column, totals: ShownCounts, places: list[int]
 ) -> list[list[str]]:
     """Return the rows of one predictor: any quartiles, its levels, and the missing."""
     tally, lines = study.tally, []
@@ -87,7 +87,7 @@ def _lines(
     return lines
 
 
-def _quartiles(study: Study, values: Floats, place: int) -> str:
+def _quartiles(study: ShownStudy, values: Floats, place: int) -> str:
     tally = study.tally.finest
     member = (np.arange(len(tally.classes)) == place) | (place == TOTAL)
     order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
@@ -111,9 +111,10 @@ def characteristics(tally: Tally) -> pd.DataFrame:
     """Return the table of `report.baseline_table`."""
     order = tally.stage_order()
 
-    terms, codes = terms_of(tally), [column.codes for column in tally.columns]
+    rows = [rows_of(tally, column) for column in tally.columns]
+    codes = [column.codes for column in tally.columns]
     patients, weighted = (
-        by_level(terms, codes, np.column_stack([counts[:, order], counts.sum(axis=1)]))
+        by_level(rows, codes, np.column_stack([counts[:, order], counts.sum(axis=1)]))
         for counts in (tally.patients, tally.counts)
     )
     totals = np.append(tally.counts.sum(axis=0)[order], tally.counts.sum())
@@ -127,7 +128,7 @@ def characteristics(tally: Tally) -> pd.DataFrame:
                 part[:, j] for j in range(len(totals)) for part in (patients, shares)
             )
         ),
-        level_index(level_keys(terms)),
+        level_index(level_keys(rows)),
     )
     table.columns = pd.MultiIndex(
         [pd.Index([*classes, everyone], dtype=object), ["patients", "share"]],

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study
 from sklearn_da._summary.sections.patients import grouped_table, outcome_columns
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, Table, TextColumn
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array, Floats
 
@@ -32,11 +32,11 @@ class Clusters:
         """The clusters that are the likeliest for some profile."""
         return np.unique(self.membership.argmax(axis=1))
 
-    def by_risk(self, study: Study) -> Array:
+    def by_risk(self, study: ShownStudy) -> Array:
         """Return the clusters in use, from the highest risk down."""
         return self.used[study.by_risk(self.expected[self.used])]
 
-    def columns(self, study: Study, order: Array) -> tuple[Table, list[str]]:
+    def columns(self, study: ShownStudy, order: Array) -> tuple[Table, list[str]]:
         """Return columns of text for some clusters, and notes on them."""
         shares, notes = outcome_columns(study, self.expected, order, None)
         sizes = np.bincount(
@@ -49,7 +49,7 @@ class Clusters:
         ]
         return counts + shares, notes
 
-    def members(self, study: Study, cluster: int, limit: int) -> list[str]:
+    def members(self, study: ShownStudy, cluster: int, limit: int) -> list[str]:
         """Name the largest profiles of a cluster."""
         tally = study.tally
         patients = tally.counts.sum(axis=1)
@@ -67,7 +67,7 @@ class Clusters:
         ]
         return lines or ["none to show"]
 
-    def outcome_note(self, study: Study) -> list[str]:
+    def outcome_note(self, study: ShownStudy) -> list[str]:
         """Say which classes are clustered together, if any are."""
         labels, names = self.outcome_labels, np.array(phrases.class_names(study))
         if labels.max() + 1 == len(labels):
@@ -78,7 +78,9 @@ class Clusters:
         return [f"The outcome clusters are: {'; '.join(groups)}."]
 
 
-def clusters_section(study: Study, clusters: Clusters, max_members: int) -> Section:
+def clusters_section(
+    study: ShownStudy, clusters: Clusters, max_members: int
+) -> Section:
     """List the clusters from the highest risk down, each with its largest profiles."""
     if len(clusters.used) == 1:
         return [

@@ -2,10 +2,10 @@
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.statistics import degrees_of_freedom
-from sklearn_da._core.study import Study
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Section
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import counted
 
 _TEST_NAMES = {
@@ -15,7 +15,7 @@ _TEST_NAMES = {
 }
 
 
-def subject(study: Study) -> str:
+def subject(study: ShownStudy) -> str:
     """Name what the findings are about."""
     if study.disease_or_guess() is None:
         return "The stage" if study.tally.has_stages else "The outcome"
@@ -82,7 +82,7 @@ def independence_section(evidence: Evidence) -> Section:
     return section
 
 
-def _describe(study: Study, result: IndependenceResult) -> str:
+def _describe(study: ShownStudy, result: IndependenceResult) -> str:
     p = phrases.test_p(study, result)
     if result.method == "sign_flips":
         return f"{p}, from flipping the signs of each group's scores."

@@ -1,15 +1,16 @@
 """What a summary says of missing values."""
 
-from sklearn_da._core.study import Study
 from sklearn_da._core.thresholds import N_DONORS, N_IMPUTATIONS, N_ROUNDS
-from sklearn_da._regression.missing import imputed_columns, share_lacking
+from sklearn_da._regression.missing import share_lacking
+from sklearn_da._regression.regression import Record
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.shown import ShownStudy
 
 _OTHER_WAYS = {"drop": "complete cases alone", "category": "missing as a level"}
 
 
-def lacking(study: Study) -> list[str]:
+def lacking(study: ShownStudy) -> list[str]:
     """Say how many patients lack each predictor."""
     tally, parts = study.tally, []
     for j, column in enumerate(tally.columns):
@@ -27,7 +28,7 @@ def lacking(study: Study) -> list[str]:
 def missing_findings(evidence: Evidence) -> list[str]:
     """Say how the adjusted results handle missing values, and if that matters."""
     study, tally = evidence.study, evidence.study.tally
-    if evidence.predictors is None or not (share := share_lacking(tally)):
+    if (tests := evidence.predictors) is None or not (share := share_lacking(tally)):
         return []
     patients = share * tally.patients.sum()
     who = phrases.some(study, round(patients, 6))
@@ -38,7 +39,7 @@ def missing_findings(evidence: Evidence) -> list[str]:
         "impute": "use multiple imputation, which assumes that values are missing at "
         "random",
         "category": "take missing as a level, which leaves them only partly adjusted",
-    }[_handled(evidence)]
+    }[tests.record.missing]
     sentences = [f"Some value is missing for {who}. The adjusted results {how}."]
     if changes := evidence.other_verdicts:
         parts = [
@@ -49,18 +50,18 @@ def missing_findings(evidence: Evidence) -> list[str]:
     return sentences
 
 
-def missing_methods(evidence: Evidence) -> list[str]:
+def missing_methods(evidence: Evidence, record: Record) -> list[str]:
     """Describe how the regressions handled missing values."""
-    study, tested = evidence.study, evidence.tested
-    if not share_lacking(study.tally) or _handled(evidence) == "category":
+    study, tested = evidence.study, evidence.analysed
+    if record.missing == "category":
         return []
-    call = f'In sklearn-da, odds_ratios(missing="{evidence.missing}") does this.'
-    if evidence.missing == "drop":
+    call = f'In sklearn-da, odds_ratios(missing="{record.missing}") does this.'
+    if record.missing == "drop":
         n_complete = phrases.some(study, tested.tally.patients.sum())
         if (study.tally.patients.sum() - tested.tally.patients.sum()) < study.min_shown:
             n_complete = f"{study.sampling.noun}s"  # The number would give it back.
         return [f"The regressions used the {n_complete} who had every value.", call]
-    names = [tested.tally.names[j] for j in imputed_columns(tested)]
+    names = record.imputed
     given = ["the other predictors", "the outcome"]
     tests = "Chan and Meng's likelihood-ratio test"
     if study.sampling.design:
@@ -77,8 +78,3 @@ def missing_methods(evidence: Evidence) -> list[str]:
         "Interactions were tested in the complete cases.",
         call,
     ]
-
-
-def _handled(evidence: Evidence) -> str:
-    is_level = evidence.missing == "impute" and not imputed_columns(evidence.tested)
-    return "category" if is_level else evidence.missing

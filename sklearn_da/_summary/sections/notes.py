@@ -1,14 +1,14 @@
 """The notes at the end of the summary of a `DistanceAssociation`."""
 
-from sklearn_da._core.study import Study
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._utils.messages import counted
 
 
 def describe_model(
-    study: Study, shrinkage: float, n_axes: int, deviance: float, df_resid: int
+    study: ShownStudy, shrinkage: float, n_axes: int, deviance: float, df_resid: int
 ) -> list[str]:
     """Say how the map and the predictions differ from the observed table."""
     notes = []
@@ -33,7 +33,7 @@ def describe_model(
     return notes
 
 
-def describe_corrections(study: Study) -> list[str]:
+def describe_corrections(study: ShownStudy) -> list[str]:
     """Say how empty and sparse cells affect the profiles and their pairs."""
     counts = study.tally.counts
     notes = []

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sklearn_da._core.study import Study
 from sklearn_da._summary.sections.missing import lacking
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Section, Table, TextColumn
 from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
 
@@ -14,7 +14,7 @@ _MAX_LISTED = 10
 _MAX_CLASSES = 6  # Beyond this, a row cannot list them all.
 
 
-def patients_section(study: Study) -> Section:
+def patients_section(study: ShownStudy) -> Section:
     """Count the patients, and say which of them are diseased."""
     tally, shown = study.tally, ShownCounts.of_classes(study)
     order, places = tally.stage_order(), np.arange(len(tally.classes))
@@ -34,7 +34,7 @@ def patients_section(study: Study) -> Section:
     return [" ".join(part) for part in (sentences, caveat) if part]
 
 
-def who_was_studied(study: Study) -> str:
+def who_was_studied(study: ShownStudy) -> str:
     """Count the patients and the diseased, for the first of the findings."""
     studied = f"We studied {study.sampling.describe_units()}"
     if (diseased := study.disease_or_guess()) is None:
@@ -48,7 +48,7 @@ def who_was_studied(study: Study) -> str:
     )
 
 
-def _disease(study: Study) -> list[str]:
+def _disease(study: ShownStudy) -> list[str]:
     """Say which classes are diseased, and in a report also which are not."""
     if (diseased := study.disease_or_guess()) is None:
         said = "No class is named as the disease."
@@ -61,7 +61,7 @@ def _disease(study: Study) -> list[str]:
     return sentences + study.style.choose([], [rest])
 
 
-def _flow(study: Study) -> str:
+def _flow(study: ShownStudy) -> str:
     """Count the patients from those given to those analysed."""
     tally, used = study.tally, study.sampling.describe_units()
     profiles = counted(len(tally.counts), "profile")
@@ -86,7 +86,7 @@ def _flow(study: Study) -> str:
 
 
 def outcome_columns(
-    study: Study, counts: Array, rows: Array, shown: ShownCounts | None
+    study: ShownStudy, counts: Array, rows: Array, shown: ShownCounts | None
 ) -> tuple[Table, list[str]]:
     """Return columns of text for some rows of a table, and notes on them.
 

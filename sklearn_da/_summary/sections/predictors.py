@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study
 from sklearn_da._core.thresholds import FAR_APART
-from sklearn_da._regression.terms import n_parameters, stepped_columns
+from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, Table, TextColumn
@@ -19,6 +18,7 @@ from sklearn_da._summary.text.level_tables import (
     subgroup_rows,
     typical_note,
 )
+from sklearn_da._summary.text.shown import ShownStudy
 
 OVERFITTED = (
     "Together the predictors separate the classes without error, so none can be judged "
@@ -33,7 +33,7 @@ def predictors_section(
     evidence: Evidence,
     max_levels: int,
     max_mattering: int,
-    crude: pd.DataFrame | None = None,
+    crude: OddsRatios | None = None,
 ) -> Section:
     """Give the test of each predictor, beside its odds ratios if there are any.
 
@@ -48,20 +48,23 @@ def predictors_section(
         return [" ".join([OVERFITTED, *study.style.advice(remedy)])]
     notes, order = _test_notes(evidence), None
     if tests is not None:
-        order = list(tests.sort_values("p_value", kind="stable").index)
+        order = list(tests.table.sort_values("p_value", kind="stable").index)
     if levels is not None:
-        owners = levels.index.get_level_values(0)
-        needed = 0 if tests is None else owners.isin(tests.index[tests["reject"]]).sum()
+        needed = levels.table.index.get_level_values(0).isin(evidence.mattering).sum()
         shown = clearest(levels, max(max_levels, min(needed, max_mattering)), order)
-        table, names = level_columns(study, shown), shown.index.get_level_values(0)
+        table, names = (
+            level_columns(study, shown),
+            shown.table.index.get_level_values(0),
+        )
         if crude is not None:  # A report has the counts in its table of the patients.
-            n_labels = 3 if shown.attrs["typical"] else 2
+            n_labels = 3 if shown.typical else 2
             table = [*table[:n_labels], *_crude_and_adjusted(study, crude, table[-1])]
-        if (risks := _risk_column(evidence, shown)) is not None:
+        if (risks := _risk_column(evidence, shown.table)) is not None:
             table.insert(-1 if crude is None else n_labels, risks)
-        notes += _ratio_notes(evidence, shown) + name_what_is_cut(study, levels, shown)
+        notes += _ratio_notes(evidence, shown)
+        notes += name_what_is_cut(study, levels.table, shown.table)
     elif tests is not None and order is not None:
-        room = max(max_levels // 2, min(tests["reject"].sum(), max_mattering))
+        room = max(max_levels // 2, min(len(evidence.mattering), max_mattering))
         names = pd.Index(order[:room], tupleize_cols=False)
         table = [
             TextColumn("Predictor", [phrases.name(study, n) for n in names], "left")
@@ -77,33 +80,37 @@ def predictors_section(
     else:
         return [" ".join(notes)]
     if tests is not None:
-        table += _p_columns(study, tests, names)
+        table += _p_columns(study, tests.table, names)
     what = f"Tests of the predictors of {phrases.outcome(study)}"
     if levels is not None:
         what = f"Odds ratios {phrases.odds_of(study, levels)}"
-    caption = f"{what}, {phrases.cohort(evidence.tested)}."
+    caption = (
+        f"{what}, {phrases.cohort(evidence.analysed, evidence.regression.record)}."
+    )
     if len(study.tally.names) > 1:
         caption += " Adjusted results allow for all the other predictors."
     return [" ".join(notes), Captioned(caption, table), *_interactions(evidence)]
 
 
 def _risk_column(evidence: Evidence, levels: pd.DataFrame) -> TextColumn | None:
-    study = evidence.readable
+    study = evidence.of_ratios.study
     if not study.binary or study.is_case_control or len(study.tally.names) == 1:
         return None
     if (risks := evidence.level_risks) is None:
         return None
-    found = risks["risk"].reindex(levels.index)
+    found = risks.table["risk"].reindex(levels.index)
     cells = ["" if np.isnan(risk) else phrases.percent(risk) for risk in found]
     return TextColumn(study.style.choose("Risk", "Adjusted risk"), cells)
 
 
-def _crude_and_adjusted(study: Study, crude: pd.DataFrame, ratios: TextColumn) -> Table:
+def _crude_and_adjusted(
+    study: ShownStudy, crude: OddsRatios, ratios: TextColumn
+) -> Table:
     if len(study.tally.names) == 1:
         return [ratios]
     heading = ratios.heading.replace("Odds", "odds")
     return [
-        TextColumn(f"Crude {heading}", ratio_cells(crude)),
+        TextColumn(f"Crude {heading}", ratio_cells(crude.table)),
         TextColumn(f"Adjusted {heading}", ratios.cells),
     ]
 
@@ -113,17 +120,18 @@ def _test_notes(evidence: Evidence) -> list[str]:
     if tests is None:
         return [
             "Not tested here, as a logistic model of "
-            f"{n_parameters(evidence.tested):,} parameters on this table is too large.",
+            f"{evidence.regression.n_parameters():,} parameters on this table is too "
+            "large.",
             *study.style.advice("Use bins, fewer columns or sklearn_da.inspection."),
         ]
-    notes = []
-    if len(tests) > 1:
+    notes, table, record = [], tests.table, tests.record
+    if len(table) > 1:
         notes.append(
             "Each predictor has one test, given the others; its adjusted p has "
-            f"{phrases.adjustment(study)} for the {(tests['df'] > 0).sum()} tests."
+            f"{phrases.adjustment(study)} for the {(table['df'] > 0).sum()} tests."
         )
-    if handled := phrases.missing_values(evidence.tested):
-        call = f'missing="{evidence.missing}"'
+    if handled := phrases.missing_values(record):
+        call = f'missing="{record.missing}"'
         notes += handled + study.style.advice(
             f"These numbers are those of odds_ratios(model, {call}), with the "
             f'references below, and compare_predictors(model, alternative="either", '
@@ -132,16 +140,16 @@ def _test_notes(evidence: Evidence) -> list[str]:
     if evidence.focus is not study:
         notes.append("All of this compares the diseased with the rest.")
     levels = evidence.levels
-    has_lead = levels is not None and (levels["p_value"] <= study.alpha).any()
-    if (has_lead or tests["reject"].any()) and not evidence.has_association:
+    has_lead = levels is not None and (levels.table["p_value"] <= study.alpha).any()
+    if (has_lead or evidence.mattering) and not evidence.has_association:
         notes.append(ONLY_LEADS)
-    if uncut := [c.name for c in evidence.tested.tally.columns if c.is_uncut]:
+    if uncut := [c.name for c in evidence.analysed.tally.columns if c.is_uncut]:
         notes.append(
             f"Each value of {phrases.joined(study, uncut)} enters as a level of its "
             "own, which weakens the tests and the adjusted ratios."
         )
-    stepped = stepped_columns(evidence.tested)
-    if stepped and len(tests) > 1:
+    stepped = record.plan.entered_as("steps")
+    if stepped and len(table) > 1:
         notes.append(
             f"Adjustment for {phrases.joined(study, stepped)} is only by steps, so "
             "what varies within a bin can still confound the other predictors."
@@ -149,20 +157,21 @@ def _test_notes(evidence: Evidence) -> list[str]:
     return notes
 
 
-def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
-    study, tests = evidence.study, evidence.predictors
+def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
+    study, shown = evidence.study, ratios.table
+    tests = None if evidence.predictors is None else evidence.predictors.table
     adjusted = (
         ", adjusted for the other predictors" if len(study.tally.names) > 1 else ""
     )
     if adjusted:
         adjusted = study.style.choose(adjusted, f": crude, and{adjusted[1:]}")
     notes = [f"Each odds ratio is of a level over the reference{adjusted}."]
-    notes += typical_note(shown)
+    notes += typical_note(ratios)
     if _risk_column(evidence, shown) is not None:
         notes.append("Each risk is adjusted too: it is as if everyone had that level.")
     if evidence.is_staged:
         notes.append("A ratio above 1 means higher stages.")
-        notes += phrases.unequal_ratios(study, shown)
+        notes += phrases.unequal_ratios(study, ratios)
         if (
             tests is not None
             and (tests["reject"] & (tests["alternative"] == "any")).any()
@@ -171,8 +180,8 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
                 "A predictor can matter by changing the mix of the stages, without "
                 "shifting them one way."
             )
-    method = [f"They are {phrases.odds_ratio_method(study, shown)}."]
-    if evidence.readable.tally.bins != study.tally.bins:
+    method = [f"They are {phrases.odds_ratio_method(study, ratios)}."]
+    if evidence.of_ratios.study.tally.bins != study.tally.bins:
         method.append("Fine bins are joined here.")
     notes += study.style.choose(method, [])
     if tests is not None:
@@ -189,7 +198,7 @@ def _ratio_notes(evidence: Evidence, shown: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _p_columns(study: Study, tests: pd.DataFrame, names: pd.Index) -> Table:
+def _p_columns(study: ShownStudy, tests: pd.DataFrame, names: pd.Index) -> Table:
     """Write each predictor's p-values beside the first of its rows."""
     headings = (
         {"p_value": "p", "p_adjusted": "Adjusted p"}
@@ -207,7 +216,7 @@ def _p_columns(study: Study, tests: pd.DataFrame, names: pd.Index) -> Table:
 
 
 def _interactions(evidence: Evidence) -> Section:
-    study = evidence.readable
+    study = evidence.of_ratios.study
     section: Section = []
     if (test := evidence.interactions) is not None:
         p = phrases.test_p(study, test)
@@ -218,7 +227,7 @@ def _interactions(evidence: Evidence) -> Section:
             else f"No effect is shown to depend on the other predictors ({p})."
         )
     # A summary has the subgroups in its findings, and no room for a table of them.
-    if (table := study.style.choose(None, evidence.subgroups)) is not None:
-        columns = subgroup_rows(study, table)[1]
-        section.append(Captioned(subgroup_caption(study, table), columns))
+    if (ratios := study.style.choose(None, evidence.subgroups)) is not None:
+        columns = subgroup_rows(study, ratios)[1]
+        section.append(Captioned(subgroup_caption(study, ratios), columns))
     return section

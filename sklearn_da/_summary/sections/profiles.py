@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study
 from sklearn_da._profiles.pairs import (
     MAX_PAIRED,
     can_test_all,
@@ -24,13 +23,14 @@ from sklearn_da._summary.text.layout import (
     table_width,
 )
 from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import counted, shorten
 from sklearn_da._utils.typing import Array
 
 _MAX_LEVELS_WIDTH = 60
 
 
-def profiles_section(study: Study, rows: Array) -> Section:
+def profiles_section(study: ShownStudy, rows: Array) -> Section:
     """List some profiles, from the highest risk down."""
     if not len(rows):
         return ["No profile has enough patients to be shown."]
@@ -77,7 +77,7 @@ def profiles_section(study: Study, rows: Array) -> Section:
     return [" ".join(notes), Captioned(caption, table), *phrases.left_out(study, rows)]
 
 
-def _levels(study: Study, rows: Array) -> Table:
+def _levels(study: ShownStudy, rows: Array) -> Table:
     """Return a column for each predictor or, if they are too wide, one for all."""
     tally = study.tally
     columns = [
@@ -148,7 +148,7 @@ def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
     return section
 
 
-def _pair_table(study: Study, pairs: pd.DataFrame) -> Table:
+def _pair_table(study: ShownStudy, pairs: pd.DataFrame) -> Table:
     tally = study.tally
     # The profile at higher risk goes first, so that every odds ratio is above 1.
     flip = (pairs.get("odds_ratio", pairs["df"]) < 1).to_numpy()

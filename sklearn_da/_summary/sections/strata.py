@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study
 from sklearn_da._core.thresholds import LEAST_GAIN
 from sklearn_da._strata.cross_validation import N_FOLDS
 from sklearn_da._strata.growing import StrataSettings
@@ -18,13 +17,14 @@ from sklearn_da._summary.sections.patients import grouped_table, outcome_columns
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, Table, TextColumn
 from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import amount, counted, shorten
 from sklearn_da._utils.typing import Array
 
 RULES_HEADING = "Who: any one rule (patients)"
 
 
-def shown_strata(study: Study, strata: Strata) -> Array:
+def shown_strata(study: ShownStudy, strata: Strata) -> Array:
     """Return the strata that are large enough to show, from the highest risk down."""
     order = study.by_risk(strata.expected)
     if not study.min_shown:
@@ -32,13 +32,17 @@ def shown_strata(study: Study, strata: Strata) -> Array:
     return order[~study.hidden(strata.tree.apply(study.tally.codes))[order]]
 
 
-def stratum_counts(study: Study, strata: Strata) -> ShownCounts:
+def stratum_counts(study: ShownStudy, strata: Strata) -> ShownCounts:
     """Count the patients of each stratum."""
     return ShownCounts.of(study, strata.tree.apply(study.tally.codes))
 
 
 def rule_lines(
-    study: Study, rules: pd.DataFrame, stratum: int, max_rules: int, longest: int = 300
+    study: ShownStudy,
+    rules: pd.DataFrame,
+    stratum: int,
+    max_rules: int,
+    longest: int = 300,
 ) -> list[str]:
     """List the largest rules of a stratum, and count the rest."""
     own = rules[rules["stratum"] == stratum]
@@ -57,7 +61,7 @@ def rule_lines(
 
 
 def stratum_columns(
-    study: Study, strata: Strata, order: Array
+    study: ShownStudy, strata: Strata, order: Array
 ) -> tuple[Table, list[str]]:
     """Return columns of text for the outcomes of some strata, and notes on them."""
     shown = stratum_counts(study, strata)
@@ -80,7 +84,7 @@ def stratum_columns(
 
 
 def strata_section(
-    study: Study, strata: Strata, max_rules: int, longest: int
+    study: ShownStudy, strata: Strata, max_rules: int, longest: int
 ) -> Section:
     """List the strata from the highest risk down, each with its rules."""
     rules = rules_table(study, strata.tree, brief=True)
@@ -103,18 +107,18 @@ def strata_section(
     return [" ".join([size, *notes, *remedy]), Captioned(caption, table)]
 
 
-def can_cross_validate(study: Study) -> bool:
+def can_cross_validate(study: ShownStudy) -> bool:
     """Tell whether each fold would have a few patients."""
     return bool(study.tally.patients.sum() >= 2 * N_FOLDS)
 
 
-def validated_part(study: Study) -> str:
+def validated_part(study: ShownStudy) -> str:
     """Say so if only a sample of the patients is cross-validated."""
     share = validated_share(study)
     return f", on a random {share:.0%} of the patients" if share < 1 else ""
 
 
-def holds_up(study: Study, strata: Strata) -> bool:
+def holds_up(study: ShownStudy, strata: Strata) -> bool:
     """Tell whether cross-validation leaves the strata standing, or could not judge."""
     if not can_cross_validate(study):
         return True
@@ -122,7 +126,7 @@ def holds_up(study: Study, strata: Strata) -> bool:
     return bool(loss <= prevalence * (1 - LEAST_GAIN))
 
 
-def worth_section(study: Study, settings: StrataSettings) -> Section:
+def worth_section(study: ShownStudy, settings: StrataSettings) -> Section:
     """Compare the cross-validated search with the prevalence and a logistic model."""
     if not can_cross_validate(study):
         return ["Not cross-validated: there are too few patients."]
@@ -150,7 +154,7 @@ def worth_section(study: Study, settings: StrataSettings) -> Section:
     ]
 
 
-def worth_caveat(study: Study, strata: Strata) -> str:
+def worth_caveat(study: ShownStudy, strata: Strata) -> str:
     """Say in one sentence how far the strata can be trusted."""
     if not can_cross_validate(study):
         return (

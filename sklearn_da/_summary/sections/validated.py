@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_da._core.study import Study
 from sklearn_da._profiles.pairs import report_letters
 from sklearn_da._strata.strata import Strata, rules_table
 from sklearn_da._summary.sections.patients import grouped_table, outcome_columns
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, TextColumn
 from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import shorten
 from sklearn_da._utils.typing import Array
 
 
-def promises_of(study: Study, strata: Strata) -> dict[str, Any]:
+def promises_of(study: ShownStudy, strata: Strata) -> dict[str, Any]:
     """Return each stratum's rules and expected shares, as a pickle may hold them."""
     rules = rules_table(study, strata.tree, brief=True)
     return {
@@ -25,12 +25,12 @@ def promises_of(study: Study, strata: Strata) -> dict[str, Any]:
     }
 
 
-def _strata(study: Study, rows: Array) -> list[int]:
+def _strata(study: ShownStudy, rows: Array) -> list[int]:
     (column,) = study.tally.columns
     return [column.values[code] for code in column.codes[rows]]
 
 
-def profile_names(study: Study, rows: Array) -> list[str]:
+def profile_names(study: ShownStudy, rows: Array) -> list[str]:
     """Say who some profiles are, in words that follow "the patients"."""
     if study.validated is None:
         return [f"with {label}" for label in study.profile_labels(rows)]
@@ -44,7 +44,11 @@ def profile_names(study: Study, rows: Array) -> list[str]:
 
 
 def validated_section(
-    study: Study, validated: dict[str, Any], rows: Array, max_rules: int, longest: int
+    study: ShownStudy,
+    validated: dict[str, Any],
+    rows: Array,
+    max_rules: int,
+    longest: int,
 ) -> Section:
     """List the strata with their rules, and the expected beside the observed."""
     tally, diseased = study.tally, study.disease_or_guess()

@@ -1,13 +1,15 @@
 """Tables of odds ratios as text, for summaries and forest plots alike."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study
+from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table, TextColumn
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array
 
@@ -22,13 +24,14 @@ def is_reference(levels: pd.DataFrame) -> Array:
 
 
 def clearest(
-    levels: pd.DataFrame, max_levels: int, order: Sequence[Hashable] | None = None
-) -> pd.DataFrame:
+    ratios: OddsRatios, max_levels: int, order: Sequence[Hashable] | None = None
+) -> OddsRatios:
     """Keep predictors while they fit: in an `order`, or from the smallest p up.
 
     The first that does not fit keeps its reference and its clearest levels, and no
     less clear predictor takes its place.
     """
+    levels = ratios.table
     owners = levels.index.codes[0]
     pvalues = levels["p_value"].fillna(2).to_numpy()
     ranked = pd.unique(owners[np.argsort(pvalues, kind="stable")])
@@ -37,15 +40,15 @@ def clearest(
     ranks = np.where(is_reference(levels), -1, pvalues)
     kept = np.zeros(len(levels), bool)
     for owner in ranked:
-        own, room = np.flatnonzero(owners == owner), max_levels - kept.sum()
-        if room < min(2, len(own)) and kept.any():
+        rows, room = np.flatnonzero(owners == owner), max_levels - kept.sum()
+        if room < min(2, len(rows)) and kept.any():
             break
-        kept[own[np.argsort(ranks[own], kind="stable")[:room]]] = True
-    return levels[kept]
+        kept[rows[np.argsort(ranks[rows], kind="stable")[:room]]] = True
+    return ratios.take(kept)
 
 
 def name_what_is_cut(
-    study: Study, levels: pd.DataFrame, shown: pd.DataFrame
+    study: ShownStudy, levels: pd.DataFrame, shown: pd.DataFrame
 ) -> list[str]:
     """Say which rows of a table of odds ratios are not shown."""
     names = levels.index.levels[0]
@@ -61,14 +64,14 @@ def name_what_is_cut(
     return [f"Left out for lack of room: {'; '.join(parts)}."] if parts else []
 
 
-def level_names(study: Study, levels: pd.DataFrame) -> list[str]:
+def level_names(study: ShownStudy, levels: pd.DataFrame) -> list[str]:
     """Write the level of each row."""
     keys = zip(*map(levels.index.get_level_values, (0, 1)), strict=True)
     texts = [study.spell(name, v) for name, v in keys]
     return phrases.labels_for(study, texts)
 
 
-def level_labels(study: Study, levels: pd.DataFrame) -> Table:
+def level_labels(study: ShownStudy, levels: pd.DataFrame) -> Table:
     """Write the predictor, the level and the patients of each row."""
     owners = levels.index.get_level_values(0)
     names = [
@@ -91,10 +94,11 @@ def ratio_cells(levels: pd.DataFrame) -> list[str]:
     ]
 
 
-def level_columns(study: Study, levels: pd.DataFrame) -> Table:
+def level_columns(study: ShownStudy, ratios: OddsRatios) -> Table:
     """Write a table of odds ratios as text."""
+    levels = ratios.table
     table = level_labels(study, levels)
-    if typical := levels.attrs["typical"]:
+    if typical := ratios.typical:
         cells = [
             phrases.value(typical[key]) if key in typical else ""
             for key in levels.index
@@ -106,9 +110,9 @@ def level_columns(study: Study, levels: pd.DataFrame) -> Table:
     return [*table, TextColumn(heading, ratio_cells(levels))]
 
 
-def typical_note(levels: pd.DataFrame) -> list[str]:
+def typical_note(ratios: OddsRatios) -> list[str]:
     """Say what the odds ratio of a bin means, if there is any."""
-    if not levels.attrs["typical"]:
+    if not ratios.typical:
         return []
     return [
         "A measurement is modelled as a smooth curve, so the odds ratio of a bin "
@@ -116,32 +120,16 @@ def typical_note(levels: pd.DataFrame) -> list[str]:
     ]
 
 
-def subgroup_rows(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, Table]:
+def subgroup_rows(study: ShownStudy, ratios: OddsRatios) -> tuple[pd.DataFrame, Table]:
     """Put the subgroups of each odds ratio below one another, and write them."""
-    by, table = table.attrs["by"], table.reorder_levels([1, 2, 0])
-    levels, is_base = level_names(study, table), is_reference(table)
-    owners = table.index.get_level_values(0)
-    bases = {owners[k]: f" against {levels[k]}" for k in np.flatnonzero(is_base)}
-    contrasts = [
-        text + bases.get(o, "") for o, text in zip(owners, levels, strict=True)
-    ]
-    # A reference that nobody in a subgroup has is still no ratio.
-    keys = table.index.droplevel(2)
-    is_ratio = ~keys.isin(keys[is_base])
-    order = np.lexsort([pd.factorize(pd.Index(contrasts))[0], table.index.codes[0]])
-    order = order[is_ratio[order]]
-    table, contrasts = table.iloc[order], [contrasts[k] for k in order]
+    table, contrasts = _by_contrast(study, ratios.table.reorder_levels([1, 2, 0]))
     names, _, patients = level_labels(study, table)
-    is_new = ~table.index.droplevel(2).duplicated()
-    subgroups = table.index.get_level_values(2)
+    starts_contrast = ~table.index.droplevel(2).duplicated()
+    subgroups = [study.spell(ratios.by, v) for v in table.index.get_level_values(2)]
     columns = [
         names,
-        TextColumn("Level", np.where(is_new, contrasts, "").tolist(), "left"),
-        TextColumn(
-            phrases.name(study, by),
-            [study.spell(by, v) for v in subgroups],
-            "left",
-        ),
+        TextColumn("Level", np.where(starts_contrast, contrasts, "").tolist(), "left"),
+        TextColumn(phrases.name(study, ratios.by), subgroups, "left"),
         *study.style.choose([patients], []),
         TextColumn(f"Odds ratio ({phrases.confidence(study)} CI)", ratio_cells(table)),
     ]
@@ -152,10 +140,25 @@ def subgroup_rows(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, Tabl
     return table.reorder_levels([2, 0, 1]), columns
 
 
-def subgroup_caption(study: Study, table: pd.DataFrame) -> str:
+def _by_contrast(study: ShownStudy, table: pd.DataFrame) -> tuple[Any, list[str]]:
+    """Sort rows by predictor and level, without the references; name each contrast."""
+    levels, is_base = level_names(study, table), is_reference(table)
+    owners = table.index.get_level_values(0)
+    against = {owners[k]: f" against {levels[k]}" for k in np.flatnonzero(is_base)}
+    pairs = zip(owners, levels, strict=True)
+    contrasts = [level + against.get(owner, "") for owner, level in pairs]
+    # A reference that nobody in a subgroup has is still no ratio.
+    keys = table.index.droplevel(2)
+    is_ratio = ~keys.isin(keys[is_base])
+    order = np.lexsort([pd.factorize(pd.Index(contrasts))[0], table.index.codes[0]])
+    order = order[is_ratio[order]]
+    return table.iloc[order], [contrasts[k] for k in order]
+
+
+def subgroup_caption(study: ShownStudy, ratios: OddsRatios) -> str:
     """Say what the odds ratios of subgroups are."""
     return (
-        f"Odds ratios {phrases.odds_of(study, table)} within each level of "
-        f"{phrases.name(study, table.attrs['by'])}, adjusted for any other "
-        f"predictors, with {phrases.confidence(study)} confidence intervals."
+        f"Odds ratios {phrases.odds_of(study, ratios)} within each level of "
+        f"{phrases.name(study, ratios.by)}, adjusted for any other predictors, with "
+        f"{phrases.confidence(study)} confidence intervals."
     )

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
-import pandas as pd
 
 from sklearn_da._core.independence import IndependenceResult
-from sklearn_da._core.study import Study
+from sklearn_da._regression.odds_ratios import OddsRatios
+from sklearn_da._regression.regression import Record
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
 from sklearn_da._table.rules.labels import clean
 from sklearn_da._utils.messages import amount, counted, shorten_all
@@ -22,12 +23,12 @@ _ADJUSTMENTS = {
 }
 
 
-def p_value(study: Study, p: float) -> str:
+def p_value(study: ShownStudy, p: float) -> str:
     """Write a p-value, if there is one."""
     return "n/a" if math.isnan(p) else study.style.p_value(p, study.alpha)
 
 
-def p_is(study: Study, p: float, at_most: bool = False) -> str:
+def p_is(study: ShownStudy, p: float, at_most: bool = False) -> str:
     """Write "p = 0.03", "p < 0.001" or, at the floor of some draws, "p <= 0.005"."""
     text = p_value(study, p)
     if text.startswith("<"):
@@ -35,7 +36,7 @@ def p_is(study: Study, p: float, at_most: bool = False) -> str:
     return f"p <= {text}" if at_most else f"p = {text}"
 
 
-def test_p(study: Study, test: IndependenceResult) -> str:
+def test_p(study: ShownStudy, test: IndependenceResult) -> str:
     """Write the p-value of a test."""
     return p_is(study, test.pvalue, is_floor(test.pvalue, test.n_resamples))
 
@@ -45,12 +46,12 @@ def is_floor(p: float, n_resamples: int) -> bool:
     return n_resamples > 0 and math.isclose(p * (n_resamples + 1), 1)
 
 
-def labels_for(study: Study, texts: Sequence[str], limit: int = 32) -> list[str]:
+def labels_for(study: ShownStudy, texts: Sequence[str], limit: int = 32) -> list[str]:
     """Write labels in full in a report, and elsewhere short but distinct."""
     return shorten_all(texts, study.style.room(limit))
 
 
-def name(study: Study, column: Hashable, limit: int = 32) -> str:
+def name(study: ShownStudy, column: Hashable, limit: int = 32) -> str:
     """Write the name of a predictor, or of the outcome."""
     names = [str(each) for each in (*study.tally.names, study.tally.outcome)]
     return labels_for(study, [str(column), *names], limit)[0]
@@ -61,7 +62,7 @@ def series(texts: Sequence[str], last: str = "and") -> str:
     return f" {last} ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
-def joined(study: Study, columns: Sequence[Hashable], limit: int = 6) -> str:
+def joined(study: ShownStudy, columns: Sequence[Hashable], limit: int = 6) -> str:
     """Name some columns. A summary only counts those beyond a limit."""
     if len(columns) <= study.style.room(limit + 1):
         return series([name(study, column, 40) for column in columns])
@@ -69,12 +70,12 @@ def joined(study: Study, columns: Sequence[Hashable], limit: int = 6) -> str:
     return series([*named, f"{len(columns) - limit:,} others"])
 
 
-def people(study: Study) -> str:
+def people(study: ShownStudy) -> str:
     """Head a column of patients, or of observations if a patient can have several."""
     return f"{study.sampling.noun.capitalize()}s"
 
 
-def risk(study: Study) -> str:
+def risk(study: ShownStudy) -> str:
     """Name the share of the diseased, which in a case-control study is no risk."""
     return "share of cases" if study.is_case_control else "risk"
 
@@ -102,22 +103,22 @@ def value(number: float) -> str:
     return f"{number:,.0f}" if abs(number) >= 99.95 else f"{number:.3g}"
 
 
-def confidence(study: Study) -> str:
+def confidence(study: ShownStudy) -> str:
     """Write the level of the intervals."""
     return f"{100 * (1 - study.alpha):.10g}%"
 
 
-def level(study: Study) -> str:
+def level(study: ShownStudy) -> str:
     """Write the level of the tests."""
     return f"the {100 * study.alpha:.10g}% level"
 
 
-def adjustment(study: Study) -> str:
+def adjustment(study: ShownStudy) -> str:
     """Name the adjustment for many tests."""
     return _ADJUSTMENTS[study.p_adjust]
 
 
-def pair_rule(study: Study) -> str:
+def pair_rule(study: ShownStudy) -> str:
     """Say how pairs are tested."""
     tests = "Wald tests"
     if study.sampling.design is not None:
@@ -130,14 +131,14 @@ def pair_rule(study: Study) -> str:
     return f"{tests} at {level(study)} with {adjustment(study)}"
 
 
-def doubtful_marks(study: Study, rows: Array) -> tuple[list[str], list[str]]:
+def doubtful_marks(study: ShownStudy, rows: Array) -> tuple[list[str], list[str]]:
     """Mark the sparse profiles that cannot be tested exactly, and explain the mark."""
     doubtful = study.sampling.sparse_profiles[rows] & study.sampling.is_fractional
     note = "^ A weighted count is under 5, so a difference found may be false."
     return ["^" if mark else "" for mark in doubtful], [note] if doubtful.any() else []
 
 
-def class_labels(study: Study) -> list[str]:
+def class_labels(study: ShownStudy) -> list[str]:
     """Write the classes. Of several without order, a rare one may be a stray note."""
     if study.parent is not None:
         return ["not diseased", "diseased"]
@@ -149,45 +150,45 @@ def class_labels(study: Study) -> list[str]:
     return texts
 
 
-def _has_bare_classes(study: Study) -> bool:
+def _has_bare_classes(study: ShownStudy) -> bool:
     """Tell whether the classes are numbers, which say nothing without their column."""
     tally = study.tally
     has_words = study.parent is not None or tally.outcome in study.value_labels
     return tally.classes.dtype != object and not has_words
 
 
-def class_names(study: Study) -> list[str]:
+def class_names(study: ShownStudy) -> list[str]:
     """Name the classes; a number gets the outcome's name, as in "death = 1"."""
     prefix = f"{name(study, study.tally.outcome)} = " * _has_bare_classes(study)
     return [prefix + text for text in labels_for(study, class_labels(study))]
 
 
-def correction(study: Study) -> list[str]:
+def correction(study: ShownStudy) -> list[str]:
     """Say that the counts are corrected, if they are."""
     if study.tally.counts.all() or not study.correction:
         return []
     return [f"Some cells are empty, so {study.correction:g} is added to every count."]
 
 
-def shown_count(study: Study, patients: float) -> str:
+def shown_count(study: ShownStudy, patients: float) -> str:
     """Write a number of patients, unless they are too few to be shown."""
     is_hidden = 0 < patients < study.min_shown
     return f"<{study.min_shown:g}" if is_hidden else amount(patients)
 
 
-def some(study: Study, patients: float) -> str:
+def some(study: ShownStudy, patients: float) -> str:
     """Write "12 patients" or, if they are too few to be shown, "under 5 patients"."""
     if 0 < patients < study.min_shown:
         return f"under {counted(study.min_shown, study.sampling.noun)}"
     return counted(patients, study.sampling.noun)
 
 
-def left_out(study: Study, rows: Array) -> list[str]:
+def left_out(study: ShownStudy, rows: Array) -> list[str]:
     """Say which profiles are not shown, if any."""
     return cut_short(study, study.tally.patients.sum(axis=1), rows, "profile")
 
 
-def cut_short(study: Study, patients: Array, rows: Array, noun: str) -> list[str]:
+def cut_short(study: ShownStudy, patients: Array, rows: Array, noun: str) -> list[str]:
     """Say how many groups of patients, and how many patients, are not in `rows`."""
     if len(rows) == len(patients):
         return []
@@ -212,10 +213,10 @@ def cut_short(study: Study, patients: Array, rows: Array, noun: str) -> list[str
 def spaced(cells: list[str], lines: list[list[str]]) -> list[str]:
     """Put each cell beside the first of its row's lines, and blanks beside the rest."""
     rows = zip(cells, lines, strict=True)
-    return [text for cell, own in rows for text in [cell, *[""] * (len(own) - 1)]]
+    return [text for cell, row in rows for text in [cell, *[""] * (len(row) - 1)]]
 
 
-def classes(study: Study, marked: Array) -> str:
+def classes(study: ShownStudy, marked: Array) -> str:
     """Quote some classes, in the order of their stages."""
     texts = labels_for(study, class_labels(study), 80)
     chosen = [texts[j] for j in study.tally.stage_order() if marked[j]]
@@ -223,14 +224,14 @@ def classes(study: Study, marked: Array) -> str:
     return series(_first_few(study, quoted), "or")
 
 
-def _first_few(study: Study, texts: list[str]) -> list[str]:
+def _first_few(study: ShownStudy, texts: list[str]) -> list[str]:
     """Keep the alternatives that there is room for, and count the rest."""
     if len(texts) <= (room := study.style.room(8)):
         return texts
     return [*texts[:room], f"one of {len(texts) - room:,} more"]
 
 
-def results(study: Study, column: Column, profiles: Array) -> str:
+def results(study: ShownStudy, column: Column, profiles: Array) -> str:
     """Quote the levels that some marked profiles have, but name no hidden one."""
     codes, hidden = np.unique(column.codes[profiles]), study.hidden(column.codes)
     texts = [study.spell(column.name, column.values[k]) for k in codes[~hidden[codes]]]
@@ -240,7 +241,7 @@ def results(study: Study, column: Column, profiles: Array) -> str:
     return series(texts or ["never seen"], "or")
 
 
-def disease(study: Study, diseased: Array | None = None) -> str:
+def disease(study: ShownStudy, diseased: Array | None = None) -> str:
     """Say which patients count as diseased."""
     if diseased is None:
         study = study.parent or study
@@ -269,20 +270,20 @@ def with_limits(
     return f"{write(estimate)} ({limits(write, low, high)})"
 
 
-def share_limits(study: Study) -> str:
+def share_limits(study: ShownStudy) -> str:
     """Name the authors of the limits of a proportion."""
     return "Wilson's" if study.sampling.design is None else "Korn and Graubard's"
 
 
-def odds_ratio_method(study: Study, levels: pd.DataFrame) -> str:
+def odds_ratio_method(study: ShownStudy, ratios: OddsRatios) -> str:
     """Name the estimates of a table of odds ratios, and their limits."""
     firth = "from Firth's penalised logistic regression"
     plain = "from logistic regression"
-    if "proportional_p" in levels.attrs:
+    if ratios.ordinal:
         plain = "from proportional-odds regression"
         firth = f"{plain} with a light ridge penalty"
-    estimates = firth if levels.attrs["penalised"] else plain
-    if levels.attrs["imputed"]:
+    estimates = firth if ratios.penalised else plain
+    if ratios.record.imputed:
         return f"{estimates}, with {confidence(study)} intervals by Rubin's rules"
     if (design := study.sampling.design) is None:
         return f"{estimates}, with {confidence(study)} profile-likelihood intervals"
@@ -290,7 +291,7 @@ def odds_ratio_method(study: Study, levels: pd.DataFrame) -> str:
     return f"{estimates}, with {confidence(study)} t intervals from the {variance}"
 
 
-def stages(study: Study) -> str:
+def stages(study: ShownStudy) -> str:
     """State the assumed order: `read_stata` calls every categorical ordered."""
     tally = study.tally
     names = class_names(study)
@@ -302,9 +303,9 @@ def stages(study: Study) -> str:
     )
 
 
-def unequal_ratios(study: Study, levels: pd.DataFrame) -> list[str]:
+def unequal_ratios(study: ShownStudy, ratios: OddsRatios) -> list[str]:
     """Say so if one odds ratio does not fit all stages."""
-    p = levels.attrs.get("proportional_p", math.nan)
+    p = ratios.proportional_p
     if not p <= study.alpha:
         return []
     return [
@@ -313,26 +314,26 @@ def unequal_ratios(study: Study, levels: pd.DataFrame) -> list[str]:
     ]
 
 
-def interval_lines(study: Study) -> str:
+def interval_lines(study: ShownStudy) -> str:
     """Say what the lines of a figure are."""
     return f"Lines are {confidence(study)} confidence intervals."
 
 
-def missing_values(study: Study) -> list[str]:
+def missing_values(record: Record) -> list[str]:
     """Say how a regression handled missing values, unless as a level."""
-    if study.missing == "drop":
+    if record.missing == "drop":
         return ["Patients with a missing value are left out."]
-    if study.missing == "impute" and any(c.has_missing for c in study.tally.columns):
+    if record.imputed:
         return ["Missing values are imputed; the counts are of recorded values."]
     return []
 
 
-def interval(study: Study, write: Callable[[float], str], *ends: float) -> str:
+def interval(study: ShownStudy, write: Callable[[float], str], *ends: float) -> str:
     """Write "95% CI 1.20 to 5.10"."""
     return f"{confidence(study)} CI {limits(write, *ends)}"
 
 
-def outcome(study: Study) -> str:
+def outcome(study: ShownStudy) -> str:
     """Name the outcome for a caption: "death = 1", or the column of several classes."""
     study = study.parent or study
     column = name(study, study.tally.outcome)
@@ -341,20 +342,21 @@ def outcome(study: Study) -> str:
     return f"{column} = {classes(study, diseased)}"
 
 
-def cohort(study: Study) -> str:
-    """Write "in 532 patients", for a caption."""
-    if study.missing == "drop":  # Their number could give a hidden count back.
+def cohort(study: ShownStudy, record: Record | None = None) -> str:
+    """Write "in 532 patients" for a caption, or who was in a regression."""
+    if record is not None and record.missing == "drop":
+        # Their number could give a hidden count back.
         return f"in the {study.sampling.noun}s who have every value"
     return f"in {counted(study.tally.patients.sum(), study.sampling.noun)}"
 
 
-def odds_of(study: Study, levels: pd.DataFrame) -> str:
+def odds_of(study: ShownStudy, ratios: OddsRatios) -> str:
     """Say of what a table's odds ratios are."""
-    of = "of a higher stage of" if "proportional_p" in levels.attrs else "for"
+    of = "of a higher stage of" if ratios.ordinal else "for"
     return f"{of} {outcome(study)}"
 
 
-def measure(study: Study) -> str:
+def measure(study: ShownStudy) -> str:
     """Write "the risk of death = 1", or "the classes of stage", for a caption."""
     has_risk = study.disease_or_guess() is not None
     return f"the {risk(study) if has_risk else 'classes'} of {outcome(study)}"

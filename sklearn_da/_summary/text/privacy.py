@@ -11,8 +11,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_da._core.study import Study
 from sklearn_da._summary.text import phrases
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
 from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import amount, counted
@@ -31,13 +31,13 @@ class ShownCounts:
     some number, which is 0 for the others.
     """
 
-    study: Study
+    study: ShownStudy
     low: Floats
     high: Floats
     under: Floats
 
     @classmethod
-    def of(cls, study: Study, sets: Array, pooled: Array | None = None) -> Self:
+    def of(cls, study: ShownStudy, sets: Array, pooled: Array | None = None) -> Self:
         """Count each profile in its set, but the `pooled` sets in one more last row.
 
         By default those are the sets that may not be shown.
@@ -56,12 +56,12 @@ class ShownCounts:
         return cls(study, np.maximum(counts - down, 0), counts + up, under)
 
     @classmethod
-    def of_classes(cls, study: Study) -> Self:
+    def of_classes(cls, study: ShownStudy) -> Self:
         """Count all the patients, in the first row."""
         return cls.of(study, np.zeros(len(study.tally.counts), int), np.zeros(1, bool))
 
     @classmethod
-    def of_profiles(cls, study: Study) -> Self:
+    def of_profiles(cls, study: ShownStudy) -> Self:
         """Count the patients of each profile."""
         return cls.of(study, np.arange(len(study.tally.counts)))
 
@@ -134,14 +134,14 @@ def _opposite_corner(large: Floats, i: int, j: int, least: float) -> tuple[Any, 
     return int(below.argmax()) if below.any() else None, column
 
 
-def level_counts(study: Study, column: Column) -> ShownCounts:
+def level_counts(study: ShownStudy, column: Column) -> ShownCounts:
     """Count the levels of a column. Rare ones are pooled, but not with the missing."""
     pooled = study.hidden(column.codes)
     pooled[-1] &= not column.has_missing
     return ShownCounts.of(study, column.codes, pooled)
 
 
-def privacy_note(study: Study) -> list[str]:
+def privacy_note(study: ShownStudy) -> list[str]:
     """Say what a report hides, and what it cannot."""
     if not study.min_shown:
         return []

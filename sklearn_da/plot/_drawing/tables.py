@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from sklearn_da._core.study import Study
 from sklearn_da._summary.text.layout import Table, TextColumn
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import shorten_all
 from sklearn_da._utils.typing import Array
 
@@ -39,7 +39,7 @@ def level_columns(
     return columns, notes
 
 
-def profile_columns(study: Study, rows: Array) -> tuple[Table, list[str]]:
+def profile_columns(study: ShownStudy, rows: Array) -> tuple[Table, list[str]]:
     """Return `level_columns` for profiles, led by their positions in `profiles_`."""
     columns, notes = level_columns(study.tally.names, study.spelled(rows))
     return [TextColumn("#", [str(row) for row in rows]), *columns], notes

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from sklearn_da._core.study import Study
 from sklearn_da._map.geometry import Map
 from sklearn_da._map.regions import (
     bootstrap_regions,
@@ -20,6 +19,7 @@ from sklearn_da._profiles.q_test import default_test
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table, TextColumn
 from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import counted
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._drawing.tables import profile_columns
@@ -59,7 +59,7 @@ class MapContent:
 
 def describe_points(
     fitted: Map,
-    study: Study,
+    study: ShownStudy,
     axes: list[int],
     rows: Array,
     patients: Array,
@@ -139,7 +139,7 @@ def _key(noun: str) -> str:
 
 def describe_profiles(
     model: Any,
-    study: Study,
+    study: ShownStudy,
     axes: list[int],
     max_profiles: int,
     intervals: bool | str,
@@ -231,7 +231,9 @@ def describe_profiles(
     )
 
 
-def _region_notes(study: Study, rows: Array, n_axes: int, bootstrap: bool) -> list[str]:
+def _region_notes(
+    study: ShownStudy, rows: Array, n_axes: int, bootstrap: bool
+) -> list[str]:
     marks, what = ("Lines", "intervals") if n_axes == 1 else ("Ellipses", "regions")
     how = (
         "from a bootstrap with no point held fixed"
@@ -257,7 +259,7 @@ def _region_notes(study: Study, rows: Array, n_axes: int, bootstrap: bool) -> li
 
 
 def _exact_limits(
-    study: Study, rows: Array, sick: int, intercept: float, slope: float
+    study: ShownStudy, rows: Array, sick: int, intercept: float, slope: float
 ) -> Floats:
     """Place the exact limits of the risk, or a design's, on a binary map's axis."""
     outcomes = study.sampling.outcomes(
@@ -273,7 +275,7 @@ def _exact_limits(
     return np.sort((ends - intercept) / slope)
 
 
-def _findings(model: Any, study: Study, doubt: list[str]) -> list[str]:
+def _findings(model: Any, study: ShownStudy, doubt: list[str]) -> list[str]:
     """Say what a reader must know before reading anything into the positions."""
     notes = list(doubt)
     if not model.singular_values_.any():

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study, study_of
 from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._map.geometry import has_one_axis, unfold
-from sklearn_da._regression.adjusted_risks import mapped_risks
-from sklearn_da._regression.missing import checked_missing, with_missing
-from sklearn_da._regression.terms import joined, of_disease
+from sklearn_da._regression.plan import make_plan
+from sklearn_da._regression.regression import Regression
+from sklearn_da._summary.levels import ShownRisks, shown_risks
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table, TextColumn
 from sklearn_da._summary.text.level_tables import level_labels, level_names
+from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._utils.messages import counted, each_warning_once, shorten
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array, Floats
@@ -149,24 +149,27 @@ class LevelMapDisplay:
         LevelMapDisplay
             The display, drawn.
         """
-        study = of_disease(study_of(model))
-        study = joined(study, tuple(study.tally.curved))
-        study = with_missing(study, checked_missing(study, missing))
-        if (risks := mapped_risks(study)) is None:
+        study = shown_study_of(model)
+        plan = make_plan(study, "disease", missing, joined=study.tally.curved)
+        regression = Regression(study, plan)
+        regression.warn_if_unadjusted()
+        if (risks := shown_risks(regression)) is None:
             raise ValueError(
                 f"Fewer than two levels have {SPARSE_COUNT} patients and a risk that "
                 "can be estimated, so there is nothing to draw."
             )
-        return cls._of(study, risks).plot(ax, zoom=zoom)
+        return cls._of(regression.study, risks).plot(ax, zoom=zoom)
 
     @classmethod
     def _of(
         cls,
-        study: Study,
-        risks: pd.DataFrame,
+        study: ShownStudy,
+        shown: ShownRisks,
         doubt: Sequence[str] = (),
         mattering: Sequence[Hashable] = (),
     ) -> Self:
+        risks = replace(shown.every, table=shown.table).frame()
+        risks.attrs["n_rare"] = shown.n_rare
         n_classes = 1 if study.binary else len(risks.index.levels[2])
         levels = risks[::n_classes]
         shares = risks["risk"].to_numpy().reshape(-1, n_classes)
@@ -175,7 +178,7 @@ class LevelMapDisplay:
         table = shares * levels["patients"].to_numpy()[:, None]
         fitted = unfold(np.log(table))
         words = _describe(study, levels, shares, fitted.singular_values)
-        notes = [*doubt, *words.notes, *_cautions(study, risks)]
+        notes = [*doubt, *words.notes, *_cautions(study, shown)]
         return cls(
             risks,
             fitted.row_coords[:, :2],
@@ -218,16 +221,21 @@ class LevelMapDisplay:
 
     def _join_levels(self, ax: Axes, points: Floats, colours: list[str]) -> None:
         self.lines_ = [
-            ax.plot(*points[own.joined].T, color=colour, linewidth=0.9, alpha=0.6)[0]
-            for own, colour in zip(self._predictors, colours, strict=True)
-            if len(own.joined) > 1
+            ax.plot(
+                *points[predictor.joined].T, color=colour, linewidth=0.9, alpha=0.6
+            )[0]
+            for predictor, colour in zip(self._predictors, colours, strict=True)
+            if len(predictor.joined) > 1
         ]
 
     def _draw_chart(
         self, ax: Axes | None, values: Floats, scale: Any, label: str, *notes: str
     ) -> Canvas:
-        series = [Series(own.rows, values[own.rows]) for own in self._predictors]
-        forest = ForestPlot(ax, series, [len(own.rows) for own in series], scale)
+        series = [
+            Series(predictor.rows, values[predictor.rows])
+            for predictor in self._predictors
+        ]
+        forest = ForestPlot(ax, series, [len(band.rows) for band in series], scale)
         points = np.column_stack([values[:, 0], np.arange(len(values))])
         self._join_levels(forest.canvas.ax, points, [BLUE] * len(series))
         self.scatters_ = forest.points
@@ -273,7 +281,10 @@ class LevelMapDisplay:
         plane.draw_outcomes(outcomes, shown, words.outcomes, self._staged)
 
         spans = np.array(
-            [np.ptp(points[own.rows], axis=0).max() for own in self._predictors]
+            [
+                np.ptp(points[predictor.rows], axis=0).max()
+                for predictor in self._predictors
+            ]
         )
         widest = np.argsort(-spans, kind="stable")
         named = [
@@ -284,8 +295,10 @@ class LevelMapDisplay:
         marks = [styles.get(j, _IDLE) for j in range(len(spans))]
         self.scatters_ = [
             ax.scatter(x, y, _LEVEL_AREA, colour, marker=marker, **MARKER)
-            for own, (colour, marker, _) in zip(self._predictors, marks, strict=True)
-            for x, y in [points[own.rows].T]
+            for predictor, (colour, marker, _) in zip(
+                self._predictors, marks, strict=True
+            )
+            for x, y in [points[predictor.rows].T]
         ]
         self._join_levels(ax, points, [colour for colour, _, _ in marks])
         key = [f"{styles[j][2]} {self._predictors[j].name}" for j in named]
@@ -305,20 +318,20 @@ class LevelMapDisplay:
 
 
 def _predictors(
-    study: Study, levels: pd.DataFrame, mattering: Sequence[Hashable]
+    study: ShownStudy, levels: pd.DataFrame, mattering: Sequence[Hashable]
 ) -> list[_Predictor]:
     tally, owners = study.tally, levels.index.codes[0]
     recorded = levels.index.get_level_values(1).notna()
     found = []
     for owner in np.unique(owners):
-        name, own = levels.index.levels[0][owner], owners == owner
+        name, rows = levels.index.levels[0][owner], owners == owner
         j = tally.names.index(name)
         is_ordered = tally.ranked[j] > 1 or tally.ranked_or_numeric[j] > 2
-        in_line = np.flatnonzero(own & recorded & is_ordered)
+        in_line = np.flatnonzero(rows & recorded & is_ordered)
         found.append(
             _Predictor(
                 phrases.name(study, name),
-                np.flatnonzero(own),
+                np.flatnonzero(rows),
                 in_line,
                 name in mattering,
             )
@@ -327,7 +340,7 @@ def _predictors(
 
 
 def _describe(
-    study: Study, levels: pd.DataFrame, shares: Floats, singular_values: Floats
+    study: ShownStudy, levels: pd.DataFrame, shares: Floats, singular_values: Floats
 ) -> _Words:
     tally, names = study.tally, phrases.class_names(study)
     outcomes = [names[j] for j in tally.stage_order() if tally.counts[:, j].any()]
@@ -364,22 +377,20 @@ def _describe(
     return _Words(level_names(study, levels), outcomes, [*labels, column], axes, notes)
 
 
-def _cautions(study: Study, risks: pd.DataFrame) -> list[str]:
-    notes = []
-    if risks.attrs["penalised"]:
+def _cautions(study: ShownStudy, shown: ShownRisks) -> list[str]:
+    risks, notes = shown.every, []
+    if risks.penalised:
         notes.append("Some counts are small, so the fit is penalised.")
-    if n_aliased := len(risks.attrs["aliased"]):
+    if n_aliased := len(risks.aliased or []):
         notes.append(
             "Left out, as other predictors mark the same patients: "
             f"{counted(n_aliased, 'level')}."
         )
-    notes += phrases.missing_values(study)
-    is_level = study.missing == "category" and any(
-        c.has_missing for c in study.tally.columns
-    )
+    notes += phrases.missing_values(risks.record)
+    is_level = risks.record.missing == "category" and study.tally.incomplete
     if is_level and not study.binary:
         notes.append("Missing values are a level of their own, which is not drawn.")
-    if risks.attrs["n_rare"]:
+    if shown.n_rare:
         least = max(study.min_shown, SPARSE_COUNT)
         notes.append(f"Levels of under {counted(least, 'patient')} are left out.")
     return notes + study.sampling.caveat()

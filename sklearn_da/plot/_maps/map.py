@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sklearn_da._core.study import Study
 from sklearn_da._map.geometry import Map
 from sklearn_da._summary.text.layout import TextColumn
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._drawing.canvas import (
     BLUE,
@@ -46,7 +46,7 @@ class MapDisplay:
     def _draw(
         cls,
         fitted: Map,
-        study: Study,
+        study: ShownStudy,
         axes: list[int],
         content: MapContent,
         zoom: bool | None,

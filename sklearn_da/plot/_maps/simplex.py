@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sklearn_da._core.study import estimator_of, study_of
+from sklearn_da._core.study import estimator_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._strata.strata import stratum_patients
@@ -15,6 +15,7 @@ from sklearn_da._summary.sections.patients import outcome_columns
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table
 from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.shown import shown_study_of
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._drawing.canvas import BLUE, FONT, GREY, VERMILION, Canvas
@@ -97,7 +98,7 @@ class SimplexDisplay:
         SimplexDisplay
             The display, drawn.
         """
-        model, study = estimator_of(model), study_of(model)
+        model, study = estimator_of(model), shown_study_of(model)
         n_classes = len(study.tally.classes)
         if n_classes > 3:
             raise ValueError(

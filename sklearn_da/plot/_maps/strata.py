@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from scipy.special import logit
 
-from sklearn_da._core.study import Study, estimator_of, study_of
+from sklearn_da._core.study import estimator_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._strata.strata import (
@@ -26,6 +26,7 @@ from sklearn_da._summary.sections.strata import (
 )
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import TextColumn
+from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._utils.messages import each_warning_once
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array
@@ -113,13 +114,13 @@ class StrataDisplay(MapDisplay):
                 "patients, fit RiskStrata().fit_table(model.table_)."
             )
         return cls._of(
-            study_of(model), model._strata(), components, max_rules, zoom, ax
+            shown_study_of(model), model._strata(), components, max_rules, zoom, ax
         )
 
     @classmethod
     def _of(
         cls,
-        study: Study,
+        study: ShownStudy,
         strata: Strata,
         components: Sequence[int] | None = None,
         max_rules: int | None = None,
@@ -134,7 +135,7 @@ class StrataDisplay(MapDisplay):
 
 def describe_strata(
     strata: Strata,
-    study: Study,
+    study: ShownStudy,
     axes: list[int],
     max_rules: int | None = None,
     with_rules: bool = True,

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
-from sklearn_da._core.study import Study, estimator_of, study_of
+from sklearn_da._core.study import estimator_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._summary.sections.clusters import CAUTION, MEMBERS_HEADING
+from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._utils.messages import check_option, each_warning_once
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.progress import with_clock
@@ -128,7 +129,7 @@ class UnfoldingDisplay(MapDisplay):
         model = estimator_of(model)
         return cls._of(
             model,
-            study_of(model),
+            shown_study_of(model),
             components,
             max_profiles,
             intervals,
@@ -141,7 +142,7 @@ class UnfoldingDisplay(MapDisplay):
     def _of(
         cls,
         model: Any,
-        study: Study,
+        study: ShownStudy,
         components: Sequence[int] | None = None,
         max_profiles: int | None = None,
         intervals: bool | Literal["bootstrap"] = True,
@@ -168,7 +169,7 @@ class UnfoldingDisplay(MapDisplay):
 
 
 def _describe_clusters(
-    model: LatentClassAssociation, study: Study, axes: list[int], max_profiles: int
+    model: LatentClassAssociation, study: ShownStudy, axes: list[int], max_profiles: int
 ) -> MapContent:
     check_whole("max_profiles", max_profiles)
     clusters = model._clusters()

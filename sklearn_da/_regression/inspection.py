@@ -1,0 +1,180 @@
+"""The answers of `inspection` and of its figures: a plan, a regression, one question.
+
+These add the warnings for an analyst. A summary asks the same questions itself, and
+puts what is doubtful into its own words.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.sampling import check_method
+from sklearn_da._core.study import AnyStudy, Study
+from sklearn_da._regression.adjusted_risks import Risks, curve_risks, level_risks
+from sklearn_da._regression.interactions import any_interaction
+from sklearn_da._regression.levels import named_levels
+from sklearn_da._regression.lines import values_for
+from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
+from sklearn_da._regression.plan import Outcome, make_plan
+from sklearn_da._regression.predictors import PredictorTests, predictor_tests
+from sklearn_da._regression.regression import Regression
+from sklearn_da._regression.subgroups import tested_subgroups
+from sklearn_da._table.bins.means import ONLY_BINS
+from sklearn_da._table.column import find_column
+from sklearn_da._utils.messages import check_option, listed, warn
+from sklearn_da.exceptions import (
+    AliasedWarning,
+    BinnedWarning,
+    SparseTableWarning,
+    SuspectDataWarning,
+)
+
+
+def _for_tests(study: Study, missing: str) -> Regression[Study]:
+    """Return the regression of all classes.
+
+    Bins that are fine only for the sake of prediction are joined: as knots of a curve,
+    four adjust as well as sixteen, and leave far more power.
+    """
+    plan = make_plan(study, "classes", missing, joined=study.fine_for_prediction)
+    regression = Regression(study, plan)
+    regression.warn_if_unadjusted()
+    return regression
+
+
+def compare_predictors(
+    study: Study, method: str, n_resamples: int | None, alternative: str, missing: str
+) -> PredictorTests:
+    """Answer `inspection.compare_predictors`."""
+    check_method(method, n_resamples)
+    check_option("alternative", alternative, ("any", "trend", "either"))
+    regression = _for_tests(study, missing)
+    tests = predictor_tests(regression, method, n_resamples, alternative)
+    if tests.aliased:
+        warn(
+            f"The predictors {listed(tests.aliased)} are constant, or aliased: the "
+            "others determine some or all of their levels. Each is tested on the "
+            "degrees of freedom that it adds, and has no p-value if it adds none.",
+            AliasedWarning,
+        )
+    return tests
+
+
+def interaction_test(
+    study: Study, method: str, n_resamples: int | None, missing: str
+) -> IndependenceResult:
+    """Answer `inspection.interaction_test`."""
+    check_method(method, n_resamples)
+    regression = _for_tests(study, missing).of_recorded()
+    df = regression.fit().first.of_profiles.df_resid
+    regression.study.sampling.warn_if_powerless(df, "interactions")
+    return any_interaction(regression, method, n_resamples)
+
+
+def odds_ratios(
+    study: Study,
+    reference: Any,
+    adjusted: bool,
+    ordinal: bool,
+    per: Any,
+    by: Any,
+    missing: str,
+) -> OddsRatios:
+    """Answer `inspection.odds_ratios`."""
+    for name, value in (("adjusted", adjusted), ("ordinal", ordinal)):
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{name} must be True or False; got {value!r}.")
+    outcome: Outcome = "stages" if ordinal else "disease"
+    plan = make_plan(study, outcome, missing, per=per, by=by, reference=reference)
+    regression = Regression(study, plan)
+    if adjusted:
+        regression.warn_if_unadjusted()
+    ratios = (level_ratios if by is None else tested_subgroups)(regression, adjusted)
+    regression.study.sampling.warn()
+    if ratios.aliased:
+        warn(
+            f"The levels {named_levels(ratios.aliased)} are aliased: other predictors "
+            "mark the same patients, so their odds ratios cannot be told apart and are "
+            "NaN. Leave out one of those predictors, or set adjusted=False.",
+            AliasedWarning,
+        )
+    if ratios.not_converged:
+        warn(
+            f"The fit did not converge for {named_levels(ratios.not_converged)}; what "
+            "it did not reach is NaN. Use fewer columns or levels.",
+            ConvergenceWarning,
+        )
+    return ratios
+
+
+def adjusted_risks(study: Study, reference: Any, missing: str) -> Risks:
+    """Answer `inspection.adjusted_risks`."""
+    plan = make_plan(study, "disease", missing, reference=reference)
+    regression = Regression(study, plan)
+    regression.warn_if_unadjusted()
+    risks = level_risks(regression)
+    if risks.aliased:
+        warn(
+            f"The levels {named_levels(risks.aliased)} cannot be given to every "
+            "patient, as other predictors mark the same patients. Their risks are NaN. "
+            "Leave out one of those predictors.",
+            AliasedWarning,
+        )
+    _warn_of_risks(regression.study, risks)
+    return risks
+
+
+def risk_curve(
+    study: AnyStudy, predictor: Any, at: Any, missing: str
+) -> tuple[Regression[AnyStudy], Hashable, Risks]:
+    """Answer `inspection.risk_curve`, with the regression and the column's name."""
+    tally = study.tally
+    name = tally.names[find_column(predictor, tally.names, "predictor")]
+    if name not in tally.bins:
+        values_for(tally, name, "A risk curve")
+    # Each uncut measurement is a curve here, and not a level for each value.
+    uncut = [c.name for c in tally.columns if c.is_uncut or c.name == name]
+    fine = study.fine_for_prediction
+    plan = make_plan(study, "disease", missing, cut=uncut, joined=fine)
+    regression = Regression(study, plan)
+    regression.warn_if_unadjusted()
+    if name not in plan.entered_as("curve"):
+        raise ValueError(
+            f"The column {name!r} has no curve: it has your own cut points, under "
+            "three bins, or only the names of bins. Leave it out of bins, or give it "
+            "'auto'. For its levels, use adjusted_risks."
+        )
+    curve = curve_risks(regression, name, at)
+    if regression.study.tally.uncut is None:
+        warn(
+            f"The curve of {name!r} rests on each profile's mean, so its ends are "
+            f"uncertain. {ONLY_BINS}",
+            BinnedWarning,
+        )
+    if curve.table["risk"].isna().any():
+        warn(
+            f"Other predictors determine {name!r} in whole or in part, so its risks "
+            "are NaN. Leave out one of those predictors.",
+            AliasedWarning,
+        )
+    _warn_of_risks(regression.study, curve)
+    return regression, name, curve
+
+
+def _warn_of_risks(study: Study, risks: Risks) -> None:
+    study.sampling.warn()
+    if risks.penalised:
+        warn(
+            "Some level lacks a class altogether, or the predictors separate the "
+            "classes, so the risks are from a lightly penalised fit.",
+            SparseTableWarning,
+        )
+    if study.is_case_control:
+        warn(
+            "The labels suggest cases and controls. If so, these are shares of cases, "
+            "and no risks, and only odds ratios carry over to other patients.",
+            SuspectDataWarning,
+        )

@@ -1,0 +1,246 @@
+"""The regression of a plan: the one path from a table to a fit.
+
+    table -> terms -> imputations -> model matrices -> fits, pooled
+
+Each question (tests, odds ratios, risks, subgroups) is a function of a `Regression`.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from sklearn_da._core.study import AnyStudy, remembered
+from sklearn_da._regression.inference.imputation import impute, obstacle
+from sklearn_da._regression.inference.pooling import PooledFit
+from sklearn_da._regression.levels import Rows
+from sklearn_da._regression.missing import warn_of_missing_level
+from sklearn_da._regression.model.sample import Imputations, Sample
+from sklearn_da._regression.plan import Plan, analysed
+from sklearn_da._regression.terms import MAX_PARAMETERS, predictor_of, term_of
+from sklearn_da._utils.messages import warn
+from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.threads import one_blas_thread
+from sklearn_da._utils.typing import Array
+from sklearn_da.exceptions import MissingValuesWarning
+
+
+class Record(NamedTuple):
+    """What was done for a result: its plan, and the columns imputed and logged."""
+
+    plan: Plan
+    imputed: list[Hashable]
+    logged: list[Hashable]
+
+    @property
+    def missing(self) -> str:
+        """How missing values were handled, which may not be as the plan asked."""
+        is_level = self.plan.missing == "impute" and not self.imputed
+        return "category" if is_level else self.plan.missing
+
+
+class Regression(Generic[AnyStudy]):
+    """The fits of a `plan`, each made on first use. Its `study` is that of its table.
+
+    The `answers` stay with the user's model. The imputed tables and model matrices
+    behind them are far larger, and go when this object does.
+    """
+
+    def __init__(self, study: AnyStudy, plan: Plan) -> None:
+        self.plan, self._given = plan, study
+        self.study: AnyStudy = analysed(study, plan)
+        self.answers: dict[Any, Any] = study.answers.setdefault(plan, {})
+        self._fits: dict[bool, PooledFit] = {}
+
+    def within(self, by: Hashable) -> "Regression[AnyStudy]":
+        """Return the regression in which the effects differ by one column's levels."""
+        return Regression(self._given, replace(self.plan, by=by))
+
+    def of_recorded(self) -> "Regression[AnyStudy]":
+        """Return the regression with neither imputed patients nor straight lines."""
+        plan = self.plan
+        if self.imputed:
+            plan = replace(plan, missing="drop", complete=self.imputed)
+        tally = analysed(self._given, plan).tally
+        terms = tuple(term_of(tally, j, None, 0) for j in range(len(tally.names)))
+        if [t.form for t in terms] == [t.form for t in plan.terms] and not self.imputed:
+            return self
+        return Regression(self._given, replace(plan, terms=terms))
+
+    # The patients.
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The patients as they were recorded, with missing as a level."""
+        finest, tally = self.study.finest, self.study.tally
+        predictors = [predictor_of(tally, term) for term in self.plan.terms]
+        return Sample(predictors, finest.tally.counts, finest.sampling.design)
+
+    @property
+    @remembered
+    def _obstacles(self) -> dict[int, str]:
+        """Why each incomplete column cannot be imputed; nothing if it can be."""
+        if self.plan.missing != "impute":
+            return {}
+        return {j: obstacle(self.sample, j) for j in self.study.tally.incomplete}
+
+    @property
+    def imputed(self) -> tuple[int, ...]:
+        """The positions of the columns that are imputed."""
+        return tuple(j for j, reason in self._obstacles.items() if not reason)
+
+    @property
+    @remembered
+    def record(self) -> Record:
+        """What this regression does."""
+        names = self.study.tally.names
+        logged = [
+            term.name
+            for term, p in zip(self.plan.terms, self.sample.predictors, strict=True)
+            if term.form == "curve" and p.scale.offset is not None
+        ]
+        return Record(self.plan, [names[j] for j in self.imputed], logged)
+
+    def recorded_rows(self, every: list[Rows]) -> list[Rows]:
+        """Leave out the rows for missing values that are imputed."""
+        return [
+            Rows(
+                name, [r for r in rows if r.label is not None or j not in self.imputed]
+            )
+            for j, (name, rows) in enumerate(every)
+        ]
+
+    @cached_property
+    @one_blas_thread()
+    def _imputations(self) -> Imputations:
+        if not self.imputed:
+            return Imputations([self.sample], None)
+        rng = make_rng(self.study.random_state)
+        by = None if self.plan.by is None else self.position(self.plan.by)
+        return impute(self.sample, self.imputed, rng, by)
+
+    def position(self, name: Hashable) -> int:
+        """Return the place of a column among the terms."""
+        return self.study.tally.names.index(name)
+
+    # The fits.
+
+    def fit(self, staged: bool = False) -> PooledFit:
+        """Return the logistic regression of all classes, or that of the stages."""
+        tally = self.study.tally
+        self._check(1 if staged else len(tally.classes) - 1)
+        if np.count_nonzero(totals := tally.counts.sum(axis=0)) < 2:
+            raise ValueError(
+                "All patients so far are of one class: there is nothing to test."
+            )
+        if staged not in self._fits:
+            # The commonest class as the reference keeps the equations well scaled.
+            classes = np.array(tally.stage_order() if staged else np.argsort(-totals))
+            self._fits[staged] = PooledFit(self._imputations, classes, staged)
+        return self._fits[staged]
+
+    def fit_of_odds(
+        self, alone: int | None = None, subgroup: int | None = None
+    ) -> PooledFit:
+        """Return the fit whose coefficients are log odds ratios against the references.
+
+        It may be of one term `alone`, and in the `subgroup` at one level of `by`.
+        """
+        samples, references = self._of_odds(stacked=False), self.plan.references
+        if subgroup is not None:
+            by = self.position(self.plan.by)
+            samples = samples.map(lambda sample: sample.within(by, subgroup))
+            references[by] = 0
+        if alone is not None:
+            samples = samples.map(lambda sample: sample.alone(alone))
+            references = [references[alone]]
+        return self._pooled(samples, references)
+
+    def fit_with_products(self, columns: list[int]) -> PooledFit:
+        """Fit some terms' products with `by`, followed by those terms and by it."""
+        by = self.position(self.plan.by)
+        samples = self._of_odds(stacked=True)
+        samples = samples.map(lambda sample: sample.with_products(by, columns))
+        if sum(p.size for p in samples.completed[0].predictors) > MAX_PARAMETERS:
+            raise ValueError(
+                f"The interactions with {self.plan.by!r} would need over "
+                f"{MAX_PARAMETERS} parameters. Merge its levels, or use fewer "
+                "predictors."
+            )
+        return self._pooled(samples)
+
+    def _of_odds(self, stacked: bool) -> Imputations:
+        self._check(n_logits=1)
+        numbers, samples = self.class_numbers(), self._imputations
+        if not stacked:  # Only tests need the sum of the completed tables.
+            samples = samples._replace(stacked=None)
+        return samples.map(lambda sample: sample.with_classes(numbers))
+
+    def _pooled(
+        self, samples: Imputations, references: list[int] | None = None
+    ) -> PooledFit:
+        classes = np.arange(samples.completed[0].counts.shape[1])
+        return PooledFit(samples, classes, self.plan.outcome == "stages", references)
+
+    def class_numbers(self) -> Array:
+        """Give the diseased classes the number 1 and the rest 0, or number the stages.
+
+        A stage without patients gets -1.
+        """
+        study, tally = self.study, self.study.tally
+        if self.plan.outcome == "stages":
+            tally.check_order()
+            filled = [j for j in tally.stage_order() if tally.counts[:, j].any()]
+            numbers = np.full(len(tally.classes), -1)
+            numbers[filled] = np.arange(len(filled))
+            return numbers
+        diseased = study.disease_or_guess()
+        if diseased is None:
+            diseased = study.disease_or_raise()
+        if len(set(diseased[tally.counts.any(axis=0)])) < 2:
+            raise ValueError("Odds ratios need both diseased and healthy patients.")
+        return diseased.astype(int)
+
+    # Its size, and what casts doubt on it.
+
+    @property
+    def _sizes(self) -> list[int]:
+        terms = zip(self.plan.terms, self.study.tally.columns, strict=True)
+        return [
+            2 + column.has_missing if term.form == "line" else len(column.values)
+            for term, column in terms
+        ]
+
+    def n_parameters(self, n_logits: int | None = None) -> int:
+        """Count the coefficients; by default, with a logit for each class but one."""
+        width = 1 + sum(size - 1 for size in self._sizes)
+        return width * (n_logits or len(self.study.tally.classes) - 1)
+
+    def _check(self, n_logits: int) -> None:
+        """Refuse a model that would take too long, and name what is not imputed."""
+        names, sizes = self.study.tally.names, self._sizes
+        if (size := self.n_parameters(n_logits)) > MAX_PARAMETERS:
+            raise ValueError(
+                f"The logistic model would have {size:,} parameters; the limit is "
+                f"{MAX_PARAMETERS}. The column {names[np.argmax(sizes)]!r} has the "
+                f"most levels ({max(sizes):,}). Set bins='auto', leave out "
+                "identifiers, or merge levels or classes."
+            )
+        for j, reason in self._obstacles.items():
+            if reason:
+                fact = (
+                    f"The column {names[j]!r} {reason} to be imputed, so missing stays "
+                    "a level of it, and the other predictors are only partly adjusted "
+                    "for it."
+                )
+                advice = (
+                    "Leave it out, merge its levels, or fill in what a blank means."
+                )
+                warn(f"{fact} {advice}", MissingValuesWarning, fact)
+
+    def warn_if_unadjusted(self) -> None:
+        """Warn of a level for missing. A summary says that in its own words."""
+        if self.plan.missing == "category":
+            warn_of_missing_level(self.study.tally)
