@@ -18,12 +18,36 @@ from sklearn_da._regression.intervals.profile_likelihood import Point, find_limi
 from sklearn_da._utils.arrays import weighted_gram
 from sklearn_da._utils.typing import Array, Floats
 
-_MAX_STEPS = 40
-_MAX_MOVE = 2  # Of any profile's log odds in one step.
-_GAIN = 1e-4  # Of the log likelihood, in a last step.
-_ERROR = 1e-4  # That is allowed in an end of an interval, relative to the odds ratio.
-_NULL_ERROR = 2e-3  # And at most in the chi-squared of a p-value, relative to it.
-_BEYOND_FLOATS = 3_000  # Twice the chi-squared whose p-value underflows to 0.
+# A search that needs more steps is left to the exact method. One step moves no
+# profile's log odds by more than 2: its weight can change by e² on the way, and the
+# curvature that set the step then no longer holds. Both are only safeguards.
+_MAX_STEPS, _MAX_MOVE = 40, 2
+# The errors that are aimed at. The first is of an end of an interval on the log scale,
+# and so relative to the odds ratio: below the three digits that are printed. The second
+# is relative to the chi-squared of a p-value, and moves p = 0.05 by 0.0002.
+_ERROR, _NULL_ERROR = 1e-4, 2e-3
+# A search may end once a step gains less log likelihood than this, times 1 + the fall.
+# That gain is counted in, so only the smaller gains of later steps are lost.
+_GAIN = 1e-4
+# The bound on what the series leaves out may be so many times `_ERROR`. Empirical: in
+# the cohorts named below, the true error of an end was 0.33 of that bound at the
+# median, and at most 0.43.
+_SLACK = 3
+# After the correction for the true penalty, the error that is left is taken to be
+#
+#     correction x max(share / _BY_SHARE, standard error / _BY_WIDTH)
+#
+# where `share` is the part of the fall that the correction undoes. Some is left because
+# the other coefficients are not maximised again, and because that share is taken as
+# constant. Both grow with the correction, and with the range of log odds that the
+# interval spans. The divisors are empirical, not derived. In 1,264 ends from the
+# cohorts of tests/regression/test_firth.py (seeds 0 to 2), the true error was at most
+# 0.8 of this estimate, and at most 3e-5 where the end was accepted. With 50 for 15 it
+# reached 1.6e-4. With 5, the exact search had to finish 49% of the ends, not 41%.
+_BY_SHARE, _BY_WIDTH = 4, 15
+# The p-value of a chi-squared of 1,500 underflows to 0. Wald's statistic only
+# approximates it, so it must be twice that before the search is skipped.
+_BEYOND_FLOATS = 3_000
 
 
 class _End(NamedTuple):
@@ -77,13 +101,17 @@ class Batch:
         quartic, penalty = squares**2 @ at.weights / 2, squares @ at.leverages / 2
 
         found = np.empty((len(columns), 3))
-        is_rough = (z**2 * quartic + penalty) * errors * z / 2 > 3 * _ERROR
+        # At t = z, z² (z² quartic + penalty) is left out of twice the fall, whose slope
+        # is 2z. Their ratio is the error of an end, in standard errors.
+        is_rough = (z**2 * quartic + penalty) * errors * z / 2 > _SLACK * _ERROR
         for k, side in enumerate((-1, 1)):
+            # To first order in k, t² + k t³ / 3 = z² has the roots ±z - k z² / 6.
             moves = errors * (side * z - np.where(is_rough, 0, skew * z**2 / 6))
             moves[is_rough] = self._search(columns[is_rough], moves[is_rough], z)
             found[:, k] = coef + moves
         t = -coef / errors
         found[:, 2] = np.where(t**2 > _BEYOND_FLOATS, np.inf, t**2 + skew * t**3 / 3)
+        # What is left out, relative to the chi-squared, which is about t².
         is_rough = (t**2 * quartic + penalty > _NULL_ERROR) & (t**2 <= _BEYOND_FLOATS)
         found[is_rough, 2] = self._search(columns[is_rough], -coef[is_rough], None)
         return found
@@ -112,6 +140,7 @@ class Batch:
             others = gradient @ covariance - along * (slope * variances)[:, None]
             change = others @ X.T
             bent, promised = weights * change, _dot(gradient, others)
+            # The floor avoids 0 / 0 where the others are at their maximum already.
             length = promised / np.maximum(_dot(bent, change), 1e-300)
             gain = length * promised / 2
             fall, slope = np.maximum(fall - gain, 0), slope - length * _dot(bent, ridge)
@@ -120,6 +149,8 @@ class Batch:
             root = np.sqrt(2 * fall)
             reach = -root / slope
             step = np.zeros(len(todo)) if z is None else (z - root) * reach
+            # The root is about t + k t² / 6, so Newton's step leaves an error of
+            # k step² / 6 over the standard error: under `_ERROR` for any |k| up to 6.
             done = (gain < _GAIN * (1 + fall)) & (step**2 < _ERROR * np.sqrt(variances))
             for k in np.flatnonzero(done):
                 end = _End(offsets[k], shifts[k], weights[k], fall[k], reach[k])
@@ -135,15 +166,18 @@ class Batch:
             offsets += (length[:, None] * others + step[:, None] * along) / damping
             shifts += change / damping
             todo, variances, along, ridge, offsets, shifts = (
-                own[going] for own in (todo, variances, along, ridge, offsets, shifts)
+                a[going] for a in (todo, variances, along, ridge, offsets, shifts)
             )
         return found
 
     def _chi_squared(self, end: _End, j: int) -> float:
         """Return twice the fall of the true likelihood, where coefficient j is 0."""
         excess = self._excess(end, _NULL_ERROR * end.fall)
-        doubt = max(excess / max(end.fall, 1e-9), np.sqrt(self._covariance[j, j]) / 15)
-        if excess * doubt < _NULL_ERROR:
+        # The error that is left is estimated as for an end, but with the whole share.
+        # An error in the fall is about the relative error of a small p-value. The
+        # floor keeps an estimate of 0, which has no fall, from giving 0 / 0.
+        share, error = excess / max(end.fall, 1e-9), np.sqrt(self._covariance[j, j])
+        if excess * max(share, error / _BY_WIDTH) < _NULL_ERROR:
             return 2 * max(end.fall - excess, 0)
         start = self._maximum._replace(coef=self._coef + end.offset)
         found = self._constrained(j, 0.0, start)
@@ -153,11 +187,13 @@ class Batch:
     def _move(self, end: _End, j: int, z: float) -> float:
         """Return how far from the maximum the true likelihood ends an interval."""
         error, root = np.sqrt(self._covariance[j, j]), np.sqrt(2 * end.fall)
+        # At an end the fall has the slope z / error, so a smaller excess than this
+        # moves it by less than `_ERROR`.
         share = self._excess(end, _ERROR * z / error) / end.fall
         # The excess grows with the fall, so the true end lies at a larger root.
         further = (z / np.sqrt(1 - share) - z) * end.reach
-        # What error is left grows with that correction, and with the interval.
-        if abs(further) * max(share / 4, error / 15) < _ERROR:
+        # The estimate of the error that is left is explained at `_BY_WIDTH`.
+        if abs(further) * max(share / _BY_SHARE, error / _BY_WIDTH) < _ERROR:
             return end.offset[j] + (z - root) * end.reach + further
         top = self._maximum.log_likelihood
         start = Point(self._coef + end.offset, top - end.fall * (1 - share), end.offset)
@@ -180,6 +216,8 @@ class Batch:
         """Return the change of the true penalty, less that with fixed leverages.
 
         It lies from 0 to about sum(h shift²) / 4, and counts as 0 if that is `enough`.
+        For if d is the change of each log w, and H the hat matrix, it is to second
+        order (sum h_i d_i² - sum H_ij² d_i d_j) / 4, and |d| is at most |shift|.
         """
         full, at = self._full, self._at_maximum
         if end.shifts**2 @ at.leverages / 4 <= enough:
@@ -198,7 +236,10 @@ class Batch:
 
     @cached_property
     def _whitened(self) -> Array:
-        """X in coordinates that make X'WX the identity: single precision will do."""
+        """X in coordinates that make X'WX the identity: single precision will do.
+
+        The information then stays near the identity, so rounding is not magnified.
+        """
         return (self._full.X @ self._at_maximum.root.T).astype(np.float32)
 
 
