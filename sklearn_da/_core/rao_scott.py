@@ -2,7 +2,8 @@
 
 The statistic is the sum of some squared residuals, whose covariance under the design is
 V. Then F = statistic / tr(V), on d = tr(V)^2 / tr(V^2) and d times the design's degrees
-of freedom.
+of freedom. That is Satterthwaite's approximation: the statistic has the mean tr(V) and
+the variance 2 tr(V^2), as has tr(V) / d times a chi-squared on d degrees of freedom.
 """
 
 from dataclasses import replace
@@ -26,7 +27,7 @@ def f_test(
     statistic: float, trace: float, squares: float, df: float, floor: float = 0
 ) -> IndependenceResult:
     """Test a statistic, given tr(V), tr(V^2) and a `floor` for the first."""
-    if trace <= 1e-10 * max(statistic, 1):  # All units are alike: no variance is known.
+    if trace <= 1e-10 * max(statistic, 1):  # All clusters are alike: no variance.
         return IndependenceResult(0.0, 1, 1.0, "rao_scott", 0, df)
     f, d = float(statistic / max(trace, floor)), max(float(trace**2 / squares), 1.0)
     return IndependenceResult(
@@ -41,19 +42,19 @@ def sign_flip_test(scores: Floats, test: IndependenceResult) -> IndependenceResu
     an F `test`, which stays only where it is smaller than any flip can give.
     """
     scores = scores[np.abs(scores).sum(axis=1) > 0]
-    scores = scores[
-        np.argsort((scores**2).sum(axis=1))
-    ]  # So their names do not matter.
+    # Sorted by size, the clusters get the same random signs whatever their names.
+    scores = scores[np.argsort((scores**2).sum(axis=1))]
     if (n := len(scores)) < 2:
         return test
-    if (
-        n <= _FLIPPED
-    ):  # Opposite signs give the same length, so the last stays as it is.
+    # Each row marks the clusters to flip. The first flips none: it is the data.
+    if n <= _FLIPPED:
+        # Opposite signs give the same length, so the last cluster is never flipped.
         flipped = np.arange(2 ** (n - 1))[:, None] >> np.arange(n) & 1
     else:
         flipped = np.random.default_rng(0).integers(2, size=(2 ** (_FLIPPED - 1), n))
         flipped[0] = 0
     lengths = (((1 - 2 * flipped) @ scores) ** 2).sum(axis=1)
+    # A tie counts as a hit, even if rounding has made it a little shorter.
     hits = np.count_nonzero(lengths >= lengths[0] * (1 - 1e-9))
     pvalue = hits / len(lengths) if hits > 1 else min(1 / len(lengths), test.pvalue)
     return replace(test, pvalue=float(pvalue), method="sign_flips")
@@ -76,7 +77,7 @@ def default_independence(design: SurveyDesign) -> IndependenceResult:
 
 
 def null_score_independence(design: SurveyDesign) -> IndependenceResult:
-    """Test independence, with each unit's residuals taken from the pooled shares."""
+    """Test independence, with each cluster's residuals taken from the pooled shares."""
     counts = design.counts
     rows, classes = (np.flatnonzero(counts.any(axis=axis)) for axis in (1, 0))
     if min(len(rows), len(classes)) < 2:
@@ -100,13 +101,29 @@ def lack_of_fit(design: SurveyDesign, proba: Floats, X: Floats) -> IndependenceR
 
     observed = design.repeats @ residuals
     statistic = observed @ observed - np.sum((observed @ basis) ** 2)
+    # Before the fit, the residuals have the covariance C = A'A - M'M. With B for the
+    # orthonormal `basis`, the fit projects them by P = I - BB', so V = PCP. That is too
+    # large to form. Write |Z|² = tr(Z'Z) for the sum of the squares of a matrix. Since
+    # PP = P, and the factors in a trace can be rotated,
+    #
+    #     tr(V)  = tr(CP)   = tr(C) - tr(B'CB)
+    #     tr(V²) = tr(CPCP) = tr(C²) - 2 tr(B'CCB) + tr(B'CB B'CB)
+    #                       = tr(C²) - 2 |CB|² + |B'CB|²
+    #
+    # and the two traces of C come from its sparse factors:
+    #
+    #     tr(C)  = tr(A'A) - tr(M'M) = |A|² - |M|²
+    #     tr(C²) = tr(A'A A'A) - 2 tr(A'A M'M) + tr(M'M M'M)
+    #            = |A'A|² - 2 |AM'|² + |M'M|²
     a, m = design.factors(residuals)
-    along = a.T @ (a @ basis) - m.T @ (m @ basis)
-    within = basis.T @ along
+    along = a.T @ (a @ basis) - m.T @ (m @ basis)  # CB
+    within = basis.T @ along  # B'CB
     trace = _squares(a) - _squares(m) - np.trace(within)
     squares = _gram_squares(a) - 2 * _squares(a @ m.T) + _gram_squares(m)
     squares += _squares(within) - 2 * _squares(along)
 
+    # Independent patients would give each residual a variance of their mean weight, of
+    # which the fit leaves the share P_ii. With small cells, their sum is a floor.
     floor = 0.0
     if design.unweighted.min() < SKEWED_COUNT * design.copies:
         left = 1 - (basis**2).sum(axis=1)
@@ -123,10 +140,13 @@ def _whitening(proba: Floats) -> Floats:
     """
     n_classes = proba.shape[1]
     onward = np.cumsum(proba[:, ::-1], axis=1)[:, ::-1]
-    own, later = proba[:, None, :-1], onward[:, None, 1:]
-    is_own = np.eye(n_classes, n_classes - 1)
+    current, later = proba[:, None, :-1], onward[:, None, 1:]
+    is_current = np.eye(n_classes, n_classes - 1)
     is_later = np.tri(n_classes, n_classes - 1, -1)
-    return (is_own * later - is_later * own) / np.sqrt(own * later * (own + later))
+    # A contrast is `later` in class k and -`current` in the later classes. Its mean
+    # is then 0, and its variance is current later² + later current².
+    variance = current * later * (current + later)
+    return (is_current * later - is_later * current) / np.sqrt(variance)
 
 
 def _squares(matrix: Any) -> float:
@@ -162,4 +182,6 @@ def observed_score_independence(design: SurveyDesign) -> IndependenceResult:
     covariance = gradient.T @ design.covariance(design.totals) @ gradient
     effects = np.linalg.pinv(independent, hermitian=True) @ covariance
     statistic = float(pearson_statistic(design.counts))
+    # The eigenvalues of `effects` are Rao and Scott's generalised design effects. It is
+    # not symmetric, so the trace of its square is the sum of E_ij E_ji.
     return f_test(statistic, np.trace(effects), np.sum(effects * effects.T), design.df)
