@@ -148,10 +148,11 @@ class Accuracy(Generic[AnyStudy]):
         within = Patterns(tally, self.deciding).of_profile[examples]
         each = []
         for pattern in range(len(patterns)):
-            own = (patterns.of_profile[examples] == pattern) & counts.any(axis=0)
-            positive = results.positive[examples[own]]
-            n_patterns = len(set(within[own])) or 1
-            chosen = cells.flattened(np.tile(own, (3, 1)))
+            inside = (patterns.of_profile[examples] == pattern) & counts.any(axis=0)
+            positive = results.positive[examples[inside]]
+            n_patterns = len(set(within[inside])) or 1
+            # The same groups for the diseased, the healthy and the unverified.
+            chosen = cells.flattened(np.tile(inside, (3, 1)))
             each.append(
                 corrected_measures(chosen, positive, n_patterns, self.study.alpha)
             )

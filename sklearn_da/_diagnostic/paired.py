@@ -73,7 +73,8 @@ def _likelihood_ratios(counts: Counts, positive: bool, alpha: float) -> Floats:
     plain, adjusted = rows(counts), rows(Counts(counts.cautious + _ADDED))
     low, high = np.fmin(adjusted[3], plain[2]), np.fmax(adjusted[4], plain[2])
     groups = counts.patients.reshape(2, 4, -1)
-    fewest = np.min([groups[:, own].sum(axis=1) for own in with_result], axis=(0, 1))
+    # Each test has that result in a pair of cells, for the diseased and the healthy.
+    fewest = np.min([groups[:, pair].sum(axis=1) for pair in with_result], axis=(0, 1))
     sparse = (fewest < SPARSE_COUNT) & groups.any(axis=1).all(axis=0)
     return np.where(sparse, [*plain[:3], low, high, adjusted[5]], plain)
 

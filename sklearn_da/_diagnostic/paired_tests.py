@@ -58,6 +58,7 @@ def paired_table(
     table.insert(2, "contrast", contrasts * len(patterns))
     pvalues = table["p_value"].to_numpy().reshape(len(patterns), -1)
     adjusted = np.full(pvalues.shape, np.nan)
-    adjusted[:, :-1] = [adjust_defined(own, study.p_adjust) for own in pvalues[:, :-1]]
+    # The last p-value of each pattern is the joint test's, which needs no adjustment.
+    adjusted[:, :-1] = [adjust_defined(row, study.p_adjust) for row in pvalues[:, :-1]]
     table["p_adjusted"] = adjusted.ravel()
     return table

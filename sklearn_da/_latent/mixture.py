@@ -163,8 +163,9 @@ class _ReducedRank:
 
 def misfit(counts: Floats, proba: Floats) -> Floats:
     """Return half the deviance of each row of counts from each row of probabilities."""
-    own = xlogy(counts, counts / counts.sum(axis=-1, keepdims=True)).sum(axis=-1)
-    return np.maximum(own[..., None] - counts @ np.swapaxes(np.log(proba), -1, -2), 0)
+    # The highest log likelihood of a row is that under its observed shares.
+    best = xlogy(counts, counts / counts.sum(axis=-1, keepdims=True)).sum(axis=-1)
+    return np.maximum(best[..., None] - counts @ np.swapaxes(np.log(proba), -1, -2), 0)
 
 
 def _reassign(table: Floats, blocks: Array) -> Array:

@@ -38,14 +38,15 @@ def draw_patients(counts: Floats, n_draws: int, rng: Random) -> Iterator[Floats]
 
 
 def draw_units(design: SurveyDesign, n_draws: int, rng: Random) -> Iterator[Floats]:
-    """Draw all but one of each stratum's units, with replacement (Rao and Wu, 1988)."""
+    """Draw n - 1 of a stratum's n clusters, with replacement (Rao and Wu, 1988)."""
     members = [np.flatnonzero(design.strata == h) for h in np.unique(design.strata)]
     for _ in range(n_draws):
         times = np.empty(len(design.strata))
-        for own in members:
-            size = design.repeats[own].sum()
-            drawn = rng.multinomial(round(size) - 1, design.repeats[own] / size)
-            times[own] = drawn * size / drawn.sum()
+        for clusters in members:
+            size = design.repeats[clusters].sum()
+            drawn = rng.multinomial(round(size) - 1, design.repeats[clusters] / size)
+            # Scaling n - 1 clusters up to n gives a total its unbiased variance.
+            times[clusters] = drawn * size / drawn.sum()
         yield (times @ design.totals).reshape(design.counts.shape)
 
 

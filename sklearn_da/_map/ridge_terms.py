@@ -150,10 +150,10 @@ def factored_indicators(
         blocks[-1] += (j,)
     tables: list[Any] = [np.ones((1, 1))]
     for block in blocks:
-        own = [sizes[j] for j in block]
-        combinations = np.indices(own).reshape(len(own), -1).T
+        shape = [sizes[j] for j in block]
+        combinations = np.indices(shape).reshape(len(shape), -1).T
         tables.append(
-            indicators(combinations, own, [(k,) for k in range(len(own))])[:, 1:]
+            indicators(combinations, shape, [(k,) for k in range(len(shape))])[:, 1:]
         )
     by_block = indicators(codes, sizes, blocks)
     spread = sparse.csr_array(sparse.block_diag(tables))

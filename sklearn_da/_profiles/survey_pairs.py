@@ -43,10 +43,11 @@ def _cross(
 def _covariance_of_differences(
     design: SurveyDesign, first: Any, second: Any, a: Array, b: Array
 ) -> Floats:
-    own = design.variances(first, second)
+    # Profiles share clusters, so the covariances across a and b do not vanish.
+    within = design.variances(first, second)
     across = _cross(design, first, second, a, b)
     back = across if first is second else _cross(design, second, first, a, b)
-    return own[a] + own[b] - across - back
+    return within[a] + within[b] - across - back
 
 
 def log_odds_scores(design: SurveyDesign, counts: Floats, reference: int) -> Any:
@@ -98,8 +99,8 @@ def small_sample_differences(design: SurveyDesign, a: Array, b: Array) -> Differ
 
     independent = (1 / counts).sum(axis=1) * design.mean_weights
     parts = shares.multiply(independent).tocsr()
-    own = design.variances(parts, centred=False)
-    squares = own[a] + own[b] + 2 * _cross(design, parts, parts, a, b, centred=False)
+    sums = design.variances(parts, centred=False)  # Of squares, for each profile.
+    squares = sums[a] + sums[b] + 2 * _cross(design, parts, parts, a, b, centred=False)
     n_units = (independent[a] + independent[b]) ** 2 / squares
     df = np.maximum((n_units - 1) * design.df / max(design.n_units - 1, 1), 1)
     log_odds = np.log(counts[a, 1] / counts[a, 0]) - np.log(counts[b, 1] / counts[b, 0])
@@ -122,9 +123,9 @@ def _score_pvalues(design: SurveyDesign, a: Array, b: Array) -> Floats:
     ]
     variance = np.zeros(len(a))
     for left, right, factor in terms:
-        own = design.variances(left, right, centred)
+        within = design.variances(left, right, centred)
         variance += factor * (
-            own[a] + own[b] - 2 * _cross(design, left, right, a, b, centred)
+            within[a] + within[b] - 2 * _cross(design, left, right, a, b, centred)
         )
     risks = counts[:, 1] / totals
     error = np.sqrt(np.where(variance > 1e-14, variance, 0))

@@ -31,8 +31,8 @@ class NodeTable:
         for block in blocks(len(rows), max(_BLOCK, starts[-1])):
             places = (codes.take(rows[block], axis=0) + starts[:-1]).ravel()
             weights = counts.take(rows[block], axis=0).T.astype(float)
-            for own, of_class in zip(sums, weights, strict=True):
-                own += np.bincount(places, of_class.repeat(len(sizes)), len(own))
+            for total, of_class in zip(sums, weights, strict=True):
+                total += np.bincount(places, of_class.repeat(len(sizes)), len(total))
         by_level = sums.T.copy()
         return cls(codes, counts, rows, [by_level[a:b] for a, b in pairwise(starts)])
 

@@ -76,7 +76,7 @@ class Search:
         statistics = self._statistics(sides, patients)[:, 0]
         spans = pairwise(accumulate(map(len, lefts), initial=0))
         found = zip(self.columns, (statistics[a:b] for a, b in spans), strict=True)
-        return {j: own for j, own in found if own.max() >= 0}
+        return {j: g_squared for j, g_squared in found if g_squared.max() >= 0}
 
     def _statistics(self, sides: _Sides, patients: _Sides) -> Floats:
         """Return G² by candidate and table, or -1 where a side has too few patients."""

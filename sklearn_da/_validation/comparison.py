@@ -146,7 +146,7 @@ def compare(
         # Otherwise all the patients of a row of counts would fall in one fold.
         if weights is not None and units is None and _are_patients(weights):
             rows, weights = rows.repeat(weights[rows].astype(int)), None
-        folds = _own_folds(
+        folds = _default_folds(
             rows, codes[rows], None if units is None else units[rows], cv
         )
     else:
@@ -179,7 +179,7 @@ def _are_patients(weights: Floats) -> bool:
     return bool(not (weights % 1).any() and weights.sum() <= _MAX_PATIENTS)
 
 
-def _own_folds(
+def _default_folds(
     rows: Array, codes: Array, units: Array | None, n_folds: Any
 ) -> list[tuple[Array, Array]]:
     if units is not None:
@@ -236,17 +236,17 @@ def _predict(
 
     A class that the training rows lack gets, in both, the share of half a patient.
     """
-    seen, own = np.unique(codes[train]), None if weights is None else weights[train]
-    n_patients = len(train) if own is None else own.sum()
+    seen, weight = np.unique(codes[train]), None if weights is None else weights[train]
+    n_patients = len(train) if weight is None else weight.sum()
     proba = np.full((2, len(test), len(classes)), 0.5 / n_patients)
     if len(seen) == 1:
         proba[..., seen] = 1
     else:
         step = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
-        extra = {} if own is None else {f"{step}sample_weight": own}
+        extra = {} if weight is None else {f"{step}sample_weight": weight}
         fitted = clone(model).fit(_take(X, train), classes[codes[train]], **extra)
         proba[0][:, seen] = fitted.predict_proba(_take(X, test))
-        proba[1][:, seen] = features.predict(train, test, codes[train], own)
+        proba[1][:, seen] = features.predict(train, test, codes[train], weight)
     return proba / proba.sum(axis=2, keepdims=True)
 
 

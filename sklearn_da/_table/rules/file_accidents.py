@@ -91,13 +91,13 @@ def _refuse_header(tally: Tally) -> None:
         header &= np.array([labels.key(v) == name for v in column.values])[column.codes]
         if not header.any():
             return
-    own = tally.counts[header].any(axis=0)
+    found = tally.counts[header].any(axis=0)  # The classes of those rows.
     # The outcome may have come without its name. Then one column is too little proof.
-    named = labels.spell(tally.classes[own][0]).strip() == str(tally.outcome).strip()
-    alone = own.sum() == 1 and not tally.counts[~header][:, own].any()
+    named = labels.spell(tally.classes[found][0]).strip() == str(tally.outcome).strip()
+    alone = found.sum() == 1 and not tally.counts[~header][:, found].any()
     if alone and (named or len(tally.columns) > 1):
         raise ValueError(
-            f"Some rows hold {listed([*tally.names, *tally.classes[own]], 30)}, the "
+            f"Some rows hold {listed([*tally.names, *tally.classes[found]], 30)}, the "
             "names of the columns. They are probably a repeated header, from files "
             "that were joined: remove those rows, and convert numbers again."
         )
@@ -105,8 +105,9 @@ def _refuse_header(tally: Tally) -> None:
 
 def _warn_footer(tally: Tally, classes: list[Any]) -> None:
     numbers, totals = footer_numbers(classes), tally.counts.sum(axis=0)
-    own = totals[[label in numbers for label in classes]]
-    if numbers and own.max() <= 2 and 5 * own.sum() <= totals.sum():
+    counts = totals[[label in numbers for label in classes]]
+    # A footer is a row or two, and a small part of the file. More make a real class.
+    if numbers and counts.max() <= 2 and 5 * counts.sum() <= totals.sum():
         warn(footer_message(tally.outcome, numbers), SuspectDataWarning)
 
 

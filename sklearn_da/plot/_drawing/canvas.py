@@ -73,8 +73,8 @@ def _room(grid: Any, outer: Any, figure: Any) -> Any:
 
     Matplotlib names only its topmost cell, whose margin it gets where they touch.
     """
-    own = grid.get_subplot_params(figure)
-    corners = np.array([[own.left, own.bottom], [own.right, own.top]])
+    box = grid.get_subplot_params(figure)
+    corners = np.array([[box.left, box.bottom], [box.right, box.top]])
     touching = np.isclose(corners, outer.get_position(figure).get_points())
     return np.where(touching, _cell(outer, figure), corners)
 
@@ -88,7 +88,7 @@ class Canvas:
     """
 
     def __init__(self, ax: Axes | None, inches: tuple[float, float]) -> None:
-        self._own = ax is None
+        self._made_figure = ax is None
         if ax is None:
             ax = new_figure(inches, "none").add_subplot()
             ax.set_position((0, 0, 1, 1))
@@ -235,7 +235,7 @@ class Canvas:
         self._caption = " ".join(caption)
         style = {"va": "top", "color": GREY, "fontsize": FONT - 1}
         self._note = self.text("", (0, 0), xycoords="axes fraction", **style)
-        if self._own:
+        if self._made_figure:
             self._grow_figure()
         else:
             self._fit_slot()

@@ -44,7 +44,7 @@ class ForestPlot:
         self.canvas = Canvas(ax, (3.2, ROW_INCHES * spacing * len(self._rows)))
         self.canvas.rows(len(self._rows), bands)
         ax = self.canvas.ax
-        scale(ax, np.vstack([own.values for own in series]))
+        scale(ax, np.vstack([one_series.values for one_series in series]))
         self.points: list[Any] = []
         self.intervals: list[Any] = []
         for rows, values, hollow, colour, marker in series:

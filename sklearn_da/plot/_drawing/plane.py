@@ -122,7 +122,7 @@ class Plane:
         """Fit it all, then label the outcomes and some points, each in its colour."""
         self.canvas.finish_at_equal_scale([*notes, *self._notes], self._limits)
         text = partial(self.canvas.text, ha="center", va="center", zorder=4)
-        texts = [text(*own, color=VERMILION, weight="bold") for own in self._outcomes]
+        texts = [text(*pair, color=VERMILION, weight="bold") for pair in self._outcomes]
         areas = np.append([2 * OUTCOME_AREA] * len(texts), areas)
         texts += [text(name, point, color=colour) for name, point, colour in labels]
         place_labels(self.canvas, texts, areas)
