@@ -11,6 +11,7 @@ __all__ = [
     "ManyLevelsWarning",
     "MissingFontWarning",
     "MissingValuesWarning",
+    "NonlinearWarning",
     "PositiveLabelWarning",
     "SparseTableWarning",
     "SuspectDataWarning",
@@ -87,3 +88,7 @@ class BinnedWarning(DistanceAssociationWarning):
 
 class MissingValuesWarning(DistanceAssociationWarning):
     """A regression took missing values for a level, and so did not adjust for them."""
+
+
+class NonlinearWarning(DistanceAssociationWarning):
+    """A column in `per` enters as a straight line, but a curve fits clearly better."""

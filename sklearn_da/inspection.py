@@ -41,6 +41,7 @@ def compare_predictors(
     n_resamples: int | None = None,
     alternative: str = "any",
     *,
+    per: Mapping[Hashable, float | str] | None = None,
     missing: str = "category",
 ) -> pd.DataFrame:
     """Test whether each predictor matters, given the others.
@@ -60,6 +61,9 @@ def compare_predictors(
         stages by proportional odds. That has more power if the effect is steady, and
         little if it is a U. ``"either"`` is twice the smaller p of the two tests. The
         others are adjusted for in full.
+    per : dict, optional
+        Numeric columns to enter as straight lines, as in :func:`odds_ratios`. Each is
+        then tested by its slope.
     missing : {"category", "drop", "impute"}, default="category"
         As in :func:`odds_ratios`. Imputations are pooled by Chan and Meng's test.
 
@@ -83,6 +87,8 @@ def compare_predictors(
         If missing is a level for 5% or more of the patients, or cannot be imputed.
     AliasedWarning
         If other predictors determine a predictor or a level.
+    NonlinearWarning
+        If a curve fits a column in `per` clearly better than its straight line.
     SparseTableWarning
         If the counts are sparse, and fractional weights allow no better test.
 
@@ -115,7 +121,7 @@ def compare_predictors(
     {'sex': True, 'resting_ecg': False, 'exercise_test': True}
     """
     return _answers.compare_predictors(
-        study_of(model), method, n_resamples, alternative, missing
+        study_of(model), method, n_resamples, alternative, per, missing
     ).frame()
 
 
@@ -214,7 +220,8 @@ def odds_ratios(
         The level to compare with, by column. The default is the negative one where the
         labels tell, as no/yes do, and otherwise the first.
     adjusted : bool, default=True
-        Whether each odds ratio is adjusted for the other predictors.
+        Whether each odds ratio is adjusted for the other predictors. A crude one is
+        that of the same curve, line or levels, taken alone.
     ordinal : bool, default=False
         Whether to give the common odds ratio of a higher stage, by maximum likelihood
         in the proportional-odds model. The outcome must be an ordered categorical, or
@@ -241,7 +248,7 @@ def odds_ratios(
         ``attrs["aliased"]`` and ``attrs["not_converged"]``. With `ordinal`, there is no
         ``diseased``, and ``attrs["proportional_p"]`` tests that one ratio serves every
         stage. An estimate can then be 0 or infinite, with one finite end. The
-        adjusted ratio of two chosen bins compares their typical values, which are in
+        odds ratio of two chosen bins compares their typical values, which are in
         ``attrs["typical"]``.
 
     Raises
@@ -257,6 +264,8 @@ def odds_ratios(
         If missing is a level for 5% or more of the patients, or cannot be imputed.
     AliasedWarning
         If other predictors determine a predictor or a level.
+    NonlinearWarning
+        If a curve fits a column in `per` clearly better than its straight line.
     PositiveLabelWarning
         If the diseased class had to be assumed.
     ConvergenceWarning
@@ -305,6 +314,7 @@ def adjusted_risks(
     model: TableClassifier,
     reference: Mapping[Hashable, Any] | None = None,
     *,
+    per: Mapping[Hashable, float | str] | None = None,
     missing: str = "category",
 ) -> pd.DataFrame:
     """Estimate the risk if every patient had one level, and were otherwise as they are.
@@ -318,16 +328,20 @@ def adjusted_risks(
         The fitted model.
     reference : dict, optional
         The level to compare with, by column, as in :func:`odds_ratios`.
+    per : dict, optional
+        Numeric columns to enter as straight lines, as in :func:`odds_ratios`. Such a
+        column keeps a row for each bin, with the risk on the line at that bin's mean.
+        An uncut measurement gets the bins of ``"auto"``.
     missing : {"category", "drop", "impute"}, default="category"
         As in :func:`odds_ratios`.
 
     Returns
     -------
     DataFrame
-        Indexed as :func:`odds_ratios`, and by ``outcome`` too if there are several
-        classes and no `pos_label`. It has ``patients``; ``risk``, ``ci_low`` and
-        ``ci_high``; ``risk_difference``, ``difference_low`` and ``difference_high``;
-        and ``risk_ratio``, ``ratio_low`` and ``ratio_high``.
+        Indexed by ``predictor`` and ``level``, and by ``outcome`` too if there are
+        several classes and no `pos_label`. It has ``patients``; ``risk``, ``ci_low``
+        and ``ci_high``; ``risk_difference``, ``difference_low`` and
+        ``difference_high``; and ``risk_ratio``, ``ratio_low`` and ``ratio_high``.
 
     Raises
     ------
@@ -340,6 +354,8 @@ def adjusted_risks(
         If missing is a level for 5% or more of the patients, or cannot be imputed.
     AliasedWarning
         If other predictors determine a level, whose risk is then NaN.
+    NonlinearWarning
+        If a curve fits a column in `per` clearly better than its straight line.
     SparseTableWarning
         If the classes are separated. The fit is then lightly penalised, and
         ``attrs["penalised"]`` is true.
@@ -363,7 +379,7 @@ def adjusted_risks(
     >>> adjusted_risks(model).loc["sex", "risk"].round(2).to_dict()
     {'man': 0.68, 'woman': 0.34}
     """
-    return _answers.adjusted_risks(study_of(model), reference, missing).frame()
+    return _answers.adjusted_risks(study_of(model), reference, per, missing).frame()
 
 
 @each_warning_once()

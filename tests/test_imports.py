@@ -23,7 +23,8 @@ LABELLED = {
     "_core": "sampling study",
     "_map": "dimensions fit regions",
     "_profiles": "pairs q_test",
-    "_regression": "adjusted_risks inspection interactions levels lines missing "
+    "_regression": "adjusted_risks inspection interactions levels linearity lines "
+    "missing "
     "odds_ratios plan predictors regression subgroups tables terms",
     "_diagnostic": "accuracy heterogeneity paired_tests results roc",
     "_strata": "rules strata",

@@ -36,7 +36,7 @@ def largest(patients: Array, limit: int) -> Array:
 class Study:
     """An observed table with an estimator's settings, or the defaults it lacks.
 
-    `fine_for_prediction` names the columns for which "auto" stood for many bins. A
+    `fine_for_prediction` names the columns whose many bins only serve to predict. A
     study of some classes against the rest has as `parent` the one with their names.
     """
 

@@ -33,6 +33,9 @@ EVENTS_PER_KNOT = 25
 # A column with a greater skewness is taken on the log scale, if that at least halves
 # the skewness. A log-normal value has this much at a log-sd of about a half.
 STRONG_SKEW = 1.5
+# A curve fits clearly better than a line at this p-value. At 5%, the warning would be
+# false too often to be heeded.
+CLEAR_BEND = 0.01
 # DeLong's interval holds its level if the smaller class, times the area's distance from
 # 0 or 1, is at least this: the patients who lie on the wrong side. Measured.
 MISPLACED_PATIENTS = 20

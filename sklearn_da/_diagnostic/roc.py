@@ -195,14 +195,14 @@ def auc(
     patients, design = tally.patients.sum(axis=1), study.sampling.design
     design = design and design.merged(classes=diseased.astype(int))
 
-    def row(own: list[Grades], profiles: Array) -> list[float]:
+    def row(compared: list[Grades], profiles: Array) -> list[float]:
         """Return the area of one test, or the difference of two."""
-        for grades in own:
+        for grades in compared:
             profiles = profiles[grades.ranks[profiles] >= 0]
         table = counts[profiles]
         if not (table[:, 0].any() and table[:, 1].any()):
             return [*[np.nan] * 5, patients[profiles].sum()]
-        ranks = [grades.ranks[profiles] for grades in own]
+        ranks = [grades.ranks[profiles] for grades in compared]
         units = design and design.restricted(profiles)
         if len(ranks) == 1:
             found = area_inference(ranks[0], table, units, study.alpha, method)
@@ -215,10 +215,12 @@ def auc(
     if len(graded) == 2:
         wanted["difference"] = graded
     rows = [
-        row(own, profiles) for profiles in patterns.members() for own in wanted.values()
+        row(compared, profiles)
+        for profiles in patterns.members()
+        for compared in wanted.values()
     ]
     table = pd.DataFrame(rows, patterns.index(list(wanted), "test"), _AREA_COLUMNS)
-    binned = [any(grades.binned for grades in own) for own in wanted.values()]
+    binned = [any(grades.binned for grades in compared) for compared in wanted.values()]
     table["binned"] = binned * len(patterns)
     table.attrs["n_left_out"] = left_out
     return table

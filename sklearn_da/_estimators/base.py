@@ -19,7 +19,7 @@ from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text.layout import Section
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
-from sklearn_da._table.bins.requests import auto_columns, given_cuts
+from sklearn_da._table.bins.requests import given_cuts, numbered_columns
 from sklearn_da._table.column import Column
 from sklearn_da._table.counting import count
 from sklearn_da._table.grouping import spread
@@ -339,7 +339,9 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     def _study_settings(self) -> dict[str, Any]:
         settings = {n: getattr(self, n) for n in _STUDY_SETTINGS if hasattr(self, n)}
         if self._auto_bins() != READABLE:
-            fine = auto_columns(self.bins, self.table_._tally.names)
+            tally = self.table_._tally
+            numbered = numbered_columns(self.bins, tally.names)
+            fine = [name for name in tally.chosen if name not in numbered]
             settings["fine_for_prediction"] = tuple(fine)
         return settings
 

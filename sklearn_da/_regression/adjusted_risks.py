@@ -15,6 +15,7 @@ from sklearn_da._regression.levels import by_level, level_index, level_keys, row
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._regression.predictors import warn_unless_converged
 from sklearn_da._regression.regression import Record, Regression
+from sklearn_da._table.bins.means import means_by
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
 
@@ -70,7 +71,8 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     every = regression.recorded_rows([rows_of(tally, c) for c in tally.columns])
     (places, labels), blocks = _classes(regression), []
     for j, reference in enumerate(regression.plan.references):
-        standardised = regression.fit().standardise(j, reference, None, ridge)
+        values = _along_line(regression, j, len(every[j].rows))
+        standardised = regression.fit().standardise(j, reference, values, ridge)
         found = _intervals(standardised, reference, study.alpha)
         blocks += [found[row.level, places] for row in every[j].rows]
     keys = level_keys(every)
@@ -85,6 +87,20 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     pairs = zip(keys, blocks, strict=True)
     aliased = [key for key, block in pairs if np.isnan(block[0, 0])]
     return Risks(table, regression.record, _is_penalised(regression, ridge), aliased)
+
+
+def _along_line(regression: Regression[Any], j: int, n_levels: int) -> Floats | None:
+    """Return the mean value at each level of a line; None for any other term."""
+    if regression.plan.terms[j].form != "line":
+        return None
+    finest, values = (
+        regression.study.tally.finest,
+        regression.sample.predictors[j].values,
+    )
+    weights = finest.counts.sum(axis=1)
+    return means_by(finest.columns[j].codes, {j: np.asarray(values)}, weights)[j][
+        :n_levels
+    ]
 
 
 @one_blas_thread()

@@ -16,9 +16,11 @@ from sklearn_da._core.study import AnyStudy, Study
 from sklearn_da._regression.adjusted_risks import Risks, curve_risks, level_risks
 from sklearn_da._regression.interactions import any_interaction
 from sklearn_da._regression.levels import named_levels
-from sklearn_da._regression.lines import values_for
+from sklearn_da._regression.linearity import bent_lines
+from sklearn_da._regression.lines import read_per, values_for
+from sklearn_da._regression.missing import warn_of_missing_level
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
-from sklearn_da._regression.plan import Outcome, make_plan
+from sklearn_da._regression.plan import Outcome, Plan, make_plan
 from sklearn_da._regression.predictors import PredictorTests, predictor_tests
 from sklearn_da._regression.regression import Regression
 from sklearn_da._regression.subgroups import tested_subgroups
@@ -28,30 +30,54 @@ from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da.exceptions import (
     AliasedWarning,
     BinnedWarning,
+    NonlinearWarning,
     SparseTableWarning,
     SuspectDataWarning,
 )
 
 
-def _for_tests(study: Study, missing: str) -> Regression[Study]:
+def regression_for(
+    study: AnyStudy, plan: Plan, adjusted: bool = True
+) -> Regression[AnyStudy]:
+    """Return the regression of a plan, and warn if it adjusts badly."""
+    regression = Regression(study, plan)
+    if adjusted and plan.missing == "category":
+        warn_of_missing_level(regression.study.tally)
+    if bent := bent_lines(regression, adjusted):
+        confounds = " It can also bias the results of other predictors." * adjusted
+        warn(
+            f"A curve fits {listed(bent)} clearly better than the straight line that "
+            f"per asks for, so one slope can mislead.{confounds} Look at risk_curve, "
+            "and leave that column out of per.",
+            NonlinearWarning,
+        )
+    return regression
+
+
+def _for_tests(study: Study, missing: str, per: Any = None) -> Regression[Study]:
     """Return the regression of all classes.
 
     Bins that are fine only for the sake of prediction are joined: as knots of a curve,
     four adjust as well as sixteen, and leave far more power.
     """
-    plan = make_plan(study, "classes", missing, joined=study.fine_for_prediction)
-    regression = Regression(study, plan)
-    regression.warn_if_unadjusted()
-    return regression
+    fine = study.fine_for_prediction
+    return regression_for(
+        study, make_plan(study, "classes", missing, per=per, joined=fine)
+    )
 
 
 def compare_predictors(
-    study: Study, method: str, n_resamples: int | None, alternative: str, missing: str
+    study: Study,
+    method: str,
+    n_resamples: int | None,
+    alternative: str,
+    per: Any,
+    missing: str,
 ) -> PredictorTests:
     """Answer `inspection.compare_predictors`."""
     check_method(method, n_resamples)
     check_option("alternative", alternative, ("any", "trend", "either"))
-    regression = _for_tests(study, missing)
+    regression = _for_tests(study, missing, per)
     tests = predictor_tests(regression, method, n_resamples, alternative)
     if tests.aliased:
         warn(
@@ -89,9 +115,7 @@ def odds_ratios(
             raise ValueError(f"{name} must be True or False; got {value!r}.")
     outcome: Outcome = "stages" if ordinal else "disease"
     plan = make_plan(study, outcome, missing, per=per, by=by, reference=reference)
-    regression = Regression(study, plan)
-    if adjusted:
-        regression.warn_if_unadjusted()
+    regression = regression_for(study, plan, adjusted)
     ratios = (level_ratios if by is None else tested_subgroups)(regression, adjusted)
     regression.study.sampling.warn()
     if ratios.aliased:
@@ -110,11 +134,12 @@ def odds_ratios(
     return ratios
 
 
-def adjusted_risks(study: Study, reference: Any, missing: str) -> Risks:
+def adjusted_risks(study: Study, reference: Any, per: Any, missing: str) -> Risks:
     """Answer `inspection.adjusted_risks`."""
-    plan = make_plan(study, "disease", missing, reference=reference)
-    regression = Regression(study, plan)
-    regression.warn_if_unadjusted()
+    # A line's risks are given at its levels, so an uncut measurement needs bins.
+    uncut = [n for n in read_per(study.tally, per) if study.tally.column(n).is_uncut]
+    plan = make_plan(study, "disease", missing, per=per, reference=reference, cut=uncut)
+    regression = regression_for(study, plan)
     risks = level_risks(regression)
     if risks.aliased:
         warn(
@@ -139,8 +164,7 @@ def risk_curve(
     uncut = [c.name for c in tally.columns if c.is_uncut or c.name == name]
     fine = study.fine_for_prediction
     plan = make_plan(study, "disease", missing, cut=uncut, joined=fine)
-    regression = Regression(study, plan)
-    regression.warn_if_unadjusted()
+    regression = regression_for(study, plan)
     if name not in plan.entered_as("curve"):
         raise ValueError(
             f"The column {name!r} has no curve: it has your own cut points, under "

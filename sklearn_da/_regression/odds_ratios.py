@@ -114,7 +114,7 @@ def level_ratios(
     typical, aliased, not_converged = {}, [], []
     for key, (j, row), numbers in zip(keys, rows, logs, strict=True):
         term, predictor = plan.terms[j], predictors[j]
-        if adjusted and term.form == "curve" and row.label is not None:
+        if term.form == "curve" and row.label is not None:
             typical[key] = float(predictor.typical_values()[row.level])
         if found.aliased[j][row.level]:
             aliased.append(key)

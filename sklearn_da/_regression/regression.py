@@ -13,10 +13,11 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from sklearn_da._core.study import AnyStudy, remembered
+from sklearn_da._regression.inference.design_based import inference_for
 from sklearn_da._regression.inference.imputation import impute, obstacle
+from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.inference.pooling import PooledFit
 from sklearn_da._regression.levels import Rows
-from sklearn_da._regression.missing import warn_of_missing_level
 from sklearn_da._regression.model.sample import Imputations, Sample
 from sklearn_da._regression.plan import Plan, analysed
 from sklearn_da._regression.terms import MAX_PARAMETERS, predictor_of, term_of
@@ -129,17 +130,28 @@ class Regression(Generic[AnyStudy]):
 
     def fit(self, staged: bool = False) -> PooledFit:
         """Return the logistic regression of all classes, or that of the stages."""
+        classes = self._classes(staged)
+        if staged not in self._fits:
+            self._fits[staged] = PooledFit(self._imputations, classes, staged)
+        return self._fits[staged]
+
+    def recorded_fit(self, alone: int | None = None) -> Inference:
+        """Return the fit with missing as a level, of all terms or of one `alone`."""
+        staged = self.plan.outcome == "stages"
+        if alone is None and not self.imputed:
+            return self.fit(staged).first
+        sample = self.sample if alone is None else self.sample.alone(alone)
+        return inference_for(sample, self._classes(staged), staged)
+
+    def _classes(self, staged: bool) -> Array:
         tally = self.study.tally
         self._check(1 if staged else len(tally.classes) - 1)
         if np.count_nonzero(totals := tally.counts.sum(axis=0)) < 2:
             raise ValueError(
                 "All patients so far are of one class: there is nothing to test."
             )
-        if staged not in self._fits:
-            # The commonest class as the reference keeps the equations well scaled.
-            classes = np.array(tally.stage_order() if staged else np.argsort(-totals))
-            self._fits[staged] = PooledFit(self._imputations, classes, staged)
-        return self._fits[staged]
+        # The commonest class as the reference keeps the equations well scaled.
+        return np.array(tally.stage_order() if staged else np.argsort(-totals))
 
     def fit_of_odds(
         self, alone: int | None = None, subgroup: int | None = None
@@ -239,8 +251,3 @@ class Regression(Generic[AnyStudy]):
                     "Leave it out, merge its levels, or fill in what a blank means."
                 )
                 warn(f"{fact} {advice}", MissingValuesWarning, fact)
-
-    def warn_if_unadjusted(self) -> None:
-        """Warn of a level for missing. A summary says that in its own words."""
-        if self.plan.missing == "category":
-            warn_of_missing_level(self.study.tally)

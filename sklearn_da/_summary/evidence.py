@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from sklearn_da._core.thresholds import (
 from sklearn_da._profiles.q_test import default_test
 from sklearn_da._regression.adjusted_risks import Risks, curve_risks
 from sklearn_da._regression.interactions import any_interaction, clearest_interaction
+from sklearn_da._regression.linearity import bent_lines
 from sklearn_da._regression.missing import chosen_missing
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
 from sklearn_da._regression.plan import make_plan
@@ -145,45 +147,27 @@ class Evidence:
         return tuple(c.name for c in columns if c.name in named and c.is_uncut)
 
     def _regression(
-        self,
-        missing: str,
-        reference: Any = None,
-        lines: bool = False,
-        readable: bool = False,
+        self, missing: str, reference: Any = None
     ) -> Regression[ShownStudy]:
         plan = make_plan(
             self.study,
             "stages" if self.is_staged else "disease",
             missing,
-            per=self.request.per if lines else None,
+            per=self.request.per,
             reference=reference,
             cut=self._uncut,
-            joined=self.study.tally.curved
-            if readable
-            else self.study.fine_for_prediction,
+            joined=self.study.fine_for_prediction,
             default_reference=reader_reference,
         )
         return Regression(self.study, plan)
 
     @cached_property
     def regression(self) -> Regression[ShownStudy]:
-        """The regression whose predictors are tested."""
+        """The one regression behind the tests, odds ratios, risks and curves."""
         if (missing := self.request.missing) == "auto":
             whole = self._regression("category")
             missing = chosen_missing(whole.study, whole.n_parameters(1))
-        return self._regression(missing)
-
-    @cached_property
-    def of_ratios(self) -> Regression[ShownStudy]:
-        """The regression of the odds ratios."""
-        return self._regression(
-            self.regression.plan.missing, self.request.reference, True, True
-        )
-
-    @cached_property
-    def of_risks(self) -> Regression[ShownStudy]:
-        """The regression of the adjusted risks."""
-        return self._regression(self.regression.plan.missing, None, False, True)
+        return self._regression(missing, self.request.reference)
 
     @property
     def analysed(self) -> ShownStudy:
@@ -226,7 +210,8 @@ class Evidence:
         for missing in [*others, "category"]:
             if missing == tests.record.plan.missing:
                 continue
-            with silently():
+            # The complete cases can be too few for what else was asked, such as a line.
+            with silently(), suppress(ValueError):
                 if (theirs := self._tests(self._regression(missing))) is not None:
                     changes[missing] = verdicts.index[
                         theirs.table["reject"] != verdicts
@@ -234,6 +219,12 @@ class Evidence:
         return {
             missing: list(names) for missing, names in changes.items() if len(names)
         }
+
+    @property
+    def bent(self) -> list[Hashable]:
+        """The straight lines that a curve would fit clearly better."""
+        has_fit = self.predictors is not None or self.levels is not None
+        return bent_lines(self.regression) if has_fit else []
 
     @property
     def is_staged(self) -> bool:
@@ -313,9 +304,9 @@ class Evidence:
     def levels(self) -> OddsRatios | None:
         """The adjusted odds ratios of the levels that may be shown."""
         has_ratios = self.has_contrast and (self.focus.binary or self.is_staged)
-        if not has_ratios or not _can_regress(self.of_risks, 1) or self.is_overfitted:
+        if not has_ratios or not _can_regress(self.regression, 1) or self.is_overfitted:
             return None
-        ratios = self._shown(level_ratios(self.of_ratios, True))
+        ratios = self._shown(level_ratios(self.regression, True))
         return ratios if len(ratios.table) else None
 
     @property
@@ -327,10 +318,10 @@ class Evidence:
     @property
     def crude_levels(self) -> OddsRatios:
         """The odds ratios of the same levels, each predictor taken alone."""
-        return self._shown(level_ratios(self.of_ratios, False))
+        return self._shown(level_ratios(self.regression, False))
 
     def _shown(self, ratios: OddsRatios) -> OddsRatios:
-        return ratios.take(self.of_ratios.study.may_show(ratios.table, ratios.by))
+        return ratios.take(self.analysed.may_show(ratios.table, ratios.by))
 
     @property
     @remembered
@@ -339,8 +330,8 @@ class Evidence:
         if not self.has_interactions or self.of_recorded is None:
             return []
         tally, lines = (
-            self.of_ratios.study.tally,
-            self.of_ratios.plan.entered_as("line"),
+            self.analysed.tally,
+            self.regression.plan.entered_as("line"),
         )
         # Subgroups are the plainer for being few, and for being no bins.
         sizes = dict(zip(tally.names, tally.sizes, strict=True))
@@ -356,13 +347,13 @@ class Evidence:
         if self.levels is None:
             return None
         if (by := self.request.by) is not None:
-            ratios = tested_subgroups(self.of_ratios.within(by), True)
+            ratios = tested_subgroups(self.regression.within(by), True)
         elif self.interacting:
             name, by = self.interacting
-            is_line = by in self.of_ratios.plan.entered_as("line")
+            is_line = by in self.regression.plan.entered_as("line")
             if is_line or self.analysed.tally.column(by).is_uncut:
                 return None
-            ratios = subgroup_ratios(self.of_ratios.within(by), True)
+            ratios = subgroup_ratios(self.regression.within(by), True)
             ratios = ratios.take(ratios.table.index.get_level_values(1).isin([name]))
         else:
             return None
@@ -375,13 +366,13 @@ class Evidence:
         """The adjusted risks of the levels that may be shown."""
         if not self.has_regression or self.is_overfitted:
             return None
-        study = self.of_risks.study
+        study = self.analysed
         if len(study.tally.names) == 1:
             # With nothing to adjust for, a risk is a count over a count.
             counts = ShownCounts.of_profiles(study)
             if not all(map(counts.is_exact, range(len(study.tally.counts)))):
                 return None
-        return shown_risks(self.of_risks)
+        return shown_risks(self.regression)
 
     @property
     def mapped_risks(self) -> ShownRisks | None:
@@ -394,7 +385,7 @@ class Evidence:
         """The adjusted risk along each measurement that is shown to matter."""
         if not (self.mattering and self.has_association and self.has_regression):
             return {}
-        curved = self.regression.plan.entered_as("curve")
+        curved = self.regression.plan.entered_as("curve")  # A line has its odds ratio.
         curves = {
             name: curve_risks(self.regression, name)
             for name in self.mattering

@@ -6,6 +6,7 @@ from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._profiles.pairs import can_test_all
 from sklearn_da._regression.odds_ratios import OddsRatios
+from sklearn_da._regression.plan import Plan
 from sklearn_da._regression.predictors import PredictorTests
 from sklearn_da._regression.regression import Record
 from sklearn_da._strata.cross_validation import N_FOLDS
@@ -172,8 +173,10 @@ def regression_methods(evidence: Evidence) -> list[str]:
     if (result := tests or ratios) is not None:
         sentences += _measurements(evidence, result.record)
         sentences += missing_methods(evidence, result.record)
-    if evidence.interactions is not None:
-        sentences.append("Interactions were tested by the lack of fit of that model.")
+    if evidence.interactions is not None and evidence.of_recorded is not None:
+        sentences.append(
+            _any_interaction(evidence.regression.plan, evidence.of_recorded.plan)
+        )
     if ratios is not None:
         sentences += _odds_ratios(study, ratios)
     if (subgroups := evidence.subgroups) is not None:
@@ -231,10 +234,19 @@ def _tests(study: ShownStudy, tests: PredictorTests) -> list[str]:
     return sentences
 
 
+def _any_interaction(plan: Plan, tested: Plan) -> str:
+    """Describe the test of any interaction, and how its plan differs."""
+    changes = ", in the complete cases" * (tested.complete != plan.complete)
+    changes += ", with no predictor held to a line" * bool(plan.entered_as("line"))
+    return (
+        f"Any interaction was tested by the lack of fit of the main effects{changes}."
+    )
+
+
 def _odds_ratios(study: ShownStudy, ratios: OddsRatios) -> list[str]:
     sentences = [f"Odds ratios are {phrases.odds_ratio_method(study, ratios)}."]
     if len(study.tally.names) > 1:
-        sentences.append("Crude ones took each predictor alone, as categories.")
+        sentences.append("Crude ones took each predictor alone, in the same form.")
     if not math.isnan(ratios.proportional_p):
         sentences.append("Proportionality was checked by a score test.")
     return sentences
@@ -245,12 +257,6 @@ def _measurements(evidence: Evidence, record: Record) -> list[str]:
     if tally.bins != study.tally.bins:
         how = "the measurements were cut" if record.plan.cut else "the bins were joined"
         sentences.append(f"For the regression {how}: {_cuts(study, tally)}.")
-    if (
-        evidence.levels is not None
-        and evidence.of_ratios.study.tally.bins != tally.bins
-    ):
-        cuts = _cuts(study, evidence.of_ratios.study.tally)
-        sentences.append(f"For the odds ratios the bins were joined: {cuts}.")
     if curved := record.plan.entered_as("curve"):
         what = "their values" if tally.uncut else "each profile's mean value"
         sentences.append(
@@ -262,12 +268,11 @@ def _measurements(evidence: Evidence, record: Record) -> list[str]:
             f"We took the logarithm of {phrases.joined(study, record.logged)}, for "
             "strong skew, which was judged without regard to the outcome."
         )
-    if evidence.levels is not None and (
-        lines := evidence.of_ratios.plan.entered_as("line")
-    ):
+    if lines := record.plan.entered_as("line"):
         sentences.append(
-            f"For the odds ratios, {phrases.joined(study, lines)} "
-            "entered linearly, in the value or, for a doubling, in its logarithm."
+            f"The regression took {phrases.joined(study, lines)} as linear in the "
+            "value or, for a doubling, in its logarithm, and checked that against a "
+            "spline by a score test."
         )
     if stepped := record.plan.entered_as("steps"):
         sentences.append(

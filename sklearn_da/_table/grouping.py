@@ -82,10 +82,10 @@ def _number_rows(codes: Sequence[Array], digits: list[range]) -> Array:
     space = math.prod(map(len, digits))
     keys = np.zeros(len(codes[0]), np.min_scalar_type(-space - 1))
     lowest = 0
-    for column, own in zip(codes, digits, strict=True):
-        keys *= len(own)
+    for column, digit in zip(codes, digits, strict=True):
+        keys *= len(digit)
         np.add(keys, column, out=keys, dtype=keys.dtype, casting="unsafe")
-        lowest = lowest * len(own) + own.start
+        lowest = lowest * len(digit) + digit.start
     keys -= lowest
     return keys
 
@@ -93,9 +93,9 @@ def _number_rows(codes: Sequence[Array], digits: list[range]) -> Array:
 def _rows_of(keys: Array, digits: list[range]) -> list[Array]:
     """Undo `_number_rows`."""
     keys, codes = keys.astype(np.min_scalar_type(-math.prod(map(len, digits)) - 1)), []
-    for own in reversed(digits):
-        rest = keys // len(own)
-        codes.append((keys - rest * len(own) + own.start).astype(np.int32))
+    for digit in reversed(digits):
+        rest = keys // len(digit)
+        codes.append((keys - rest * len(digit) + digit.start).astype(np.int32))
         keys = rest
     return codes[::-1]
 
@@ -103,14 +103,14 @@ def _rows_of(keys: Array, digits: list[range]) -> list[Array]:
 def _sort_rows(codes: Sequence[Array], digits: list[range]) -> tuple[Array, Array]:
     """Return each row's position among the distinct rows, and a row of each."""
     keys, space = np.zeros(len(codes[0]), np.int64), 1
-    for column, own in zip(codes, digits, strict=True):
-        if space * len(own) >= 2**62:
+    for column, digit in zip(codes, digits, strict=True):
+        if space * len(digit) >= 2**62:
             keys, seen = pd.factorize(keys, sort=True)
             space = len(seen)
-        keys *= len(own)
+        keys *= len(digit)
         keys += column
-        keys -= own.start
-        space *= len(own)
+        keys -= digit.start
+        space *= len(digit)
     n_rows = len(keys)
     if (keys[1:] >= keys[:-1]).all():  # As are rows that were counted before.
         rows = np.arange(n_rows)

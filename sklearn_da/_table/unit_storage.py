@@ -40,6 +40,8 @@ def unit_content(units: Units, profiles: list[Any], n_classes: int) -> Counter[A
     ):
         entries[unit].add((profiles[row], *rest))
     strata: defaultdict[int, Counter[Any]] = defaultdict(Counter)
-    for stratum, own, repeats in zip(units.strata, entries, units.repeats, strict=True):
-        strata[stratum][frozenset(own)] += repeats
+    for stratum, cells, repeats in zip(
+        units.strata, entries, units.repeats, strict=True
+    ):
+        strata[stratum][frozenset(cells)] += repeats
     return Counter(frozenset(stratum.items()) for stratum in strata.values())

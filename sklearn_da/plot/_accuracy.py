@@ -191,8 +191,8 @@ class AccuracyDisplay:
         headings = forest.finish(
             content.axis_label, content.names, numbers, content.notes
         )
-        for heading, own in zip(headings, series, strict=True):
-            heading.set_color(own.colour)
+        for heading, test in zip(headings, series, strict=True):
+            heading.set_color(test.colour)
         self.ax_, self.figure_ = forest.canvas.ax, forest.canvas.figure
         self.points_ = dict(zip(self.measures, forest.points, strict=True))
         self.intervals_ = dict(zip(self.measures, forest.intervals, strict=True))

@@ -141,17 +141,20 @@ class ValidationDisplay:
         first = next(iter(data.values()))
         if first.y.min() == first.y.max():
             raise ValueError("All patients are of one class, so there are no curves.")
-        tables = {name: measures.performance(own, alpha) for name, own in data.items()}
+        tables = {
+            name: measures.performance(risks, alpha) for name, risks in data.items()
+        }
         benefits = {
-            name: measures.net_benefit(own, None)["model"] for name, own in data.items()
+            name: measures.net_benefit(risks, None)["model"]
+            for name, risks in data.items()
         }
         benefits["treat_all"] = measures.net_benefit(first, None)["treat_all"]
         curves = {
             name: pd.DataFrame(
                 curve.T, columns=["risk", "observed", "ci_low", "ci_high"]
             )
-            for name, own in data.items()
-            if (curve := smooth_curve(own, alpha)) is not None
+            for name, risks in data.items()
+            if (curve := smooth_curve(risks, alpha)) is not None
         }
         return cls(
             pd.concat(tables, names=["model"]),

@@ -113,7 +113,8 @@ def write_report(
         otherwise the commonest.
     per : dict, optional
         The measurements whose odds ratios are per unit or per doubling, as in
-        :func:`~sklearn_da.inspection.odds_ratios`.
+        :func:`~sklearn_da.inspection.odds_ratios`. The tests and the risks are of the
+        same straight lines.
     by : str, optional
         A column within whose levels to give the odds ratios too, with a test of each
         interaction.

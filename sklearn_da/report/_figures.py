@@ -58,7 +58,7 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
             text = f"All pairs of profiles by {outcome}. Stars mark those that differ."
             figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
     if (risks := evidence.mapped_risks) is not None:
-        analysed, mattering = evidence.of_risks.study, evidence.mattering
+        analysed, mattering = evidence.analysed, evidence.mattering
         level_map = LevelMapDisplay._of(analysed, risks, doubt, mattering)
         text = (
             f"Each level of each predictor by {outcome}, adjusted for any other "
@@ -72,7 +72,7 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
 
 
 def _regression_figures(evidence: Evidence) -> list[ReportFigure]:
-    study = evidence.of_ratios.study
+    study = evidence.analysed
     figures: list[tuple[str, Any]] = []
     if (levels := evidence.levels) is not None:
         text = (

@@ -107,7 +107,9 @@ def draw_until_settled(
     rng: Random,
 ) -> None:
     """Draw for the marked predictors, and go on while a verdict is in doubt."""
-    tested = [j for j, own in enumerate(tests) if any(test.df for test in own)]
+    tested = [
+        j for j, one_or_two in enumerate(tests) if any(test.df for test in one_or_two)
+    ]
     n_draws = min(FIRST_DRAWS, most)
     for j in progress(tested, len(tested), "Drawing tables"):
         for test in tests[j] if drawn[j] else []:

@@ -12,7 +12,6 @@ from scipy.special import logit, softmax
 from sklearn_da._core.thresholds import LIGHT_RIDGE
 from sklearn_da._regression.inference.estimates import Estimates
 from sklearn_da._regression.inference.independent import Inference
-from sklearn_da._regression.model.curves import natural_spline
 from sklearn_da._regression.model.fitting import fit_main_effects, is_separated
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Floats
@@ -56,9 +55,7 @@ class Standardiser:
         What aliasing hides is NaN.
         """
         predictor = self._effects.predictors[column]
-        basis = np.eye(predictor.size)
-        if values is not None and predictor.knots is not None:
-            basis = natural_spline(predictor.knots, values) @ basis[: predictor.n_ranks]
+        basis = np.eye(predictor.size) if values is None else predictor.basis_at(values)
         risks, gradients = self._at(column, basis)
         df, is_sparse = self._effects.precision_of_levels(column)
         levels = basis.argmax(axis=1)  # A value has the precision of the nearest bin.

@@ -39,17 +39,20 @@ class Predictor(NamedTuple):
         """Return a column for each level: its indicator, or its share of the curve."""
         if self.columns is not None:
             return self.columns
+        if self.values is not None:
+            return self.basis_at(self.values)
         n_rows = len(self.codes)
         ones = np.ones(n_rows), self.codes, np.arange(n_rows + 1)
-        indicators = sparse.csr_array(ones, (n_rows, self.size))
-        if self.values is None or self.knots is None:
-            return indicators
-        known = self.codes < self.n_ranks
-        if self.n_ranks == self.size:
-            return natural_spline(self.knots, self.values)
-        basis = indicators.toarray()
-        basis[known, : self.n_ranks] = natural_spline(self.knots, self.values[known])
-        return basis
+        return sparse.csr_array(ones, (n_rows, self.size))
+
+    def basis_at(self, values: Floats) -> Floats:
+        """Return the columns of a measurement at some values; NaN is missing."""
+        curve = natural_spline(np.asarray(self.knots), values)
+        if not self.has_missing:
+            return curve
+        lacks = np.isnan(values)
+        curve[lacks] = 0
+        return np.column_stack([curve, lacks])
 
     def typical_values(self) -> Floats:
         """Return the knots of a measurement, in its own units."""

@@ -45,12 +45,9 @@ class Sample:
         )
 
     def alone(self, column: int) -> Self:
-        """Return the table of one predictor: its levels, or its straight line."""
-        predictor = self.predictors[column]
-        if predictor.knots is None or len(predictor.knots) > 2:
-            predictor = Predictor(predictor.codes, predictor.size)
-            return replace(self, predictors=[predictor]).by_profile()
-        return replace(self, predictors=[predictor])
+        """Return the table of one predictor, in the form that it has here."""
+        sample = replace(self, predictors=[self.predictors[column]])
+        return sample.by_profile() if self.predictors[column].values is None else sample
 
     def within(self, column: int, level: int) -> Self:
         """Keep the patients at one level of a predictor, which then has no levels."""

@@ -99,7 +99,10 @@ def shown_share(
 ) -> str:
     """Write a proportion of a `cross_table`; a range if it rests on a hidden count."""
     hits, misses = (
-        [float(own[side, :TOTAL] @ states[state]) for own in (shown.low, shown.high)]
+        [
+            float(bound[side, :TOTAL] @ states[state])
+            for bound in (shown.low, shown.high)
+        ]
         for side, state in _CELLS[measure]
     )
     if hits[0] == hits[1] and misses[0] == misses[1]:
@@ -136,7 +139,7 @@ def _count_columns(requests: list[Accuracy[ShownStudy]]) -> Table:
         cells += [("Positive, unverified", 0, 2), ("Negative, unverified", 1, 2)]
     tables = [cross_table(study, request.results) for request in requests]
     return [
-        TextColumn(heading, [own.count(side, states[state]) for own in tables])
+        TextColumn(heading, [shown.count(side, states[state]) for shown in tables])
         for heading, side, state in cells
     ]
 
@@ -207,7 +210,9 @@ def paired_section(
         "Adjusted p",
     ]
     table = table_of(headings, rows, n_left=1)
-    if not all(cross_table(study, own).is_exact(k) for own in results for k in (0, 1)):
+    if not all(
+        cross_table(study, test).is_exact(k) for test in results for k in (0, 1)
+    ):
         del table[1:3]  # Exact percentages would give a hidden count back.
     caption = (
         f"{a} against {b}, in the {counted(both, study.sampling.noun)} with both "

@@ -33,7 +33,9 @@ class GradedTests:
     @classmethod
     def of(cls, study: ShownStudy, stated: dict[Hashable, bool | None]) -> Self:
         """Work out the areas, given each test's direction or None."""
-        higher = {name: True if own is None else own for name, own in stated.items()}
+        higher = {
+            name: True if given is None else given for name, given in stated.items()
+        }
         areas = auc(study, list(stated), [], higher)[: len(stated)]
         turned, doubtful = [], []
         for name, (low, high) in zip(

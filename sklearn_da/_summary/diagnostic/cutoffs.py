@@ -50,7 +50,7 @@ def _cutoffs(
     grades, tally = Grades.read(study.tally, test, True), study.tally.finest
     known, diseased = grades.ranks >= 0, study.disease_or_raise()
     sizes = [tally.counts[known] @ state for state in (diseased, ~diseased)]
-    if not all(own.any() for own in sizes):
+    if not all(size.any() for size in sizes):
         return
     # The diseased and the healthy weigh alike, so that cut-offs lie among both.
     shares = sizes[0] / sizes[0].sum() + sizes[1] / sizes[1].sum()

@@ -55,7 +55,12 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
         is_hinted |= tests.index.isin(clear.index.get_level_values(0))
     is_left = has_test & ~tests["reject"]
     is_left &= ~tests.index.isin(evidence.interacting)
-    if not tests["reject"].any() and not evidence.interacting:
+    # A flat line through a U shape does not show that the predictor is idle.
+    if bent := tests.index[is_left & tests.index.isin(evidence.bent)].tolist():
+        which = phrases.joined(study, bent)
+        sentences.append(f"A straight line does not describe the effect of {which}.")
+        is_left &= ~tests.index.isin(bent)
+    if not (evidence.mattering or evidence.interacting or bent):
         sentences.append("No single predictor is shown to matter, given the others.")
         if pair := overlapping(evidence.analysed):
             sentences.append(
@@ -84,7 +89,7 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
 
 def _effect(evidence: Evidence, name: Hashable) -> str:
     """Say that a predictor matters, and by how much if that can be said."""
-    study = evidence.of_ratios.study
+    study = evidence.analysed
     verdict = f"{phrases.name(study, name)} matters"
     verdict += " on average" * (name in evidence.interacting)
     size = (_size_of_risk if study.binary else _size_of_classes)(evidence, name)
@@ -102,7 +107,7 @@ def _quoted_row(evidence: Evidence, name: Hashable) -> tuple[pd.DataFrame, int] 
 
 def _size_of_classes(evidence: Evidence, name: Hashable) -> str:
     """Quote the odds ratio of a higher stage if it is sound, or else the shares."""
-    study, quoted = evidence.of_ratios.study, _quoted_row(evidence, name)
+    study, quoted = evidence.analysed, _quoted_row(evidence, name)
     if quoted is not None and not evidence.ratios_are_unequal:
         levels, row = quoted
         if _is_stable(levels)[row] and levels["p_value"].iloc[row] <= study.alpha:
@@ -114,7 +119,7 @@ def _size_of_risk(evidence: Evidence, name: Hashable) -> str:
     """Quote the clearest level of a predictor, with its risk where that is valid."""
     if (quoted := _quoted_row(evidence, name)) is None:
         return ""
-    study, (levels, row) = evidence.of_ratios.study, quoted
+    study, (levels, row) = evidence.analysed, quoted
     if not _is_stable(levels)[row]:
         return f": {_counts(study, levels, row)}"
     if levels["p_value"].iloc[row] > study.alpha:
@@ -124,7 +129,7 @@ def _size_of_risk(evidence: Evidence, name: Hashable) -> str:
 
 def _two_risks(evidence: Evidence, levels: pd.DataFrame, row: int) -> str:
     """Quote the risks at a level and at its reference; nothing if it lacks either."""
-    study, name = evidence.of_ratios.study, levels.index[row][0]
+    study, name = evidence.analysed, levels.index[row][0]
     labels = _compared(levels, row)
     if study.is_case_control or evidence.level_risks is None or len(labels) < 2:
         return ""
@@ -195,7 +200,7 @@ def _at(study: ShownStudy, name: Hashable, level: Any) -> str:
 def _odds_ratio(study: ShownStudy, levels: pd.DataFrame, row: int) -> str:
     name, (level, *base) = levels.index[row][-2], _compared(levels, row)
     ratio, *ends = levels[["odds_ratio", "ci_low", "ci_high"]].iloc[row]
-    contrast = str(level)
+    contrast = "when it is missing, against its mean" if pd.isna(level) else str(level)
     if base:
         contrast = f"{_at(study, name, level)} against {study.spell(name, base[0])}"
     of = "" if study.binary else " of a higher stage"
@@ -233,7 +238,7 @@ def _counts(
 
 def _class_by_class(evidence: Evidence, name: Hashable) -> str:
     """Give the classes' shares at the two levels between which they differ most."""
-    study, risks = evidence.of_ratios.study, evidence.level_risks
+    study, risks = evidence.analysed, evidence.level_risks
     levels = None if risks is None else _rows_of(risks.table, 0, name)
     names, filled = phrases.class_names(study), study.tally.counts.sum(axis=0) > 0
     classes = [names[j] for j in study.tally.stage_order() if filled[j]]
@@ -257,7 +262,7 @@ def _class_by_class(evidence: Evidence, name: Hashable) -> str:
 
 def _interactions(evidence: Evidence) -> list[str]:
     """Name what depends on what, and give the effect in each subgroup."""
-    study, ratios, sentences = evidence.of_ratios.study, evidence.subgroups, []
+    study, ratios, sentences = evidence.analysed, evidence.subgroups, []
     pair = evidence.interacting
     if evidence.has_interactions and (test := evidence.interactions) is not None:
         what = "Some effects depend on the other predictors"

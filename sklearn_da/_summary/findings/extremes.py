@@ -105,14 +105,14 @@ def _most_unlike(study: ShownStudy, groups: Groups) -> list[str]:
     totals, shown = study.tally.counts.sum(axis=0), ShownCounts.of_classes(study)
     pair = groups.furthest(np.abs(shares[:, None] - shares).sum(axis=2))
     sentences = []
-    for own, other, lead in (*pair, "One"), (*pair[::-1], "The other"):
-        j = (shares[own] - shares[other]).argmax()
+    for group, other, lead in (*pair, "One"), (*pair[::-1], "The other"):
+        j = (shares[group] - shares[other]).argmax()
         marked = np.arange(len(classes)) == j
         overall = shown.share(0, marked, totals[j] / totals.sum())
         sentences += groups.item(
-            own,
-            f"{lead} extreme{groups.scope} is {groups.names[own][0]}: the "
-            f"{groups.kind} share of {classes[j]} is {groups.percent(own, marked)}, "
+            group,
+            f"{lead} extreme{groups.scope} is {groups.names[group][0]}: the "
+            f"{groups.kind} share of {classes[j]} is {groups.percent(group, marked)}, "
             f"against {overall} overall.",
         )
     return sentences
@@ -164,15 +164,20 @@ def extreme_strata(study: ShownStudy, strata: Strata, has_order: bool) -> list[s
     for stratum, number in zip(
         order, stratum_patients(study, strata)[order], strict=True
     ):
-        own = rules[rules["stratum"] == stratum]
-        rule = shorten(own["rule"].iloc[0], study.style.room(_LONGEST))
-        who, largest = _patients(study, shown.count(stratum)), own["patients"].iloc[0]
-        if len(own) == 1 and len(rule.split()) <= _SHORT_RULE:
+        its_rules = rules[rules["stratum"] == stratum]
+        rule = shorten(its_rules["rule"].iloc[0], study.style.room(_LONGEST))
+        who, largest = (
+            _patients(study, shown.count(stratum)),
+            its_rules["patients"].iloc[0],
+        )
+        if len(its_rules) == 1 and len(rule.split()) <= _SHORT_RULE:
             names.append([f"{who} for whom {rule}"])
             continue
         names.append([f"{who} of stratum {stratum}"])
         if largest >= study.min_shown:
-            share = "all" if len(own) == 1 else f"{min(largest / number, 0.99):.0%}"
+            share = (
+                "all" if len(its_rules) == 1 else f"{min(largest / number, 0.99):.0%}"
+            )
             names[-1].append(f"For {share} of them, {rule}.")
     limits = None
     if (diseased := study.disease_or_guess()) is not None:

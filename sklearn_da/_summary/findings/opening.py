@@ -11,6 +11,7 @@ from sklearn_da._summary.findings.extremes import extreme_profiles, extreme_stra
 from sklearn_da._summary.sections.independence import opening_p, subject
 from sklearn_da._summary.sections.missing import missing_findings
 from sklearn_da._summary.sections.patients import who_was_studied
+from sklearn_da._summary.sections.predictors import bend_caveats
 from sklearn_da._summary.sections.strata import holds_up, worth_caveat
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Items, Section
@@ -41,7 +42,9 @@ def findings(evidence: Evidence) -> Section:
     p = opening_p(evidence)
     if not evidence.has_association:
         claims = [_not_shown(evidence, p), *_mix(evidence)]
-        return listed_findings(study, claims, assumptions(study))
+        return listed_findings(
+            study, claims, bend_caveats(evidence) + assumptions(study)
+        )
     claims = [f"{subject(study)} depends on the predictors ({p})."]
     claims += effect_findings(evidence)
     warnings = [*_only_missing(evidence), *_of_regression(evidence)]
@@ -60,7 +63,7 @@ def _of_regression(evidence: Evidence) -> list[str]:
     """Return the caveats of the adjusted results."""
     study, levels = evidence.study, evidence.levels
     unequal = [] if levels is None else phrases.unequal_ratios(study, levels)
-    return unequal + missing_findings(evidence)
+    return bend_caveats(evidence) + unequal + missing_findings(evidence)
 
 
 def strata_findings(evidence: Evidence, strata: Strata) -> Section:

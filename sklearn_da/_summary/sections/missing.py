@@ -65,7 +65,8 @@ def missing_methods(evidence: Evidence, record: Record) -> list[str]:
     given = ["the other predictors", "the outcome"]
     tests = "Chan and Meng's likelihood-ratio test"
     if study.sampling.design:
-        given += ["the weights", "each cluster's mean outcome"]
+        given += ["the weights"] * study.sampling.is_weighted
+        given += ["each cluster's mean outcome"] * (study.sampling.groups is not None)
         tests = "the rule of Li, Meng, Raghunathan and Rubin"
     return [
         f"For the regressions, missing values of {phrases.joined(study, names)} were "
@@ -75,6 +76,5 @@ def missing_methods(evidence: Evidence, record: Record) -> list[str]:
         f"regression for categories, and predictive mean matching among {N_DONORS} "
         "donors for measurements.",
         f"Estimates were pooled by Rubin's rules, and tests by {tests}.",
-        "Interactions were tested in the complete cases.",
         call,
     ]

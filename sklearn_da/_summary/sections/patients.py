@@ -113,10 +113,10 @@ def outcome_columns(
             *(percents(np.arange(len(names)) == j) for j in stages), strict=True
         )
         cells = [
-            "/".join(f"{100 * share:.0f}" for share in own[stages])
+            "/".join(f"{100 * share:.0f}" for share in of_row[stages])
             if shown is None or shown.is_exact(row)
             else "/".join(text.removesuffix("%") for text in texts)
-            for row, own, texts in zip(rows, shares, by_class, strict=True)
+            for row, of_row, texts in zip(rows, shares, by_class, strict=True)
         ]
         columns.append(TextColumn("% by class", cells))
         notes.append(f"The classes are {' / '.join(names[j] for j in stages)}.")
@@ -137,5 +137,5 @@ def grouped_table(
     ]
     return [
         *table,
-        TextColumn(heading, [line for own in lines for line in own], "left"),
+        TextColumn(heading, [line for group in lines for line in group], "left"),
     ]

@@ -20,6 +20,7 @@ from sklearn_da._summary.text.level_tables import (
 )
 from sklearn_da._summary.text.shown import ShownStudy
 
+_PRINTED_AS_ONE = 0.005  # A log odds ratio that rounds to 1.00.
 OVERFITTED = (
     "Together the predictors separate the classes without error, so none can be judged "
     "given the others."
@@ -93,12 +94,16 @@ def predictors_section(
 
 
 def _risk_column(evidence: Evidence, levels: pd.DataFrame) -> TextColumn | None:
-    study = evidence.of_ratios.study
+    study = evidence.analysed
     if not study.binary or study.is_case_control or len(study.tally.names) == 1:
         return None
     if (risks := evidence.level_risks) is None:
         return None
-    found = risks.table["risk"].reindex(levels.index)
+    found = risks.table.reindex(levels.index)
+    # In a level with hardly any cases, Firth's penalty can lift the odds ratio above 1
+    # while the risk stays below the reference's. Neither then means much.
+    direction = np.sign(found["risk_difference"]) * np.log(levels["odds_ratio"])
+    found = found["risk"].mask(direction < -_PRINTED_AS_ONE)
     cells = ["" if np.isnan(risk) else phrases.percent(risk) for risk in found]
     return TextColumn(study.style.choose("Risk", "Adjusted risk"), cells)
 
@@ -130,13 +135,19 @@ def _test_notes(evidence: Evidence) -> list[str]:
             "Each predictor has one test, given the others; its adjusted p has "
             f"{phrases.adjustment(study)} for the {(table['df'] > 0).sum()} tests."
         )
-    if handled := phrases.missing_values(record):
+    notes += phrases.missing_values(record)
+    # Those functions would keep fine bins, and test all the classes.
+    is_same = (
+        evidence.focus is study and evidence.analysed.tally.bins == study.tally.bins
+    )
+    if record.missing != "category" and is_same:
         call = f'missing="{record.missing}"'
-        notes += handled + study.style.advice(
+        notes += study.style.advice(
             f"These numbers are those of odds_ratios(model, {call}), with the "
             f'references below, and compare_predictors(model, alternative="either", '
             f"{call})."
         )
+    notes += bend_caveats(evidence)
     if evidence.focus is not study:
         notes.append("All of this compares the diseased with the rest.")
     levels = evidence.levels
@@ -155,6 +166,18 @@ def _test_notes(evidence: Evidence) -> list[str]:
             "what varies within a bin can still confound the other predictors."
         )
     return notes
+
+
+def bend_caveats(evidence: Evidence) -> list[str]:
+    """Say which straight lines fit badly, and what follows."""
+    if not (bent := evidence.bent):
+        return []
+    study = evidence.study
+    others = ", and can bias the results of the other predictors"
+    return [
+        f"A curve fits {phrases.joined(study, bent)} clearly better than a straight "
+        f"line. The line used here can mislead{others * (len(study.tally.names) > 1)}."
+    ]
 
 
 def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
@@ -181,7 +204,7 @@ def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
                 "shifting them one way."
             )
     method = [f"They are {phrases.odds_ratio_method(study, ratios)}."]
-    if evidence.of_ratios.study.tally.bins != study.tally.bins:
+    if evidence.analysed.tally.bins != study.tally.bins:
         method.append("Fine bins are joined here.")
     notes += study.style.choose(method, [])
     if tests is not None:
@@ -216,7 +239,7 @@ def _p_columns(study: ShownStudy, tests: pd.DataFrame, names: pd.Index) -> Table
 
 
 def _interactions(evidence: Evidence) -> Section:
-    study = evidence.of_ratios.study
+    study = evidence.analysed
     section: Section = []
     if (test := evidence.interactions) is not None:
         p = phrases.test_p(study, test)

@@ -45,12 +45,12 @@ def rule_lines(
     longest: int = 300,
 ) -> list[str]:
     """List the largest rules of a stratum, and count the rest."""
-    own = rules[rules["stratum"] == stratum]
-    if len(own) == 1:
-        return [shorten(own["rule"].iloc[0], longest)]
-    shown = own if len(own) == max_rules + 1 else own[:max_rules]
+    its_rules = rules[rules["stratum"] == stratum]
+    if len(its_rules) == 1:
+        return [shorten(its_rules["rule"].iloc[0], longest)]
+    shown = its_rules if len(its_rules) == max_rules + 1 else its_rules[:max_rules]
     shown = shown[shown["patients"] >= study.min_shown]
-    rest = own["patients"][len(shown) :]
+    rest = its_rules["patients"][len(shown) :]
     lines = [
         (shorten(rule, longest), n) for _, rule, n in shown.itertuples(index=False)
     ]

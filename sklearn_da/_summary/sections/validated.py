@@ -19,7 +19,7 @@ def promises_of(study: ShownStudy, strata: Strata) -> dict[str, Any]:
     """Return each stratum's rules and expected shares, as a pickle may hold them."""
     rules = rules_table(study, strata.tree, brief=True)
     return {
-        "rules": [own.tolist() for _, own in rules.groupby("stratum")["rule"]],
+        "rules": [texts.tolist() for _, texts in rules.groupby("stratum")["rule"]],
         "classes": study.tally.classes.tolist(),
         "shares": strata.shares.tolist(),
     }
@@ -77,8 +77,8 @@ def validated_section(
         outcomes = study.sampling.outcomes(np.arange(len(tally.counts)), diseased)
         ends = outcomes.share([0], [1], study.alpha)[1:].T[rows]
         observed = [
-            f"{risk} ({phrases.limits(phrases.percent, *own)})"
-            for risk, own in zip(columns[1].cells, ends, strict=True)
+            f"{risk} ({phrases.limits(phrases.percent, *interval)})"
+            for risk, interval in zip(columns[1].cells, ends, strict=True)
         ]
         columns[1:2] = [
             TextColumn("Expected", [phrases.percent(min(p, 1)) for p in shares @ sick]),

@@ -98,7 +98,7 @@ class ShownCounts:
 
     def _cells(self, row: int, columns: int | Array) -> list[Floats]:
         places = [columns] if isinstance(columns, int) else np.flatnonzero(columns)
-        return [own[row, places] for own in (self.low, self.high, self.under)]
+        return [table[row, places] for table in (self.low, self.high, self.under)]
 
 
 def _room(counts: Floats, under: Floats, least: float) -> tuple[Floats, Floats]:

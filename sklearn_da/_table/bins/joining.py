@@ -31,9 +31,9 @@ def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
             bins[column.name] = [cuts[place - 1] for place in places]
             joined = bin_names(bins[column.name])
             values = [*joined, *column.values[n_ranks:]]
-            for own in (columns, finest):
-                codes = np.searchsorted([*starts, n_ranks], own[j].codes, "right")
-                own[j] = Column(column.name, codes, values, joined)
+            for table in (columns, finest):
+                codes = np.searchsorted([*starts, n_ranks], table[j].codes, "right")
+                table[j] = Column(column.name, codes, values, joined)
     if bins == tally.bins:
         return tally
     rows, distinct = group_rows(

@@ -71,13 +71,13 @@ def chosen_columns(bins: Any, names: Sequence[Hashable], cut: Bins) -> list[Hash
     return [name for name in cut if name not in given]
 
 
-def auto_columns(bins: Any, names: Sequence[Hashable]) -> list[Hashable]:
-    """Return the columns for which the user asked for "auto"."""
+def numbered_columns(bins: Any, names: Sequence[Hashable]) -> list[Hashable]:
+    """Return the columns for which the user gave a number of bins."""
     wishes = bins if isinstance(bins, Mapping) else dict.fromkeys(names, bins)
     return [
         names[find_column(reference, names, "bins")]
         for reference, wish in wishes.items()
-        if isinstance(wish, str) and wish == "auto"
+        if is_request(wish) and wish != "auto"
     ]
 
 

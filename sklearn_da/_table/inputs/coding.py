@@ -26,7 +26,7 @@ def read_columns(series: list[Any], names: Sequence[Hashable]) -> list[Column]:
     found = map_in_threads(code_text, [series[j] for j in texts], "Text", bool(texts))
     coded = dict(zip(texts, found, strict=True))
     return [
-        Column(name, *own) if (own := coded.get(j)) else _read(series[j], name)
+        Column(name, *parts) if (parts := coded.get(j)) else _read(series[j], name)
         for j, name in enumerate(names)
     ]
 

@@ -112,19 +112,19 @@ def describe_groups(
     lines = [
         [
             part
-            for label in own
+            for label in group
             for part in textwrap.wrap(
                 label, _LABEL_WIDTH, subsequent_indent="    ", break_on_hyphens=False
             )
         ]
-        for own in labels
+        for group in labels
     ]
     return replace(
         content,
-        heights=[len(own) for own in lines],
+        heights=[len(group) for group in lines],
         names=[
             TextColumn("#", phrases.spaced([str(row) for row in content.rows], lines)),
-            TextColumn(heading, [line for own in lines for line in own], "left"),
+            TextColumn(heading, [line for group in lines for line in group], "left"),
         ],
         numbers=[
             TextColumn(name, phrases.spaced(cells, lines)) for name, cells, _ in columns

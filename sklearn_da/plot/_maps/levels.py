@@ -13,8 +13,8 @@ import pandas as pd
 from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._map.geometry import has_one_axis, unfold
+from sklearn_da._regression.inspection import regression_for
 from sklearn_da._regression.plan import make_plan
-from sklearn_da._regression.regression import Regression
 from sklearn_da._summary.levels import ShownRisks, shown_risks
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table, TextColumn
@@ -151,8 +151,7 @@ class LevelMapDisplay:
         """
         study = shown_study_of(model)
         plan = make_plan(study, "disease", missing, joined=study.tally.curved)
-        regression = Regression(study, plan)
-        regression.warn_if_unadjusted()
+        regression = regression_for(study, plan)
         if (risks := shown_risks(regression)) is None:
             raise ValueError(
                 f"Fewer than two levels have {SPARSE_COUNT} patients and a risk that "

@@ -1,0 +1,49 @@
+"""Does a curve fit clearly better than a straight line that the user asked for?"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from sklearn_da._core.study import remembered
+from sklearn_da._core.thresholds import CLEAR_BEND
+from sklearn_da._regression.lines import values_for
+from sklearn_da._regression.model.curves import Scale, natural_spline
+from sklearn_da._regression.regression import Regression
+from sklearn_da._table.bins.means import clip_range
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.threads import one_blas_thread
+from sklearn_da._utils.typing import Floats
+
+_KNOTS = [0.05, 0.35, 0.65, 0.95]  # Harrell's (2015) quantiles for four knots.
+
+
+@remembered
+@one_blas_thread()
+def bent_lines(regression: Regression[Any], adjusted: bool = True) -> list[Hashable]:
+    """Name the lines to which a spline adds clearly, by Rao's score test.
+
+    Only recorded values are used: imputed ones follow the line, and would hide a bend.
+    """
+    lines, bent = regression.plan.entered_as("line"), []
+    for name in lines:
+        fit = regression.recorded_fit(None if adjusted else regression.position(name))
+        curve = _spline(regression.study.tally, name)
+        if fit.score_test(curve) * len(lines) <= CLEAR_BEND:
+            bent.append(name)
+    return bent
+
+
+def _spline(tally: Tally, name: Hashable) -> Floats:
+    """Return a spline's columns in each row; 0 where the value is missing."""
+    values, weights = values_for(tally, name, "per"), tally.finest.counts.sum(axis=1)
+    known = ~np.isnan(values)
+    scaled = Scale.of(values, weights).apply(values[known])
+    # Where one value is very common, the knots are spread over the distinct values.
+    for points, patients in (scaled, weights[known]), (np.unique(scaled), None):
+        knots = np.quantile(points, _KNOTS, weights=patients, method="inverted_cdf")
+        if len(knots := np.unique(knots)) > 2:
+            break
+    columns = np.zeros((len(values), len(knots)))
+    columns[known] = natural_spline(knots, np.clip(scaled, *clip_range(knots.tolist())))
+    return columns

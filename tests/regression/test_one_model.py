@@ -1,0 +1,114 @@
+"""Each answer comes from the model that was asked for, and from that one alone."""
+
+import gc
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import expit
+from sklearn.metrics import log_loss
+
+from sklearn_da import DistanceAssociation, NonlinearWarning
+from sklearn_da.inspection import adjusted_risks, compare_predictors, odds_ratios
+from tests.helpers import unpenalised_logistic
+
+WITH_PER = [odds_ratios, compare_predictors, adjusted_risks]
+
+
+def cohort(bend=0.0, n=1500):
+    """The drug lowers the risk, and goes to those at both ends of the BMI."""
+    rng = np.random.RandomState(0)
+    z = rng.normal(size=n)
+    drug = rng.rand(n) < expit(-1 + 0.7 * z**2)
+    died = rng.rand(n) < expit(-1.5 + 0.3 * z + bend * z**2 - 0.5 * drug)
+    return pd.DataFrame({"bmi": (27 + 4 * z).round(1), "drug": drug * 1}), died
+
+
+def fitted(X, y):
+    return DistanceAssociation(bins="auto").fit(X, y)
+
+
+def logistic(X, y):
+    return unpenalised_logistic(solver="newton-cholesky", tol=1e-10).fit(X, y)
+
+
+@pytest.mark.parametrize("unit", [5, "doubling"])
+def test_tests_with_per_are_those_of_the_straight_line(unit):
+    X, y = cohort()
+    lines = X.assign(bmi=np.log(X["bmi"])) if unit == "doubling" else X
+
+    def deviance(X):
+        return 2 * log_loss(y, logistic(X, y).predict_proba(X), normalize=False)
+
+    rises = [deviance(lines.drop(columns=name)) - deviance(lines) for name in X]
+    tests = compare_predictors(fitted(X, y), per={"bmi": unit})
+    assert_allclose(tests["statistic"], rises, rtol=1e-6)
+    assert tests["df"].tolist() == [1, 1]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.ManyLevelsWarning")
+@pytest.mark.parametrize("bins", ["auto", None])
+def test_risks_with_per_are_standardised_from_the_straight_line(bins):
+    X, y = cohort()
+    peer, cuts = logistic(X, y), fitted(X, y).bins_["bmi"]
+    means = X["bmi"].groupby(np.digitize(X["bmi"], cuts)).mean()
+    cohorts = [X.assign(bmi=v) for v in means] + [X.assign(drug=k) for k in (0, 1)]
+    risks = adjusted_risks(DistanceAssociation(bins=bins).fit(X, y), per={"bmi": 5})
+    expected = [peer.predict_proba(given)[:, 1].mean() for given in cohorts]
+    assert_allclose(risks["risk"], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("missing", ["drop", "impute"])
+@pytest.mark.parametrize("function", WITH_PER)
+def test_line_through_a_u_shape_is_warned_of_by_name(function, missing):
+    X, y = cohort(bend=0.5)
+    X.loc[::4, "bmi"] = np.nan
+    with pytest.warns(NonlinearWarning, match="A curve fits 'bmi' clearly better"):
+        function(fitted(X, y), per={"bmi": 5}, missing=missing)
+
+
+def test_line_in_the_value_of_an_effect_of_its_logarithm_is_warned_of():
+    rng = np.random.RandomState(0)
+    crp = rng.lognormal(2, 1.2, 1500)
+    model = fitted(pd.DataFrame({"crp": crp}), rng.rand(1500) < expit(np.log(crp) - 3))
+    odds_ratios(model, per={"crp": "doubling"})  # Any warning fails a test.
+    with pytest.warns(NonlinearWarning, match="'crp'"):
+        odds_ratios(model, adjusted=False, per={"crp": 10})
+
+
+@pytest.mark.parametrize("bins", ["auto", {"bmi": [25, 30]}])
+@pytest.mark.parametrize("ordinal", [False, True])
+def test_crude_odds_ratios_are_those_of_a_fit_to_that_column_alone(bins, ordinal):
+    X, y = cohort()
+    y = y * 1 + np.arange(len(y)) % 2 * ordinal
+    both, alone = (DistanceAssociation(bins=bins).fit(x, y) for x in (X, X[["bmi"]]))
+    crude = odds_ratios(both, adjusted=False, ordinal=ordinal).loc[["bmi"]]
+    assert_allclose(crude, odds_ratios(alone, ordinal=ordinal), rtol=2e-4)
+
+
+def test_crude_odds_ratio_of_a_users_own_cuts_is_that_of_the_two_by_two_table():
+    X, y = cohort()
+    model = DistanceAssociation(bins={"bmi": [25, 30]}).fit(X, y)
+    odds = (pd.crosstab(np.digitize(X["bmi"], [25, 30]), y) + 0.5).pipe(
+        lambda table: table[True] / table[False]  # Firth's adds a half to each cell.
+    )
+    ratios = odds_ratios(model, adjusted=False).loc["bmi", "odds_ratio"]
+    assert_allclose(ratios, odds / odds[0], rtol=1e-6)
+
+
+def test_model_keeps_its_answers_and_not_the_imputed_tables():
+    X, y = cohort(n=5000)
+    X["bmi"] += np.arange(5000) / 1e5  # No two patients are then one row.
+    X.loc[::4, "bmi"] = np.nan
+    model = fitted(X, y)
+    fitted(X[:300], y[:300]).summary()  # Imports and shared tables come first.
+    tracemalloc.start()
+    adjusted_risks(model, missing="impute")
+    model.summary()
+    gc.collect()
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    model_matrices = 20 * 5000 * 5 * 8  # Tables, rows, columns and bytes.
+    assert held < model_matrices / 4
