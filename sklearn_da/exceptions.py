@@ -83,7 +83,7 @@ class EmptyClusterWarning(DistanceAssociationWarning):
 
 
 class BinnedWarning(DistanceAssociationWarning):
-    """A result needs the values of a measurement, but only its bins were kept."""
+    """A result needs the values of a measurement, but they were not all kept."""
 
 
 class MissingValuesWarning(DistanceAssociationWarning):

@@ -151,7 +151,7 @@ def interaction_test(
     Returns
     -------
     IndependenceResult
-        ``statistic`` is the deviance of the main effects, with its ``df``, ``pvalue``
+        ``statistic`` is the deviance of the main effects among the profiles, with its ``df``, ``pvalue``
         and the ``method`` that was used.
 
     Raises
@@ -427,7 +427,7 @@ def risk_curve(
     MissingValuesWarning
         If missing is a level for 5% or more of the patients, or cannot be imputed.
     BinnedWarning
-        If the model kept only each profile's mean of the measurement.
+        If an old pickle has only each profile's mean, or the grid had to be coarse.
     SparseTableWarning
         If the classes are separated. The fit is then lightly penalised.
 
@@ -439,8 +439,8 @@ def risk_curve(
     Notes
     -----
     The confidence band holds at each value alone, and not for the whole curve at once.
-    The knots of the spline are the means of the bins, so more bins allow a more
-    flexible curve.
+    The knots of the spline are the means of the bins. A cohort of 1,000 patients or
+    more gets further ones where the risk bends sharply.
 
     Examples
     --------

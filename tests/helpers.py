@@ -182,3 +182,9 @@ def incomplete_survey():
     return data.assign(
         age=data["age"].mask(lacks[0]), years=data["years"].mask(lacks[1])
     )
+
+
+def with_only_means(model):
+    """Take a model's values away, as a pickle of format 3 lacks them."""
+    model.table_.__setstate__(model.table_.__getstate__() | {"uncut": None})
+    return model

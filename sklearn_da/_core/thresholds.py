@@ -33,6 +33,19 @@ EVENTS_PER_KNOT = 25
 # A column with a greater skewness is taken on the log scale, if that at least halves
 # the skewness. A log-normal value has this much at a log-sd of about a half.
 STRONG_SKEW = 1.5
+# The knots that each half of a curve may add, set by set, in percent of the patients
+# from its end, and the cases that each set needs. It also needs so many patients. With
+# fewer, what a bend leaves unadjusted is small beside chance. Measured.
+KNOT_SETS: list[tuple[int, tuple[float, ...]]] = [
+    (100, (2,)),
+    (100, (23, 5)),
+    (300, (0.5, 16)),
+    (1_000, (46, 30, 7.5, 3.5, 1)),
+]
+PATIENTS_FOR_KNOTS = 1_000
+# Akaike's criterion takes 2 off for each knot, and this once more for having any. Four
+# straight lines in five then keep the knots that they had. Measured.
+BEND_PENALTY = 1.5
 # A curve fits clearly better than a line at this p-value. At 5%, the warning would be
 # false too often to be heeded.
 CLEAR_BEND = 0.01

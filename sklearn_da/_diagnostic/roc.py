@@ -59,6 +59,9 @@ class Grades:
         values = tally.values_of(column.name) if is_cut else None
         column = tally.finest.column(column.name)
         if values is not None:
+            if (grid := tally.finest.grids.get(column.name)) is not None:
+                values = grid.cutoffs(values, bool(higher))
+                tally.warn_if_coarse()
             column = _as_column(column.name, values)
         n_ranks = len(column.values) - column.has_missing
         # Text that reads as numbers, as "10" and "9" do, could also be codes.

@@ -37,13 +37,13 @@ from sklearn_da.exceptions import (
 
 
 def regression_for(
-    study: AnyStudy, plan: Plan, adjusted: bool = True
+    study: AnyStudy, plan: Plan, adjusted: bool = True, staged: bool = False
 ) -> Regression[AnyStudy]:
     """Return the regression of a plan, and warn if it adjusts badly."""
     regression = Regression(study, plan)
     if adjusted and plan.missing == "category":
         warn_of_missing_level(regression.study.tally)
-    if bent := bent_lines(regression, adjusted):
+    if bent := bent_lines(regression, adjusted, staged):
         confounds = " It can also bias the results of other predictors." * adjusted
         warn(
             f"A curve fits {listed(bent)} clearly better than the straight line that "
@@ -54,16 +54,17 @@ def regression_for(
     return regression
 
 
-def _for_tests(study: Study, missing: str, per: Any = None) -> Regression[Study]:
+def _for_tests(
+    study: Study, missing: str, per: Any = None, staged: bool = False
+) -> Regression[Study]:
     """Return the regression of all classes.
 
     Bins that are fine only for the sake of prediction are joined: as knots of a curve,
     four adjust as well as sixteen, and leave far more power.
     """
     fine = study.fine_for_prediction
-    return regression_for(
-        study, make_plan(study, "classes", missing, per=per, joined=fine)
-    )
+    plan = make_plan(study, "classes", missing, per=per, joined=fine)
+    return regression_for(study, plan, staged=staged)
 
 
 def compare_predictors(
@@ -77,7 +78,8 @@ def compare_predictors(
     """Answer `inspection.compare_predictors`."""
     check_method(method, n_resamples)
     check_option("alternative", alternative, ("any", "trend", "either"))
-    regression = _for_tests(study, missing, per)
+    staged = alternative == "trend" and study.tally.has_stages
+    regression = _for_tests(study, missing, per, staged)
     tests = predictor_tests(regression, method, n_resamples, alternative)
     if tests.aliased:
         warn(
@@ -115,7 +117,7 @@ def odds_ratios(
             raise ValueError(f"{name} must be True or False; got {value!r}.")
     outcome: Outcome = "stages" if ordinal else "disease"
     plan = make_plan(study, outcome, missing, per=per, by=by, reference=reference)
-    regression = regression_for(study, plan, adjusted)
+    regression = regression_for(study, plan, adjusted, ordinal)
     ratios = (level_ratios if by is None else tested_subgroups)(regression, adjusted)
     regression.study.sampling.warn()
     if ratios.aliased:

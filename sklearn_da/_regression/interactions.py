@@ -41,7 +41,7 @@ def any_interaction(
 @remembered
 def clearest_interaction(regression: Regression[Any]) -> list[Hashable]:
     """Name the two predictors that interact most clearly, if any two are shown to."""
-    names, effects = regression.study.tally.names, regression.fit().first.drawn_from
+    names, effects = regression.study.tally.names, regression.fit().first.of_profiles
     pairs = list(combinations(range(len(names)), 2))
     if not pairs or len(pairs) > _MAX_PAIRS:
         return []

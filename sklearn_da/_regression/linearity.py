@@ -20,18 +20,31 @@ _KNOTS = [0.05, 0.35, 0.65, 0.95]  # Harrell's (2015) quantiles for four knots.
 
 @remembered
 @one_blas_thread()
-def bent_lines(regression: Regression[Any], adjusted: bool = True) -> list[Hashable]:
+def bent_lines(
+    regression: Regression[Any], adjusted: bool, staged: bool
+) -> list[Hashable]:
     """Name the lines to which a spline adds clearly, by Rao's score test.
 
     Only recorded values are used: imputed ones follow the line, and would hide a bend.
+    Each subgroup has a line of its own, and so a test of its own.
     """
-    lines, bent = regression.plan.entered_as("line"), []
-    for name in lines:
-        fit = regression.recorded_fit(None if adjusted else regression.position(name))
-        curve = _spline(regression.study.tally, name)
-        if fit.score_test(curve) * len(lines) <= CLEAR_BEND:
-            bent.append(name)
-    return bent
+    plan, tally = regression.plan, regression.study.tally
+    subgroups: dict[int | None, Any] = {None: slice(None)}
+    if plan.by is not None and plan.entered_as("line"):
+        codes = tally.finest.column(plan.by).codes
+        subgroups = {level: codes == level for level in np.unique(codes).tolist()}
+    pvalues = dict.fromkeys(plan.entered_as("line"), 1.0)
+    for name in pvalues:
+        curve, alone = (
+            _spline(tally, name),
+            None if adjusted else regression.position(name),
+        )
+        for level, rows in subgroups.items():
+            fit = regression.recorded_fit(staged, alone, level)
+            if fit.model.n_classes > 1:
+                pvalues[name] = min(pvalues[name], fit.score_test(curve[rows]))
+    n_tests = len(pvalues) * len(subgroups)
+    return [name for name, p in pvalues.items() if p * n_tests <= CLEAR_BEND]
 
 
 def _spline(tally: Tally, name: Hashable) -> Floats:

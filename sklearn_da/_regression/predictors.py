@@ -87,7 +87,7 @@ def predictor_tests(
     aliased = [
         name
         for name, rank, term in zip(tally.names, ranks, effects.predictors, strict=True)
-        if rank < max(term.size - 1, 1)
+        if rank < max(term.width - 1, 1)
     ]
     return PredictorTests(
         table.drop(columns="alternative") if alternative == "any" else table,

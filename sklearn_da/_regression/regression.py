@@ -18,22 +18,27 @@ from sklearn_da._regression.inference.imputation import impute, obstacle
 from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.inference.pooling import PooledFit
 from sklearn_da._regression.levels import Rows
+from sklearn_da._regression.model.knots import further_knots
 from sklearn_da._regression.model.sample import Imputations, Sample
 from sklearn_da._regression.plan import Plan, analysed
 from sklearn_da._regression.terms import MAX_PARAMETERS, predictor_of, term_of
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import one_blas_thread
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import MissingValuesWarning
 
 
 class Record(NamedTuple):
-    """What was done for a result: its plan, and the columns imputed and logged."""
+    """What was done for a result: its plan, and the columns imputed and logged.
+
+    `n_knots` counts the knots of each curve that got further ones.
+    """
 
     plan: Plan
     imputed: list[Hashable]
     logged: list[Hashable]
+    n_knots: dict[Hashable, int]
 
     @property
     def missing(self) -> str:
@@ -73,11 +78,37 @@ class Regression(Generic[AnyStudy]):
     # The patients.
 
     @cached_property
-    def sample(self) -> Sample:
+    def _planned(self) -> Sample:
         """The patients as they were recorded, with missing as a level."""
         finest, tally = self.study.finest, self.study.tally
         predictors = [predictor_of(tally, term) for term in self.plan.terms]
         return Sample(predictors, finest.tally.counts, finest.sampling.design)
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The same, with the further knots that their curves need."""
+        predictors = list(self._planned.predictors)
+        for j, knots in self._further_knots.items():
+            predictors[j] = predictors[j]._replace(further=tuple(knots))
+        return replace(self._planned, predictors=predictors)
+
+    @property
+    @remembered
+    @one_blas_thread()
+    def _further_knots(self) -> dict[int, Floats]:
+        """The knots by column. Every question to this table gets the same ones."""
+        tally = self.study.tally
+        staged, n_logits = tally.has_stages, len(tally.classes) - 1
+        # An old pickle's means of profiles show no more of a curve than its bins do.
+        if (
+            tally.measured is None
+            or self.n_parameters(1 if staged else n_logits) > MAX_PARAMETERS
+        ):
+            return {}
+        curves = [*map(self.position, self.plan.entered_as("curve"))]
+        return further_knots(
+            self._planned, curves, np.array(tally.stage_order()), staged
+        )
 
     @property
     @remembered
@@ -102,7 +133,11 @@ class Regression(Generic[AnyStudy]):
             for term, p in zip(self.plan.terms, self.sample.predictors, strict=True)
             if term.form == "curve" and p.scale.offset is not None
         ]
-        return Record(self.plan, [names[j] for j in self.imputed], logged)
+        n_knots = {
+            names[j]: self.sample.predictors[j].n_ranks + len(knots)
+            for j, knots in self._further_knots.items()
+        }
+        return Record(self.plan, [names[j] for j in self.imputed], logged, n_knots)
 
     def recorded_rows(self, every: list[Rows]) -> list[Rows]:
         """Leave out the rows for missing values that are imputed."""
@@ -135,13 +170,18 @@ class Regression(Generic[AnyStudy]):
             self._fits[staged] = PooledFit(self._imputations, classes, staged)
         return self._fits[staged]
 
-    def recorded_fit(self, alone: int | None = None) -> Inference:
-        """Return the fit with missing as a level, of all terms or of one `alone`."""
-        staged = self.plan.outcome == "stages"
-        if alone is None and not self.imputed:
+    def recorded_fit(
+        self, staged: bool, alone: int | None, subgroup: int | None
+    ) -> Inference:
+        """Return a fit with missing as a level, perhaps of one term or one subgroup."""
+        classes, sample = self._classes(staged), self.sample
+        if subgroup is not None:
+            sample = sample.within(self.position(self.plan.by), subgroup)
+        if alone is not None:
+            sample = sample.alone(alone)
+        if sample is self.sample and not self.imputed:
             return self.fit(staged).first
-        sample = self.sample if alone is None else self.sample.alone(alone)
-        return inference_for(sample, self._classes(staged), staged)
+        return inference_for(sample, classes, staged)
 
     def _classes(self, staged: bool) -> Array:
         tally = self.study.tally
@@ -240,6 +280,7 @@ class Regression(Generic[AnyStudy]):
                 f"most levels ({max(sizes):,}). Set bins='auto', leave out "
                 "identifiers, or merge levels or classes."
             )
+        self.study.tally.warn_if_coarse()
         for j, reason in self._obstacles.items():
             if reason:
                 fact = (

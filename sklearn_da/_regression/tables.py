@@ -32,7 +32,7 @@ def with_cuts(study: AnyStudy, names: tuple[Hashable, ...]) -> AnyStudy:
         return study
     with silently():  # The user's own fit has given these warnings.
         bins = dict.fromkeys(uncut, "auto")
-        cut, _ = count(tally.records(), bins, tally.case_sensitive, max_uncut=np.inf)
+        cut, _ = count(tally.records(), bins, tally.case_sensitive)
     return replace(study, tally=cut.with_classes(tally.classes))
 
 
@@ -54,7 +54,5 @@ def complete_cases(study: AnyStudy, columns: tuple[int, ...]) -> AnyStudy | None
     if len(np.unique(records.outcome.codes[kept])) < 2:
         return None
     with silently():  # The user's own fit has given these warnings.
-        left, _ = count(
-            records.take(kept), None, tally.case_sensitive, max_uncut=np.inf
-        )
+        left, _ = count(records.take(kept), None, tally.case_sensitive)
     return replace(study, tally=left.with_classes(tally.classes))

@@ -223,8 +223,15 @@ class Evidence:
     @property
     def bent(self) -> list[Hashable]:
         """The straight lines that a curve would fit clearly better."""
-        has_fit = self.predictors is not None or self.levels is not None
-        return bent_lines(self.regression) if has_fit else []
+        if self.predictors is None and self.levels is None:
+            return []
+        regressions = [self.regression]
+        if self.request.by is not None and self.subgroups is not None:
+            regressions.append(self.regression.within(self.request.by))
+        bent = (
+            name for r in regressions for name in bent_lines(r, True, self.is_staged)
+        )
+        return list(dict.fromkeys(bent))
 
     @property
     def is_staged(self) -> bool:

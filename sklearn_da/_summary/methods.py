@@ -19,7 +19,7 @@ from sklearn_da._summary.sections.strata import can_cross_validate, validated_pa
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Section
 from sklearn_da._summary.text.shown import ShownStudy
-from sklearn_da._table.tally import Tally
+from sklearn_da._table.bins.requests import Bins
 from sklearn_da._utils.messages import amount, counted
 
 CLUSTER_METHODS = (
@@ -40,7 +40,7 @@ def methods_section(
         *_outcome(study),
     ]
     if tally.bins:
-        sentences.append(f"Continuous predictors were cut: {_cuts(study, tally)}.")
+        sentences.append(f"Continuous predictors were cut: {_cuts(study, tally.bins)}.")
     if any(column.has_missing for column in tally.columns):
         sentences.append("In this table, missing values were a level of their own.")
     if dropped := study.n_dropped - tally.n_blank:
@@ -56,10 +56,10 @@ def methods_section(
     return [" ".join(paragraph) for paragraph in paragraphs]
 
 
-def _cuts(study: ShownStudy, tally: Tally) -> str:
+def _cuts(study: ShownStudy, bins: Bins) -> str:
     return "; ".join(
         f"{phrases.name(study, name)} at {', '.join(f'{cut:.10g}' for cut in cuts)}"
-        for name, cuts in tally.bins.items()
+        for name, cuts in bins.items()
     )
 
 
@@ -104,7 +104,8 @@ def distance_methods(
         validated = evidence.has_association and len(strata.counts) > 1
         shown = listed_strata(evidence) is not None
         paragraphs.append(strata_methods(evidence.stratified, strata, validated, shown))
-    if evidence.level_risks is not None or evidence.curves:
+    is_adjusted = evidence.level_risks is not None and len(study.tally.names) > 1
+    if is_adjusted or evidence.mapped_risks is not None or evidence.curves:
         paragraphs.append([_level_map(evidence)])
     return paragraphs
 
@@ -254,21 +255,32 @@ def _odds_ratios(study: ShownStudy, ratios: OddsRatios) -> list[str]:
 
 def _measurements(evidence: Evidence, record: Record) -> list[str]:
     study, tally, sentences = evidence.study, evidence.analysed.tally, []
-    if tally.bins != study.tally.bins:
+    curved, lines = record.plan.entered_as("curve"), record.plan.entered_as("line")
+    if cut := {
+        n: tally.bins[n] for n in curved if tally.bins[n] != study.tally.bins.get(n)
+    }:
         how = "the measurements were cut" if record.plan.cut else "the bins were joined"
-        sentences.append(f"For the regression {how}: {_cuts(study, tally)}.")
-    if curved := record.plan.entered_as("curve"):
-        what = "their values" if tally.uncut else "each profile's mean value"
+        sentences.append(f"For the regression {how}: {_cuts(study, cut)}.")
+    if curved:
+        what = "their values" if tally.measured else "each profile's mean value"
+        what += " on a fine grid" * bool(tally.finest.grids)
         sentences.append(
             f"The regression took {phrases.joined(study, curved)} as natural cubic "
             f"splines of {what}, with knots at the means of the bins."
+        )
+    if record.n_knots:
+        knots = [f"{n} for {phrases.name(study, c)}" for c, n in record.n_knots.items()]
+        sentences.append(
+            "Where a penalised score criterion favoured it, knots were added at fixed "
+            f"percentiles, making {phrases.series(knots)}. A measurement's own test "
+            "did not use those."
         )
     if record.logged:
         sentences.append(
             f"We took the logarithm of {phrases.joined(study, record.logged)}, for "
             "strong skew, which was judged without regard to the outcome."
         )
-    if lines := record.plan.entered_as("line"):
+    if lines:
         sentences.append(
             f"The regression took {phrases.joined(study, lines)} as linear in the "
             "value or, for a doubling, in its logarithm, and checked that against a "

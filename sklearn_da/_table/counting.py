@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
-from sklearn_da._table.bins.means import MAX_UNCUT_ROWS, divide_by_values, means_by
+from sklearn_da._table.bins.grid import MAX_GRID_ROWS
+from sklearn_da._table.bins.means import means_by
 from sklearn_da._table.column import Column, blank_rows, merge_levels
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.records import Records
 from sklearn_da._table.rules import labels
 from sklearn_da._table.rules.file_accidents import check_table
 from sklearn_da._table.rules.outcome import read_classes
-from sklearn_da._table.tally import MAX_CELLS, Tally, check_cells
-from sklearn_da._table.units import Units
-from sklearn_da._utils.arrays import whole_if_possible
+from sklearn_da._table.tally import MAX_CELLS, Tally, add_up, check_cells
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import LeftOutWarning
@@ -29,7 +28,6 @@ def count(
     handle_missing: str = "category",
     auto: AutoBins = READABLE,
     all_means: bool = True,
-    max_uncut: float = MAX_UNCUT_ROWS,
 ) -> tuple[Tally, float]:
     """Apply the input rules and count; also return the number of patients dropped.
 
@@ -45,7 +43,7 @@ def count(
             f"case in column {listed(records.folded)}. Count it again with "
             "case_sensitive=True."
         )
-    records = _drop_blank(records.condense(bins, auto, all_means, max_uncut))
+    records = _drop_blank(records.condense(bins, auto, all_means))
     predictors, outcome = records.predictors, records.outcome
     weights, patients = np.asarray(records.weights), records.patients
     if not len(weights):
@@ -79,7 +77,9 @@ def count(
         [column.codes for column, _ in merged],
         [len(column.values) for column, _ in merged],
     )
-    counts, units = _add_up(records, rows, class_codes, len(classes))
+    cells = rows.astype(np.intp) * len(classes) + class_codes
+    shape = len(profiles[0]), len(classes)
+    counts, units = add_up(cells, shape, weights, records.units, records.patients.sum())
     tally = Tally(
         columns=[
             replace(column, codes=codes)
@@ -98,36 +98,13 @@ def count(
         means=means_by(rows, records.means, weights),
         units=units,
         class_ordered=outcome.ordered,
+        measured=records.measured and records.measured.moved(cells),
     )
     if records.n_rows:
         check_table(tally, records.n_rows)
-    if records.values:
-        parts, examples = divide_by_values(rows, list(records.values.values()))
-        counts, units = _add_up(records, parts, class_codes, len(classes))
-        uncut = replace(
-            tally,
-            columns=[column.take(rows[examples]) for column in tally.columns],
-            counts=counts,
-            means={name: values[examples] for name, values in records.values.items()},
-            units=units,
-        )
-        tally = replace(tally, uncut=uncut)
+    if tally.measured and len(tally.measured.place) > MAX_GRID_ROWS:
+        tally = tally.with_uncut(tally.finest)  # So many values take too much memory.
     return tally, float(dropped)
-
-
-def _add_up(
-    records: Records, rows: Array, classes: Array, n_classes: int
-) -> tuple[Array, Units | None]:
-    """Count the records, given the row and the class of each in a table."""
-    shape, weights = (int(rows.max()) + 1, n_classes), np.asarray(records.weights)
-    cells = np.ravel_multi_index((rows, classes), shape)
-    counts = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
-    units = None
-    if records.units is not None:
-        scale = records.patients.sum() / weights.sum()
-        counts *= scale
-        units = records.units.moved(cells).added_up(counts.size, scale)
-    return whole_if_possible(counts), units
 
 
 def _drop_blank(records: Records) -> Records:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sklearn_da._table.bins.grid import Grid
 from sklearn_da._table.column import Column
 from sklearn_da._table.counting import count
 from sklearn_da._table.inputs.arguments import read_predictors, read_weights
@@ -53,8 +54,8 @@ class ProfileTable:
 
     Notes
     -----
-    A table with bins that the package chose also holds the measured values, or each
-    profile's means. :meth:`to_frame` gives the counts alone.
+    A table also holds the values of its cut columns or, beyond 200,000 rows, their
+    means on a fine grid. :meth:`to_frame` gives the counts alone.
 
     Examples
     --------
@@ -167,7 +168,7 @@ class ProfileTable:
         ----------
         frame : dataframe
             A pandas, Polars or Arrow frame; or a Polars lazy frame, DuckDB relation,
-            Dask dataframe or Spark dataframe, of which only the counts are fetched.
+            Dask dataframe or Spark dataframe, of which only counts are fetched.
         outcome : str
             The outcome column.
         weight : str, optional
@@ -332,23 +333,27 @@ class ProfileTable:
 
 def _state_of(tally: Tally) -> dict[str, Any]:
     """Return a table in the types that a pickle may hold."""
-    return vars(tally) | {
+    state = {f.name: getattr(tally, f.name) for f in fields(tally)}
+    del state["measured"]  # The uncut table has the same, in less room.
+    return state | {
         "columns": [
             {f.name: getattr(column, f.name) for f in fields(column)}
             for column in tally.columns
         ],
         "units": tally.units and tally.units.state(),
         "uncut": tally.uncut and _state_of(tally.uncut),
+        "grids": {name: tuple(grid) for name, grid in tally.grids.items()},
     }
 
 
 def _tally_of(state: dict[str, Any]) -> Tally:
-    return replace(
-        Tally(**state),
+    tally = replace(
+        Tally(**{name: value for name, value in state.items() if name != "uncut"}),
         columns=[Column(**column) for column in state["columns"]],
         units=Units(**state["units"]) if state.get("units") else None,
-        uncut=_tally_of(state["uncut"]) if state.get("uncut") else None,
+        grids={name: Grid(*grid) for name, grid in state.get("grids", {}).items()},
     )
+    return tally.with_uncut(_tally_of(state["uncut"])) if state.get("uncut") else tally
 
 
 def _without_bytes(classes: Array) -> Array:

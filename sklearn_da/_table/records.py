@@ -1,6 +1,6 @@
 """Weighted patient rows: the one form to which every route of input leads."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -11,9 +11,6 @@ from sklearn_da._table.bins.assignment import apply_bins
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.distribution import distribution
 from sklearn_da._table.bins.means import (
-    MIN_CURVED_BINS,
-    as_written,
-    clip_range,
     means_by,
     measurements,
 )
@@ -37,6 +34,7 @@ from sklearn_da._table.inputs.sampling_design import (
     DesignArguments,
     read_design,
 )
+from sklearn_da._table.measured import Measured, measured_columns, stacked
 from sklearn_da._table.rules.tables_of_counts import (
     warn_survey_weights,
     warn_unused_counts,
@@ -56,8 +54,8 @@ class Records:
     that differ in case are already merged: neither step can be undone.
     `n_blank` rows were left out as blank. `n_rows` counts those fresh from the user.
     `chosen` names the columns whose cuts the package chose, and `means` has each row's
-    mean value of a cut column, where that is kept; `values` has its very value. With
-    `units`, the `weights` include those of a survey.
+    mean value of a cut column, where that is kept; `measured` has the values behind it.
+    With `units`, the `weights` include those of a survey.
     """
 
     predictors: list[Column]
@@ -72,7 +70,7 @@ class Records:
     means: dict[Hashable, Floats] = field(default_factory=dict)
     units: Units | None = None
     pooled: bool = False
-    values: dict[Hashable, Floats] = field(default_factory=dict)
+    measured: Measured | None = None
 
     @classmethod
     def read(
@@ -115,28 +113,23 @@ class Records:
 
     def take(self, kept: Array) -> Self:
         """Keep the marked rows of condensed records."""
+        places = np.where(kept, kept.cumsum() - 1, -1)
         return replace(
             self,
             predictors=[column.take(kept) for column in self.predictors],
             outcome=self.outcome.take(kept),
             weights=np.asarray(self.weights)[kept],
             means={name: values[kept] for name, values in self.means.items()},
-            values={name: values[kept] for name, values in self.values.items()},
-            units=self.units
-            and self.units.moved(np.where(kept, kept.cumsum() - 1, -1)),
+            units=self.units and self.units.moved(places),
+            measured=self.measured and self.measured.moved(places),
         )
 
     def condense(
-        self,
-        bins: Any,
-        auto: AutoBins = READABLE,
-        all_means: bool = False,
-        max_uncut: float = 0,
+        self, bins: Any, auto: AutoBins = READABLE, all_means: bool = False
     ) -> Self:
         """Apply the bins, then make equal rows one. This is the pass over patients.
 
         Means are kept of the `chosen` columns or, with `all_means`, of all cut ones.
-        If any are chosen, up to `max_uncut` rows stay apart and keep their values.
         """
 
         def survey(
@@ -154,18 +147,17 @@ class Records:
         new = {name: points for name, points in cuts.items() if name not in known}
         chosen = self.chosen + chosen_columns(bins, self.names, new)
         columns = [*apply_bins(self.predictors, cuts), self.outcome]
-        means = self._measurements(cuts, cuts if all_means else chosen)
-        values = self._values(cuts) if chosen and n_rows <= max_uncut else {}
+        curved, kept = measured_columns(cuts, chosen, all_means)
+        values = self._values(kept)
+        means = {n: v for n, v in (values | self.means).items() if n in curved}
 
         codes, sizes = [c.codes for c in columns], [len(c.values) for c in columns]
-        units = self.units
-        if values:
-            cells = codes
-            weights = np.ones(n_rows) if self.weights is None else self.weights
-        elif means or units:
+        units, measured = self.units, None
+        if kept or units:
             rows, cells = group_rows(codes, sizes)
             weights = np.bincount(rows, self.weights).astype(float)
-            means = means_by(rows, means, self.weights)
+            means = means_by(rows, means, self.weights, cuts)
+            measured = self._measured(rows, values, kept)
             units = units and units.moved(rows)
         else:
             cells, weights = count_rows(codes, sizes, self.weights)
@@ -184,33 +176,32 @@ class Records:
             chosen=chosen,
             means=means,
             units=units,
-            values=values,
+            measured=measured,
         )
         if self.weights is not None and not (self.pooled or units):
-            totals = count_rows(codes, sizes, weights)[1] if values else weights
-            warn_survey_weights(totals, self.n_rows)
+            warn_survey_weights(weights, self.n_rows)
         return condensed if weights.all() else condensed.take(weights > 0)
 
-    def _measurements(
-        self, cuts: Bins, wanted: Collection[Hashable]
-    ) -> dict[Hashable, Floats]:
-        """Return each row's clipped value of the wanted columns, if it is known."""
-        found = {}
-        for column in self.predictors:
-            name = column.name
-            if name not in wanted or len(cuts[name]) + 1 < MIN_CURVED_BINS:
-                continue
-            if name in self.means:
-                found[name] = self.means[name]
-            elif (values := self.values.get(name, measurements(column))) is not None:
-                found[name] = np.clip(values, *clip_range(cuts[name]))
-        return found
-
-    def _values(self, cuts: Bins) -> dict[Hashable, Floats]:
-        """Return each row's value of the cut columns, where it is still known."""
-        cut = [column for column in self.predictors if column.name in cuts]
-        found = {c.name: self.values.get(c.name, as_written(c)) for c in cut}
+    def _values(self, names: list[Hashable]) -> dict[Hashable, Floats]:
+        """Return each row's value of those named columns that still hold numbers."""
+        found = {c.name: measurements(c) for c in self.predictors if c.name in names}
         return {name: values for name, values in found.items() if values is not None}
+
+    def _measured(
+        self, rows: Array, values: dict[Hashable, Floats], kept: list[Hashable]
+    ) -> Measured | None:
+        """Keep some columns' values, old and new, as our rows become `rows`."""
+        if (earlier := self.measured) is None:
+            # An old pickle's means are no values, and cannot stand beside new ones.
+            if self.means or not values:
+                return None
+            weights = None if self.weights is None else self.weights.copy()
+            return Measured(rows, values, weights, self.units)
+        every = earlier.values | {n: v[earlier.place] for n, v in values.items()}
+        values = {
+            name: every[name] for name in self.names if name in kept and name in every
+        }
+        return replace(earlier.moved(rows), values=values) if values else None
 
 
 def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
@@ -239,6 +230,8 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
         for name in bins
         if all(name in part.means for part in parts)
     }
+    measured = [part.measured for part in parts if part.measured is not None]
+    sizes = [len(part.outcome.codes) for part in parts]
     by_name = [dict(zip(part.names, part.predictors, strict=True)) for part in parts]
     return Records(
         [
@@ -255,4 +248,5 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
         chosen,
         means,
         pooled=True,
+        measured=stacked(measured, sizes) if len(measured) == len(parts) else None,
     )

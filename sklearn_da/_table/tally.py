@@ -2,20 +2,25 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from sklearn_da._table.bins.grid import Grid
 from sklearn_da._table.bins.requests import Bins
 from sklearn_da._table.column import Column
+from sklearn_da._table.grouping import group_rows
+from sklearn_da._table.measured import Measured
 from sklearn_da._table.records import Records
 from sklearn_da._table.rules import labels
 from sklearn_da._table.rules.stray_values import warn_if_stray
 from sklearn_da._table.units import Units
 from sklearn_da._utils.arrays import whole_if_possible
-from sklearn_da._utils.messages import listed
+from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import BinnedWarning
 
 MAX_CELLS = 25_000_000  # A fit holds several copies, of 200 MB each.
 
@@ -29,8 +34,7 @@ class Tally:
     `Records`. `means` has each profile's mean of a cut column, where that is kept. With
     `units`, the `counts` are weighted, and scaled to sum to the `patients`.
 
-    The `uncut` table, where it is kept, divides each profile further: it has a row for
-    each combination of values, and its `means` are those values themselves.
+    From the `measured` values comes the `uncut` table, which alone can have `grids`.
     """
 
     columns: list[Column]
@@ -47,7 +51,8 @@ class Tally:
     means: dict[Hashable, Floats] = field(default_factory=dict)
     units: Units | None = None
     class_ordered: bool = False
-    uncut: "Tally | None" = None
+    measured: Measured | None = None
+    grids: dict[Hashable, Grid] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.counts.flags.writeable = False
@@ -117,6 +122,57 @@ class Tally:
         """The columns that a regression takes as a curve through their `means`."""
         return [name for name in self.chosen if name in self.means]
 
+    @cached_property
+    def uncut(self) -> "Tally | None":
+        """The table that divides each profile by its values, if those are kept.
+
+        Its `means` are the values of each row. On `grids` they are a narrow cell's.
+        """
+        if self.measured is None:
+            return None
+        measured, n_classes = self.measured.filled(), len(self.classes)
+        profiles, classes = np.divmod(measured.place, n_classes)
+        rows, values, grids = measured.divide(profiles, self.bins)
+        of_row = np.empty(int(rows.max()) + 1, np.intp)
+        of_row[rows] = profiles
+        counts, units = add_up(
+            rows.astype(np.intp) * n_classes + classes,
+            (len(of_row), n_classes),
+            measured.weights,
+            measured.units,
+            self.counts.sum(),
+        )
+        return replace(
+            self,
+            columns=[column.take(of_row) for column in self.columns],
+            counts=counts,
+            means=values,
+            units=units,
+            measured=None,
+            grids=grids,
+        )
+
+    def with_uncut(self, uncut: "Tally") -> Self:
+        """Return this table with the values of its uncut one, an entry a cell."""
+        profiles, _ = group_rows(
+            [column.codes for column in uncut.columns], uncut.sizes
+        )
+        records, (rows, classes) = uncut.records(), np.nonzero(uncut.counts)
+        cells = profiles[rows].astype(np.intp) * len(self.classes) + classes
+        parts = records.means, records.weights, records.units, uncut.grids
+        return replace(self, measured=Measured(cells, *parts))
+
+    def warn_if_coarse(self) -> None:
+        """Warn if the grid had to be so coarse that it can bias a result."""
+        if any(grid.times > 1 for grid in self.finest.grids.values()):
+            fact = (
+                "With so many patients and measurements, the values were kept on a "
+                "coarse grid. Effects and areas can be slightly too small, and "
+                "adjustment for a measurement incomplete."
+            )
+            advice = "Use fewer columns, or a random million of the patients."
+            warn(f"{fact} {advice}", BinnedWarning, fact)
+
     @property
     def finest(self) -> "Tally":
         """The uncut table if it is kept, and otherwise this one."""
@@ -185,10 +241,8 @@ class Tally:
 
     def records(self) -> Records:
         """Return one weighted row for each cell that has patients."""
-        if self.uncut is not None:
-            records = self.uncut.records()
-            return replace(records, means={}, values=records.means)
         rows, classes = np.nonzero(self.counts)
+        places = np.cumsum(self.counts != 0) - 1
         return Records(
             [column.take(rows) for column in self.columns],
             Column(
@@ -205,37 +259,34 @@ class Tally:
             self.n_blank,
             chosen=self.chosen,
             means={name: values[rows] for name, values in self.means.items()},
-            units=self.units and self.units.moved(np.cumsum(self.counts != 0) - 1),
+            units=self.units and self.units.moved(places),
+            measured=self.measured and self.measured.moved(places),
+        )
+
+    def moved(self, cells: Array, counts: Array, **changes: Any) -> Self:
+        """Return the table of new `counts`, given each cell's place in it, or -1."""
+        cells = cells.ravel()
+        return replace(
+            self,
+            counts=counts,
+            units=self.units and self.units.moved(cells).added_up(counts.size, 1.0),
+            measured=self.measured and self.measured.moved(cells),
+            **changes,
         )
 
     def against_rest(self, diseased: Array) -> Self:
         """Return the table of two classes: the others as 0, and those marked as 1."""
         counts = np.column_stack([self.counts @ ~diseased, self.counts @ diseased])
-        units = self.units
-        if units is not None:
-            cells = 2 * np.arange(len(counts))[:, None] + diseased
-            units = units.moved(cells.ravel()).added_up(counts.size, 1.0)
-        return replace(
-            self,
-            classes=np.arange(2),
-            class_order=None,
-            class_ordered=False,
-            counts=counts,
-            units=units,
-            uncut=self.uncut and self.uncut.against_rest(diseased),
+        cells = 2 * np.arange(len(counts))[:, None] + diseased
+        return self.moved(
+            cells, counts, classes=np.arange(2), class_order=None, class_ordered=False
         )
 
     def only_classes(self, kept: Array) -> Self:
         """Return the table of the marked classes, in which a profile may be empty."""
-        cells = np.tile(kept, len(self.counts))
-        units = self.units and self.units.moved(np.where(cells, cells.cumsum() - 1, -1))
-        return replace(
-            self,
-            classes=self.classes[kept],
-            counts=self.counts[:, kept],
-            units=units,
-            uncut=self.uncut and self.uncut.only_classes(kept),
-        )
+        is_kept = np.tile(kept, len(self.counts))
+        cells = np.where(is_kept, is_kept.cumsum() - 1, -1)
+        return self.moved(cells, self.counts[:, kept], classes=self.classes[kept])
 
     def renamed(self, names: Mapping[Hashable, Hashable]) -> Self:
         """Give every column, and the outcome, its new name."""
@@ -247,7 +298,7 @@ class Tally:
             means={names[name]: means for name, means in self.means.items()},
             folded=[names[name] for name in self.folded],
             chosen=[names[name] for name in self.chosen],
-            uncut=self.uncut and self.uncut.renamed(names),
+            measured=self.measured and self.measured.renamed(names),
         )
 
     def with_classes(self, classes: Array) -> Self:
@@ -264,9 +315,22 @@ class Tally:
         places = [declared.index(c) for c in self.classes.tolist()]
         counts[:, places] = self.counts
         cells = np.arange(counts.size).reshape(counts.shape)[:, places]
-        units = self.units and self.units.moved(cells.ravel())
-        uncut = self.uncut and self.uncut.with_classes(classes)
-        return replace(self, classes=classes, counts=counts, units=units, uncut=uncut)
+        return self.moved(cells, counts, classes=classes)
+
+
+def add_up(
+    cells: Array,
+    shape: tuple[int, int],
+    weights: Floats | None,
+    units: Units | None,
+    total: float,
+) -> tuple[Array, Units | None]:
+    """Count some rows into their cells. Survey weights are scaled to sum to a total."""
+    counts = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
+    if units is not None:
+        scale = total / counts.sum()
+        counts, units = counts * scale, units.moved(cells).added_up(counts.size, scale)
+    return whole_if_possible(counts), units
 
 
 def profile_label(names: Sequence[Hashable], levels: Sequence[str]) -> str:

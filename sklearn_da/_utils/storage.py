@@ -7,10 +7,10 @@ what it holds changes, raise `FORMAT_VERSION` and convert older states in `unsta
 from typing import Any
 
 # Version 1 lacks `Column.ordered` and `Tally.n_blank`, and version 2 `Tally.chosen`,
-# `Tally.means` and `Tally.units`. Version 3 lacks `Tally.uncut` and `Units.lone`. For
-# `Tally.class_ordered`, see `ProfileTable`; the defaults of the others read those
-# versions rightly.
-FORMAT_VERSION = 4
+# `Tally.means` and `Tally.units`. Version 3 lacks `Tally.uncut` and `Units.lone`, and
+# version 4 `Tally.grids`. For `Tally.class_ordered`, see `ProfileTable`; the defaults
+# of the others read those versions rightly.
+FORMAT_VERSION = 5
 
 
 def stamp(state: dict[str, Any]) -> dict[str, Any]:

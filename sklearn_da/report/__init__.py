@@ -197,6 +197,10 @@ def write_report(
         sections = _sections(
             model, evidence, requests, areas, "png" if is_word else "svg"
         )
+        if (per or by is not None) and titles.PREDICTORS not in sections:
+            _warn_unused("per and by", "no regression")
+        elif by is not None and evidence.subgroups is None:
+            _warn_unused("by", "no odds ratios in subgroups")
         _add_findings(sections, [], [f"Warning: {note}" for note in notes])
 
     sections, outcome = numbered(sections), str(study.tally.outcome)
@@ -243,6 +247,14 @@ def baseline_table(model: TableClassifier) -> pd.DataFrame:
     [570, 301]
     """
     return characteristics(shown_study_of(model).tally)
+
+
+def _warn_unused(options: str, lack: str) -> None:
+    warn(
+        f"This report has {lack}, so {options} had no effect. They need a "
+        "DistanceAssociation, and odds ratios need two classes, stages or a pos_label.",
+        DistanceAssociationWarning,
+    )
 
 
 def _verified(model: Any, study: ShownStudy, unverified: Any) -> tuple[Any, ShownStudy]:

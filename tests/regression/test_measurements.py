@@ -14,7 +14,7 @@ from sklearn_da.inspection import compare_predictors, odds_ratios, risk_curve
 from sklearn_da.plot import OddsRatioDisplay, RiskCurveDisplay
 from sklearn_da.report import write_report
 from tests.analyses import words
-from tests.helpers import design_of, measured_survey, reference
+from tests.helpers import design_of, measured_survey, reference, with_only_means
 from tests.plot.test_canvas import assert_tidy
 from tests.regression.test_predictors import deviance
 from tests.test_storage import PublicOnly
@@ -26,13 +26,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn_da.ManyLevelsWarning")
 
 def fit(outcome="ill", columns=COLUMNS, bins="auto", data=DATA, **design):
     return DistanceAssociation(bins=bins).fit(data[columns], data[outcome], **design)
-
-
-def in_chunks():
-    model = DistanceAssociation(bins="auto")
-    for part in (DATA[:450], DATA[450:]):
-        model.partial_fit(part[COLUMNS], part["ill"])
-    return model
 
 
 @pytest.mark.parametrize("bins", ["auto", None, 12, {"years": [50], "crp": "auto"}])
@@ -78,11 +71,11 @@ def test_a_line_without_meaning_is_refused_by_name(per, message):
 
 
 def test_without_the_values_results_refuse_or_warn_and_give_the_remedy():
-    for model in (in_chunks(), fit(bins={"years": [50, 65], "crp": [3]})):
+    for model in (with_only_means(fit()), fit(bins={"years": [50, 65], "crp": [3]})):
         with pytest.raises(ValueError, match="Fit that column uncut"):
             odds_ratios(model, per={"years": 10})
     with pytest.warns(BinnedWarning, match="each profile's mean"):
-        risk_curve(in_chunks(), "years")
+        risk_curve(with_only_means(fit()), "years")
     with pytest.raises(ValueError, match="has no curve"):
         risk_curve(model, "years")
 

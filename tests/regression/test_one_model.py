@@ -78,10 +78,26 @@ def test_line_in_the_value_of_an_effect_of_its_logarithm_is_warned_of():
         odds_ratios(model, adjusted=False, per={"crp": 10})
 
 
+def test_lines_are_checked_in_each_subgroup_and_in_the_model_of_stages():
+    rng = np.random.RandomState(0)
+    z, side, noise = (
+        rng.normal(size=1500),
+        rng.choice([-1, 1], 1500),
+        rng.logistic(size=1500),
+    )
+    X, per = pd.DataFrame({"z": z, "side": side}), {"z": 1}
+    with pytest.warns(NonlinearWarning, match="'z'"):  # Together these bends cancel.
+        odds_ratios(fitted(X, side * (z**2 - 1) > noise), per=per, by="side")
+    straight = fitted(X.assign(z=z + side), (1 + 0.8 * side) * z > noise)
+    odds_ratios(straight, per=per, by="side")  # Any warning fails a test.
+    stages = fitted(X, np.digitize(2 * z + noise, [-1.5, 0, 1.5]))
+    compare_predictors(stages, alternative="trend", per=per)
+
+
 @pytest.mark.parametrize("bins", ["auto", {"bmi": [25, 30]}])
 @pytest.mark.parametrize("ordinal", [False, True])
 def test_crude_odds_ratios_are_those_of_a_fit_to_that_column_alone(bins, ordinal):
-    X, y = cohort()
+    X, y = cohort(n=900)  # Too few for further knots, which the drug could change.
     y = y * 1 + np.arange(len(y)) % 2 * ordinal
     both, alone = (DistanceAssociation(bins=bins).fit(x, y) for x in (X, X[["bmi"]]))
     crude = odds_ratios(both, adjusted=False, ordinal=ordinal).loc[["bmi"]]

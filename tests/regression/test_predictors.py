@@ -12,7 +12,12 @@ from sklearn.metrics import log_loss
 from sklearn_da import DistanceAssociation, ProfileTable, RiskStrata, SuspectDataWarning
 from sklearn_da._summary.text.phrases import p_value
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
-from tests.helpers import fit_counts, sparse_cohort, unpenalised_logistic
+from tests.helpers import (
+    fit_counts,
+    sparse_cohort,
+    unpenalised_logistic,
+    with_only_means,
+)
 from tests.test_storage import PublicOnly
 
 
@@ -44,18 +49,13 @@ def restricted_cubic(x, knots):
     return np.column_stack([x, d[:, :-1] - d[:, -1:]])
 
 
-def in_chunks(X, y, bins="auto"):
-    """A model that has each profile's mean, and not the values."""
-    model = DistanceAssociation(bins=bins).partial_fit(X[:500], y[:500])
-    return model.partial_fit(X[500:], y[500:])
-
-
-@pytest.mark.parametrize("chunked", [False, True])
-def test_a_measurement_is_a_natural_spline_of_its_values_or_else_means(chunked):
+@pytest.mark.parametrize("only_means", [False, True])
+def test_a_measurement_is_a_natural_spline_of_its_values_or_else_means(only_means):
     X, y = confounded(3000)
-    model = in_chunks(X, y) if chunked else DistanceAssociation(bins="auto").fit(X, y)
+    model = DistanceAssociation(bins="auto").fit(X, y)
+    model = with_only_means(model) if only_means else model
     means, knots = profile_means(X, model.bins_["age"])
-    means = means if chunked else X["age"].to_numpy()
+    means = means if only_means else X["age"].to_numpy()
     curve = restricted_cubic(means, knots)
     full = deviance([curve, X["drug"]], y)
     expected = [deviance([X["drug"]], y) - full, deviance([curve], y) - full]
@@ -94,15 +94,15 @@ def test_own_cuts_and_tables_without_means_are_steps_and_say_so():
 def test_chunks_pooled_tables_and_pickles_keep_the_means():
     X, y = confounded(2000)
     X.loc[::17, "age"] = np.nan
-    chunked = DistanceAssociation(bins="auto").partial_fit(X[:1200], y[:1200])
-    chunked.partial_fit(X[1200:], y[1200:])
+    only_means = DistanceAssociation(bins="auto").partial_fit(X[:1200], y[:1200])
+    only_means.partial_fit(X[1200:], y[1200:])
     first = ProfileTable.from_records(X[:1200], y[:1200], bins="auto")
     second = ProfileTable.from_records(X[1200:], y[1200:], bins=first.bins)
     uncut = ProfileTable.from_records(X[1200:], y[1200:])
     bins = pd.cut(X["age"], [0, *first.bins["age"], 200], right=False)
     expected = X["age"].groupby([bins, X["drug"]], dropna=False, observed=True).mean()
-    loaded = PublicOnly(io.BytesIO(pickle.dumps(chunked))).load()
-    for table in (chunked.table_, loaded.table_, second + first, first + uncut):
+    loaded = PublicOnly(io.BytesIO(pickle.dumps(only_means))).load()
+    for table in (only_means.table_, loaded.table_, second + first, first + uncut):
         assert table._tally.curved == ["age"]
         assert_allclose(table._tally.means["age"], expected)
 
@@ -118,7 +118,7 @@ def test_wild_values_are_clipped_and_rows_without_weight_ignored():
 
 def test_with_no_other_column_the_curve_through_means_changes_nothing():
     X, y = confounded(1000)
-    chosen = in_chunks(X[["age"]], y, 12)
+    chosen = with_only_means(DistanceAssociation(bins=12).fit(X[["age"]], y))
     own = DistanceAssociation(bins=chosen.bins_).fit(X[["age"]], y)
     assert_allclose(odds_ratios(chosen), odds_ratios(own), rtol=1e-5)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from sklearn_da import DistanceAssociation, DistanceAssociationWarning
+from sklearn_da import DistanceAssociation, DistanceAssociationWarning, RiskStrata
 from sklearn_da.inspection import adjusted_risks, compare_predictors, odds_ratios
 from sklearn_da.report import write_report
 
@@ -130,3 +130,8 @@ def test_methods_name_only_what_was_done(design, tmp_path):
     assert "complete cases." not in text
     assert ("the weights" in text) == (design == "survey_weight")
     assert ("cluster's mean outcome" in text) == (design == "groups")
+
+
+def test_options_that_a_report_cannot_use_are_warned_of(coronary, tmp_path):
+    with pytest.warns(DistanceAssociationWarning, match="by had no effect"):
+        write_report(RiskStrata().fit(*coronary), tmp_path / "report.html", by="sex")

@@ -145,7 +145,8 @@ class SurveyInference(Inference):
         df = np.full(len(variances), design.df)
         for j, reference in enumerate(self.references):
             level_df, is_sparse = self.precision_of_levels(j)
-            for place in np.flatnonzero(model.owners == j):
+            is_level = model.matrix.levels[model.columns] < len(level_df)
+            for place in np.flatnonzero((model.owners == j) & is_level):
                 compared = [model.matrix.levels[model.columns[place]], reference]
                 sparse = penalised or is_sparse[compared].any()
                 if sparse:

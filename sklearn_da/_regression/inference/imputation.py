@@ -308,7 +308,7 @@ def _covariates(predictor: Predictor, is_target: bool) -> Floats:
     """Return the columns with which a predictor helps to impute the others."""
     if predictor.values is None and _is_matched(predictor):
         return predictor.slope()[:, : 1 if is_target else None]
-    return dense(predictor.basis())[:, 1 : -1 if is_target else None]
+    return dense(predictor.planned_basis())[:, 1 : -1 if is_target else None]
 
 
 def _draw_donors(groups: Array, wanted: Array, weights: Floats, rng: Random) -> Array:

@@ -87,7 +87,7 @@ class Inference(MainEffects):
         table = np.full((len(matrix.owners), 4), np.nan)
         # Each column's coefficient; stages have an intercept for each threshold.
         places = np.cumsum(matrix.independent()) - 1 + model.n_classes - 2
-        wanted = np.flatnonzero(matrix.is_slope)
+        wanted = np.flatnonzero(self.is_reported)
         if not isinstance(model, ProportionalOdds):
             if len(wanted):
                 table[wanted] = firth_effects(

@@ -28,7 +28,8 @@ def deviance_test(
     model, counts, df = effects.model, effects.counts, effects.df_resid
     if df == 0:
         return IndependenceResult(0.0, 0, 1.0, "asymptotic")
-    statistic, totals = float(effects.fit.deviance[0]), counts.sum(axis=1)
+    statistic = float(effects.fit.deviance[0] / effects.dispersion)
+    totals = counts.sum(axis=1)
     if not n_draws:
         pvalue = float(stats.chi2.sf(statistic, df))
         return IndependenceResult(statistic, df, pvalue, "asymptotic")

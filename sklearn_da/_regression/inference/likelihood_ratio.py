@@ -46,7 +46,7 @@ class LikelihoodRatio:
             return
         reduced, without = effects.without(column)
         whole = effects.fit
-        if slope:
+        if slope or effects.predictors[column].further:
             larger = effects.larger(reduced, column, slope)
             self.df = effects.degrees(larger, column)
             whole = self._fit_larger(larger, effects.table, without, effects.tolerance)

@@ -55,10 +55,15 @@ class Standardiser:
         What aliasing hides is NaN.
         """
         predictor = self._effects.predictors[column]
-        basis = np.eye(predictor.size) if values is None else predictor.basis_at(values)
+        basis, levels = (
+            np.eye(predictor.size, predictor.width),
+            np.arange(predictor.size),
+        )
+        if values is not None:  # A value has the precision of the nearest bin.
+            basis = predictor.basis_at(values)
+            levels = predictor._replace(further=()).basis_at(values).argmax(axis=1)
         risks, gradients = self._at(column, basis)
         df, is_sparse = self._effects.precision_of_levels(column)
-        levels = basis.argmax(axis=1)  # A value has the precision of the nearest bin.
         df, is_sparse = df[levels], is_sparse[levels] | self.penalised
 
         def estimates(value: Floats, gradient: Floats, other: Any) -> Estimates:

@@ -56,7 +56,8 @@ def natural_spline(knots: Floats, x: Floats) -> Floats:
     Beyond the outer knots they go on as straight lines. They span the restricted cubic
     splines of Harrell (2015), Regression Modeling Strategies, section 2.4.5.
     """
-    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    knots, order = np.sort(knots), np.argsort(knots)
+    spline = CubicSpline(knots, np.eye(len(knots))[order], bc_type="natural")
     inside = np.clip(x, knots[0], knots[-1])
     end_slopes = spline(knots[[0, -1]], nu=1)
     beyond = np.column_stack([np.minimum(x - inside, 0), np.maximum(x - inside, 0)])

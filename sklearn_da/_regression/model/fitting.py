@@ -65,11 +65,15 @@ class Model(ABC):
         return self.derivatives(coef, proba, counts[..., None])[1][0]
 
 
+@dataclass(frozen=True)
 class Multinomial(Model):
     """log(P(class k) / P(class 0)) = x'b_k: the log-linear model of main effects.
 
-    The coefficients are b_1, then b_2, and so on.
+    The coefficients are b_1, then b_2, and so on. Any `offset` is added to the log
+    probabilities, by profile and class.
     """
+
+    offset: Floats | None = None
 
     @property
     def columns(self) -> Array:
@@ -80,7 +84,8 @@ class Multinomial(Model):
         """Return the coefficients of independence."""
         totals = tables.sum(axis=0)
         coef = np.zeros((len(self.columns), tables.shape[2]))
-        coef[self.owners == INTERCEPT] = np.log(totals[1:] / totals[:1])
+        if self.offset is None:
+            coef[self.owners == INTERCEPT] = np.log(totals[1:] / totals[:1])
         return coef
 
     def log_proba(self, coef: Floats) -> Floats:
@@ -90,6 +95,8 @@ class Multinomial(Model):
         scores = np.zeros((self.n_classes, X.shape[0], coef.shape[1]))
         for k, of_class in enumerate(np.split(coef, self.n_classes - 1), start=1):
             scores[k] = X @ of_class
+        if self.offset is not None:
+            scores += self.offset.T[..., None]
         scores -= scores.max(axis=0)
         if self.n_classes == 2:  # One of the two is now 0, and needs no exponential.
             scores -= np.log(1 + np.exp(scores[0] + scores[1]))

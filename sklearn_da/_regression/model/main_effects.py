@@ -22,7 +22,7 @@ from sklearn_da._regression.model.fitting import (
     ridged_fit,
 )
 from sklearn_da._regression.model.model_matrix import ModelMatrix
-from sklearn_da._regression.model.predictor import products
+from sklearn_da._regression.model.predictor import Predictor, products
 from sklearn_da._regression.model.proportional_odds import ProportionalOdds
 from sklearn_da._regression.model.sample import Sample
 from sklearn_da._utils.arrays import sum_by
@@ -30,6 +30,7 @@ from sklearn_da._utils.typing import Array, Floats
 
 _PER_CELL = 300  # The logarithms and so on of one cell, as so many multiplications.
 _MANY_ROWS, _SLOW_ROWS = 1_000, 20_000
+_NO_RISK = 1e-10  # Keeps the offset of a separated profile finite.
 _MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
 
 
@@ -58,27 +59,61 @@ class MainEffects:
         kind = ProportionalOdds if staged else Multinomial
         self.model: Model = kind(matrix, len(self.classes))
         self.table = self.counts[..., None].astype(float)
+        self.dispersion = 1.0  # The variance of the counts, over that of a multinomial.
         self._without: dict[int, Fits] = {}
 
     @cached_property
     def of_profiles(self) -> Self:
-        """The same regression of the profiles, each of which may have many rows."""
-        if (sample := self.sample.by_profile()) is self.sample:
-            return self
-        staged = isinstance(self.model, ProportionalOdds)
-        return type(self)(sample, self.classes, staged, self.references)
+        """The logistic regression of the profiles, in which to test for interactions.
 
-    @property
+        A profile can have many rows, and the mean of their risks is not the risk at
+        their mean. So each profile's mean fitted risk is an offset. Every bin then gets
+        a step too, so that a curve that fits badly is not taken for an interaction.
+        """
+        rows, examples = self.sample.profiles()
+        if len(examples) == len(rows):
+            return self
+        steps = [Predictor(p.codes, p.size) for p in self.predictors]
+        sample = replace(self.sample, predictors=steps).by_profile()
+        profiles = type(self)(sample, self.classes, False, self.references)
+        proba, patients = self.fit.proba[..., 0], self.counts.sum(axis=1, keepdims=True)
+        expected = sum_by(rows, patients * proba, len(examples))
+        shares = expected / expected.sum(axis=1, keepdims=True)
+        offset = np.log(np.maximum(shares, _NO_RISK))
+        profiles.model = Multinomial(profiles.model.matrix, len(self.classes), offset)
+        # Patients of unequal risks vary less than as many who all have the mean risk.
+        # The deviance falls in proportion only where a profile is well filled.
+        variances = sum_by(rows, patients * proba * (1 - proba), len(examples))
+        filled = expected.min(axis=1) >= SPARSE_COUNT
+        ratios = variances[filled].sum(axis=1) / (expected * (1 - shares))[filled].sum(
+            axis=1
+        )
+        profiles.dispersion = 1 - np.sum(1 - ratios) / len(examples)
+        return profiles
+
+    @cached_property
     def drawn_from(self) -> Self:
         """The regression whose tables a bootstrap draws.
 
-        In a large cohort the profiles give a statistic the same null distribution as
-        their rows do, at a fraction of the work.
+        In a large cohort the profiles, each at its mean, give a statistic the same null
+        distribution as their rows do, at a fraction of the work.
         """
-        if len(self.counts) <= _MANY_ROWS:
+        if (
+            len(self.counts) <= _MANY_ROWS
+            or (sample := self.sample.by_profile()) is self.sample
+        ):
             return self
-        is_alike = self.of_profiles.model.matrix.rank == self.model.matrix.rank
-        return self.of_profiles if is_alike else self
+        staged = isinstance(self.model, ProportionalOdds)
+        profiles = type(self)(sample, self.classes, staged, self.references)
+        return (
+            profiles if profiles.model.matrix.rank == self.model.matrix.rank else self
+        )
+
+    @property
+    def is_reported(self) -> Array:
+        """Mark the columns that can be estimated, but for those of further knots."""
+        matrix, sizes = self.model.matrix, np.array([p.size for p in self.predictors])
+        return matrix.is_slope & (matrix.levels < sizes[matrix.owners])
 
     @cached_property
     def estimable(self) -> Model:
@@ -159,10 +194,17 @@ class MainEffects:
         return 1e-3 if is_slow else 1e-10
 
     def larger(self, reduced: Model, column: int, slope: bool) -> Model:
-        """Add a predictor to the model that lacks it: all its levels, or its slope."""
-        matrix = self.model.matrix
+        """Add a predictor to the model that lacks it: all its levels, or its slope.
+
+        It gets no knots that the outcome chose, which would make its test too liberal.
+        """
+        matrix, predictor = self.model.matrix, self.predictors[column]
         if slope:
-            added = self.predictors[column].slope()
+            added = predictor.slope()
+        elif predictor.further:
+            added = np.delete(
+                predictor.planned_basis(), self.references[column], axis=1
+            )
         else:
             added = matrix.take(matrix.owners == column).values
         return replace(reduced, matrix=reduced.matrix.extended(added, column))

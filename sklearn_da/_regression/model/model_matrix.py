@@ -36,7 +36,7 @@ class ModelMatrix:
     ) -> "ModelMatrix":
         """Return the model matrix of some profiles."""
         kept = [
-            np.delete(np.arange(predictor.size), reference)
+            np.delete(np.arange(predictor.width), reference)
             for predictor, reference in zip(predictors, references, strict=True)
         ]
         widths = [1, *map(len, kept)]

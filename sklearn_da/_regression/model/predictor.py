@@ -15,7 +15,10 @@ class Predictor(NamedTuple):
     The first `n_ranks` of its `size` levels are in order. A measurement also has each
     row's value, or its profile's mean, and as `knots` a typical value of each bin; both
     are on its `scale`. With two knots its curve is a straight line. Any `columns` are
-    given outright, one for each level. If it `has_missing`, that is its last level.
+    given outright. If it `has_missing`, that is its last level.
+
+    Each level has a column. After those come the columns of any `further` knots, which
+    let a curve bend more, and whose coefficients are not reported.
     """
 
     codes: Array
@@ -26,6 +29,12 @@ class Predictor(NamedTuple):
     scale: Scale = Scale()
     columns: Floats | None = None
     has_missing: bool = False
+    further: tuple[float, ...] = ()
+
+    @property
+    def width(self) -> int:
+        """The number of its columns, with that of the reference."""
+        return self.size + len(self.further)
 
     def take(self, rows: Array) -> "Predictor":
         """Keep some rows."""
@@ -47,12 +56,33 @@ class Predictor(NamedTuple):
 
     def basis_at(self, values: Floats) -> Floats:
         """Return the columns of a measurement at some values; NaN is missing."""
-        curve = natural_spline(np.asarray(self.knots), values)
+        knots, lacks = np.r_[self.knots, self.further], np.isnan(values)
+        curve = natural_spline(knots, values)
         if not self.has_missing:
             return curve
-        lacks = np.isnan(values)
         curve[lacks] = 0
-        return np.column_stack([curve, lacks])
+        return np.insert(curve, self.n_ranks, lacks, axis=1)
+
+    def planned_basis(self) -> Any:
+        """Return the columns without the further knots, which the outcome chose."""
+        if not self.further:
+            return self.basis()
+        # The plainer spline is one of the richer ones, and so is fixed by its knots.
+        at_knots = self._replace(further=()).basis_at(np.array(self.further))
+        return self.basis() @ np.vstack([np.eye(self.size), at_knots])
+
+    def within_bin(self, level: int, weights: Floats) -> "Predictor":
+        """Return the term of patients who are all in one bin: a line or a curve."""
+        values, typical = np.asarray(self.values), np.asarray(self.knots)
+        if not self.further:
+            return straight_line(values, weights)
+        # Its own knots, and the typical values of the bins on either side.
+        low, high = np.r_[-np.inf, typical, np.inf][[level, level + 2]]
+        inside = [knot for knot in self.further if values.min() < knot < values.max()]
+        further = tuple(k for k in (low, *inside, high) if np.isfinite(k))
+        return Predictor(
+            self.codes * 0, 1, 1, values, typical[[level]], further=further
+        )
 
     def typical_values(self) -> Floats:
         """Return the knots of a measurement, in its own units."""
@@ -62,7 +92,7 @@ class Predictor(NamedTuple):
         """Return the product with another's levels: this term, within each of them."""
         codes, columns = self.codes.astype(np.intp) * by.size + by.codes, None
         if self.values is not None:  # Else it is the indicators of the pairs of levels.
-            columns = products(self.basis(), np.eye(by.size)[by.codes])
+            columns = products(self.planned_basis(), np.eye(by.size)[by.codes])
         return Predictor(codes, self.size * by.size, columns=columns)
 
     def slope(self) -> Floats:

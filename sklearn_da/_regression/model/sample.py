@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_da._core.survey import SurveyDesign
-from sklearn_da._regression.model.predictor import Predictor, straight_line
+from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._utils.arrays import sum_by, whole_if_possible
 from sklearn_da._utils.typing import Array
 
@@ -57,26 +57,36 @@ class Sample:
         predictors[column] = Predictor(np.zeros_like(by.codes), 1)
         if by.values is not None and level < by.n_ranks:
             # A measurement still varies within its bin, and could confound the others.
-            predictors[column] = straight_line(by.values, subgroup.counts.sum(axis=1))
+            weights = subgroup.counts.sum(axis=1)
+            predictors[column] = by.within_bin(level, weights)
         return replace(subgroup, predictors=predictors)
 
     def with_products(self, by: int, columns: list[int]) -> Self:
         """Return some predictors' products with one, then those, and then that one."""
         modifier, mains = self.predictors[by], [self.predictors[j] for j in columns]
         interactions = [predictor.times(modifier) for predictor in mains]
+        if modifier.values is not None:
+            # The products span the steps of its bins. Unless those are in the null
+            # model too, a test of the products would also test the shape of its curve.
+            mains.append(Predictor(modifier.codes, modifier.size))
         return replace(self, predictors=[*interactions, *mains, modifier])
 
-    def by_profile(self) -> Self:
-        """Add up the rows that have the same levels, or return this sample if none do.
-
-        A measurement gets the mean of its rows' values, and of their columns.
-        """
+    def profiles(self) -> tuple[Array, Array]:
+        """Return each row's profile, which is its set of levels, and a row of each."""
         keys = np.zeros(len(self.counts), np.intp)
         for predictor in self.predictors:
             if keys.max() > 2**31:  # Renumber before the keys could overflow.
                 keys = np.unique(keys, return_inverse=True)[1]
             keys = keys * predictor.size + predictor.codes
         _, examples, rows = np.unique(keys, return_index=True, return_inverse=True)
+        return rows, examples
+
+    def by_profile(self) -> Self:
+        """Add up the rows that have the same levels, or return this sample if none do.
+
+        A measurement gets the mean of its rows' values, and of their columns.
+        """
+        rows, examples = self.profiles()
         if len(examples) == len(rows):
             return self
         weights = self.counts.sum(axis=1)

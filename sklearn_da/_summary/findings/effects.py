@@ -279,7 +279,7 @@ def _interactions(evidence: Evidence) -> list[str]:
     pvalues = ratios.table["interaction_p"][~names.duplicated()]
     by = phrases.name(study, ratios.by)
     differs = adjust_defined(pvalues.to_numpy(), study.p_adjust) <= study.alpha
-    if not differs.any():
+    if not differs.any() and ratios.by not in pair:  # Else it would contradict that.
         return [*sentences, f"No odds ratio is shown to differ by {by}."]
     for (_, name, _), p in pvalues[differs].items():
         if pair != [name, ratios.by]:

@@ -19,7 +19,6 @@ _MAX_KEPT = 8  # More bins than this make a table of odds ratios hard to read.
 def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
     """Join into about four the bins of those named columns that have over eight."""
     columns, bins = list(tally.columns), dict(tally.bins)
-    finest = list(tally.finest.columns)
     for j, (column, n_ranks) in enumerate(zip(columns, tally.ranked, strict=True)):
         if column.name in names and n_ranks > _MAX_KEPT:
             cuts = bins[column.name]
@@ -31,9 +30,8 @@ def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
             bins[column.name] = [cuts[place - 1] for place in places]
             joined = bin_names(bins[column.name])
             values = [*joined, *column.values[n_ranks:]]
-            for table in (columns, finest):
-                codes = np.searchsorted([*starts, n_ranks], table[j].codes, "right")
-                table[j] = Column(column.name, codes, values, joined)
+            codes = np.searchsorted([*starts, n_ranks], column.codes, "right")
+            columns[j] = Column(column.name, codes, values, joined)
     if bins == tally.bins:
         return tally
     rows, distinct = group_rows(
@@ -44,18 +42,5 @@ def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
         replace(c, codes=codes) for c, codes in zip(columns, distinct, strict=True)
     ]
     means = means_by(rows, tally.means, tally.counts.sum(axis=1))
-    units = tally.units
-    if units is not None:
-        n_classes = counts.shape[1]
-        cells = rows[:, None].astype(np.intp) * n_classes + np.arange(n_classes)
-        units = units.moved(cells.ravel()).added_up(counts.size, 1.0)
-    uncut = tally.uncut and replace(tally.uncut, columns=finest, bins=bins)
-    return replace(
-        tally,
-        columns=columns,
-        counts=counts,
-        bins=bins,
-        means=means,
-        units=units,
-        uncut=uncut,
-    )
+    cells = rows[:, None].astype(np.intp) * counts.shape[1] + np.arange(counts.shape[1])
+    return tally.moved(cells, counts, columns=columns, bins=bins, means=means)

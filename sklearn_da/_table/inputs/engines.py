@@ -13,7 +13,14 @@ import numpy as np
 
 from sklearn_da._table.bins.assignment import widened
 from sklearn_da._table.bins.cut_points import MANY_VALUES, SLACK, capped
-from sklearn_da._table.bins.means import clip_range
+from sklearn_da._table.bins.grid import (
+    COARSEST,
+    MAX_EXACT_ROWS,
+    MAX_GRID_ROWS,
+    NUDGE,
+    ROWS_A_PROFILE,
+    Grid,
+)
 from sklearn_da._table.bins.requests import Bins, bin_names
 from sklearn_da._table.column import Column
 from sklearn_da._table.inputs.arguments import as_frame, get_column, weights_of
@@ -30,7 +37,9 @@ OUTCOME, GROUPS, STRATA = object(), object(), object()
 
 
 class Grouped(NamedTuple):
-    """Distinct rows, with their weights, their numbers and the means of cut columns.
+    """Distinct rows, with their weights, their numbers and the values of cut columns.
+
+    If there are `grids`, each value is the mean of a cell.
 
     The weight is NaN, negative or infinite if that of one of the rows is. So
     is the mean survey weight, which is 0 only if all are.
@@ -39,7 +48,8 @@ class Grouped(NamedTuple):
     columns: list[Column]
     weights: Floats
     n_rows: Floats
-    means: dict[Hashable, Floats]
+    values: dict[Hashable, Floats]
+    grids: dict[Hashable, Grid]
     survey_weights: Floats | None
 
 
@@ -85,11 +95,11 @@ class Engine:
         """Tell whether a column holds numbers, which the engine can cut."""
         return self.schema[self.aliases[name]].is_numeric()
 
-    def group(self, bins: Bins) -> Grouped:
-        """Return the distinct rows after cutting."""
-        derived: dict[str, nw.Expr] = {}
+    def group(self, bins: Bins, kept: list[Hashable]) -> Grouped:
+        """Return the distinct rows after cutting, with the `kept` columns' values."""
+        derived, grids = self._cells(bins, kept)
         totals: dict[str, nw.Expr] = {}
-        keys = []
+        keys = list(derived)
         for name, alias in self.aliases.items():
             keys.append(alias)
             if name in bins:
@@ -97,8 +107,12 @@ class Engine:
                 keys.append(f"{alias}_odd")
                 x = nw.col(f"{alias}_x")
                 totals |= {f"{alias}_low": x.min(), f"{alias}_high": x.max()}
-                derived[f"{alias}_sum"] = self._summand(alias, bins[name])
-                totals[f"{alias}_total"] = nw.col(f"{alias}_sum").sum()
+                if name in grids:
+                    value = nw.col(alias).cast(nw.Float64)
+                    derived[f"{alias}_sum"] = (
+                        value * nw.col("mass") if self.has_mass else value
+                    )
+                    totals[f"{alias}_total"] = nw.col(f"{alias}_sum").sum()
             elif self._is_wide(alias):
                 derived[alias] = nw.col(alias).cast(nw.String)
         if self.weight is not None:
@@ -124,21 +138,64 @@ class Engine:
         counts = self._fetch(frame, keys, **totals)
         columns = [self._column(counts, name, bins.get(name)) for name in self.aliases]
         rows = _numbers(counts, "rows" if self.summed else "total")
-        total, means = _numbers(counts, "total"), {}
+        total, values = _numbers(counts, "total"), {}
         mass = _numbers(counts, "mass_total") if self.has_mass else total
         for column, alias in zip(columns, self.aliases.values(), strict=True):
-            if column.name in bins:
-                mean = _ratio(_numbers(counts, f"{alias}_total"), mass)
-                means[column.name] = np.where(column.codes < 0, np.nan, mean)
+            if column.name in grids:
+                found = _ratio(_numbers(counts, f"{alias}_total"), mass)
+                values[column.name] = np.where(column.codes < 0, np.nan, found)
+            elif column.name in kept:
+                dtype = np.float32 if self.schema[alias] == nw.Float32 else float
+                values[column.name] = _numbers(counts, f"{alias}_low").astype(dtype)
         survey = _numbers(counts, "survey") if self.surveyed else None
         if survey is not None and self.grouped:
             survey = np.where(survey == 1, _ratio(mass, total), survey)
-        return Grouped(columns, self._weights(counts), rows, means, survey)
+        return Grouped(columns, self._weights(counts), rows, values, grids, survey)
 
-    def _summand(self, alias: str, cuts: list[float]) -> nw.Expr:
-        """Return what a row adds to the sum of a measurement."""
-        clipped = nw.col(alias).cast(nw.Float64).clip(*clip_range(cuts))
-        return clipped * nw.col("mass") if self.has_mass else clipped
+    def _cells(
+        self, bins: Bins, kept: list[Hashable]
+    ) -> tuple[dict[str, nw.Expr], dict[Hashable, Grid]]:
+        """Return the keys that keep values apart, and any grids, as in memory."""
+        if not kept:
+            return {}, {}
+        values = {name: nw.col(self.aliases[name]).cast(nw.Float64) for name in kept}
+        if (n_rows := self._n_groups(None)) <= MAX_EXACT_ROWS:
+            return {f"cell_{j}": _finite(x) for j, x in enumerate(values.values())}, {}
+        profile = {
+            alias: _cut(alias, self.schema[alias], bins[name])[alias]
+            if name in bins
+            else nw.col(alias)
+            for name, alias in self.aliases.items()
+            if name not in (OUTCOME, GROUPS, STRATA)
+        }
+        ranges = {name: self._range(x) for name, x in values.items()}
+        most = MAX_GRID_ROWS
+        if n_rows > most:
+            most = max(most, ROWS_A_PROFILE * self._n_groups(profile))
+        for times in range(COARSEST + 1):
+            grids = {name: Grid(bins[name], times) for name in kept}
+            cells = {
+                f"cell_{j}": _cell(values[name], grids[name], *ranges[name])
+                for j, name in enumerate(kept)
+            }
+            if n_rows <= most or self._n_groups(profile | cells) <= most:
+                break
+        return cells, grids
+
+    def _n_groups(self, keys: dict[str, nw.Expr] | None) -> int:
+        """Count the distinct combinations of some keys or, with none, the rows."""
+        frame = self.frame
+        if keys is not None:
+            frame = frame.select(**keys).group_by(list(keys)).agg(n=nw.len())
+        return int(_numbers(self._collect(frame.select(n=nw.len())), "n")[0])
+
+    def _range(self, x: nw.Expr) -> tuple[float, float]:
+        """Return the least and the greatest finite value."""
+        frame = self.frame.select(x=x).filter(nw.col("x").is_finite())
+        ends = self._collect(
+            frame.select(low=nw.col("x").min(), high=nw.col("x").max())
+        )
+        return _numbers(ends, "low")[0], _numbers(ends, "high")[0]
 
     def _column(self, counts: Any, name: Hashable, cuts: list[float] | None) -> Column:
         alias = self.aliases[name]
@@ -212,10 +269,12 @@ class Engine:
     def _fetch(
         self, frame: nw.LazyFrame[Any], keys: list[str], **totals: nw.Expr
     ) -> Any:
+        return self._collect(frame.group_by(keys).agg(**totals))
+
+    def _collect(self, frame: nw.LazyFrame[Any]) -> Any:
         # DuckDB would otherwise need PyArrow.
         backend: Any = "pandas" if frame.implementation.is_duckdb() else None
-        counts = frame.group_by(keys).agg(**totals).collect(backend=backend)
-        return as_frame(counts.to_native())
+        return as_frame(frame.collect(backend=backend).to_native())
 
 
 def _numbers(frame: Any, name: str) -> Floats:
@@ -225,6 +284,28 @@ def _numbers(frame: Any, name: str) -> Floats:
 def _ratio(sums: Floats, totals: Floats) -> Floats:
     """Divide where the total is usable; the other rows are dropped or refused."""
     return sums / np.where((totals > 0) & (totals < np.inf), totals, 1)
+
+
+def _finite(x: nw.Expr) -> nw.Expr:
+    """Put 0 for a missing or infinite value, which the other keys tell apart."""
+    return nw.when(x.is_finite().fill_null(False)).then(x + 0.0).otherwise(0.0)
+
+
+def _cell(x: nw.Expr, grid: Grid, low: float, high: float) -> nw.Expr:
+    """Return a key for the cell of each value, of which the range is known."""
+    bounds, widths = grid.zones()
+    first, last = np.searchsorted(
+        bounds[1:-1], [low, high + NUDGE * abs(high)], "right"
+    )
+    x = _finite(x) + NUDGE * _finite(x).abs()
+
+    def key(zone: int) -> nw.Expr:  # A cell can straddle two zones, so it names both.
+        return (x / float(widths[zone])).floor().cast(nw.Float64) * len(widths) + zone
+
+    cell = key(int(last))
+    for zone in reversed(range(first, last)):
+        cell = nw.when(x < float(bounds[zone + 1])).then(key(zone)).otherwise(cell)
+    return cell
 
 
 def _cut(alias: str, dtype: Any, cuts: list[float]) -> dict[str, nw.Expr]:

@@ -28,6 +28,7 @@ from sklearn_da._table.inputs.sampling_design import (
     make_units,
     read_design,
 )
+from sklearn_da._table.measured import Measured, measured_columns
 from sklearn_da._table.records import Records
 from sklearn_da._table.rules.tables_of_counts import warn_unused_counts
 from sklearn_da._utils.messages import listed
@@ -132,7 +133,8 @@ def _count_in_engine(
         GROUPS in keys,
     )
     cuts = _cuts_in_engine(engine, names, bins)
-    found = engine.group(cuts)
+    chosen = chosen_columns(bins, names, cuts)
+    found = engine.group(cuts, measured_columns(cuts, chosen, all_means=True)[1])
     columns = dict(zip(keys, found.columns, strict=True))
     predictors = [columns[name] for name in names]
     classes = replace(columns[OUTCOME], name=outcome)
@@ -150,15 +152,19 @@ def _count_in_engine(
         weights, units = make_units(
             groups, survey, strata, weights, found.n_rows, lambda: blank
         )
+    measured = Measured(
+        np.arange(len(counts)), found.values, weights, units, found.grids
+    )
     return Records(
         predictors,
         classes,
         weights,
         bins=cuts,
         n_rows=found.n_rows.sum(),
-        chosen=chosen_columns(bins, names, cuts),
-        means=found.means,
+        chosen=chosen,
+        means=found.values,
         units=units,
+        measured=measured if found.values else None,
     )
 
 
