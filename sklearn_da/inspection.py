@@ -84,7 +84,8 @@ def compare_predictors(
     Warns
     -----
     MissingValuesWarning
-        If missing is a level for 5% or more of the patients, or cannot be imputed.
+        If missing is a level for 5% or more of the patients, a column cannot be
+        imputed, or one is blank for a whole level of another.
     AliasedWarning
         If other predictors determine a predictor or a level.
     NonlinearWarning
@@ -151,8 +152,8 @@ def interaction_test(
     Returns
     -------
     IndependenceResult
-        ``statistic`` is the deviance of the main effects among the profiles, with its ``df``, ``pvalue``
-        and the ``method`` that was used.
+        ``statistic`` is the deviance of the main effects among the profiles, with its
+        ``df``, ``pvalue`` and the ``method`` that was used.
 
     Raises
     ------
@@ -162,7 +163,8 @@ def interaction_test(
     Warns
     -----
     MissingValuesWarning
-        If missing is a level for 5% or more of the patients, or cannot be imputed.
+        If missing is a level for 5% or more of the patients, a column cannot be
+        imputed, or one is blank for a whole level of another.
     SparseTableWarning
         If the counts are sparse, and fractional weights allow no better test.
 
@@ -261,7 +263,8 @@ def odds_ratios(
     Warns
     -----
     MissingValuesWarning
-        If missing is a level for 5% or more of the patients, or cannot be imputed.
+        If missing is a level for 5% or more of the patients, a column cannot be
+        imputed, or one is blank for a whole level of another.
     AliasedWarning
         If other predictors determine a predictor or a level.
     NonlinearWarning
@@ -351,7 +354,8 @@ def adjusted_risks(
     Warns
     -----
     MissingValuesWarning
-        If missing is a level for 5% or more of the patients, or cannot be imputed.
+        If missing is a level for 5% or more of the patients, a column cannot be
+        imputed, or one is blank for a whole level of another.
     AliasedWarning
         If other predictors determine a level, whose risk is then NaN.
     NonlinearWarning
@@ -425,7 +429,8 @@ def risk_curve(
     Warns
     -----
     MissingValuesWarning
-        If missing is a level for 5% or more of the patients, or cannot be imputed.
+        If missing is a level for 5% or more of the patients, a column cannot be
+        imputed, or one is blank for a whole level of another.
     BinnedWarning
         If an old pickle has only each profile's mean, or the grid had to be coarse.
     SparseTableWarning

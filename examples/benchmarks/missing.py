@@ -7,9 +7,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from joblib import Parallel, delayed
 from scipy.special import expit
 from statsmodels.imputation import mice
-from tqdm import trange
 
 from sklearn_da import DistanceAssociation
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
@@ -31,25 +31,39 @@ SETTINGS = {
     "1,000, a category": (1000, "by disease", "category"),
     "300, a category with a rare level": (300, "at random", "rare"),
     "1,200 in 30 clusters": (1200, "by disease", "clusters"),
+    "1,500, a U shape": (1500, "at random", "U"),
+    "6,000, a U shape, with the disease": (6000, "by disease", "U"),
+    "20,000, in two chunks": (20000, "at random", "chunks"),
+    "2,000 in a survey, as counted rows": (2000, "by disease", "survey"),
 }
 
 
 def idle_drug(rng, n, mechanism, kind):
     z, groups, shifts = rng.normal(size=n), None, np.zeros((2, n))
-    if kind in ("category", "rare"):
+    if kind in ("category", "rare", "survey"):
         z = rng.choice(
             [-1.0, 0, 1.5],
             n,
-            p=[0.4, 0.3, 0.3] if kind == "category" else [0.5, 0.48, 0.02],
+            p=[0.4, 0.3, 0.3] if kind != "rare" else [0.5, 0.48, 0.02],
         )
     if kind == "clusters":
         groups = np.arange(n) % 30
         shifts = rng.normal(0, 0.5, (2, 30))[:, groups]
-    drug, ill = rng.random((2, n)) < expit(z + shifts - np.c_[[0.7, 1.5]])
+    effect = 0.7 * np.minimum(z**2, 6) - 0.7 if kind == "U" else z
+    drug, ill = rng.random((2, n)) < expit(effect + shifts - np.c_[[0.7, 1.5]])
     lacks = rng.random(n) < expit(MECHANISMS[mechanism](drug, ill))
     X = pd.DataFrame({"z": np.where(lacks, np.nan, z), "drug": drug})
     model = DistanceAssociation(bins="auto", random_state=rng.integers(2**31))
-    model.fit(X, ill, groups=groups)
+    if kind == "chunks":
+        model.partial_fit(X[::2], ill[::2]).partial_fit(X[1::2], ill[1::2])
+    elif kind == "survey":
+        rows = X.assign(ill=ill, weight=rng.choice([1, 3], n))
+        rows = rows.groupby(list(rows), dropna=False).size().reset_index()
+        model.fit(
+            rows[list(X)], rows["ill"], rows["size"], survey_weight=rows["weight"]
+        )
+    else:
+        model.fit(X, ill, groups=groups)
     ratio = odds_ratios(model, missing="impute").iloc[-1]
     row = {
         "log odds ratio": np.log(ratio["odds_ratio"]),
@@ -60,6 +74,41 @@ def idle_drug(rng, n, mechanism, kind):
         row[f"found by {missing}"] = tests["p_value"]["drug"] <= 0.05
     test = interaction_test(model, n_resamples=99, missing="impute")
     return row | {"false interaction": test.pvalue <= 0.05}
+
+
+def wards(rng, n):
+    """One ward gives the idle drug to its sicker patients, and the other at random."""
+    z, ward = rng.normal(size=n), rng.random(n) < 0.5
+    drug, ill = rng.random((2, n)) < expit([1.5 * z * ward - 0.3, z - 1])
+    z[rng.random(n) < 0.4] = np.nan
+    X = pd.DataFrame({"z": z, "ward": ward, "drug": drug})
+    model = DistanceAssociation(bins="auto").fit(X, ill)
+    table = odds_ratios(model, by="ward", missing="impute")
+    return {"false interaction": table["interaction_p"].iloc[-1] <= 0.05}
+
+
+def derived(rng, n):
+    """Obesity triples the odds, and is blank together with the BMI."""
+    bmi = rng.normal(28, 5, n).round(1)
+    ill = rng.random(n) < expit(np.log(3) * (bmi >= 30) - 1.5)
+    X = pd.DataFrame({"bmi": bmi, "obese": 1.0 * (bmi >= 30)})
+    X[rng.random(n) < 0.3] = np.nan
+    model = DistanceAssociation(bins="auto").fit(X, ill)
+    ratio = odds_ratios(model, per={"bmi": 5}, missing="impute").iloc[-1]
+    covered = ratio["ci_low"] <= 3 <= ratio["ci_high"]
+    return {"log odds ratio": np.log(ratio["odds_ratio"]), "covered": covered}
+
+
+def hospitals(rng, n):
+    """No hospital has an effect. One has sicker patients, and lacks their lactate."""
+    hospital = rng.integers(4, size=n)
+    lactate = rng.normal(size=n) + (hospital == 3)
+    ill = rng.random(n) < expit(lactate - 1.5)
+    lactate[(hospital == 3) != (rng.random(n) < 0.03)] = np.nan
+    X = pd.DataFrame({"hospital": hospital.astype(str), "lactate": lactate})
+    model = DistanceAssociation(bins="auto").fit(X, ill)
+    tests = compare_predictors(model, missing="impute")
+    return {"hospital found": tests["p_value"]["hospital"] <= 0.05}
 
 
 def incomplete(rng, n, n_columns, share, effect):
@@ -114,21 +163,31 @@ def speed(n):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="any of level, power and speed")
+    parser.add_argument("parts", nargs="*", help="level, patterns, power or speed")
     parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--patients", type=int, default=5000, help="for the speed")
-    options, rng = parser.parse_args(), np.random.default_rng(0)
-    parts = options.parts or ["level", "power", "speed"]
+    options = parser.parse_args()
+    parts = options.parts or ["level", "patterns", "power", "speed"]
     warnings.simplefilter("ignore")
 
+    def quietly(experiment, seed, *settings):
+        warnings.simplefilter("ignore")
+        return experiment(np.random.default_rng(seed), *settings)
+
     def mean(experiment, *settings):
-        samples = trange(options.samples, disable=None)
-        return pd.DataFrame([experiment(rng, *settings) for _ in samples]).mean()
+        work = delayed(quietly)
+        seeds = range(options.samples)
+        rows = Parallel(-1)(work(experiment, seed, *settings) for seed in seeds)
+        return pd.DataFrame(rows).mean()
 
     for name, settings in SETTINGS.items() if "level" in parts else []:
         found = mean(idle_drug, *settings)
         ratio = np.exp(found.pop("log odds ratio"))
         print(f"{name}: odds ratio {ratio:.3f}", found.round(3).to_dict(), flush=True)
+    for experiment in (wards, derived, hospitals) if "patterns" in parts else []:
+        print(
+            experiment.__name__, mean(experiment, 3000).round(3).to_dict(), flush=True
+        )
     if "power" in parts:
         print("power", mean(power).round(3).to_dict(), flush=True)
     if "speed" in parts:

@@ -61,9 +61,15 @@ MANY_MISSING = 0.05
 # A column that is recorded for a smaller share of the patients, or for fewer of them,
 # is not imputed: its values would come from the model and not from the data.
 LEAST_RECORDED_SHARE, LEAST_RECORDED = 0.1, 10
-# The completed tables, the rounds of the chained equations for each, and the patients
-# among whom a value is matched (van Buuren 2018, Flexible Imputation of Missing Data).
-N_IMPUTATIONS, N_ROUNDS, N_DONORS = 20, 5, 5
+# The completed tables, and the rounds of the chained equations between each two (van
+# Buuren 2018, Flexible Imputation of Missing Data).
+N_IMPUTATIONS, N_ROUNDS = 20, 5
+# Another column determines one that keeps under this share of its variance, given it.
+DERIVED_SHARE = 0.005
+# A column is blank for a level of another if it is recorded for at most this share of
+# the level's patients, and for so many times as large a share of the others. Chance
+# must also give so few less often than this.
+BLANK_SHARE, BLANK_RATIO, BLANK_CHANCE = 0.1, 5, 1e-4
 
 # Monte Carlo tests
 

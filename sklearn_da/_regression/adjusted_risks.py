@@ -74,6 +74,10 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
         values = _along_line(regression, j, len(every[j].rows))
         standardised = regression.fit().standardise(j, reference, values, ridge)
         found = _intervals(standardised, reference, study.alpha)
+        levels = regression.unadjustable(j)
+        found[levels] = np.nan
+        if reference in levels:
+            found[..., 3:] = np.nan
         blocks += [found[row.level, places] for row in every[j].rows]
     keys = level_keys(every)
     index = level_index(keys)

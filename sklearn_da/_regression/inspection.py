@@ -18,9 +18,9 @@ from sklearn_da._regression.interactions import any_interaction
 from sklearn_da._regression.levels import named_levels
 from sklearn_da._regression.linearity import bent_lines
 from sklearn_da._regression.lines import read_per, values_for
-from sklearn_da._regression.missing import warn_of_missing_level
+from sklearn_da._regression.missing import warn_of_blanks, warn_of_missing_level
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
-from sklearn_da._regression.plan import Outcome, Plan, make_plan
+from sklearn_da._regression.plan import Outcome, Plan, make_plan, with_all_patients
 from sklearn_da._regression.predictors import PredictorTests, predictor_tests
 from sklearn_da._regression.regression import Regression
 from sklearn_da._regression.subgroups import tested_subgroups
@@ -43,6 +43,8 @@ def regression_for(
     regression = Regression(study, plan)
     if adjusted and plan.missing == "category":
         warn_of_missing_level(regression.study.tally)
+    if adjusted:
+        warn_of_blanks(with_all_patients(study, plan))
     if bent := bent_lines(regression, adjusted, staged):
         confounds = " It can also bias the results of other predictors." * adjusted
         warn(
@@ -120,9 +122,9 @@ def odds_ratios(
     regression = regression_for(study, plan, adjusted, ordinal)
     ratios = (level_ratios if by is None else tested_subgroups)(regression, adjusted)
     regression.study.sampling.warn()
-    if ratios.aliased:
+    if aliased := _not_blank(regression, ratios.aliased):
         warn(
-            f"The levels {named_levels(ratios.aliased)} are aliased: other predictors "
+            f"The levels {named_levels(aliased)} are aliased: other predictors "
             "mark the same patients, so their odds ratios cannot be told apart and are "
             "NaN. Leave out one of those predictors, or set adjusted=False.",
             AliasedWarning,
@@ -143,9 +145,9 @@ def adjusted_risks(study: Study, reference: Any, per: Any, missing: str) -> Risk
     plan = make_plan(study, "disease", missing, per=per, reference=reference, cut=uncut)
     regression = regression_for(study, plan)
     risks = level_risks(regression)
-    if risks.aliased:
+    if aliased := _not_blank(regression, risks.aliased or []):
         warn(
-            f"The levels {named_levels(risks.aliased)} cannot be given to every "
+            f"The levels {named_levels(aliased)} cannot be given to every "
             "patient, as other predictors mark the same patients. Their risks are NaN. "
             "Leave out one of those predictors.",
             AliasedWarning,
@@ -188,6 +190,13 @@ def risk_curve(
         )
     _warn_of_risks(regression.study, curve)
     return regression, name, curve
+
+
+def _not_blank(regression: Regression[Study], keys: list[Any]) -> list[Any]:
+    """Leave out of some aliased levels those that have had a warning of their own."""
+    if regression.plan.missing != "impute":
+        return keys
+    return [k for k in keys if not regression.unadjustable(regression.position(k[-2]))]
 
 
 def _warn_of_risks(study: Study, risks: Risks) -> None:

@@ -8,14 +8,12 @@ import numpy as np
 from sklearn_da._core.study import remembered
 from sklearn_da._core.thresholds import CLEAR_BEND
 from sklearn_da._regression.lines import values_for
-from sklearn_da._regression.model.curves import Scale, natural_spline
+from sklearn_da._regression.model.curves import Scale, natural_spline, spread_knots
 from sklearn_da._regression.regression import Regression
 from sklearn_da._table.bins.means import clip_range
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
-
-_KNOTS = [0.05, 0.35, 0.65, 0.95]  # Harrell's (2015) quantiles for four knots.
 
 
 @remembered
@@ -52,11 +50,7 @@ def _spline(tally: Tally, name: Hashable) -> Floats:
     values, weights = values_for(tally, name, "per"), tally.finest.counts.sum(axis=1)
     known = ~np.isnan(values)
     scaled = Scale.of(values, weights).apply(values[known])
-    # Where one value is very common, the knots are spread over the distinct values.
-    for points, patients in (scaled, weights[known]), (np.unique(scaled), None):
-        knots = np.quantile(points, _KNOTS, weights=patients, method="inverted_cdf")
-        if len(knots := np.unique(knots)) > 2:
-            break
+    knots = spread_knots(scaled, weights[known])
     columns = np.zeros((len(values), len(knots)))
     columns[known] = natural_spline(knots, np.clip(scaled, *clip_range(knots.tolist())))
     return columns

@@ -1,18 +1,28 @@
 """Who lacks a value, and which handling of missing values suits a table?"""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
-from sklearn_da._core.study import Study
-from sklearn_da._core.thresholds import MANY_MISSING
+from sklearn_da._core.study import Study, remembered
+from sklearn_da._core.thresholds import (
+    BLANK_CHANCE,
+    BLANK_RATIO,
+    BLANK_SHARE,
+    MANY_MISSING,
+    SPARSE_COUNT,
+)
 from sklearn_da._regression.tables import complete_cases
 from sklearn_da._table.column import Column
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da.exceptions import MissingValuesWarning
 
-_MAX_IMPUTED = 2_000_000  # Rows times parameters, beyond which "auto" does not impute.
+# Rows times parameters beyond which "auto" does not impute, as twenty such tables would
+# fill a gigabyte. It goes so many times further if half the patients would be left out.
+_MAX_IMPUTED, _FURTHER = 5_000_000, 4
 
 
 def share_lacking(tally: Tally, columns: Sequence[Column] | None = None) -> float:
@@ -45,8 +55,65 @@ def warn_of_missing_level(tally: Tally) -> None:
 def chosen_missing(study: Study, n_parameters: int) -> str:
     """Return what "auto" stands for, in a regression of so many parameters."""
     tally = study.tally
-    are_few = share_lacking(tally) < MANY_MISSING - 1e-9
-    is_slow = len(tally.finest.counts) * n_parameters > _MAX_IMPUTED
+    share = share_lacking(tally)
+    most = _MAX_IMPUTED * (_FURTHER if share > 0.5 else 1)
+    are_few = share < MANY_MISSING - 1e-9
+    is_slow = not are_few and len(tally.finest.counts) * n_parameters > most
     if (are_few or is_slow) and complete_cases(study, tally.incomplete) is not None:
         return "drop"
     return "impute"
+
+
+class Blank(NamedTuple):
+    """Some `levels` of the column `owner`, whose patients nearly all lack a `column`.
+
+    That is a skipped question, or a test that one hospital never did. The data cannot
+    tell which, and in neither can the levels be adjusted for what they lack.
+    """
+
+    column: Hashable
+    owner: Hashable
+    levels: tuple[int, ...]
+
+
+@remembered
+def blanks_of(study: Study) -> list[Blank]:
+    """Find the columns that are blank for whole levels of others."""
+    tally, found = study.tally, []
+    patients = tally.patients.sum(axis=1)
+    for column in (tally.columns[j] for j in tally.incomplete):
+        has_value = column.codes < len(column.present)
+        for owner in tally.columns:
+            # Patients who lack both columns tell nothing of this.
+            size, known = len(owner.present), owner.codes < len(owner.present)
+            totals = np.bincount(owner.codes[known], patients[known], size)
+            recorded = np.bincount(
+                owner.codes[known], (patients * has_value)[known], size
+            )
+            elsewhere = (recorded.sum() - recorded) / np.maximum(
+                totals.sum() - totals, 1
+            )
+            most = totals * np.minimum(BLANK_SHARE, elsewhere / BLANK_RATIO)
+            is_blank = (recorded <= most) & (totals >= SPARSE_COUNT)
+            if is_blank.any() and not owner.is_uncut:
+                overall = min(recorded.sum() / totals.sum(), 1)
+                is_blank &= (
+                    stats.binom.cdf(recorded, totals.round(), overall) < BLANK_CHANCE
+                )
+                levels = tuple(np.flatnonzero(is_blank).tolist())
+                found += [Blank(column.name, owner.name, levels)] * bool(levels)
+    return found
+
+
+def warn_of_blanks(study: Study) -> None:
+    """Name each column that is blank for whole levels of another."""
+    for column, owner, levels in blanks_of(study):
+        labels = listed(study.tally.column(owner).values[k] for k in levels)
+        warn(
+            f"The column {column!r} is blank for all or nearly all patients whose "
+            f"{owner!r} is {labels}. The effect of being such a patient cannot be told "
+            f"apart from that of {column!r}, so it gets no adjusted result. If a blank "
+            f"means no or zero, fill that in, as with X[{column!r}].fillna(0). If it "
+            "was not measured there, leave out those patients or that column.",
+            MissingValuesWarning,
+        )

@@ -153,6 +153,10 @@ def _coefficients(
             reference, base = plan.references[j], [0, np.nan, np.nan, np.nan]
             estimates[j] = np.insert(table[is_term], reference, base, axis=0)
             aliased[j] = np.insert(~is_slope[is_term], reference, False)
+            if adjusted and (levels := regression.unadjustable(j)):
+                aliased[j][slice(None) if reference in levels else levels] = True
+                aliased[j][reference] = False
+                estimates[j][aliased[j]] = np.nan
     return _Coefficients(estimates, aliased, penalised, bonferroni_bound(pvalues))
 
 

@@ -97,11 +97,16 @@ def make_plan(
     return replace(plan, terms=tuple(terms))
 
 
-def analysed(study: AnyStudy, plan: Plan) -> AnyStudy:
-    """Return the study of the table to which a plan's regression is fitted."""
+def with_all_patients(study: AnyStudy, plan: Plan) -> AnyStudy:
+    """Return the study with a plan's outcome and bins, before anyone is left out."""
     if plan.outcome == "disease":
         study = of_disease(study)
-    study = with_bins_joined(with_cuts(study, plan.cut), plan.joined)
+    return with_bins_joined(with_cuts(study, plan.cut), plan.joined)
+
+
+def analysed(study: AnyStudy, plan: Plan) -> AnyStudy:
+    """Return the study of the table to which a plan's regression is fitted."""
+    study = with_all_patients(study, plan)
     if (complete := complete_cases(study, plan.complete)) is None:
         names = listed(study.tally.names[j] for j in plan.complete)
         raise ValueError(

@@ -105,9 +105,9 @@ def _tests_of(
     """Return the one or two tests of a predictor, by their alternative."""
     staged, tests = regression.study.tally.has_stages, {}
     if alternative != "trend" or not (has_trend or staged):
-        tests["any"] = regression.fit().test(j)
+        tests["any"] = regression.test(j, staged=False, slope=False)
     if alternative != "any" and (has_trend or staged):
-        tests["trend"] = regression.fit(staged).test(j, slope=has_trend)
+        tests["trend"] = regression.test(j, staged, slope=has_trend)
     return tests
 
 

@@ -13,11 +13,13 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from sklearn_da._core.study import AnyStudy, remembered
+from sklearn_da._regression.imputation.chain import impute, obstacle
 from sklearn_da._regression.inference.design_based import inference_for
-from sklearn_da._regression.inference.imputation import impute, obstacle
 from sklearn_da._regression.inference.independent import Inference
+from sklearn_da._regression.inference.likelihood_ratio import Test
 from sklearn_da._regression.inference.pooling import PooledFit
 from sklearn_da._regression.levels import Rows
+from sklearn_da._regression.missing import blanks_of
 from sklearn_da._regression.model.knots import further_knots
 from sklearn_da._regression.model.sample import Imputations, Sample
 from sklearn_da._regression.plan import Plan, analysed
@@ -139,6 +141,15 @@ class Regression(Generic[AnyStudy]):
         }
         return Record(self.plan, [names[j] for j in self.imputed], logged, n_knots)
 
+    def unadjustable(self, j: int) -> list[int]:
+        """Return the levels of a column whose patients nearly all lack another.
+
+        Imputed values would make up an adjusted result for them, so they get none.
+        """
+        term = self.plan.terms[j]
+        blanks = [] if term.form == "line" else blanks_of(self.study)
+        return sorted({k for b in blanks if b.owner == term.name for k in b.levels})
+
     def recorded_rows(self, every: list[Rows]) -> list[Rows]:
         """Leave out the rows for missing values that are imputed."""
         return [
@@ -169,6 +180,13 @@ class Regression(Generic[AnyStudy]):
         if staged not in self._fits:
             self._fits[staged] = PooledFit(self._imputations, classes, staged)
         return self._fits[staged]
+
+    def test(self, j: int, staged: bool, slope: bool) -> Test:
+        """Test one term given the others, among its levels that can be adjusted."""
+        if not (levels := self.unadjustable(j)):
+            return self.fit(staged).test(j, slope)
+        samples = self._imputations.map(lambda sample: sample.with_apart(j, levels))
+        return PooledFit(samples, self._classes(staged), staged).test(j, slope)
 
     def recorded_fit(
         self, staged: bool, alone: int | None, subgroup: int | None

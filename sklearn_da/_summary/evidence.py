@@ -20,9 +20,9 @@ from sklearn_da._profiles.q_test import default_test
 from sklearn_da._regression.adjusted_risks import Risks, curve_risks
 from sklearn_da._regression.interactions import any_interaction, clearest_interaction
 from sklearn_da._regression.linearity import bent_lines
-from sklearn_da._regression.missing import chosen_missing
+from sklearn_da._regression.missing import Blank, blanks_of, chosen_missing
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
-from sklearn_da._regression.plan import make_plan
+from sklearn_da._regression.plan import make_plan, with_all_patients
 from sklearn_da._regression.predictors import PredictorTests, predictor_tests
 from sklearn_da._regression.regression import Regression
 from sklearn_da._regression.subgroups import subgroup_ratios, tested_subgroups
@@ -207,6 +207,7 @@ class Evidence:
             return {}
         others = ["drop"] * (complete_cases(self.focus, incomplete) is not None)
         changes, verdicts = {}, tests.table["reject"]
+        is_blank = verdicts.index.isin([blank.owner for blank in self.blanks])
         for missing in [*others, "category"]:
             if missing == tests.record.plan.missing:
                 continue
@@ -214,7 +215,7 @@ class Evidence:
             with silently(), suppress(ValueError):
                 if (theirs := self._tests(self._regression(missing))) is not None:
                     changes[missing] = verdicts.index[
-                        theirs.table["reject"] != verdicts
+                        (theirs.table["reject"] != verdicts) & ~is_blank
                     ]
         return {
             missing: list(names) for missing, names in changes.items() if len(names)
@@ -232,6 +233,11 @@ class Evidence:
             name for r in regressions for name in bent_lines(r, True, self.is_staged)
         )
         return list(dict.fromkeys(bent))
+
+    @property
+    def blanks(self) -> list[Blank]:
+        """The columns that are blank for whole levels of others, among all patients."""
+        return blanks_of(with_all_patients(self.study, self.regression.plan))
 
     @property
     def is_staged(self) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn_da._core.thresholds import MAP_RIDGE, SMALL_REFERENCE, SPARSE_COUNT
 from sklearn_da._regression.adjusted_risks import Risks, level_risks
 from sklearn_da._regression.levels import first_level, told_level
+from sklearn_da._regression.missing import blanks_of
 from sklearn_da._regression.regression import Regression
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.rules.level_order import are_ranges
@@ -17,6 +18,9 @@ def reader_reference(study: ShownStudy, j: int) -> int:
     """Take the commonest level, unless an order or the labels give a large one."""
     tally, column, first = study.tally, study.tally.columns[j], first_level(study, j)
     patients = tally.level_patients(j) * ~study.hidden_levels(column.name)
+    for blank in blanks_of(study):  # No level could be compared with one of these.
+        if blank.owner == column.name:
+            patients[list(blank.levels)] = 0
     # Against a small reference, every odds ratio would be imprecise.
     least = np.inf
     if told_level(study, j) is not None:

@@ -16,8 +16,8 @@ from sklearn_da.inspection import (
 from sklearn_da.report import write_report
 from tests.regression.test_predictors import deviance, restricted_cubic
 
-# These weights are frequencies, though many rows share a profile.
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn_da.WeightWarning")
+# Expected counts are fractional.
+pytestmark = pytest.mark.filterwarnings("ignore:The weights")
 SHAPES = {
     "hinge": lambda z: 2 * np.maximum(-1.36 - z, 0),
     "U": lambda z: 0.5 * np.minimum(z**2, 7),
@@ -28,7 +28,7 @@ def expected_cohort(risks, chances, columns, n):
     """Return weighted rows without chance, so that any departure is a bias."""
     rows = [
         pd.DataFrame(columns).assign(
-            drug=drug, y=y, n=np.rint(n * (chances if drug else 1 - chances) * risk)
+            drug=drug, y=y, n=n * (chances if drug else 1 - chances) * risk
         )
         for drug in (0, 1)
         for y, risk in enumerate(risks)

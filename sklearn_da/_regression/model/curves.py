@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline
 from sklearn_da._core.thresholds import STRONG_SKEW
 from sklearn_da._utils.typing import Floats
 
+_KNOTS = [0.05, 0.35, 0.65, 0.95]
 _TAIL = 0.01  # Values this far out do not decide the scale, so a stray 999 cannot.
 
 
@@ -48,6 +49,16 @@ def _skewness(values: Floats, weights: Floats) -> float:
     deviations = values - np.average(values, weights=weights)
     second, third = np.average([deviations**2, deviations**3], 1, weights)
     return float(third / second**1.5) if second > 1e-24 * values.max() ** 2 else 0.0
+
+
+def spread_knots(values: Floats, weights: Floats) -> Floats:
+    """Return up to four knots, at Harrell's (2015) quantiles."""
+    # Where one value is very common, they are spread over the distinct values.
+    for points, patients in (values, weights), (np.unique(values), None):
+        knots = np.quantile(points, _KNOTS, weights=patients, method="inverted_cdf")
+        if len(knots := np.unique(knots)) > 2:
+            break
+    return knots
 
 
 def natural_spline(knots: Floats, x: Floats) -> Floats:

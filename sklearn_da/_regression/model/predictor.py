@@ -36,6 +36,21 @@ class Predictor(NamedTuple):
         """The number of its columns, with that of the reference."""
         return self.size + len(self.further)
 
+    @property
+    def n_recorded(self) -> int:
+        """The number of its levels, but for the missing one."""
+        return self.size - self.has_missing
+
+    @property
+    def is_missing(self) -> Array:
+        """Mark the rows that lack a value."""
+        return self.codes >= self.n_recorded
+
+    @property
+    def scores(self) -> Floats:
+        """Each row's value, or else the number of its level."""
+        return self.codes.astype(float) if self.values is None else self.values
+
     def take(self, rows: Array) -> "Predictor":
         """Keep some rows."""
         return self._replace(
@@ -98,7 +113,7 @@ class Predictor(NamedTuple):
     def slope(self) -> Floats:
         """Return the standardised rank or value, and an indicator if any is missing."""
         known = self.codes < self.n_ranks
-        scores = (self.codes if self.values is None else self.values)[known]
+        scores = self.scores[known]
         columns = np.zeros((len(known), 1 + self.size - self.n_ranks))
         columns[known, 0] = (scores - scores.mean()) / (scores.std() or 1)
         columns[~known, 1:] = 1

@@ -61,6 +61,13 @@ class Sample:
             predictors[column] = by.within_bin(level, weights)
         return replace(subgroup, predictors=predictors)
 
+    def with_apart(self, column: int, levels: list[int]) -> Self:
+        """Add a predictor that takes up whatever effects some levels of one have."""
+        numbers = np.zeros(self.predictors[column].size, int)
+        numbers[levels] = 1 + np.arange(len(levels))
+        apart = Predictor(numbers[self.predictors[column].codes], 1 + len(levels))
+        return replace(self, predictors=[*self.predictors, apart])
+
     def with_products(self, by: int, columns: list[int]) -> Self:
         """Return some predictors' products with one, then those, and then that one."""
         modifier, mains = self.predictors[by], [self.predictors[j] for j in columns]

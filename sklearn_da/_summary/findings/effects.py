@@ -79,7 +79,8 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
             f"{phrases.joined(study, names)} {'is' if len(names) == 1 else 'are'} not "
             "shown to matter, given the other predictors."
         )
-    if names := tests.index[~has_test].tolist():
+    has_caveat = tests.index.isin([blank.owner for blank in evidence.blanks])
+    if names := tests.index[~has_test & ~has_caveat].tolist():
         sentences.append(
             f"{phrases.joined(study, names, 3)} cannot be tested, being constant or "
             "determined by the other predictors."

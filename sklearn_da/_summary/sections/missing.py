@@ -1,7 +1,12 @@
 """What a summary says of missing values."""
 
-from sklearn_da._core.thresholds import N_DONORS, N_IMPUTATIONS, N_ROUNDS
+from collections import defaultdict
+
+import numpy as np
+
+from sklearn_da._core.thresholds import MANY_MISSING, N_IMPUTATIONS, N_ROUNDS
 from sklearn_da._regression.missing import share_lacking
+from sklearn_da._regression.plan import with_all_patients
 from sklearn_da._regression.regression import Record
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
@@ -41,6 +46,15 @@ def missing_findings(evidence: Evidence) -> list[str]:
         "category": "take missing as a level, which leaves them only partly adjusted",
     }[tests.record.missing]
     sentences = [f"Some value is missing for {who}. The adjusted results {how}."]
+    if (
+        tests.record.missing == "drop"
+        and evidence.request.missing == "auto"
+        and share >= MANY_MISSING
+    ):
+        sentences[0] += (
+            ' That saves time in so large a table; missing="impute" keeps them.'
+        )
+    sentences += _blank_caveats(evidence)
     if changes := evidence.other_verdicts:
         parts = [
             f"for {phrases.joined(study, names)} with {_OTHER_WAYS[way]}"
@@ -48,6 +62,27 @@ def missing_findings(evidence: Evidence) -> list[str]:
         ]
         sentences.append(f"The verdict would change {', and '.join(parts)}.")
     return sentences
+
+
+def _blank_caveats(evidence: Evidence) -> list[str]:
+    """Give one caveat for the levels of each column that lack some others."""
+    study, columns = (
+        with_all_patients(evidence.study, evidence.regression.plan),
+        defaultdict(list),
+    )
+    for column, owner, levels in evidence.blanks:
+        columns[owner, levels].append(column)
+    caveats = []
+    for (owner, levels), names in columns.items():
+        column, what = study.tally.column(owner), phrases.joined(study, names)
+        who = phrases.results(study, column, np.isin(column.codes, levels))
+        caveats.append(
+            f"All or nearly all patients whose {phrases.name(study, owner)} is {who} "
+            f"lack {what}. Their own effect cannot be told apart from what they lack, "
+            "so they get no adjusted result. If a blank means no or zero, fill that in "
+            "and fit again."
+        )
+    return caveats
 
 
 def missing_methods(evidence: Evidence, record: Record) -> list[str]:
@@ -72,9 +107,8 @@ def missing_methods(evidence: Evidence, record: Record) -> list[str]:
         f"For the regressions, missing values of {phrases.joined(study, names)} were "
         f"taken to be missing at random, and imputed {N_IMPUTATIONS} times by chained "
         f"equations ({N_ROUNDS} rounds).",
-        f"Each imputation model had {phrases.series(given)}: logistic "
-        f"regression for categories, and predictive mean matching among {N_DONORS} "
-        "donors for measurements.",
+        "Each was drawn from a conditional odds-ratio model (Chen, Xie and Qian) with "
+        f"the terms of the analysis, given {phrases.series(given)}.",
         f"Estimates were pooled by Rubin's rules, and tests by {tests}.",
         call,
     ]
