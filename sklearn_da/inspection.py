@@ -432,7 +432,8 @@ def risk_curve(
         If missing is a level for 5% or more of the patients, a column cannot be
         imputed, or one is blank for a whole level of another.
     BinnedWarning
-        If an old pickle has only each profile's mean, or the grid had to be coarse.
+        If a value lies among far-out ones that the regression clipped, an old pickle
+        has only each profile's mean, or the grid had to be coarse.
     SparseTableWarning
         If the classes are separated. The fit is then lightly penalised.
 

@@ -208,6 +208,29 @@ def test_cutoffs_on_a_grid_count_the_patients_exactly(monkeypatch, higher, dtype
     assert table["tp"].tolist() == expected
 
 
+AWKWARD = {
+    "two modes": lambda z, u: z + 300 * (u < 0.5),
+    "zero for not done": lambda z, u: np.where(u < 0.3, 0, 7.4 + 0.05 * z),
+    "far from zero": lambda z, u: 1.7e9 + z,
+    "infinite": lambda z, u: np.where(u < 0.01, np.inf, z),
+}
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.SuspectDataWarning")
+@pytest.mark.parametrize("engine", [False, True])
+@pytest.mark.parametrize("shape", AWKWARD)
+def test_grid_is_fine_wherever_the_patients_lie(monkeypatch, shape, engine):
+    limit(monkeypatch, MAX_EXACT_ROWS=1000)
+    rng = np.random.RandomState(0)
+    z, u = rng.normal(size=10_000), rng.rand(10_000)
+    data = pd.DataFrame(
+        {"x": AWKWARD[shape](z, u), "ill": z > rng.logistic(size=10_000)}
+    )
+    model = in_engine(pl.from_pandas(data).lazy() if engine else data)
+    exact = roc_auc_score(data["ill"], data["x"].rank())
+    assert auc(model, "x")["estimate"].item() == pytest.approx(exact, abs=0.0005)
+
+
 @pytest.mark.parametrize("engine", [False, True])
 def test_grid_keeps_to_its_limit_and_says_when_that_made_it_coarse(monkeypatch, engine):
     limit(monkeypatch, MAX_EXACT_ROWS=100, MAX_GRID_ROWS=100)

@@ -16,8 +16,10 @@ from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._regression.predictors import warn_unless_converged
 from sklearn_da._regression.regression import Record, Regression
 from sklearn_da._table.bins.means import means_by
+from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
+from sklearn_da.exceptions import BinnedWarning
 
 _COLUMNS = [
     *("risk", "ci_low", "ci_high"),
@@ -116,13 +118,35 @@ def curve_risks(regression: Regression[Any], name: Hashable, at: Any = None) -> 
         _grid(study, predictor) if at is None else _read_values(at, predictor, name)
     )
     places, labels = _classes(regression)
-    standardised = regression.fit().standardise(j, 0, predictor.scale.apply(values), 0)
+    standardised = regression.fit().standardise(
+        j, 0, _as_fitted(study, name, predictor, values), 0
+    )
     risks = expit(standardised.log_odds.table(study.alpha)[:, places, :3])
     index = pd.Index(values, name=name)
     if not study.binary:
         index = pd.MultiIndex.from_product([values, labels], names=[name, "outcome"])
     table = pd.DataFrame(risks.reshape(-1, 3), index, _COLUMNS[:3])
     return Risks(table, regression.record, _is_penalised(regression, 0))
+
+
+def _as_fitted(
+    study: Study, name: Hashable, predictor: Predictor, values: Floats
+) -> Floats:
+    """Put values on a curve's scale, and clip them where the patients' were clipped."""
+    scaled, recorded = predictor.scale.apply(values), study.tally.values_of(name)
+    if recorded is None:
+        return scaled
+    recorded, fitted = predictor.scale.apply(recorded), predictor.scores
+    low = np.nanmin(fitted) if (recorded < fitted).any() else -np.inf
+    high = np.nanmax(fitted) if (recorded > fitted).any() else np.inf
+    if len(beyond := values[(scaled < low - 1e-9) | (scaled > high + 1e-9)]):
+        warn(
+            f"The regression takes all far-out values of {name!r} as one, so the risk "
+            f"at {listed(beyond, 3)} is that of all such patients together. To tell "
+            "them apart, transform the column, as by a logarithm.",
+            BinnedWarning,
+        )
+    return scaled.clip(low, high)
 
 
 def _grid(study: Study, predictor: Predictor) -> Floats:

@@ -83,21 +83,34 @@ class Measured:
             rows, examples = _divide_by_values(profiles, list(exact.values()))
             return rows, {name: values[examples] for name, values in exact.items()}, {}
         n_profiles = int(profiles.max()) + 1
-        grids = {name: self.grids.get(name, Grid(bins[name])) for name in self.values}
+        grids = {
+            name: self.grids.get(name) or self._grid(name, bins) for name in self.values
+        }
         while True:
-            cells, edges = zip(
-                *(grids[name].cells(values) for name, values in self.values.items()),
-                strict=True,
-            )
-            rows, _ = group_rows([profiles, *cells], [n_profiles, *map(len, edges)])
+            cells = [
+                grids[name].cells(values)[0] for name, values in self.values.items()
+            ]
+            sizes = [n_profiles, *(int(column.max()) + 1 for column in cells)]
+            rows, _ = group_rows([profiles, *cells], sizes)
             fits = rows.max() < max(MAX_GRID_ROWS, ROWS_A_PROFILE * n_profiles)
-            if fits or min(grid.times for grid in grids.values()) >= COARSEST:
+            if fits or min(grid.doubled for grid in grids.values()) >= COARSEST:
                 # The mean is of all classes together. Means by class would draw the
                 # diseased and the healthy apart, and overstate every effect.
                 return rows, means_by(rows, self.values, self.weights), grids
-            grids = {
-                n: grid._replace(times=grid.times + 1) for n, grid in grids.items()
-            }
+            grids = {n: g._replace(doubled=g.doubled + 1) for n, g in grids.items()}
+
+    def _grid(self, name: Hashable, bins: Bins) -> Grid:
+        known = np.isfinite(self.values[name])
+        values = self.values[name][known].astype(float)
+
+        def histogram(grid: Grid) -> Floats:
+            cells, high, low = grid.cells(values)  # Each edge moves in to the values.
+            np.minimum.at(low, cells, values)
+            np.maximum.at(high, cells, values)
+            weights = None if self.weights is None else self.weights[known]
+            return np.array([low, high, np.bincount(cells, weights)])
+
+        return Grid.of(bins[name], histogram) if len(values) else Grid(bins[name])
 
 
 def measured_columns(
@@ -132,7 +145,9 @@ def stacked(parts: Sequence[Measured], sizes: Sequence[int]) -> Measured | None:
         np.concatenate([part.place for part in parts]),
         {name: np.concatenate(chunks) for name, chunks in columns.items()},
         np.concatenate(weights),
-        grids=dict(sorted(grids, key=lambda item: item[1].times)),  # The coarsest wins.
+        grids=dict(
+            sorted(grids, key=lambda item: item[1].doubled - item[1].halved)
+        ),  # The coarsest wins.
     )
     return joined if names else None
 

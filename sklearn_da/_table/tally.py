@@ -164,7 +164,7 @@ class Tally:
 
     def warn_if_coarse(self) -> None:
         """Warn if the grid had to be so coarse that it can bias a result."""
-        if any(grid.times > 1 for grid in self.finest.grids.values()):
+        if any(grid.doubled > 1 for grid in self.finest.grids.values()):
             fact = (
                 "With so many patients and measurements, the values were kept on a "
                 "coarse grid. Effects and areas can be slightly too small, and "

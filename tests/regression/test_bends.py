@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
-from sklearn_da import DistanceAssociation
+from sklearn_da import BinnedWarning, DistanceAssociation
 from sklearn_da.inspection import (
     compare_predictors,
     interaction_test,
@@ -61,6 +61,24 @@ def test_band_of_a_bent_curve_holds_the_true_risks(shape):
     at = np.array([-2, -1, 0, 1, 2])
     band, truth = risk_curve(bent(shape), "z", at), expit(SHAPES[shape](at) - 2.3)
     assert ((band["ci_low"] < truth) & (truth < band["ci_high"])).all()
+
+
+def test_bend_in_a_score_of_few_values_is_followed():
+    score = np.arange(12)
+    truth = expit(1.5 * np.maximum(score - 8, 0) - 2)
+    model = expected_cohort([1 - truth, truth], truth, {"score": score}, 2000)
+    band = risk_curve(model, "score", score)
+    assert ((band["ci_low"] < truth) & (truth < band["ci_high"])).all()
+
+
+def test_curve_is_flat_where_the_values_were_clipped_and_says_so():
+    rng = np.random.RandomState(0)
+    x = np.append(rng.lognormal(0, 1.5, 5000), -1)  # So it is not logged.
+    ill = rng.rand(5001) < expit(np.log(np.abs(x)) - 1.5)
+    model = DistanceAssociation(bins="auto").fit(pd.DataFrame({"x": x}), ill)
+    with pytest.warns(BinnedWarning, match="far-out values of 'x' as one"):
+        risks = risk_curve(model, "x", [20, 200])["risk"]
+    assert risks.tolist() == pytest.approx([ill[x > 11].mean()] * 2, abs=0.03)
 
 
 def test_measurement_is_tested_on_the_knots_that_the_outcome_did_not_choose(tmp_path):

@@ -82,13 +82,18 @@ def _best_set(
     variances = np.maximum(sum_by(cells, variances[known], _N_CELLS)[filled], 1e-12)
     percent_below = 100 * sizes[filled].cumsum() / sizes.sum()
     below = variances.sum(axis=1).cumsum()
-    may_be_knot = np.minimum(below, below[-1] - below) >= _LEAST_VARIANCE
+    above = variances.sum(axis=1)[::-1].cumsum()[::-1]
+    may_be_knot = np.minimum(below, above) >= _LEAST_VARIANCE
 
     def criterion(knots: Floats) -> float:
         """Return the score statistic of a spline, less the penalty for its knots."""
         basis, explained = natural_spline(knots, means), []
         for residual, root in zip(residuals.T, np.sqrt(variances.T), strict=True):
-            coef = np.linalg.lstsq(basis * root[:, None], residual / root)[0]
+            coef, _, rank, _ = np.linalg.lstsq(
+                basis * root[:, None], residual / root, 1e-4
+            )
+            if rank < len(knots):  # The values are too few to tell the knots apart.
+                return -np.inf
             explained.append(residual @ basis @ coef)
         # The residuals of k classes sum to 0, and so have k - 1 degrees of freedom.
         n_logits = max(len(explained) - 1, 1)
@@ -98,9 +103,7 @@ def _best_set(
         """Add the first few sets at one end."""
         percents = np.array([percent for added in sets[:n_sets] for percent in added])
         for cell in np.searchsorted(percent_below, np.abs(100 * upper - percents)):
-            # With no value between two knots, the data could not tell them apart.
-            is_apart = np.abs(np.searchsorted(means, knots) - cell).min() > 1
-            is_apart &= np.abs(knots - means[cell]).min() > _CLOSEST * np.ptp(typical)
+            is_apart = np.abs(knots - means[cell]).min() > _CLOSEST * np.ptp(typical)
             if is_apart and may_be_knot[cell]:
                 knots = np.append(knots, means[cell])
         return knots
@@ -118,4 +121,6 @@ def _best_set(
     upper = max(sizes_tried, key=lambda n: merit(0, n))
     pairs = [*((lower, n) for n in sizes_tried), *((n, upper) for n in sizes_tried)]
     lower, upper = max(pairs, key=lambda pair: merit(*pair))
-    return knots_of(lower + (lower > 0), upper + (upper > 0))[len(typical) :]
+    if np.isfinite(merit(lower + (lower > 0), upper + (upper > 0))):
+        lower, upper = lower + (lower > 0), upper + (upper > 0)
+    return knots_of(lower, upper)[len(typical) :]

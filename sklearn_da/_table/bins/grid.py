@@ -1,15 +1,17 @@
 """The fine grid on which a large table keeps a measurement's values apart.
 
 Cut points divide the line into zones, and so do points ever further beyond them. Each
-zone has cells of one round width. The grid thus depends on the cut points alone, so an
-engine can count it, and tables with the same bins add up. Its edges are round numbers,
-at which the patients above and below are counted exactly.
+zone has cells of one round width. An engine can count such a grid. Its cells are only
+ever halved or doubled, so those of two tables with the same bins nest, and add up. Its
+edges are round numbers, at which the patients above and below are counted exactly.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sklearn_da._utils.typing import Array, Floats
 
@@ -21,15 +23,32 @@ COARSEST = 6  # After so many doublings, nearly every zone is one cell.
 # quartiles, a normal column then has cells of under a tenth of a standard deviation.
 _OUTER_CELLS, _INNER_CELLS = 16, 32
 _DOUBLINGS, _HALVINGS = 16, 10
+# No cell of several values should hold a larger share of the patients, as one does
+# where the cut points span a gap between two modes.
+_CROWDED, _FINEST = 0.04, 12
 # A value that only rounding puts below an edge, as in single precision, lies on it.
-NUDGE = 1.2e-7
+# That is one within this share of its size, and of its cell.
+ROUNDING, MOST_ROUNDING = 1.2e-7, 1e-3
 
 
 class Grid(NamedTuple):
-    """The grid of some `cuts`, with its cells doubled in width so many `times`."""
+    """The grid of some `cuts`, with its cells `halved` and then `doubled` so often."""
 
     cuts: list[float]
-    times: int = 0
+    halved: int = 0
+    doubled: int = 0
+
+    @classmethod
+    def of(cls, cuts: list[float], histogram: Callable[["Grid"], Floats]) -> "Grid":
+        """Halve the cells until none is crowded.
+
+        The `histogram` has the least value, the greatest and the weight in each cell.
+        """
+        for halved in range(0, _FINEST + 1, 2):
+            low, high, weights = histogram(grid := cls(cuts, halved))
+            if not (weights[low < high] > _CROWDED * weights.sum()).any():
+                break
+        return grid
 
     def zones(self) -> tuple[Floats, Floats]:
         """Return the zones' bounds, and the width of the cells between each two."""
@@ -43,22 +62,27 @@ class Grid(NamedTuple):
         is_inner = (edges[:-1] >= first) & (edges[:-1] < last)
         inner_cells = _INNER_CELLS / max(len(self.cuts) - 1, 1)
         widths = np.diff(edges) / np.where(is_inner, inner_cells, _OUTER_CELLS)
-        return edges, np.array([*map(_round_down, widths)]) * 2**self.times
+        return edges, np.array([*map(_round_down, widths)]) * 2.0 ** (
+            self.doubled - self.halved
+        )
 
-    def cells(self, values: Floats) -> tuple[Array, Floats]:
-        """Return each value's cell, or -1 if it is missing, and the cells' edges."""
+    def cells(self, values: Floats) -> tuple[Array, Floats, Floats]:
+        """Return each value's cell, or -1 if missing, and each cell's two edges."""
         bounds, widths = self.zones()
-        first, after = np.floor(bounds[:-1] / widths), np.ceil(bounds[1:] / widths)
-        zones = zip(bounds[:-1], first, after, widths, strict=True)
-        starts = [
-            np.maximum(np.arange(a, b) * width, low) for low, a, b, width in zones
-        ]
-        tidy = [float(f"{edge:.13g}") for edge in np.concatenate(starts)]
-        edges = np.array([-np.inf, *np.unique(tidy), bounds[-1], np.inf])
-        nudged = values * (1 + NUDGE * np.sign(values, dtype=float))
-        cells = np.searchsorted(edges[1:-1], nudged, "right").astype(np.int16)
-        cells[np.isnan(values)] = -1
-        return cells, edges
+        zones = np.searchsorted(bounds[1:-1], values, "right")
+        steps = values / widths[zones]
+        steps = np.floor(steps + np.minimum(ROUNDING * np.abs(steps), MOST_ROUNDING))
+        # A cell can straddle two zones, and is then two.
+        cells, _ = pd.factorize(steps * len(widths) + zones, sort=True)
+        examples = np.zeros(cells.max() + 2, np.intp)
+        examples[cells] = np.arange(len(cells))
+        steps, zones = steps[examples[:-1]], zones[examples[:-1]]
+        bounds[[0, -1]] = -np.inf, np.inf
+        low, high = (
+            np.clip(ends * widths[zones], bounds[zones], bounds[zones + 1])
+            for ends in (steps, steps + 1)
+        )
+        return cells, low, high
 
     def cutoffs(self, values: Floats, higher: bool) -> Floats:
         """Move each value to the end of its cell from which a count is exact.
@@ -66,12 +90,9 @@ class Grid(NamedTuple):
         That is the lower end for "this or higher", and just short of the upper one for
         "this or lower".
         """
-        cells, edges = self.cells(values)
-        ends = edges[:-1].copy()
-        if not higher:
-            ends[1:-1] = edges[2:-1] - np.diff(edges[1:-1]) / 1000
-            ends[[0, -1]] = edges[1], np.inf
-        return np.append(ends, np.nan)[cells]
+        cells, low, high = self.cells(values)
+        ends = low if higher else 0.999 * high + 0.001 * low
+        return np.array([*(float(f"{end:.15g}") for end in ends), np.nan])[cells]
 
 
 def _round_down(width: float) -> float:

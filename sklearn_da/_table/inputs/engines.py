@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from functools import reduce
+from functools import partial, reduce
 from operator import mul
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ from sklearn_da._table.bins.grid import (
     COARSEST,
     MAX_EXACT_ROWS,
     MAX_GRID_ROWS,
-    NUDGE,
+    MOST_ROUNDING,
+    ROUNDING,
     ROWS_A_PROFILE,
     Grid,
 )
@@ -168,12 +169,16 @@ class Engine:
             for name, alias in self.aliases.items()
             if name not in (OUTCOME, GROUPS, STRATA)
         }
-        ranges = {name: self._range(x) for name, x in values.items()}
+        ranges = {name: self._range(name) for name in kept}
+        finest = {
+            name: Grid.of(bins[name], partial(self._on_grid, name, ranges[name]))
+            for name in kept
+        }
         most = MAX_GRID_ROWS
         if n_rows > most:
             most = max(most, ROWS_A_PROFILE * self._n_groups(profile))
-        for times in range(COARSEST + 1):
-            grids = {name: Grid(bins[name], times) for name in kept}
+        for doubled in range(COARSEST + 1):
+            grids = {name: finest[name]._replace(doubled=doubled) for name in kept}
             cells = {
                 f"cell_{j}": _cell(values[name], grids[name], *ranges[name])
                 for j, name in enumerate(kept)
@@ -182,6 +187,15 @@ class Engine:
                 break
         return cells, grids
 
+    def _on_grid(self, name: Hashable, ends: tuple[float, float], grid: Grid) -> Floats:
+        return self._histogram(self._values(name), _cell(nw.col("x"), grid, *ends))
+
+    def _values(self, name: Hashable) -> nw.LazyFrame[Any]:
+        """Return the rows that count, with a column's finite values as "x"."""
+        frame = self.frame.with_columns(x=nw.col(self.aliases[name]).cast(nw.Float64))
+        frame = frame.filter(nw.col("x").is_finite())
+        return frame.filter(nw.col("mass") > 0) if self.has_mass else frame
+
     def _n_groups(self, keys: dict[str, nw.Expr] | None) -> int:
         """Count the distinct combinations of some keys or, with none, the rows."""
         frame = self.frame
@@ -189,13 +203,10 @@ class Engine:
             frame = frame.select(**keys).group_by(list(keys)).agg(n=nw.len())
         return int(_numbers(self._collect(frame.select(n=nw.len())), "n")[0])
 
-    def _range(self, x: nw.Expr) -> tuple[float, float]:
+    def _range(self, name: Hashable) -> tuple[float, float]:
         """Return the least and the greatest finite value."""
-        frame = self.frame.select(x=x).filter(nw.col("x").is_finite())
-        ends = self._collect(
-            frame.select(low=nw.col("x").min(), high=nw.col("x").max())
-        )
-        return _numbers(ends, "low")[0], _numbers(ends, "high")[0]
+        low, high, _ = self._histogram(self._values(name), nw.col("x") * 0)
+        return low.min(initial=np.inf), high.max(initial=-np.inf)
 
     def _column(self, counts: Any, name: Hashable, cuts: list[float] | None) -> Column:
         alias = self.aliases[name]
@@ -232,11 +243,7 @@ class Engine:
         Its cells lie on decimal grids, so the round numbers fall between them, and the
         cuts are those of the whole column. Each pass divides the cells that are heavy.
         """
-        x = nw.col("x")
-        frame = self.frame.with_columns(x=nw.col(self.aliases[name]).cast(nw.Float64))
-        frame = frame.filter(x.is_finite())
-        if self.has_mass:
-            frame = frame.filter(nw.col("mass") > 0)
+        x, frame = nw.col("x"), self._values(name)
         low, high, weights = cells = self._histogram(frame, x * 0)
         for _ in range(_MAX_PASSES if len(low) else 0):
             heavy = low < high
@@ -294,13 +301,13 @@ def _finite(x: nw.Expr) -> nw.Expr:
 def _cell(x: nw.Expr, grid: Grid, low: float, high: float) -> nw.Expr:
     """Return a key for the cell of each value, of which the range is known."""
     bounds, widths = grid.zones()
-    first, last = np.searchsorted(
-        bounds[1:-1], [low, high + NUDGE * abs(high)], "right"
-    )
-    x = _finite(x) + NUDGE * _finite(x).abs()
+    first, last = np.searchsorted(bounds[1:-1], [low, high], "right")
+    x = _finite(x)
 
-    def key(zone: int) -> nw.Expr:  # A cell can straddle two zones, so it names both.
-        return (x / float(widths[zone])).floor().cast(nw.Float64) * len(widths) + zone
+    def key(zone: int) -> nw.Expr:  # As in `Grid.cells`.
+        steps = x / float(widths[zone])
+        steps += (steps.abs() * ROUNDING).clip(0.0, MOST_ROUNDING)
+        return steps.floor().cast(nw.Float64) * len(widths) + zone
 
     cell = key(int(last))
     for zone in reversed(range(first, last)):
