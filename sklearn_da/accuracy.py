@@ -43,7 +43,8 @@ def compare_tests(
     a, b : str
         The columns of the two tests.
     positive : label, list or dict, optional
-        The positive results, unless the labels tell. A dict gives them by column.
+        The positive results, unless the labels tell, or a cut-off of a measurement such
+        as ``">=4"``. A dict gives them by column.
     by : str or list of str, default=()
         Covariates to stratify by; None is all other columns.
     negative : label, list or dict, optional
@@ -331,8 +332,8 @@ def auc(
     method : {"auto", "delong"}, default="auto"
         ``"delong"`` gives the interval and the p-value of R's pROC. They are too sure
         with few diseased patients or an area near 1. There ``"auto"`` takes Newcombe's
-        score interval and the Mann-Whitney test; in large samples it is DeLong's. The
-        difference of two areas is always DeLong's.
+        score interval and the test that it inverts; in large samples it is DeLong's.
+        The difference of two areas is always DeLong's.
 
     Returns
     -------
@@ -372,7 +373,7 @@ def auc(
     44, 837-845.
 
     Newcombe, R. G. (2006). Confidence intervals for an effect size measure based on the
-    Mann- Whitney statistic. Part 2: asymptotic methods and evaluation. *Statistics in
+    Mann-Whitney statistic. Part 2: asymptotic methods and evaluation. *Statistics in
     Medicine* 25, 559-573.
 
     Obuchowski, N. A. (1997). Nonparametric analysis of clustered ROC curve data.

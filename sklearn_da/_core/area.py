@@ -5,7 +5,8 @@ healthy one's the share of the diseased who score higher, with ties as halves. T
 is the mean of either, and its variance comes from their spread.
 
 That spread is too small when few patients lie on the wrong side. `area_inference` then
-takes Newcombe's score interval, and Mann and Whitney's test.
+takes Newcombe's score interval, and the test that it inverts. Mann and Whitney's test
+would ask whether two distributions are equal, and not whether the area is a half.
 """
 
 from typing import NamedTuple
@@ -15,11 +16,7 @@ from scipy import optimize, stats
 
 from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._core.thresholds import MISPLACED_PATIENTS
-from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array, Floats
-
-_MAX_SCORE = 512  # The exact test rounds the ranks of a larger cohort to so many steps.
-_MAX_EXACT_PATIENTS, _MAX_EXACT_WORK = 50, 10**8
 
 
 class Area(NamedTuple):
@@ -94,12 +91,7 @@ def area_inference(
         return delong(area, design, alpha, 0.5)
     error = area.error(design)
     *interval, z = _score_interval(area.estimate, error, sizes, quantile(design, alpha))
-    if method == "delong":
-        pvalue = 2 * stats.norm.sf(z)
-    elif design is None:
-        pvalue = _mann_whitney(sum_by(ranks, counts, ranks.max() + 1), area.estimate)
-    else:
-        pvalue = 2 * stats.t.sf(z, design.df)
+    pvalue = 2 * stats.t.sf(z, np.inf if design is None else design.df)
     return [area.estimate, *interval, pvalue, error]
 
 
@@ -131,56 +123,6 @@ def _score_interval(
         for end in (0.0, 1.0)
     )
     return low, high, abs(estimate - 0.5) / np.sqrt(scale * variance(0.5))
-
-
-def _mann_whitney(table: Floats, area: float) -> float:
-    """Test a table of ranks by two classes, exactly if one class is small.
-
-    SciPy's `mannwhitneyu` takes rows of patients, and is not exact with ties.
-    """
-    table = table[table.any(axis=1)]
-    tied, (m, n) = table.sum(axis=1), np.sort(table.sum(axis=0))
-    if len(table) < 2:
-        return 1.0
-    if m <= _MAX_EXACT_PATIENTS and not (table % 1).any():
-        scores = (2 * tied.cumsum() - tied - tied[0]).astype(
-            np.int64
-        )  # From mid-ranks.
-        scores //= np.gcd.reduce(scores)
-        scores = np.rint(scores * min(_MAX_SCORE / scores[-1], 1)).astype(int)
-        sizes = np.bincount(scores, tied)
-        if np.minimum(sizes, m).sum() * m * m * scores[-1] <= _MAX_EXACT_WORK:
-            chances = _sum_of_scores(sizes, int(m))
-            observed = int(scores @ table[:, table.sum(axis=0).argmin()])
-            tails = chances[: observed + 1].sum(), chances[observed:].sum()
-            return float(min(2 * min(tails), 1))
-    total = m + n
-    spread = (
-        m
-        * n
-        / 12
-        * (total + 1 - np.sum(tied**3 - tied) / max(total * (total - 1), 1e-9))
-    )
-    distance = max(abs(area - 0.5) * m * n - 0.5, 0)  # With a continuity correction.
-    return float(2 * stats.norm.sf(distance / np.sqrt(max(spread, 1e-12))))
-
-
-def _sum_of_scores(sizes: Array, m: int) -> Floats:
-    """Return the distribution of the total score of m patients, drawn at random.
-
-    `sizes` has the patients with each score, from 0.
-    """
-    ways = np.zeros((m + 1, m * (len(sizes) - 1) + 1))  # By patients drawn, and total.
-    ways[0, 0] = 1
-    for score in np.flatnonzero(sizes):
-        before, width = ways[:, : m * score + 1].copy(), m * score + 1
-        for k in range(1, int(min(sizes[score], m)) + 1):
-            # Scaled by the cohort's size, so that the numbers cannot overflow.
-            choices = np.prod(
-                (sizes[score] - np.arange(k)) / np.arange(1, k + 1) / sizes.sum()
-            )
-            ways[k:, k * score : width] += choices * before[:-k, : width - k * score]
-    return ways[m] / ways[m].sum()
 
 
 def delong(

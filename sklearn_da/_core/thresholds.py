@@ -112,6 +112,12 @@ SKEWED_COUNT = 30
 
 # Findings
 
+# The shares of the level that the opening tests get. With many profiles, the test over
+# all of them has little power. Measured.
+OPENING_SHARES = {"predictors": 0.5, "together": 0.4, "profiles": 0.05, "strata": 0.05}
+FEW_PROFILES_SHARE = 0.2
+# With fewer cases for each coefficient, a regression is unreliable.
+CASES_PER_COEFFICIENT = 5
 # A claim about the mix of outcomes comes on top of that about risk. At this share of
 # the level, the two together hardly exceed it. Measured.
 MIX_SHARE = 0.2

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sklearn_da._core.study import AnyStudy, Study
 from sklearn_da._core.thresholds import FEW_VERIFIED, SPARSE_COUNT
+from sklearn_da._diagnostic.cutoffs import at_cutoffs
 from sklearn_da._diagnostic.measures import at_prevalence, likelihood_ratio, measures
 from sklearn_da._diagnostic.results import (
     Patterns,
@@ -79,6 +80,8 @@ class Accuracy(Generic[AnyStudy]):
             study.sampling.require_independent(
                 "Clopper and Pearson's interval", "The default is its form for designs."
             )
+        study.sampling.warn()
+        study = at_cutoffs(study, [test], positive, negative)
         tally = study.tally
         column = named_column(tally, test, "test")
         further = [] if verified_by is None else verified_by
@@ -88,7 +91,6 @@ class Accuracy(Generic[AnyStudy]):
         states = disease_states(study, unverified)
         results = Results.read(tally, test, positive, negative)
         left_out = count_left_out(tally, [results])
-        study.sampling.warn()
         deciding = list({c.name: c for c in covariates + further}.values())
         return cls(
             study, results, covariates, deciding, states, method, prevalence, left_out

@@ -15,6 +15,7 @@ from sklearn_da._core.statistics import is_sparse
 from sklearn_da._core.study import Study
 from sklearn_da._core.thresholds import FEW_PATTERNS, SPARSE_COUNT
 from sklearn_da._diagnostic import pooled_odds as odds
+from sklearn_da._diagnostic.cutoffs import at_cutoffs
 from sklearn_da._diagnostic.results import (
     Patterns,
     Results,
@@ -32,6 +33,7 @@ def heterogeneity(
 ) -> pd.DataFrame:
     """Return the table of `accuracy.heterogeneity`."""
     check_method(method)
+    study = at_cutoffs(study, [test], positive, negative)
     tally, rng = study.tally, make_rng(study.random_state)
     if method == "monte_carlo":
         study.sampling.require_exact("A Monte Carlo p-value")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sklearn_da._core.multiplicity import adjust_defined
 from sklearn_da._core.study import Study
+from sklearn_da._diagnostic.cutoffs import at_cutoffs
 from sklearn_da._diagnostic.paired import compare_paired
 from sklearn_da._diagnostic.results import (
     Patterns,
@@ -22,6 +23,8 @@ def compare_tests(
     study: Study, a: Hashable, b: Hashable, positive: Any, negative: Any, by: Any
 ) -> pd.DataFrame:
     """Return the table of `accuracy.compare_tests`."""
+    study.sampling.warn()
+    study = at_cutoffs(study, [a, b], positive, negative)
     tally = study.tally
     columns = [named_column(tally, a, "a"), named_column(tally, b, "b")]
     if columns[0] is columns[1]:
@@ -32,7 +35,6 @@ def compare_tests(
     study.disease_or_raise()
     tests = [Results.read(tally, t, positive, negative) for t in (a, b)]
     left_out = count_left_out(tally, tests)
-    study.sampling.warn()
     table = paired_table(study, tests[0], tests[1], patterns)
     table.attrs["n_left_out"] = left_out
     return table

@@ -384,7 +384,8 @@ class DistanceAssociation(
         test : str
             The column of test results.
         positive : label or list, optional
-            The positive results. Required unless the labels tell, as no/yes do.
+            The positive results. Required unless the labels tell, as no/yes do. For a
+            measurement it can be any cut-off, such as ``">=4"`` or ``"<40"``.
         by : str or list of str, optional
             The covariates to stratify by. The default is all other columns, and
             ``[]`` pools the patients.

@@ -122,7 +122,8 @@ def odds_ratios(
     regression = regression_for(study, plan, adjusted, ordinal)
     ratios = (level_ratios if by is None else tested_subgroups)(regression, adjusted)
     regression.study.sampling.warn()
-    if aliased := _not_blank(regression, ratios.aliased):
+    aliased = [key for key in ratios.aliased if key[:2] not in ratios.unreferenced]
+    if aliased := _not_blank(regression, aliased):
         warn(
             f"The levels {named_levels(aliased)} are aliased: other predictors "
             "mark the same patients, so their odds ratios cannot be told apart and are "

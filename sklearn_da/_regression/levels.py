@@ -8,7 +8,7 @@ import pandas as pd
 
 from sklearn_da._core.study import Study
 from sklearn_da._table.column import Column
-from sklearn_da._table.rules.labels import spell
+from sklearn_da._table.rules.labels import named, spell
 from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.arrays import sum_by
@@ -86,7 +86,7 @@ def level_index(
 
 def named_levels(keys: list[tuple[Any, ...]]) -> str:
     """Quote some levels for a warning."""
-    return listed(f"{name}={spell(level)}" for *_, name, level in keys)
+    return listed(named(name, spell(level)) for *_, name, level in keys)
 
 
 def level_code(column: Column, label: Any) -> int | None:

@@ -23,7 +23,9 @@ _ESTIMATES = ["odds_ratio", "ci_low", "ci_high", "p_value"]
 class OddsRatios:
     """A `table` with a row for each level, and how it was made.
 
-    The rest are the `attrs` of `inspection.odds_ratios`, which explains them.
+    The odds ratio of a line, raised to its power in `spreads`, is that of one standard
+    deviation. `unreferenced` lists each subgroup with a predictor whose reference level
+    it lacks. The rest are `attrs` of `inspection.odds_ratios`, which explains them.
     """
 
     table: pd.DataFrame
@@ -34,6 +36,8 @@ class OddsRatios:
     aliased: list[Any]
     not_converged: list[Any]
     proportional_p: float
+    spreads: dict[Any, float]
+    unreferenced: Sequence[tuple[Any, Hashable]] = ()
 
     @property
     def ordinal(self) -> bool:
@@ -48,6 +52,12 @@ class OddsRatios:
     def take(self, rows: Any) -> Self:
         """Keep the marked rows."""
         return replace(self, table=self.table[rows])
+
+    def on_common_scale(self, rows: pd.DataFrame) -> Floats:
+        """Return some rows' ratios and intervals, a line's for a standard deviation."""
+        powers = [[self.spreads.get(key[-2:], 1)] for key in rows.index]
+        with np.errstate(over="ignore"):
+            return rows[_ESTIMATES[:3]].to_numpy() ** np.reshape(powers, (-1, 1))
 
     def frame(self) -> pd.DataFrame:
         """Return the table as users get it."""
@@ -129,6 +139,7 @@ def level_ratios(
         aliased,
         not_converged,
         found.proportional_p,
+        {key: 1 / row.factor for key, (_, row) in zip(keys, rows, strict=True)},
     )
 
 

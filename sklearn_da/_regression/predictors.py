@@ -10,13 +10,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_da._core.multiplicity import adjust_defined
 from sklearn_da._core.study import Study, remembered
-from sklearn_da._core.thresholds import FIRST_DRAWS
+from sklearn_da._core.thresholds import ENOUGH_HITS, FIRST_DRAWS
 from sklearn_da._regression.inference.likelihood_ratio import (
     Test,
     draw_until_settled,
     either_pvalue,
     most_draws,
 )
+from sklearn_da._regression.model.sample import Sample
 from sklearn_da._regression.regression import Record, Regression
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.parameters import make_rng
@@ -128,6 +129,35 @@ def _table(
     table.insert(3, "p_adjusted", adjusted)
     table.insert(4, "reject", adjusted <= study.alpha)
     return table
+
+
+@remembered
+@one_blas_thread()
+def joint_pvalue(regression: Regression[Any]) -> float:
+    """Test all the predictors together, with ordered ones as slopes.
+
+    This is the usual test of a whole regression. It has the most power against several
+    modest effects, of which none stands out alone.
+    """
+    study, staged = regression.study, regression.study.tally.has_stages
+    test: Any = regression.fit_of(Sample.together, staged).test(0)
+    effects = regression.fit(staged).first
+    is_sparse = any(map(effects.has_sparse_effects, range(len(effects.predictors))))
+    if study.sampling.uses_draws("auto", is_sparse):
+        test.draw(2 * FIRST_DRAWS + 1, make_rng(study.random_state), ENOUGH_HITS)
+    return test.pvalue()
+
+
+@remembered
+@one_blas_thread()
+def pvalue_without(
+    regression: Regression[Any], j: int, others: tuple[int, ...]
+) -> float:
+    """Test a predictor as the summary does, but with some others left out."""
+    staged = regression.study.tally.has_stages
+    fit = regression.fit_of(lambda sample: sample.without(list(others)), staged)
+    slopes = {False, fit.first.predictors[j].n_ranks >= _MIN_RANKS}
+    return either_pvalue([fit.test(j, slope) for slope in slopes])
 
 
 def choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:

@@ -5,7 +5,7 @@
 Each question (tests, odds ratios, risks, subgroups) is a function of a `Regression`.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple
@@ -185,8 +185,13 @@ class Regression(Generic[AnyStudy]):
         """Test one term given the others, among its levels that can be adjusted."""
         if not (levels := self.unadjustable(j)):
             return self.fit(staged).test(j, slope)
-        samples = self._imputations.map(lambda sample: sample.with_apart(j, levels))
-        return PooledFit(samples, self._classes(staged), staged).test(j, slope)
+        return self.fit_of(lambda sample: sample.with_apart(j, levels), staged).test(
+            j, slope
+        )
+
+    def fit_of(self, change: Callable[[Sample], Sample], staged: bool) -> PooledFit:
+        """Return the fit of the same completed tables, with a change to their terms."""
+        return PooledFit(self._imputations.map(change), self._classes(staged), staged)
 
     def recorded_fit(
         self, staged: bool, alone: int | None, subgroup: int | None

@@ -6,6 +6,7 @@ of that column and every predictor, and a predictor's interaction is tested ther
 
 from collections.abc import Hashable
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.threads import one_blas_thread
-from sklearn_da.exceptions import SparseTableWarning
+from sklearn_da.exceptions import AliasedWarning, SparseTableWarning
 
 # A user's own name for the first could be a number, which pandas takes for a position.
 _INDEX = ["subgroup", "predictor", "level"]
@@ -52,14 +53,17 @@ def subgroup_ratios(regression: Regression[Any], adjusted: bool) -> OddsRatios:
     keys = [(label, *key) for label in parts for key in level_keys(rows)]
     table = pd.concat(ratios.table for ratios in parts.values())
     table.index = level_index(keys, _INDEX)
+    is_reference = (table["odds_ratio"] == 1) & table["p_value"].isna()
     # A level that nobody in a subgroup has is no fault of the fit.
     table.loc[table["patients"] == 0, "odds_ratio":] = np.nan
     empty = {key for key, n in zip(keys, table["patients"], strict=True) if not n}
     aliased = [(s, *key) for s, part in parts.items() for key in part.aliased]
     failed = [(s, *key) for s, part in parts.items() for key in part.not_converged]
+    lacking = {key[:2] for key in compress(keys, is_reference) if key in empty}
     return replace(
         ratios,
         table=table,
+        unreferenced=list(dict.fromkeys(k[:2] for k in aliased if k[:2] in lacking)),
         penalised=any(part.penalised for part in parts.values()),
         aliased=[key for key in aliased if key not in empty],
         not_converged=[key for key in failed if key not in empty],
@@ -70,6 +74,17 @@ def subgroup_ratios(regression: Regression[Any], adjusted: bool) -> OddsRatios:
 def tested_subgroups(regression: Regression[Any], adjusted: bool) -> OddsRatios:
     """Return the `subgroup_ratios`, with the p-value of each one's interaction."""
     ratios = subgroup_ratios(regression, adjusted)
+    for subgroup, name in ratios.unreferenced:
+        fact = (
+            f"have none at the reference level of {name!r}, and so no odds ratios of "
+            "it."
+        )
+        warn(
+            f"The patients whose {ratios.by!r} is {listed([subgroup])} {fact} Choose a "
+            f"level that every subgroup has, with reference={{{name!r}: ...}}.",
+            AliasedWarning,
+            f"The patients of some subgroup {fact}",
+        )
     pvalues = _interaction_pvalues(regression, adjusted)
     column = [pvalues[name] for _, name, _ in ratios.table.index]
     return replace(ratios, table=ratios.table.assign(interaction_p=column))

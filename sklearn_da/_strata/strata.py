@@ -12,14 +12,12 @@ from sklearn_da._core.sampling import Sampling
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._map.geometry import Map, unfold
-from sklearn_da._map.ridge_logistic import fit_ridge_logistic
 from sklearn_da._map.shrinkage import shrunk_proba
 from sklearn_da._strata.canonical_order import canonical_order
 from sklearn_da._strata.cross_validation import cross_validate
 from sklearn_da._strata.growing import StrataSettings, find_strata
 from sklearn_da._strata.rules import write_rule
 from sklearn_da._strata.tree import Node, Tree, expected_shares, stratum_proba
-from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.arrays import over_classes, sum_by
 from sklearn_da._utils.parameters import make_rng
@@ -212,7 +210,7 @@ def validated_share(study: Study) -> float:
 
 @remembered
 def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
-    """Cross-validate the whole search, the prevalence and logistic regression."""
+    """Cross-validate the whole search, and the prevalence alone."""
     tally, rng = study.tally, make_rng(study.random_state)
     order = canonical_order(
         tally.codes, tally.sizes, tally.patients, tally.ranked
@@ -222,8 +220,6 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
         table = rng.binomial(table, share)
         order, table = order[table.any(axis=1)], table[table.any(axis=1)]
     codes = tally.codes[order]
-    measured = zip(tally.ranked, tally.ranked_or_numeric, strict=True)
-    slopes = [n if n > MANY_VALUES else declared for declared, n in measured]
 
     def strata(rows: Array, counts: Array, units: SurveyDesign | None) -> Floats:
         tree = grow_strata(tally, settings, rng, units, (order[rows], counts))
@@ -233,18 +229,12 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
     def prevalence(rows: Array, counts: Array, _: object) -> Floats:
         return stratum_proba(counts.sum(axis=0)[None]).repeat(len(codes), axis=0)
 
-    def logistic(rows: Array, counts: Array, _: object) -> Floats:
-        model = fit_ridge_logistic(codes[rows], tally.sizes, counts, slopes)
-        return np.exp(model.log_proba(codes))
-
     design = study.sampling.design and study.sampling.design.restricted(order)
     scores = cross_validate(
         table,
-        [strata, prevalence, logistic],
+        [strata, prevalence],
         study.disease_if_stated(),
         rng,
         design,
     )
-    return pd.DataFrame(
-        scores, ["strata", "prevalence", "logistic"], ["log_loss", "auc"]
-    )
+    return pd.DataFrame(scores, ["strata", "prevalence"], ["log_loss", "auc"])

@@ -13,8 +13,11 @@ from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.statistics import degrees_of_freedom
 from sklearn_da._core.study import remembered
 from sklearn_da._core.thresholds import (
+    CASES_PER_COEFFICIENT,
+    FEW_PROFILES_SHARE,
     FRAGMENTED,
     MIX_SHARE,
+    OPENING_SHARES,
 )
 from sklearn_da._profiles.q_test import default_test
 from sklearn_da._regression.adjusted_risks import Risks, curve_risks
@@ -23,13 +26,17 @@ from sklearn_da._regression.linearity import bent_lines
 from sklearn_da._regression.missing import Blank, blanks_of, chosen_missing
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
 from sklearn_da._regression.plan import make_plan, with_all_patients
-from sklearn_da._regression.predictors import PredictorTests, predictor_tests
+from sklearn_da._regression.predictors import (
+    PredictorTests,
+    joint_pvalue,
+    predictor_tests,
+)
 from sklearn_da._regression.regression import Regression
 from sklearn_da._regression.subgroups import subgroup_ratios, tested_subgroups
 from sklearn_da._regression.tables import complete_cases, of_disease, with_cuts
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
-from sklearn_da._summary.explanations import telling_missing
+from sklearn_da._summary.explanations import overlapping, telling_missing
 from sklearn_da._summary.levels import ShownRisks, reader_reference, shown_risks
 from sklearn_da._summary.text.privacy import ShownCounts
 from sklearn_da._summary.text.shown import ShownStudy
@@ -52,15 +59,21 @@ _LISTED_PROFILES, _FULL_PROFILE = 30, 20
 
 
 class Opening(NamedTuple):
-    """The p-values of the tests that could show an association, by their subject."""
+    """The p-values of the tests that could show an association, and their shares."""
 
     pvalues: dict[str, float]
+    shares: dict[str, float]
 
     @property
     def pvalue(self) -> float:
-        """The smallest, times their number."""
-        pvalues = list(self.pvalues.values()) or [1.0]
-        return min(len(pvalues) * min(pvalues), 1)
+        """Simes's weighted p-value: the least of each over the shares up to its own.
+
+        Unlike Bonferroni's, it gains when several of the tests are nearly significant.
+        """
+        ranked = sorted(self.pvalues, key=self.pvalues.__getitem__)
+        reached = np.cumsum([self.shares[name] for name in ranked])
+        pvalues = [self.pvalues[name] for name in ranked]
+        return float(np.min(pvalues / reached, initial=1))
 
 
 class Request(NamedTuple):
@@ -222,6 +235,26 @@ class Evidence:
         }
 
     @property
+    @remembered
+    def overlaps(self) -> list[list[Hashable]]:
+        """The sets of predictors that are not shown to matter only for one another."""
+        settled = [*self.mattering, *self.interacting, *self.bent]
+        return overlapping(
+            self.regression, [n for n in self.study.tally.names if n not in settled]
+        )
+
+    @property
+    def has_few_cases(self) -> bool:
+        """Whether the regression has too few cases for its coefficients."""
+        if self.predictors is None and self.levels is None:
+            return False
+        totals, regression = self.analysed.tally.patients.sum(axis=0), self.regression
+        slopes = regression.n_parameters(1) - 1 - len(regression.imputed)
+        n_logits = 1 if self.is_staged else np.count_nonzero(totals) - 1
+        n_cases = totals.sum() - totals.max()
+        return bool(slopes > 1 and n_cases < CASES_PER_COEFFICIENT * slopes * n_logits)
+
+    @property
     def bent(self) -> list[Hashable]:
         """The straight lines that a curve would fit clearly better."""
         if self.predictors is None and self.levels is None:
@@ -262,9 +295,16 @@ class Evidence:
             is_same = self.test is not None and self.has_few_profiles
             if others or n_ranks > 2 or self.is_staged or not is_same:
                 pvalues["predictors"] = min(len(found) * found.min(), 1)
+            # A design's few degrees of freedom leave a test of many terms little power.
+            if len(found) > 1 and self.study.sampling.design is None:
+                pvalues["together"] = joint_pvalue(self.regression)
         if not self.has_few_profiles and self.strata is not None:
             pvalues["strata"] = self.strata.tree.nodes[0].pvalue
-        return Opening(pvalues)
+        shares = OPENING_SHARES | (
+            {"profiles": FEW_PROFILES_SHARE} if self.has_few_profiles else {}
+        )
+        total = sum(shares[name] for name in pvalues)
+        return Opening(pvalues, {name: shares[name] / total for name in pvalues})
 
     @property
     def has_association(self) -> bool:

@@ -1,17 +1,19 @@
 """What lies behind a finding: an overlap, or only missing values?"""
 
 from collections.abc import Hashable
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
-from scipy import stats
+from scipy.sparse.csgraph import connected_components
 
 from sklearn_da._core.resampling import default_resamples
-from sklearn_da._core.study import remembered
+from sklearn_da._core.statistics import pearson_statistic
 from sklearn_da._core.thresholds import OVERLAP
 from sklearn_da._profiles.q_test import merged_table, pearson_test
+from sklearn_da._regression.predictors import pvalue_without
+from sklearn_da._regression.regression import Regression
 from sklearn_da._summary.text.shown import ShownStudy
-from sklearn_da._table.column import Column
+from sklearn_da._table.tally import Tally
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
 
@@ -19,27 +21,42 @@ _MAX_DRAWS = 999
 _MAX_CELLS = 10**7  # Drawn for one test: about a second.
 
 
-@remembered
-def overlapping(study: ShownStudy) -> list[Hashable]:
-    """Name two predictors that each matter alone and that say much the same, if any."""
-    tally, rng = study.tally, make_rng(study.random_state)
-    classes, n_columns = np.arange(len(tally.classes)), len(tally.columns)
-    draws = int(4 * n_columns / study.alpha)
+def overlapping(
+    regression: Regression[ShownStudy], names: list[Hashable]
+) -> list[list[Hashable]]:
+    """Find the sets of some predictors that each matter without the rest of the set.
 
-    def matters_alone(column: Column) -> bool:
-        test = pearson_test(study, column.codes, classes, "auto", draws, rng)
-        return test.pvalue * n_columns <= study.alpha
+    They say much the same, so that none adds anything to the others.
+    """
+    study, columns = regression.study, [*map(regression.position, names)]
+    linked = np.zeros((len(columns),) * 2, bool)
+    for a, b in combinations(range(len(columns)), 2):
+        linked[a, b] = _cramers_v(study.tally, columns[a], columns[b]) >= OVERLAP
+    n_sets, sets = connected_components(linked, directed=False)
+    level, found = study.alpha / len(study.tally.names), []
+    for members in ([*compress(columns, sets == k)] for k in range(n_sets)):
+        mattering = [
+            study.tally.names[j]
+            for j in (members if len(members) > 1 else [])
+            if pvalue_without(regression, j, tuple(k for k in members if k != j))
+            <= level
+        ]
+        found += [mattering] * (len(mattering) > 1)
+    return found
 
-    alone = [c for c in tally.columns if len(c.values) > 1 and matters_alone(c)]
-    best, names = OVERLAP, []
-    for first, second in combinations(alone, 2):
-        table = np.zeros((len(first.values), len(second.values)))
-        np.add.at(table, (first.codes, second.codes), tally.counts.sum(axis=1))
-        statistic = stats.chi2_contingency(table, correction=False).statistic
-        strength = np.sqrt(statistic / table.sum() / (min(table.shape) - 1))
-        if strength >= best:
-            best, names = strength, [first.name, second.name]
-    return names
+
+def _cramers_v(tally: Tally, j: int, k: int) -> float:
+    """Measure the association of two columns, in the patients who have both."""
+    first, second = tally.columns[j], tally.columns[k]
+    table = np.zeros((len(first.values), len(second.values)))
+    np.add.at(table, (first.codes, second.codes), tally.counts.sum(axis=1))
+    table = table[: len(first.present), : len(second.present)]
+    table = table[table.any(axis=1)][:, table.any(axis=0)]
+    if min(table.shape) < 2:
+        return 0.0
+    return float(
+        np.sqrt(pearson_statistic(table) / table.sum() / (min(table.shape) - 1))
+    )
 
 
 def telling_missing(study: ShownStudy) -> list[Hashable]:

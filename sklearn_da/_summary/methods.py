@@ -44,7 +44,7 @@ def methods_section(
     if any(column.has_missing for column in tally.columns):
         sentences.append("In this table, missing values were a level of their own.")
     if dropped := study.n_dropped - tally.n_blank:
-        few = phrases.some(study, dropped)
+        few = counted(dropped, study.sampling.noun)
         sentences.append(f"We left out {few} with a missing predictor.")
     if study.n_unverified:
         sentences.append(

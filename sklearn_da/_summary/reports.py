@@ -30,7 +30,12 @@ from sklearn_da._summary.sections.notes import describe_columns, describe_correc
 from sklearn_da._summary.sections.patients import patients_section
 from sklearn_da._summary.sections.predictors import predictors_section
 from sklearn_da._summary.sections.profiles import pairs_section, profiles_section
-from sklearn_da._summary.sections.strata import holds_up, strata_section, worth_section
+from sklearn_da._summary.sections.strata import (
+    holds_up,
+    no_rule,
+    strata_section,
+    worth_section,
+)
 from sklearn_da._summary.sections.validated import validated_section
 from sklearn_da._summary.text import titles
 from sklearn_da._summary.text.layout import Section, text_lines
@@ -143,8 +148,7 @@ def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
         return {titles.STRATA: ["None are listed, as no association is shown overall."]}
     worth = worth_section(study, strata.settings) if len(strata.counts) > 1 else []
     if worth and listed_strata(evidence) is None:
-        text = "None are listed: the search found some, but they do not hold up below."
-        return {titles.STRATA: [text], titles.WORTH: worth}
+        return {titles.STRATA: [no_rule(study)], titles.WORTH: worth}
     section = strata_section(study, strata, detail.rules, detail.longest)
     return {titles.STRATA: section, titles.WORTH: worth}
 

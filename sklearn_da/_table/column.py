@@ -55,6 +55,11 @@ class Column:
         """Return the given rows."""
         return replace(self, codes=self.codes[rows])
 
+    def recorded_or_not(self) -> "Column":
+        """Return a column of merged levels with all but the missing one as one."""
+        lacks = (self.codes == len(self.present)).astype(int)
+        return Column(self.name, lacks, [0, None][: 1 + self.has_missing])
+
     def compact(self) -> "Column":
         """Return the column with each value listed once."""
         return self

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._diagnostic.accuracy import Accuracy
+from sklearn_da._diagnostic.cutoffs import at_cutoffs
 from sklearn_da._diagnostic.measures import PROPORTIONS
 from sklearn_da._diagnostic.results import choose_columns, named_column
 from sklearn_da._summary.diagnostic.accuracy import result_notes
@@ -51,7 +52,8 @@ def read_tests(
     )
     taken = columns + further if by is None else columns
     by = [column.name for column in choose_columns(tally, by, "by", taken)]
-    requests = []
+    # Both tests must be read from one table. The second option is `negative`.
+    study, requests = at_cutoffs(study, test, positive, options[1]), []
     for column in columns:
         deciding = [c.name for c in further if c is not column] if further else None
         arguments: list[Any] = [*shared, deciding]

@@ -119,7 +119,7 @@ class OddsRatioDisplay:
         adjusted, ordinal = ratios.adjusted, ratios.ordinal
         if ratios.by is None:
             shown = clearest(ratios, max_levels)
-            columns, n_labels = level_columns(study, shown), 2
+            columns, n_labels = level_columns(study, shown), 2 + bool(shown.typical)
             cut, n_right = name_what_is_cut(study, ratios.table, shown.table), 1
         else:
             rows, columns, cut = _subgroups(study, ratios, max_levels)

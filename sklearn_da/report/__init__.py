@@ -82,7 +82,8 @@ def write_report(
         ``.docx`` gives a Word file, which needs python-docx.
     tests : str, list or dict, optional
         The columns whose diagnostic accuracy to report. A dict gives each its positive
-        result, for labels that do not tell. A graded test gets its ROC curve.
+        result, for labels that do not tell, or a cut-off such as ``">=4"``. A graded
+        test gets its ROC curve.
     negative : label, list or dict, optional
         The results that count as negative, or a dict of them by test. Others are left
         out. By default all that are not positive count.
@@ -101,7 +102,8 @@ def write_report(
     min_patients : int, default=5
         No profile, level, rule or count of fewer patients is shown, and with `groups`
         none from a single group. Numbers that would give one back are shown as ranges.
-        All patients are analysed. Give 1 to show everything.
+        Counts of missing values are exact. All patients are analysed. Give 1 to show
+        everything.
     value_labels : dict, optional
         The text to print for the values of each column, and of the outcome, as in
         ``{"sex": {1: "Female", 2: "Male"}}``. This is the form of pyreadstat's
@@ -109,8 +111,8 @@ def write_report(
         the positive one.
     reference : dict, optional
         The level that the others are compared with, by column. The default is the
-        negative level where the labels tell, the lowest where there is an order, and
-        otherwise the commonest.
+        negative level where the labels tell, the lowest of numbers, ordered categories
+        and labels that start with numbers, and otherwise the commonest.
     per : dict, optional
         The measurements whose odds ratios are per unit or per doubling, as in
         :func:`~sklearn_da.inspection.odds_ratios`. The tests and the risks are of the
@@ -151,8 +153,8 @@ def write_report(
     Notes
     -----
     The report is not anonymous. It hides small counts and the numbers that would give
-    them back directly, but its odds ratios, intervals and figures are exact. Any
-    warning that bears on a number is repeated among its caveats.
+    them back directly, but its odds ratios, intervals and figures are exact. Its
+    caveats repeat the warnings that put a number in doubt.
 
     Examples
     --------
@@ -283,15 +285,13 @@ def _sections(
     """Write every section, with its figures as files of that kind."""
     study = evidence.study
     sections: dict[str, Section] = model._sections(evidence)
-    _add_findings(sections, *accuracy_findings(requests))
     if graded:
         _add_findings(sections, *area_findings(graded))
+    _add_findings(sections, *accuracy_findings(requests))
     if study.n_unverified:
         _add_findings(sections, [], [_ONLY_VERIFIED])
     sections[titles.PATIENTS] += [*privacy_note(study), *baseline_section(study)]
     analyses, figures = [], []
-    if not study.sampling.looks_matched:
-        analyses, figures = model._methods(evidence), figures_of(model, evidence)
     if requests:
         sections[titles.ACCURACY] = accuracy_section(requests)
         analyses.append(methods.accuracy_methods(requests))
@@ -303,10 +303,22 @@ def _sections(
         sections[titles.GRADED] = area_section(graded)
         analyses.append(methods.area_methods(study, len(graded.higher)))
         figures.append(roc_figure(study, graded.higher))
+    if not study.sampling.looks_matched:
+        analyses += model._methods(evidence)
+        figures += figures_of(model, evidence)
     for section, text, draw in figures:
         sections[section].append(picture(draw, text, kind))
-    if titles.NOTES in sections:
-        sections[titles.NOTES] = sections.pop(titles.NOTES)
+    # The tests that were asked for are the study's question, and so come first.
+    first = (
+        titles.FINDINGS,
+        titles.PATIENTS,
+        titles.ACCURACY,
+        titles.PAIRED,
+        titles.GRADED,
+    )
+    sections = {
+        title: sections[title] for title in first if title in sections
+    } | sections
     sections[titles.METHODS] = methods.methods_section(
         study, analyses, sklearn_da.__version__
     )
@@ -316,7 +328,7 @@ def _sections(
 def _add_findings(
     sections: dict[str, Section], claims: list[str], caveats: list[str]
 ) -> None:
-    """Add to the two lists with which the findings open."""
-    lists = [block for block in sections[titles.FINDINGS] if isinstance(block, Items)]
-    for items, sentences in zip(lists, (claims, caveats), strict=True):
-        items.sentences.extend(sentences)
+    """Put claims right after who was studied, and caveats after the others."""
+    facts, doubts = (b for b in sections[titles.FINDINGS] if isinstance(b, Items))
+    facts.sentences[1:1] = claims
+    doubts.sentences.extend(caveats)

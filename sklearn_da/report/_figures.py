@@ -33,6 +33,10 @@ from sklearn_da.plot._validation import draw_roc
 
 # The section that a figure goes in, its caption, and the call that draws its display.
 ReportFigure = tuple[str, str, Callable[[], Any]]
+_NEAR = (
+    "The nearer one lies to an outcome, the more often it has that outcome compared "
+    "with the others."
+)
 
 
 def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
@@ -42,7 +46,7 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
     if isinstance(model, RiskStrata):
         return _strata_figure(study, model._strata(), leads=True)
     if isinstance(model, LatentClassAssociation):
-        text = f"Map of the clusters by {outcome}. Each is near its typical outcomes."
+        text = f"Map of the clusters by {outcome}. {_NEAR}"
         figure = titles.FINDINGS, text, lambda: UnfoldingDisplay._of(model, study)
         return [figure] if len(model._clusters().used) > 1 else []
 
@@ -50,7 +54,7 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
     is_shown = evidence.has_association or evidence.mix_differs
     doubt = [] if is_shown else ["No association is shown: differences may be chance."]
     if evidence.maps_profiles:
-        text = f"Map of the profiles by {outcome}. Each is near its typical outcomes."
+        text = f"Map of the profiles by {outcome}. {_NEAR}"
         axes = [0] if has_one_axis(model.singular_values_) else None
         draw = partial(UnfoldingDisplay._of, model, study, axes, doubt=doubt)
         figures.append((titles.FINDINGS, text, draw))

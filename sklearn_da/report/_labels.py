@@ -1,13 +1,18 @@
 """What a report prints for each column, and for each of its values."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from sklearn_da._table.rules.labels import clean, key
+from sklearn_da._table.rules.labels import as_number, clean, key
+from sklearn_da._table.rules.positive_labels import means_unknown
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import listed, warn
+from sklearn_da.exceptions import SuspectDataWarning
 
 
 def printed_names(tally: Tally, labels: Any) -> dict[Hashable, Hashable]:
@@ -57,6 +62,43 @@ def printed_levels(tally: Tally, given: Any) -> dict[Hashable, dict[Hashable, st
         if used:
             found[name] = _distinct(used)
     return found
+
+
+def warn_of_labelled_values(
+    tally: Tally, given: Any, names: dict[Hashable, Hashable]
+) -> None:
+    """Warn of a measurement's values whose labels say that they are codes."""
+    for column in tally.columns:
+        texts = given.get(column.name)
+        if not (column.is_uncut or column.name in tally.bins) or not isinstance(
+            texts, Mapping
+        ):
+            continue
+        # "85 or older" is still an age.
+        codes = {
+            as_number(v): _text(t)
+            for v, t in texts.items()
+            if _text(t) and not re.search("[0-9]", _text(t))
+        }
+        if (values := tally.values_of(column.name)) is not None:
+            codes = {code: text for code, text in codes.items() if code in values}
+            # So are the two ends of a scale, such as "No pain" and "Worst pain".
+            if {np.nanmin(values), np.nanmax(values)} <= codes.keys():
+                codes = {
+                    c: text for c, text in codes.items() if means_unknown(text, [])
+                }
+        if codes:
+            fact = (
+                f"Values of {names[column.name]!r} that are labelled "
+                f"{listed(codes.values())} were used as measurements. If they are "
+                "codes, its results are wrong."
+            )
+            numbers = ", ".join(f"{code:g}" for code in codes if code is not None)
+            advice = (
+                "Make them missing before the fit, as with "
+                f"X[{column.name!r}].replace([{numbers}], numpy.nan)."
+            )
+            warn(f"{fact} {advice}", SuspectDataWarning, fact)
 
 
 def _text(label: Any) -> str:

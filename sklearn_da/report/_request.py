@@ -7,6 +7,7 @@ from itertools import compress
 from typing import Any
 
 from sklearn_da._diagnostic.accuracy import Accuracy
+from sklearn_da._diagnostic.cutoffs import at_cutoffs
 from sklearn_da._diagnostic.results import choose_columns, for_test, named_column
 from sklearn_da._regression.plan import make_plan
 from sklearn_da._summary.evidence import Request
@@ -15,7 +16,11 @@ from sklearn_da._summary.text.style import ReportStyle
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import silently
 from sklearn_da._utils.parameters import check_amount, make_rng
-from sklearn_da.report._labels import printed_levels, printed_names
+from sklearn_da.report._labels import (
+    printed_levels,
+    printed_names,
+    warn_of_labelled_values,
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,9 @@ class ReportRequest:
             seed = int(make_rng(seed).random() * 2**32)
         min_shown = min_patients if min_patients > 1 else 0
         names = printed_names(study.tally, labels)
-        return cls(names, printed_levels(study.tally, value_labels), min_shown, seed)
+        levels = printed_levels(study.tally, value_labels)
+        warn_of_labelled_values(study.tally, value_labels or {}, names)
+        return cls(names, levels, min_shown, seed)
 
     def study(self, study: ShownStudy) -> ShownStudy:
         """Return the study as the report shows it."""
@@ -114,9 +121,17 @@ class ReportRequest:
         if verified_by is not None:
             columns = choose_columns(tally, verified_by, "verified_by", [])
             verified_by = [self.names[column.name] for column in columns]
+        columns = [named_column(tally, test, "test") for test in tests]
+        positives = {
+            self.names[c.name]: p for c, p in zip(columns, tests.values(), strict=True)
+        }
+        negatives = {
+            self.names[c.name]: for_test(tally, c, negative, "negative")
+            for c in columns
+        }
+        shown = at_cutoffs(shown, positives, positives, negatives)
         requests, graded = [], []
-        for test, positive in tests.items():
-            column = named_column(tally, test, "test")
+        for column, positive in zip(columns, tests.values(), strict=True):
             name = self.names[column.name]
             if tally.is_ranked(column) and len(column.present) > 2:
                 graded.append(name)
@@ -125,14 +140,13 @@ class ReportRequest:
             told = shown.positive_levels(name, column.present)
             if positive is None and name in shown.value_labels and told is not None:
                 positive = list(compress(column.present, told))
-            negatives = for_test(tally, column, negative, "negative")
             requests.append(
                 Accuracy.read(
                     shown,
                     name,
                     self._coded(column.name, positive),
                     by=[],
-                    negative=self._coded(column.name, negatives),
+                    negative=self._coded(column.name, negatives[name]),
                     # Each test is among those that decided its own verification.
                     verified_by=verified_by and [v for v in verified_by if v != name],
                     **options,

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from sklearn_da._summary.text.layout import Block, Items, Picture, Section, Table
-from sklearn_da._utils.messages import printable, typeset
+from sklearn_da._utils.messages import RIGHT_TO_LEFT, printable, typeset
 
 _WIDTH, _HEIGHT = 6.9, 8.5  # Inches for a table or a figure, on A4 or letter paper.
 _SIDEWAYS = 9.4  # And for a table on a page that is turned.
@@ -49,7 +49,8 @@ def write_word(title: str, sections: dict[str, Section]) -> bytes:
 
 
 def _text(text: str) -> str:
-    return typeset(printable(text))
+    # The mark keeps a label from right to left from reordering the numbers after it.
+    return RIGHT_TO_LEFT.sub("\\g<0>\N{LEFT-TO-RIGHT MARK}", typeset(printable(text)))
 
 
 def _add_block(document: Any, block: Block) -> None:

@@ -34,6 +34,8 @@ class Predictor(NamedTuple):
     @property
     def width(self) -> int:
         """The number of its columns, with that of the reference."""
+        if self.columns is not None:
+            return self.columns.shape[1]
         return self.size + len(self.further)
 
     @property

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from sklearn_da._core.survey import SurveyDesign
+from sklearn_da._core.survey import SurveyDesign, dense
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._utils.arrays import sum_by, whole_if_possible
 from sklearn_da._utils.typing import Array
@@ -60,6 +60,26 @@ class Sample:
             weights = subgroup.counts.sum(axis=1)
             predictors[column] = by.within_bin(level, weights)
         return replace(subgroup, predictors=predictors)
+
+    def without(self, columns: list[int]) -> Self:
+        """Leave some predictors out. Each keeps its place, with a single level."""
+        constant = Predictor(np.zeros(len(self.counts), np.int8), 1)
+        return replace(
+            self,
+            predictors=[
+                constant if j in columns else p for j, p in enumerate(self.predictors)
+            ],
+        )
+
+    def together(self) -> Self:
+        """Make all the predictors one, in which each ordered one is a slope."""
+        terms = [
+            p.slope() if p.n_ranks > 2 else dense(p.basis())[:, 1:]
+            for p in self.predictors
+        ]
+        ones = np.ones(len(self.counts), np.int8)
+        whole = Predictor(0 * ones, 1, columns=np.column_stack([ones, *terms]))
+        return replace(self, predictors=[whole])
 
     def with_apart(self, column: int, levels: list[int]) -> Self:
         """Add a predictor that takes up whatever effects some levels of one have."""

@@ -91,7 +91,14 @@ def accuracy_section(requests: list[Accuracy[ShownStudy]]) -> Section:
 def cross_table(study: ShownStudy, results: Results) -> ShownCounts:
     """Count the positive, the negative and the others, as rows 0, 1 and 2."""
     sides = np.where(results.known, results.negative, 2)
-    return ShownCounts.of(study, sides, np.zeros(3, bool))
+    missing = 2 if _lack_only_missing(results) else None
+    return ShownCounts.of(study, sides, np.zeros(3, bool), missing)
+
+
+def _lack_only_missing(results: Results) -> bool:
+    """Tell whether every result that is left out is missing, and none inconclusive."""
+    column = results.column
+    return bool((column.codes[~results.known] == len(column.present)).all())
 
 
 def shown_share(
@@ -258,5 +265,7 @@ def result_notes(request: Accuracy[ShownStudy]) -> list[str]:
     notes = [f"Positive means that {name} is {positives}."]
     if request.n_left_out:
         left_out = phrases.some(request.study, request.n_left_out)
+        if _lack_only_missing(results):
+            left_out = counted(request.n_left_out, request.study.sampling.noun)
         notes.append(f"Left out for lack of that result: {left_out}.")
     return notes

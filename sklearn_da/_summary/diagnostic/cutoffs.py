@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_da._diagnostic.results import Results
 from sklearn_da._diagnostic.roc import Grades
-from sklearn_da._summary.diagnostic.accuracy import cross_table, shown_share
+from sklearn_da._summary.diagnostic.accuracy import cross_table
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, table_of
 from sklearn_da._summary.text.shown import ShownStudy
@@ -25,14 +25,15 @@ def cutoff_section(study: ShownStudy, higher: dict[Hashable, bool]) -> Section:
         name = phrases.name(study, test)
         for rule, results in _cutoffs(study, test, is_higher):
             shown = cross_table(finest, results)
+            if not (shown.is_exact(0) and shown.is_exact(1)):
+                continue  # It would need ranges, which tell little.
             sides = results.positive, results.negative
             kinds = [(side, state) for side in sides for state in states]
             cells = finest.sampling.add_up(np.zeros(len(sides[0]), int), kinds)
             rows.append([name, rule])
-            for measure, hits, misses in (("sensitivity", 0, 2), ("specificity", 3, 1)):
+            for hits, misses in (0, 2), (3, 1):  # Sensitivity, then specificity.
                 share, *ends = cells.share([hits], [misses], study.alpha)[:, 0]
-                text = shown_share(shown, states, measure, share)
-                rows[-1].append(f"{text} ({phrases.limits(phrases.percent, *ends)})")
+                rows[-1].append(phrases.with_limits(phrases.percent, share, *ends))
             name = ""
     caption = (
         f"Sensitivity and specificity for {phrases.outcome(study)} at some cut-offs, "

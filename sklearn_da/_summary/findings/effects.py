@@ -1,6 +1,7 @@
 """The findings on each predictor: whether it matters, and by how much."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn_da._core.thresholds import SPARSE_COUNT, UNSTABLE
 from sklearn_da._regression.levels import level_code
 from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.evidence import Evidence
-from sklearn_da._summary.explanations import overlapping
+from sklearn_da._summary.findings.shapes import turning_risk
 from sklearn_da._summary.sections.predictors import OVERFITTED
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.level_tables import is_reference
@@ -48,43 +49,49 @@ def effect_findings(evidence: Evidence) -> list[str]:
 
 
 def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
-    study, levels, sentences = evidence.study, evidence.levels, []
-    has_test, is_hinted = tests["df"] > 0, tests["p_value"] <= study.alpha
-    if levels is not None:  # An interval that excludes 1 is a hint too.
-        clear = levels.table[levels.table["p_value"] <= study.alpha]
-        is_hinted |= tests.index.isin(clear.index.get_level_values(0))
-    is_left = has_test & ~tests["reject"]
-    is_left &= ~tests.index.isin(evidence.interacting)
+    """Give each predictor that is not shown to matter the first verdict that fits."""
+    study, sentences = evidence.study, []
+    has_test, is_suggested = tests["df"] > 0, tests["p_value"] <= study.alpha
+    left = [n for n in tests.index[~tests["reject"]] if n not in evidence.interacting]
+
+    def say(names: Any, one: str, several: str = "") -> None:
+        if taken := [name for name in left if name in names]:
+            text = several if several and len(taken) > 1 else one
+            sentences.append(text.replace("{}", phrases.joined(study, taken)))
+            left[:] = [name for name in left if name not in taken]
+
     # A flat line through a U shape does not show that the predictor is idle.
-    if bent := tests.index[is_left & tests.index.isin(evidence.bent)].tolist():
-        which = phrases.joined(study, bent)
-        sentences.append(f"A straight line does not describe the effect of {which}.")
-        is_left &= ~tests.index.isin(bent)
-    if not (evidence.mattering or evidence.interacting or bent):
+    say(evidence.bent, "A straight line does not describe the effect of {}.")
+    if is_alone := not (evidence.mattering or evidence.interacting or sentences):
         sentences.append("No single predictor is shown to matter, given the others.")
-        if pair := overlapping(evidence.analysed):
-            sentences.append(
-                f"{phrases.joined(study, pair)} each matter alone, but they overlap."
-            )
-        is_left &= is_hinted
-    if names := tests.index[is_left & is_hinted].tolist():
-        n = int(has_test.sum())
-        subject = "An effect of {} is" if len(names) == 1 else "Effects of {} are"
-        sentences.append(
-            f"{subject.format(phrases.joined(study, names))} suggested, but not after "
-            f"allowing for the {_NUMBERS.get(n, n)} tests."
-        )
-    if names := tests.index[is_left & ~is_hinted].tolist():
-        sentences.append(
-            f"{phrases.joined(study, names)} {'is' if len(names) == 1 else 'are'} not "
-            "shown to matter, given the other predictors."
-        )
-    has_caveat = tests.index.isin([blank.owner for blank in evidence.blanks])
-    if names := tests.index[~has_test & ~has_caveat].tolist():
-        sentences.append(
-            f"{phrases.joined(study, names, 3)} cannot be tested, being constant or "
-            "determined by the other predictors."
-        )
+    for names in evidence.overlaps:
+        left.sort(key=study.tally.names.index)
+        say(names, "{} each matter alone, but they overlap.")
+    n = int(has_test.sum())
+    after = f"suggested, but not after allowing for the {_NUMBERS.get(n, n)} tests."
+    say(
+        tests.index[is_suggested],
+        f"An effect of {{}} is {after}",
+        f"Effects of {{}} are {after}",
+    )
+    if (levels := evidence.levels) is not None and not is_alone:
+        # A reader who sees an interval that excludes 1 needs the test of all levels.
+        clear = levels.table.index[levels.table["p_value"] <= study.alpha]
+        for name in (
+            clear.get_level_values(0).unique().intersection(tests.index[has_test])
+        ):
+            p = phrases.p_is(study, tests["p_value"][name])
+            say([name], f"{{}} is not shown to matter overall ({p}).")
+    if not is_alone:
+        idle = "not shown to matter, given the other predictors."
+        say(tests.index[has_test], f"{{}} is {idle}", f"{{}} are {idle}")
+    untested = tests.index[~has_test].difference(
+        [b.owner for b in evidence.blanks], sort=False
+    )
+    say(
+        untested,
+        "{} cannot be tested, being constant or determined by the other predictors.",
+    )
     return sentences
 
 
@@ -93,26 +100,28 @@ def _effect(evidence: Evidence, name: Hashable) -> str:
     study = evidence.analysed
     verdict = f"{phrases.name(study, name)} matters"
     verdict += " on average" * (name in evidence.interacting)
+    if turn := turning_risk(evidence, name):
+        return f"{verdict}: {turn}."
     size = (_size_of_risk if study.binary else _size_of_classes)(evidence, name)
     return f"{verdict}{size}."
 
 
-def _quoted_row(evidence: Evidence, name: Hashable) -> tuple[pd.DataFrame, int] | None:
+def _quoted_row(evidence: Evidence, name: Hashable) -> tuple[OddsRatios, int] | None:
     """Return a predictor's odds ratios and the clearest one, if it has any."""
     if evidence.levels is None:
         return None
-    levels = _rows_of(evidence.levels.table, 0, name)
-    row = _clearest(levels, evidence.study.alpha)
-    return None if row is None else (levels, row)
+    ratios = replace(evidence.levels, table=_rows_of(evidence.levels.table, 0, name))
+    row = _clearest(ratios.table, evidence.study.alpha)
+    return None if row is None else (ratios, row)
 
 
 def _size_of_classes(evidence: Evidence, name: Hashable) -> str:
     """Quote the odds ratio of a higher stage if it is sound, or else the shares."""
     study, quoted = evidence.analysed, _quoted_row(evidence, name)
     if quoted is not None and not evidence.ratios_are_unequal:
-        levels, row = quoted
-        if _is_stable(levels)[row] and levels["p_value"].iloc[row] <= study.alpha:
-            return f": {_odds_ratio(study, levels, row)}"
+        ratios, row = quoted
+        if _is_stable(ratios)[row] and ratios.table["p_value"].iloc[row] <= study.alpha:
+            return f": {_odds_ratio(study, ratios, row)}"
     return _class_by_class(evidence, name)
 
 
@@ -120,32 +129,38 @@ def _size_of_risk(evidence: Evidence, name: Hashable) -> str:
     """Quote the clearest level of a predictor, with its risk where that is valid."""
     if (quoted := _quoted_row(evidence, name)) is None:
         return ""
-    study, (levels, row) = evidence.analysed, quoted
-    if not _is_stable(levels)[row]:
-        return f": {_counts(study, levels, row)}"
-    if levels["p_value"].iloc[row] > study.alpha:
+    study, (ratios, row) = evidence.analysed, quoted
+    if not _is_stable(ratios)[row]:
+        return f": {_counts(study, ratios, row)}"
+    if ratios.table["p_value"].iloc[row] > study.alpha:
         return ", though no one level is shown to differ from the reference"
-    return f": {_two_risks(evidence, levels, row) or _odds_ratio(study, levels, row)}"
+    return f": {_two_risks(evidence, ratios, row) or _odds_ratio(study, ratios, row)}"
 
 
-def _two_risks(evidence: Evidence, levels: pd.DataFrame, row: int) -> str:
+def _two_risks(evidence: Evidence, ratios: OddsRatios, row: int) -> str:
     """Quote the risks at a level and at its reference; nothing if it lacks either."""
-    study, name = evidence.analysed, levels.index[row][0]
-    labels = _compared(levels, row)
+    study, name = evidence.analysed, ratios.table.index[row][0]
+    labels = _compared(ratios.table, row)
     if study.is_case_control or evidence.level_risks is None or len(labels) < 2:
         return ""
     risks = _rows_of(evidence.level_risks.table, 0, name)["risk"]
     if (risks := risks.droplevel(0).reindex(labels)).isna().any():
         return ""
     first, second = (
-        f"{phrases.percent(risk)} {_at(study, name, label)}"
+        f"{phrases.percent(risk)} {_at(study, name, label, ratios)}"
         for risk, label in zip(risks, labels, strict=True)
     )
-    ratio, *ends = levels[["odds_ratio", "ci_low", "ci_high"]].iloc[row]
+    ratio, interval = _written(study, ratios, row)
     return (
-        f"the {_adjusted(study)}risk is {first} and {second} (odds ratio "
-        f"{phrases.ratio(ratio)}, {phrases.interval(study, phrases.ratio, *ends)})"
+        f"the {_adjusted(study)}risk is {first} and {second} (odds ratio {ratio}, "
+        f"{interval})"
     )
+
+
+def _written(study: ShownStudy, ratios: OddsRatios, row: int) -> tuple[str, str]:
+    ratio, *ends = ratios.table[["odds_ratio", "ci_low", "ci_high"]].iloc[row]
+    write = phrases.ratio_writer(ratio, *ends)
+    return write(ratio), phrases.interval(study, write, *ends)
 
 
 def _rows_of(table: pd.DataFrame, depth: int, label: Any) -> pd.DataFrame:
@@ -157,13 +172,13 @@ def _adjusted(study: ShownStudy) -> str:
     return "adjusted " * (len(study.tally.names) > 1)
 
 
-def _is_stable(levels: Any) -> Array:
+def _is_stable(ratios: OddsRatios) -> Array:
     """Mark the odds ratios of one predictor that rest on enough patients to quote."""
-    ratio, low, high = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy().T
-    patients = levels["patients"].to_numpy()
+    ratio, low, high = ratios.on_common_scale(ratios.table).T
+    patients = ratios.table["patients"].to_numpy()
     stable: Array = (high <= UNSTABLE * low) & (low > 0) & (patients >= SPARSE_COUNT)
-    if (base := is_reference(levels)).any():  # A ratio per unit can be of any size.
-        stable &= (ratio >= 1 / UNSTABLE) & (ratio <= UNSTABLE)
+    stable &= (ratio >= 1 / UNSTABLE) & (ratio <= UNSTABLE)
+    if (base := is_reference(ratios.table)).any():
         stable &= patients[base][0] >= SPARSE_COUNT
     return stable
 
@@ -189,40 +204,42 @@ def _compared(levels: pd.DataFrame, row: int) -> list[Any]:
     return [labels[row], *labels[is_reference(levels)]]
 
 
-def _at(study: ShownStudy, name: Hashable, level: Any) -> str:
-    """Write "for women", "at <50" or "at 1"."""
+def _at(
+    study: ShownStudy, name: Hashable, level: Any, ratios: OddsRatios | None
+) -> str:
+    """Write "for women", "at <50" or, on the curve of some odds ratios, "at 42"."""
     if pd.isna(level):
         return "when it is missing"
-    (text,) = phrases.labels_for(study, [study.spell(name, level)], 60)
+    text = phrases.place(study, ratios, name, level)
     is_value = not any(letter.isalpha() for letter in text.replace(" to ", ""))
     return f"{'at' if is_value else 'for'} {text}"
 
 
-def _odds_ratio(study: ShownStudy, levels: pd.DataFrame, row: int) -> str:
+def _odds_ratio(study: ShownStudy, ratios: OddsRatios, row: int) -> str:
+    levels = ratios.table
     name, (level, *base) = levels.index[row][-2], _compared(levels, row)
-    ratio, *ends = levels[["odds_ratio", "ci_low", "ci_high"]].iloc[row]
     contrast = "when it is missing, against its mean" if pd.isna(level) else str(level)
     if base:
-        contrast = f"{_at(study, name, level)} against {study.spell(name, base[0])}"
+        reference = phrases.place(study, ratios, name, base[0])
+        contrast = f"{_at(study, name, level, ratios)} against {reference}"
     of = "" if study.binary else " of a higher stage"
     is_adjusted = len(study.tally.names) >= levels.index.nlevels
+    ratio, interval = _written(study, ratios, row)
     return (
-        f"the {'adjusted ' * is_adjusted}odds ratio{of} is {phrases.ratio(ratio)} "
-        f"({phrases.interval(study, phrases.ratio, *ends)}) {contrast}"
+        f"the {'adjusted ' * is_adjusted}odds ratio{of} is {ratio} ({interval}) "
+        f"{contrast}"
     )
 
 
-def _counts(
-    study: ShownStudy, levels: pd.DataFrame, row: int, by: Hashable = None
-) -> str:
+def _counts(study: ShownStudy, ratios: OddsRatios, row: int) -> str:
     """Give the counts behind an odds ratio that is too unstable to quote."""
-    *subgroup, name, _ = levels.index[row]
-    if not study.binary or len(labels := _compared(levels, row)) < 2:
-        return "the patients are too few to say by how much"
+    *subgroup, name, _ = ratios.table.index[row]
+    if not study.binary or len(labels := _compared(ratios.table, row)) < 2:
+        return "the odds ratio is too unstable to quote"
     column = study.tally.column(name)
     shown = level_counts(study, column)
     if subgroup:  # All other patients go into one more set.
-        subgroups = study.tally.column(by)
+        subgroups = study.tally.column(ratios.by)
         inside = subgroups.codes == level_code(subgroups, subgroup[0])
         shown = ShownCounts.of(
             study, np.where(inside, column.codes, len(column.values))
@@ -230,7 +247,7 @@ def _counts(
     diseased: Any = study.disease_or_guess()
     first, second = (
         f"{shown.count(k, diseased)} of {shown.count(k)}{what} "
-        f"{_at(study, name, label)}"
+        f"{_at(study, name, label, None)}"
         for label, what in zip(labels, [" are diseased", ""], strict=True)
         if (k := level_code(column, label)) is not None
     )
@@ -255,8 +272,9 @@ def _class_by_class(evidence: Evidence, name: Hashable) -> str:
         if change[j] >= _NOTABLE * change.max()
     ]
     first, second = (levels.index[k * len(classes)][1] for k in (other, base))
+    second = phrases.place(study, evidence.levels, name, second)
     return (
-        f": {_at(study, name, first)} vs {study.spell(name, second)}, the "
+        f": {_at(study, name, first, evidence.levels)} vs {second}, the "
         f"{_adjusted(study)}shares are {'; '.join(parts)}"
     )
 
@@ -305,11 +323,8 @@ def _in_subgroups(study: ShownStudy, ratios: OddsRatios) -> list[str]:
         is_level &= levels["p_value"].notna().to_numpy()
         if not is_level.any() or not (is_line or is_reference(levels).any()):
             continue
-        row = int(is_level.argmax())
-        if _is_stable(levels)[row]:
-            size = _odds_ratio(study, levels, row)
-        else:
-            size = _counts(study, levels, row, by)
+        row, within = int(is_level.argmax()), replace(ratios, table=levels)
+        size = (_odds_ratio if _is_stable(within)[row] else _counts)(study, within, row)
         sentences.append(
             f"{phrases.name(study, name)} where {phrases.name(study, by)} is "
             f"{study.spell(by, subgroup)}: {size}."

@@ -11,16 +11,13 @@ from sklearn_da._summary.findings.extremes import extreme_profiles, extreme_stra
 from sklearn_da._summary.sections.independence import opening_p, subject
 from sklearn_da._summary.sections.missing import missing_findings
 from sklearn_da._summary.sections.patients import who_was_studied
-from sklearn_da._summary.sections.predictors import bend_caveats
-from sklearn_da._summary.sections.strata import holds_up, worth_caveat
+from sklearn_da._summary.sections.predictors import FEW_CASES, bend_caveats
+from sklearn_da._summary.sections.strata import holds_up, no_rule, worth_caveat
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Items, Section
 from sklearn_da._summary.text.shown import ShownStudy
 
-UNLESS_CHOSEN = (
-    "Risks hold only if patients were not chosen by their outcome, as they are in a "
-    "case-control study."
-)
+UNLESS_CHOSEN = "These risks would not apply if this were a case-control study."
 
 
 def listed_findings(
@@ -63,7 +60,8 @@ def _of_regression(evidence: Evidence) -> list[str]:
     """Return the caveats of the adjusted results."""
     study, levels = evidence.study, evidence.levels
     unequal = [] if levels is None else phrases.unequal_ratios(study, levels)
-    return bend_caveats(evidence) + unequal + missing_findings(evidence)
+    few = [FEW_CASES] * evidence.has_few_cases
+    return bend_caveats(evidence) + few + unequal + missing_findings(evidence)
 
 
 def strata_findings(evidence: Evidence, strata: Strata) -> Section:
@@ -107,10 +105,7 @@ def _kinds_of_patient(
     if len(strata.counts) == 1:
         return ["No simple rule tells kinds of patient apart."], []
     if not holds_up(study, strata):
-        return [
-            "No simple rules hold up: in cross-validation, they predict little or no "
-            "better than the prevalence alone."
-        ], []
+        return [no_rule(study)], []
     claims = extreme_strata(study, strata, has_order)
     return claims, [worth_caveat(study, strata)] if claims else []
 

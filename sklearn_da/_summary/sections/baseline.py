@@ -51,13 +51,13 @@ def _lines(
     """Return the rows of one predictor: any quartiles, its levels, and the missing."""
     tally, lines = study.tally, []
     is_measured = column.is_uncut or column.name in tally.bins
-    if is_measured and (values := tally.values_of(column.name)) is not None:
+    values = tally.values_of(column.name) if is_measured else None
+    if values is not None:
         cells = [_quartiles(study, values, j) for j in places]
         lines.append(["median (quartiles)", *cells])
-    if column.is_uncut:  # Its values are no levels.
-        lacks = (column.codes == len(column.present)).astype(int)
-        column = Column(column.name, lacks, [0, None][: 1 + column.has_missing])
-        order = []
+    # Bins that we chose tell a reader nothing beyond the quartiles.
+    if values is not None and (column.is_uncut or column.name in tally.chosen):
+        column, order = column.recorded_or_not(), []
     else:
         order = natural_order(column, column.name in tally.bins)
     shown, size = level_counts(study, column), len(column.present)
@@ -76,6 +76,9 @@ def _lines(
         percent = shown.percent(part, (least[j], most[j]), share)
         return f"{shown.count(row, j)} ({percent})"
 
+    if size == 2 and shown.under[:size].any() and not is_rare.any():
+        # The other level is the rest, and would be all ranges.
+        order = [k for k in order if k < size and shown.under[k].any()]
     for k in (k for k in order if k < size and not is_rare[k]):
         level = study.spell(column.name, column.values[k])
         lines.append([level, *(cell(k, j, shares[k, j]) for j in places)])
@@ -104,7 +107,7 @@ def _quartiles(study: ShownStudy, values: Floats, place: int) -> str:
         ],
         axis=0,
     )
-    return phrases.with_limits(phrases.value, median, low, high)
+    return "{} ({} to {})".format(*phrases.values([median, low, high]))
 
 
 def characteristics(tally: Tally) -> pd.DataFrame:

@@ -10,8 +10,9 @@ from sklearn_da._utils.messages import counted
 
 _TEST_NAMES = {
     "profiles": "the test over all profiles",
-    "predictors": "that of the clearest predictor, allowing for their number",
-    "strata": "that of the best split of the patients, allowing for the search",
+    "predictors": "the test of the clearest predictor, allowing for their number",
+    "together": "the test of all predictors together, with ordered ones as slopes",
+    "strata": "the test of the best split of the patients, allowing for the search",
 }
 
 
@@ -38,9 +39,16 @@ def opening_method(evidence: Evidence) -> list[str]:
     study, pvalues = evidence.study, evidence.opening.pvalues
     if pvalues.keys() <= {"profiles"}:
         return []
-    tests = [f"{_TEST_NAMES[k]} ({phrases.p_is(study, p)})" for k, p in pvalues.items()]
-    times = f"{len(tests)} times the smallest of: " if len(tests) > 1 else ""
-    return [f"The overall p-value is {times}{'; '.join(tests)}."]
+    if len(pvalues) == 1:
+        return [f"The overall p-value is that of {_TEST_NAMES[next(iter(pvalues))]}."]
+    tests = [
+        f"{_TEST_NAMES[k]} ({phrases.p_is(study, p)}, weight "
+        f"{evidence.opening.shares[k]:.2f})"
+        for k, p in pvalues.items()
+    ]
+    return [
+        f"The overall p-value joins these by Simes's weighted rule: {'; '.join(tests)}."
+    ]
 
 
 def independence_section(evidence: Evidence) -> Section:

@@ -11,6 +11,7 @@ from sklearn_da._regression.regression import Record
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.shown import ShownStudy
+from sklearn_da._utils.messages import amount, counted
 
 _OTHER_WAYS = {"drop": "complete cases alone", "category": "missing as a level"}
 
@@ -21,13 +22,11 @@ def lacking(study: ShownStudy) -> list[str]:
     for j, column in enumerate(tally.columns):
         if column.has_missing:
             patients = tally.level_patients(j)[-1]
-            count = phrases.shown_count(study, patients)
-            parts.append(f"{phrases.name(study, column.name)} ({count})")
+            parts.append(f"{phrases.name(study, column.name)} ({amount(patients)})")
     if (room := study.style.room(12)) < len(parts):
         parts[room:] = [f"{len(parts) - room} more"]
-    return (
-        [f"Some {study.sampling.noun}s lack {phrases.series(parts)}."] if parts else []
-    )
+    who = f"The {study.sampling.noun}s without a recorded value are, by predictor"
+    return [f"{who}: {phrases.series(parts)}."] if parts else []
 
 
 def missing_findings(evidence: Evidence) -> list[str]:
@@ -36,9 +35,9 @@ def missing_findings(evidence: Evidence) -> list[str]:
     if (tests := evidence.predictors) is None or not (share := share_lacking(tally)):
         return []
     patients = share * tally.patients.sum()
-    who = phrases.some(study, round(patients, 6))
-    if patients >= study.min_shown:
-        who += f" ({phrases.percent(share)})"
+    who = (
+        f"{counted(round(patients, 6), study.sampling.noun)} ({phrases.percent(share)})"
+    )
     how = {
         "drop": "leave them out",
         "impute": "use multiple imputation, which assumes that values are missing at "
@@ -92,9 +91,7 @@ def missing_methods(evidence: Evidence, record: Record) -> list[str]:
         return []
     call = f'In sklearn-da, odds_ratios(missing="{record.missing}") does this.'
     if record.missing == "drop":
-        n_complete = phrases.some(study, tested.tally.patients.sum())
-        if (study.tally.patients.sum() - tested.tally.patients.sum()) < study.min_shown:
-            n_complete = f"{study.sampling.noun}s"  # The number would give it back.
+        n_complete = counted(tested.tally.patients.sum(), study.sampling.noun)
         return [f"The regressions used the {n_complete} who had every value.", call]
     names = record.imputed
     given = ["the other predictors", "the outcome"]

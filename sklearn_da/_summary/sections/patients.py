@@ -73,9 +73,7 @@ def _flow(study: ShownStudy) -> str:
     dropped = [f"{amount(n)} dropped {why}" for n, why in reasons if n]
     total = tally.patients.sum() + study.n_dropped + study.n_unverified
     given = f"Of {counted(total, study.sampling.noun)} given, we"
-    if any(0 < n < study.min_shown for n, _ in reasons):
-        given = "We"  # The total would give the hidden number back.
-    parts = [f"{phrases.shown_count(study, n)} {why}" for n, why in reasons if n]
+    parts = [f"{amount(n)} {why}" for n, why in reasons if n]
     rest = f"The {used} used fall into {profiles}."
     if study.sampling.design is not None:
         rest = f"We used {used}, in {profiles}."

@@ -1,9 +1,12 @@
 """What a summary says of the predictors and their odds ratios."""
 
+from itertools import groupby
+
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.thresholds import FAR_APART
+from sklearn_da._core.thresholds import CASES_PER_COEFFICIENT, FAR_APART
+from sklearn_da._regression.levels import level_code
 from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
@@ -18,12 +21,17 @@ from sklearn_da._summary.text.level_tables import (
     subgroup_rows,
     typical_note,
 )
+from sklearn_da._summary.text.privacy import level_counts
 from sklearn_da._summary.text.shown import ShownStudy
 
 _PRINTED_AS_ONE = 0.005  # A log odds ratio that rounds to 1.00.
 OVERFITTED = (
     "Together the predictors separate the classes without error, so none can be judged "
     "given the others."
+)
+FEW_CASES = (
+    f"The regression has under {CASES_PER_COEFFICIENT} cases for each coefficient, so "
+    "its adjusted results are unreliable, and a real effect can easily be missed."
 )
 ONLY_LEADS = (
     "No association is shown overall, so take these as leads, and not as findings."
@@ -57,11 +65,11 @@ def predictors_section(
             level_columns(study, shown),
             shown.table.index.get_level_values(0),
         )
-        if crude is not None:  # A report has the counts in its table of the patients.
-            n_labels = 3 if shown.typical else 2
-            table = [*table[:n_labels], *_crude_and_adjusted(study, crude, table[-1])]
+        if crude is not None:  # A report's counts must not give a small one back.
+            labels = [*table[: 3 if shown.typical else 2], _counts(evidence, shown)]
+            table = [*labels, *_crude_and_adjusted(study, crude, table[-1])]
         if (risks := _risk_column(evidence, shown.table)) is not None:
-            table.insert(-1 if crude is None else n_labels, risks)
+            table.insert(-1 if crude is None else len(labels), risks)
         notes += _ratio_notes(evidence, shown)
         notes += name_what_is_cut(study, levels.table, shown.table)
     elif tests is not None and order is not None:
@@ -91,6 +99,31 @@ def predictors_section(
     if len(study.tally.names) > 1:
         caption += " Adjusted results allow for all the other predictors."
     return [" ".join(notes), Captioned(caption, table), *_interactions(evidence)]
+
+
+def _counts(evidence: Evidence, ratios: OddsRatios) -> TextColumn:
+    """Write the diseased and all patients of each row, as the first table may."""
+    study, cells = evidence.analysed, []
+    if (
+        not ratios.record.plan.complete
+        and study.parent
+        and study.tally.bins == study.parent.tally.bins
+    ):
+        study = study.parent  # Its classes are those that the first table hides.
+    diseased = None if ratios.ordinal else study.disease_or_guess()
+    for name, keys in groupby(ratios.table.index, key=lambda key: key[0]):
+        column = study.tally.column(name)
+        if name in ratios.record.plan.entered_as("line"):
+            column = column.recorded_or_not()
+        shown = level_counts(study, column)
+        for _, level in keys:
+            row = level_code(column, level) or 0
+            events = [] if diseased is None else [shown.count(row, diseased)]
+            cells.append("/".join([*events, shown.count(row)]))
+    people = phrases.people(study)
+    return TextColumn(
+        people if diseased is None else f"Diseased/{people.lower()}", cells
+    )
 
 
 def _risk_column(evidence: Evidence, levels: pd.DataFrame) -> TextColumn | None:
@@ -148,6 +181,7 @@ def _test_notes(evidence: Evidence) -> list[str]:
             f"{call})."
         )
     notes += bend_caveats(evidence)
+    notes += [FEW_CASES] * (evidence.has_few_cases and not evidence.has_association)
     if evidence.focus is not study:
         notes.append("All of this compares the diseased with the rest.")
     levels = evidence.levels
@@ -195,6 +229,11 @@ def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
     if evidence.is_staged:
         notes.append("A ratio above 1 means higher stages.")
         notes += phrases.unequal_ratios(study, ratios)
+        if (p := ratios.proportional_p) > study.alpha:
+            notes.append(
+                "The odds ratios are not shown to differ between the stages (test of "
+                f"proportional odds, {phrases.p_is(study, p)})."
+            )
         if (
             tests is not None
             and (tests["reject"] & (tests["alternative"] == "any")).any()
@@ -211,10 +250,11 @@ def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
         idle = shown.index.get_level_values(0).isin(tests.index[~tests["reject"]])
         if (shown["p_value"][idle] <= study.alpha).any():
             notes.append(
-                "An interval can exclude 1 though its predictor's effect is only "
-                "suggested, since the intervals do not allow for how many there are."
+                "An interval can exclude 1 though its predictor is not shown to "
+                "matter, since the intervals do not allow for how many there are."
             )
-    if (shown["ci_high"] > FAR_APART * shown["ci_low"]).any():
+    _, low, high = ratios.on_common_scale(shown).T
+    if (high > FAR_APART * low).any():
         notes.append("Where an interval is very wide, the estimate says little.")
     if shown["odds_ratio"].isna().any():
         notes.append(NOT_ESTIMABLE)

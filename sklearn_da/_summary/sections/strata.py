@@ -122,12 +122,12 @@ def holds_up(study: ShownStudy, strata: Strata) -> bool:
     """Tell whether cross-validation leaves the strata standing, or could not judge."""
     if not can_cross_validate(study):
         return True
-    loss, prevalence, _ = strata_worth(study, strata.settings)["log_loss"]
+    loss, prevalence = strata_worth(study, strata.settings)["log_loss"]
     return bool(loss <= prevalence * (1 - LEAST_GAIN))
 
 
 def worth_section(study: ShownStudy, settings: StrataSettings) -> Section:
-    """Compare the cross-validated search with the prevalence and a logistic model."""
+    """Compare the cross-validated search with the prevalence alone."""
     if not can_cross_validate(study):
         return ["Not cross-validated: there are too few patients."]
     worth = strata_worth(study, settings)
@@ -136,7 +136,7 @@ def worth_section(study: ShownStudy, settings: StrataSettings) -> Section:
         "Mean AUC of the classes" if study.disease_or_guess() is None else "AUC"
     )
     table = [
-        TextColumn("", ["Strata", "Prevalence alone", "Logistic regression"], "left"),
+        TextColumn("", ["Strata", "Prevalence alone"], "left"),
         TextColumn(
             "Log loss (lower is better)", [f"{v:.3f}" for v in worth["log_loss"]]
         ),
@@ -145,7 +145,8 @@ def worth_section(study: ShownStudy, settings: StrataSettings) -> Section:
     return [
         f"The whole search was repeated in {N_FOLDS}-fold cross-validation"
         f"{validated_part(study)}. "
-        f"The strata {_verdict(worth)}.",
+        f"The strata {_verdict(worth)}. A regression may predict better: sklearn-da's "
+        "compare_with_logistic measures that.",
         Captioned(
             f"Cross-validated prediction of {phrases.outcome(study)}. AUC is the area "
             "under the ROC curve.",
@@ -165,12 +166,16 @@ def worth_caveat(study: ShownStudy, strata: Strata) -> str:
 
 
 def _verdict(worth: pd.DataFrame) -> str:
-    strata, prevalence, logistic = worth["log_loss"]
+    strata, prevalence = worth["log_loss"]
     if strata >= prevalence * (1 - 1e-9):
         return "predict no better than the prevalence alone"
     if strata > prevalence * (1 - LEAST_GAIN):
         return "predict hardly better than the prevalence alone"
-    if strata <= logistic:
-        return "predict at least as well as logistic regression"
-    kept = min((prevalence - strata) / (prevalence - logistic), 0.99)
-    return f"keep {kept:.0%} of what logistic regression gains over the prevalence"
+    return "predict better than the prevalence alone"
+
+
+def no_rule(study: ShownStudy) -> str:
+    """Say that the strata did not hold up."""
+    if study.disease_or_guess() is None:
+        return "No simple rule told the outcomes apart in cross-validation."
+    return "No simple rule told high-risk from low-risk patients in cross-validation."

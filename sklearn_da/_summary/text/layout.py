@@ -7,7 +7,7 @@ from functools import partial
 from itertools import count, zip_longest
 from typing import Literal, NamedTuple, Self, TypeAlias
 
-from sklearn_da._utils.messages import n_wide, printable, typeset
+from sklearn_da._utils.messages import RIGHT_TO_LEFT, n_wide, printable, typeset
 
 
 class TextColumn(NamedTuple):
@@ -147,7 +147,8 @@ def _paragraph(text: str, indent: str = "") -> list[str]:
 
 
 def _escape(text: str) -> str:
-    return html.escape(typeset(text))
+    # Unless it is isolated, a label from right to left reorders the numbers beside it.
+    return RIGHT_TO_LEFT.sub(r"<bdi>\g<0></bdi>", html.escape(typeset(text)))
 
 
 def _html_block(block: Block) -> str:
@@ -161,7 +162,7 @@ def _html_block(block: Block) -> str:
         return _html_table(*block)
     source = f"data:image/svg+xml;base64,{base64.b64encode(block.file).decode()}"
     return (
-        f'<figure><img src="{source}" alt="{_escape(block.caption)}" '
+        f'<figure><img src="{source}" alt="{html.escape(typeset(block.caption))}" '
         f'style="--width:{block.inches:.1f}in">'
         f"<figcaption>{_escape(block.caption)}</figcaption></figure>"
     )

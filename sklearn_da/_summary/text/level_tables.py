@@ -89,7 +89,7 @@ def ratio_cells(levels: pd.DataFrame) -> list[str]:
     """Write each odds ratio with its limits."""
     values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
     return [
-        "reference" if base else phrases.with_limits(phrases.ratio, *row)
+        "reference" if base else phrases.with_limits(phrases.ratio_writer(*row), *row)
         for base, row in zip(is_reference(levels), values, strict=True)
     ]
 
@@ -98,12 +98,9 @@ def level_columns(study: ShownStudy, ratios: OddsRatios) -> Table:
     """Write a table of odds ratios as text."""
     levels = ratios.table
     table = level_labels(study, levels)
-    if typical := ratios.typical:
-        cells = [
-            phrases.value(typical[key]) if key in typical else ""
-            for key in levels.index
-        ]
-        table.insert(2, TextColumn("Typical value", cells))
+    if typical := phrases.typical_values(ratios):
+        cells = [typical.get(key, "") for key in levels.index]
+        table.insert(2, TextColumn("At value", cells))
     if "diseased" in levels:
         table.append(TextColumn("Diseased", [amount(n) for n in levels["diseased"]]))
     heading = f"Odds ratio ({phrases.confidence(study)} CI)"
@@ -115,14 +112,14 @@ def typical_note(ratios: OddsRatios) -> list[str]:
     if not ratios.typical:
         return []
     return [
-        "A measurement is modelled as a smooth curve, so the odds ratio of a bin "
-        "compares patients at its typical value with those at the reference bin's."
+        "A measurement is modelled as a smooth curve. Each of its rows is of patients "
+        "at one value, the mean of that bin, and not of the whole bin."
     ]
 
 
 def subgroup_rows(study: ShownStudy, ratios: OddsRatios) -> tuple[pd.DataFrame, Table]:
     """Put the subgroups of each odds ratio below one another, and write them."""
-    table, contrasts = _by_contrast(study, ratios.table.reorder_levels([1, 2, 0]))
+    table, contrasts = _by_contrast(study, ratios)
     names, _, patients = level_labels(study, table)
     starts_contrast = ~table.index.droplevel(2).duplicated()
     subgroups = [study.spell(ratios.by, v) for v in table.index.get_level_values(2)]
@@ -140,9 +137,17 @@ def subgroup_rows(study: ShownStudy, ratios: OddsRatios) -> tuple[pd.DataFrame, 
     return table.reorder_levels([2, 0, 1]), columns
 
 
-def _by_contrast(study: ShownStudy, table: pd.DataFrame) -> tuple[Any, list[str]]:
+def _by_contrast(study: ShownStudy, ratios: OddsRatios) -> tuple[Any, list[str]]:
     """Sort rows by predictor and level, without the references; name each contrast."""
-    levels, is_base = level_names(study, table), is_reference(table)
+    table, typical = (
+        ratios.table.reorder_levels([1, 2, 0]),
+        phrases.typical_values(ratios),
+    )
+    names = zip(table.index, level_names(study, table), strict=True)
+    levels, is_base = (
+        [typical.get(key[:2], name) for key, name in names],
+        is_reference(table),
+    )
     owners = table.index.get_level_values(0)
     against = {owners[k]: f" against {levels[k]}" for k in np.flatnonzero(is_base)}
     pairs = zip(owners, levels, strict=True)

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from sklearn_da._table.rules.labels import clean
 from sklearn_da._utils.messages import amount, counted, shorten_all
 from sklearn_da._utils.typing import Array
 
+_MAX_DIGITS = 8
 _MAX_STAGES = 8  # More are given by their ends.
 _ADJUSTMENTS = {
     "holm": "Holm's adjustment",
@@ -89,18 +93,64 @@ def percent(share: float) -> str:
     return ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
-def ratio(value: float) -> str:
-    """Write a ratio with three digits, or two if it is below 1."""
+def ratio(value: float, more: int = 0) -> str:
+    """Write a ratio with three digits, or two if it is below 1, and so many more."""
     if math.isinf(value):
         return "\N{INFINITY}"
     if 99.95 <= value < 1e6:
         return f"{value:,.0f}"
-    return f"{value:#.{3 if value >= 0.995 else 2}g}" if value else "0"
+    return (
+        f"{value:#.{more + (3 if value >= 1 - 0.005 / 10**more else 2)}g}"
+        if value
+        else "0"
+    )
 
 
-def value(number: float) -> str:
-    """Write a measurement with three digits, or with all those before the point."""
-    return f"{number:,.0f}" if abs(number) >= 99.95 else f"{number:.3g}"
+def ratio_writer(*numbers: float) -> Callable[[float], str]:
+    """Return `ratio` with the digits that tell an estimate from its interval's ends."""
+    known = {number for number in numbers if not math.isnan(number)}
+    enough = (
+        k for k in range(_MAX_DIGITS) if len({ratio(x, k) for x in known}) == len(known)
+    )
+    return partial(ratio, more=next(enough, 0))
+
+
+def values(numbers: Sequence[float]) -> list[str]:
+    """Write some values of a measurement, with three digits or those that they need."""
+
+    def write(number: float, digits: int) -> str:
+        if abs(number) < 10 ** (digits - 1) * 0.9995:
+            return f"{number:.{digits}g}"
+        return f"{number:,.0f}" if abs(number) >= 10_000 else f"{number:.0f}"  # A year.
+
+    needed = len(set(numbers))
+    enough = (
+        k
+        for k in range(3, _MAX_DIGITS)
+        if len({write(x, k) for x in numbers}) == needed
+    )
+    digits = next(enough, 3)
+    return [write(number, digits) for number in numbers]
+
+
+def typical_values(ratios: OddsRatios) -> dict[Any, str]:
+    """Write the value at which each row of a curve is taken."""
+    texts: dict[Any, str] = {}
+    for _, rows in groupby(ratios.typical, key=lambda key: key[0]):
+        keys = list(rows)
+        texts |= dict(zip(keys, values([ratios.typical[k] for k in keys]), strict=True))
+    return texts
+
+
+def place(
+    study: ShownStudy, ratios: OddsRatios | None, name: Hashable, level: Any
+) -> str:
+    """Write a level or, on a curve, the value that stands for its bin."""
+    typical = {} if ratios is None else typical_values(ratios)
+    return (
+        typical.get((name, level))
+        or labels_for(study, [study.spell(name, level)], 60)[0]
+    )
 
 
 def confidence(study: ShownStudy) -> str:
@@ -309,8 +359,8 @@ def unequal_ratios(study: ShownStudy, ratios: OddsRatios) -> list[str]:
     if not p <= study.alpha:
         return []
     return [
-        f"One ratio does not fit all stages ({p_is(study, p)}), so each is only an "
-        "average over them."
+        "One ratio does not fit all stages (test of proportional odds, "
+        f"{p_is(study, p)}), so each is only an average over them."
     ]
 
 
@@ -344,10 +394,10 @@ def outcome(study: ShownStudy) -> str:
 
 def cohort(study: ShownStudy, record: Record | None = None) -> str:
     """Write "in 532 patients" for a caption, or who was in a regression."""
+    patients = counted(study.tally.patients.sum(), study.sampling.noun)
     if record is not None and record.missing == "drop":
-        # Their number could give a hidden count back.
-        return f"in the {study.sampling.noun}s who have every value"
-    return f"in {counted(study.tally.patients.sum(), study.sampling.noun)}"
+        return f"in the {patients} who have every value"
+    return f"in {patients}"
 
 
 def odds_of(study: ShownStudy, ratios: OddsRatios) -> str:

@@ -3,6 +3,9 @@
 A small count reads "<5". The totals would give it back, so three large counts read as
 ranges: one in its row, one in its column, and the one where those two meet. The ranges
 are just wide enough for the small count to be anything from 1 to 4.
+
+That a value is missing tells nothing of a patient's condition, so those counts are
+exact.
 """
 
 import math
@@ -37,10 +40,17 @@ class ShownCounts:
     under: Floats
 
     @classmethod
-    def of(cls, study: ShownStudy, sets: Array, pooled: Array | None = None) -> Self:
+    def of(
+        cls,
+        study: ShownStudy,
+        sets: Array,
+        pooled: Array | None = None,
+        missing: int | None = None,
+    ) -> Self:
         """Count each profile in its set, but the `pooled` sets in one more last row.
 
-        By default those are the sets that may not be shown.
+        By default those are the sets that may not be shown. The set of the patients
+        whose value is `missing` is exact.
         """
         pooled = study.hidden(sets) if pooled is None else pooled
         sets = np.where(pooled[sets], len(pooled), sets.astype(np.intp))
@@ -52,7 +62,10 @@ class ShownCounts:
             n_groups = np.column_stack([design.units_by_cell, design.units_by_row])
             hidden[: len(n_groups)] |= n_groups < 2
         under = np.where(hidden & (counts > 0), least * (counts // least + 1), 0)
-        down, up = _room(counts, under, least)
+        may_move = np.ones((len(counts), 1), bool)
+        may_move[[] if missing is None else missing] = False
+        under = under * may_move
+        down, up = _room(counts * may_move, under, least)
         return cls(study, np.maximum(counts - down, 0), counts + up, under)
 
     @classmethod
@@ -138,7 +151,8 @@ def level_counts(study: ShownStudy, column: Column) -> ShownCounts:
     """Count the levels of a column. Rare ones are pooled, but not with the missing."""
     pooled = study.hidden(column.codes)
     pooled[-1] &= not column.has_missing
-    return ShownCounts.of(study, column.codes, pooled)
+    missing = len(pooled) - 1 if column.has_missing else None
+    return ShownCounts.of(study, column.codes, pooled, missing)
 
 
 def privacy_note(study: ShownStudy) -> list[str]:
@@ -149,11 +163,8 @@ def privacy_note(study: ShownStudy) -> list[str]:
     single = "" if study.sampling.groups is None else ", or from a single group"
     return [
         "To protect patients, this report shows no profile, level, rule or count of "
-        f"fewer than {few}{single}, though all are analysed. A count or percentage "
-        f"that "
-        "would give such a count back is shown as a range. This does not make the "
-        "report anonymous: odds ratios, confidence intervals and figures are exact, "
-        "and "
-        "a determined reader could work a small count out from them, or from several "
-        "tables together."
+        f"fewer than {few}{single}, other than counts of missing values. A number that "
+        "would give such a count back is shown as a range; min_patients=1 shows "
+        "everything. The report is still not anonymous, since a determined reader "
+        "could work a small count out from its odds ratios, intervals and figures."
     ]

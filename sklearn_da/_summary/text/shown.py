@@ -11,7 +11,6 @@ from sklearn_da._core.study import Study, estimator_of
 from sklearn_da._regression.levels import level_code
 from sklearn_da._summary.text.style import Style
 from sklearn_da._table.rules import labels
-from sklearn_da._table.tally import profile_label
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array
 
@@ -98,7 +97,10 @@ class ShownStudy(Study):
     def profile_labels(self, rows: Array) -> list[str]:
         """Name some profiles."""
         profiles = zip(*self.spelled(rows), strict=True)
-        return [profile_label(self.tally.names, levels) for levels in profiles]
+        return [
+            ", ".join(map(labels.named, self.tally.names, levels))
+            for levels in profiles
+        ]
 
 
 def shown_study_of(model: Any) -> ShownStudy:

@@ -139,6 +139,11 @@ def number_key(number: float) -> float:
     return number
 
 
+def named(column: Hashable, level: str) -> str:
+    """Write "sex=man", or "age <50" where the level has a sign of its own."""
+    return f"{column}{' ' if level.startswith(('<', '>', '≤', '≥')) else '='}{level}"
+
+
 def spell(level: Any) -> str:
     """Write a level for a reader."""
     if level is None:
