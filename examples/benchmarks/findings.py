@@ -5,8 +5,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
+from joblib import Parallel, delayed
 from scipy.special import expit
-from tqdm import trange
+from statsmodels.stats.multitest import multipletests
 
 from sklearn_da import DistanceAssociation, DistanceAssociationWarning, RiskStrata
 from sklearn_da.inspection import odds_ratios
@@ -36,10 +38,30 @@ def verdicts(rng, n):
     items = findings(model).split(" - ")
     said = {
         verdict: any("x1" in item and verdict in item for item in items)
-        for verdict in ("matters", "suggested", "not shown to matter")
+        for verdict in ("matters", "suggested", "not shown to matter, given")
     }
     excludes_one = odds_ratios(model).loc[("x1", 1), "p_value"] <= 0.05
-    return said | {"contradiction": said["not shown to matter"] and excludes_one}
+    return said | {"contradiction": said["not shown to matter, given"] and excludes_one}
+
+
+def power(rng, n, effects):
+    """Set the findings beside a logistic regression with Holm's adjustment."""
+    X = cohort(rng, n)
+    slopes = X.assign(age=(X["age"] - 60) / 12)
+    y = rng.logistic(size=n) < slopes @ np.array(effects) - 1
+    text = findings(DistanceAssociation(bins="auto", random_state=rng).fit(X, y))
+    peer = sm.Logit(y, sm.add_constant(slopes)).fit(disp=0)
+    holm = pd.Series(multipletests(peer.pvalues[1:], method="holm")[0], X.columns)
+    row = {
+        "not shown": "not shown to depend" in text,
+        "by logistic": peer.llr_pvalue > 0.05,
+    }
+    for name in ("a", "age"):
+        row |= {
+            f"{name} matters": f"- {name} matters" in text,
+            f"{name}, Holm": holm[name] <= 0.05,
+        }
+    return row
 
 
 def subgroups(rng, n, shares, difference, lacking=0.0, size=1):
@@ -85,6 +107,12 @@ STUDIES = {
         "two factors, 200": (200, ["a", "b"], [0.7, 0.3]),
         "two factors, three classes, 300": (300, ["a", "b"], [0.4, 0.3, 0.3]),
     },
+    power: {
+        "three modest effects, 450": (450, [0.5, 0.5, 0, 0.28]),
+        "one factor, 450": (450, [0.6, 0, 0, 0]),
+        "age alone, 450": (450, [0, 0, 0, 0.3]),
+        "a factor and age, 250": (250, [0.8, 0, 0, 0.4]),
+    },
     verdicts: {"six factors, 400": (400,)},
     subgroups: {
         "no interaction, 100": (100, [0.5, 0.5], 0),
@@ -102,17 +130,26 @@ STUDIES = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=500)
-    samples, rng = parser.parse_args().samples, np.random.default_rng(0)
+def quietly(study, seed, setting):
     warnings.simplefilter("ignore", DistanceAssociationWarning)
-    for study, settings in STUDIES.items():
+    return study(np.random.default_rng(seed), *setting)
+
+
+def main():
+    names = {study.__name__: study for study in STUDIES}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", help=f"any of {', '.join(names)}")
+    parser.add_argument("--samples", type=int, default=500)
+    options = parser.parse_args()
+    for study in map(names.get, options.studies or names):
         means = {
             name: pd.DataFrame(
-                [study(rng, *setting) for _ in trange(samples, disable=None)]
+                Parallel(-1)(
+                    delayed(quietly)(study, seed, setting)
+                    for seed in range(options.samples)
+                )
             ).mean()
-            for name, setting in settings.items()
+            for name, setting in STUDIES[study].items()
         }
         print(pd.DataFrame(means).T.to_string(float_format="{:.1%}".format), flush=True)
 

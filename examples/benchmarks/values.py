@@ -29,6 +29,7 @@ AREAS = {
     "250 / 4,750, 0.95": (250, 4750, 0.95, 1),
     "5 / 50, 0.5": (5, 50, 0.5, 1),
     "10 / 100, 0.5": (10, 100, 0.5, 1),
+    "30 / 300, 0.5, cases three times as spread": (30, 300, 0.5, 3),
 }
 # Patients, columns, the log odds of the first for one sd, and the columns' log-sd.
 TINY = {
@@ -52,6 +53,17 @@ def area(rng, n_cases, n_controls, truth, spread):
         row[f"{method} covers"] = found["ci_low"] <= truth <= found["ci_high"]
         row[f"{method} rejects 0.5"] = found["p_value"] <= 0.05
     return row
+
+
+def tied_marker(rng, shift):
+    """A marker of 30 cases and 300 controls, undetectable in 90% of the controls."""
+    y = np.repeat([1, 0], [30, 300])
+    marker = np.maximum(rng.normal(size=330) + shift * y, 1.28).round(1)
+    model = DistanceAssociation(bins="auto").fit(marker[:, None], y)
+    return {
+        "default": auc(model, "x0")["p_value"].iloc[0] <= 0.05,
+        "Mann-Whitney": stats.mannwhitneyu(marker[:30], marker[30:]).pvalue <= 0.05,
+    }
 
 
 def skewed_power(rng, effect):
@@ -97,6 +109,7 @@ def tiny_cohort(rng, n, n_columns, effect, log_sd):
 
 STUDIES = {
     "areas": (area, AREAS),
+    "ties": (tied_marker, {"useless": [0], "shifted by 0.9 sd": [0.9]}),
     "power": (skewed_power, {"no effect": [0], "0.45 for each sd": [0.45]}),
     "interactions": (
         false_interaction,

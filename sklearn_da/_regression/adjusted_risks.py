@@ -77,7 +77,7 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
         standardised = regression.fit().standardise(j, reference, values, ridge)
         found = _intervals(standardised, reference, study.alpha)
         levels = regression.unadjustable(j)
-        found[levels] = np.nan
+        found[slice(None) if values is not None and levels else levels] = np.nan
         if reference in levels:
             found[..., 3:] = np.nan
         blocks += [found[row.level, places] for row in every[j].rows]
@@ -122,6 +122,8 @@ def curve_risks(regression: Regression[Any], name: Hashable, at: Any = None) -> 
         j, 0, _as_fitted(study, name, predictor, values), 0
     )
     risks = expit(standardised.log_odds.table(study.alpha)[:, places, :3])
+    if regression.unadjustable(j):
+        risks[:] = np.nan
     index = pd.Index(values, name=name)
     if not study.binary:
         index = pd.MultiIndex.from_product([values, labels], names=[name, "outcome"])

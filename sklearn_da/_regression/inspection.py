@@ -20,7 +20,7 @@ from sklearn_da._regression.linearity import bent_lines
 from sklearn_da._regression.lines import read_per, values_for
 from sklearn_da._regression.missing import warn_of_blanks, warn_of_missing_level
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
-from sklearn_da._regression.plan import Outcome, Plan, make_plan, with_all_patients
+from sklearn_da._regression.plan import Outcome, Plan, make_plan
 from sklearn_da._regression.predictors import PredictorTests, predictor_tests
 from sklearn_da._regression.regression import Regression
 from sklearn_da._regression.subgroups import tested_subgroups
@@ -44,7 +44,7 @@ def regression_for(
     if adjusted and plan.missing == "category":
         warn_of_missing_level(regression.study.tally)
     if adjusted:
-        warn_of_blanks(with_all_patients(study, plan))
+        warn_of_blanks(regression.all_patients.tally, regression.blanks)
     if bent := bent_lines(regression, adjusted, staged):
         confounds = " It can also bias the results of other predictors." * adjusted
         warn(
@@ -183,7 +183,7 @@ def risk_curve(
             f"uncertain. {ONLY_BINS}",
             BinnedWarning,
         )
-    if curve.table["risk"].isna().any():
+    if curve.table["risk"].isna().any() and not regression.blank_levels(name):
         warn(
             f"Other predictors determine {name!r} in whole or in part, so its risks "
             "are NaN. Leave out one of those predictors.",
@@ -197,7 +197,14 @@ def _not_blank(regression: Regression[Study], keys: list[Any]) -> list[Any]:
     """Leave out of some aliased levels those that have had a warning of their own."""
     if regression.plan.missing != "impute":
         return keys
-    return [k for k in keys if not regression.unadjustable(regression.position(k[-2]))]
+    by = regression.plan.by
+    blank = regression.blank_levels(by)
+    subgroups = [regression.study.tally.column(by).values[k] for k in blank]
+    return [
+        key
+        for key in keys
+        if not regression.blank_levels(key[-2]) and key[0] not in subgroups
+    ]
 
 
 def _warn_of_risks(study: Study, risks: Risks) -> None:

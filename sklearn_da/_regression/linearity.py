@@ -31,7 +31,9 @@ def bent_lines(
     if plan.by is not None and plan.entered_as("line"):
         codes = tally.finest.column(plan.by).codes
         subgroups = {level: codes == level for level in np.unique(codes).tolist()}
-    pvalues = dict.fromkeys(plan.entered_as("line"), 1.0)
+    pvalues = {
+        n: 1.0 for n in plan.entered_as("line") if not regression.blank_levels(n)
+    }
     for name in pvalues:
         curve, alone = (
             _spline(tally, name),

@@ -15,9 +15,11 @@ from sklearn_da._core.thresholds import (
     SPARSE_COUNT,
 )
 from sklearn_da._regression.tables import complete_cases
+from sklearn_da._table.bins.cut_points import READABLE_BINS
 from sklearn_da._table.column import Column
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import MissingValuesWarning
 
 # Rows times parameters beyond which "auto" does not impute, as twenty such tables would
@@ -84,31 +86,36 @@ def blanks_of(study: Study) -> list[Blank]:
     for column in (tally.columns[j] for j in tally.incomplete):
         has_value = column.codes < len(column.present)
         for owner in tally.columns:
-            # Patients who lack both columns tell nothing of this.
-            size, known = len(owner.present), owner.codes < len(owner.present)
-            totals = np.bincount(owner.codes[known], patients[known], size)
-            recorded = np.bincount(
-                owner.codes[known], (patients * has_value)[known], size
-            )
-            elsewhere = (recorded.sum() - recorded) / np.maximum(
-                totals.sum() - totals, 1
-            )
-            most = totals * np.minimum(BLANK_SHARE, elsewhere / BLANK_RATIO)
-            is_blank = (recorded <= most) & (totals >= SPARSE_COUNT)
-            if is_blank.any() and not owner.is_uncut:
-                overall = min(recorded.sum() / totals.sum(), 1)
-                is_blank &= (
-                    stats.binom.cdf(recorded, totals.round(), overall) < BLANK_CHANCE
-                )
-                levels = tuple(np.flatnonzero(is_blank).tolist())
-                found += [Blank(column.name, owner.name, levels)] * bool(levels)
+            levels = _blank_levels(owner, patients, has_value)
+            found += [Blank(column.name, owner.name, levels)] * bool(levels)
     return found
 
 
-def warn_of_blanks(study: Study) -> None:
+def _blank_levels(owner: Column, patients: Floats, has_value: Array) -> tuple[int, ...]:
+    # Patients who lack both columns tell nothing of this.
+    totals, recorded = (
+        np.bincount(owner.codes, counted)[: len(owner.present)]
+        for counted in (patients, patients * has_value)
+    )
+    groups = np.arange(len(totals))
+    if owner.is_uncut:  # Its values are judged by quarters, as its bins would be.
+        groups = (READABLE_BINS * (totals.cumsum() - totals) // totals.sum()).astype(
+            int
+        )
+    totals, recorded = np.bincount(groups, totals), np.bincount(groups, recorded)
+    elsewhere = (recorded.sum() - recorded) / np.maximum(totals.sum() - totals, 1)
+    most = totals * np.minimum(BLANK_SHARE, elsewhere / BLANK_RATIO)
+    is_blank = (recorded <= most) & (totals >= SPARSE_COUNT)
+    if is_blank.any():
+        overall = min(recorded.sum() / totals.sum(), 1)
+        is_blank &= stats.binom.cdf(recorded, totals.round(), overall) < BLANK_CHANCE
+    return tuple(np.flatnonzero(is_blank[groups]).tolist())
+
+
+def warn_of_blanks(tally: Tally, blanks: list[Blank]) -> None:
     """Name each column that is blank for whole levels of another."""
-    for column, owner, levels in blanks_of(study):
-        labels = listed(study.tally.column(owner).values[k] for k in levels)
+    for column, owner, levels in blanks:
+        labels = listed(tally.column(owner).values[k] for k in levels)
         warn(
             f"The column {column!r} is blank for all or nearly all patients whose "
             f"{owner!r} is {labels}. The effect of being such a patient cannot be told "

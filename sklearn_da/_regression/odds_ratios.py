@@ -164,7 +164,10 @@ def _coefficients(
             reference, base = plan.references[j], [0, np.nan, np.nan, np.nan]
             estimates[j] = np.insert(table[is_term], reference, base, axis=0)
             aliased[j] = np.insert(~is_slope[is_term], reference, False)
-            if adjusted and (levels := regression.unadjustable(j)):
+            # In a subgroup that lacks a column, nothing can be adjusted for it.
+            is_blank = subgroup in regression.blank_levels(plan.by)
+            levels = [reference] if is_blank else regression.unadjustable(j)
+            if adjusted and levels:
                 aliased[j][slice(None) if reference in levels else levels] = True
                 aliased[j][reference] = False
                 estimates[j][aliased[j]] = np.nan

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 from sklearn_da._core.study import AnyStudy
-from sklearn_da._regression.levels import first_level
+from sklearn_da._regression.levels import first_level, rows_of
 from sklearn_da._regression.lines import check_line, read_per
+from sklearn_da._regression.missing import blanks_of
 from sklearn_da._regression.tables import (
     complete_cases,
     of_disease,
@@ -90,6 +91,17 @@ def make_plan(
     if by is not None:
         _check_subgroups(tally, by)
     chosen = _read_reference(tally, reference, lines, plan.missing)
+    for blank in blanks_of(study) if plan.missing == "impute" else []:
+        j = tally.names.index(blank.owner)
+        usable = [
+            r.level
+            for r in rows_of(tally, tally.columns[j]).rows
+            if r.level not in blank.levels and r.label is not None
+        ]
+        if len(usable) > 1 and default_reference(study, j) in blank.levels:
+            chosen.setdefault(
+                j, usable[0]
+            )  # Nothing could be compared with that level.
     terms = [
         term_of(tally, j, lines.get(name), chosen.get(j, default_reference(study, j)))
         for j, name in enumerate(tally.names)

@@ -14,15 +14,16 @@ import numpy as np
 
 from sklearn_da._core.study import AnyStudy, remembered
 from sklearn_da._regression.imputation.chain import impute, obstacle
+from sklearn_da._regression.imputation.derived import fully_derived
 from sklearn_da._regression.inference.design_based import inference_for
 from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.inference.likelihood_ratio import Test
 from sklearn_da._regression.inference.pooling import PooledFit
 from sklearn_da._regression.levels import Rows
-from sklearn_da._regression.missing import blanks_of
+from sklearn_da._regression.missing import Blank, blanks_of
 from sklearn_da._regression.model.knots import further_knots
 from sklearn_da._regression.model.sample import Imputations, Sample
-from sklearn_da._regression.plan import Plan, analysed
+from sklearn_da._regression.plan import Plan, analysed, with_all_patients
 from sklearn_da._regression.terms import MAX_PARAMETERS, predictor_of, term_of
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.parameters import make_rng
@@ -141,14 +142,42 @@ class Regression(Generic[AnyStudy]):
         }
         return Record(self.plan, [names[j] for j in self.imputed], logged, n_knots)
 
-    def unadjustable(self, j: int) -> list[int]:
-        """Return the levels of a column whose patients nearly all lack another.
+    @property
+    def all_patients(self) -> AnyStudy:
+        """The study of the table before any incomplete patient was left out."""
+        return with_all_patients(self._given, self.plan)
 
-        Imputed values would make up an adjusted result for them, so they get none.
+    @property
+    @remembered
+    def blanks(self) -> list[Blank]:
+        """The columns that are blank for whole levels of others, in `all_patients`."""
+        blanks = blanks_of(self.all_patients)
+        if not (blanks and self.imputed):
+            return blanks
+        # What follows from a column that everyone has is not really missing.
+        known = fully_derived(self.sample, list(self.imputed))
+        return [blank for blank in blanks if self.position(blank.column) not in known]
+
+    def blank_levels(self, name: Hashable) -> list[int]:
+        """Return the levels of a column whose patients are here, but lack another."""
+        blanks = [] if self.plan.complete else self.blanks
+        return sorted(
+            {k for blank in blanks if blank.owner == name for k in blank.levels}
+        )
+
+    def unadjustable(self, j: int) -> list[int]:
+        """Return the levels of a term that get no adjusted result.
+
+        Imputed values would make one up for a blank level, and through it for the whole
+        of a curve or a line.
         """
-        term = self.plan.terms[j]
-        blanks = [] if term.form == "line" else blanks_of(self.study)
-        return sorted({k for b in blanks if b.owner == term.name for k in b.levels})
+        levels, predictor = (
+            self.blank_levels(self.plan.terms[j].name),
+            self.sample.predictors[j],
+        )
+        if predictor.values is None:
+            return levels
+        return list(range(predictor.n_recorded)) if levels and self.imputed else []
 
     def recorded_rows(self, every: list[Rows]) -> list[Rows]:
         """Leave out the rows for missing values that are imputed."""
@@ -185,6 +214,8 @@ class Regression(Generic[AnyStudy]):
         """Test one term given the others, among its levels that can be adjusted."""
         if not (levels := self.unadjustable(j)):
             return self.fit(staged).test(j, slope)
+        if self.sample.predictors[j].values is not None:
+            return self.fit_of(lambda sample: sample.without([j]), staged).test(j)
         return self.fit_of(lambda sample: sample.with_apart(j, levels), staged).test(
             j, slope
         )
@@ -237,6 +268,8 @@ class Regression(Generic[AnyStudy]):
         """Fit some terms' products with `by`, followed by those terms and by it."""
         by = self.position(self.plan.by)
         samples = self._of_odds(stacked=True)
+        if len(columns) > 1 and (levels := self.blank_levels(self.plan.by)):
+            samples = samples.map(lambda sample: sample.outside(by, levels))
         samples = samples.map(lambda sample: sample.with_products(by, columns))
         if sum(p.size for p in samples.completed[0].predictors) > MAX_PARAMETERS:
             raise ValueError(

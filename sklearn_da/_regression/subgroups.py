@@ -59,7 +59,12 @@ def subgroup_ratios(regression: Regression[Any], adjusted: bool) -> OddsRatios:
     empty = {key for key, n in zip(keys, table["patients"], strict=True) if not n}
     aliased = [(s, *key) for s, part in parts.items() for key in part.aliased]
     failed = [(s, *key) for s, part in parts.items() for key in part.not_converged]
-    lacking = {key[:2] for key in compress(keys, is_reference) if key in empty}
+    blank = [
+        regression.study.tally.columns[j].values[k] for k in regression.blank_levels(by)
+    ]
+    lacking = {
+        k[:2] for k in compress(keys, is_reference) if k in empty and k[0] not in blank
+    }
     return replace(
         ratios,
         table=table,

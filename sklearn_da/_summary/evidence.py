@@ -23,9 +23,9 @@ from sklearn_da._profiles.q_test import default_test
 from sklearn_da._regression.adjusted_risks import Risks, curve_risks
 from sklearn_da._regression.interactions import any_interaction, clearest_interaction
 from sklearn_da._regression.linearity import bent_lines
-from sklearn_da._regression.missing import Blank, blanks_of, chosen_missing
+from sklearn_da._regression.missing import chosen_missing
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
-from sklearn_da._regression.plan import make_plan, with_all_patients
+from sklearn_da._regression.plan import make_plan
 from sklearn_da._regression.predictors import (
     PredictorTests,
     joint_pvalue,
@@ -220,7 +220,9 @@ class Evidence:
             return {}
         others = ["drop"] * (complete_cases(self.focus, incomplete) is not None)
         changes, verdicts = {}, tests.table["reject"]
-        is_blank = verdicts.index.isin([blank.owner for blank in self.blanks])
+        is_blank = verdicts.index.isin(
+            [blank.owner for blank in self.regression.blanks]
+        )
         for missing in [*others, "category"]:
             if missing == tests.record.plan.missing:
                 continue
@@ -266,11 +268,6 @@ class Evidence:
             name for r in regressions for name in bent_lines(r, True, self.is_staged)
         )
         return list(dict.fromkeys(bent))
-
-    @property
-    def blanks(self) -> list[Blank]:
-        """The columns that are blank for whole levels of others, among all patients."""
-        return blanks_of(with_all_patients(self.study, self.regression.plan))
 
     @property
     def is_staged(self) -> bool:
@@ -474,7 +471,12 @@ class Evidence:
     @remembered
     def telling_missing(self) -> list[Hashable]:
         """The columns whose gaps alone account for the association."""
-        return telling_missing(self.focus) if self.has_association else []
+        tests = self.predictors
+        # A predictor that matters among recorded or imputed values says otherwise.
+        is_recorded = tests is not None and tests.record.missing != "category"
+        if not self.has_association or (is_recorded and self.mattering):
+            return []
+        return telling_missing(self.focus)
 
 
 def _can_regress(regression: Regression[Any], n_logits: int | None = None) -> bool:

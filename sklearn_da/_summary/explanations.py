@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from sklearn_da._core.resampling import default_resamples
-from sklearn_da._core.statistics import pearson_statistic
+from sklearn_da._core.statistics import degrees_of_freedom, pearson_statistic
 from sklearn_da._core.thresholds import OVERLAP
 from sklearn_da._profiles.q_test import merged_table, pearson_test
 from sklearn_da._regression.predictors import pvalue_without
@@ -54,9 +54,9 @@ def _cramers_v(tally: Tally, j: int, k: int) -> float:
     table = table[table.any(axis=1)][:, table.any(axis=0)]
     if min(table.shape) < 2:
         return 0.0
-    return float(
-        np.sqrt(pearson_statistic(table) / table.sum() / (min(table.shape) - 1))
-    )
+    # Chance alone gives the statistic its degrees of freedom.
+    excess = max(pearson_statistic(table) - degrees_of_freedom(table.shape), 0)
+    return float(np.sqrt(excess / table.sum() / (min(table.shape) - 1)))
 
 
 def telling_missing(study: ShownStudy) -> list[Hashable]:

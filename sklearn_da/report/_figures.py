@@ -65,7 +65,8 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
         analysed, mattering = evidence.analysed, evidence.mattering
         level_map = LevelMapDisplay._of(analysed, risks, doubt, mattering)
         text = (
-            f"Each level of each predictor by {outcome}, adjusted for any other "
+            f"Each level of each predictor by {phrases.measure(study)}, "
+            f"{phrases.cohort(analysed, risks.every.record)}, adjusted for any other "
             "predictors."
         )
         figures.append((titles.FINDINGS, text, level_map.plot))

@@ -1,7 +1,5 @@
 """ROC curves of the values, and areas that hold their level."""
 
-from itertools import combinations
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,26 +57,15 @@ def test_bins_alone_warn_and_are_not_quoted_in_the_findings(tmp_path):
     assert "the area is that of the bins" in text
 
 
-@pytest.mark.parametrize(("m", "n"), [(5, 5), (5, 50), (10, 100)])
-def test_few_cases_get_the_exact_mann_whitney_test(m, n):
-    y = np.repeat([1, 0], [m, n])
-    marker = np.random.default_rng(0).normal(y * 1.0)
-    expected = stats.mannwhitneyu(marker[:m], marker[m:], method="exact").pvalue
-    assert area_of(marker, y)["p_value"] == pytest.approx(expected)
-
-
-def test_the_exact_test_allows_for_ties():
-    grades = np.array([2, 2, 1, 0, 0, 0, 0, 0, 1, 1, 0, 2])
-    ranks = stats.rankdata(grades)
-    sums = np.array([ranks[list(own)].sum() for own in combinations(range(12), 3)])
-    expected = 2 * np.mean(sums >= ranks[:3].sum())
-    assert area_of(grades, np.arange(12) < 3)["p_value"] == pytest.approx(expected)
-
-
-def test_more_cases_get_its_normal_form():
-    X, y = markers()
-    expected = stats.mannwhitneyu(X["hb"][y == 1], X["hb"][y == 0]).pvalue
-    assert area_of(X["hb"], y)["p_value"] == pytest.approx(expected)
+@pytest.mark.parametrize(("m", "n"), [(5, 25), (5, 50), (10, 100)])
+def test_few_cases_get_the_score_test_of_newcombes_interval(m, n):
+    # Evenly spread values keep DeLong's variance under Newcombe's.
+    marker = np.r_[np.linspace(0.61, 0.91, m), np.linspace(0, 1, n)]
+    area = stats.mannwhitneyu(marker[:m], marker[m:]).statistic / (m * n)
+    variance = (m + n + 1) / (12 * m * n)  # His formula, at an area of a half.
+    expected = 2 * stats.norm.sf((area - 0.5) / np.sqrt(variance))
+    found = area_of(marker, np.repeat([1, 0], [m, n]))["p_value"]
+    assert found == pytest.approx(expected)
 
 
 def test_the_ends_of_the_interval_solve_newcombes_equation():

@@ -152,6 +152,54 @@ def test_one_value_in_two_units_is_aliased_as_in_complete_data(pattern):
     assert table.loc["age", "odds_ratio"].notna().all()
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_da.NonlinearWarning")
+@pytest.mark.parametrize("pattern", PATTERNS[:3])
+def test_difference_of_two_columns_is_aliased_as_in_complete_data(pattern):
+    X, ill, lacks = with_bmi()
+    X = blanked(X.assign(gap=X["age"] - X["bmi"]), ["bmi", "gap"], pattern, lacks)
+    with pytest.warns(AliasedWarning, match="'bmi=per 1', 'age=per 1', 'gap=per 1'"):
+        odds_ratios(fit(X[:900], ill[:900]), per=dict.fromkeys(X, 1), missing="impute")
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.ManyLevelsWarning")
+@pytest.mark.parametrize("bins", ["auto", None])
+def test_measurement_whose_young_lack_a_test_gets_no_imputed_slope(bins):
+    rng, n = np.random.RandomState(0), 1500
+    age = rng.randint(20, 81, n)
+    psa = (rng.normal(size=n) + (age - 50) / 20).round(1)
+    X = pd.DataFrame({"age": age, "psa": np.where(age < 50, np.nan, psa)})
+    model = DistanceAssociation(bins=bins).fit(X, rng.rand(n) < expit(psa - 1))
+    for function, result in (
+        (odds_ratios, "odds_ratio"),
+        (compare_predictors, "p_value"),
+    ):
+        with pytest.warns(MissingValuesWarning, match="'psa' is blank .* 'age'"):
+            table = function(model, per={"age": 10, "psa": 1}, missing="impute")
+        assert table[result].isna().tolist() == [True, False]
+
+
+def test_subgroup_that_lacks_the_confounder_gets_no_result_and_is_no_reference():
+    rng, n = np.random.RandomState(0), 3000
+    site, lactate = rng.choice(list("ABC"), n), rng.normal(size=n)
+    drug, ill = rng.rand(2, n) < expit([2 * lactate * (site == "A"), lactate - 1])
+    lactate[site == "A"] = np.nan
+    model = fit(pd.DataFrame({"site": site, "lactate": lactate, "drug": drug}), ill)
+    with pytest.warns(MissingValuesWarning, match="'site' is 'A'"):
+        within, overall = (
+            odds_ratios(model, by=by, missing="impute") for by in ("site", None)
+        )
+    drug = within.xs(("drug", True), level=[1, 2])
+    assert drug["odds_ratio"].isna().tolist() == [True, False, False]
+    assert drug["interaction_p"].iloc[0] > 0.01
+    assert overall.loc["site", "odds_ratio"].isna().tolist() == [True, False, False]
+
+
+def test_blanks_that_follow_from_a_recorded_column_are_no_pattern():
+    X, ill, lacks = with_bmi()
+    X = X.assign(site=lacks[0], obese=(1.0 * (X["bmi"] >= 30)).mask(lacks[0]))
+    assert odds_ratios(fit(X, ill), missing="impute")["odds_ratio"].notna().all()
+
+
 def hospitals(stray=0.0):
     """No hospital has an effect. D has sicker patients, and measures no lactate."""
     rng, n = np.random.RandomState(0), 3000

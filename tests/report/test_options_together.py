@@ -100,6 +100,10 @@ def test_report_has_the_numbers_of_the_public_functions(seed, tmp_path):
     claims = {t.split()[0]: t for t in texts if re.match(r"\w+ matters", t)}
     assert set(claims) == set(tests.index[tests["reject"]])
     for name, claim in claims.items():
+        if " and then " in claim:  # A risk that turns has three risks, and no ratio.
+            a, b, c = map(float, re.findall(r"([\d.]+)% at", claim))
+            assert b < min(a, c) if "falls and then" in claim else b > max(a, c)
+            continue
         ratio = re.search(r"odds ratio (?:is )?([\d.]+)", claim)[1]
         assert any(is_printed(ratio, r) for r in ratios.loc[name, "odds_ratio"])
         if quoted := re.findall(r"([\d.]+)% (?:for|at|when)", claim):

@@ -181,7 +181,7 @@ def test_value_labels_change_no_number_and_can_name_a_reference(write):
     model = DistanceAssociation(bins="auto", pos_label=1).fit(X, y)
     coded = write(model, reference={"sex": 2, "scan": 2})
     named = write(model, value_labels=VALUE_LABELS, reference={"sex": "Male"})
-    assert re.search(r"Male \S+ reference", named.text)
+    assert re.search(r"Male \S+ \S+ reference", named.text)
     decimals = re.compile(r"\d+\.\d+")
     assert decimals.findall(named.text) == decimals.findall(coded.text)
 

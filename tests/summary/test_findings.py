@@ -145,7 +145,7 @@ def test_strata_that_fail_cross_validation_give_way_to_the_predictors():
     y = rng.random(8000) < expit(0.25 * X["c0"].to_numpy() - 0.1)
     for model in (DistanceAssociation().fit(X, y), RiskStrata().fit(X, y)):
         found, _ = parts(model)
-        assert "No simple rules hold up" in found
+        assert "No simple rule told high-risk from low-risk patients" in found
         assert re.search(
             r"c0 matters: the adjusted risk is \S+ at 1 and \S+ at 0", found
         )

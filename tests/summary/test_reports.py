@@ -28,7 +28,7 @@ def test_coronary_report(model):
         "6 vs 5 5.01 2.20 to 11.4",  # Turned round, so that the ratio is above 1.
     ):
         assert fact in text
-    assert "Notes ----- The overall p-value is 2 times the smallest of" in text
+    assert "The overall p-value joins these by Simes's weighted rule" in text
     html = re.sub("<[^>]*>", " ", model.summary()._repr_html_())
     assert "259 224 86.5% 81.8% to 90.1% c" in " ".join(html.split())
 

@@ -23,7 +23,11 @@ from sklearn_da._core.thresholds import (
     N_IMPUTATIONS,
     N_ROUNDS,
 )
-from sklearn_da._regression.imputation.derived import families_of, with_what_follows
+from sklearn_da._regression.imputation.derived import (
+    Sum,
+    families_of,
+    with_what_follows,
+)
 from sklearn_da._regression.imputation.odds_ratio_model import OddsRatioModel
 from sklearn_da._regression.imputation.patients import (
     Patients,
@@ -202,6 +206,9 @@ class _Chain:
         predictors = patients.sample.predictors
         # A column that keeps its missing level is no part of a family.
         known = [j for j in order if j in targets or not predictors[j].has_missing]
+        self._sum = Sum.among(predictors, known, targets)
+        apart = [] if self._sum is None else self._sum.columns[-1:]
+        order, known = ([j for j in js if j not in apart] for js in (order, known))
         families = families_of(predictors, sizes, known, targets)
         for family in families:
             predictors = with_what_follows(predictors, family, sizes)
@@ -214,6 +221,10 @@ class _Chain:
         ]
         # For each target, the row from which each row has its value.
         self._sources = {j: np.arange(len(sizes)) for j in targets}
+        for j in apart:  # Any recorded row will do, until the sum is restored.
+            self._sources[j][predictors[j].is_missing] = predictors[
+                j
+            ].is_missing.argmin()
         for equation in self._equations:
             self._fill(equation, rng.choice(equation.donors, len(equation.lack)))
         # The Hessians serve all later fits, so they are taken once the chain has
@@ -230,12 +241,15 @@ class _Chain:
             weights *= self._sizes
         for _ in range(N_ROUNDS if len(self._equations) > 1 else 1):
             self._round(weights, new_hessian=False)
-        return [
+        completed = [
             p.take(self._sources[j])._replace(size=p.size - 1, has_missing=False)
             if j in self._sources
             else p
             for j, p in enumerate(self._predictors)
         ]
+        if self._sum is not None:
+            self._sum.restore(self._predictors, completed)
+        return completed
 
     def _round(self, weights: Floats, new_hessian: bool) -> None:
         for equation in self._equations:
@@ -264,5 +278,8 @@ class _Chain:
             subgroups = np.eye(modifier.size)[
                 codes, 1 : modifier.size - (by in self._sources)
             ]
-            z += [self._columns[by], products(subgroups, np.hstack([outcome, *others]))]
+            z += [
+                self._columns.get(by, subgroups),
+                products(subgroups, np.hstack([outcome, *others])),
+            ]
         return np.hstack(z)

@@ -11,6 +11,7 @@ from scipy.interpolate import make_interp_spline
 
 from sklearn_da._core.thresholds import DERIVED_SHARE, LEAST_RECORDED
 from sklearn_da._regression.model.predictor import Predictor
+from sklearn_da._regression.model.sample import Sample
 from sklearn_da._utils.typing import Array, Floats
 
 _MAX_CELLS, _PATIENTS_A_CELL = 200, 4
@@ -76,6 +77,15 @@ def _determines(first: _Ranked, second: _Ranked, patients: Floats) -> bool:
     return bool(variance > 1e-12 and within.sum() / df < DERIVED_SHARE * variance)
 
 
+def fully_derived(sample: Sample, targets: list[int]) -> list[int]:
+    """Return the columns that follow from one which every patient has."""
+    predictors, every = sample.predictors, list(range(len(sample.predictors)))
+    families = families_of(predictors, sample.patients.sum(axis=1), every, targets)
+    return [
+        j for head, *rest in families if not predictors[head].has_missing for j in rest
+    ]
+
+
 def with_what_follows(
     predictors: list[Predictor], family: list[int], patients: Floats
 ) -> list[Predictor]:
@@ -104,3 +114,59 @@ def _filled(head: Predictor, other: Predictor) -> Predictor:
         line = make_interp_spline(points, other.scores[both[examples]], k=1)
         filled.values[needy] = line(head.scores[needy])
     return filled
+
+
+class Sum(NamedTuple):
+    """Three or more measurements whose weighted sum is a `total`, as a score's parts.
+
+    Equations that are nearly exact would hardly move. So the last of the `columns`
+    stays out of them, and the sum fills in one value of each incomplete patient.
+    """
+
+    columns: list[int]
+    weights: Floats
+    total: float
+
+    @classmethod
+    def among(
+        cls, predictors: list[Predictor], columns: list[int], targets: list[int]
+    ) -> "Sum | None":
+        """Find one, in the patients who have all these columns, that holds a target."""
+        columns = [j for j in columns if predictors[j].values is not None]
+        if len(columns) < 3:
+            return None
+        values = np.column_stack([predictors[j].scores for j in columns])
+        values = np.unique(values[~np.isnan(values).any(axis=1)], axis=0)
+        if len(values) < len(columns) + LEAST_RECORDED or not values.std(axis=0).all():
+            return None
+        variances, directions = np.linalg.eigh(np.corrcoef(values.T))
+        members = np.flatnonzero(np.abs(directions[:, 0]) > 1e-4).tolist()
+        members.sort(key=lambda k: columns[k] in targets)
+        if (
+            variances[0] > 1e-12
+            or len(members) < 3
+            or columns[members[-1]] not in targets
+        ):
+            return None
+        weights = (directions[:, 0] / values.std(axis=0))[members]
+        return cls([columns[k] for k in members], weights, values[0, members] @ weights)
+
+    def restore(self, recorded: list[Predictor], completed: list[Predictor]) -> None:
+        """Make the sum hold, through the last value that each patient lacks."""
+        for j, weight in reversed([*zip(self.columns, self.weights, strict=True)]):
+            excess = (
+                self.weights @ [completed[k].scores for k in self.columns] - self.total
+            )
+            rows, known = recorded[j].is_missing, ~recorded[j].is_missing
+            if not rows.any():
+                continue
+            values = completed[j].scores[rows] - excess[rows] / weight
+            completed[j].scores[rows] = values
+            # A bin's code rises with the value, so a recorded neighbour tells it.
+            order = np.argsort(recorded[j].scores[known])
+            codes = np.interp(
+                values,
+                recorded[j].scores[known][order],
+                recorded[j].codes[known][order],
+            )
+            completed[j].codes[rows] = codes.round()

@@ -61,6 +61,12 @@ class Sample:
             predictors[column] = by.within_bin(level, weights)
         return replace(subgroup, predictors=predictors)
 
+    def outside(self, column: int, levels: list[int]) -> Self:
+        """Leave out the patients at some levels of a predictor."""
+        return self.take(
+            np.flatnonzero(~np.isin(self.predictors[column].codes, levels))
+        )
+
     def without(self, columns: list[int]) -> Self:
         """Leave some predictors out. Each keeps its place, with a single level."""
         constant = Predictor(np.zeros(len(self.counts), np.int8), 1)

@@ -86,8 +86,9 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
         idle = "not shown to matter, given the other predictors."
         say(tests.index[has_test], f"{{}} is {idle}", f"{{}} are {idle}")
     untested = tests.index[~has_test].difference(
-        [b.owner for b in evidence.blanks], sort=False
+        [b.owner for b in evidence.regression.blanks], sort=False
     )
+    left[:] = untested  # This is said on top of an overlap or an interaction.
     say(
         untested,
         "{} cannot be tested, being constant or determined by the other predictors.",

@@ -6,7 +6,6 @@ import numpy as np
 
 from sklearn_da._core.thresholds import MANY_MISSING, N_IMPUTATIONS, N_ROUNDS
 from sklearn_da._regression.missing import share_lacking
-from sklearn_da._regression.plan import with_all_patients
 from sklearn_da._regression.regression import Record
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
@@ -66,10 +65,10 @@ def missing_findings(evidence: Evidence) -> list[str]:
 def _blank_caveats(evidence: Evidence) -> list[str]:
     """Give one caveat for the levels of each column that lack some others."""
     study, columns = (
-        with_all_patients(evidence.study, evidence.regression.plan),
+        evidence.regression.all_patients,
         defaultdict(list),
     )
-    for column, owner, levels in evidence.blanks:
+    for column, owner, levels in evidence.regression.blanks:
         columns[owner, levels].append(column)
     caveats = []
     for (owner, levels), names in columns.items():
@@ -77,9 +76,8 @@ def _blank_caveats(evidence: Evidence) -> list[str]:
         who = phrases.results(study, column, np.isin(column.codes, levels))
         caveats.append(
             f"All or nearly all patients whose {phrases.name(study, owner)} is {who} "
-            f"lack {what}. Their own effect cannot be told apart from what they lack, "
-            "so they get no adjusted result. If a blank means no or zero, fill that in "
-            "and fit again."
+            f"lack {what}, and so cannot truly be adjusted for it. Their own effect is "
+            "not estimated. If a blank means no or zero, fill that in and fit again."
         )
     return caveats
 
