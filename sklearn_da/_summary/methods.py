@@ -262,11 +262,11 @@ def _measurements(evidence: Evidence, record: Record) -> list[str]:
         how = "the measurements were cut" if record.plan.cut else "the bins were joined"
         sentences.append(f"For the regression {how}: {_cuts(study, cut)}.")
     if curved:
-        what = "their values" if tally.measured else "each profile's mean value"
+        what = "the values" if tally.measured else "each profile's mean value"
         what += " on a fine grid" * bool(tally.finest.grids)
         sentences.append(
-            f"The regression took {phrases.joined(study, curved)} as natural cubic "
-            f"splines of {what}, with knots at the means of the bins."
+            f"For {phrases.joined(study, curved)}, the regression took a natural cubic "
+            f"spline of {what}, with knots at the means of the bins."
         )
     if record.n_knots:
         knots = [f"{n} for {phrases.name(study, c)}" for c, n in record.n_knots.items()]

@@ -98,7 +98,7 @@ def test_summary_and_report_impute_and_say_so(idle_drug, tmp_path):
         assert f"{ratio['ci_low']:.2f} to {ratio['ci_high']:.2f}" in text
         assert f"z ({n_missing:,})" in text
         assert "change for drug with missing as a level" in text
-        assert "No effect is shown to depend" in text
+        assert "The test of any interaction is not significant" in text
     assert 'missing="impute"' in words(idle_drug.summary())
     assert "imputed 20 times by chained equations" in report
 

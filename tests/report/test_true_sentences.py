@@ -60,6 +60,25 @@ def test_overlap_is_noticed_beside_a_predictor_that_matters(names):
     assert "not shown to matter," not in text
 
 
+def test_effect_that_differs_by_subgroup_is_not_called_idle(write):
+    cases = {("a", 0): 20, ("a", 1): 45, ("b", 0): 75, ("b", 1): 50}
+    rows = [
+        (*profile, ill, n if ill else 100 - n)
+        for profile, n in cases.items()
+        for ill in (0, 1)
+    ]
+    text = write(counted(rows, ["ward", "drug"]), by="ward")
+    assert "The effect of drug depends on ward" in text
+    assert "not shown to matter" not in text.split("Patients")[0]
+
+
+def test_finding_on_a_test_names_its_cutoff(write):
+    psa = np.arange(200) % 40 / 4
+    ill = np.arange(200) * 7 % 13 < psa
+    text = write(fit({"psa": psa}, ill), tests={"psa": ">=4"})
+    assert f"psa ≥4 has a sensitivity of {np.mean(psa[ill] >= 4):.1%}" in text
+
+
 def test_stand_ins_for_a_predictor_that_matters_do_not_overlap():
     rng = np.random.RandomState(0)
     z = rng.normal(size=800)

@@ -242,7 +242,13 @@ def accuracy_findings(
             f"({phrases.confidence(study)} CI {_limits(request, measure)})"
             for measure in ("sensitivity", "specificity")
         ]
-        name = phrases.name(study, request.results.column.name)
+        column = request.results.column
+        name = phrases.name(study, column.name)
+        level, *others = {
+            column.values[k] for k in column.codes[request.results.positive]
+        } or [""]
+        if not others and str(level).startswith(("<", ">")):
+            name += f" {level}"  # The figures are those of one cut-off.
         claims.append(f"{name} has {' and '.join(parts)}.")
     if len(requests[0].states) > 2:
         caveats.append(

@@ -52,7 +52,8 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
     """Give each predictor that is not shown to matter the first verdict that fits."""
     study, sentences = evidence.study, []
     has_test, is_suggested = tests["df"] > 0, tests["p_value"] <= study.alpha
-    left = [n for n in tests.index[~tests["reject"]] if n not in evidence.interacting]
+    settled = [*evidence.mattering, *evidence.interacting, *_differing(evidence)]
+    left = [name for name in tests.index if name not in settled]
 
     def say(names: Any, one: str, several: str = "") -> None:
         if taken := [name for name in left if name in names]:
@@ -62,7 +63,7 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
 
     # A flat line through a U shape does not show that the predictor is idle.
     say(evidence.bent, "A straight line does not describe the effect of {}.")
-    if is_alone := not (evidence.mattering or evidence.interacting or sentences):
+    if is_alone := not (settled or sentences):
         sentences.append("No single predictor is shown to matter, given the others.")
     for names in evidence.overlaps:
         left.sort(key=study.tally.names.index)
@@ -100,7 +101,7 @@ def _effect(evidence: Evidence, name: Hashable) -> str:
     """Say that a predictor matters, and by how much if that can be said."""
     study = evidence.analysed
     verdict = f"{phrases.name(study, name)} matters"
-    verdict += " on average" * (name in evidence.interacting)
+    verdict += " on average" * (name in [*evidence.interacting, *_differing(evidence)])
     if turn := turning_risk(evidence, name):
         return f"{verdict}: {turn}."
     size = (_size_of_risk if study.binary else _size_of_classes)(evidence, name)
@@ -280,6 +281,17 @@ def _class_by_class(evidence: Evidence, name: Hashable) -> str:
     )
 
 
+def _differing(evidence: Evidence) -> dict[Hashable, float]:
+    """Return the predictors whose effects differ by `by`, with their p-values."""
+    study, ratios = evidence.analysed, evidence.subgroups
+    if ratios is None or evidence.request.by is None:
+        return {}
+    pvalues = ratios.table["interaction_p"]
+    pvalues = pvalues[~pvalues.index.get_level_values(1).duplicated()]
+    differs = adjust_defined(pvalues.to_numpy(), study.p_adjust) <= study.alpha
+    return {name: p for (_, name, _), p in pvalues[differs].items()}
+
+
 def _interactions(evidence: Evidence) -> list[str]:
     """Name what depends on what, and give the effect in each subgroup."""
     study, ratios, sentences = evidence.analysed, evidence.subgroups, []
@@ -296,16 +308,14 @@ def _interactions(evidence: Evidence) -> list[str]:
     if evidence.request.by is None:
         return sentences + _in_subgroups(study, ratios)
     names = ratios.table.index.get_level_values(1)
-    pvalues = ratios.table["interaction_p"][~names.duplicated()]
-    by = phrases.name(study, ratios.by)
-    differs = adjust_defined(pvalues.to_numpy(), study.p_adjust) <= study.alpha
-    if not differs.any() and ratios.by not in pair:  # Else it would contradict that.
+    by, differing = phrases.name(study, ratios.by), _differing(evidence)
+    if not differing and ratios.by not in pair:  # Else it would contradict that.
         return [*sentences, f"No odds ratio is shown to differ by {by}."]
-    for (_, name, _), p in pvalues[differs].items():
+    for name, pvalue in differing.items():
         if pair != [name, ratios.by]:
             sentences.append(
                 f"The effect of {phrases.name(study, name)} depends on {by} "
-                f"({phrases.p_is(study, p)})."
+                f"({phrases.p_is(study, pvalue)})."
             )
         sentences += _in_subgroups(study, ratios.take(names.isin([name])))
     return sentences

@@ -287,7 +287,7 @@ def _interactions(evidence: Evidence) -> Section:
             f"Some effects depend on the other predictors ({p}): the profiles say more "
             "than logistic regression does, and each effect is an average."
             if evidence.has_interactions
-            else f"No effect is shown to depend on the other predictors ({p})."
+            else f"The test of any interaction is not significant ({p})."
         )
     # A summary has the subgroups in its findings, and no room for a table of them.
     if (ratios := study.style.choose(None, evidence.subgroups)) is not None:
