@@ -51,7 +51,7 @@ def power(rng, n, effects):
     y = rng.logistic(size=n) < slopes @ np.array(effects) - 1
     text = findings(DistanceAssociation(bins="auto", random_state=rng).fit(X, y))
     peer = sm.Logit(y, sm.add_constant(slopes)).fit(disp=0)
-    holm = pd.Series(multipletests(peer.pvalues[1:], method="holm")[0], X.columns)
+    rejected = pd.Series(multipletests(peer.pvalues[1:], 0.05, "holm")[0], X.columns)
     row = {
         "not shown": "not shown to depend" in text,
         "by logistic": peer.llr_pvalue > 0.05,
@@ -59,7 +59,7 @@ def power(rng, n, effects):
     for name in ("a", "age"):
         row |= {
             f"{name} matters": f"- {name} matters" in text,
-            f"{name}, Holm": holm[name] <= 0.05,
+            f"{name}, Holm": rejected[name],
         }
     return row
 

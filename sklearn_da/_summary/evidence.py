@@ -422,12 +422,14 @@ class Evidence:
             counts = ShownCounts.of_profiles(study)
             if not all(map(counts.is_exact, range(len(study.tally.counts)))):
                 return None
-        return shown_risks(self.regression)
+        return shown_risks(self.regression, to_map=False)
 
     @property
     def mapped_risks(self) -> ShownRisks | None:
         """The same, if the profiles are too many to map."""
-        return None if self.has_few_profiles else self.level_risks
+        if self.has_few_profiles or self.level_risks is None:
+            return None
+        return shown_risks(self.regression, to_map=True)
 
     @property
     @remembered

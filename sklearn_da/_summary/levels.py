@@ -40,13 +40,15 @@ class ShownRisks(NamedTuple):
     n_rare: int
 
 
-def shown_risks(regression: Regression[ShownStudy]) -> ShownRisks | None:
-    """Return the risks that a figure can show; None if under two levels have any."""
+def shown_risks(regression: Regression[ShownStudy], to_map: bool) -> ShownRisks | None:
+    """Return the risks that can be shown; None if under two levels have any.
+
+    Those `to_map` are penalised if sparse, which suits a log scale but no sentence.
+    """
     study = regression.study
     is_sparse = min(m.min() for m in regression.fit().first.margins) < SPARSE_COUNT
-    every = level_risks(
-        regression, MAP_RIDGE if is_sparse and not study.binary else 0.0
-    )
+    is_penalised = to_map and is_sparse and not study.binary
+    every = level_risks(regression, MAP_RIDGE if is_penalised else 0.0)
     table = every.table
     is_rare = (table["patients"] < SPARSE_COUNT) | ~study.may_show(table)
     table = table[~is_rare & table["risk"].notna()]

@@ -118,11 +118,11 @@ def test_matched_sets_get_a_warning_and_no_conclusions(kind, tmp_path):
 @pytest.mark.parametrize(
     ("labels", "stated", "said"),
     [
-        ([0, 1], None, "Risks hold only if"),
+        ([0, 1], None, "These risks would not apply if"),
         ([0, 1], True, "This is a case-control study"),
         (["control", "case"], None, "The labels suggest a case-control study. If so"),
         (["control", "case"], False, None),
-        (["control", "no control"], None, "Risks hold only if"),
+        (["control", "no control"], None, "These risks would not apply if"),
     ],
 )
 def test_case_control_is_stated_or_guessed_or_left_open(labels, stated, said, tmp_path):
@@ -130,7 +130,7 @@ def test_case_control_is_stated_or_guessed_or_left_open(labels, stated, said, tm
     text = words(write_report(model, tmp_path / "r.html", case_control=stated))
     assert text.count("case-control") == (said is not None)
     assert said is None or said in text
-    is_chosen = said is not None and "Risks" not in said
+    is_chosen = said is not None and "These risks" not in said
     for own in (text, words(model.summary(case_control=stated))):
         assert ("share of cases" in own) == is_chosen
     if labels[1] == "no control":

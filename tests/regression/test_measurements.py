@@ -166,5 +166,5 @@ def test_the_report_has_lines_curves_typical_values_and_medians(tmp_path):
     for fact in ("per 10", "ill = 1 along crp", "logarithm of crp", quartiles):
         assert fact in text
     assert f">{typical:.3g}<" in text
-    assert "compares patients at its typical value" in text
+    assert "is of patients at one value, the mean of that bin" in text
     assert "per 10" in words(OddsRatioDisplay.from_estimator(fit(), per=PER))

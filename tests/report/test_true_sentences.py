@@ -222,7 +222,7 @@ def test_cutoffs_serve_two_tests_a_grey_zone_and_a_report(write):
     found = compare_tests(model, "psa", "hb", cutoffs)
     pd.testing.assert_frame_equal(found, compare_tests(cut, "psa", "hb"))
     text = write(model, tests=cutoffs, higher={"hb": False})
-    assert f"psa has a sensitivity of {(X['psa'][ill] >= 4).mean():.1%}" in text
+    assert f"psa ≥4 has a sensitivity of {(X['psa'][ill] >= 4).mean():.1%}" in text
     with pytest.warns(LeftOutWarning):
         table = model.diagnostic_accuracy("psa", ">=10", by=[], negative="<4")
     assert table.attrs["n_left_out"] == X["psa"].between(4, 9).sum()
@@ -263,3 +263,32 @@ def test_level_with_a_sign_needs_no_equals_sign():
     text = words(fit(X[["psa"]], ill).summary())
     assert re.search(r"with psa [<>]", text)
     assert not re.search("=[<>]", text)
+
+
+def test_shares_in_a_finding_are_not_those_of_the_penalised_map():
+    cells = {"drug": [2, 18, 30], "none": [28, 16, 6]}
+    rows = [
+        (arm, sex, kind, n)
+        for arm, counts in cells.items()
+        for sex in "fm"
+        for kind, n in zip(["dead", "same", "well"], counts, strict=True)
+    ]
+    text = words(counted(rows, ["arm", "sex"]).summary())
+    assert "dead 56% vs 4%; well 12% vs 60%" in text
+
+
+def test_counts_that_point_the_wrong_way_are_not_quoted():
+    rows = [("mild", "no", 1, 12), ("mild", "no", 0, 48), ("mild", "yes", 0, 20)]
+    rows += [
+        ("severe", "no", 1, 20),
+        ("severe", "yes", 1, 45),
+        ("severe", "yes", 0, 25),
+    ]
+    text = words(counted(rows, ["grade", "drug"]).summary())
+    assert "the adjusted odds are lower for yes than for no" in text
+
+
+def test_rare_side_of_a_cutoff_is_named(write):
+    X = {"lactate": np.r_[np.arange(97) % 30 / 10, 5, 6, 7]}
+    text = write(fit(X, np.arange(100) % 2), tests={"lactate": ">=4"})
+    assert "Positive means that lactate is '≥4'" in text

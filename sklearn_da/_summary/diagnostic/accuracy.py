@@ -247,7 +247,7 @@ def accuracy_findings(
         level, *others = {
             column.values[k] for k in column.codes[request.results.positive]
         } or [""]
-        if not others and str(level).startswith(("<", ">")):
+        if not others and phrases.is_cutoff(level):
             name += f" {level}"  # The figures are those of one cut-off.
         claims.append(f"{name} has {' and '.join(parts)}.")
     if len(requests[0].states) > 2:
@@ -257,8 +257,7 @@ def accuracy_findings(
         )
     if any((r.results.known != requests[0].results.known).any() for r in requests):
         caveats.append(
-            "The tests were done in different patients, so these figures do not rank "
-            "them."
+            "Not every patient had every test, so these figures do not rank the tests."
         )
     return claims, caveats
 

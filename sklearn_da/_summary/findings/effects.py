@@ -16,7 +16,7 @@ from sklearn_da._summary.findings.shapes import turning_risk
 from sklearn_da._summary.sections.predictors import OVERFITTED
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.level_tables import is_reference
-from sklearn_da._summary.text.privacy import ShownCounts, level_counts
+from sklearn_da._summary.text.privacy import ShownCounts, as_first_table, level_counts
 from sklearn_da._summary.text.shown import ShownStudy, largest
 from sklearn_da._utils.typing import Array
 
@@ -238,6 +238,7 @@ def _counts(study: ShownStudy, ratios: OddsRatios, row: int) -> str:
     *subgroup, name, _ = ratios.table.index[row]
     if not study.binary or len(labels := _compared(ratios.table, row)) < 2:
         return "the odds ratio is too unstable to quote"
+    study = as_first_table(study)
     column = study.tally.column(name)
     shown = level_counts(study, column)
     if subgroup:  # All other patients go into one more set.
@@ -247,11 +248,19 @@ def _counts(study: ShownStudy, ratios: OddsRatios, row: int) -> str:
             study, np.where(inside, column.codes, len(column.values))
         )
     diseased: Any = study.disease_or_guess()
+    codes: Any = [level_code(column, label) for label in labels]
+    places = [_at(study, name, label, None) for label in labels]
+    is_higher = ratios.table["odds_ratio"].iloc[row] > 1
+    patients = shown.low[codes, :-1] + shown.high[codes, :-1]
+    shares = patients @ diseased / patients.sum(axis=1).clip(1)
+    if (shares[0] > shares[1]) != is_higher:  # Confounding turns the counts round.
+        return (
+            f"the {_adjusted(study)}odds are {'higher' if is_higher else 'lower'} "
+            f"{places[0]} than {places[1]}; the odds ratio is too unstable to quote"
+        )
     first, second = (
-        f"{shown.count(k, diseased)} of {shown.count(k)}{what} "
-        f"{_at(study, name, label, None)}"
-        for label, what in zip(labels, [" are diseased", ""], strict=True)
-        if (k := level_code(column, label)) is not None
+        f"{shown.count(k, diseased)} of {shown.count(k)}{what} {place}"
+        for k, what, place in zip(codes, [" are diseased", ""], places, strict=True)
     )
     return f"{first}, and {second}; the odds ratio is too unstable to quote"
 
@@ -269,7 +278,8 @@ def _class_by_class(evidence: Evidence, name: Hashable) -> str:
     base, other = divmod(int(apart.argmax()), len(apart))
     change = np.abs(shares[other] - shares[base])
     parts = [
-        f"{classes[j]} {shares[other, j]:.0%} vs {shares[base, j]:.0%}"
+        f"{classes[j]}{',' * classes[j][-1:].isdigit()} {shares[other, j]:.0%} vs "
+        f"{shares[base, j]:.0%}"
         for j in largest(change, _MAX_CLASSES)
         if change[j] >= _NOTABLE * change.max()
     ]
@@ -310,7 +320,9 @@ def _interactions(evidence: Evidence) -> list[str]:
     names = ratios.table.index.get_level_values(1)
     by, differing = phrases.name(study, ratios.by), _differing(evidence)
     if not differing and ratios.by not in pair:  # Else it would contradict that.
-        return [*sentences, f"No odds ratio is shown to differ by {by}."]
+        is_hinted = (ratios.table["interaction_p"] <= study.alpha).any()
+        after = ", after allowing for the number of predictors" * bool(is_hinted)
+        return [*sentences, f"No odds ratio is shown to differ by {by}{after}."]
     for name, pvalue in differing.items():
         if pair != [name, ratios.by]:
             sentences.append(

@@ -21,7 +21,7 @@ from sklearn_da._summary.text.level_tables import (
     subgroup_rows,
     typical_note,
 )
-from sklearn_da._summary.text.privacy import level_counts
+from sklearn_da._summary.text.privacy import as_first_table, level_counts
 from sklearn_da._summary.text.shown import ShownStudy
 
 _PRINTED_AS_ONE = 0.005  # A log odds ratio that rounds to 1.00.
@@ -103,13 +103,7 @@ def predictors_section(
 
 def _counts(evidence: Evidence, ratios: OddsRatios) -> TextColumn:
     """Write the diseased and all patients of each row, as the first table may."""
-    study, cells = evidence.analysed, []
-    if (
-        not ratios.record.plan.complete
-        and study.parent
-        and study.tally.bins == study.parent.tally.bins
-    ):
-        study = study.parent  # Its classes are those that the first table hides.
+    study, cells = as_first_table(evidence.analysed), []
     diseased = None if ratios.ordinal else study.disease_or_guess()
     for name, keys in groupby(ratios.table.index, key=lambda key: key[0]):
         column = study.tally.column(name)

@@ -66,7 +66,11 @@ class ShownCounts:
         may_move[[] if missing is None else missing] = False
         under = under * may_move
         down, up = _room(counts * may_move, under, least)
-        return cls(study, np.maximum(counts - down, 0), counts + up, under)
+        # No count is above the total of its column, unless that is hidden too.
+        totals = counts.sum(axis=0)
+        is_known = not ((totals > 0) & (totals < least)).any()
+        high = np.minimum(counts + up, totals if is_known else np.inf)
+        return cls(study, np.maximum(counts - down, 0), high, under)
 
     @classmethod
     def of_classes(cls, study: ShownStudy) -> Self:
@@ -153,6 +157,14 @@ def level_counts(study: ShownStudy, column: Column) -> ShownCounts:
     pooled[-1] &= not column.has_missing
     missing = len(pooled) - 1 if column.has_missing else None
     return ShownCounts.of(study, column.codes, pooled, missing)
+
+
+def as_first_table(study: ShownStudy) -> ShownStudy:
+    """Return the study of all classes, whose counts the first table hides, if any."""
+    whole = study.parent
+    if whole is None or whole.tally.bins != study.tally.bins:
+        return study
+    return whole if len(whole.tally.counts) == len(study.tally.counts) else study
 
 
 def privacy_note(study: ShownStudy) -> list[str]:

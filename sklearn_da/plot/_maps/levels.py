@@ -152,7 +152,7 @@ class LevelMapDisplay:
         study = shown_study_of(model)
         plan = make_plan(study, "disease", missing, joined=study.tally.curved)
         regression = regression_for(study, plan)
-        if (risks := shown_risks(regression)) is None:
+        if (risks := shown_risks(regression, to_map=True)) is None:
             raise ValueError(
                 f"Fewer than two levels have {SPARSE_COUNT} patients and a risk that "
                 "can be estimated, so there is nothing to draw."
