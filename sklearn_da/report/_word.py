@@ -95,7 +95,8 @@ def _add_picture(document: Any, picture: Picture) -> None:
     shape = document.add_picture(io.BytesIO(picture.file), width)
     if (scale := Inches(_HEIGHT) / shape.height) < 1:
         shape.width, shape.height = int(scale * width), Inches(_HEIGHT)
-    shape._inline.docPr.set("descr", _text(picture.caption))  # For screen readers.
+    properties = document.element.xpath("//wp:docPr")[-1]
+    properties.set("descr", _text(picture.caption))  # For screen readers.
 
 
 def _column_widths(table: Table, room: float) -> tuple[list[float], float]:
@@ -129,7 +130,8 @@ def _add_table(document: Any, table: Table, room: float) -> None:
     grid.autofit = False
     # python-docx has no calls for what follows. Without its bands, this style has the
     # three rules of a journal's table.
-    look = grid._tbl.tblPr.find(qn("w:tblLook"))
+    element = document.element.body.findall(qn("w:tbl"))[-1]
+    look = element.tblPr.find(qn("w:tblLook"))
     for name, value in {"firstColumn": "0", "noHBand": "1", "val": "0620"}.items():
         look.set(qn(f"w:{name}"), value)
     n_rows = len(table[0].cells)
@@ -139,9 +141,10 @@ def _add_table(document: Any, table: Table, room: float) -> None:
     lines = zip(*([heading, *cells] for heading, cells, _ in table), strict=True)
     for k, texts in enumerate(lines):
         row = grid.add_row()
-        row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
+        properties = element[-1].get_or_add_trPr()
+        properties.append(OxmlElement("w:cantSplit"))
         if k == 0:  # Repeat the headings on each sheet.
-            row._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
+            properties.append(OxmlElement("w:tblHeader"))
         stays_with_next = k == 0 or k < n_rows <= _MAX_UNBROKEN
         for cell, text, column in zip(row.cells, texts, table, strict=True):
             paragraph = cell.paragraphs[0]
