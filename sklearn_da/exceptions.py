@@ -51,7 +51,7 @@ class LeftOutWarning(DistanceAssociationWarning):
 
 
 class SparseTableWarning(DistanceAssociationWarning):
-    """A chi-squared p-value was taken from a table too sparse to support it."""
+    """A table is too sparse for a chi-squared p-value, or for its map."""
 
 
 class CrowdedFigureWarning(DistanceAssociationWarning):
@@ -79,7 +79,7 @@ class FewUnitsWarning(DistanceAssociationWarning):
 
 
 class EmptyClusterWarning(DistanceAssociationWarning):
-    """Some latent clusters are the likeliest for no profile."""
+    """Some latent clusters are the likeliest for no profile, or only one is found."""
 
 
 class BinnedWarning(DistanceAssociationWarning):

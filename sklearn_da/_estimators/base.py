@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -20,15 +20,15 @@ from sklearn_da._summary.text.layout import Section
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.requests import given_cuts, numbered_columns
-from sklearn_da._table.column import Column
+from sklearn_da._table.column import Column, find_column
 from sklearn_da._table.counting import count
 from sklearn_da._table.grouping import spread
-from sklearn_da._table.inputs.arguments import read_predictors
+from sklearn_da._table.inputs.arguments import check_unique, read_predictors
 from sklearn_da._table.inputs.sampling_design import DesignArguments
 from sklearn_da._table.matching import Match, Unseen, match, share_correct
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._table.records import Records, pool
-from sklearn_da._table.rules.file_accidents import warn_many_levels
+from sklearn_da._table.rules.many_levels import warn_many_levels
 from sklearn_da._table.rules.outcome import declared_classes
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed, silently, taking_notes
@@ -224,7 +224,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
                 f"used, {listed(tally.classes)}; at least two are needed. With "
                 "partial_fit, list them all in classes."
             )
-        warn_many_levels(tally)
+        warn_many_levels(tally, can_shrink=not getattr(self, "shrinkage", True))
         fitted = self._fit_model(tally)
         Sampling(tally).warn_of_few_units()
 
@@ -349,6 +349,23 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         """Return this estimator, to which a wrapper passes the call on."""
         check_is_fitted(self)
         return self
+
+    def _of_columns(self, columns: Any) -> Self:
+        """Return the same model, fitted to some of the predictors with their bins."""
+        tally = self._study().tally
+        given = (
+            [columns]
+            if isinstance(columns, str) or not np.iterable(columns)
+            else columns
+        )
+        names = [tally.names[find_column(c, tally.names, "columns")] for c in given]
+        if not names:
+            raise ValueError("columns must name at least one predictor.")
+        check_unique(names)
+        model = clone(self).set_params(bins=None)
+        with silently():  # The user's own fit has given these warnings.
+            model._fit(tally.records().of_columns(names), self._declared_classes)
+        return model
 
     def _map_of_profiles(self) -> Map:
         """Return the map, if it is of the observed profiles and so has regions."""

@@ -112,7 +112,7 @@ class LatentClassAssociation(
     """
 
     __module__ = "sklearn_da"  # Pickles name the public path.
-    _unseen = Unseen("get the average of the clusters")
+    _unseen = Unseen("get the average of the clusters", uses_order=False)
 
     def __init__(
         self,
@@ -170,6 +170,14 @@ class LatentClassAssociation(
                 f"Only {n_used} of the {len(weights)} clusters are the likeliest for "
                 "some profile, and reports show only those. Ask for fewer, or set "
                 "n_clusters='bic'.",
+                EmptyClusterWarning,
+            )
+        if len(weights) == 1 and self.n_clusters == "bic" and n_profiles > 1:
+            warn(
+                "One cluster fits best, so every patient gets the same risk. Latent "
+                "classes are meant for profiles that each have many patients, such as "
+                "hospitals. To predict from several predictors, use "
+                "DistanceAssociation(shrinkage='auto') or RiskStrata.",
                 EmptyClusterWarning,
             )
         expected = proba * np.maximum(counts.sum(axis=1) @ membership, 1e-12)[:, None]

@@ -1,6 +1,8 @@
 """Matching new patients to the profiles and classes of a fit."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,10 @@ from sklearn_da._table.column import Column, concatenate, match_levels, rename
 from sklearn_da._table.counting import missing_error
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.inputs.arguments import read_outcome, read_weights
-from sklearn_da._table.rules.labels import spell
+from sklearn_da._table.rules.labels import as_number, spell
 from sklearn_da._table.rules.outcome import read_classes
 from sklearn_da._table.tally import Tally, profile_label
-from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.messages import listed, silently, warn
 from sklearn_da._utils.typing import Array
 from sklearn_da.exceptions import UnseenLevelWarning
 
@@ -38,10 +40,12 @@ class Unseen:
     """What a model does with patients who have a level that it never saw.
 
     With `fill_bins`, a bin that had no patients counts as the nearest one below it.
+    If it `uses_order`, any other new number of a ranked column is the nearest known.
     """
 
     fate: str
     fill_bins: bool = False
+    uses_order: bool = True
 
 
 def match(
@@ -56,28 +60,33 @@ def match(
     groups, distinct = group_rows(
         [column.codes for column in columns], [len(column.values) for column in columns]
     )
-    codes = []
+    codes, problems = [], defaultdict(list)
     for column, rows, fitted in zip(columns, distinct, tally.columns, strict=True):
         column = Column(column.name, rows, column.values)
         if unseen.fill_bins and column.name in tally.bins:
             column = _fill_bins(column, fitted)
         found, unknown = match_levels(column, fitted, tally.case_sensitive)
-        codes.append(found)
         if None in unknown and handle_missing == "error":
             gaps = column.gaps(column.levels())
             raise missing_error(column.name, gaps[groups].sum())
-        if unknown:
-            values = listed(spell(None) if v is None else v for v in unknown)
-            problem = f"Column {column.name!r} holds {values}, never seen in fit."
-            if handle_unknown == "error":
-                raise ValueError(f"{problem} {_REMEDY}")
-            message = (
-                f"{problem} Those patients {unseen.fate}. Check the spelling, or give "
-                "bins if the column is continuous."
+        if unknown and handle_unknown == "error":
+            raise ValueError(f"{_never_seen(column, unknown)} {_REMEDY}")
+        nearest = _nearest(column, unknown, fitted, tally) if unseen.uses_order else {}
+        if nearest:
+            moved = {code: nearest.get(v, v) for code, v in column.levels().items()}
+            values = [moved.get(code) for code in range(len(column.values))]
+            with silently():  # Any twin spellings are already named.
+                found, _ = match_levels(
+                    replace(column, values=values), fitted, tally.case_sensitive
+                )
+            problems["count as having the nearest known value"].append(
+                _never_seen(column, nearest)
             )
-            if handle_unknown:
-                message += " To refuse them, set handle_unknown='error'."
-            warn(message, UnseenLevelWarning)
+        if rest := [level for level in unknown if level not in nearest]:
+            problems[unseen.fate].append(_never_seen(column, rest))
+        codes.append(found)
+    if problems:
+        _warn_unseen(problems, can_refuse=bool(handle_unknown))
 
     n_profiles = len(tally.counts)
     both = [
@@ -96,6 +105,46 @@ def match(
         )
         raise ValueError(f"The profile ({label}) was never seen in fit. {_REMEDY}")
     return Match(groups, np.column_stack(codes), profiles)
+
+
+def _never_seen(column: Column, levels: Iterable[Any]) -> str:
+    values = listed((spell(None) if v is None else v for v in levels), 5)
+    return f"Column {column.name!r} holds {values}, never seen in fit."
+
+
+def _warn_unseen(problems: dict[str, list[str]], can_refuse: bool) -> None:
+    """Give one warning, from the facts about each column by its patients' fate."""
+    sentences = [
+        f"{' '.join(facts)} Those patients {fate}." for fate, facts in problems.items()
+    ]
+    sentences.append("Check the spelling, or give bins if a column is continuous.")
+    sentences += ["To refuse them, set handle_unknown='error'."] * can_refuse
+    warn(" ".join(sentences), UnseenLevelWarning)
+
+
+def _nearest(
+    column: Column, unknown: list[Any], fitted: Column, tally: Tally
+) -> dict[Any, Any]:
+    """Map new numbers, and bins that had no patients, to the nearest known level.
+
+    The lower wins a tie. Two numbers are more likely codes than a scale, and get none.
+    """
+    if not unknown or not fitted.present:
+        return {}
+    place: Callable[[Any], float | None]
+    if column.name in tally.bins:
+        place = {name: float(k) for k, name in enumerate(column.values)}.get
+    elif fitted.is_numeric and fitted.order is None and len(fitted.present) > 2:
+        place = as_number
+    else:
+        return {}
+    known = np.array([place(level) for level in fitted.present], float)
+    halfway = known[:-1] / 2 + known[1:] / 2
+    return {
+        level: fitted.present[int(np.searchsorted(halfway, number))]
+        for level in unknown
+        if level is not None and (number := place(level)) is not None
+    }
 
 
 def _fill_bins(column: Column, fitted: Column) -> Column:

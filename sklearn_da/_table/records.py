@@ -98,6 +98,18 @@ class Records:
         """Names of the predictors."""
         return [column.name for column in self.predictors]
 
+    def of_columns(self, names: Sequence[Hashable]) -> Self:
+        """Keep some predictors, in that order, with their means but no values."""
+        return replace(
+            self,
+            predictors=[self.predictors[self.names.index(name)] for name in names],
+            bins={name: self.bins[name] for name in names if name in self.bins},
+            folded=[name for name in self.folded if name in names],
+            chosen=[name for name in self.chosen if name in names],
+            means={name: self.means[name] for name in names if name in self.means},
+            measured=None,
+        )
+
     @property
     def patients(self) -> Floats:
         """The patients of each row that has a weight, without survey weights."""

@@ -30,6 +30,7 @@ from sklearn_da.plot import (
 )
 from sklearn_da.plot._drawing.rendering import new_figure, render
 from sklearn_da.plot._validation import draw_roc
+from sklearn_da.report._leading_map import MAX_PROFILES, leading_map
 
 # The section that a figure goes in, its caption, and the call that draws its display.
 ReportFigure = tuple[str, str, Callable[[], Any]]
@@ -61,7 +62,11 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
         if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
             text = f"All pairs of profiles by {outcome}. Stars mark those that differ."
             figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
-    if (risks := evidence.mapped_risks) is not None:
+    if (leading := leading_map(evidence)) is not None:
+        figures.append(_leading_figure(*leading))
+    # Without odds ratios, only this figure has the adjusted results.
+    is_needed = leading is None or evidence.levels is None
+    if is_needed and (risks := evidence.mapped_risks) is not None:
         analysed, mattering = evidence.analysed, evidence.mattering
         level_map = LevelMapDisplay._of(analysed, risks, doubt, mattering)
         text = (
@@ -74,6 +79,21 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
     if (listed := listed_strata(evidence)) is not None:
         figures += _strata_figure(evidence.stratified, listed, leads=False)
     return figures
+
+
+def _leading_figure(model: Any, study: ShownStudy) -> ReportFigure:
+    text = (
+        f"Map of the profiles of {phrases.joined(study, study.tally.names)} by "
+        f"{phrases.measure(study)}, {phrases.cohort(study)}. {_NEAR} The outcomes "
+        "chose these predictors, so the map has no tests, and may overstate the "
+        "differences. It is not adjusted for the other predictors."
+    )
+    is_line = study.tally.has_stages or has_one_axis(model.singular_values_)
+    axes = [0] if is_line else None  # On a plane, the ellipses would hide the points.
+    draw = partial(
+        UnfoldingDisplay._of, model, study, axes, MAX_PROFILES, is_line, doubt=[]
+    )
+    return titles.FINDINGS, text, draw
 
 
 def _regression_figures(evidence: Evidence) -> list[ReportFigure]:

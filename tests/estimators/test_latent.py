@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_da import LatentClassAssociation, UnseenLevelWarning
+from sklearn_da import EmptyClusterWarning, LatentClassAssociation, UnseenLevelWarning
 from sklearn_da._latent import mixture_search
 from sklearn_da._latent.mixture import EM, Mixture
 from tests.helpers import as_records, reference, squared_distances, tables
@@ -115,6 +115,7 @@ def test_an_outcome_cluster_for_each_class_is_the_latent_class_model():
     assert (blocks.bic_, blocks.outcome_labels_.tolist()) == (plain.bic_, [0, 1, 2, 3])
 
 
+@pytest.mark.filterwarnings("ignore:One cluster fits best")
 @few
 @given(tables(max_profiles=30), st.randoms())
 def test_cluster_numbers_do_not_depend_on_row_order(counts, random):
@@ -128,7 +129,8 @@ def test_planted_clusters_are_found_and_none_invented(seed):
     model, oracle = fit(counts), (counts @ np.log(THREE).T).argmax(axis=1)
     assert model.n_clusters_ == 3
     assert np.mean(model.labels_ == truth) > np.mean(oracle == truth) - 0.03
-    assert fit(planted(seed, THREE[:1])[0]).n_clusters_ == 1
+    with pytest.warns(EmptyClusterWarning, match="One cluster"):
+        assert fit(planted(seed, THREE[:1])[0]).n_clusters_ == 1
 
 
 def test_starts_on_a_sample_reach_the_fit_of_all_rows(monkeypatch):

@@ -25,7 +25,8 @@ def test_unseen_profile_gets_the_main_effects_model(n_classes, direct, monkeypat
     X = rng.integers(3, size=(400, 3))
     X = X[X[:, 0] != X[:, 1]]
     y = (X[:, 0] + rng.integers(n_classes + 1, size=len(X))) % n_classes
-    new = [[0, 0, 1], [2, 2, 0], [1, 7, 2]]
+    # As text, since a new number would count as the nearest known one.
+    X, new = np.array(list("abcd"))[X], [list("aab"), list("cca"), list("bdc")]
     expected = one_hot_logistic().fit(X, y).predict_proba(new)
     assert_allclose(
         DistanceAssociation().fit(X, y).predict_proba(new), expected, atol=1e-6

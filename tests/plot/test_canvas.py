@@ -128,6 +128,7 @@ HARD = {
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_da.MissingValuesWarning")
+@pytest.mark.filterwarnings("ignore:.* of the patients are in profiles of under 5")
 @pytest.mark.parametrize("name", [*SMALL, *HARD])
 def test_labels_neither_overlap_nor_leave_the_figure(name):
     before = dict(mpl.rcParams)

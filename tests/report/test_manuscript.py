@@ -178,6 +178,7 @@ def test_warnings_reach_the_page_without_their_advice(write):
     assert "predictor instead" not in page.text
 
 
+@pytest.mark.filterwarnings("ignore:One cluster fits best")
 def test_warnings_of_the_fit_reach_the_page_even_through_a_pickle(estimator, write):
     rng = np.random.default_rng(0)
     X, y = pd.DataFrame({"age": rng.normal(60, 9, 300)}), rng.integers(2, size=300)

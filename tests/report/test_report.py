@@ -68,7 +68,7 @@ def test_sparse_cohort_gets_strata_that_agree_with_their_figure(write):
     model = DistanceAssociation(random_state=None).fit(*sparse_cohort(n_columns=4))
     page = write(model, tests={"marker_0": ["high", "mid"]})
     assert [" ".join(p["alt"].split()[:6]) for p in page.pictures] == [
-        "Figure 1. Each level of each",
+        "Figure 1. Map of the profiles",
         "Figure 2. Forest plot of the",
         "Figure 3. Map of the strata",
     ]
@@ -105,6 +105,7 @@ def test_small_groups_are_not_shown_unless_asked(estimator, write, n_columns):
         assert "astronaut" in model.summary()
 
 
+@pytest.mark.filterwarnings("ignore:One cluster fits best")
 def test_page_of_a_cohort_too_small_to_show(estimator, write):
     page = write(estimator().fit([["alice"], ["bob"], ["bob"]], [0, 1, 1]))
     assert not re.search("alice|bob", page.text + page.drawn())

@@ -97,10 +97,11 @@ def test_single_precision_value_is_the_same_when_widened(estimator, bins, dtype)
     assert model.fit(X.astype(dtype), y).predict(X).tolist() == y
 
 
+@pytest.mark.filterwarnings("ignore:One cluster fits best")
 @pytest.mark.parametrize("code", [999, -9, -1, np.inf, -np.inf, "9999"])
 @pytest.mark.parametrize("bins", [BINS, "auto"])
 def test_code_for_missing_does_not_vanish_into_a_bin(estimator, code, bins):
-    ages = pd.DataFrame({"age": [*range(30, 90), code]})
+    ages = pd.DataFrame({"age": [30, *range(30, 89), code]})
     bins = {"age": "auto"} if bins == "auto" and isinstance(code, str) else bins
     with pytest.warns(SuspectDataWarning, match=f"'age' holds {code}, far"):
         model = estimator(bins=bins).fit(ages, np.arange(61) % 2)

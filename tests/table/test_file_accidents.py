@@ -27,6 +27,7 @@ def fit(estimator, data, weights=None, **parameters):
     return estimator(**parameters).fit(data.drop(columns="ill"), data["ill"], weights)
 
 
+@pytest.mark.filterwarnings("ignore:One cluster fits best")
 @pytest.mark.parametrize("name", ["Freq", "n", "count"])
 def test_column_of_counts_is_noticed(estimator, frame, name):
     counts = [40, 5, 10, 45]
@@ -137,6 +138,7 @@ def test_a_clean_table_gives_no_warning(estimator, recwarn):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:One cluster fits best")
 def test_identifier_is_not_cut_like_a_measurement_in_silence(estimator):
     with pytest.warns(
         ManyLevelsWarning, match="'patient_id' is named like an identifier"

@@ -14,7 +14,7 @@ from sklearn_da._regression.inference.estimates import Estimates
 from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.model.fitting import fit_main_effects, is_separated
 from sklearn_da._utils.progress import progress
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.typing import Array, Floats
 
 _NO_RISK = 1e-10  # A curve that all but separates the classes fits less than this.
 
@@ -87,16 +87,31 @@ class Standardiser:
             ),
         )
 
+    def _averaged(self, column: int) -> Array:
+        """Mark the rows over which a predictor's risks are averaged: as a rule, all.
+
+        If another predictor is missing in just the same patients, the fit cannot say
+        what their risk would be with a value of this one alone. They are left out.
+        """
+        predictors = self._effects.predictors
+        lacks = predictors[column].is_missing
+        others = (p for j, p in enumerate(predictors) if j != column and p.has_missing)
+        is_shared = not lacks.all() and any(
+            (p.is_missing == lacks).all() for p in others
+        )
+        return ~lacks if is_shared else np.ones(len(lacks), bool)
+
     def _at(self, column: int, basis: Floats) -> tuple[Floats, Floats]:
         """Return the mean probabilities at each row of a basis, and their gradients."""
         matrix, n_classes = self._effects.model.matrix, self._effects.model.n_classes
         X, is_term = matrix.values, matrix.owners == column
-        shares = self._effects.counts.sum(axis=1) / self._effects.counts.sum()
+        shares = self._effects.counts.sum(axis=1) * self._averaged(column)
+        shares = shares / shares.sum()
         # Classes come first, which makes sums over them quick.
         coef = np.zeros((n_classes, len(is_term)))
         coef[1:, self._kept] = self._coef.reshape(n_classes - 1, -1)
         of_others = (coef * ~is_term) @ X.T
-        aliases_of_others = X @ (matrix.aliases * ~is_term[:, None])
+        aliases_of_others = (X @ (matrix.aliases * ~is_term[:, None]))[shares > 0]
 
         risks = np.empty((len(basis), n_classes))
         gradients = np.empty((len(basis), n_classes, n_classes - 1, len(is_term)))

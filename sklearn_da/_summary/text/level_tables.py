@@ -10,7 +10,7 @@ from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table, TextColumn
 from sklearn_da._summary.text.shown import ShownStudy
-from sklearn_da._utils.messages import amount, counted
+from sklearn_da._utils.messages import amount, counted, shorten_all
 from sklearn_da._utils.typing import Array
 
 NOT_ESTIMABLE = (
@@ -122,7 +122,9 @@ def subgroup_rows(study: ShownStudy, ratios: OddsRatios) -> tuple[pd.DataFrame, 
     table, contrasts = _by_contrast(study, ratios)
     names, _, patients = level_labels(study, table)
     starts_contrast = ~table.index.droplevel(2).duplicated()
-    subgroups = [study.spell(ratios.by, v) for v in table.index.get_level_values(2)]
+    subgroups = shorten_all(
+        [study.spell(ratios.by, v) for v in table.index.get_level_values(2)]
+    )
     columns = [
         names,
         TextColumn("Level", np.where(starts_contrast, contrasts, "").tolist(), "left"),

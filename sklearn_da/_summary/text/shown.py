@@ -28,7 +28,7 @@ class ShownStudy(Study):
     for each level's key, by column, and the `style` says who reads it. `case_control`
     is what the user said of the sampling, and a report may have left out `n_unverified`
     patients. If the profiles are strata in new patients, `validated` has their rules
-    and what was expected of them.
+    and what was expected of them. It `is_selected` if the outcomes chose its columns.
     """
 
     min_shown: float = 0
@@ -37,6 +37,7 @@ class ShownStudy(Study):
     case_control: bool | None = None
     n_unverified: float = 0
     validated: dict[str, Any] | None = None
+    is_selected: bool = False
 
     @property
     def is_case_control(self) -> bool:

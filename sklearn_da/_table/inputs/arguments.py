@@ -213,7 +213,9 @@ def _check_shape(shape: tuple[int, ...]) -> None:
         raise ValueError(f"X has no rows: 0 sample(s) (shape={shape}).")
     if shape[1] == 0:
         raise ValueError(
-            f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required."
+            f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required. If "
+            "the whole file was read as one column, it may have semicolons or tabs: "
+            "read it again with sep=';' or sep='\\t'."
         )
 
 

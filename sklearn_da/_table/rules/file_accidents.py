@@ -7,17 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.column import Column
 from sklearn_da._table.rules import labels
 from sklearn_da._table.rules.outcome import footer_message, footer_numbers
 from sklearn_da._table.rules.positive_labels import positive_by_meaning
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed, warn
-from sklearn_da.exceptions import ManyLevelsWarning, SuspectDataWarning
+from sklearn_da.exceptions import SuspectDataWarning
 
-_MEASUREMENT = re.compile(r"[-+<>]?[0-9][-0-9.,:/ ]*")
-_IDENTIFIER = re.compile(r"(^|[_ .])id$|^unnamed: 0$", re.IGNORECASE)
 # What readers call a column without a name, and Excel's line that names the separator.
 _UNNAMED = re.compile(r"(Unnamed: |__UNNAMED__)[1-9]\d*|_duplicated_\d+|sep=")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
@@ -33,7 +30,7 @@ _MAX_SEARCHED = 1_000  # Levels to look through for dates, so identifiers stay q
 def check_table(tally: Tally, n_rows: float) -> None:
     """Look over a table that was counted from this many of a user's rows."""
     classes = [labels.clean(label, tally.outcome) for label in tally.classes]
-    if headless := [c for c in tally.columns if _holds_its_name(c, tally)]:
+    if headless := [c for c in tally.columns if holds_its_name(c, tally)]:
         warn(
             f"The columns {listed(c.name for c in headless)} have no names, so the "
             "header is probably among the rows, below a title. Read the file again "
@@ -61,7 +58,7 @@ def check_table(tally: Tally, n_rows: float) -> None:
                 warn(f"{fact} {advice}", SuspectDataWarning, fact)
 
 
-def _holds_its_name(column: Column, tally: Tally) -> bool:
+def holds_its_name(column: Column, tally: Tally) -> bool:
     """Tell whether a reader made up the name, and a word occurs in one row alone."""
     if not _UNNAMED.fullmatch(str(column.name)):
         return False
@@ -125,34 +122,3 @@ def _warn_dates(name: Hashable, levels: Sequence[Any]) -> None:
             SuspectDataWarning,
             f"Column {name!r} has dates among other values, each counted apart.",
         )
-
-
-def warn_many_levels(tally: Tally) -> None:
-    """Point out columns that look continuous or like identifiers."""
-    for column in tally.columns:
-        values = column.present
-        if column.name in tally.bins and _IDENTIFIER.search(str(column.name)):
-            warn(
-                f"Column {column.name!r} is named like an identifier, but was cut into "
-                "bins like a measurement. If it is an identifier, leave it out.",
-                ManyLevelsWarning,
-            )
-        if len(values) <= MANY_VALUES or column.name in tally.bins:
-            continue
-        if _holds_its_name(column, tally):
-            continue  # `check_table` has named the cause.
-        numerals = sum(bool(_MEASUREMENT.fullmatch(str(v))) for v in values[:21])
-        fractions = any(isinstance(level, float) for level in values)
-        measured = fractions or (len(values) > 20 and numerals > 15)
-        advice = "set bins='auto'"
-        if column.order is not None or isinstance(values[-1], str):
-            advice = f"set bins={{{column.name!r}: 'auto'}}"
-            if measured and (cause := labels.why_not_numbers(values)):
-                advice += f", once it is numeric. {cause.removesuffix('.')}"
-        if measured or len(values) > tally.counts.sum() / 2:
-            warn(
-                f"Column {column.name!r} has {len(values):,} distinct values "
-                f"({listed(values[:3])}, ...), and each is a level of its own. If it "
-                f"is continuous, {advice}. If it is an identifier, leave it out.",
-                ManyLevelsWarning,
-            )

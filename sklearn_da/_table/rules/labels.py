@@ -30,6 +30,7 @@ _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
     0x2212: ord("-")
 }
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+")
 _SAS_ZERO = 16.0**-65  # What pandas reads for 0 in a SAS transport file.
 
@@ -166,6 +167,14 @@ def as_number(level: Any) -> float | None:
 def why_not_numbers(levels: Sequence[Any]) -> str | None:
     """Name what keeps some levels from being numbers, if most are meant as numbers."""
     odd = [level for level in levels if as_number(level) is None]
+    if odd and all(isinstance(level, pd.Timedelta) for level in odd):
+        return "It holds durations: turn them into days, with column.dt.days."
+    dates = (isinstance(v, pd.Timestamp) or _DATE.match(str(v)) for v in odd)
+    if len(odd) > len(levels) / 2 and all(dates):
+        return (
+            "It holds dates. With dates = pandas.to_datetime(column), turn them into "
+            "years by dates.dt.year, or into days by (dates - dates.min()).dt.days."
+        )
     commas = [level for level in odd if _DECIMAL_COMMA.fullmatch(str(level))]
     if len(commas) > len(odd) / 2:
         # In 1,250 the comma more likely marks thousands.

@@ -20,7 +20,7 @@ from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table, TextColumn
 from sklearn_da._summary.text.privacy import ShownCounts
 from sklearn_da._summary.text.shown import ShownStudy
-from sklearn_da._utils.messages import counted
+from sklearn_da._utils.messages import amount, counted
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.plot._drawing.tables import profile_columns
 
@@ -209,7 +209,19 @@ def describe_profiles(
     notes = [*_findings(model, study, doubt), _key("profiles")]
     if regions is not None:
         notes += _region_notes(study, rows, len(axes), intervals == "bootstrap")
-    numbers = study.style.choose(numbers, risks)
+    if not study.is_selected:  # A report has the sizes in its table of profiles.
+        numbers = study.style.choose(numbers, risks)
+    else:
+        names = names[len(axes) == 1 :]  # Their numbers are not those of `profiles_`.
+        if not all(map(shown.is_exact, rows)):
+            # The axis and a round size say more than columns of ranges would.
+            step, sizes = study.min_shown, tally.patients[rows].sum(axis=1)
+            rounded = [amount(step * round(n / step)) for n in sizes]
+            numbers = [TextColumn("About n", rounded)]
+        elif tally.has_stages:
+            shares = tally.counts[rows] / tally.counts[rows].sum(axis=1, keepdims=True)
+            content = replace(content, bars=shares[:, tally.stage_order()])
+            notes.append("Bars show the stages, the highest in the darkest blue.")
     if (letters := study.style.choose(report_letters(study, rows), None)) is not None:
         daggers, explanation = phrases.doubtful_marks(study, rows)
         numbers.append(

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from sklearn_da._core.study import estimator_of
+from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._estimators.base import TableClassifier
+from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._summary.sections.clusters import CAUTION, MEMBERS_HEADING
 from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
-from sklearn_da._utils.messages import check_option, each_warning_once
+from sklearn_da._utils.messages import check_option, each_warning_once, warn
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Array
+from sklearn_da.exceptions import SparseTableWarning
 from sklearn_da.plot._maps.content import (
     MapContent,
     describe_groups,
@@ -95,6 +98,7 @@ class UnfoldingDisplay(MapDisplay):
         zoom: bool | None = None,
         ax: Axes | None = None,
         regions: bool = False,
+        columns: Sequence[Hashable] | None = None,
     ) -> Self:
         """Draw the map of a fitted model.
 
@@ -120,13 +124,25 @@ class UnfoldingDisplay(MapDisplay):
         regions : bool, default=False
             Whether to shade where each class is the likeliest, for a point that is at 0
             on any axes that are not drawn.
+        columns : list of column names, optional
+            Draw the map of just these predictors, as if the model's patients had been
+            fitted on them alone, with the same bins.
 
         Returns
         -------
         UnfoldingDisplay
             The display, drawn.
+
+        Warns
+        -----
+        SparseTableWarning
+            If most patients are in tiny profiles, and the model is not shrunk.
         """
         model = estimator_of(model)
+        if columns is not None:
+            model = model._of_columns(columns)
+        if isinstance(model, DistanceAssociation) and not model.shrinkage_:
+            _warn_if_tiny(shown_study_of(model))
         return cls._of(
             model,
             shown_study_of(model),
@@ -166,6 +182,18 @@ class UnfoldingDisplay(MapDisplay):
                 model, study, axes, max_profiles, intervals, doubt
             )
         return cls._draw(model._map(), study, axes, content, zoom, ax, regions)
+
+
+def _warn_if_tiny(study: ShownStudy) -> None:
+    patients = study.tally.patients.sum(axis=1)
+    if (share := patients[patients < SPARSE_COUNT].sum() / patients.sum()) > 0.5:
+        warn(
+            f"{share:.0%} of the patients are in profiles of under {SPARSE_COUNT}, so "
+            "this map shows little but the correction for empty cells. Draw a few "
+            "predictors with columns=[...], or use LevelMapDisplay, RiskStrata or "
+            "shrinkage='auto'.",
+            SparseTableWarning,
+        )
 
 
 def _describe_clusters(
