@@ -82,10 +82,11 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
 
 
 def _leading_figure(model: Any, study: ShownStudy) -> ReportFigure:
+    these = "these predictors" if len(study.tally.names) > 1 else "this predictor"
     text = (
         f"Map of the profiles of {phrases.joined(study, study.tally.names)} by "
         f"{phrases.measure(study)}, {phrases.cohort(study)}. {_NEAR} The outcomes "
-        "chose these predictors, so the map has no tests, and may overstate the "
+        f"chose {these}, so the map has no tests, and may overstate the "
         "differences. It is not adjusted for the other predictors."
     )
     is_line = study.tally.has_stages or has_one_axis(model.singular_values_)
