@@ -134,10 +134,20 @@ def test_new_number_counts_as_the_nearest_known_one(model):
 @pytest.mark.parametrize("kind", ["datetime64[s]", str])
 def test_dates_get_advice_on_dates(kind):
     X = pd.DataFrame({"admitted": pd.date_range("2020-01-01", periods=100)})
-    with pytest.warns(ManyLevelsWarning, match=r"dt\.year"):
+    with pytest.warns(ManyLevelsWarning, match=r"dt\.year") as heard:
         DistanceAssociation(bins="auto").fit(X.astype(kind), [0, 1] * 50)
+    assert "bins=" not in str(heard[0].message)
     with pytest.raises(ValueError, match=r"dt\.year"):
         DistanceAssociation(bins={"admitted": "auto"}).fit(X.astype(kind), [0, 1] * 50)
+
+
+def test_advice_on_a_mixed_frame_can_be_followed():
+    X, y = cohort(100)
+    X = X[["a"]].assign(text=X["b"].astype(str), code=[f"P{k}" for k in range(100)])
+    with pytest.warns(ManyLevelsWarning, match=r"bins=\{'a': 'auto', 'text': 'auto'\}"):
+        DistanceAssociation().fit(X, y)
+    with pytest.warns(ManyLevelsWarning, match="semicolons"):
+        DistanceAssociation().fit(X[["code"]].set_axis(["age;sex"], axis=1), y)
 
 
 def test_file_read_as_one_column_names_the_separator():

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._regression.tables import with_bins_joined
 from sklearn_da._summary.evidence import Evidence
-from sklearn_da._summary.text.shown import ShownStudy, largest
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.arrays import sum_by
@@ -51,7 +51,6 @@ def _is_readable(study: ShownStudy, names: list[Hashable]) -> bool:
     columns = [study.tally.column(name) for name in names]
     rows, _ = group_rows([c.codes for c in columns], [len(c.values) for c in columns])
     counts = sum_by(rows, study.tally.patients, int(rows.max()) + 1)
-    drawn = counts[largest(counts.sum(axis=1), MAX_PROFILES)]
-    drawn = drawn[drawn.sum(axis=1) >= max(_READABLE_PATIENTS, study.min_shown)]
+    drawn = counts[counts.sum(axis=1) >= max(_READABLE_PATIENTS, study.min_shown)]
     holds_most = drawn.sum(axis=0) >= _READABLE_SHARE * counts.sum(axis=0)
-    return len(drawn) > 1 and bool(holds_most.all())
+    return 1 < len(drawn) <= MAX_PROFILES and bool(holds_most.all())

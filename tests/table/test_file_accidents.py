@@ -148,7 +148,9 @@ def test_identifier_is_not_cut_like_a_measurement_in_silence(estimator):
 
 def test_warning_names_the_value_that_makes_a_measurement_text():
     ages = [*map(str, range(20, 69)), "?"] * 2
-    with pytest.warns(ManyLevelsWarning, match=r"\{'age': 'auto'\}.* holds '\?': make"):
+    with pytest.warns(
+        ManyLevelsWarning, match=r"Make 'age' numeric.* holds '\?': make"
+    ):
         fit(DistanceAssociation, two_by_two().assign(age=ages))
 
 

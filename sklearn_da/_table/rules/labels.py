@@ -172,8 +172,9 @@ def why_not_numbers(levels: Sequence[Any]) -> str | None:
     dates = (isinstance(v, pd.Timestamp) or _DATE.match(str(v)) for v in odd)
     if len(odd) > len(levels) / 2 and all(dates):
         return (
-            "It holds dates. With dates = pandas.to_datetime(column), turn them into "
-            "years by dates.dt.year, or into days by (dates - dates.min()).dt.days."
+            "It holds dates. Read them with dates = pandas.to_datetime(column), and "
+            "dayfirst=True if the day comes first. Then dates.dt.year gives years, and "
+            "(dates - pandas.Timestamp('2000-01-01')).dt.days gives days."
         )
     commas = [level for level in odd if _DECIMAL_COMMA.fullmatch(str(level))]
     if len(commas) > len(odd) / 2:

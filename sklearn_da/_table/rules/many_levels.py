@@ -47,20 +47,28 @@ def warn_many_levels(tally: Tally, can_shrink: bool) -> None:
     )
     if len(uncut) > 1:
         fact += f" The same holds for {listed((c.name for c in uncut[1:]), 30)}."
-    # `bins="auto"` cuts only plain numbers, and passes over the rest.
-    others = [c for c in uncut if c.order is not None or not c.is_numeric]
-    causes = {c.name: labels.why_not_numbers(c.present) for c in others}
-    advice = "set bins='auto'"
-    if any(c.order is not None or isinstance(c.present[-1], str) for c in others):
-        advice = f"set bins={dict.fromkeys([c.name for c in uncut], 'auto')}"
-    if can_shrink:
-        advice += ", and to predict well also shrinkage='auto'"
-    sentences = [
-        f"{fact} For a continuous column, {advice}.",
-        *(f"First make {name!r} numeric. {why}" for name, why in causes.items() if why),
-        "If one is an identifier, leave it out.",
-    ]
-    warn(" ".join(sentences), ManyLevelsWarning)
+    warn(" ".join([fact, *_advice(uncut, can_shrink)]), ManyLevelsWarning)
+
+
+def _advice(columns: list[Column], can_shrink: bool) -> list[str]:
+    """Name a setting for the columns that can be cut, and a remedy for the others."""
+    if len(columns) == 1 and re.search("[;\t]", str(columns[0].name)):
+        return ["The file may have semicolons or tabs: read it again with sep=."]
+    sentences, numbers = [], []
+    for column in columns:
+        if why := labels.why_not_numbers(column.present):
+            sentences.append(
+                f"Make {column.name!r} numeric, so that it can be cut. {why}"
+            )
+        elif labels.as_number(column.present[-1]) is not None:
+            numbers.append(column)
+    if numbers:
+        setting = "bins='auto'"  # That passes over numbers in text or in categoricals.
+        if any(c.order is not None or not c.is_numeric for c in numbers):
+            setting = f"bins={dict.fromkeys([c.name for c in numbers], 'auto')}"
+        setting += ", and to predict well also shrinkage='auto'" * can_shrink
+        sentences.insert(0, f"For a continuous column, set {setting}.")
+    return [*sentences, "If one is an identifier, leave it out."]
 
 
 def _has_many_levels(column: Column, tally: Tally) -> bool:

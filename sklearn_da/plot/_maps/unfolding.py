@@ -190,8 +190,8 @@ def _warn_if_tiny(study: ShownStudy) -> None:
         warn(
             f"{share:.0%} of the patients are in profiles of under {SPARSE_COUNT}, so "
             "this map shows little but the correction for empty cells. Draw a few "
-            "predictors with columns=[...], or use LevelMapDisplay, RiskStrata or "
-            "shrinkage='auto'.",
+            "predictors with columns=[...], or use LevelMapDisplay or RiskStrata. "
+            "shrinkage='auto' steadies the points, but only a few can be drawn.",
             SparseTableWarning,
         )
 
