@@ -9,10 +9,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
 
 from sklearn_da import (
     DistanceAssociation,
@@ -81,10 +81,10 @@ def test_predictors_that_are_missing_together_keep_their_levels():
     y = rng.rand(600) < 0.2 + 0.4 * X["liver"].to_numpy()
     X.loc[:99] = np.nan
     risks = LevelMapDisplay.from_estimator(DistanceAssociation().fit(X, y)).risks
-    recorded = sm.add_constant(X[100:])
-    peer = sm.Logit(y[100:], recorded).fit(disp=0)
+    peer = LogisticRegression(C=1e10, tol=1e-10).fit(X[100:], y[100:])
     for name in X:
-        expected = [peer.predict(recorded.assign(**{name: k})).mean() for k in (0, 1)]
+        given = (X[100:].assign(**{name: level}) for level in (0, 1))
+        expected = [peer.predict_proba(each)[:, 1].mean() for each in given]
         assert_allclose(risks.loc[name, "risk"], expected, rtol=1e-5)
 
 
