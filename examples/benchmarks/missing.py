@@ -58,7 +58,7 @@ def idle_drug(rng, n, mechanism, kind):
         model.partial_fit(X[::2], ill[::2]).partial_fit(X[1::2], ill[1::2])
     elif kind == "survey":
         rows = X.assign(ill=ill, weight=rng.choice([1, 3], n))
-        rows = rows.groupby(list(rows), dropna=False).size().reset_index()
+        rows = rows.groupby(list(rows), dropna=False, as_index=False).size()
         model.fit(
             rows[list(X)], rows["ill"], rows["size"], survey_weight=rows["weight"]
         )
