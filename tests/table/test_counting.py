@@ -41,16 +41,16 @@ def test_missing_is_a_level_dropped_or_refused(frame):
 
 
 @pytest.mark.parametrize(
-    "values",
+    ("values", "remedy"),
     [
-        [20 + i % 60 for i in range(600)],
-        [i % 12 / 7 for i in range(600)],
-        [f"{i % 60},5" for i in range(600)],
-        [f"id{i}" for i in range(600)],
+        ([20 + i % 60 for i in range(600)], "bins="),
+        ([i % 12 / 7 for i in range(600)], "bins="),
+        ([f"{i % 60},5" for i in range(600)], "can be cut.*decimal="),
+        ([f"id{i}" for i in range(600)], r"own\. If one is an identifier, leave it"),
     ],
 )
-def test_continuous_or_identifier_column_warns(frame, values):
-    with pytest.warns(ManyLevelsWarning, match="'c'.*bins=") as caught:
+def test_continuous_or_identifier_column_warns(frame, values, remedy):
+    with pytest.warns(ManyLevelsWarning, match=f"'c'.*{remedy}") as caught:
         model = DistanceAssociation().fit(frame({"c": values}), np.arange(600) % 2)
     assert len(model.profiles_) == len(set(values))
     assert caught[0].filename == __file__
