@@ -12,7 +12,6 @@ import pytest
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
 
 from sklearn_da import (
     DistanceAssociation,
@@ -25,6 +24,7 @@ from sklearn_da import (
 )
 from sklearn_da.plot import LevelMapDisplay, OddsRatioDisplay, UnfoldingDisplay
 from sklearn_da.report import write_report
+from tests.helpers import unpenalised_logistic
 
 
 def cohort(n=600):
@@ -81,7 +81,7 @@ def test_predictors_that_are_missing_together_keep_their_levels():
     y = rng.rand(600) < 0.2 + 0.4 * X["liver"].to_numpy()
     X.loc[:99] = np.nan
     risks = LevelMapDisplay.from_estimator(DistanceAssociation().fit(X, y)).risks
-    peer = LogisticRegression(C=1e10, tol=1e-10).fit(X[100:], y[100:])
+    peer = unpenalised_logistic(tol=1e-10).fit(X[100:], y[100:])
     for name in X:
         given = (X[100:].assign(**{name: level}) for level in (0, 1))
         expected = [peer.predict_proba(each)[:, 1].mean() for each in given]

@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy.special import expit, softmax
-from sklearn.linear_model import LogisticRegression
 
 from sklearn_da import (
     AliasedWarning,
@@ -24,6 +23,7 @@ from sklearn_da.inspection import (
     risk_curve,
 )
 from tests.analyses import words
+from tests.helpers import unpenalised_logistic
 
 
 def fit(X, y, **design):
@@ -46,7 +46,7 @@ def test_model_of_a_category_is_the_multinomial_logistic_regression(monkeypatch)
     cells = (z @ [[0, 1, -1], [0, 0.5, 1]] + rng.gumbel(size=(500, 3))).argmax(axis=1)
     model = odds_ratio_model.OddsRatioModel(cells, np.eye(3)[:, 1:], 2)
     model.fit(z, weights, new_hessian=True)
-    peer = LogisticRegression(C=1e9, tol=1e-10, max_iter=999).fit(z, cells, weights)
+    peer = unpenalised_logistic(tol=1e-10, max_iter=999).fit(z, cells, weights)
     found = softmax(model.scores(z, model.coef), axis=0).T
     assert_allclose(found, peer.predict_proba(z), atol=1e-5)
 
