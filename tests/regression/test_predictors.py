@@ -10,6 +10,8 @@ from scipy import special, stats
 from sklearn.metrics import log_loss
 
 from sklearn_da import DistanceAssociation, ProfileTable, RiskStrata, SuspectDataWarning
+from sklearn_da._regression.model.fitting import Multinomial, fit_main_effects
+from sklearn_da._regression.model.model_matrix import ModelMatrix
 from sklearn_da._summary.text.phrases import p_value
 from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
 from tests.helpers import (
@@ -177,3 +179,18 @@ def test_draws_go_on_only_while_a_verdict_is_in_doubt():
     clear, doubtful = fit_counts([[30, 2], [3, 30]]), fit_counts([[12, 3], [6, 8]])
     assert compare_predictors(clear).attrs["n_resamples"] <= 199
     assert compare_predictors(doubtful).attrs["n_resamples"] > 199
+
+
+def test_fits_that_share_one_information_reach_each_table_s_own_maximum():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=(1500, 24)), np.arange(1500) < 6])
+    y = rng.random((8, 1500)) < special.expit(X[:, 0] - 1)
+    y[0, :6] = False  # Separated at the rare level, where only Newton's steps will do.
+    y[1] = rng.random(1500) < special.expit(2 - 3 * X[:, 1])  # Far from the start.
+    matrix = ModelMatrix(np.c_[np.ones(1500), X], np.arange(-1, 25), np.zeros(26))
+    start = np.r_[-1, 1, np.zeros(24)][:, None]
+    tables = np.stack([~y.T, y.T], axis=1).astype(float)
+    fits = fit_main_effects(Multinomial(matrix, 2), tables, start)
+    expected = [deviance(X[6:, :-1].T, y[0, 6:]), *(deviance(X.T, t) for t in y[1:])]
+    assert fits.converged.all()
+    assert_allclose(fits.deviance, expected, atol=1e-5)

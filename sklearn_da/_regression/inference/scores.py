@@ -21,10 +21,8 @@ class AddedScores:
         self._coef[~tested] = null_coef
         self.null_matrix = model.matrix.take(model.matrix.owners != column)
         proba = np.exp(model.log_proba(self._coef))
-        gradient, (information,) = model.derivatives(
-            self._coef, proba, counts[..., None]
-        )
-        self.efficient = efficient_scores(information, tested)
+        gradient = model.gradients(self._coef, proba, counts[..., None])
+        self.efficient = efficient_scores(self.information(counts), tested)
         self.statistic = float(np.sum((gradient.T @ self.efficient) ** 2))
         self.df = self.efficient.shape[1]
 

@@ -18,6 +18,7 @@ from sklearn_da._regression.intervals.profile_likelihood import (
     find_limit,
     maximise,
 )
+from sklearn_da._regression.model.fitting import MODERATE, Multinomial, ridged_fit
 from sklearn_da._regression.model.model_matrix import ModelMatrix
 from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.threads import map_in_threads, one_blas_thread
@@ -135,6 +136,11 @@ class Firth:
 
     def _first_maximum(self) -> Point | None:
         table = self._penalised
+        if table.matrix.is_large:  # The plain likelihood gets near with far less work.
+            counts = np.column_stack([table.patients - table.diseased, table.diseased])
+            coef = ridged_fit(Multinomial(table.matrix, 2), counts).coef[:, 0]
+            if np.abs(coef).max() < MODERATE and (found := self._maximum_from(coef)):
+                return found
         coef = np.zeros(table.X.shape[1])
         diseased, patients = table.diseased.sum(), table.patients.sum()
         coef[0] = logit((diseased + 0.5) / (patients + 1))

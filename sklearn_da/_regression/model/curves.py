@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PPoly
 
 from sklearn_da._core.thresholds import STRONG_SKEW
 from sklearn_da._utils.typing import Floats
@@ -69,7 +69,12 @@ def natural_spline(knots: Floats, x: Floats) -> Floats:
     """
     knots, order = np.sort(knots), np.argsort(knots)
     spline = CubicSpline(knots, np.eye(len(knots))[order], bc_type="natural")
-    inside = np.clip(x, knots[0], knots[-1])
-    end_slopes = spline(knots[[0, -1]], nu=1)
-    beyond = np.column_stack([np.minimum(x - inside, 0), np.maximum(x - inside, 0)])
-    return spline(inside) + beyond @ end_slopes
+    # One straight piece at either end, which `PPoly` carries on beyond it.
+    span = knots[-1] - knots[0]
+    breaks = np.r_[knots[0] - span, knots, knots[-1] + span]
+    powers = np.zeros((4, len(breaks) - 1, len(knots)))
+    powers[:, 1:-1] = spline.c
+    powers[2, [0, -1]] = spline(knots[[0, -1]], nu=1)
+    powers[3, [0, -1]] = np.eye(len(knots))[order[[0, -1]]]
+    powers[3, 0] -= span * powers[2, 0]
+    return PPoly(powers, breaks)(x)

@@ -16,8 +16,11 @@ from sklearn_da._regression.model.model_matrix import INTERCEPT, ModelMatrix
 from sklearn_da._utils.typing import Array, Floats
 
 TIE = 0.01  # Deviances that are closer than this count as equal.
+MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
 _MAX_STEPS = 200  # Separated tables take the most: about 40.
 _SETTLED = 1e-6  # If only this much deviance is left after them, no test can tell.
+_DAMPING = 0.05  # What is at first added to the diagonal of the information.
+_COSTLY = 200_000  # Multiplications for an information that is worth reusing.
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,12 @@ class Model(ABC):
         """Return the log probabilities."""
 
     @abstractmethod
-    def derivatives(
-        self, coef: Floats, proba: Floats, tables: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return the log likelihood's gradients, and the information by table."""
+    def gradients(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
+        """Return the log likelihood's gradient for each table."""
+
+    @abstractmethod
+    def informations(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
+        """Return the information of each table, with the tables first."""
 
     @abstractmethod
     def cell_gradients(self, coef: Floats) -> Floats:
@@ -62,7 +67,7 @@ class Model(ABC):
     def information(self, coef: Floats, counts: Floats) -> Floats:
         """Return the information of one table at some coefficients."""
         proba = np.exp(self.log_proba(coef))
-        return self.derivatives(coef, proba, counts[..., None])[1][0]
+        return self.informations(coef, proba, counts[..., None])[0]
 
 
 @dataclass(frozen=True)
@@ -99,29 +104,33 @@ class Multinomial(Model):
             scores += self.offset.T[..., None]
         scores -= scores.max(axis=0)
         if self.n_classes == 2:  # One of the two is now 0, and needs no exponential.
-            scores -= np.log(1 + np.exp(scores[0] + scores[1]))
+            sums = scores[0] + scores[1]
+            np.exp(sums, out=sums)
+            sums += 1
         else:
-            scores -= np.log(np.exp(scores).sum(axis=0))
+            sums = np.exp(scores).sum(axis=0)
+        scores -= np.log(sums, out=sums)
         return scores.transpose(1, 0, 2)
 
-    def derivatives(
-        self, coef: Floats, proba: Floats, tables: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return the log likelihood's gradients, and the information by table."""
+    def gradients(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
+        """Return the log likelihood's gradient for each table."""
+        X, totals = self.matrix.values, np.einsum("ijb->ib", tables)
+        logits = range(1, self.n_classes)
+        return np.vstack([X.T @ (tables[:, k] - totals * proba[:, k]) for k in logits])
+
+    def informations(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
+        """Return the information of each table, with the tables first."""
         matrix, n_logits = self.matrix, self.n_classes - 1
         width, n_tables = len(matrix.owners), tables.shape[2]
         totals = np.einsum("ijb->ib", tables)
-        gradient = np.empty((n_logits, width, n_tables))
         information = np.empty((n_tables, n_logits, width, n_logits, width))
         for a in range(n_logits):
             expected = totals * proba[:, a + 1]
-            gradient[a] = matrix.values.T @ (tables[:, a + 1] - expected)
             information[:, a, :, a] = matrix.gram(expected * (1 - proba[:, a + 1]))
             for b in range(a):
                 block = -matrix.gram(expected * proba[:, b + 1])
                 information[:, a, :, b] = information[:, b, :, a] = block
-        size = n_logits * width
-        return gradient.reshape(size, -1), information.reshape(-1, size, size)
+        return information.reshape(n_tables, n_logits * width, n_logits * width)
 
     def cell_gradients(self, coef: Floats) -> Floats:
         """Return d log p / d logit for one fit, by profile, class and logit."""
@@ -155,6 +164,9 @@ def fit_main_effects(
 
     Damping makes aliased columns harmless. Under separation the coefficients have no
     limit, but the deviance has. A `fixed` coefficient stays at its start.
+
+    The information is most of a step's work, and changes little near a good `start`.
+    So that at the start serves all tables, for as long as their steps shrink quickly.
     """
     shape = len(model.columns), tables.shape[2]
     coef = np.broadcast_to(
@@ -171,21 +183,31 @@ def fit_main_effects(
     ) -> tuple[Floats, Floats]:
         log_proba = model.log_proba(coef)
         deviance = saturated - 2 * np.einsum("ijb,ijb->b", tables, log_proba)
-        return np.exp(log_proba), deviance + (penalty * coef**2).sum(axis=0)
+        return np.exp(log_proba, out=log_proba), deviance + (penalty * coef**2).sum(
+            axis=0
+        )
 
     proba, deviance = evaluate(coef, tables, saturated)
     fits = Fits(coef, proba, deviance, np.zeros(shape[1], bool))
     # From here on, the arrays hold only the tables that are `todo`.
     todo: Array = np.arange(shape[1])
-    damping: Array = np.full(shape[1], 0.05)
+    damping: Array = np.full(shape[1], _DAMPING)
+    left: Array = np.full(shape[1], np.inf)
+    shared = None
+    if start is not None and fixed is None and model.matrix.n_products > _COSTLY:
+        at_start = model.information(coef.mean(1, keepdims=True), tables.mean(axis=2))
+        shared = np.linalg.inv(at_start + np.diag(penalty[:, 0] + _DAMPING))
     for steps_left in reversed(range(_MAX_STEPS)):
-        gradient, information = model.derivatives(coef, proba, tables)
-        gradient -= penalty * coef
-        information[:, diagonal, diagonal] += (penalty + damping).T
-        if fixed is not None:
-            gradient[fixed] = information[:, fixed] = information[:, :, fixed] = 0
-            information[:, fixed, fixed] = 1
-        step = np.linalg.solve(information, gradient.T[..., None])[..., 0].T
+        gradient = model.gradients(coef, proba, tables) - penalty * coef
+        if shared is not None:
+            step = shared @ gradient
+        else:
+            information = model.informations(coef, proba, tables)
+            information[:, diagonal, diagonal] += (penalty + damping).T
+            if fixed is not None:
+                gradient[fixed] = information[:, fixed] = information[:, :, fixed] = 0
+                information[:, fixed, fixed] = 1
+            step = np.linalg.solve(information, gradient.T[..., None])[..., 0].T
         trial, loss = evaluate(coef + step, tables, saturated)
         better = loss <= deviance + 100 * rounding  # A sum of many rows errs more.
         coef = np.where(better, coef + step, coef)
@@ -193,10 +215,15 @@ def fit_main_effects(
         deviance = np.where(better, loss, deviance)
 
         # Newton's decrement is about what was left to gain; damping understates it.
-        left = (gradient * step).sum(axis=0) * (1 + damping / 0.01)
+        left, before = (gradient * step).sum(axis=0) * (1 + damping / 0.01), left
         enough = tolerance if steps_left else max(tolerance, _SETTLED)
-        converged = better & (left < enough + rounding)
-        damping = np.maximum(damping * np.where(better, 0.2, 20), 1e-11 + rounding)
+        if shared is None:
+            converged = better & (left < enough + rounding)
+            damping = np.maximum(damping * np.where(better, 0.2, 20), 1e-11 + rounding)
+        else:  # Such a step leaves more than Newton's own does.
+            converged = better & (left < enough / 5 + rounding)
+            if not (better & ~converged & (left < before / 4)).any():
+                shared = None
         done = converged | (steps_left == 0)
         if done.any():
             for result, now in zip(
@@ -205,9 +232,9 @@ def fit_main_effects(
                 result[..., todo[done]] = now[..., done]
             if done.all():
                 break
-            todo, coef, proba, deviance, tables, saturated, damping = (
-                values[..., ~done]
-                for values in (todo, coef, proba, deviance, tables, saturated, damping)
+            state = todo, coef, proba, deviance, tables, saturated, damping, left
+            todo, coef, proba, deviance, tables, saturated, damping, left = (
+                values[..., ~done] for values in state
             )
     return fits._replace(deviance=np.maximum(fits.deviance, 0))
 
@@ -217,7 +244,7 @@ def is_separated(model: Model, fit: Fits, table: Floats) -> bool:
 
     The model must have full rank. The information then vanishes only in that case.
     """
-    (information,) = model.derivatives(fit.coef, fit.proba, table)[1]
+    (information,) = model.informations(fit.coef, fit.proba, table)
     return bool(np.linalg.eigvalsh(information)[0] < 1e-7 + 1e-12 * table.sum())
 
 

@@ -14,6 +14,7 @@ from sklearn_da._core.thresholds import (
     SPARSE_COUNT,
 )
 from sklearn_da._regression.model.fitting import (
+    MODERATE,
     TIE,
     Fits,
     Model,
@@ -31,7 +32,6 @@ from sklearn_da._utils.typing import Array, Floats
 _PER_CELL = 300  # The logarithms and so on of one cell, as so many multiplications.
 _MANY_ROWS, _SLOW_ROWS = 1_000, 20_000
 _NO_RISK = 1e-10  # Keeps the offset of a separated profile finite.
-_MODERATE = 5  # Larger log odds ratios suggest separation, and make a poor start.
 
 
 class MainEffects:
@@ -167,7 +167,7 @@ class MainEffects:
         reduced = replace(self.model, matrix=matrix.take(kept))
         if column not in self._without:
             start = self._start(kept[self.model.columns])
-            if not np.abs(start).max() <= _MODERATE:
+            if not np.abs(start).max() <= MODERATE:
                 start = ridged_fit(reduced, self.counts).coef
             self._without[column] = fit_main_effects(
                 reduced, self.table, start, tolerance=self.tolerance
@@ -185,7 +185,7 @@ class MainEffects:
 
     @cached_property
     def _information(self) -> Floats:
-        return self.model.derivatives(self.fit.coef, self.fit.proba, self.table)[1][0]
+        return self.model.informations(self.fit.coef, self.fit.proba, self.table)[0]
 
     @property
     def tolerance(self) -> float:

@@ -54,17 +54,24 @@ class ProportionalOdds(Model):
             log_proba[:, 1:-1] += np.log(-np.expm1(-falls))
         return log_proba
 
-    def derivatives(
-        self, coef: Floats, proba: Floats, tables: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return the log likelihood's gradients, and the information by table."""
+    def gradients(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
+        """Return the log likelihood's gradient for each table."""
         X, n_logits = self.matrix.values, self.n_classes - 1
         logits, falls = self._logits(coef)
-        above, either = expit(logits), tables[:, 1:] + tables[:, :-1]
-        residuals = tables[:, 1:] - either * above
-        weights = either * above * (1 - above)
+        residuals = tables[:, 1:] - (tables[:, 1:] + tables[:, :-1]) * expit(logits)
         gradient = np.vstack([residuals.sum(axis=0), (X.T @ residuals.sum(axis=1))[1:]])
+        # Each middle stage pushes its two thresholds apart.
+        push = tables[:, 1:-1].sum(axis=0) * _odds(falls)
+        gradient[: n_logits - 1] += push
+        gradient[1:n_logits] -= push
+        return gradient
 
+    def informations(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
+        """Return the information of each table, with the tables first."""
+        X, n_logits = self.matrix.values, self.n_classes - 1
+        logits, falls = self._logits(coef)
+        above = expit(logits)
+        weights = (tables[:, 1:] + tables[:, :-1]) * above * (1 - above)
         information = np.zeros((coef.shape[1], len(coef), len(coef)))
         of_slopes = self.matrix.gram(weights.sum(axis=1))[:, 1:, 1:]
         information[:, n_logits:, n_logits:] = of_slopes
@@ -73,21 +80,18 @@ class ProportionalOdds(Model):
             information[:, k, k] = sums[:, 0]
             information[:, k, n_logits:] = information[:, n_logits:, k] = sums[:, 1:]
 
-        # Each middle stage pushes its two thresholds apart.
-        odds = np.exp(-falls) / -np.expm1(-falls)
+        odds = _odds(falls)
         push = tables[:, 1:-1].sum(axis=0) * odds
-        gradient[: n_logits - 1] += push
-        gradient[1:n_logits] -= push
         spring = np.array([[1, -1], [-1, 1]])
         for k, stiffness in enumerate(push * (1 + odds)):
             information[:, k : k + 2, k : k + 2] += stiffness[:, None, None] * spring
-        return gradient, information
+        return information
 
     def cell_gradients(self, coef: Floats) -> Floats:
         """Return d log p / d logit for one fit, by profile, class and logit."""
         logits, falls = self._logits(coef)
         above = expit(logits[..., 0])
-        odds = np.exp(-falls[:, 0]) / -np.expm1(-falls[:, 0])
+        odds = _odds(falls[:, 0])
         k = np.arange(self.n_classes - 1)
         gradients = np.zeros((len(above), self.n_classes, len(k)))
         gradients[:, k + 1, k] = 1 - above + np.append(odds, 0)
@@ -98,3 +102,8 @@ class ProportionalOdds(Model):
         """Turn gradients by logit and column into those by coefficient."""
         thresholds = [gradient[:, :1] for gradient in by_logit]
         return np.hstack([*thresholds, np.sum(by_logit, axis=0)[:, 1:]])
+
+
+def _odds(falls: Floats) -> Floats:
+    """Return the derivative of log(1 - exp(-fall))."""
+    return np.exp(-falls) / -np.expm1(-falls)
