@@ -292,3 +292,14 @@ def test_rare_side_of_a_cutoff_is_named(write):
     X = {"lactate": np.r_[np.arange(97) % 30 / 10, 5, 6, 7]}
     text = write(fit(X, np.arange(100) % 2), tests={"lactate": ">=4"})
     assert "Positive means that lactate is '≥4'" in text
+
+
+def test_subgroup_table_keeps_the_order_of_levels_that_one_subgroup_lacks(write):
+    rows = [
+        (sex, dose, ill, 30 + 9 * dose * ill)
+        for sex, doses in {"f": (0, 1, 3), "m": (0, 1, 2, 3)}.items()
+        for dose in doses
+        for ill in (0, 1)
+    ]
+    text = write(counted(rows, ["sex", "dose"]), by="sex")
+    assert re.findall(r"(\d) against 0", text) == ["1", "2", "3"]

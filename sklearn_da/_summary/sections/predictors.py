@@ -24,7 +24,7 @@ from sklearn_da._summary.text.level_tables import (
 from sklearn_da._summary.text.privacy import as_first_table, level_counts
 from sklearn_da._summary.text.shown import ShownStudy
 
-_PRINTED_AS_ONE = 0.005  # A log odds ratio that rounds to 1.00.
+_NEAR_ONE = 0.1  # A smaller log odds ratio points neither way.
 OVERFITTED = (
     "Together the predictors separate the classes without error, so none can be judged "
     "given the others."
@@ -126,13 +126,21 @@ def _risk_column(evidence: Evidence, levels: pd.DataFrame) -> TextColumn | None:
         return None
     if (risks := evidence.level_risks) is None:
         return None
-    found = risks.table.reindex(levels.index)
-    # In a level with hardly any cases, Firth's penalty can lift the odds ratio above 1
-    # while the risk stays below the reference's. Neither then means much.
-    direction = np.sign(found["risk_difference"]) * np.log(levels["odds_ratio"])
-    found = found["risk"].mask(direction < -_PRINTED_AS_ONE)
+    found = risks.table["risk"].reindex(levels.index)
+    found = found.mask(_risks_at_odds(evidence, levels))
     cells = ["" if np.isnan(risk) else phrases.percent(risk) for risk in found]
     return TextColumn(study.style.choose("Risk", "Adjusted risk"), cells)
+
+
+def _risks_at_odds(evidence: Evidence, levels: pd.DataFrame) -> pd.Series:
+    """Mark the levels whose risk and odds ratio point different ways.
+
+    In a level with hardly any cases, Firth's penalty can lift the odds ratio above 1
+    while the risk stays below the reference's. Neither then means much.
+    """
+    assert evidence.level_risks is not None
+    differences = evidence.level_risks.table["risk_difference"].reindex(levels.index)
+    return np.sign(differences) * np.log(levels["odds_ratio"]) < -_NEAR_ONE
 
 
 def _crude_and_adjusted(
@@ -220,6 +228,8 @@ def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
     notes += typical_note(ratios)
     if _risk_column(evidence, shown) is not None:
         notes.append("Each risk is adjusted too: it is as if everyone had that level.")
+        if _risks_at_odds(evidence, shown).any():
+            notes.append("It is left blank where the cases are too few to settle it.")
     if evidence.is_staged:
         notes.append("A ratio above 1 means higher stages.")
         notes += phrases.unequal_ratios(study, ratios)

@@ -157,7 +157,10 @@ def _by_contrast(study: ShownStudy, ratios: OddsRatios) -> tuple[Any, list[str]]
     # A reference that nobody in a subgroup has is still no ratio.
     keys = table.index.droplevel(2)
     is_ratio = ~keys.isin(keys[is_base])
-    order = np.lexsort([pd.factorize(pd.Index(contrasts))[0], table.index.codes[0]])
+    # A subgroup can lack a level, so each takes its latest place in any of them.
+    owner, level, subgroup = table.index.codes
+    places = table.groupby([owner, subgroup]).cumcount()
+    order = np.lexsort([level, places.groupby([owner, level]).transform("max"), owner])
     order = order[is_ratio[order]]
     return table.iloc[order], [contrasts[k] for k in order]
 
