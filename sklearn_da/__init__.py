@@ -10,6 +10,7 @@ from sklearn_da import (
     simulation,
     validation,
 )
+from sklearn_da._calculator.calculator import RiskCalculator
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._estimators.distance import DistanceAssociation
 from sklearn_da._estimators.latent import LatentClassAssociation
@@ -62,6 +63,7 @@ __all__ = [
     "NonlinearWarning",
     "PositiveLabelWarning",
     "ProfileTable",
+    "RiskCalculator",
     "RiskStrata",
     "SparseTableWarning",
     "Summary",

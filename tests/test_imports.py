@@ -16,7 +16,7 @@ TOPICS = [
 ORDER = [
     *("exceptions", "_utils", "_table", *TOPICS, "_validation", "_summary"),
     *("_estimators", "datasets", "simulation", "accuracy", "inspection", "validation"),
-    *("plot", "report", "__init__"),
+    *("plot", "report", "_calculator", "__init__"),
 ]
 # These join arrays to labels. Every other module of a topic is mathematics.
 LABELLED = {

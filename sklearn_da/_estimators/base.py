@@ -1,31 +1,29 @@
-"""What the estimators share: records in, patients matched, and pickles."""
+"""What the estimators share: records in, a table kept, and pickles."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import fields
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, ClassifierMixin, clone
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
 from sklearn_da._core.sampling import Sampling
+from sklearn_da._estimators.predicting import ProfilePredictor
 from sklearn_da._map.geometry import Map
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text.layout import Section
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.requests import given_cuts, numbered_columns
-from sklearn_da._table.column import Column, find_column
+from sklearn_da._table.column import find_column
 from sklearn_da._table.counting import count
-from sklearn_da._table.grouping import spread
-from sklearn_da._table.inputs.arguments import check_unique, read_predictors
+from sklearn_da._table.inputs.arguments import check_unique
 from sklearn_da._table.inputs.sampling_design import DesignArguments
-from sklearn_da._table.matching import Match, Unseen, match, share_correct
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._table.records import Records, pool
 from sklearn_da._table.rules.many_levels import warn_many_levels
@@ -35,12 +33,12 @@ from sklearn_da._utils.messages import listed, silently, taking_notes
 from sklearn_da._utils.parameters import check_parameters
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.storage import stamp, unstamp
-from sklearn_da._utils.typing import Array, BinsRequest, Floats
+from sklearn_da._utils.typing import Array, BinsRequest
 
 _STUDY_SETTINGS = ("alpha", "p_adjust", "pos_label", "random_state")
 
 
-class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
+class TableClassifier(ProfilePredictor):
     """A classifier that counts its patients into a table, and models that table.
 
     A subclass has the parameters below, and supplies `_fit_model`, `_proba`,
@@ -48,14 +46,12 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     """
 
     bins: BinsRequest
-    handle_missing: str
     case_sensitive: bool
     table_: ProfileTable
     n_dropped_: Any
 
     # Not requested, and no error if routed: programs send `groups` to their splitter.
     __metadata_request__fit: ClassVar = dict.fromkeys(DesignArguments._fields, False)
-    _unseen: Unseen
     _notes: Sequence[str] = ()  # What a report says of the warnings of the fit.
     # Attributes that can be slow or warn, and so are kept from `dir`.
     _slow_attributes: tuple[str, ...] = ()
@@ -63,10 +59,6 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def _fit_model(self, tally: Tally) -> dict[str, Any]:
         """Return the fitted attributes by name, in types that a pickle may hold."""
-
-    @abstractmethod
-    def _proba(self, found: Match) -> Floats:
-        """Return the probabilities of the classes for each distinct row."""
 
     @abstractmethod
     def _sections(self, evidence: Evidence) -> dict[str, Section]:
@@ -194,7 +186,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
             declared = declared_classes(classes, declared, self.case_sensitive)
         if fitted:
             self._check_columns(records.predictors, records.named)
-            earlier = self.table_._tally.records()
+            earlier = self._tally.records()
             parts = [earlier, records.renamed(earlier.names)]
             records = pool(parts, self.case_sensitive)
         self._fit(records, declared, earlier=fitted)
@@ -215,7 +207,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         )
         dropped += tally.n_blank
         if earlier:
-            dropped += float(self.n_dropped_) - self.table_._tally.n_blank
+            dropped += float(self.n_dropped_) - self._tally.n_blank
         if declared is not None:
             tally = tally.with_classes(declared)
         if len(tally.classes) < 2:
@@ -257,74 +249,9 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         check_is_fitted(self)
         return self.table_.bins
 
-    def predict(self, X: Any) -> Array:
-        """Predict the most probable class.
-
-        Parameters
-        ----------
-        X : dataframe or array-like of shape (n_rows, n_features)
-            Patients, with the columns of the fit.
-
-        Returns
-        -------
-        ndarray of shape (n_rows,)
-            Labels from `classes_`; the first one in a tie.
-        """
-        found = self._match(X)
-        return spread(self.classes_[self._proba(found).argmax(axis=1)], found.groups)
-
-    def predict_proba(self, X: Any) -> Floats:
-        """Predict the probability of each class.
-
-        Parameters
-        ----------
-        X : dataframe or array-like of shape (n_rows, n_features)
-            Patients, with the columns of the fit.
-
-        Returns
-        -------
-        ndarray of shape (n_rows, n_classes)
-            Probabilities, in the order of `classes_`.
-        """
-        found = self._match(X)
-        return spread(self._proba(found), found.groups)
-
-    def predict_log_proba(self, X: Any) -> Floats:
-        """Predict the logarithm of the probability of each class.
-
-        Parameters
-        ----------
-        X : dataframe or array-like of shape (n_rows, n_features)
-            Patients, with the columns of the fit.
-
-        Returns
-        -------
-        ndarray of shape (n_rows, n_classes)
-            Log probabilities, in the order of `classes_`.
-        """
-        found = self._match(X)
-        return spread(np.log(self._proba(found)), found.groups)
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the accuracy of :meth:`predict`.
-
-        Parameters
-        ----------
-        X : dataframe or array-like of shape (n_rows, n_features)
-            Patients, with the columns of the fit.
-        y : array-like of shape (n_rows,)
-            Their outcomes, spelled as in the fit.
-        sample_weight : array-like of shape (n_rows,), optional
-            Frequencies.
-
-        Returns
-        -------
-        float
-            The share of patients whose class is predicted.
-        """
-        found = self._match(X)
-        predicted = spread(self._proba(found).argmax(axis=1), found.groups)
-        return share_correct(predicted, y, sample_weight, self.table_._tally)
+    @property
+    def _tally(self) -> Tally:
+        return self.table_._tally
 
     def _study(self) -> ShownStudy:
         """Return the table with the present settings, which need no refit."""
@@ -332,14 +259,14 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         check_parameters(self)
         settings = self._study_settings()
         if self._cache.get("settings") != repr(settings):
-            study = ShownStudy(self.table_._tally, float(self.n_dropped_), **settings)
+            study = ShownStudy(self._tally, float(self.n_dropped_), **settings)
             self._cache.update(settings=repr(settings), study=study)
         return self._cache["study"]
 
     def _study_settings(self) -> dict[str, Any]:
         settings = {n: getattr(self, n) for n in _STUDY_SETTINGS if hasattr(self, n)}
         if self._auto_bins() != READABLE:
-            tally = self.table_._tally
+            tally = self._tally
             numbered = numbered_columns(self.bins, tally.names)
             fine = [name for name in tally.chosen if name not in numbered]
             settings["fine_for_prediction"] = tuple(fine)
@@ -380,35 +307,6 @@ class TableClassifier(ClassifierMixin, BaseEstimator, ABC):
         return Map(
             **{part.name: getattr(self, f"{part.name}_") for part in fields(Map)}
         )
-
-    def _match(self, X: Any) -> Match:
-        check_is_fitted(self)
-        check_parameters(self)
-        columns, named = read_predictors(X)
-        self._check_columns(columns, named)
-        options = self.handle_missing, getattr(self, "handle_unknown", None)
-        return match(self.table_._tally, columns, self._unseen, *options)
-
-    def _check_columns(self, columns: list[Column], named: bool) -> None:
-        tally = self.table_._tally
-        names = [column.name for column in columns]
-        if (names, named) == (tally.names, tally.named):
-            return
-        # An empty stand-in gets scikit-learn's own messages for every kind of frame.
-        empty = pd.DataFrame(columns=names) if named else np.empty((0, len(names)))
-        validate_data(self, empty, reset=False, skip_check_array=True)
-        if named and tally.named:  # scikit-learn compares names only if they are text.
-            raise ValueError(
-                f"X has the columns {listed(names, 30)}, but the fit had "
-                f"{listed(tally.names, 30)}. Give the same columns in the same order."
-            )
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.categorical = True
-        tags.input_tags.allow_nan = True
-        tags.input_tags.sparse = True
-        return tags
 
     def __dir__(self) -> list[str]:
         # Notebooks read every attribute listed here. Some raise, as `q_stat_` does if

@@ -127,7 +127,8 @@ class DistanceAssociation(
     overfit, so set ``shrinkage="auto"`` to predict. Tests and intervals always use the
     observed counts.
 
-    A fitted model holds the values of its patients. Store it as patient data.
+    A fitted model holds the values of its patients. Store it as patient data, and
+    publish its :class:`RiskCalculator`.
 
     References
     ----------

@@ -11,7 +11,7 @@ from sklearn_da._map.reduced_rank import fit_reduced_rank, residual_df
 from sklearn_da._map.ridge_logistic import Logistic, fit_prior
 from sklearn_da._map.shrinkage import best_weight, shrink
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.typing import Floats
+from sklearn_da._utils.typing import Array, Floats
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,14 @@ class Fit:
     shrinkage: float
     deviance: float
     df_resid: int
+
+
+def prior_arguments(
+    tally: Tally,
+) -> tuple[Array, list[int], Array, list[int], dict[int, Floats]]:
+    """Return what `fit_prior` takes of a table."""
+    means = {tally.names.index(name): tally.means[name] for name in tally.curved}
+    return tally.codes, tally.sizes, tally.counts, tally.ranked, means
 
 
 def fit_map(
@@ -40,10 +48,8 @@ def fit_map(
         )
     prior, weight = None, 0.0
     if shrinkage:
-        codes = tally.codes
-        means = {tally.names.index(name): tally.means[name] for name in tally.curved}
-        prior = fit_prior(codes, tally.sizes, counts, tally.ranked, means)
-        log_prior = prior.log_proba(codes)
+        prior = fit_prior(*prior_arguments(tally))
+        log_prior = prior.log_proba(tally.codes)
         auto = shrinkage == "auto"
         weight = best_weight(counts, log_prior) if auto else float(shrinkage)
         expected = np.exp(np.maximum(shrink(counts, log_prior, weight), -700))

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations, groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -85,7 +85,54 @@ def fit_prior(
     ranked: list[int] | None = None,
     means: Mapping[int, Floats] | None = None,
 ) -> Logistic:
-    """Fit main effects and two-way terms, with penalties learned from the table.
+    """Fit main effects and two-way terms, with penalties learned from the table."""
+    problem, variances = _learn_variances(codes, sizes, counts, ranked, means)
+    return problem.finish(variances)
+
+
+class Posterior(NamedTuple):
+    """A fit of two classes, with the coefficients of the second one's log odds.
+
+    They are the intercept, and then those of each term's basis.
+    """
+
+    fit: Logistic
+    terms: list[Term]
+    coef: Floats
+    covariance: Floats
+
+
+@one_blas_thread()
+def prior_with_covariance(
+    codes: Array,
+    sizes: list[int],
+    counts: Array,
+    ranked: list[int],
+    means: Mapping[int, Floats],
+) -> Posterior:
+    """Return `fit_prior`, with Laplace's approximation to its posterior.
+
+    The covariance is (X'WX + penalty)^-1, with the learned variances taken as known.
+    """
+    problem, variances = _learn_variances(codes, sizes, counts, ranked, means)
+    fit = problem.finish(variances)
+    to_log_odds = float(np.diff(problem.contrasts[:, 0])[0])
+    cells = indicators(codes, sizes, fit.terms)
+    weights = problem.totals * problem.proba.prod(axis=1, keepdims=True)
+    information = problem.basis.T @ (cells.T @ (cells * weights)) @ problem.basis
+    penalty = np.diag(problem.penalty(variances)[:, 0] / to_log_odds**2)
+    covariance = linalg.inv(information.toarray() + penalty)
+    return Posterior(fit, problem.terms, to_log_odds * problem.coef[:, 0], covariance)
+
+
+def _learn_variances(
+    codes: Array,
+    sizes: list[int],
+    counts: Array,
+    ranked: list[int] | None,
+    means: Mapping[int, Floats] | None,
+) -> tuple["_Problem", Floats]:
+    """Return the problem, nearly solved, and the prior variance of each coefficient.
 
     The variances follow MacKay's fixed-point rule for the Laplace approximation of
     the marginal likelihood: squared effects over their effective number.
@@ -106,7 +153,7 @@ def fit_prior(
         previous, variances = variances, (squares + seen * typical) / (number + seen)
         if np.abs(np.log(variances / previous)).max() < 0.01:
             break
-    return problem.finish(variances)
+    return problem, variances
 
 
 def _add_pairs(terms: list[Term], n_profiles: int, n_classes: int) -> list[Term]:
@@ -151,7 +198,8 @@ class _Problem:
         counts: Array,
         terms: list[Term],
     ) -> None:
-        self.sizes, self.terms = sizes, [term.columns for term in terms]
+        self.sizes, self.terms = sizes, terms
+        self.columns = [term.columns for term in terms]
         self.kinds = np.concatenate([term.kinds for term in terms])
         self.widths = [len(term.kinds) for term in terms]
         self.basis = sparse.csr_array(
@@ -160,9 +208,11 @@ class _Problem:
         self.direct = _is_small(self.basis.shape[1], *counts.shape)
         self.matrix: Any
         if self.direct:
-            self.matrix = (indicators(codes, sizes, self.terms) @ self.basis).toarray()
+            self.matrix = (
+                indicators(codes, sizes, self.columns) @ self.basis
+            ).toarray()
         else:  # Such a model has no pairs.
-            self.cells = factored_indicators(codes, sizes, [t[0] for t in self.terms])
+            self.cells = factored_indicators(codes, sizes, [j for (j,) in self.columns])
             self.matrix = self.cells @ aslinearoperator(self.basis)
         # A declared class without patients gets half of one, to keep its odds finite.
         self.counts = np.array(counts, float, order="F")
@@ -180,16 +230,20 @@ class _Problem:
             if self.step(variances)[0] < 1e-5:  # The next would be under 1e-8.
                 break
         return Logistic(
-            self.sizes, self.terms, self.basis @ self.coef @ self.contrasts.T
+            self.sizes, self.columns, self.basis @ self.coef @ self.contrasts.T
         )
+
+    def penalty(self, variances: Floats) -> Floats:
+        """Return the ridge penalty of each row of coefficients, as a column."""
+        # The floor keeps the equations solvable when counts run to trillions.
+        penalty = np.maximum(1 / variances, 1e-12 * self.totals.sum())
+        return np.append(0, penalty)[:, None]
 
     def step(
         self, variances: Floats, count_effects: bool = False
     ) -> tuple[float, Floats]:
         """Take a step; return its size, and each row's effective number of effects."""
-        # The floor keeps the equations solvable when counts run to trillions.
-        penalty = np.maximum(1 / variances, 1e-12 * self.totals.sum())
-        penalty = np.append(0, penalty)[:, None]
+        penalty = self.penalty(variances)
         residuals = (self.counts - self.totals * self.proba) @ self.contrasts
         gradient = self.matrix.T @ residuals - penalty * self.coef
         solve = self._solve_directly if self.direct else self._solve_iteratively

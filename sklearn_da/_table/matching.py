@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_da._table.bins.assignment import apply_bins
+from sklearn_da._table.bins.requests import bin_names
 from sklearn_da._table.column import Column, concatenate, match_levels, rename
 from sklearn_da._table.counting import missing_error
 from sklearn_da._table.grouping import group_rows
@@ -41,11 +42,13 @@ class Unseen:
 
     With `fill_bins`, a bin that had no patients counts as the nearest one below it.
     If it `uses_order`, any other new number of a ranked column is the nearest known.
+    Only a model that `has_all_profiles` of its fit can refuse a new one.
     """
 
     fate: str
     fill_bins: bool = False
     uses_order: bool = True
+    has_all_profiles: bool = True
 
 
 def match(
@@ -71,7 +74,9 @@ def match(
             raise missing_error(column.name, gaps[groups].sum())
         if unknown and handle_unknown == "error":
             raise ValueError(f"{_never_seen(column, unknown)} {_REMEDY}")
-        nearest = _nearest(column, unknown, fitted, tally) if unseen.uses_order else {}
+        nearest = {}
+        if unseen.uses_order:
+            nearest = nearest_levels(unknown, fitted, tally)
         if nearest:
             moved = {code: nearest.get(v, v) for code, v in column.levels().items()}
             values = [moved.get(code) for code in range(len(column.values))]
@@ -97,7 +102,7 @@ def match(
     position = np.full(len(joint), -1)
     position[joint[:n_profiles]] = np.arange(n_profiles)
     profiles = position[joint[n_profiles:]]
-    if handle_unknown == "error" and (profiles < 0).any():
+    if handle_unknown == "error" and unseen.has_all_profiles and (profiles < 0).any():
         row = int(np.argmin(profiles))
         pairs = zip(tally.columns, codes, strict=True)
         label = profile_label(
@@ -122,9 +127,7 @@ def _warn_unseen(problems: dict[str, list[str]], can_refuse: bool) -> None:
     warn(" ".join(sentences), UnseenLevelWarning)
 
 
-def _nearest(
-    column: Column, unknown: list[Any], fitted: Column, tally: Tally
-) -> dict[Any, Any]:
+def nearest_levels(unknown: list[Any], fitted: Column, tally: Tally) -> dict[Any, Any]:
     """Map new numbers, and bins that had no patients, to the nearest known level.
 
     The lower wins a tie. Two numbers are more likely codes than a scale, and get none.
@@ -132,8 +135,9 @@ def _nearest(
     if not unknown or not fitted.present:
         return {}
     place: Callable[[Any], float | None]
-    if column.name in tally.bins:
-        place = {name: float(k) for k, name in enumerate(column.values)}.get
+    if fitted.name in tally.bins:
+        names = bin_names(tally.bins[fitted.name])
+        place = {name: float(k) for k, name in enumerate(names)}.get
     elif fitted.is_numeric and fitted.order is None and len(fitted.present) > 2:
         place = as_number
     else:

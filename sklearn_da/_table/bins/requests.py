@@ -152,7 +152,7 @@ def span_name(low: float | None, high: float | None) -> str:
     """Name the numbers from one cut up to another; None leaves an end open."""
     start, end = (repr((cut or 0) + 0.0).removesuffix(".0") for cut in (low, high))
     if low is None:
-        return f"<{end}"
+        return "any" if high is None else f"<{end}"
     return f">={start}" if high is None else f"{start} to <{end}"
 
 

@@ -1,0 +1,1 @@
+"""A model without its patients: its formula, its file and its page."""

@@ -1,0 +1,303 @@
+"""`RiskCalculator`: a shrunk model without its patients."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+from sklearn.exceptions import NotFittedError
+
+from sklearn_da._calculator import document
+from sklearn_da._calculator.formula import Formula
+from sklearn_da._calculator.levels import FEWEST
+from sklearn_da._calculator.page import write_page
+from sklearn_da._calculator.publishing import publish, table_of
+from sklearn_da._estimators.predicting import ProfilePredictor
+from sklearn_da._table.grouping import spread
+from sklearn_da._table.matching import Match, Unseen
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import each_warning_once, warn
+from sklearn_da._utils.parameters import check_whole
+from sklearn_da._utils.progress import with_clock
+from sklearn_da._utils.storage import stamp, unstamp
+from sklearn_da._utils.typing import Floats
+from sklearn_da.exceptions import DistanceAssociationWarning
+
+_HOW_TO_MAKE = "Make one with RiskCalculator.from_estimator(model) or from_json(path)."
+_OWN_COLUMNS = "baseline", "profile"
+
+
+class RiskCalculator(ProfilePredictor):
+    """A model that can be published, since it holds none of its patients.
+
+    It predicts as the shrunk :class:`DistanceAssociation` that it is made from. It also
+    says how sure each risk is, and why it is high or low. Make one with
+    :meth:`from_estimator`, or open one with :meth:`from_json`.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (2,)
+        The outcome labels, in the order of the columns of :meth:`predict_proba`.
+    n_features_in_ : int
+        The number of predictors.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    See Also
+    --------
+    sklearn_da.validation.performance : Its accuracy in another hospital's patients.
+
+    Notes
+    -----
+    It keeps the cut points, the levels, the logistic prior with its covariance, and
+    the size and risk of each large profile. Like any published model, that is no formal
+    guarantee of privacy.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation, RiskCalculator
+    >>> from sklearn_da.datasets import load_coronary
+    >>> X, y = load_coronary(return_X_y=True)
+    >>> model = DistanceAssociation(shrinkage="auto").fit(X, y)
+    >>> RiskCalculator.from_estimator(model).risks(X[:1]).round(2)
+       risk  ci_low  ci_high
+    0  0.39    0.34     0.44
+    """
+
+    __module__ = "sklearn_da"  # Pickles name the public path.
+    _unseen = Unseen(
+        f"get a risk in which that value has no effect. A level of under {FEWEST} "
+        "patients counts as never seen",
+        has_all_profiles=False,
+    )
+
+    @classmethod
+    @each_warning_once()
+    @with_clock("Calculator")
+    def from_estimator(
+        cls,
+        model: Any,
+        *,
+        min_patients: int = 20,
+        labels: Mapping[Hashable, str] | None = None,
+        value_labels: Mapping[Hashable, Mapping[Any, str]] | None = None,
+    ) -> Self:
+        """Take the patients out of a fitted model.
+
+        A level of under 5 patients is left out, name and all, and is then an unseen
+        level. A bin of under 5 patients joins a neighbour.
+
+        Parameters
+        ----------
+        model : DistanceAssociation
+            Fitted with `shrinkage`, to two classes.
+        min_patients : int, default=20
+            A profile of fewer patients gets the risk of the logistic prior, and its own
+            patients are not recorded.
+        labels : dict, optional
+            What the page prints for each column, as in ``{"age": "Age in years"}``.
+        value_labels : dict, optional
+            What it prints for coded values, as in ``{"sex": {1: "Man", 2: "Woman"}}``.
+
+        Returns
+        -------
+        RiskCalculator
+            The calculator, which needs no `fit`.
+
+        Raises
+        ------
+        ValueError
+            If the model is not shrunk, or has more than two classes.
+
+        Warns
+        -----
+        LeftOutWarning
+            If over a tenth of the patients have a level of a column that is left out.
+        PositiveLabelWarning
+            If the diseased class had to be assumed.
+        """
+        check_whole("min_patients", min_patients)
+        return cls()._load(publish(model, min_patients, labels, value_labels))
+
+    @classmethod
+    def from_json(cls, path: str | PathLike[str]) -> Self:
+        """Open a file of :meth:`to_json`. That reads only data, and runs no code.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+
+        Returns
+        -------
+        RiskCalculator
+            The calculator that was saved.
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged, is no calculator, or is of a newer format.
+        """
+        source = f"The file {str(path)!r}"
+        fields = document.read(Path(path).read_bytes(), source)
+        try:
+            return cls()._load(fields)
+        except (LookupError, TypeError, ValueError):
+            raise document.damaged(source) from None
+
+    def _load(self, fields: document.Document) -> Self:
+        self._document, self._formula = fields, Formula(fields)
+        self._table = tally = table_of(fields)
+        self.handle_missing = fields["input"]["handle_missing"]
+        if fields["input"]["handle_unknown"] == "error":
+            self.handle_unknown = "error"
+        self.classes_, self.n_features_in_ = tally.classes, len(tally.names)
+        if tally.named and all(isinstance(name, str) for name in tally.names):
+            self.feature_names_in_ = np.array(tally.names, dtype=object)
+        return self
+
+    def fit(self, X: Any, y: Any = None) -> NoReturn:
+        """Refuse to fit. scikit-learn's scorers and displays need this method to exist.
+
+        Parameters
+        ----------
+        X, y
+            Not used.
+
+        Raises
+        ------
+        TypeError
+            Always, so that no cross-validation scores it on its own training patients.
+        """
+        raise TypeError(f"A RiskCalculator is never fitted. {_HOW_TO_MAKE}")
+
+    def risks(self, X: Any) -> pd.DataFrame:
+        """Give each patient's risk of disease, with its interval.
+
+        Parameters
+        ----------
+        X : dataframe or array-like of shape (n_rows, n_features)
+            Patients, with the columns of the fit.
+
+        Returns
+        -------
+        DataFrame
+            The ``risk``, and its ``ci_low`` and ``ci_high`` at the model's `alpha`. The
+            interval is of the risk among patients of that profile, in the population
+            of the fit. It says nothing of another hospital.
+
+        Warns
+        -----
+        DistanceAssociationWarning
+            If the model was fitted with `groups`, a survey or fractional weights. The
+            intervals are then NaN.
+        """
+        found = self._match(X)
+        table = np.full((len(found.codes), 3), np.nan)
+        table[:, 0] = expit(self._formula.log_odds(found.codes, found.profiles))
+        if self._document["interval"] is not None:
+            table[:, 1:] = self._formula.limits(found.codes, found.profiles)
+        else:
+            warn(
+                "These risks have no intervals. The model was fitted with groups, a "
+                "survey or fractional weights, for which they would not allow.",
+                DistanceAssociationWarning,
+            )
+        return _by_patient(table, found, X, ["risk", "ci_low", "ci_high"])
+
+    def explain(self, X: Any) -> pd.DataFrame:
+        """Divide each patient's log odds of disease among the predictors.
+
+        Parameters
+        ----------
+        X : dataframe or array-like of shape (n_rows, n_features)
+            Patients, with the columns of the fit.
+
+        Returns
+        -------
+        DataFrame
+            Columns that add up to the log odds. ``baseline`` is the training patients'
+            mean under the logistic prior. Each predictor's column is its push from
+            there, with half of each two-way term that it is in. ``profile`` is a large
+            profile's own departure from the prior, and is otherwise 0.
+        """
+        found = self._match(X)
+        table = self._formula.contributions(found.codes, found.profiles)
+        names = [
+            f"{n} (predictor)" if n in _OWN_COLUMNS else n for n in self._tally.names
+        ]
+        return _by_patient(table, found, X, [_OWN_COLUMNS[0], *names, _OWN_COLUMNS[1]])
+
+    def to_json(self, path: str | PathLike[str]) -> Path:
+        """Save the whole model as plain JSON, which every later release opens.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Returns
+        -------
+        Path
+            That file.
+        """
+        Path(path).write_bytes(document.write(self._fields()).encode())
+        return Path(path)
+
+    def to_html(self, path: str | PathLike[str], *, title: str | None = None) -> Path:
+        """Write a page that calculates in the browser, with no server or network.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        title : str, optional
+            The heading of the page.
+
+        Returns
+        -------
+        Path
+            That file.
+        """
+        title = "Risk calculator" if title is None else str(title)
+        Path(path).write_bytes(write_page(self._fields(), title).encode())
+        return Path(path)
+
+    def _fields(self) -> document.Document:
+        if not hasattr(self, "_document"):
+            raise NotFittedError(f"This RiskCalculator is empty. {_HOW_TO_MAKE}")
+        return self._document
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_document")
+
+    @property
+    def _tally(self) -> Tally:
+        return self._table
+
+    def _match(self, X: Any) -> Match:
+        self._fields()  # scikit-learn's own error would advise a fit.
+        return super()._match(X)
+
+    def _proba(self, found: Match) -> Floats:
+        log_odds = self._formula.log_odds(found.codes, found.profiles)
+        signs = np.where(np.arange(2) == self._document["outcome"]["diseased"], 1, -1)
+        return expit(log_odds[:, None] * signs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        is_empty = not hasattr(self, "_document")
+        return stamp({"json": None if is_empty else document.write(self._document)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if (text := unstamp(state)["json"]) is not None:
+            self._load(document.read(text, "This pickle"))
+
+
+def _by_patient(table: Floats, found: Match, X: Any, names: list[Any]) -> pd.DataFrame:
+    index = X.index if isinstance(X, pd.DataFrame) else None
+    return pd.DataFrame(spread(table, found.groups), index, names)

@@ -1,0 +1,105 @@
+"""What may be published of a predictor: its levels, its cut points and its range."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sklearn_da._calculator.document import plain
+from sklearn_da._table.bins.requests import bin_names
+from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import warn
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import LeftOutWarning
+
+FEWEST = 5  # The patients that a level needs to be named, as in a report.
+_MANY_LEFT_OUT = 0.1  # A share of the patients that is worth a warning.
+
+
+class Levels(NamedTuple):
+    """The published `values` of a column, and any `cuts`.
+
+    Each level of the model has `patients`, and a place among those values, or -1.
+    """
+
+    values: list[Any]
+    cuts: list[float] | None
+    places: Array
+    patients: Floats
+
+    @property
+    def means(self) -> Floats:
+        """The matrix that averages the model's levels into the published ones."""
+        weights = (self.places == np.arange(len(self.values))[:, None]) * self.patients
+        return weights / weights.sum(axis=1, keepdims=True)
+
+
+def published_levels(tally: Tally, j: int) -> Levels:
+    """Leave out the rare levels of a column. A rare bin joins a neighbour instead."""
+    column, patients = tally.columns[j], tally.level_patients(j)
+    names, cuts = list(column.values), tally.bins.get(column.name)
+    if cuts is not None:
+        bins = [bin_names(cuts).index(name) for name in column.present]
+        cuts, joined = _joined(cuts, bins, patients[: len(bins)].tolist())
+        names[: len(bins)] = joined
+    totals = dict.fromkeys(names, 0.0)
+    for name, number in zip(names, patients, strict=True):
+        totals[name] += number
+    values = [name for name, total in totals.items() if total >= FEWEST]
+    places = np.array([values.index(n) if n in values else -1 for n in names])
+    if (share := patients[places < 0].sum() / patients.sum()) > _MANY_LEFT_OUT:
+        warn(
+            f"For {share:.0%} of the patients, the level of {column.name!r} has under "
+            f"{FEWEST} patients and is left out, so the calculator can differ much "
+            "from the model. Merge rare levels, or set bins='auto', and fit again.",
+            LeftOutWarning,
+        )
+    if math.inf in values or -math.inf in values:
+        raise ValueError(
+            f"Column {column.name!r} has an infinite level, which JSON cannot hold. "
+            "Make it a blank or a label, and fit again."
+        )
+    return Levels([*map(plain, values)], cuts, places, patients)
+
+
+def _joined(
+    cuts: list[float], bins: list[int], patients: list[float]
+) -> tuple[list[float], list[str]]:
+    """Return the cuts that are left, and the new name of each bin that has patients.
+
+    The cuts around a few patients would nearly give their values. So the smallest bin
+    joins its smaller neighbour, until none is rare. Cut k lies above bin k.
+    """
+    groups, sizes = [[k] for k in bins], list(patients)
+    while len(groups) > 1 and min(sizes) < FEWEST:
+        rare = int(np.argmin(sizes))
+        beside = [k for k in (rare - 1, rare + 1) if 0 <= k < len(groups)]
+        first = min(rare, min(beside, key=sizes.__getitem__))
+        groups[first] += groups.pop(first + 1)
+        sizes[first] += sizes.pop(first + 1)
+    gone = {k for group in groups for k in range(group[0], group[-1])}
+    kept = [k for k in range(len(cuts)) if k not in gone]
+    left = [float(cuts[k]) for k in kept]
+    return left, [bin_names(left)[np.searchsorted(kept, k)] for k in bins]
+
+
+def rounded_range(tally: Tally, j: int) -> list[float] | None:
+    """Return round numbers that enclose all but a few patients' values, if kept."""
+    if (values := tally.values_of(tally.names[j])) is None:
+        return None
+    known = np.isfinite(values)
+    values, patients = values[known], tally.finest.patients.sum(axis=1)[known]
+    if patients.sum() < 2 * FEWEST:
+        return None
+    # The fifth value from either end, so that no one patient sets it.
+    share = (FEWEST - 0.5) / patients.sum()
+    low, high = np.quantile(
+        values, [share, 1 - share], weights=patients, method="inverted_cdf"
+    )
+    power = math.floor(math.log10((high - low) / 2 or abs(high) or 1))
+    ends = []
+    for side, value, extreme in (-1, low, values.min()), (1, high, values.max()):
+        steps = math.floor(side * value / 10.0**power) + 1
+        steps += math.isclose(steps * 10.0**power, side * extreme)
+        ends.append(float(f"{side * steps}e{power}"))
+    return [max(ends[0], 0.0) if low >= 0 else ends[0], ends[1]]

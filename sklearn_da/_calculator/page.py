@@ -1,0 +1,84 @@
+"""The calculator as one page, from `page.html` and `page.js`."""
+
+import html
+from importlib import resources
+from string import Template
+from typing import Any
+
+from scipy import stats
+
+from sklearn_da._calculator.document import Document, compact
+from sklearn_da._calculator.publishing import table_of
+from sklearn_da._table.bins.requests import bin_names
+from sklearn_da._table.matching import nearest_levels
+from sklearn_da._utils.messages import printable, typeset
+
+
+def write_page(document: Document, title: str) -> str:
+    """Return the page, in which users' text stays text."""
+    outcome, interval = document["outcome"], document["interval"]
+    labels, k = outcome["class_labels"], outcome["diseased"]
+    name = "" if outcome["label"] == "outcome" else f"{outcome['label']}: "
+    data = {
+        "model": document,
+        "bins": [_bins(document, j) for j in range(len(document["predictors"]))],
+        "z": interval and stats.norm.isf(interval["alpha"] / 2),
+    }
+    files = resources.files("sklearn_da._calculator")
+    page = Template(files.joinpath("page.html").read_text(encoding="utf-8"))
+    return page.substitute(
+        title=_text(title),
+        diseased=_text(name + labels[k]),
+        healthy=_text(name + labels[1 - k]),
+        fields="\n".join(_field(j, p) for j, p in enumerate(document["predictors"])),
+        data=compact(data).replace("<", "\\u003c"),  # So no label can end the script.
+        script=files.joinpath("page.js").read_text(encoding="utf-8"),
+    )
+
+
+def _text(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _bins(document: Document, j: int) -> list[Any]:
+    """Return each bin's level, by the model's rule if it is empty, and its name."""
+    predictor, table = document["predictors"][j], table_of(document)
+    if predictor["kind"] != "measurement":
+        return []
+    names, levels = bin_names(predictor["cuts"]), predictor["levels"]
+    nearest = nearest_levels(names, table.columns[j], table)
+    return [
+        {
+            "level": levels.index(nearest[name]) if nearest else -1,
+            "name": typeset(nearest.get(name, "")),
+            "seen": name in levels,
+        }
+        for name in names
+    ]
+
+
+def _field(j: int, predictor: Document) -> str:
+    levels, named = predictor["levels"], f'id="p{j}" aria-describedby="note{j}"'
+    label = _text(predictor["label"])
+    if predictor["kind"] == "measurement":
+        control = f'<input {named} type="text" inputmode="decimal">'
+        if None in levels:
+            control += (
+                f'<label class="blank"><input id="blank{j}" type="checkbox" '
+                f'aria-label="{label}: not recorded"> Not recorded</label>'
+            )
+    else:
+        texts = zip(levels, predictor["level_labels"], strict=True)
+        options = {
+            k: "Not recorded" if level is None else _text(text)
+            for k, (level, text) in enumerate(texts)
+        }
+        choices = "".join(
+            f'<option value="{value}">{text}</option>'
+            for value, text in ({"": "Choose"} | (options or {-1: "Any value"})).items()
+        )
+        control = f"<select {named}>{choices}</select>"
+    return (
+        f'<div class="field"><label for="p{j}" dir="auto">{label}</label>'
+        f'<div class="control">{control}</div><p class="note" id="note{j}"></p></div>'
+    )
