@@ -37,7 +37,11 @@ def at_cutoffs(
         first = for_test(tally, column, positive, "positive")
         second = for_test(tally, column, negative, "negative")
         is_measured = column.name in tally.bins or column.is_numeric
-        if is_measured and _read(first) and (second is None or _read(second)):
+        if (
+            is_measured
+            and read_cutoff(first)
+            and (second is None or read_cutoff(second))
+        ):
             divided[column.name] = _divided(tally, column.name, first, second)
     if not divided:
         return study
@@ -47,7 +51,7 @@ def at_cutoffs(
     return replace(study, tally=replace(finest, columns=columns, bins=bins))
 
 
-def _read(result: Any) -> tuple[str, str, float] | None:
+def read_cutoff(result: Any) -> tuple[str, str, float] | None:
     """Return the sign of a cut-off, its number as written, and that number."""
     text = str(result).replace("\N{GREATER-THAN OR EQUAL TO}", ">=")
     match = _CUTOFF.fullmatch(text.replace("\N{LESS-THAN OR EQUAL TO}", "<="))
@@ -61,7 +65,7 @@ def _divided(
 ) -> Column:
     """Return a column of results: positive, negative, between the two, or missing."""
     if negative is None:
-        sign, number, _ = _read(positive) or ("", "", 0)
+        sign, number, _ = read_cutoff(positive) or ("", "", 0)
         negative = _OPPOSITES[sign] + number
     column = tally.finest.column(name)
     is_positive, is_negative = (
@@ -82,7 +86,7 @@ def _divided(
 
 def _passes(tally: Tally, name: Hashable, cutoff: str) -> Array:
     """Mark the rows of the finest table that are on the named side of a cut-off."""
-    sign, _, number = _read(cutoff) or ("", "", 0)
+    sign, _, number = read_cutoff(cutoff) or ("", "", 0)
     column, cuts = tally.finest.column(name), tally.bins.get(name, [])
     if (values := tally.values_of(name)) is None:
         if number not in cuts or sign not in ("<", ">="):

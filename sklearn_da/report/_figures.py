@@ -5,6 +5,8 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.roc import roc_points
 from sklearn_da._estimators.latent import LatentClassAssociation
@@ -127,7 +129,10 @@ def _strata_figure(
     """Map the strata: with rules if the map leads the page, or under their table."""
     if len(shown_strata(study, strata)) < 2:
         return []
-    axes = [0] if study.tally.has_stages else None
+    # One axis would mislead if it put the strata in another order than their stages.
+    by_stage = np.argsort(strata.shares @ study.tally.stages)
+    steps = np.sign(np.diff(strata.map.row_coords[by_stage, 0]))
+    axes = [0] if study.tally.has_stages and (steps == steps[0]).all() else None
     draw = partial(StrataDisplay._of, study, strata, axes, with_rules=leads)
     text = f"Map of the strata by {phrases.measure(study)}, {phrases.cohort(study)}."
     return [(titles.FINDINGS if leads else titles.STRATA, text, draw)]

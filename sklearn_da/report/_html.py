@@ -37,8 +37,14 @@ body{padding:0;max-width:none;font-size:9.5pt}
 section>div,figure{overflow:visible}
 img,td.long{min-width:0}
 img{max-height:230mm}
-h2,caption{break-after:avoid}
-tr,figure{break-inside:avoid}
+table{font-size:.85em}
+th,td{padding:.2em .4em}
+caption,figcaption{font-size:9pt}
+th.long{overflow-wrap:anywhere}
+td{white-space:normal!important}
+h2,caption,thead{break-after:avoid}
+tr,figure,caption{break-inside:avoid}
+tr:has(td:first-child:empty){break-before:avoid}
 }
 """
 

@@ -7,7 +7,7 @@ from itertools import compress
 from typing import Any
 
 from sklearn_da._diagnostic.accuracy import Accuracy
-from sklearn_da._diagnostic.cutoffs import at_cutoffs
+from sklearn_da._diagnostic.cutoffs import at_cutoffs, read_cutoff
 from sklearn_da._diagnostic.results import choose_columns, for_test, named_column
 from sklearn_da._regression.plan import make_plan
 from sklearn_da._summary.evidence import Request
@@ -94,15 +94,21 @@ class ReportRequest:
         return codes.get(level, level) if is_label else level
 
     def directions(
-        self, tally: Tally, graded: list[Hashable], higher: Any
+        self, tally: Tally, graded: dict[Hashable, Any], higher: Any
     ) -> dict[Hashable, bool | None]:
-        """Say of each graded test whether higher results mean disease, if stated."""
+        """Say of each graded test whether higher results mean disease, if stated.
+
+        A cut-off for its positive result, such as "<9", states that too.
+        """
         if higher is not None and not graded:
             raise ValueError("higher is about graded tests, but tests names none.")
         stated = {
             self.names[c.name]: for_test(tally, c, higher, "higher")
             for c in tally.columns
         }
+        for name, positive in graded.items():
+            if stated[name] is None and (cutoff := read_cutoff(positive)):
+                stated[name] = cutoff[0].startswith(">")
         return {name: stated[name] for name in graded}
 
     def tests(
@@ -112,8 +118,8 @@ class ReportRequest:
         negative: Any,
         verified_by: Any,
         **options: Any,
-    ) -> tuple[list[Accuracy[ShownStudy]], list[Hashable]]:
-        """Return the tests with a positive result, and the names of the graded ones."""
+    ) -> tuple[list[Accuracy[ShownStudy]], dict[Hashable, Any]]:
+        """Return the tests with a positive result, and any of each graded one."""
         tally, shown = study.tally, self.study(study)
         if not isinstance(tests, Mapping):
             many = isinstance(tests, Iterable) and not isinstance(tests, str)
@@ -130,11 +136,11 @@ class ReportRequest:
             for c in columns
         }
         shown = at_cutoffs(shown, positives, positives, negatives)
-        requests, graded = [], []
+        requests, graded = [], {}
         for column, positive in zip(columns, tests.values(), strict=True):
             name = self.names[column.name]
             if tally.is_ranked(column) and len(column.present) > 2:
-                graded.append(name)
+                graded[name] = positive
                 if positive is None:
                     continue
             told = shown.positive_levels(name, column.present)

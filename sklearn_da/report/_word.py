@@ -33,6 +33,7 @@ def write_word(title: str, sections: dict[str, Section]) -> bytes:
     document = docx.Document()
     font = document.styles["Normal"].font
     font.name, font.size = "Arial", Pt(10)
+    document.styles["Caption"].paragraph_format.keep_together = True
     paper = document.sections[0]
     paper.left_margin = paper.right_margin = Inches((8.5 - _WIDTH) / 2)
     properties = document.core_properties
@@ -145,7 +146,9 @@ def _add_table(document: Any, table: Table, room: float) -> None:
         properties.append(OxmlElement("w:cantSplit"))
         if k == 0:  # Repeat the headings on each sheet.
             properties.append(OxmlElement("w:tblHeader"))
-        stays_with_next = k == 0 or k < n_rows <= _MAX_UNBROKEN
+        # A row that starts blank goes on with the one above it.
+        goes_on = k < n_rows and not table[0].cells[k]
+        stays_with_next = k == 0 or k < n_rows <= _MAX_UNBROKEN or goes_on
         for cell, text, column in zip(row.cells, texts, table, strict=True):
             paragraph = cell.paragraphs[0]
             paragraph.alignment = getattr(WD_ALIGN_PARAGRAPH, column.align.upper())

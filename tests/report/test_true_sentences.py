@@ -303,3 +303,14 @@ def test_subgroup_table_keeps_the_order_of_levels_that_one_subgroup_lacks(write)
     ]
     text = write(counted(rows, ["sex", "dose"]), by="sex")
     assert re.findall(r"(\d) against 0", text) == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize("effect", [0, 1])
+def test_cutoff_states_the_direction_of_the_area(write, effect):
+    rng = np.random.RandomState(0)
+    score = rng.randint(3, 16, 400)
+    y = rng.logistic(size=400) < effect * (9 - score) / 3
+    text = write(fit({"gcs": score}, y), tests={"gcs": "<9"})
+    area = stats.mannwhitneyu(score[~y], score[y]).statistic / y.sum() / (~y).sum()
+    assert f"area under the ROC curve of {area:.3f}" in text
+    assert "The data chose" not in text

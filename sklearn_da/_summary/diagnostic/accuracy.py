@@ -5,6 +5,7 @@ from math import nan
 import numpy as np
 
 from sklearn_da._diagnostic.accuracy import Accuracy
+from sklearn_da._diagnostic.cutoffs import read_cutoff
 from sklearn_da._diagnostic.paired_tests import paired_table
 from sklearn_da._diagnostic.results import Patterns, Results
 from sklearn_da._summary.text import phrases
@@ -247,7 +248,7 @@ def accuracy_findings(
         level, *others = {
             column.values[k] for k in column.codes[request.results.positive]
         } or [""]
-        if not others and phrases.is_cutoff(level):
+        if not others and read_cutoff(level):
             name += f" {level}"  # The figures are those of one cut-off.
         claims.append(f"{name} has {' and '.join(parts)}.")
     if len(requests[0].states) > 2:

@@ -226,6 +226,9 @@ def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
         adjusted = study.style.choose(adjusted, f": crude, and{adjusted[1:]}")
     notes = [f"Each odds ratio is of a level over the reference{adjusted}."]
     notes += typical_note(ratios)
+    if ratios.typical and not evidence.is_staged:
+        of_counts = "So its crude odds ratio can differ from that of its counts."
+        notes += study.style.choose([], [of_counts] * bool(adjusted))
     if _risk_column(evidence, shown) is not None:
         notes.append("Each risk is adjusted too: it is as if everyone had that level.")
         if _risks_at_odds(evidence, shown).any():
@@ -293,6 +296,8 @@ def _interactions(evidence: Evidence) -> Section:
             if evidence.has_interactions
             else f"The test of any interaction is not significant ({p})."
         )
+        if evidence.request.by is not None and not evidence.has_interactions:
+            section[-1] = f"{section[-1]} It takes them all at once, and can miss one."
     # A summary has the subgroups in its findings, and no room for a table of them.
     if (ratios := study.style.choose(None, evidence.subgroups)) is not None:
         columns = subgroup_rows(study, ratios)[1]

@@ -58,6 +58,7 @@ MAX_WIDTH = 110  # Characters in a line of a table: half of a wide screen.
 _PARAGRAPH = 100  # And in a line of prose.
 _NARROWEST = 12  # No column is wrapped to fewer, or its words would break.
 _LONG_CELL = 34  # Beyond this many characters, a cell of HTML may wrap.
+_LONG_WORD = 18  # Such a word of a heading may be broken in print, to fit the page.
 
 _STYLE = (
     "<style>.sklearn-da{line-height:1.45;font-family:sans-serif}"
@@ -235,8 +236,9 @@ def _wrap(text: str, width: int) -> list[str]:
 def _html_table(caption: str, table: Table) -> str:
     def cell(tag: str, text: str, side: str) -> str:
         style = f"text-align:{side}"
-        if tag == "td" and len(text) > _LONG_CELL:
-            return f'<td class="long" style="{style}">{_escape(text)}</td>'
+        has_long_word = any(len(word) > _LONG_WORD for word in text.split())
+        if len(text) > _LONG_CELL if tag == "td" else has_long_word:
+            return f'<{tag} class="long" style="{style}">{_escape(text)}</{tag}>'
         if tag == "td":
             style += ";white-space:nowrap"
         return f'<{tag} style="{style}">{_escape(text)}</{tag}>'

@@ -1,7 +1,6 @@
 """Numbers and sentences that the summary and the figures write in the same way."""
 
 import math
-import re
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import groupby
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._diagnostic.cutoffs import read_cutoff
 from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._regression.regression import Record
 from sklearn_da._summary.text.shown import ShownStudy
@@ -282,15 +282,11 @@ def _first_few(study: ShownStudy, texts: list[str]) -> list[str]:
     return [*texts[:room], f"one of {len(texts) - room:,} more"]
 
 
-def is_cutoff(level: Any) -> bool:
-    """Tell whether a level is all values on one side of a number, as ">=4" is."""
-    return bool(re.fullmatch(r"[<>]=?-?[0-9.]+", str(level)))
-
-
 def results(study: ShownStudy, column: Column, profiles: Array) -> str:
     """Quote the levels that some marked profiles have, but name no hidden one."""
     codes, hidden = np.unique(column.codes[profiles]), study.hidden(column.codes)
-    hidden[codes] &= [not is_cutoff(column.values[k]) for k in codes]  # No one's value.
+    # A cut-off is no one's value.
+    hidden[codes] &= [not read_cutoff(column.values[k]) for k in codes]
     texts = [study.spell(column.name, column.values[k]) for k in codes[~hidden[codes]]]
     if not column.is_numeric or column.name in study.value_labels:
         texts = [f"'{text}'" for text in labels_for(study, texts, 80)]
