@@ -52,6 +52,7 @@ TRUTHS = {
     "additive": categories,
     "additive, rare disease": lambda rng, n: categories(rng, n, intercept=-3.5),
     "two-way": lambda rng, n: categories(rng, n, pairs=0.25),
+    "strongly two-way": lambda rng, n: categories(rng, n, pairs=0.5),
     "each profile its own": lambda rng, n: categories(rng, n, own=0.5),
     "measurements": measurements,
 }

@@ -66,7 +66,7 @@ class RiskCalculator(ProfilePredictor):
     >>> model = DistanceAssociation(shrinkage="auto").fit(X, y)
     >>> RiskCalculator.from_estimator(model).risks(X[:1]).round(2)
        risk  ci_low  ci_high
-    0  0.39    0.34     0.44
+    0  0.39    0.35     0.43
     """
 
     __module__ = "sklearn_da"  # Pickles name the public path.
@@ -90,7 +90,7 @@ class RiskCalculator(ProfilePredictor):
         """Take the patients out of a fitted model.
 
         A level of under 5 patients is left out, name and all, and is then an unseen
-        level. A bin of under 5 patients joins a neighbour.
+        level. So small a bin joins a neighbour instead, if the model chose its cuts.
 
         Parameters
         ----------

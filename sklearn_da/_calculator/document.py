@@ -68,5 +68,10 @@ def compact(value: Any) -> str:
 
 
 def _checksum(document: Document) -> str:
-    """Digest the values, so that line ends and indentation do not matter."""
-    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+    """Digest the values, so that line ends and 46 for 46.0 do not matter."""
+
+    def number(text: str) -> float:
+        return float(text) + 0.0
+
+    values = json.loads(json.dumps(document), parse_int=number, parse_float=number)
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()

@@ -19,11 +19,13 @@ _MANY_LEFT_OUT = 0.1  # A share of the patients that is worth a warning.
 class Levels(NamedTuple):
     """The published `values` of a column, and any `cuts`.
 
-    Each level of the model has `patients`, and a place among those values, or -1.
+    Each level of the model has `patients`, one of the `names` once bins are joined, and
+    a place among those values, or -1.
     """
 
     values: list[Any]
     cuts: list[float] | None
+    names: list[Any]
     places: Array
     patients: Floats
 
@@ -35,10 +37,10 @@ class Levels(NamedTuple):
 
 
 def published_levels(tally: Tally, j: int) -> Levels:
-    """Leave out the rare levels of a column. A rare bin joins a neighbour instead."""
+    """Leave out the rare levels of a column, and the cuts that were chosen by few."""
     column, patients = tally.columns[j], tally.level_patients(j)
     names, cuts = list(column.values), tally.bins.get(column.name)
-    if cuts is not None:
+    if cuts is not None and column.name in tally.chosen:
         bins = [bin_names(cuts).index(name) for name in column.present]
         cuts, joined = _joined(cuts, bins, patients[: len(bins)].tolist())
         names[: len(bins)] = joined
@@ -59,7 +61,8 @@ def published_levels(tally: Tally, j: int) -> Levels:
             f"Column {column.name!r} has an infinite level, which JSON cannot hold. "
             "Make it a blank or a label, and fit again."
         )
-    return Levels([*map(plain, values)], cuts, places, patients)
+    cuts = cuts and [*map(float, cuts)]
+    return Levels([*map(plain, values)], cuts, names, places, patients)
 
 
 def _joined(
@@ -79,7 +82,7 @@ def _joined(
         sizes[first] += sizes.pop(first + 1)
     gone = {k for group in groups for k in range(group[0], group[-1])}
     kept = [k for k in range(len(cuts)) if k not in gone]
-    left = [float(cuts[k]) for k in kept]
+    left = [cuts[k] for k in kept]
     return left, [bin_names(left)[np.searchsorted(kept, k)] for k in bins]
 
 
@@ -96,10 +99,13 @@ def rounded_range(tally: Tally, j: int) -> list[float] | None:
     low, high = np.quantile(
         values, [share, 1 - share], weights=patients, method="inverted_cdf"
     )
-    power = math.floor(math.log10((high - low) / 2 or abs(high) or 1))
+    # The step is 1 or 5 times a power of ten, and at most an eighth of the range.
+    most = (high - low or abs(high) or 1) / 8
+    step = 10.0 ** math.floor(math.log10(most))
+    step *= 5 if 5 * step <= most else 1
     ends = []
     for side, value, extreme in (-1, low, values.min()), (1, high, values.max()):
-        steps = math.floor(side * value / 10.0**power) + 1
-        steps += math.isclose(steps * 10.0**power, side * extreme)
-        ends.append(float(f"{side * steps}e{power}"))
+        steps = math.floor(side * value / step) + 1
+        steps += math.isclose(steps * step, side * extreme)
+        ends.append(float(f"{side * steps * step:.12g}"))
     return [max(ends[0], 0.0) if low >= 0 else ends[0], ends[1]]

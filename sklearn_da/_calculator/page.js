@@ -13,13 +13,14 @@ function readNumber(text, range) {
   if (!/^[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?$/i.test(text)) {
     return { error: "Write a plain number, such as 12 or 1.5, without units." };
   }
+  const value = Number(text.replace(",", "."));
   // In 1,250 the comma may mark thousands. It is decimal only if those are far too many.
   const thousands = Number(text.replace(",", ""));
   const isTooMany = range && Math.abs(thousands) > 10 * Math.max(...range.map(Math.abs));
   if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(text) && !isTooMany) {
-    return { error: `Write ${thousands} or ${text.replace(",", ".")}, whichever you mean.` };
+    return { error: `Write ${thousands} or ${value}, whichever you mean.` };
   }
-  return { value: Number(text.replace(",", ".")) };
+  return { value };
 }
 
 function readField(predictor, j) {
@@ -34,7 +35,7 @@ function readField(predictor, j) {
   if (error) return { level: null, note: error, flagged: true };
   const bin = bins[j][predictor.cuts.filter((cut) => value >= cut).length];
   const counts = bin.name ? `counts as ${bin.name}` : "has no effect";
-  let doubt = bin.seen ? "" : "is unlike any training patient's value, and ";
+  let doubt = bin.seen ? "" : "is a value that few or no training patients had, and ";
   if (range && (value < range[0] || value > range[1])) {
     doubt = `is outside the training range (about ${range[0]} to ${range[1]}), and `;
   }
@@ -117,7 +118,7 @@ function showRisk({ logOdds, half }) {
 
 function showPushes({ baseline, pushes, own }) {
   byId("baseline").textContent =
-    `The average patient has a risk of ${percent(baseline)}, and each row multiplies ` +
+    `A typical patient has a risk of ${percent(baseline)}, and each row multiplies ` +
     "those odds. These are associations, and not the effects of changing anything.";
   byId("baseline").dataset.value = baseline;
   const rows = predictors.map((p, j) => [p.label, pushes[j]]);
@@ -137,7 +138,7 @@ function showPushes({ baseline, pushes, own }) {
 }
 
 // With two outcomes the map is a line, along which the log odds rise evenly. Its scale
-// is free, so the outcomes are drawn beyond the patient, about the average one.
+// is free, so the outcomes are drawn beyond the patient, about the typical one.
 function showMap({ baseline, logOdds, half }) {
   const reach = Math.max(4, 1.1 * Math.abs(logOdds - baseline));
   const place = (x) => Math.min(Math.max(50 + (50 * (x - baseline)) / reach, 0), 100);
@@ -145,7 +146,7 @@ function showMap({ baseline, logOdds, half }) {
   byId("point").style.left = `${place(logOdds)}%`;
   Object.assign(byId("span").style, { left: `${low}%`, width: `${high - low}%` });
   byId("map").ariaLabel =
-    `This patient lies at ${percent(logOdds)}, and the average one at ${percent(baseline)}.`;
+    `This patient lies at ${percent(logOdds)}, and the typical one at ${percent(baseline)}.`;
   byId("ticks").replaceChildren();
   let last = -Infinity;
   for (const risk of [0.01, 0.1, 1, 5, 20, 50, 80, 95, 99, 99.9]) {

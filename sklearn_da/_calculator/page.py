@@ -61,7 +61,10 @@ def _field(j: int, predictor: Document) -> str:
     levels, named = predictor["levels"], f'id="p{j}" aria-describedby="note{j}"'
     label = _text(predictor["label"])
     if predictor["kind"] == "measurement":
-        control = f'<input {named} type="text" inputmode="decimal">'
+        # A phone's keypad for decimals can lack the minus sign.
+        lowest = min([*predictor["cuts"], *(predictor["range"] or [])], default=0)
+        keypad = "decimal" if lowest >= 0 else "text"
+        control = f'<input {named} type="text" inputmode="{keypad}">'
         if None in levels:
             control += (
                 f'<label class="blank"><input id="blank{j}" type="checkbox" '

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
+from sklearn.pipeline import Pipeline
 
 from sklearn_da._calculator.document import Document, plain
 from sklearn_da._calculator.formula import Terms
@@ -36,7 +37,7 @@ _ROUNDING = 0.01
 
 def publish(model: Any, min_patients: int, labels: Any, value_labels: Any) -> Document:
     """Return the document of a model, or say why it can have none."""
-    model = _checked(estimator_of(model))
+    model = _checked(model)
     study, tally = model._study(), model._tally
     study = replace(study, value_labels=printed_levels(tally, value_labels))
     names, diseased = printed_names(tally, labels), study.disease_column_or_guess()
@@ -131,7 +132,12 @@ def table_of(document: Document) -> Tally:
 
 def _checked(model: Any) -> DistanceAssociation:
     lead = "A calculator needs"
-    if not isinstance(model, DistanceAssociation):
+    if isinstance(model, Pipeline):
+        raise ValueError(
+            f"{lead} a model of raw records, and cannot hold a pipeline's other steps. "
+            "Fit the DistanceAssociation to the columns as they will be entered."
+        )
+    if not isinstance(model := estimator_of(model), DistanceAssociation):
         raise ValueError(
             f"{lead} a DistanceAssociation(shrinkage='auto'); got a "
             f"{type(model).__name__}. Fit one to the same patients."
@@ -216,12 +222,8 @@ def _published_terms(
 
 def _training_codes(tally: Tally, levels: Sequence[Levels], table: Tally) -> Array:
     """Read the model's profiles as the calculator would read those patients."""
-    columns = []
-    for column, published in zip(tally.columns, levels, strict=True):
-        values = list(column.values)
-        if published.cuts is not None:
-            values = [[*published.values, None][place] for place in published.places]
-        columns.append(Column(column.name, column.codes, values))
+    pairs = zip(tally.columns, levels, strict=True)
+    columns = [Column(c.name, c.codes, published.names) for c, published in pairs]
     with silently():
         found = match(table, columns, Unseen(""), "category", None)
     return found.codes[found.groups]

@@ -112,17 +112,23 @@ def prior_with_covariance(
 ) -> Posterior:
     """Return `fit_prior`, with Laplace's approximation to its posterior.
 
-    The covariance is (X'WX + penalty)^-1, with the learned variances taken as known.
+    The covariance is (X'WX + penalty)^-1. A small table says little of the variances
+    behind the penalty, so each is taken one standard error above its estimate. That
+    error is sqrt(2 / df) of it, where each coefficient adds to df the square of its
+    effective number.
     """
     problem, variances = _learn_variances(codes, sizes, counts, ranked, means)
     fit = problem.finish(variances)
     to_log_odds = float(np.diff(problem.contrasts[:, 0])[0])
+    coef = to_log_odds * problem.coef[:, 0]
     cells = indicators(codes, sizes, fit.terms)
     weights = problem.totals * problem.proba.prod(axis=1, keepdims=True)
     information = problem.basis.T @ (cells.T @ (cells * weights)) @ problem.basis
-    penalty = np.diag(problem.penalty(variances)[:, 0] / to_log_odds**2)
-    covariance = linalg.inv(information.toarray() + penalty)
-    return Posterior(fit, problem.terms, to_log_odds * problem.coef[:, 0], covariance)
+    effective = problem.step(variances, count_effects=True)[1]
+    df = np.bincount(problem.kinds, effective**2)[problem.kinds] + problem.priors[1]
+    penalty = problem.penalty(variances * (1 + np.sqrt(2 / df)))[:, 0] / to_log_odds**2
+    covariance = linalg.inv(information.toarray() + np.diag(penalty))
+    return Posterior(fit, problem.terms, coef, covariance)
 
 
 def _learn_variances(
@@ -139,9 +145,7 @@ def _learn_variances(
     """
     terms = _add_pairs(main_terms(codes, sizes, counts, ranked, means), *counts.shape)
     problem = _Problem(codes, sizes, counts, terms)
-    kinds = problem.kinds
-    priors = [_PRIORS.get(kind, _PRIORS[MAIN]) for kind in range(kinds.max() + 1)]
-    typical, seen = np.array(priors)[kinds].T
+    kinds, (typical, seen) = problem.kinds, problem.priors
     variances = typical
     for _ in range(50):
         # One Newton step for each update of the variances: both converge together.
@@ -201,6 +205,7 @@ class _Problem:
         self.sizes, self.terms = sizes, terms
         self.columns = [term.columns for term in terms]
         self.kinds = np.concatenate([term.kinds for term in terms])
+        self.priors = np.transpose([_PRIORS.get(k, _PRIORS[MAIN]) for k in self.kinds])
         self.widths = [len(term.kinds) for term in terms]
         self.basis = sparse.csr_array(
             sparse.block_diag([np.ones((1, 1)), *(term.basis for term in terms)])

@@ -16,6 +16,7 @@ from scipy.special import expit, logit
 from sklearn.calibration import CalibrationDisplay
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import RocCurveDisplay, get_scorer, roc_auc_score
+from sklearn.pipeline import make_pipeline
 
 from sklearn_da import (
     DistanceAssociation,
@@ -113,7 +114,7 @@ def test_no_patient_is_in_the_pickle_the_json_or_the_page(fitted, tmp_path):
         assert not values & set(map(float, re.findall(r"\d+\.\d+", text)))
     age, _, nodes, *_ = fields(calculator, tmp_path)["predictors"]
     assert nodes["levels"] == [0, 1, 2, 3]
-    assert all(end % 10 == 0 for end in age["range"])
+    assert all(end % 5 == 0 for end in age["range"])
 
 
 def test_rare_level_is_an_unseen_one(fitted):
@@ -134,15 +135,18 @@ def test_range_is_never_a_patient_s_extreme_and_ignores_a_few_far_ones(tmp_path)
     age = np.r_[20, np.arange(300) % 60 + 25, 90]
     X = pd.DataFrame({"age": age, "dose": np.r_[age[:-2], 160, 170]})
     found = fields(publish(shrunk(X, np.arange(302) % 3 == 0)), tmp_path)["predictors"]
-    assert [p["range"] for p in found] == [[10, 100], [10, 90]]
+    assert [p["range"] for p in found] == [[15, 85], [15, 85]]
 
 
-def test_bins_of_few_patients_are_joined(tmp_path):
+def test_rare_bin_is_unseen_if_given_and_joined_if_chosen(tmp_path):
     X = pd.DataFrame({"age": np.r_[np.linspace(20, 80, 100), 101, 103]})
     model = shrunk(X, np.arange(102) % 3 == 0, bins={"age": [40, 60, 90, 102]})
     calculator = publish(model)
-    assert fields(calculator, tmp_path)["predictors"][0]["cuts"] == [40, 60]
-    assert np.ptp(calculator.predict_proba(pd.DataFrame({"age": [70, 103]}))[:, 1]) == 0
+    levels = fields(calculator, tmp_path)["predictors"][0]["levels"]
+    assert levels == ["<40", "40 to <60", "60 to <90"]
+    with pytest.warns(UnseenLevelWarning, match="nearest"):
+        proba = calculator.predict_proba(pd.DataFrame({"age": [70, 103]}))
+    assert_array_equal(*proba)
     X, y = cohort(40, rare=False)
     cuts = fields(publish(shrunk(X[["age"]], y)), tmp_path)["predictors"][0]["cuts"]
     assert np.bincount(np.digitize(X["age"], cuts)).min() >= 5
@@ -248,6 +252,7 @@ def test_models_that_cannot_be_published_are_refused_with_the_remedy(coronary):
         (shrunk(X, stages), "two classes"),
         (shrunk(X, stages, n_components=1), "two classes"),
         (RiskStrata().fit(X, y), "needs a DistanceAssociation"),
+        (make_pipeline(shrunk(X, y)), "raw records"),
         (DistanceAssociation(), "not fitted"),
     ]:
         with pytest.raises(ValueError, match=remedy):
@@ -260,6 +265,9 @@ def test_models_that_cannot_be_published_are_refused_with_the_remedy(coronary):
 def test_json_and_pickle_give_the_same_calculator(fitted, tmp_path):
     X, _, _, calculator = fitted
     indented = json.dumps(fields(calculator, tmp_path), indent=2, ensure_ascii=False)
+    indented = re.sub(
+        r"(?<=\d)\.0\b(?=,?\n)", "", indented
+    )  # As JavaScript writes them.
     (tmp_path / "tidy.json").write_text(indented, "utf-8-sig", newline="\r\n")
     copies = [
         RiskCalculator.from_json(tmp_path / n) for n in ("model.json", "tidy.json")
@@ -295,6 +303,15 @@ def test_bad_file_gets_a_clear_error(change, message, fitted, tmp_path):
     path.write_text(change(path.read_text()))
     with pytest.raises(ValueError, match=message):
         RiskCalculator.from_json(path)
+
+
+def test_model_of_an_early_release_is_published_after_the_refit_that_it_is_told():
+    model = pickle.loads((STORED / "release_c56b56b" / "shrunk.pkl").read_bytes())
+    with pytest.raises(ValueError, match=r"model.fit_table\(model.table_\)"):
+        publish(model)
+    calculator = publish(model.fit_table(model.table_), min_patients=1)
+    X = model.profiles_
+    assert_allclose(calculator.predict_proba(X), model.predict_proba(X))
 
 
 def test_first_format_opens_and_gives_the_risks_that_r_computes_from_it():

@@ -119,7 +119,7 @@ def test_comma_that_may_mark_thousands_is_not_guessed(browser, tmp_path):
     page = Page(browser, calculator, tmp_path)
     page.fill({"age": "3,250"})
     assert page["risk"].text == ""
-    assert "3250 or 3.250" in page["note0"].text
+    assert "3250 or 3.25," in page["note0"].text
 
 
 def test_unusual_values_are_flagged_or_not_offered(browser, calculator, tmp_path):
@@ -145,7 +145,7 @@ def test_empty_bin_and_a_model_without_intervals(browser, tmp_path):
     with pytest.warns(UnseenLevelWarning):
         expected = model.predict_proba(pd.DataFrame({"age": [160]}))[:, 1]
     assert_allclose(page.numbers("#risk, #interval"), expected)
-    assert "unlike any training patient" in page["note0"].text
+    assert "few or no training patients" in page["note0"].text
     assert "no interval" in page["interval"].text
 
 
