@@ -8,7 +8,7 @@ from scipy import stats
 
 from sklearn_da._core import statistics
 from sklearn_da._core.exact import fisher_pvalues
-from sklearn_da._core.resampling import default_resamples, monte_carlo_pvalue
+from sklearn_da._core.resampling import default_pvalue, monte_carlo_pvalue
 from sklearn_da._core.saturated import PAPER_CORRECTION, corrected
 from sklearn_da._utils.typing import Array, Floats, Random
 
@@ -52,6 +52,7 @@ def independence_test(
     n_resamples: int | None,
     correction: float,
     rng: Random,
+    alpha: float,
 ) -> IndependenceResult:
     """Test observed counts by the method "asymptotic", "monte_carlo" or "exact"."""
     measures: dict[str, Callable[[Array], Floats]] = {
@@ -73,9 +74,10 @@ def independence_test(
         pvalue = float(stats.chi2.sf(value, df))
     elif method == "exact":
         pvalue = float(fisher_pvalues(counts.reshape(4, 1))[0])
-    else:
-        draws = n_resamples or default_resamples(counts.size)
+    elif draws := n_resamples or 0:
         pvalue = monte_carlo_pvalue(counts, measures[name], draws, rng)
+    else:
+        pvalue, draws = default_pvalue(counts, measures[name], alpha, rng)
     if name == "fisher":
         value = min(float(np.exp(-value)), 1.0)
     return IndependenceResult(value, df, pvalue, method, draws)

@@ -11,6 +11,8 @@ from sklearn_da._utils.typing import Array, Floats, Random
 
 _BATCH_CELLS = 2**18  # Drawn at a time, which keeps the working arrays in the cache.
 _TOTAL_CELLS = 2 * 10**7  # Drawn for one default test: a second or two.
+_SLOW_CELLS = 100
+_FIRST_DRAWS = 1_999  # Enough to show p < 0.001, or a large p to within about 0.01.
 # `scipy.stats.random_table` computes in 32 bits, and crashes beyond them.
 _SCIPY_MAX_PATIENTS = 10**8
 
@@ -43,6 +45,24 @@ def monte_carlo_pvalue(
         for size in progress(sizes, len(sizes), "Drawing tables")
     )
     return (1 + extreme) / (1 + n_resamples)
+
+
+def default_pvalue(
+    counts: Array, statistic: Callable[[Array], Floats], alpha: float, rng: Random
+) -> tuple[float, int]:
+    """Return the `monte_carlo_pvalue` of the default number of draws, and that number.
+
+    A table that is slow to draw stops early, if its p-value is far from `alpha`.
+    """
+    most = default_resamples(counts.size)
+    first = min(most, _FIRST_DRAWS) if counts.size >= _SLOW_CELLS else most
+    pvalue = monte_carlo_pvalue(counts, statistic, first, rng)
+    is_tiny = pvalue == 1 / (1 + first) and pvalue <= alpha / 50
+    if first == most or is_tiny or pvalue > max(4 * alpha, 0.2):
+        return pvalue, first
+    rest = monte_carlo_pvalue(counts, statistic, most - first, rng)
+    extreme = round(pvalue * (1 + first) + rest * (1 + most - first)) - 2
+    return (1 + extreme) / (1 + most), most
 
 
 def sequential_pvalue(

@@ -75,7 +75,7 @@ def _share(study: Study, counts: Counts, method: str, rng: Random) -> tuple[Any,
         drawn = study.sampling.uses_draws(method, is_sparse(table))
         used = "monte_carlo" if drawn else "asymptotic"
         whole = table.astype(study.tally.counts.dtype)
-        test = independence_test(whole, "pearson", used, None, 0, rng)
+        test = independence_test(whole, "pearson", used, None, 0, rng, study.alpha)
     return *pooled, test.statistic, test.df, test.pvalue, test.method
 
 

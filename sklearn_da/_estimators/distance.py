@@ -257,7 +257,8 @@ class DistanceAssociation(
             Monte Carlo on a sparse one. Fractional weights allow only the former.
         n_resamples : int, optional
             Random tables for Monte Carlo. The default is 9,999, or as few as 199 on
-            a huge table.
+            a huge table. One of 100 cells or more stops at 1,999 if the p-value is
+            far from `alpha`.
 
         Returns
         -------

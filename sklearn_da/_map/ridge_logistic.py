@@ -6,7 +6,7 @@ each with a normal prior whose variance is one over the ridge penalty.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import combinations, groupby
 from typing import Any, NamedTuple
@@ -88,6 +88,26 @@ def fit_prior(
     """Fit main effects and two-way terms, with penalties learned from the table."""
     problem, variances = _learn_variances(codes, sizes, counts, ranked, means)
     return problem.finish(variances)
+
+
+@one_blas_thread()
+def prior_of_parts(
+    codes: Array, sizes: list[int], counts: Array, ranked: list[int]
+) -> Callable[[Array], Floats]:
+    """Return a function that fits the prior to a part of the patients of each profile.
+
+    It gives the log probabilities. The few variances are learned once, from all the
+    patients, which spares the folds of a cross-validation nearly all of their work.
+    """
+    problem, variances = _learn_variances(codes, sizes, counts, ranked, None)
+
+    @one_blas_thread()
+    def fit(part: Array) -> Floats:
+        problem.set_counts(part)
+        # The last step leaves an error of about its square, far below chance.
+        return problem.finish(variances, last_step=0.1).log_proba(codes)
+
+    return fit
 
 
 class Posterior(NamedTuple):
@@ -219,20 +239,25 @@ class _Problem:
         else:  # Such a model has no pairs.
             self.cells = factored_indicators(codes, sizes, [j for (j,) in self.columns])
             self.matrix = self.cells @ aslinearoperator(self.basis)
+        self.contrasts = linalg.helmert(counts.shape[1]).T
+        self.coef = np.zeros((self.basis.shape[1], counts.shape[1] - 1))
+        totals = counts.sum(axis=0)
+        self.coef[0] = np.log(np.where(totals > 0, totals, 0.5)) @ self.contrasts
+        self.set_counts(counts)
+
+    def set_counts(self, counts: Array) -> None:
+        """Take other counts of the same profiles, and go on from this fit."""
         # A declared class without patients gets half of one, to keep its odds finite.
         self.counts = np.array(counts, float, order="F")
         shares = self.counts.sum(axis=1, keepdims=True) / counts.sum()
         self.counts[:, ~self.counts.any(axis=0)] = 0.5 * shares
         self.totals = self.counts.sum(axis=1, keepdims=True)
-        self.contrasts = linalg.helmert(counts.shape[1]).T
-        self.coef = np.zeros((self.basis.shape[1], counts.shape[1] - 1))
-        self.coef[0] = np.log(self.counts.sum(axis=0)) @ self.contrasts
         self.loss, self.proba = self._evaluate(self.coef)
 
-    def finish(self, variances: Floats) -> Logistic:
+    def finish(self, variances: Floats, last_step: float = 1e-5) -> Logistic:
         """Converge with the variances held fixed."""
         for _ in range(100):
-            if self.step(variances)[0] < 1e-5:  # The next would be under 1e-8.
+            if self.step(variances)[0] < last_step:
                 break
         return Logistic(
             self.sizes, self.columns, self.basis @ self.coef @ self.contrasts.T

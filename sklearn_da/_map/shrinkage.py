@@ -27,7 +27,11 @@ def shrunk_proba(
     codes: Array, sizes: list[int], counts: Array, ranked: list[int]
 ) -> Floats:
     """Return what `shrinkage="auto"` predicts for each profile, from its levels."""
-    log_prior = fit_prior(codes, sizes, counts, ranked).log_proba(codes)
+    return blended(counts, fit_prior(codes, sizes, counts, ranked).log_proba(codes))
+
+
+def blended(counts: Array, log_prior: Floats) -> Floats:
+    """Return each profile's p_i, at the best weight of a prior."""
     expected = np.exp(shrink(counts, log_prior, best_weight(counts, log_prior)))
     return expected / over_classes(counts)[:, None]
 

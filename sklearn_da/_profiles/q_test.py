@@ -46,7 +46,7 @@ def independence(
         used = "asymptotic"
     sampling.warn(wanted_draws=method == "auto" and sampling.is_sparse)
     return independence_test(
-        counts, statistic, used, n_resamples, study.correction, rng
+        counts, statistic, used, n_resamples, study.correction, rng, study.alpha
     )
 
 
@@ -105,7 +105,7 @@ def pearson_test(
     table = merged_table(study.tally.counts, rows, classes)
     drawn = study.sampling.uses_draws(method, is_sparse(table))
     used = "monte_carlo" if drawn else "asymptotic"
-    return independence_test(table, "pearson", used, n_resamples, 0, rng)
+    return independence_test(table, "pearson", used, n_resamples, 0, rng, study.alpha)
 
 
 def merged_table(counts: Array, rows: Array, classes: Array) -> Array:

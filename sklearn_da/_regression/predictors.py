@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
@@ -24,6 +25,7 @@ from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import map_in_threads, one_blas_thread
 
 _MIN_RANKS = 3  # Two levels have no trend apart from their difference.
+_NEAR = 4  # Times alpha: an adjusted p-value that simulation might bring below it.
 _DOUBT_WORK = 3e9  # Multiplications a step, over all draws of a test that is in doubt.
 
 
@@ -52,9 +54,17 @@ class PredictorTests:
 @remembered
 @one_blas_thread()
 def predictor_tests(
-    regression: Regression[Any], method: str, n_resamples: int | None, alternative: str
+    regression: Regression[Any],
+    method: str,
+    n_resamples: int | None,
+    alternative: str,
+    only_verdicts: bool = False,
 ) -> PredictorTests:
-    """Test each predictor, by simulation where its counts are sparse."""
+    """Test each predictor, by simulation where its counts are sparse.
+
+    If `only_verdicts` are wanted, a predictor that is far from mattering is not
+    simulated, since that would hardly lower its p-value.
+    """
     study, tally = regression.study, regression.study.tally
     effects = regression.fit(tally.has_stages and alternative == "trend").first
     columns = range(len(tally.names))
@@ -76,6 +86,10 @@ def predictor_tests(
     )
     by_predictor: list[Any] = [list(by_name.values()) for by_name in tests]
     every = [test for one_or_two in by_predictor for test in one_or_two]
+    if only_verdicts:
+        pvalues = np.array([*map(either_pvalue, by_predictor)])
+        is_near = adjust_defined(pvalues, study.p_adjust) <= _NEAR * study.alpha
+        drawn = (is_near & drawn).tolist()
     if any(drawn):
         affordable = max(int(_DOUBT_WORK / effects.drawn_from.work), FIRST_DRAWS)
         most = n_resamples or min(most_draws(len(every), study.alpha), affordable)

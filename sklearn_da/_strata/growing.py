@@ -40,6 +40,7 @@ def find_strata(
     settings: StrataSettings,
     rng: Random,
     design: SurveyDesign | None = None,
+    in_fold: bool = False,
 ) -> Tree:
     """Return the rules of a table, whose classes are at these `stages`."""
     ranked = [n_ranks if n_ranks > 2 else 0 for n_ranks in ranked]  # Two need no order.
@@ -56,6 +57,7 @@ def find_strata(
         settings,
         rng,
         design and design.restricted(order.profiles, order.classes),
+        in_fold,
     )
     for node in tree.nodes:
         node.counts = node.counts[np.argsort(order.classes)]
@@ -83,6 +85,7 @@ def _grow(
     settings: StrataSettings,
     rng: Random,
     design: SurveyDesign | None = None,
+    in_fold: bool = False,
 ) -> Tree:
     nodes: list[Node] = []
     waiting: list[tuple[float, int, Node, NodeTable]] = []
@@ -97,7 +100,7 @@ def _grow(
             return
         j, members, statistic = search.best()
         share = totals.sum() / n_patients
-        pvalue = search.pvalue(settings.alpha * share, share)
+        pvalue = search.pvalue(settings.alpha * share, share, in_fold)
         nodes[-1].pvalue = pvalue
         if pvalue <= settings.alpha * share:
             column = search.columns[j]

@@ -105,11 +105,13 @@ class Search:
         self._members = members
         return j, members, float(self._observed[j][candidate])
 
-    def pvalue(self, level: float, share: float) -> float:
+    def pvalue(self, level: float, share: float, in_fold: bool = False) -> float:
         """Test the result of `best`, closely enough to compare with a level.
 
         Bonferroni's bound settles clear cases, and those that draws cannot: fractional
-        counts, and a level too small for the node's `share` of the draws.
+        counts, and a level too small for the node's `share` of the draws. A fold of
+        a cross-validation needs only the verdict, so it also skips a split
+        that would fail even without the search.
         """
         if self._design is not None:
             return self._design_bound(self._design.restricted(self._node.rows))
@@ -121,7 +123,10 @@ class Search:
         draws = min(math.ceil(ENOUGH_HITS / level) - 1, affordable, _MAX_DRAWS)
         if not self._whole or bound <= level / 2 or draws * level < 2:
             return bound
-        observed = self._score(self._winner, self._observed[self._winner].max())
+        statistic = self._observed[self._winner].max()
+        if in_fold and chdtrc(self.df, statistic) > level:
+            return bound
+        observed = self._score(self._winner, statistic)
         counts = self._node.all_counts[np.ix_(self._node.rows, self._filled)]
         codes = {j: self._node.codes(j) for j in self.columns}
 

@@ -1,7 +1,7 @@
 """Which few kinds of patient differ in risk, and how well do they predict?"""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from operator import call
 
 import numpy as np
@@ -12,7 +12,8 @@ from sklearn_da._core.sampling import Sampling
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._map.geometry import Map, unfold
-from sklearn_da._map.shrinkage import shrunk_proba
+from sklearn_da._map.ridge_logistic import prior_of_parts
+from sklearn_da._map.shrinkage import blended, shrunk_proba
 from sklearn_da._strata.canonical_order import canonical_order
 from sklearn_da._strata.cross_validation import cross_validate
 from sklearn_da._strata.growing import StrataSettings, find_strata
@@ -117,7 +118,7 @@ def grow_strata(
     design: SurveyDesign | None,
     part: tuple[Array, Array] | None = None,
 ) -> Tree:
-    """Find the strata of a table, or of some of its rows with other counts."""
+    """Find the strata of a table, or of a fold: some rows with other counts."""
     rows, counts = part or (slice(None), tally.counts)
     return find_strata(
         tally.codes[rows],
@@ -128,6 +129,7 @@ def grow_strata(
         settings,
         rng,
         design,
+        in_fold=part is not None,
     )
 
 
@@ -220,10 +222,15 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
         table = rng.binomial(table, share)
         order, table = order[table.any(axis=1)], table[table.any(axis=1)]
     codes = tally.codes[order]
+    prior = cache(partial(prior_of_parts, codes, tally.sizes, table, tally.ranked))
 
     def strata(rows: Array, counts: Array, units: SurveyDesign | None) -> Floats:
         tree = grow_strata(tally, settings, rng, units, (order[rows], counts))
-        modelled = modelled_shares(tally, tree, codes[rows], counts)
+        proba = None
+        if len(tree.counts()) > 1:
+            part = sum_by(rows, counts, len(codes))
+            proba = blended(counts, prior()(part)[rows])
+        modelled = modelled_shares(tally, tree, codes[rows], counts, proba)
         return expected_shares(tree.counts(), modelled)[tree.apply(codes)]
 
     def prevalence(rows: Array, counts: Array, _: object) -> Floats:

@@ -191,17 +191,19 @@ class Evidence:
     @remembered
     def predictors(self) -> PredictorTests | None:
         """The tests of the predictors."""
-        return self._tests(self.regression) if self.has_contrast else None
+        return self._tests(self.regression, False) if self.has_contrast else None
 
-    def _tests(self, regression: Regression[ShownStudy]) -> PredictorTests | None:
+    def _tests(
+        self, regression: Regression[ShownStudy], only_verdicts: bool
+    ) -> PredictorTests | None:
         if _can_regress(regression) and _can_draw(regression, False):
-            return predictor_tests(regression, "auto", None, "either")
+            return predictor_tests(regression, "auto", None, "either", only_verdicts)
         if (
             self.is_staged
             and _can_regress(regression, 1)
             and _can_draw(regression, True)
         ):
-            return predictor_tests(regression, "auto", None, "trend")
+            return predictor_tests(regression, "auto", None, "trend", only_verdicts)
         return None
 
     @property
@@ -228,7 +230,8 @@ class Evidence:
                 continue
             # The complete cases can be too few for what else was asked, such as a line.
             with silently(), suppress(ValueError):
-                if (theirs := self._tests(self._regression(missing))) is not None:
+                theirs = self._tests(self._regression(missing), only_verdicts=True)
+                if theirs is not None:
                     changes[missing] = verdicts.index[
                         (theirs.table["reject"] != verdicts) & ~is_blank
                     ]

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -12,6 +14,27 @@ def test_huge_tables_get_fewer_draws(cells, draws):
     sizes = list(resampling.batches(draws, cells))
     assert sum(sizes) == draws
     assert max(sizes) * cells <= max(2**18, cells)
+
+
+@pytest.mark.parametrize(
+    ("every", "alpha", "expected"),
+    [
+        (2, 0.05, (1000 / 2000, 1999)),
+        (20, 0.05, (500 / 10_000, 9999)),
+        (10**6, 0.05, (1 / 2000, 1999)),
+        (10**6, 0.001, (1 / 10_000, 9999)),
+    ],
+)
+def test_only_a_pvalue_far_from_alpha_stops_early(every, alpha, expected):
+    numbers = itertools.count(1)
+
+    def statistic(tables):
+        if tables.ndim == 2:
+            return 1.0
+        return np.array([2.0 * (next(numbers) % every == 0) for _ in tables])
+
+    table, rng = np.ones((50, 2), int), np.random.default_rng(0)
+    assert resampling.default_pvalue(table, statistic, alpha, rng) == expected
 
 
 def test_own_sampler_has_the_exact_distribution(monkeypatch):

@@ -194,3 +194,18 @@ def test_fits_that_share_one_information_reach_each_table_s_own_maximum():
     expected = [deviance(X[6:, :-1].T, y[0, 6:]), *(deviance(X.T, t) for t in y[1:])]
     assert fits.converged.all()
     assert_allclose(fits.deviance, expected, atol=1e-5)
+
+
+def test_predictors_far_from_a_verdict_share_bartlett_s_factor():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.random((400, 30)) < 0.5).assign(rare=np.arange(400) < 4)
+    y = rng.logistic(size=400) < X[[0, 1, 2]].sum(axis=1) - 1.5
+    table = compare_predictors(DistanceAssociation().fit(X, y))
+    factors = table["statistic"] / stats.chi2.isf(table["p_value"], 1)
+    far = factors.drop("rare")[stats.chi2.sf(table["statistic"], 1)[:-1] > 0.1]
+    # Bartlett's factor is about 1 + coefficients / patients. The draws know it to 0.06.
+    assert len(far) > 15
+    assert_allclose(far, far.iloc[0])
+    assert far.iloc[0] == pytest.approx(1 + 32 / 400, abs=0.12)
+    assert far.iloc[0] > 1.01
+    assert factors["rare"] != pytest.approx(far.iloc[0])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import stats
@@ -18,6 +18,10 @@ from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Floats, Random
 
 _DRAWN_TOLERANCE = 0.1  # A drawn table's last step gains less than this.
+# Tests share a Bartlett factor once it rests on so many draws, and if it is this small.
+# It then differs less between them than the draws of each could tell.
+_POOLED_DRAWS, _POOLED_FACTOR = 400, 1.25
+_WELL_FILLED = 10  # Patients of each class at each level of such a test.
 
 
 class Test(Protocol):
@@ -41,7 +45,7 @@ class LikelihoodRatio:
     def __init__(self, effects: MainEffects, column: int, slope: bool = False) -> None:
         self._effects, self._column, self._slope = effects, column, slope
         self.statistic, self.converged, self.n_drawn = 0.0, True, 0
-        self.df = effects.degrees(effects.model, column)
+        self.df, self._borrowed = effects.degrees(effects.model, column), 1.0
         if self.df == 0:
             return
         reduced, without = effects.without(column)
@@ -81,15 +85,34 @@ class LikelihoodRatio:
             self._bootstrap.draw(most, rng, until_hits, hasty=True)
             self.n_drawn = len(self._bootstrap.drawn)
 
+    @property
+    def first(self) -> Self:
+        """The test whose tables are drawn. Of several imputations, it is the first."""
+        return self
+
+    @property
+    def is_well_filled(self) -> bool:
+        """Whether only the model's size, and no sparse level, calls for draws."""
+        return bool(self._effects.margins[self._column].min() >= _WELL_FILLED)
+
+    def ratios(self) -> Floats:
+        """Return each drawn statistic over its degrees of freedom."""
+        return self._bootstrap.drawn / self.df if self.n_drawn else np.empty(0)
+
+    def borrow(self, factor: float) -> None:
+        """Take Bartlett's factor from the draws of other tests."""
+        self._borrowed = max(factor, 1.0)
+
     def inflation(self, errors: float = 0) -> float:
         """Return Bartlett's factor, from any draws."""
-        return self._bootstrap.inflation(errors) if self.n_drawn else 1.0
+        return self._bootstrap.inflation(errors) if self.n_drawn else self._borrowed
 
     def pvalue(self, errors: float = 0) -> float:
         """Return the p-value, moved by some standard `errors` of any draws."""
         if self.n_drawn:
             return self._bootstrap.smoothed_pvalue(errors)
-        return float(stats.chi2.sf(self.statistic, self.df)) if self.df else np.nan
+        corrected = self.statistic / self._borrowed
+        return float(stats.chi2.sf(corrected, self.df)) if self.df else np.nan
 
 
 def either_pvalue(tests: Sequence[Test], errors: float = 0) -> float:
@@ -111,9 +134,8 @@ def draw_until_settled(
         j for j, one_or_two in enumerate(tests) if any(test.df for test in one_or_two)
     ]
     n_draws = min(FIRST_DRAWS, most)
-    for j in progress(tested, len(tested), "Drawing tables"):
-        for test in tests[j] if drawn[j] else []:
-            test.draw(n_draws, rng, ENOUGH_HITS)
+    first = [test for j in tested if drawn[j] for test in tests[j] if test.df]
+    _draw_or_borrow(first, n_draws, alpha, rng)
 
     while tested and n_draws < most:
         n_draws = min(2 * n_draws + 1, most)
@@ -126,6 +148,26 @@ def draw_until_settled(
             for test in tests[j]:
                 if drawn[j] and len(tests[j]) * test.pvalue(-DOUBT) <= alpha:
                     test.draw(n_draws, rng)
+
+
+def _draw_or_borrow(
+    tests: Sequence[LikelihoodRatio], n_draws: int, alpha: float, rng: Random
+) -> None:
+    """Draw for each test, from the clearest down, until the rest can share the draws.
+
+    In a model of many coefficients, well-filled predictors have about the same
+    Bartlett factor. It only raises a p-value, so above `alpha` it changes no verdict.
+    """
+    pooled = np.empty(0)
+    ordered = sorted(tests, key=lambda test: test.pvalue())
+    for test in progress(ordered, len(ordered), "Drawing tables"):
+        is_known = len(pooled) >= _POOLED_DRAWS and pooled.mean() <= _POOLED_FACTOR
+        if is_known and test.first.is_well_filled and test.pvalue() > alpha:
+            test.first.borrow(pooled.mean())
+            continue
+        test.draw(n_draws, rng, ENOUGH_HITS)
+        if test.first.is_well_filled:
+            pooled = np.append(pooled, test.first.ratios())
 
 
 def most_draws(n_tests: int, alpha: float) -> int:

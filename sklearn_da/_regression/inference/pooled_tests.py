@@ -24,7 +24,7 @@ class StackedTest:
     method = "asymptotic"
 
     def __init__(self, each: Sequence[LikelihoodRatio], stacked: Test) -> None:
-        m, self.df, self._first = len(each), stacked.df, each[0]
+        m, self.df, self.first = len(each), stacked.df, each[0]
         self.converged = all(test.converged for test in (*each, stacked))
         excess = np.mean([test.statistic for test in each]) - stacked.statistic / m
         self._r = max((m + 1) / (max(self.df, 1) * (m - 1)) * excess, 1e-9)
@@ -34,14 +34,14 @@ class StackedTest:
 
     def draw(self, most: int, rng: Random, until_hits: float = np.inf) -> None:
         """Draw the first table's statistic under the null."""
-        self._first.draw(most, rng, until_hits)
-        self.n_drawn = self._first.n_drawn
+        self.first.draw(most, rng, until_hits)
+        self.n_drawn = self.first.n_drawn
 
     def pvalue(self, errors: float = 0) -> float:
         """Return the p-value, moved by some standard `errors` of any draws."""
         if self.df == 0:
             return np.nan
-        f = self.statistic / self.df / self._first.inflation(errors)
+        f = self.statistic / self.df / self.first.inflation(errors)
         return float(stats.f.sf(f, self.df, min(self._df_denominator, 1e7)))
 
 

@@ -4,6 +4,7 @@ These are the predictive margins of Graubard and Korn (1999), Biometrics 55, 652
 Variances are by the delta method, with the cohort's mix of patients held fixed.
 """
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,13 @@ from sklearn_da._core.thresholds import LIGHT_RIDGE
 from sklearn_da._regression.inference.estimates import Estimates
 from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.model.fitting import fit_main_effects, is_separated
+from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats
 
 _NO_RISK = 1e-10  # A curve that all but separates the classes fits less than this.
+_TINY = 1e-300  # Keeps a patient's probabilities from all being 0.
+_BLOCK = 100_000  # Probabilities at a time, which stay in the processor's cache.
 
 
 class Standardised(NamedTuple):
@@ -110,23 +114,31 @@ class Standardiser:
         # Classes come first, which makes sums over them quick.
         coef = np.zeros((n_classes, len(is_term)))
         coef[1:, self._kept] = self._coef.reshape(n_classes - 1, -1)
-        of_others = (coef * ~is_term) @ X.T
+        of_others = softmax((coef * ~is_term) @ X.T, axis=0) + _TINY
         aliases_of_others = (X @ (matrix.aliases * ~is_term[:, None]))[shares > 0]
 
-        risks = np.empty((len(basis), n_classes))
-        gradients = np.empty((len(basis), n_classes, n_classes - 1, len(is_term)))
-        for k in progress(range(len(basis)), len(basis), "Risks"):
-            given = np.zeros(len(is_term))  # Every patient's columns of this predictor.
-            given[is_term] = basis[k, matrix.levels[is_term]]
-            proba = softmax(of_others + (coef @ given)[:, None], axis=0)
-            risks[k] = proba @ shares
-            for j in range(1, n_classes):
-                slopes = shares * proba[j] * (np.eye(n_classes)[1:, [j]] - proba[1:])
-                of_level = np.outer(slopes.sum(axis=1), given)
-                gradients[k, j] = np.where(is_term, of_level, slopes @ X)
-            gradients[k, 0] = -gradients[k, 1:].sum(
-                axis=0
-            )  # The probabilities sum to 1.
-            if np.abs(aliases_of_others + given @ matrix.aliases).max(initial=0) > 1e-6:
+        given = np.zeros((len(basis), len(is_term)))  # The columns of this predictor.
+        given[:, is_term] = basis[:, matrix.levels[is_term]]
+        of_term = softmax(coef @ given.T, axis=0)
+
+        risks = np.zeros((len(basis), n_classes))
+        gradients = np.zeros((len(basis), n_classes, n_classes - 1, len(is_term)))
+        parts = list(blocks(len(shares), max(_BLOCK // of_term.size, 1)))
+        for rows in progress(parts, len(parts), "Risks"):
+            # By class, row of the basis and patient. The odds of the two parts
+            # multiply.
+            proba = of_term[..., None] * of_others[:, None, rows]
+            proba /= proba.sum(axis=0)
+            risks += (proba @ shares[rows]).T
+            for j, k in product(range(1, n_classes), repeat=2):
+                slopes = shares[rows] * proba[j] * ((j == k) - proba[k])
+                gradients[:, j, k - 1] += slopes @ X[rows]
+        # This predictor's own columns are the same in everyone, as the intercept is.
+        gradients = np.where(
+            is_term, gradients[..., :1] * given[:, None, None], gradients
+        )
+        gradients[:, 0] = -gradients[:, 1:].sum(axis=1)  # The probabilities sum to 1.
+        for k, of_level in enumerate(given @ matrix.aliases):
+            if np.abs(aliases_of_others + of_level).max(initial=0) > 1e-6:
                 risks[k] = np.nan
         return risks, gradients[..., self._kept].reshape(len(basis), n_classes, -1)

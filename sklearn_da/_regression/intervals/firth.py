@@ -25,6 +25,7 @@ from sklearn_da._utils.threads import map_in_threads, one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 
 _SMALL = 3e5  # Up to so many profiles times squared columns, exact searches are quick.
+_SLOW = 1e7  # Beyond so many products, the plain likelihood first gets near, for less.
 _BATCH = 200_000  # Profiles times searches, for arrays that stay in the cache.
 # Other maxima are looked for if rows whose log odds vary by more than this hold this
 # much leverage: half a coefficient. One patient far out on a curve does not.
@@ -136,7 +137,7 @@ class Firth:
 
     def _first_maximum(self) -> Point | None:
         table = self._penalised
-        if table.matrix.is_large:  # The plain likelihood gets near with far less work.
+        if table.matrix.n_products > _SLOW:
             counts = np.column_stack([table.patients - table.diseased, table.diseased])
             coef = ridged_fit(Multinomial(table.matrix, 2), counts).coef[:, 0]
             if np.abs(coef).max() < MODERATE and (found := self._maximum_from(coef)):

@@ -58,12 +58,12 @@ class OrdinalProfile:
 
     def _likelihood(self, coef: Floats) -> Point:
         model, counts = self._model, self._counts
-        log_likelihood = float(np.sum(counts * model.log_proba(coef[:, None])[..., 0]))
+        log_proba = model.log_proba(coef[:, None])
+        log_likelihood = float(np.sum(counts * log_proba[..., 0]))
         if not np.isfinite(log_likelihood):  # The thresholds are out of order.
             return Point(coef, -np.inf, np.zeros(len(coef)))
-        by_logit = np.einsum("ij,ijk->ki", counts, model.cell_gradients(coef[:, None]))
-        gradient = model.collect(list((by_logit @ model.matrix.values)[:, None]))
-        return Point(coef, log_likelihood, gradient[0])
+        gradient = model.gradients(coef[:, None], np.exp(log_proba), counts[..., None])
+        return Point(coef, log_likelihood, gradient[:, 0])
 
     def _fall(self, j: int, value: float) -> float:
         point = self._constrained(j, value, self._maximum)

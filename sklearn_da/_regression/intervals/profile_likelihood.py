@@ -56,8 +56,8 @@ def maximise(
         if (curvature := step @ change) > 0:
             bent = metric @ change
             scale = (1 + change @ bent / curvature) / 2
-            half = np.outer(step, (scale * step - bent) / curvature)
-            metric = metric + half + half.T
+            pair = np.array([step, (scale * step - bent) / curvature])
+            metric = pair.T @ pair[::-1] + metric
         point = trial
     return None
 

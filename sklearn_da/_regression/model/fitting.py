@@ -159,6 +159,7 @@ def fit_main_effects(
     tolerance: float = 1e-10,
     ridge: float = 0.0,
     fixed: int | None = None,
+    guess: Floats | None = None,
 ) -> Fits:
     """Lower the deviance of each table by damped Newton steps.
 
@@ -167,6 +168,7 @@ def fit_main_effects(
 
     The information is most of a step's work, and changes little near a good `start`.
     So that at the start serves all tables, for as long as their steps shrink quickly.
+    A `guess` of it, from a similar fit, spares even that one.
     """
     shape = len(model.columns), tables.shape[2]
     coef = np.broadcast_to(
@@ -195,8 +197,9 @@ def fit_main_effects(
     left: Array = np.full(shape[1], np.inf)
     shared = None
     if start is not None and fixed is None and model.matrix.n_products > _COSTLY:
-        at_start = model.information(coef.mean(1, keepdims=True), tables.mean(axis=2))
-        shared = np.linalg.inv(at_start + np.diag(penalty[:, 0] + _DAMPING))
+        if guess is None:
+            guess = model.information(coef.mean(1, keepdims=True), tables.mean(axis=2))
+        shared = np.linalg.inv(guess + np.diag(penalty[:, 0] + _DAMPING))
     for steps_left in reversed(range(_MAX_STEPS)):
         gradient = model.gradients(coef, proba, tables) - penalty * coef
         if shared is not None:

@@ -166,11 +166,12 @@ class MainEffects:
             kept[kept] = matrix.take(kept.copy()).independent()
         reduced = replace(self.model, matrix=matrix.take(kept))
         if column not in self._without:
-            start = self._start(kept[self.model.columns])
+            places = kept[self.model.columns]
+            start, guess = self._start(places), self._information[places][:, places]
             if not np.abs(start).max() <= MODERATE:
                 start = ridged_fit(reduced, self.counts).coef
             self._without[column] = fit_main_effects(
-                reduced, self.table, start, tolerance=self.tolerance
+                reduced, self.table, start, tolerance=self.tolerance, guess=guess
             )
         return reduced, self._without[column]
 
@@ -216,8 +217,12 @@ class MainEffects:
             *(matrix.take(matrix.owners == j).dense() for j in (first, second))
         )
 
-    @staticmethod
-    def degrees(model: Model, column: int) -> int:
-        """Return the degrees of freedom that a predictor adds to the others."""
+    def degrees(self, model: Model, column: int) -> int:
+        """Return the degrees of freedom that a predictor adds to the others.
+
+        The `model` is this one or lies within it, so it has aliases only if this has.
+        """
+        if not self.model.matrix.aliases.size:
+            return int(np.count_nonzero(model.owners == column))
         per_column = int(np.count_nonzero(model.columns == model.columns[-1]))
         return model.matrix.added_rank(column) * per_column

@@ -111,10 +111,10 @@ def typical_note(ratios: OddsRatios) -> list[str]:
     """Say what the odds ratio of a bin means, if there is any."""
     if not ratios.typical:
         return []
-    value = "a typical one" if ratios.record.logged else "the mean"
+    scale = " on the curve's scale" * bool(ratios.record.logged)
     return [
         "A measurement is modelled as a smooth curve. Each of its rows is of patients "
-        f"at one value, {value} of that bin, and not of the whole bin."
+        f"at one value, the mean of that bin{scale}, and not of the whole bin."
     ]
 
 
