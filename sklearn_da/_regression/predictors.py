@@ -63,7 +63,8 @@ def predictor_tests(
     """Test each predictor, by simulation where its counts are sparse.
 
     If `only_verdicts` are wanted, a predictor that is far from mattering is not
-    simulated, since that would hardly lower its p-value.
+    simulated, since that would hardly lower its p-value. The others get the first draws
+    alone.
     """
     study, tally = regression.study, regression.study.tally
     effects = regression.fit(tally.has_stages and alternative == "trend").first
@@ -89,7 +90,7 @@ def predictor_tests(
     if only_verdicts:
         pvalues = np.array([*map(either_pvalue, by_predictor)])
         is_near = adjust_defined(pvalues, study.p_adjust) <= _NEAR * study.alpha
-        drawn = (is_near & drawn).tolist()
+        drawn, n_resamples = (is_near & drawn).tolist(), FIRST_DRAWS
     if any(drawn):
         affordable = max(int(_DOUBT_WORK / effects.drawn_from.work), FIRST_DRAWS)
         most = n_resamples or min(most_draws(len(every), study.alpha), affordable)
