@@ -12,6 +12,7 @@ from sklearn_da._utils.typing import Array, Floats, Random
 _BATCH_CELLS = 2**18  # Drawn at a time, which keeps the working arrays in the cache.
 _TOTAL_CELLS = 2 * 10**7  # Drawn for one default test: a second or two.
 _SLOW_CELLS = 100
+_FAR = 50  # A p-value so many times below `alpha` leaves no verdict in doubt.
 _FIRST_DRAWS = 1_999  # Enough to show p < 0.001, or a large p to within about 0.01.
 # `scipy.stats.random_table` computes in 32 bits, and crashes beyond them.
 _SCIPY_MAX_PATIENTS = 10**8
@@ -55,9 +56,12 @@ def default_pvalue(
     A table that is slow to draw stops early, if its p-value is far from `alpha`.
     """
     most = default_resamples(counts.size)
+    # The summary gives this test a twentieth of `alpha`, which it must be able to
+    # reach.
+    most = int(np.clip(_FAR / alpha - 1, most, 10 * most)) if alpha < 0.005 else most
     first = min(most, _FIRST_DRAWS) if counts.size >= _SLOW_CELLS else most
     pvalue = monte_carlo_pvalue(counts, statistic, first, rng)
-    is_tiny = pvalue == 1 / (1 + first) and pvalue <= alpha / 50
+    is_tiny = pvalue == 1 / (1 + first) and pvalue <= alpha / _FAR
     if first == most or is_tiny or pvalue > max(4 * alpha, 0.2):
         return pvalue, first
     rest = monte_carlo_pvalue(counts, statistic, most - first, rng)

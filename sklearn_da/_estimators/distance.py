@@ -258,7 +258,7 @@ class DistanceAssociation(
         n_resamples : int, optional
             Random tables for Monte Carlo. The default is 9,999, or as few as 199 on
             a huge table. One of 100 cells or more stops at 1,999 if the p-value is
-            far from `alpha`.
+            far from `alpha`, and an `alpha` under 0.005 gets more.
 
         Returns
         -------

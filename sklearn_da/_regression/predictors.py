@@ -16,6 +16,7 @@ from sklearn_da._regression.inference.likelihood_ratio import (
     Test,
     draw_until_settled,
     either_pvalue,
+    first_draws,
     most_draws,
 )
 from sklearn_da._regression.model.sample import Sample
@@ -90,11 +91,13 @@ def predictor_tests(
     if only_verdicts:
         pvalues = np.array([*map(either_pvalue, by_predictor)])
         is_near = adjust_defined(pvalues, study.p_adjust) <= _NEAR * study.alpha
-        drawn, n_resamples = (is_near & drawn).tolist(), FIRST_DRAWS
+        drawn = (is_near & drawn).tolist()
     if any(drawn):
         affordable = max(int(_DOUBT_WORK / effects.drawn_from.work), FIRST_DRAWS)
         most = n_resamples or min(most_draws(len(every), study.alpha), affordable)
         rng = make_rng(study.random_state)
+        may_share = method == "auto" and n_resamples is None
+        first_draws(by_predictor, drawn, most, study.alpha if may_share else 1, rng)
         draw_until_settled(by_predictor, drawn, most, study.alpha, study.p_adjust, rng)
     warn_unless_converged(all(test.converged for test in every))
 

@@ -22,7 +22,7 @@ def test_huge_tables_get_fewer_draws(cells, draws):
         (2, 0.05, (1000 / 2000, 1999)),
         (20, 0.05, (500 / 10_000, 9999)),
         (10**6, 0.05, (1 / 2000, 1999)),
-        (10**6, 0.001, (1 / 10_000, 9999)),
+        (10**6, 0.001, (1 / 50_000, 49_999)),
     ],
 )
 def test_only_a_pvalue_far_from_alpha_stops_early(every, alpha, expected):

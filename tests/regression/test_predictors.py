@@ -209,3 +209,5 @@ def test_predictors_far_from_a_verdict_share_bartlett_s_factor():
     assert far.iloc[0] == pytest.approx(1 + 32 / 400, abs=0.12)
     assert far.iloc[0] > 1.01
     assert factors["rare"] != pytest.approx(far.iloc[0])
+    asked = compare_predictors(DistanceAssociation().fit(X, y), method="monte_carlo")
+    assert (asked["p_value"] != table["p_value"])[far.index].all()

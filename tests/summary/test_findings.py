@@ -266,3 +266,13 @@ def test_reference_is_the_commonest_level_unless_order_or_labels_tell(
     X = pd.DataFrame({"x": np.repeat(levels, 2)})
     model = DistanceAssociation().fit(X, [0, 1] * 3, [20, 20, 30, 10, 90, 10])
     assert re.search(r"(\S+) \d+ \d+ reference", parts(model)[1])[1] == reference
+
+
+def test_pure_interaction_is_found_at_a_strict_alpha():
+    rng = np.random.default_rng(0)
+    X = rng.integers(2, size=(400, 6))
+    y = rng.random(400) < np.where(X.sum(axis=1) % 2, 0.85, 0.15)
+    assert (
+        "Risk depends on the predictors"
+        in DistanceAssociation(alpha=0.001).fit(X, y).summary()
+    )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain, compress
 from typing import Protocol, Self
 
 import numpy as np
@@ -121,6 +122,31 @@ def either_pvalue(tests: Sequence[Test], errors: float = 0) -> float:
     return min(len(pvalues) * min(pvalues), 1) if pvalues else np.nan
 
 
+def first_draws(
+    tests: Sequence[Sequence[LikelihoodRatio]],
+    drawn: Sequence[bool],
+    most: int,
+    far: float,
+    rng: Random,
+) -> None:
+    """Draw for the marked predictors, the clearest first, until the rest can share.
+
+    In a model of many coefficients, well-filled predictors have about the same Bartlett
+    factor. It only raises a p-value, so those above `far` take it from the others.
+    """
+    marked = [test for test in chain(*compress(tests, drawn)) if test.df]
+    marked.sort(key=lambda test: test.pvalue())
+    pooled = np.empty(0)
+    for test in progress(marked, len(marked), "Drawing tables"):
+        is_known = len(pooled) >= _POOLED_DRAWS and pooled.mean() <= _POOLED_FACTOR
+        if is_known and test.first.is_well_filled and test.pvalue() > far:
+            test.first.borrow(pooled.mean())
+            continue
+        test.draw(min(FIRST_DRAWS, most), rng, ENOUGH_HITS)
+        if test.first.is_well_filled:
+            pooled = np.append(pooled, test.first.ratios())
+
+
 def draw_until_settled(
     tests: Sequence[Sequence[LikelihoodRatio]],
     drawn: Sequence[bool],
@@ -129,14 +155,11 @@ def draw_until_settled(
     p_adjust: str | None,
     rng: Random,
 ) -> None:
-    """Draw for the marked predictors, and go on while a verdict is in doubt."""
+    """After the `first_draws`, go on drawing while a verdict is in doubt."""
     tested = [
         j for j, one_or_two in enumerate(tests) if any(test.df for test in one_or_two)
     ]
     n_draws = min(FIRST_DRAWS, most)
-    first = [test for j in tested if drawn[j] for test in tests[j] if test.df]
-    _draw_or_borrow(first, n_draws, alpha, rng)
-
     while tested and n_draws < most:
         n_draws = min(2 * n_draws + 1, most)
         low, high = (
@@ -148,26 +171,6 @@ def draw_until_settled(
             for test in tests[j]:
                 if drawn[j] and len(tests[j]) * test.pvalue(-DOUBT) <= alpha:
                     test.draw(n_draws, rng)
-
-
-def _draw_or_borrow(
-    tests: Sequence[LikelihoodRatio], n_draws: int, alpha: float, rng: Random
-) -> None:
-    """Draw for each test, from the clearest down, until the rest can share the draws.
-
-    In a model of many coefficients, well-filled predictors have about the same
-    Bartlett factor. It only raises a p-value, so above `alpha` it changes no verdict.
-    """
-    pooled = np.empty(0)
-    ordered = sorted(tests, key=lambda test: test.pvalue())
-    for test in progress(ordered, len(ordered), "Drawing tables"):
-        is_known = len(pooled) >= _POOLED_DRAWS and pooled.mean() <= _POOLED_FACTOR
-        if is_known and test.first.is_well_filled and test.pvalue() > alpha:
-            test.first.borrow(pooled.mean())
-            continue
-        test.draw(n_draws, rng, ENOUGH_HITS)
-        if test.first.is_well_filled:
-            pooled = np.append(pooled, test.first.ratios())
 
 
 def most_draws(n_tests: int, alpha: float) -> int:
