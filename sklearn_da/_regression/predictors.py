@@ -64,8 +64,7 @@ def predictor_tests(
     """Test each predictor, by simulation where its counts are sparse.
 
     If `only_verdicts` are wanted, a predictor that is far from mattering is not
-    simulated, since that would hardly lower its p-value. The others get the first draws
-    alone.
+    simulated, since that would hardly lower its p-value.
     """
     study, tally = regression.study, regression.study.tally
     effects = regression.fit(tally.has_stages and alternative == "trend").first
