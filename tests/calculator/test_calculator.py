@@ -238,7 +238,9 @@ def test_another_hospital_can_validate_it(fitted):
     assert calculator.score(X, y) == np.mean((risk > 0.5) == (y == "yes"))
     assert_allclose(performance(y, risk).loc["auc", "estimate"], area)
     assert_allclose(RocCurveDisplay.from_estimator(calculator, X, y).roc_auc, area)
-    assert_allclose(CalibrationDisplay.from_estimator(calculator, X, y).y_prob, risk)
+    assert_allclose(
+        CalibrationDisplay.from_estimator(calculator, X, y, n_bins=5).y_prob, risk
+    )
     plt.close("all")
     with pytest.raises(TypeError, match="never fitted"):
         calculator.fit(X, y)

@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logit, softmax
+from scipy.special import softmax
 
 from sklearn_da._core.thresholds import LIGHT_RIDGE
 from sklearn_da._regression.inference.estimates import Estimates
@@ -79,10 +79,11 @@ class Standardiser:
             least = np.minimum(df, df[other])[:, None]
             return Estimates(value, np.where(least, variance, np.inf), least.clip(1))
 
-        of_logit = gradients / (risks * (1 - risks))[..., None]
+        rest = risks @ (1 - np.eye(risks.shape[1]))  # 1 - risk could round to 0.
+        of_logit = gradients / (risks * rest)[..., None]
         of_log = gradients / risks[..., None]
         return Standardised(
-            estimates(logit(risks), of_logit, np.arange(len(basis))),
+            estimates(np.log(risks / rest), of_logit, np.arange(len(basis))),
             estimates(
                 risks - risks[reference], gradients - gradients[reference], reference
             ),
