@@ -239,7 +239,10 @@ def test_another_hospital_can_validate_it(fitted):
     assert_allclose(performance(y, risk).loc["auc", "estimate"], area)
     assert_allclose(RocCurveDisplay.from_estimator(calculator, X, y).roc_auc, area)
     assert_allclose(
-        CalibrationDisplay.from_estimator(calculator, X, y, n_bins=5).y_prob, risk
+        CalibrationDisplay.from_estimator(
+            calculator, X, y, n_bins=5, strategy="uniform"
+        ).y_prob,
+        risk,
     )
     plt.close("all")
     with pytest.raises(TypeError, match="never fitted"):
