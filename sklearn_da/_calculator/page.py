@@ -11,6 +11,7 @@ from sklearn_da._calculator.document import Document, compact
 from sklearn_da._calculator.publishing import table_of
 from sklearn_da._table.bins.requests import bin_names
 from sklearn_da._table.matching import nearest_levels
+from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import printable, typeset
 
 
@@ -19,9 +20,10 @@ def write_page(document: Document, title: str) -> str:
     outcome, interval = document["outcome"], document["interval"]
     labels, k = outcome["class_labels"], outcome["diseased"]
     name = "" if outcome["label"] == "outcome" else f"{outcome['label']}: "
+    table = table_of(document)
     data = {
         "model": document,
-        "bins": [_bins(document, j) for j in range(len(document["predictors"]))],
+        "bins": [_bins(predictor, table) for predictor in document["predictors"]],
         "z": interval and stats.norm.isf(interval["alpha"] / 2),
     }
     files = resources.files("sklearn_da._calculator")
@@ -40,13 +42,12 @@ def _text(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _bins(document: Document, j: int) -> list[Any]:
+def _bins(predictor: Document, table: Tally) -> list[Any]:
     """Return each bin's level, by the model's rule if it is empty, and its name."""
-    predictor, table = document["predictors"][j], table_of(document)
     if predictor["kind"] != "measurement":
         return []
     names, levels = bin_names(predictor["cuts"]), predictor["levels"]
-    nearest = nearest_levels(names, table.columns[j], table)
+    nearest = nearest_levels(names, table.column(predictor["name"]), table)
     return [
         {
             "level": levels.index(nearest[name]) if nearest else -1,

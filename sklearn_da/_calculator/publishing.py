@@ -31,7 +31,7 @@ from sklearn_da.report._labels import printed_levels, printed_names
 
 _MAX_LEVELS = 2_000  # The covariance of so many effects takes some megabytes.
 # The factor of the covariance is rounded to this share of the least standard error
-# that a risk can have. That moves a standard error by under 1%, at a fifth of the size.
+# that a risk can have. That moves a standard error by under 1%, and keeps it small.
 _ROUNDING = 0.01
 
 

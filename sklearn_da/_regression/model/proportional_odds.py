@@ -46,7 +46,7 @@ class ProportionalOdds(Model):
     def log_proba(self, coef: Floats) -> Floats:
         """Return the log probabilities; NaN if the thresholds are out of order."""
         logits, falls = self._logits(coef)
-        # This is SciPy's `log_expit`, in a third of its time.
+        # This is SciPy's `log_expit`, but quicker.
         above = np.minimum(logits, 0) - np.log1p(np.exp(-np.abs(logits)))
         log_proba = np.zeros((len(logits), self.n_classes, coef.shape[1]))
         log_proba[:, 1:] = above
