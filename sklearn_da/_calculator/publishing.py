@@ -45,7 +45,12 @@ def publish(model: Any, min_patients: int, labels: Any, value_labels: Any) -> Do
     sign = 1 if diseased else -1  # The prior is of the second class.
     levels = [published_levels(tally, j) for j in range(len(tally.names))]
     scores, pairs, to_published = _published_terms(prior, levels)
-    coef = iter((sign * to_published @ prior.coef).tolist())
+    coef = sign * to_published @ prior.coef
+    # The intercept is followed by each predictor's effects, and then by each pair's.
+    shapes = [(scores[j].shape[1], scores[k].shape[1]) for j, k in pairs]
+    sizes = [1, *(len(own.values) for own in levels), *(a * b for a, b in shapes)]
+    (intercept,), *blocks = np.split(coef, np.cumsum(sizes)[:-1])
+    effects, of_pairs = blocks[: len(levels)], blocks[len(levels) :]
 
     document: Document = {
         "outcome": {
@@ -61,21 +66,16 @@ def publish(model: Any, min_patients: int, labels: Any, value_labels: Any) -> Do
             "handle_missing": model.handle_missing,
             "handle_unknown": model.handle_unknown,
         },
-        "intercept": next(coef),
+        "intercept": float(intercept),
         "predictors": [
             _described(study, j, levels[j], str(names[name]))
-            | {"effects": [next(coef) for _ in levels[j].values]}
+            | {"effects": effects[j].tolist()}
             | {"scores": scores[j].tolist() if j in scores else []}
             for j, name in enumerate(tally.names)
         ],
         "pairs": [
-            {
-                "predictors": [j, k],
-                "coefficients": [
-                    [next(coef) for _ in scores[k].T] for _ in scores[j].T
-                ],
-            }
-            for j, k in pairs
+            {"predictors": list(pair), "coefficients": block.reshape(shape).tolist()}
+            for pair, block, shape in zip(pairs, of_pairs, shapes, strict=True)
         ],
         "profiles": [],
         "interval": None,
@@ -87,24 +87,37 @@ def publish(model: Any, min_patients: int, labels: Any, value_labels: Any) -> Do
     for predictor, mean in zip(document["predictors"], means, strict=True):
         predictor["mean"] = float(mean)
 
-    patients = tally.patients.sum(axis=1)
-    is_large = patients >= min_patients
-    for column, published in zip(tally.columns, levels, strict=True):
-        is_large &= published.patients[column.codes] >= FEWEST
     log_odds = sign * np.diff(np.log(model.expected_))[:, 0]
-    departures = log_odds - document["intercept"] - parts.sum(axis=1)
-    document["profiles"] = [
-        {"levels": row.tolist(), "patients": n.item(), "departure": departure.item()}
-        for row, n, departure in zip(
-            codes[is_large], patients[is_large], departures[is_large], strict=True
-        )
-    ]
+    departures = log_odds - intercept - parts.sum(axis=1)
+    document["profiles"] = _large_profiles(
+        tally, levels, codes, departures, min_patients
+    )
     # The covariance is that of independent patients, each counted once.
     if study.sampling.allows_exact:
         covariance = to_published @ prior.covariance @ to_published.T
         settings = {"alpha": float(study.alpha), "shrinkage": float(model.shrinkage_)}
         document["interval"] = settings | _factored(covariance, terms, tally.counts)
     return document
+
+
+def _large_profiles(
+    tally: Tally,
+    levels: Sequence[Levels],
+    codes: Array,
+    departures: Floats,
+    fewest: int,
+) -> list[Document]:
+    """List the profiles that may be shown, with their departures from the formula."""
+    patients = tally.patients.sum(axis=1)
+    is_large = patients >= fewest
+    for column, published in zip(tally.columns, levels, strict=True):
+        is_large &= published.patients[column.codes] >= FEWEST
+    return [
+        {"levels": row.tolist(), "patients": n.item(), "departure": departure.item()}
+        for row, n, departure in zip(
+            codes[is_large], patients[is_large], departures[is_large], strict=True
+        )
+    ]
 
 
 def table_of(document: Document) -> Tally:
