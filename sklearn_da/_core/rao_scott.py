@@ -27,7 +27,8 @@ def f_test(
     statistic: float, trace: float, squares: float, df: float, floor: float = 0
 ) -> IndependenceResult:
     """Test a statistic, given tr(V), tr(V^2) and a `floor` for the first."""
-    if trace <= 1e-10 * max(statistic, 1):  # All clusters are alike: no variance.
+    # There is no variance if all clusters are alike, or the fit leaves only rounding.
+    if trace <= 1e-10 * max(statistic, 1) or squares <= 0:
         return IndependenceResult(0.0, 1, 1.0, "rao_scott", 0, df)
     f, d = float(statistic / max(trace, floor)), max(float(trace**2 / squares), 1.0)
     return IndependenceResult(
