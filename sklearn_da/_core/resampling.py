@@ -16,6 +16,10 @@ _FAR = 50  # A p-value so many times below `alpha` leaves no verdict in doubt.
 _FIRST_DRAWS = 1_999  # Enough to show p < 0.001, or a large p to within about 0.01.
 # `scipy.stats.random_table` computes in 32 bits, and crashes beyond them.
 _SCIPY_MAX_PATIENTS = 10**8
+# SciPy shuffles every patient, or else draws every cell. To pick only the patients
+# outside the largest class is quicker, from so many patients and up to so many picks a
+# cell. Measured.
+_MANY_PATIENTS, _PICKS_A_CELL = 4_000, 3
 
 
 def batches(n_tables: int, n_cells: int) -> Iterator[int]:
@@ -96,7 +100,11 @@ def sequential_pvalue(
 
 def random_tables(rows: Array, cols: Array, size: int, rng: Random) -> Array:
     """Draw tables with the given margins under independence."""
-    if rows.sum() <= _SCIPY_MAX_PATIENTS:
+    n_patients, n_cells = rows.sum(), len(rows) * len(cols)
+    is_thin = n_patients - cols.max() <= _PICKS_A_CELL * n_cells
+    if is_thin and _MANY_PATIENTS <= n_patients <= 10 * _PICKS_A_CELL * n_cells:
+        return _picked_tables(rows, cols, size, rng)
+    if n_patients <= _SCIPY_MAX_PATIENTS:
         return stats.random_table(rows, cols).rvs(size, random_state=rng)
     left = np.tile(rows, (size, 1))
     columns = []
@@ -106,9 +114,25 @@ def random_tables(rows: Array, cols: Array, size: int, rng: Random) -> Array:
     return np.stack([*columns, left], axis=-1)
 
 
+def _picked_tables(rows: Array, cols: Array, size: int, rng: Random) -> Array:
+    """Pick the patients of each smaller class at random. The largest gets the rest."""
+    # A `RandomState` would shuffle all the patients in order to pick a few.
+    generator = np.random.default_rng(int(rng.random() * 2**53))
+    largest, row_of = cols.argmax(), np.arange(len(rows)).repeat(rows)
+    others = np.delete(np.arange(len(cols)), largest)
+    starts = others.repeat(cols[others]) * len(rows)
+    tables = np.empty((size, len(cols), len(rows)), np.int64)
+    for table in tables:
+        picked = generator.choice(len(row_of), len(starts), replace=False)
+        cells = np.bincount(starts + row_of[picked], minlength=table.size)
+        table[:] = cells.reshape(table.shape)
+    tables[:, largest] = rows - tables.sum(axis=1)
+    return tables.transpose(0, 2, 1)
+
+
 def multinomial_tables(totals: Array, proba: Floats, size: int, rng: Random) -> Floats:
     """Draw multinomial tables, one class at a time as `RandomState` requires."""
-    tables = np.empty((*proba.shape, size))
+    tables = np.empty((*proba.shape, size), order="F")
     left = np.repeat(totals[:, None], size, axis=1)
     remaining = np.cumsum(proba[:, ::-1], axis=1)[:, ::-1] + 1e-300
     for j, chance in enumerate((proba / remaining).T[:-1]):

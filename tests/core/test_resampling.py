@@ -37,10 +37,12 @@ def test_only_a_pvalue_far_from_alpha_stops_early(every, alpha, expected):
     assert resampling.default_pvalue(table, statistic, alpha, rng) == expected
 
 
-def test_own_sampler_has_the_exact_distribution(monkeypatch):
-    monkeypatch.setattr(resampling, "_SCIPY_MAX_PATIENTS", 0)
-    rows, cols = np.array([1, 3, 4]), np.array([2, 2, 4])
-    draws = resampling.random_tables(rows, cols, 20_000, np.random.default_rng(0))
+@pytest.mark.parametrize("limit", ["_SCIPY_MAX_PATIENTS", "_MANY_PATIENTS"])
+@pytest.mark.parametrize("generator", [np.random.default_rng, np.random.RandomState])
+def test_own_samplers_have_the_exact_distribution(monkeypatch, limit, generator):
+    monkeypatch.setattr(resampling, limit, 0)
+    rows, cols = np.array([1, 3, 4]), np.array([2, 4, 2])
+    draws = resampling.random_tables(rows, cols, 20_000, generator(0))
     tables, seen = np.unique(draws, axis=0, return_counts=True)
     expected = 20_000 * stats.random_table(rows, cols).pmf(tables)
     assert stats.chisquare(seen, expected).pvalue > 0.001
