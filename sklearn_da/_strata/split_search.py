@@ -19,6 +19,7 @@ from sklearn_da._utils.typing import Array, Floats, Random
 # Cells of random tables that the root may draw; a node gets its share of them.
 _CELLS = 10**7
 _MAX_DRAWS = 9_999
+_HITS_IN_FOLD = 5  # The test keeps its level with any number.
 # The root of the largest G² that chance typically gives a few small columns.
 _TYPICAL_ROOT = 1.5
 
@@ -110,8 +111,8 @@ class Search:
 
         Bonferroni's bound settles clear cases, and those that draws cannot: fractional
         counts, and a level too small for the node's `share` of the draws. A fold of
-        a cross-validation needs only the verdict, so it also skips a split
-        that would fail even without the search.
+        a cross-validation reports no p-value. So it takes any split that passes the
+        bound, skips one that would fail even without the search, and draws less.
         """
         if self._design is not None:
             return self._design_bound(self._design.restricted(self._node.rows))
@@ -120,11 +121,12 @@ class Search:
         affordable = int(_CELLS * share / n_cells)
         if share == 1:  # The root always gets enough draws to reject.
             affordable = max(affordable, int(2.5 / level))
-        draws = min(math.ceil(ENOUGH_HITS / level) - 1, affordable, _MAX_DRAWS)
+        n_hits = _HITS_IN_FOLD if in_fold else ENOUGH_HITS
+        draws = min(math.ceil(n_hits / level) - 1, affordable, _MAX_DRAWS)
         if not self._whole or bound <= level / 2 or draws * level < 2:
             return bound
         statistic = self._observed[self._winner].max()
-        if in_fold and chdtrc(self.df, statistic) > level:
+        if in_fold and (bound <= level or chdtrc(self.df, statistic) > level):
             return bound
         observed = self._score(self._winner, statistic)
         counts = self._node.all_counts[np.ix_(self._node.rows, self._filled)]
@@ -140,7 +142,7 @@ class Search:
 
         candidates = max(len(g) for g in self._observed.values())
         cells = max(n_cells, candidates * (self.df + 1))
-        return sequential_pvalue(reaches, draws, ENOUGH_HITS, cells)[0]
+        return sequential_pvalue(reaches, draws, n_hits, cells)[0]
 
     def _score(self, j: int, statistics: Floats) -> Floats:
         return np.sqrt(np.maximum(statistics, 0)) - self._handicaps[j]
