@@ -27,6 +27,7 @@ from sklearn_da._utils.threads import map_in_threads, one_blas_thread
 
 _MIN_RANKS = 3  # Two levels have no trend apart from their difference.
 _NEAR = 4  # Times alpha: an adjusted p-value that simulation might bring below it.
+_VERDICT_DRAWS = 49  # Enough for a clear verdict. One in doubt gets more.
 _DOUBT_WORK = 3e9  # Multiplications a step, over all draws of a test that is in doubt.
 
 
@@ -64,7 +65,8 @@ def predictor_tests(
     """Test each predictor, by simulation where its counts are sparse.
 
     If `only_verdicts` are wanted, a predictor that is far from mattering is not
-    simulated, since that would hardly lower its p-value.
+    simulated, since that would hardly lower its p-value. The others start with fewer
+    draws.
     """
     study, tally = regression.study, regression.study.tally
     effects = regression.fit(tally.has_stages and alternative == "trend").first
@@ -96,8 +98,11 @@ def predictor_tests(
         most = n_resamples or min(most_draws(len(every), study.alpha), affordable)
         rng = make_rng(study.random_state)
         may_share = method == "auto" and n_resamples is None
-        first_draws(by_predictor, drawn, most, study.alpha if may_share else 1, rng)
-        draw_until_settled(by_predictor, drawn, most, study.alpha, study.p_adjust, rng)
+        first = min(_VERDICT_DRAWS if only_verdicts else FIRST_DRAWS, most)
+        first_draws(by_predictor, drawn, first, study.alpha if may_share else 1, rng)
+        draw_until_settled(
+            by_predictor, drawn, first, most, study.alpha, study.p_adjust, rng
+        )
     warn_unless_converged(all(test.converged for test in every))
 
     table = _table(study, tests, drawn)

@@ -57,7 +57,8 @@ def recalibrate(
     columns = np.arange(X.shape[1])
     model, free = Multinomial(ModelMatrix(X, columns, columns), 2), columns != fixed
     table = data.counts.T.copy().T[..., None]  # As the fit holds it: class by class.
-    fit = fit_main_effects(model, table, start[:, None], tolerance=1e-8, fixed=fixed)
+    held = None if fixed is None else np.eye(len(start))[:, [fixed]]
+    fit = fit_main_effects(model, table, start[:, None], tolerance=1e-8, held=held)
     risk, rows = fit.proba[:, 1, 0], X.T[free]
     information = rows * (data.weights * risk * (1 - risk)) @ rows.T
     if not fit.converged[0] or np.linalg.eigvalsh(information)[0] < 1e-7:

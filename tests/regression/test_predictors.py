@@ -13,7 +13,12 @@ from sklearn_da import DistanceAssociation, ProfileTable, RiskStrata, SuspectDat
 from sklearn_da._regression.model.fitting import Multinomial, fit_main_effects
 from sklearn_da._regression.model.model_matrix import ModelMatrix
 from sklearn_da._summary.text.phrases import p_value
-from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
+from sklearn_da.inspection import (
+    adjusted_risks,
+    compare_predictors,
+    interaction_test,
+    odds_ratios,
+)
 from tests.helpers import (
     fit_counts,
     sparse_cohort,
@@ -163,6 +168,54 @@ def test_trend_is_one_slope_and_either_doubles_the_smaller_p():
     assert row["df"] == 2
     with pytest.raises(ValueError, match="alternative"):
         compare_predictors(model, alternative="greater")
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.MissingValuesWarning")
+@pytest.mark.parametrize("lacking", [0, 0.1, 0.5])  # At 0.5, missing is the commonest.
+def test_trend_among_three_classes_leaves_missing_its_own_effect(lacking):
+    rng = np.random.default_rng(0)
+    grade, sex = rng.integers(4, size=900), rng.integers(2, size=900)
+    scores = np.outer(grade / 3 + sex, [0, 1, -0.5]) + rng.gumbel(size=(900, 3))
+    y, lacks = (
+        np.array(["x", "y", "z"])[scores.argmax(axis=1)],
+        rng.random(900) < lacking,
+    )
+    X = pd.DataFrame({"grade": np.where(lacks, np.nan, grade), "sex": sex})
+
+    def deviance(*columns):
+        design = np.column_stack(columns)
+        peer = unpenalised_logistic(tol=1e-10, max_iter=999).fit(design, y)
+        return 2 * log_loss(y, peer.predict_proba(design), normalize=False)
+
+    model = DistanceAssociation().fit(X, y)
+    tests = compare_predictors(model, "asymptotic", alternative="trend")
+    gain = deviance(sex) - deviance(sex, grade * ~lacks, lacks)
+    assert tests["statistic"]["grade"] == pytest.approx(gain, rel=1e-6)
+    assert tests["df"]["grade"] == 2 * (1 + lacks.any())
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.AliasedWarning")
+@pytest.mark.parametrize("alternative", ["any", "trend"])
+@pytest.mark.parametrize("decimals", [6, 7, 8])
+@pytest.mark.parametrize("n_stages", [2, 3])
+def test_a_rounded_copy_changes_no_other_predictor(alternative, decimals, n_stages):
+    rng = np.random.default_rng(76)
+    x, idle = rng.normal(size=300), rng.integers(3, size=300)
+    y = np.digitize(x + rng.logistic(size=300), [0, 1][: n_stages - 1])
+    X = pd.DataFrame({"x": x, "idle": idle})
+    alone, copied = (
+        DistanceAssociation(bins="auto").fit(data, y)
+        for data in (X, X.assign(copy=x.round(decimals)))
+    )
+    expected, found = (
+        compare_predictors(model, "asymptotic", alternative=alternative).loc["idle"]
+        for model in (alone, copied)
+    )
+    assert found["statistic"] == pytest.approx(expected["statistic"], abs=1e-4)
+    assert found["df"] == expected["df"]
+    assert_allclose(
+        *(adjusted_risks(model).loc["idle", "risk"] for model in (copied, alone)), 1e-4
+    )
 
 
 def test_small_pvalues_have_no_floor():

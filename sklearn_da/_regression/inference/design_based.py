@@ -84,12 +84,10 @@ class SurveyInference(Inference):
 
     def test(self, column: int, slope: bool) -> Test:
         """Test one predictor given the others: all its levels, or its slope."""
-        if self.degrees(self.model, column) == 0:
+        if (df := self.degrees(column, slope)) == 0:
             return ScoreTest(0.0, 0, np.nan)
-        reduced, without = self.without(column)
-        larger = self.larger(reduced, column, slope)
-        if (df := self.degrees(larger, column)) == 0:
-            return ScoreTest(0.0, 0, np.nan)
+        without = self.reduced_fit(column)
+        larger = self.larger(self.reduced(column), column, slope)
         margin = self.design.merged(self.predictors[column].codes)
         skewed = margin.unweighted.min() < SKEWED_COUNT * self.copies
         scores = AddedScores(larger, column, without.coef, self.counts)

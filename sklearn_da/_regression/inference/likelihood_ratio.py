@@ -11,9 +11,9 @@ import numpy as np
 from scipy import stats
 
 from sklearn_da._core.multiplicity import adjust
-from sklearn_da._core.thresholds import ENOUGH_HITS, FIRST_DRAWS
+from sklearn_da._core.thresholds import ENOUGH_HITS
 from sklearn_da._regression.inference.bootstrap import DOUBT, Bootstrap
-from sklearn_da._regression.model.fitting import Fits, Model, fit_main_effects
+from sklearn_da._regression.model.fitting import Model, fit_main_effects
 from sklearn_da._regression.model.main_effects import MainEffects
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Floats, Random
@@ -46,36 +46,25 @@ class LikelihoodRatio:
     def __init__(self, effects: MainEffects, column: int, slope: bool = False) -> None:
         self._effects, self._column, self._slope = effects, column, slope
         self.statistic, self.converged, self.n_drawn = 0.0, True, 0
-        self.df, self._borrowed = effects.degrees(effects.model, column), 1.0
+        self.df, self._borrowed = effects.degrees(column, slope), 1.0
         if self.df == 0:
             return
-        reduced, without = effects.without(column)
-        whole = effects.fit
-        if slope or effects.predictors[column].further:
-            larger = effects.larger(reduced, column, slope)
-            self.df = effects.degrees(larger, column)
-            whole = self._fit_larger(larger, effects.table, without, effects.tolerance)
-        if self.df:
-            self.statistic = max(float(without.deviance[0] - whole.deviance[0]), 0.0)
+        without, whole = effects.reduced_fit(column), effects.larger_fit(column, slope)
+        self.statistic = max(float(without.deviance[0] - whole.deviance[0]), 0.0)
         self.converged = bool(without.converged[0] and whole.converged[0])
-
-    def _fit_larger(
-        self, larger: Model, tables: Floats, without: Fits, tolerance: float
-    ) -> Fits:
-        start = np.zeros((len(larger.columns), tables.shape[2]))
-        start[larger.owners != self._column] = without.coef
-        return fit_main_effects(larger, tables, start, tolerance=tolerance)
 
     @cached_property
     def _bootstrap(self) -> Bootstrap:
         effects = self._effects.drawn_from
-        reduced, _ = effects.without(self._column)
+        reduced = effects.reduced(self._column)
         matrix = effects.larger(reduced, self._column, self._slope).matrix
 
         def gains(null: Model, tables: Floats, start: Floats | None) -> Floats:
             without = fit_main_effects(null, tables, start, tolerance=_DRAWN_TOLERANCE)
             larger = replace(null, matrix=matrix)
-            whole = self._fit_larger(larger, tables, without, _DRAWN_TOLERANCE)
+            coef = np.zeros((len(larger.columns), tables.shape[2]))
+            coef[larger.owners != self._column] = without.coef
+            whole = fit_main_effects(larger, tables, coef, tolerance=_DRAWN_TOLERANCE)
             return without.deviance - whole.deviance
 
         return Bootstrap(self.statistic, self.df, reduced, effects.counts, gains)
@@ -125,7 +114,7 @@ def either_pvalue(tests: Sequence[Test], errors: float = 0) -> float:
 def first_draws(
     tests: Sequence[Sequence[LikelihoodRatio]],
     drawn: Sequence[bool],
-    most: int,
+    n_draws: int,
     far: float,
     rng: Random,
 ) -> None:
@@ -142,7 +131,7 @@ def first_draws(
         if is_known and test.first.is_well_filled and test.pvalue() > far:
             test.first.borrow(pooled.mean())
             continue
-        test.draw(min(FIRST_DRAWS, most), rng, ENOUGH_HITS)
+        test.draw(n_draws, rng, ENOUGH_HITS)
         if test.first.is_well_filled:
             pooled = np.append(pooled, test.first.ratios())
 
@@ -150,16 +139,16 @@ def first_draws(
 def draw_until_settled(
     tests: Sequence[Sequence[LikelihoodRatio]],
     drawn: Sequence[bool],
+    n_draws: int,
     most: int,
     alpha: float,
     p_adjust: str | None,
     rng: Random,
 ) -> None:
-    """After the `first_draws`, go on drawing while a verdict is in doubt."""
+    """After the first `n_draws`, go on drawing while a verdict is in doubt."""
     tested = [
         j for j, one_or_two in enumerate(tests) if any(test.df for test in one_or_two)
     ]
-    n_draws = min(FIRST_DRAWS, most)
     while tested and n_draws < most:
         n_draws = min(2 * n_draws + 1, most)
         low, high = (

@@ -20,7 +20,7 @@ class AddedScores:
         self._model, self._coef = model, np.zeros((len(tested), 1))
         self._coef[~tested] = null_coef
         self.null_matrix = model.matrix.take(model.matrix.owners != column)
-        proba = np.exp(model.log_proba(self._coef))
+        proba = model.predict(self._coef).proba
         gradient = model.gradients(self._coef, proba, counts[..., None])
         self.efficient = efficient_scores(self.information(counts), tested)
         self.statistic = float(np.sum((gradient.T @ self.efficient) ** 2))
@@ -64,7 +64,7 @@ class ThresholdScores:
     def __init__(self, model: Model, coef: Floats, counts: Floats) -> None:
         self._model, self._X = model, model.matrix.dense()
         self._cells = model.cell_gradients(coef)
-        self._proba = np.exp(model.log_proba(coef))[..., 0]
+        self._proba = model.predict(coef).proba[..., 0]
         self.null_matrix, information = model.matrix, self.information(counts)
         tested = np.arange(len(information)) >= len(coef)
         self.efficient = efficient_scores(information, tested)

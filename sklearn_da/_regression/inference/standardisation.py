@@ -14,6 +14,7 @@ from sklearn_da._core.thresholds import LIGHT_RIDGE
 from sklearn_da._regression.inference.estimates import Estimates
 from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.model.fitting import fit_main_effects, is_separated
+from sklearn_da._regression.model.model_matrix import TRACE
 from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats
@@ -140,6 +141,6 @@ class Standardiser:
         )
         gradients[:, 0] = -gradients[:, 1:].sum(axis=1)  # The probabilities sum to 1.
         for k, of_level in enumerate(given @ matrix.aliases):
-            if np.abs(aliases_of_others + of_level).max(initial=0) > 1e-6:
+            if np.abs(aliases_of_others + of_level).max(initial=0) > 10 * TRACE:
                 risks[k] = np.nan
         return risks, gradients[..., self._kept].reshape(len(basis), n_classes, -1)

@@ -32,6 +32,7 @@ _BATCH = 200_000  # Profiles times searches, for arrays that stay in the cache.
 _UNSTEADY = 0.5
 _MAX_STARTS, _ROUGH_STEPS = 16, 15
 _ROUGH_WORK = 3e7  # Multiplications for one step of all starts of all searches.
+_SAME = 0.05  # Log odds within which a start has come back to the known maximum.
 _HIGHER = 1e-4  # A maximum that is higher by less is the same one.
 
 
@@ -205,7 +206,8 @@ def _from_random_starts(
     """Maximise roughly from several starts at once; return the ends, best first.
 
     The maxima differ in which profiles get the added patients. So each start has
-    the leverages of random weights for its first steps.
+    the leverages of random weights for its first steps. If all come back to `coef`,
+    none is returned.
     """
     matrix, X, free = table.matrix, table.X, np.arange(len(coef)) != fixed
     coefs, rng = np.tile(coef, (n_starts, 1)), np.random.default_rng(0)
@@ -232,6 +234,8 @@ def _from_random_starts(
         step = np.linalg.solve(information, gradient[:, free, None])[..., 0]
         largest = np.abs(step @ X[:, np.flatnonzero(free)].T).max(axis=1, keepdims=True)
         coefs[:, free] += step / np.maximum(largest / 2, 1)
+        if n_steps > _ROUGH_STEPS // 3 and np.abs((coefs - coef) @ X.T).max() < _SAME:
+            return coefs[:0], np.empty(0)
     log_likelihoods = (
         log_odds @ table.diseased - np.logaddexp(0, log_odds) @ table.patients
     )

@@ -22,7 +22,7 @@ class OrdinalProfile:
     """The profile likelihoods of a proportional-odds fit of full rank."""
 
     def __init__(self, model: Model, fit: Fits, counts: Array) -> None:
-        self._model, self._counts = model, counts
+        self._model, self._counts = model, np.asfortranarray(counts, float)
         self._maximum = self._likelihood(fit.coef[:, 0])
         information = model.information(fit.coef, counts)
         self._covariance = np.asarray(
@@ -58,11 +58,11 @@ class OrdinalProfile:
 
     def _likelihood(self, coef: Floats) -> Point:
         model, counts = self._model, self._counts
-        log_proba = model.log_proba(coef[:, None])
+        proba, log_proba = model.predict(coef[:, None])
         log_likelihood = float(np.sum(counts * log_proba[..., 0]))
         if not np.isfinite(log_likelihood):  # The thresholds are out of order.
             return Point(coef, -np.inf, np.zeros(len(coef)))
-        gradient = model.gradients(coef[:, None], np.exp(log_proba), counts[..., None])
+        gradient = model.gradients(coef[:, None], proba, counts[..., None])
         return Point(coef, log_likelihood, gradient[:, 0])
 
     def _fall(self, j: int, value: float) -> float:

@@ -43,8 +43,14 @@ def maximise(
     `rounding` is the error with which the log likelihood is computed.
     """
     point = likelihood(coef)
+    # Each step adds u v' + v u' to the metric. Keeping u and v is less work than that.
+    u = v = np.empty((0, len(coef)))
+
+    def scaled(gradient: Floats) -> Floats:
+        return metric @ gradient + (v @ gradient) @ u + (u @ gradient) @ v
+
     for _ in range(_MAX_STEPS if np.isfinite(point.log_likelihood) else 0):
-        step = metric @ point.gradient
+        step = scaled(point.gradient)
         if step @ point.gradient < tolerance + rounding * 1e-3:
             return point
         step /= max(1, np.abs(step).max() / _MAX_MOVE)
@@ -54,10 +60,10 @@ def maximise(
             trial = likelihood(point.coef + step)
         change = point.gradient - trial.gradient
         if (curvature := step @ change) > 0:
-            bent = metric @ change
+            bent = scaled(change)
             scale = (1 + change @ bent / curvature) / 2
-            pair = np.array([step, (scale * step - bent) / curvature])
-            metric = pair.T @ pair[::-1] + metric
+            u = np.concatenate([u, [step]])
+            v = np.concatenate([v, [(scale * step - bent) / curvature]])
         point = trial
     return None
 

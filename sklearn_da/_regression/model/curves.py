@@ -1,5 +1,6 @@
 """How a measurement enters a regression: its scale, and its natural cubic spline."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +68,12 @@ def natural_spline(knots: Floats, x: Floats) -> Floats:
     Beyond the outer knots they go on as straight lines. They span the restricted cubic
     splines of Harrell (2015), Regression Modeling Strategies, section 2.4.5.
     """
-    knots, order = np.sort(knots), np.argsort(knots)
+    return _pieces(tuple(knots.tolist()))(x)
+
+
+@lru_cache  # Each imputation and each subgroup asks for the same ones.
+def _pieces(given: tuple[float, ...]) -> PPoly:
+    knots, order = np.sort(given), np.argsort(given)
     spline = CubicSpline(knots, np.eye(len(knots))[order], bc_type="natural")
     # One straight piece at either end, which `PPoly` carries on beyond it.
     span = knots[-1] - knots[0]
@@ -77,4 +83,4 @@ def natural_spline(knots: Floats, x: Floats) -> Floats:
     powers[2, [0, -1]] = spline(knots[[0, -1]], nu=1)
     powers[3, [0, -1]] = np.eye(len(knots))[order[[0, -1]]]
     powers[3, 0] -= span * powers[2, 0]
-    return PPoly(powers, breaks)(x)
+    return PPoly(powers, breaks)

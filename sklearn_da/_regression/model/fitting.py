@@ -2,6 +2,7 @@
 
 Many tables on one model matrix are fitted at once, as a bootstrap needs. So counts and
 probabilities are profiles by classes by tables, and coefficients have a column a table.
+Those arrays are in Fortran's order, which makes sums over the few classes quick.
 """
 
 from abc import ABC, abstractmethod
@@ -21,6 +22,14 @@ _MAX_STEPS = 200  # Separated tables take the most: about 40.
 _SETTLED = 1e-6  # If only this much deviance is left after them, no test can tell.
 _DAMPING = 0.05  # What is at first added to the diagonal of the information.
 _COSTLY = 200_000  # Multiplications for an information that is worth reusing.
+SURE = 300  # Log odds beyond this are as good as infinite, and could overflow.
+
+
+class Predicted(NamedTuple):
+    """Probabilities, and their logarithms, which stay finite where those round to 0."""
+
+    proba: Floats
+    log_proba: Floats
 
 
 @dataclass(frozen=True)
@@ -45,8 +54,8 @@ class Model(ABC):
         """Return the coefficients of independence."""
 
     @abstractmethod
-    def log_proba(self, coef: Floats) -> Floats:
-        """Return the log probabilities."""
+    def predict(self, coef: Floats) -> Predicted:
+        """Return the probabilities of the classes."""
 
     @abstractmethod
     def gradients(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
@@ -64,9 +73,13 @@ class Model(ABC):
     def collect(self, by_logit: list[Floats]) -> Floats:
         """Turn gradients by logit and column into those by coefficient."""
 
+    def allows(self, coef: Floats) -> bool:
+        """Tell whether some coefficients give probabilities."""
+        return True
+
     def information(self, coef: Floats, counts: Floats) -> Floats:
         """Return the information of one table at some coefficients."""
-        proba = np.exp(self.log_proba(coef))
+        proba = self.predict(coef).proba
         return self.informations(coef, proba, counts[..., None])[0]
 
 
@@ -93,28 +106,30 @@ class Multinomial(Model):
             coef[self.owners == INTERCEPT] = np.log(totals[1:] / totals[:1])
         return coef
 
-    def log_proba(self, coef: Floats) -> Floats:
-        """Return the log probabilities."""
-        X = self.matrix.values
-        # Classes come first in memory, which makes sums over them quick.
-        scores = np.zeros((self.n_classes, X.shape[0], coef.shape[1]))
-        for k, of_class in enumerate(np.split(coef, self.n_classes - 1), start=1):
-            scores[k] = X @ of_class
+    def predict(self, coef: Floats) -> Predicted:
+        """Return the probabilities of the classes."""
+        X, width = self.matrix.values, len(self.matrix.owners)
+        scores = np.zeros((X.shape[0], self.n_classes, coef.shape[1]), order="F")
+        for k in range(1, self.n_classes):
+            scores[:, k] = (coef[(k - 1) * width : k * width].T @ X.T).T
         if self.offset is not None:
-            scores += self.offset.T[..., None]
-        scores -= scores.max(axis=0)
-        if self.n_classes == 2:  # One of the two is now 0, and needs no exponential.
-            sums = scores[0] + scores[1]
-            np.exp(sums, out=sums)
-            sums += 1
+            scores += (self.offset - self.offset[:, :1])[..., None]
+        if self.n_classes == 2:  # The first class needs no exponential.
+            odds, log_odds = np.ones_like(scores), scores[:, 1]
+            if log_odds.max() > SURE:
+                scores -= np.maximum(log_odds - SURE, 0)[:, None]
+            np.exp(log_odds, out=odds[:, 1])
         else:
-            sums = np.exp(scores).sum(axis=0)
+            scores -= scores.max(axis=1, keepdims=True)
+            odds = np.exp(scores)
+        sums = odds.sum(axis=1, keepdims=True)
+        odds /= sums
         scores -= np.log(sums, out=sums)
-        return scores.transpose(1, 0, 2)
+        return Predicted(odds, scores)
 
     def gradients(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
         """Return the log likelihood's gradient for each table."""
-        X, totals = self.matrix.values, np.einsum("ijb->ib", tables)
+        X, totals = self.matrix.values, tables.sum(axis=1)
         logits = range(1, self.n_classes)
         return np.vstack([X.T @ (tables[:, k] - totals * proba[:, k]) for k in logits])
 
@@ -122,7 +137,7 @@ class Multinomial(Model):
         """Return the information of each table, with the tables first."""
         matrix, n_logits = self.matrix, self.n_classes - 1
         width, n_tables = len(matrix.owners), tables.shape[2]
-        totals = np.einsum("ijb->ib", tables)
+        totals = tables.sum(axis=1)
         information = np.empty((n_tables, n_logits, width, n_logits, width))
         for a in range(n_logits):
             expected = totals * proba[:, a + 1]
@@ -134,7 +149,7 @@ class Multinomial(Model):
 
     def cell_gradients(self, coef: Floats) -> Floats:
         """Return d log p / d logit for one fit, by profile, class and logit."""
-        proba = np.exp(self.log_proba(coef))[..., 0]
+        proba = self.predict(coef).proba[..., 0]
         return np.eye(self.n_classes)[:, 1:] - proba[:, None, 1:]
 
     def collect(self, by_logit: list[Floats]) -> Floats:
@@ -158,13 +173,14 @@ def fit_main_effects(
     *,
     tolerance: float = 1e-10,
     ridge: float = 0.0,
-    fixed: int | None = None,
+    held: Floats | None = None,
     guess: Floats | None = None,
 ) -> Fits:
     """Lower the deviance of each table by damped Newton steps.
 
     Damping makes aliased columns harmless. Under separation the coefficients have no
-    limit, but the deviance has. A `fixed` coefficient stays at its start.
+    limit, but the deviance has. They stay at their start in any `held` directions,
+    which are orthonormal columns.
 
     The information is most of a step's work, and changes little near a good `start`.
     So that at the start serves all tables, for as long as their steps shrink quickly.
@@ -174,8 +190,9 @@ def fit_main_effects(
     coef = np.broadcast_to(
         model.start(tables) if start is None else start, shape
     ).copy()
-    totals = np.einsum("ijb->ib", tables)[:, None]
-    saturated = 2 * np.einsum("ijb->b", xlogy(tables, tables / totals))
+    tables = np.asfortranarray(tables)
+    totals = tables.sum(axis=1, keepdims=True)
+    saturated = 2 * _saturated_log_likelihoods(tables, totals)
     penalty = np.where(model.owners == INTERCEPT, 0, ridge)[:, None]
     rounding = 1e-14 * totals[..., 0].sum()
     diagonal = np.arange(shape[0])
@@ -183,11 +200,9 @@ def fit_main_effects(
     def evaluate(
         coef: Floats, tables: Floats, saturated: Floats
     ) -> tuple[Floats, Floats]:
-        log_proba = model.log_proba(coef)
+        proba, log_proba = model.predict(coef)
         deviance = saturated - 2 * np.einsum("ijb,ijb->b", tables, log_proba)
-        return np.exp(log_proba, out=log_proba), deviance + (penalty * coef**2).sum(
-            axis=0
-        )
+        return proba, deviance + (penalty * coef**2).sum(axis=0)
 
     proba, deviance = evaluate(coef, tables, saturated)
     fits = Fits(coef, proba, deviance, np.zeros(shape[1], bool))
@@ -196,21 +211,21 @@ def fit_main_effects(
     damping: Array = np.full(shape[1], _DAMPING)
     left: Array = np.full(shape[1], np.inf)
     shared = None
-    if start is not None and fixed is None and model.matrix.n_products > _COSTLY:
+    if start is not None and model.matrix.n_products > _COSTLY:
         if guess is None:
             guess = model.information(coef.mean(1, keepdims=True), tables.mean(axis=2))
-        shared = np.linalg.inv(guess + np.diag(penalty[:, 0] + _DAMPING))
+        shared = np.linalg.inv(holding(guess + np.diag(penalty[:, 0] + _DAMPING), held))
     for steps_left in reversed(range(_MAX_STEPS)):
         gradient = model.gradients(coef, proba, tables) - penalty * coef
+        gradient = free_part(gradient, held)
         if shared is not None:
             step = shared @ gradient
         else:
             information = model.informations(coef, proba, tables)
             information[:, diagonal, diagonal] += (penalty + damping).T
-            if fixed is not None:
-                gradient[fixed] = information[:, fixed] = information[:, :, fixed] = 0
-                information[:, fixed, fixed] = 1
+            information = holding(information, held)
             step = np.linalg.solve(information, gradient.T[..., None])[..., 0].T
+        step = free_part(step, held)  # Rounding would let it stray.
         trial, loss = evaluate(coef + step, tables, saturated)
         better = loss <= deviance + 100 * rounding  # A sum of many rows errs more.
         coef = np.where(better, coef + step, coef)
@@ -232,14 +247,35 @@ def fit_main_effects(
             for result, now in zip(
                 fits, (coef, proba, deviance, converged), strict=True
             ):
-                result[..., todo[done]] = now[..., done]
+                result.T[todo[done]] = now.T[done]
             if done.all():
                 break
             state = todo, coef, proba, deviance, tables, saturated, damping, left
             todo, coef, proba, deviance, tables, saturated, damping, left = (
-                values[..., ~done] for values in state
+                values.T[~done].T for values in state
             )
     return fits._replace(deviance=np.maximum(fits.deviance, 0))
+
+
+def free_part(vectors: Floats, held: Floats | None) -> Floats:
+    """Return P v, where P = 1 - H H' removes the `held` directions H."""
+    return vectors if held is None else vectors - held @ (held.T @ vectors)
+
+
+def holding(information: Floats, held: Floats | None) -> Floats:
+    """Return P I P + H H', the information of the free part, made invertible."""
+    if held is None:
+        return information
+    information = free_part(information, held)
+    return information - (information @ held - held) @ held.T
+
+
+def _saturated_log_likelihoods(tables: Floats, totals: Floats) -> Floats:
+    """Return the sum of f log(f / n) in each table."""
+    # A row of one class adds nothing, and rows of single patients are all such.
+    is_mixed = (tables.max(axis=1) < totals[:, 0]).any(axis=1)
+    mixed = tables[is_mixed]
+    return np.einsum("ijb->b", xlogy(mixed, mixed / totals[is_mixed]))
 
 
 def is_separated(model: Model, fit: Fits, table: Floats) -> bool:
@@ -251,7 +287,7 @@ def is_separated(model: Model, fit: Fits, table: Floats) -> bool:
     return bool(np.linalg.eigvalsh(information)[0] < 1e-7 + 1e-12 * table.sum())
 
 
-def ridged_fit(model: Model, counts: Array) -> Fits:
+def ridged_fit(model: Model, counts: Array, held: Floats | None = None) -> Fits:
     """Return a fit of one table that stays finite under separation."""
     table = counts[..., None].astype(float)
-    return fit_main_effects(model, table, ridge=LIGHT_RIDGE, tolerance=1e-4)
+    return fit_main_effects(model, table, ridge=LIGHT_RIDGE, tolerance=1e-4, held=held)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from sklearn_da._core.statistics import is_thin
 from sklearn_da._core.thresholds import (
@@ -20,6 +21,8 @@ from sklearn_da._regression.model.fitting import (
     Model,
     Multinomial,
     fit_main_effects,
+    free_part,
+    holding,
     ridged_fit,
 )
 from sklearn_da._regression.model.model_matrix import ModelMatrix
@@ -58,9 +61,10 @@ class MainEffects:
         matrix = ModelMatrix.of(self.predictors, self.references)
         kind = ProportionalOdds if staged else Multinomial
         self.model: Model = kind(matrix, len(self.classes))
-        self.table = self.counts[..., None].astype(float)
+        self._n_slopes = 1 if staged else len(self.classes) - 1  # Of each column.
+        self.table = self.counts[..., None].astype(float, order="F")
         self.dispersion = 1.0  # The variance of the counts, over that of a multinomial.
-        self._without: dict[int, Fits] = {}
+        self._reduced_fits: dict[int, Fits] = {}
 
     @cached_property
     def of_profiles(self) -> Self:
@@ -123,8 +127,12 @@ class MainEffects:
 
     @cached_property
     def fit(self) -> Fits:
-        """The maximum likelihood fit."""
-        return fit_main_effects(self.model, self.table, tolerance=self.tolerance)
+        """The maximum likelihood fit, with the coefficients of aliases at 0."""
+        aliased = ~self.model.matrix.independent()[self.model.columns]
+        held = _directions(aliased) if aliased.any() else None
+        return fit_main_effects(
+            self.model, self.table, tolerance=self.tolerance, held=held
+        )
 
     @property
     def df_resid(self) -> int:
@@ -140,9 +148,8 @@ class MainEffects:
     @property
     def work(self) -> float:
         """The multiplications of one Newton step on one table."""
-        model, size = self.model, len(self.model.columns)
-        n_logits = model.n_classes - 1 if isinstance(model, Multinomial) else 1
-        products = model.matrix.n_products * n_logits * (n_logits + 1) / 2
+        size, n_slopes = len(self.model.columns), self._n_slopes
+        products = self.model.matrix.n_products * n_slopes * (n_slopes + 1) / 2
         return products + size**3 / 2 + _PER_CELL * self.counts.size
 
     def has_sparse_effects(self, column: int) -> bool:
@@ -158,31 +165,81 @@ class MainEffects:
         totals = self.counts.sum(axis=1, keepdims=True)
         return is_thin(self.counts, totals * self.fit.proba[..., 0])
 
-    def without(self, column: int) -> tuple[Model, Fits]:
-        """Return the model that lacks one predictor, at full rank, and its fit."""
-        matrix = self.model.matrix
-        kept = matrix.owners != column
-        if matrix.aliases.size:
-            kept[kept] = matrix.take(kept.copy()).independent()
-        reduced = replace(self.model, matrix=matrix.take(kept))
-        if column not in self._without:
-            places = kept[self.model.columns]
-            start, guess = self._start(places), self._information[places][:, places]
-            if not np.abs(start).max() <= MODERATE:
-                start = ridged_fit(reduced, self.counts).coef
-            self._without[column] = fit_main_effects(
-                reduced, self.table, start, tolerance=self.tolerance, guess=guess
-            )
-        return reduced, self._without[column]
+    # The models that a test compares. Each lies within this one, so it is fitted on
+    # the same model matrix, with some directions of the coefficients held at 0.
 
-    def _start(self, kept: Array) -> Floats:
-        """Guess the kept coefficients when the others are 0, from the curvature."""
+    def _others(self, column: int) -> Array:
+        """Mark the columns of the model that lacks one predictor, at full rank."""
+        matrix = self.model.matrix
+        is_own = matrix.owners == column
+        return ~is_own & matrix.independent(_directions(is_own))
+
+    def _tested(self, column: int, slope: bool) -> Floats:
+        """Return the weights by which a predictor's columns give those of its test.
+
+        It gets no knots that the outcome chose, which would make its test too liberal.
+        """
+        predictor, reference = self.predictors[column], self.references[column]
+        if slope:
+            weights = predictor.slope_columns()
+        else:
+            weights = np.delete(predictor.planned_columns(), reference, axis=1)
+        # Its columns sum to 1, so the intercept takes up the weight of the reference.
+        return np.delete(weights - weights[reference], reference, axis=0)
+
+    def _untested(self, column: int, slope: bool) -> Floats:
+        """Return the directions of the columns that the larger model holds at 0."""
+        matrix, untested = self.model.matrix, self._tested(column, slope).T
+        held = _directions(matrix.owners == column) @ linalg.null_space(untested)
+        aliased = _directions(~matrix.independent(held))
+        return np.linalg.qr(np.hstack([held, aliased]))[0] if aliased.size else held
+
+    def reduced(self, column: int) -> Model:
+        """Return the model that lacks one predictor, at full rank."""
+        return replace(self.model, matrix=self.model.matrix.take(self._others(column)))
+
+    def larger(self, reduced: Model, column: int, slope: bool) -> Model:
+        """Add a predictor to the model that lacks it: all its levels, or its slope."""
+        matrix = self.model.matrix
+        added = matrix.take(matrix.owners == column).values
+        if slope or self.predictors[column].further:
+            added = added @ self._tested(column, slope)
+        return replace(reduced, matrix=reduced.matrix.extended(added, column))
+
+    def reduced_fit(self, column: int) -> Fits:
+        """Return the fit of the `reduced` model, but for its probabilities."""
+        if column not in self._reduced_fits:
+            kept = self._others(column)[self.model.columns]
+            fit = self._fit_holding(_directions(~kept))
+            fit = fit._replace(coef=fit.coef[kept], proba=np.empty(0))
+            self._reduced_fits[column] = fit
+        return self._reduced_fits[column]
+
+    def larger_fit(self, column: int, slope: bool) -> Fits:
+        """Return the fit of the `larger` model, with the coefficients of this one."""
+        if not (slope or self.predictors[column].further):
+            return self.fit
+        held = self._untested(column, slope)
+        if isinstance(self.model, ProportionalOdds):  # It has several intercepts.
+            return self._fit_holding(held[self.model.columns])
+        return self._fit_holding(np.kron(np.eye(self._n_slopes), held))
+
+    def _fit_holding(self, held: Array) -> Fits:
+        """Fit with some directions at 0, from a guess by the curvature of this fit."""
         coef, information = self.fit.coef, self._information
-        if isinstance(self.model, ProportionalOdds):  # Thresholds could cross.
-            return coef[kept]
-        inner = information[np.ix_(kept, kept)] + LIGHT_RIDGE * np.eye(kept.sum())
-        pull = information[np.ix_(kept, ~kept)] @ coef[~kept]
-        return coef[kept] + np.linalg.solve(inner, pull)
+        pull = free_part(information @ (coef - free_part(coef, held)), held)
+        ridged = holding(information + LIGHT_RIDGE * np.eye(len(coef)), held)
+        start = free_part(coef + np.linalg.solve(ridged, pull), held)
+        if not (np.abs(start).max() <= MODERATE and self.model.allows(start)):
+            start = ridged_fit(self.model, self.counts, held).coef
+        return fit_main_effects(
+            self.model,
+            self.table,
+            start,
+            tolerance=self.tolerance,
+            held=held,
+            guess=information,
+        )
 
     @cached_property
     def _information(self) -> Floats:
@@ -192,23 +249,7 @@ class MainEffects:
     def tolerance(self) -> float:
         """The gain of a last step, which leaves far less. Slow fits stop early."""
         is_slow = len(self.counts) > _SLOW_ROWS and self.sample.design is None
-        return 1e-3 if is_slow else 1e-10
-
-    def larger(self, reduced: Model, column: int, slope: bool) -> Model:
-        """Add a predictor to the model that lacks it: all its levels, or its slope.
-
-        It gets no knots that the outcome chose, which would make its test too liberal.
-        """
-        matrix, predictor = self.model.matrix, self.predictors[column]
-        if slope:
-            added = predictor.slope()
-        elif predictor.further:
-            added = np.delete(
-                predictor.planned_basis(), self.references[column], axis=1
-            )
-        else:
-            added = matrix.take(matrix.owners == column).values
-        return replace(reduced, matrix=reduced.matrix.extended(added, column))
+        return 1e-3 if is_slow and not self.model.matrix.is_collinear else 1e-10
 
     def products(self, first: int, second: int) -> Floats:
         """Return the columns of the interaction of two predictors."""
@@ -217,12 +258,16 @@ class MainEffects:
             *(matrix.take(matrix.owners == j).dense() for j in (first, second))
         )
 
-    def degrees(self, model: Model, column: int) -> int:
-        """Return the degrees of freedom that a predictor adds to the others.
+    def degrees(self, column: int, slope: bool) -> int:
+        """Return the degrees of freedom that a predictor's test adds to the others."""
+        matrix, predictor = self.model.matrix, self.predictors[column]
+        rank = matrix.added_rank(column)
+        if rank and (slope or predictor.further):
+            n_held = self._untested(column, slope).shape[1]
+            rank = np.count_nonzero(~self._others(column)) - n_held
+        return int(rank) * self._n_slopes
 
-        The `model` is this one or lies within it, so it has aliases only if this has.
-        """
-        if not self.model.matrix.aliases.size:
-            return int(np.count_nonzero(model.owners == column))
-        per_column = int(np.count_nonzero(model.columns == model.columns[-1]))
-        return model.matrix.added_rank(column) * per_column
+
+def _directions(marked: Array) -> Floats:
+    """Return a column for each marked place, which is 1 there and 0 elsewhere."""
+    return 1.0 * (np.arange(len(marked))[:, None] == np.flatnonzero(marked))

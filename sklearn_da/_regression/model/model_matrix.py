@@ -15,6 +15,10 @@ from sklearn_da._utils.typing import Array, Floats
 _MAX_PRODUCTS = 5_000_000  # Products of two columns that are worth keeping: 40 MB.
 _SPARSE_DENSITY = 0.05  # With fewer entries than this, sparse products are quicker.
 _BLOCK = 4_000  # Rows whose working arrays stay in the processor's cache.
+# A column that is another but for rounding is aliased too. Such an alias has traces of
+# all the other columns, which are under this.
+TRACE = 1e-4
+_WEAK = 0.05  # An eigenvalue of X'X under this hides its gain from a damped step.
 INTERCEPT = -1  # The owner and the level of the column of ones.
 
 
@@ -74,15 +78,26 @@ class ModelMatrix:
         return self.values.toarray() if sparse.issparse(self.values) else self.values
 
     @cached_property
+    def _spectrum(self) -> tuple[Floats, Floats]:
+        """The eigenvalues of X'X that are not 0, and the eigenvectors of the others."""
+        (gram,) = self.gram(np.ones((self.values.shape[0], 1)))
+        values, vectors = np.linalg.eigh(gram)
+        is_zero = values < 1e-13 * len(gram) * values[-1]
+        return values[~is_zero], vectors[:, is_zero]
+
+    @cached_property
     def aliases(self) -> Floats:
         """An orthonormal basis of the changes of coefficients that change no profile.
 
         A coefficient can be estimated exactly when its row of this is zero.
         """
-        (gram,) = self.gram(np.ones((self.values.shape[0], 1)))
-        values, vectors = np.linalg.eigh(gram)
-        basis = vectors[:, values < 1e-13 * len(gram) * values[-1]]
-        return np.where(np.abs(basis) < 1e-7, 0, basis)
+        basis = self._spectrum[1]
+        return basis * (np.linalg.norm(basis, axis=1, keepdims=True) > TRACE)
+
+    @property
+    def is_collinear(self) -> bool:
+        """Whether some columns are nearly aliased, but not quite."""
+        return bool(self._spectrum[0][0] < _WEAK)
 
     @property
     def rank(self) -> int:
@@ -94,18 +109,25 @@ class ModelMatrix:
         """Mark the columns, other than the intercept, that can be estimated."""
         return ~self.aliases.any(axis=1) & (self.owners != INTERCEPT)
 
-    def independent(self) -> Array:
-        """Mark the intercept and enough other columns to make up the rank."""
-        kept = np.ones(len(self.owners), bool)
-        if n_aliases := self.aliases.shape[1]:
-            pivots = linalg.qr(self.aliases[1:].T, pivoting=True)[2]
+    def independent(self, held: Floats | None = None) -> Array:
+        """Mark the intercept and enough other columns to make up the rank.
+
+        With some directions `held` at 0, only the aliases that keep to that count. So
+        all the models within this one agree on what is aliased.
+        """
+        kept, aliases = np.ones(len(self.owners), bool), self.aliases
+        if aliases.size and held is not None and held.size:
+            _, sizes, turn = np.linalg.svd(held.T @ aliases)
+            aliases = aliases @ turn[np.count_nonzero(sizes > TRACE) :].T
+        if n_aliases := aliases.shape[1]:
+            pivots = linalg.qr(aliases[1:].T, pivoting=True)[2]
             kept[1 + pivots[:n_aliases]] = False
         return kept
 
     def added_rank(self, owner: int) -> int:
         """Return the rank that one predictor adds to all the others."""
         rows = self.aliases[self.owners == owner]
-        return len(rows) - (int(np.linalg.matrix_rank(rows, 1e-6)) if rows.size else 0)
+        return len(rows) - (int(np.linalg.matrix_rank(rows, TRACE)) if rows.size else 0)
 
     def gram(self, weights: Floats) -> Floats:
         """Return X' diag(w) X for each column w of the weights, none negative."""
@@ -116,9 +138,8 @@ class ModelMatrix:
         if sparse.issparse(X):
             return np.array([(X.T @ (X * w[:, None])).toarray() for w in weights.T])
         if weights.shape[1] > 1 and has_products:
-            pair = np.zeros((width, width), np.intp)
-            pair[np.triu_indices(width)] = np.arange(width * (width + 1) // 2)
-            return (weights.T @ self._products)[:, np.maximum(pair, pair.T)]
+            products, places = self._products
+            return (weights.T @ products).take(places, axis=1)
         return np.array([weighted_gram(X, w) for w in weights.T])
 
     def variances(self, covariances: Floats) -> Floats:
@@ -158,10 +179,12 @@ class ModelMatrix:
         return self.values.size * len(self.owners) // 2
 
     @cached_property
-    def _products(self) -> Any:
-        """The product of each two columns, by profile."""
+    def _products(self) -> tuple[Floats, Array]:
+        """The product of each two columns by profile, and where each pair's is."""
         first, second = np.triu_indices(len(self.owners))
-        return self.values[:, first] * self.values[:, second]
+        places = np.empty((len(self.owners),) * 2, np.intp)
+        places[first, second] = places[second, first] = np.arange(len(first))
+        return self.values[:, first] * self.values[:, second], places
 
 
 def _side_by_side(parts: list[Any]) -> Any:

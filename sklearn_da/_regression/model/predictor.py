@@ -80,13 +80,26 @@ class Predictor(NamedTuple):
         curve[lacks] = 0
         return np.insert(curve, self.n_ranks, lacks, axis=1)
 
-    def planned_basis(self) -> Any:
-        """Return the columns without the further knots, which the outcome chose."""
+    def planned_columns(self) -> Floats:
+        """Return the weights by which its columns give those without further knots."""
         if not self.further:
-            return self.basis()
+            return np.eye(self.width)
         # The plainer spline is one of the richer ones, and so is fixed by its knots.
         at_knots = self._replace(further=()).basis_at(np.array(self.further))
-        return self.basis() @ np.vstack([np.eye(self.size), at_knots])
+        return np.vstack([np.eye(self.size), at_knots])
+
+    def slope_columns(self) -> Floats:
+        """Return the weights by which its columns give the standardised rank or value.
+
+        If any value is missing, a second column of weights gives the indicator of that.
+        """
+        scores = self.scores[self.codes < self.n_ranks]
+        points = np.arange(self.n_ranks) if self.values is None else self.knots
+        slope = (np.r_[points, self.further] - scores.mean()) / (scores.std() or 1)
+        if self.size == self.n_ranks:
+            return slope[:, None]
+        lacks = np.arange(self.width) == self.n_ranks
+        return np.column_stack([np.insert(slope, self.n_ranks, 0), lacks])
 
     def within_bin(self, level: int, weights: Floats) -> "Predictor":
         """Return the term of patients who are all in one bin: a line or a curve."""
@@ -109,17 +122,9 @@ class Predictor(NamedTuple):
         """Return the product with another's levels: this term, within each of them."""
         codes, columns = self.codes.astype(np.intp) * by.size + by.codes, None
         if self.values is not None:  # Else it is the indicators of the pairs of levels.
-            columns = products(self.planned_basis(), np.eye(by.size)[by.codes])
+            planned = self.basis() @ self.planned_columns()
+            columns = products(planned, np.eye(by.size)[by.codes])
         return Predictor(codes, self.size * by.size, columns=columns)
-
-    def slope(self) -> Floats:
-        """Return the standardised rank or value, and an indicator if any is missing."""
-        known = self.codes < self.n_ranks
-        scores = self.scores[known]
-        columns = np.zeros((len(known), 1 + self.size - self.n_ranks))
-        columns[known, 0] = (scores - scores.mean()) / (scores.std() or 1)
-        columns[~known, 1:] = 1
-        return columns
 
 
 def straight_line(values: Floats, weights: Floats) -> Predictor:

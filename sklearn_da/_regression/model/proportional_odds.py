@@ -13,7 +13,7 @@ logistic likelihood of the stage just above it against the one just below.
 import numpy as np
 from scipy.special import expit, logit
 
-from sklearn_da._regression.model.fitting import Model
+from sklearn_da._regression.model.fitting import SURE, Model, Predicted
 from sklearn_da._utils.typing import Array, Floats
 
 
@@ -35,34 +35,47 @@ class ProportionalOdds(Model):
         )
         return coef
 
-    def _logits(self, coef: Floats) -> tuple[Floats, Floats]:
-        """Return the logits by profile, threshold and table, and the falls between."""
+    def _logits(self, coef: Floats) -> Floats:
+        """Return the logits by profile, threshold and table."""
         n_logits = self.n_classes - 1
         slopes = coef[n_logits - 1 :].copy()
         slopes[0] = 0  # The thresholds stand in for the intercept.
-        shift = self.matrix.values @ slopes
-        return shift[:, None] + coef[:n_logits], -np.diff(coef[:n_logits], axis=0)
+        shift = (slopes.T @ self.matrix.values.T).T
+        return np.add(shift[:, None], coef[:n_logits], order="F")
 
-    def log_proba(self, coef: Floats) -> Floats:
-        """Return the log probabilities; NaN if the thresholds are out of order."""
-        logits, falls = self._logits(coef)
-        # This is SciPy's `log_expit`, but quicker.
-        above = np.minimum(logits, 0) - np.log1p(np.exp(-np.abs(logits)))
-        log_proba = np.zeros((len(logits), self.n_classes, coef.shape[1]))
-        log_proba[:, 1:] = above
-        log_proba[:, :-1] += above - logits
+    def _falls(self, coef: Floats) -> Floats:
+        """Return how far each threshold is below the one before."""
+        return coef[: self.n_classes - 2] - coef[1 : self.n_classes - 1]
+
+    def allows(self, coef: Floats) -> bool:
+        """Tell whether the thresholds are in order."""
+        return bool((self._falls(coef) > 0).all())
+
+    def predict(self, coef: Floats) -> Predicted:
+        """Return the probabilities; NaN if the thresholds are out of order."""
+        logits = self._logits(coef)
+        capped = np.minimum(logits, SURE)
+        odds = np.exp(capped)
+        below = 1 / (1 + odds)
+        log_above = capped + np.log(below)
+        shape = len(logits), self.n_classes, coef.shape[1]
+        proba, log_proba = np.ones(shape, order="F"), np.zeros(shape, order="F")
+        proba[:, 1:], log_proba[:, 1:] = odds * below, log_above
+        proba[:, :-1] *= below
+        log_proba[:, :-1] += log_above - logits
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            log_proba[:, 1:-1] += np.log(-np.expm1(-falls))
-        return log_proba
+            between = -np.expm1(-self._falls(coef))
+            proba[:, 1:-1] *= between
+            log_proba[:, 1:-1] += np.log(between)
+        return Predicted(proba, log_proba)
 
     def gradients(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
         """Return the log likelihood's gradient for each table."""
         X, n_logits = self.matrix.values, self.n_classes - 1
-        logits, falls = self._logits(coef)
-        residuals = tables[:, 1:] - (tables[:, 1:] + tables[:, :-1]) * expit(logits)
+        residuals = tables[:, 1:] - (tables[:, 1:] + tables[:, :-1]) * _above(proba)
         gradient = np.vstack([residuals.sum(axis=0), (X.T @ residuals.sum(axis=1))[1:]])
         # Each middle stage pushes its two thresholds apart.
-        push = tables[:, 1:-1].sum(axis=0) * _odds(falls)
+        push = tables[:, 1:-1].sum(axis=0) * _odds(self._falls(coef))
         gradient[: n_logits - 1] += push
         gradient[1:n_logits] -= push
         return gradient
@@ -70,8 +83,7 @@ class ProportionalOdds(Model):
     def informations(self, coef: Floats, proba: Floats, tables: Floats) -> Floats:
         """Return the information of each table, with the tables first."""
         X, n_logits = self.matrix.values, self.n_classes - 1
-        logits, falls = self._logits(coef)
-        above = expit(logits)
+        above = _above(proba)
         weights = (tables[:, 1:] + tables[:, :-1]) * above * (1 - above)
         information = np.zeros((coef.shape[1], len(coef), len(coef)))
         of_slopes = self.matrix.gram(weights.sum(axis=1))[:, 1:, 1:]
@@ -81,7 +93,7 @@ class ProportionalOdds(Model):
             information[:, k, k] = sums[:, 0]
             information[:, k, n_logits:] = information[:, n_logits:, k] = sums[:, 1:]
 
-        odds = _odds(falls)
+        odds = _odds(self._falls(coef))
         push = tables[:, 1:-1].sum(axis=0) * odds
         spring = np.array([[1, -1], [-1, 1]])
         for k, stiffness in enumerate(push * (1 + odds)):
@@ -90,9 +102,8 @@ class ProportionalOdds(Model):
 
     def cell_gradients(self, coef: Floats) -> Floats:
         """Return d log p / d logit for one fit, by profile, class and logit."""
-        logits, falls = self._logits(coef)
-        above = expit(logits[..., 0])
-        odds = _odds(falls[:, 0])
+        above = expit(self._logits(coef)[..., 0])
+        odds = _odds(self._falls(coef)[:, 0])
         k = np.arange(self.n_classes - 1)
         gradients = np.zeros((len(above), self.n_classes, len(k)))
         gradients[:, k + 1, k] = 1 - above + np.append(odds, 0)
@@ -103,6 +114,14 @@ class ProportionalOdds(Model):
         """Turn gradients by logit and column into those by coefficient."""
         thresholds = [gradient[:, :1] for gradient in by_logit]
         return np.hstack([*thresholds, np.sum(by_logit, axis=0)[:, 1:]])
+
+
+def _above(proba: Floats) -> Floats:
+    """Return P(stage > k) for each threshold k."""
+    above = proba[:, 1:].copy(order="F")
+    for k in reversed(range(above.shape[1] - 1)):
+        above[:, k] += above[:, k + 1]
+    return np.minimum(above, 1, out=above)
 
 
 def _odds(falls: Floats) -> Floats:

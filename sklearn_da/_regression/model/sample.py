@@ -80,7 +80,7 @@ class Sample:
     def together(self) -> Self:
         """Make all the predictors one, in which each ordered one is a slope."""
         terms = [
-            p.slope() if p.n_ranks > 2 else dense(p.basis())[:, 1:]
+            p.basis() @ p.slope_columns() if p.n_ranks > 2 else dense(p.basis())[:, 1:]
             for p in self.predictors
         ]
         ones = np.ones(len(self.counts), np.int8)
