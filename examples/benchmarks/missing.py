@@ -111,6 +111,22 @@ def hospitals(rng, n):
     return {"hospital found": tests["p_value"]["hospital"] <= 0.05}
 
 
+def scattered(rng, n):
+    """Eight close relatives each lack a few values. All confound the idle drug."""
+    z = rng.normal(size=(n, 8)) + 2 * rng.normal(size=(n, 1))
+    drug, ill = rng.random((2, n)) < expit(0.5 * (z[:, 0] - z[:, 1]) + z.mean(1) / 2)
+    lacks = rng.random(z.shape) < 0.03 + 0.07 * ill[:, None]
+    X = pd.DataFrame(z).add_prefix("x").mask(lacks).assign(drug=drug)
+    model = DistanceAssociation(bins="auto").fit(X, ill)
+    table = odds_ratios(model, per=dict.fromkeys(X.columns[:8], 1), missing="impute")
+    truth = {"x0": np.exp(0.5 + 1 / 16), "drug": 1}
+    ends = {name: table.loc[name].iloc[-1] for name in truth}
+    return {
+        f"{name} covered": row["ci_low"] <= truth[name] <= row["ci_high"]
+        for name, row in ends.items()
+    }
+
+
 def incomplete(rng, n, n_columns, share, effect):
     z = rng.normal(size=(n, n_columns)) + 0.5 * rng.normal(size=(n, 1))
     drug = rng.random(n) < expit(0.5 * z[:, 0] - 0.5)
@@ -184,7 +200,8 @@ if __name__ == "__main__":
         found = mean(idle_drug, *settings)
         ratio = np.exp(found.pop("log odds ratio"))
         print(f"{name}: odds ratio {ratio:.3f}", found.round(3).to_dict(), flush=True)
-    for experiment in (wards, derived, hospitals) if "patterns" in parts else []:
+    patterns = wards, derived, hospitals, scattered
+    for experiment in patterns if "patterns" in parts else []:
         print(
             experiment.__name__, mean(experiment, 3000).round(3).to_dict(), flush=True
         )

@@ -46,6 +46,7 @@ _MAX_PARAMETERS = 1_000  # Of the model of one category.
 # A measurement's cells are evenly spaced in normal scores, up to this far out. Their
 # width biases a result, so they grow in number as its standard error falls.
 _FEWEST_CELLS, _MOST_CELLS, _REACH = 16, 48, 2.8
+_UNSETTLED = 0.02  # The part of its way that the last fit of an imputation may leave.
 
 
 def obstacle(sample: Sample, column: int) -> str:
@@ -166,18 +167,26 @@ class _Equation:
             self._is_ruled_out |= differs & ~follower.is_missing[self.lack]
         self._model: OddsRatioModel | None = None
 
-    def draw(self, z: Floats, weights: Floats, rng: Random, new_hessian: bool) -> Array:
-        """Fit the model, and return a donor for each patient who lacks the head."""
-        model = self._model = self._model or OddsRatioModel(
+    def fit(self, z: Floats, weights: Floats, new_hessian: bool) -> None:
+        """Fit the model to the donors."""
+        self._model = self._model or OddsRatioModel(
             self._cells, self._basis, z.shape[1]
         )
-        model.fit(z[self.donors], weights[self.donors], new_hessian)
-        scores = (
-            model.scores(z[self.lack], model.coef).clip(-300) - 400 * self._is_ruled_out
-        )
+        self._model.fit(_rows(z, self.donors), weights[self.donors], new_hessian)
+
+    def draw(self, z: Floats, weights: Floats, rng: Random) -> Array:
+        """Return a donor for each patient who lacks the head."""
+        assert self._model is not None
+        scores = self._model.scores(_rows(z, self.lack), self._model.coef)
+        scores = (scores - scores.max(axis=0)).clip(-300) - 400 * self._is_ruled_out
         reached = np.exp(scores - scores.max(axis=0)).cumsum(axis=0)
         cells = (reached < rng.random(len(self.lack)) * reached[-1]).sum(axis=0)
         return self.donors[_one_of_each(self._cells, cells, weights[self.donors], rng)]
+
+
+def _rows(z: Floats, rows: Array) -> Floats:
+    """Return `z[rows]`, more quickly for an array that is stored by columns."""
+    return z.T.take(rows, axis=1).T
 
 
 def _one_of_each(cells: Array, wanted: Array, weights: Floats, rng: Random) -> Array:
@@ -188,6 +197,19 @@ def _one_of_each(cells: Array, wanted: Array, weights: Floats, rng: Random) -> A
     first, after = starts[wanted], starts[wanted + 1]
     points = ends[first] + rng.random(len(wanted)) * (ends[after] - ends[first])
     return rows[np.clip(np.searchsorted(ends, points) - 1, first, after - 1)]
+
+
+def _refits(predictors: Sequence[Predictor], patients: Floats) -> int:
+    """Return in how many of its rounds an imputation fits the models again.
+
+    A fit depends on the other columns' imputed values. So each leaves a part of the way
+    to go, which is about the share of the information that is missing (Schafer 1997,
+    Analysis of Incomplete Multivariate Data, chapter 3). The link between two columns
+    lacks at most the shares that both lack.
+    """
+    shares = sorted(np.average(p.is_missing, weights=patients) for p in predictors)
+    left = sum(shares[-2:])
+    return next((n for n in range(2, N_ROUNDS) if left**n <= _UNSETTLED), N_ROUNDS)
 
 
 class _Chain:
@@ -213,7 +235,11 @@ class _Chain:
         for family in families:
             predictors = with_what_follows(predictors, family, sizes)
         self._predictors = predictors
-        self._columns = {j: _columns(predictors[j], sizes, j in targets) for j in order}
+        self._columns = {
+            j: np.asfortranarray(_columns(predictors[j], sizes, j in targets))
+            for j in order
+        }
+        self._n_refits = _refits([predictors[j] for j in targets], sizes)
         self._equations = [
             _Equation(family, predictors, self._columns, sizes)
             for family in families
@@ -230,7 +256,7 @@ class _Chain:
         # The Hessians serve all later fits, so they are taken once the chain has
         # settled.
         for step in range(N_ROUNDS):
-            self._round(sizes, new_hessian=step % 2 == 0)
+            self._round(sizes, refit=True, new_hessian=step % 2 == 0)
 
     def run(self) -> list[Predictor]:
         """Return the predictors of the next completed table."""
@@ -239,8 +265,8 @@ class _Chain:
         else:
             weights = self._rng.exponential(size=clusters.max() + 1)[clusters] + 1e-9
             weights *= self._sizes
-        for _ in range(N_ROUNDS if len(self._equations) > 1 else 1):
-            self._round(weights, new_hessian=False)
+        for step in range(N_ROUNDS if len(self._equations) > 1 else 1):
+            self._round(weights, refit=step < self._n_refits, new_hessian=False)
         completed = [
             p.take(self._sources[j])._replace(size=p.size - 1, has_missing=False)
             if j in self._sources
@@ -251,10 +277,12 @@ class _Chain:
             self._sum.restore(self._predictors, completed)
         return completed
 
-    def _round(self, weights: Floats, new_hessian: bool) -> None:
+    def _round(self, weights: Floats, refit: bool, new_hessian: bool) -> None:
         for equation in self._equations:
             z = self._covariates(equation.family)
-            self._fill(equation, equation.draw(z, weights, self._rng, new_hessian))
+            if refit:
+                equation.fit(z, weights, new_hessian)
+            self._fill(equation, equation.draw(z, weights, self._rng))
 
     def _fill(self, equation: _Equation, donors: Array) -> None:
         for j in self._sources.keys() & equation.family:
@@ -282,4 +310,4 @@ class _Chain:
                 self._columns.get(by, subgroups),
                 products(subgroups, np.hstack([outcome, *others])),
             ]
-        return np.hstack(z)
+        return np.concatenate([part.T for part in z]).T

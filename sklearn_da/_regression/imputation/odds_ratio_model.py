@@ -40,12 +40,17 @@ class OddsRatioModel:
         self._inverse = np.empty(0)
 
     def scores(self, z: Floats, coef: Floats) -> Floats:
-        """Return a_g + B(g)' T z by cell and patient, less each patient's largest."""
-        a, T = np.split(coef, [len(self._basis)])
-        scores = self._basis @ (T.reshape(self._basis.shape[1], -1) @ z.T)
-        scores += a[:, None]
-        scores -= scores.max(axis=0)
+        """Return a_g + B(g)' T z, by cell and patient."""
+        n_cells, width = self._basis.shape
+        scores = self._basis @ (coef[n_cells:].reshape(width, -1) @ z.T)
+        scores += coef[:n_cells, None]
         return scores
+
+    def _odds(self, z: Floats, coef: Floats) -> tuple[Floats, Floats]:
+        """Return the odds against each patient's likeliest cell, and its score."""
+        scores = self.scores(z, coef)
+        scores -= (largest := scores.max(axis=0))
+        return np.exp(scores, out=scores), largest
 
     def fit(self, z: Floats, weights: Floats, new_hessian: bool) -> None:
         """Maximise the weighted likelihood, by BFGS steps."""
@@ -55,27 +60,29 @@ class OddsRatioModel:
         self._totals = totals
         if new_hessian:
             self._inverse = np.asarray(np.linalg.inv(self._information(z, weights)))
-        likelihood = partial(self._likelihood, z, weights)
+        # The sufficient statistics: the patients of each cell, and their sum of B(g)
+        # z'.
+        observed: Array = np.append(totals, self._basis[self._cells].T * weights @ z)
+        likelihood = partial(self._likelihood, z, weights, observed)
         tolerance, rounding = _TOLERANCE * len(self.coef), 1e-13 * weights.sum()
         found = maximise(likelihood, self.coef, self._inverse, tolerance, rounding)
         if found is not None:
             self.coef = found.coef
 
-    def _likelihood(self, z: Floats, weights: Floats, coef: Floats) -> Point:
-        scores = self.scores(z, coef)
-        observed = scores[self._cells, np.arange(len(z))]
-        expected = np.exp(scores, out=scores)
-        sums = expected.sum(axis=0)
-        expected *= weights / sums
-        # The gradient is observed less expected: of each cell, and of B(g) z'.
-        residuals = self._basis[self._cells].T * weights - self._basis.T @ expected
-        gradient = np.append(self._totals - expected.sum(axis=1), residuals @ z)
-        value = weights @ (observed - np.log(sums)) - self._ridge @ coef**2 / 2
-        return Point(coef, value, gradient - self._ridge * coef)
+    def _likelihood(
+        self, z: Floats, weights: Floats, observed: Floats, coef: Floats
+    ) -> Point:
+        odds, largest = self._odds(z, coef)
+        sums = odds.sum(axis=0)
+        shares = weights / sums
+        expected = np.append(odds @ shares, self._basis.T @ odds * shares @ z)
+        value = observed @ coef - weights @ (largest + np.log(sums))
+        pull = self._ridge * coef
+        return Point(coef, value - pull @ coef / 2, observed - expected - pull)
 
     def _information(self, z: Floats, weights: Floats) -> Floats:
         """Add up each patient's covariance of the cells' indicators and of B(g) z'."""
-        proba = np.exp(self.scores(z, self.coef))
+        proba, _ = self._odds(z, self.coef)
         proba /= proba.sum(axis=0)
         expected, n_cells, size = proba * weights, len(proba), z.shape[1]
         information = np.zeros((len(self.coef), len(self.coef)))
