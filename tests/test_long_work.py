@@ -4,6 +4,7 @@ import io
 import re
 import sys
 import threading
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,9 @@ from sklearn_da._map.ridge_terms import factored_indicators, indicators
 from sklearn_da._regression.model.model_matrix import ModelMatrix
 from sklearn_da._strata import strata
 from sklearn_da._strata.node_table import NodeTable
+from sklearn_da._summary import ahead
 from sklearn_da._utils import progress
+from sklearn_da._utils.threads import meanwhile
 from sklearn_da._validation import measures
 from sklearn_da.accuracy import heterogeneity
 from sklearn_da.datasets import load_coronary
@@ -63,6 +66,40 @@ def test_threads_change_no_result(call, monkeypatch):
     alone = call(DistanceAssociation().fit(*sparse_cohort(n_columns=4)))
     monkeypatch.setattr(ModelMatrix, "is_large", True)
     assert call(DistanceAssociation().fit(*sparse_cohort(n_columns=4))).equals(alone)
+
+
+@pytest.mark.parametrize("seed", [int, np.random.RandomState])
+def test_summary_is_the_same_when_its_halves_are_worked_out_at_once(monkeypatch, seed):
+    X, y = sparse_cohort(n_columns=6)
+
+    def summary():
+        with warnings.catch_warnings(record=True, action="always") as heard:
+            model = DistanceAssociation(random_state=seed(0))
+            model.fit(X, np.where(y, "k", "j"), np.full(len(y), 1.5))
+            return str(model.summary()), [str(warning.message) for warning in heard]
+
+    alone, started = summary(), []
+    monkeypatch.setattr(ahead, "_MANY_ROWS", 0)
+    monkeypatch.setattr(ahead, "thread_limit", lambda: 2)
+    monkeypatch.setattr(
+        ahead, "meanwhile", lambda work: started.append(work) or meanwhile(work)
+    )
+    assert summary() == alone
+    assert len(started) == (seed is int)
+
+
+def test_an_interrupt_does_not_wait_for_the_second_thread():
+    may_end, ended = threading.Event(), threading.Event()
+
+    def work():
+        may_end.wait(60)
+        ended.set()
+
+    with pytest.raises(KeyboardInterrupt), meanwhile(work):
+        raise KeyboardInterrupt
+    assert not ended.is_set()
+    may_end.set()
+    assert ended.wait(60)
 
 
 def test_strata_are_the_same_when_their_model_is_fitted_beside_them(monkeypatch):

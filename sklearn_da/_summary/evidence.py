@@ -1,4 +1,4 @@
-"""Which analyses can a report on this table afford, and what do they find?"""
+"""What do the analyses of a summary or a report find?"""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -36,6 +36,7 @@ from sklearn_da._regression.subgroups import subgroup_ratios, tested_subgroups
 from sklearn_da._regression.tables import complete_cases, of_disease, with_cuts
 from sklearn_da._strata.growing import StrataSettings
 from sklearn_da._strata.strata import Strata, fit_strata
+from sklearn_da._summary import limits
 from sklearn_da._summary.explanations import overlapping, telling_missing
 from sklearn_da._summary.levels import ShownRisks, reader_reference, shown_risks
 from sklearn_da._summary.text.privacy import ShownCounts
@@ -43,15 +44,6 @@ from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import check_option, silently
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
-
-# Beyond these an analysis would keep the reader waiting, and is left to its own call.
-_MAX_TESTED_CELLS = 400_000
-_MAX_SUMMARISED_PARAMETERS = 150
-_MAX_DESIGN = 1_000_000  # Parameters times profiles.
-_MAX_PLAIN_WORK = 3.2e10  # Or cubed times profiles, for two classes without a design.
-_MAX_SPLIT_LEVELS, _MAX_SPLIT_CELLS = 2_000, 2_500_000
-# The multiplications of a Newton step, over the tests that need a bootstrap.
-_MAX_DRAWN_PREDICTORS, _MAX_DRAWN_INTERACTIONS = 2e9, 7e7
 
 _FEW_PROFILES = 12  # A reader takes in this many, whatever their size.
 # Or up to 30, if the median one has 20 patients.
@@ -131,7 +123,7 @@ class Evidence:
 
     def _independence(self, study: ShownStudy) -> IndependenceResult | None:
         counts = study.tally.counts
-        if counts.size > _MAX_TESTED_CELLS or not self.has_contrast:
+        if not (self.has_contrast and limits.can_test_profiles(study.tally)):
             return None
         is_powerless = study.sampling.is_powerless(degrees_of_freedom(counts.shape))
         return None if is_powerless else default_test(study)
@@ -196,13 +188,9 @@ class Evidence:
     def _tests(
         self, regression: Regression[ShownStudy], only_verdicts: bool
     ) -> PredictorTests | None:
-        if _can_regress(regression) and _can_draw(regression, False):
+        if limits.can_test_predictors(regression, staged=False):
             return predictor_tests(regression, "auto", None, "either", only_verdicts)
-        if (
-            self.is_staged
-            and _can_regress(regression, 1)
-            and _can_draw(regression, True)
-        ):
+        if self.is_staged and limits.can_test_predictors(regression, staged=True):
             return predictor_tests(regression, "auto", None, "trend", only_verdicts)
         return None
 
@@ -280,7 +268,7 @@ class Evidence:
     @property
     def has_regression(self) -> bool:
         """Whether the logistic model of all classes of the focus can be afforded."""
-        return self.has_contrast and _can_regress(self.regression)
+        return self.has_contrast and limits.can_regress(self.regression)
 
     @property
     @remembered
@@ -339,7 +327,7 @@ class Evidence:
             regression.fit().first.of_profiles,
         )
         is_drawn = sampling.uses_draws("auto", effects.has_sparse_cells())
-        if is_drawn and effects.work > _MAX_DRAWN_INTERACTIONS:
+        if is_drawn and not limits.can_draw_interactions(effects):
             return None
         if sampling.is_powerless(effects.df_resid):
             return None
@@ -357,7 +345,11 @@ class Evidence:
     def levels(self) -> OddsRatios | None:
         """The adjusted odds ratios of the levels that may be shown."""
         has_ratios = self.has_contrast and (self.focus.binary or self.is_staged)
-        if not has_ratios or not _can_regress(self.regression, 1) or self.is_overfitted:
+        if (
+            not has_ratios
+            or not limits.can_regress(self.regression, 1)
+            or self.is_overfitted
+        ):
             return None
         ratios = self._shown(level_ratios(self.regression, True))
         return ratios if len(ratios.table) else None
@@ -464,9 +456,7 @@ class Evidence:
     def strata(self) -> Strata | None:
         """The strata, by the defaults of `RiskStrata`."""
         study, tally = self.stratified, self.stratified.tally
-        unranked = np.subtract(tally.sizes, tally.ranked_or_numeric)
-        too_large = tally.counts.size > _MAX_SPLIT_CELLS
-        if not self.has_contrast or too_large or unranked.max() > _MAX_SPLIT_LEVELS:
+        if not (self.has_contrast and limits.can_split(tally)):
             return None
         least = max(StrataSettings.min_patients, math.ceil(study.min_shown))
         settings = StrataSettings(min_patients=least, alpha=study.alpha)
@@ -482,23 +472,6 @@ class Evidence:
         if not self.has_association or (is_recorded and self.mattering):
             return []
         return telling_missing(self.focus)
-
-
-def _can_regress(regression: Regression[Any], n_logits: int | None = None) -> bool:
-    study, size = regression.study, regression.n_parameters(n_logits)
-    n_profiles = len(study.tally.counts)
-    is_plain = study.binary and study.sampling.design is None
-    return size <= _MAX_SUMMARISED_PARAMETERS and (
-        size * n_profiles <= _MAX_DESIGN
-        or (is_plain and size**3 * n_profiles <= _MAX_PLAIN_WORK)
-    )
-
-
-def _can_draw(regression: Regression[Any], staged: bool) -> bool:
-    study, effects = regression.study, regression.fit(staged).first
-    sparse = map(effects.has_sparse_effects, range(len(effects.predictors)))
-    n_drawn = sum(study.sampling.uses_draws("auto", thin) for thin in sparse)
-    return not n_drawn or n_drawn * effects.drawn_from.work <= _MAX_DRAWN_PREDICTORS
 
 
 @remembered

@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn_da._core.sampling import MATCHED
 from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._strata.strata import Strata
+from sklearn_da._summary.ahead import work_ahead
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.findings.extremes import extreme_clusters
 from sklearn_da._summary.findings.opening import (
@@ -87,6 +88,7 @@ def distance_report(
 ) -> dict[str, Section]:
     """Write the summary of a `DistanceAssociation`."""
     study, asked = evidence.study, bool(max_profiles or max_pairs)
+    work_ahead(evidence)
     opening, listed = findings(evidence), evidence.has_few_profiles or asked
     notes, crude = describe_columns(evidence), _crude_levels(evidence)
     notes += study.style.choose(opening_method(evidence), [])

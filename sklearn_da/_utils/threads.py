@@ -46,6 +46,20 @@ def map_in_threads(
 
 
 @contextmanager
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Do some work in a second thread while the block runs, and wait for it after."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        future = pool.submit(copy_context().run, work)
+        yield
+        future.result()
+    except BaseException:  # An interrupt does not wait. The thread ends with its work.
+        pool.shutdown(wait=False)
+        raise
+    pool.shutdown()
+
+
+@contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep linear algebra to one thread.
 

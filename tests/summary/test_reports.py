@@ -6,7 +6,7 @@ import pytest
 
 from sklearn_da import DistanceAssociation, ManyLevelsWarning, PositiveLabelWarning
 from sklearn_da._profiles import pairs
-from sklearn_da._summary import evidence
+from sklearn_da._summary import limits
 from sklearn_da.datasets import load_mental_health
 from tests.helpers import fit_counts, sparse_cohort
 
@@ -215,8 +215,8 @@ def test_summary_fits_on_two_screens(estimator, data):
 
 
 def test_section_that_is_too_large_says_so(monkeypatch):
-    monkeypatch.setattr(evidence, "_MAX_TESTED_CELLS", 100)
-    monkeypatch.setattr(evidence, "_MAX_SPLIT_CELLS", 100)
+    monkeypatch.setattr(limits, "_MAX_TESTED_CELLS", 100)
+    monkeypatch.setattr(limits, "_MAX_SPLIT_CELLS", 100)
     text = words(fit_counts(np.full((160, 2), 3)))
     for line in ("Use independence_test()", "160 parameters", "Use RiskStrata"):
         assert line in text
