@@ -1,4 +1,4 @@
-"""Residual confounding, small p-values and trends in the tests of predictors."""
+"""Residual confounding, small p-values, trends and closely related predictors."""
 
 import argparse
 import warnings
@@ -9,7 +9,12 @@ from scipy.special import expit
 from tqdm import trange
 
 from sklearn_da import AliasedWarning, DistanceAssociation
-from sklearn_da.inspection import compare_predictors, interaction_test, odds_ratios
+from sklearn_da.inspection import (
+    compare_predictors,
+    interaction_test,
+    odds_ratios,
+    risk_curve,
+)
 
 # The measurement, and the log odds of disease that it gives, from a standard normal z.
 CONFOUNDERS = {
@@ -28,6 +33,12 @@ SHAPES = {
     "slope": lambda z: 0.33 * z,
     "U": lambda z: 0.3 * (z**2 - 1),
 }
+# Patients, the noise in their weight, and what else the study has.
+BODY_SIZES = [
+    *((n, noise, "plain") for n in (300, 3_000) for noise in (0, 2, 8)),
+    (300, 2, "clusters"),
+    (300, 2, "missing"),
+]
 
 
 def idle_exposure(rng, n, confounder):
@@ -74,6 +85,25 @@ def ordered(rng, shape):
     }
 
 
+def body_size(rng, n, noise, option):
+    """Weight and height determine the BMI, but for some noise. Only it matters."""
+    height, bmi = rng.normal(1.7, 0.09, n), rng.normal(27, 4, n)
+    X = pd.DataFrame({"bmi": bmi, "height": height})
+    X["weight"] = bmi * height**2 + noise * rng.normal(size=n)
+    y = rng.logistic(size=n) < 0.15 * (bmi - 27) - 1
+    if option == "missing":
+        X["weight"] = X["weight"].mask(rng.random(n) < 0.1)
+    groups = np.arange(n) % 30 if option == "clusters" else None
+    model = DistanceAssociation(bins="auto").fit(X, y, groups=groups)
+    at = np.array([22, 27, 32])
+    curve, truth = risk_curve(model, "bmi", at), expit(0.15 * (at - 27) - 1)
+    low, high = curve["ci_low"], curve["ci_high"]
+    return {
+        "covered": np.mean((low <= truth) & (truth <= high)),
+        "width": np.mean(high - low),
+    }
+
+
 def report(title, samples, experiment, settings):
     rng = np.random.default_rng(0)
     means = {
@@ -95,6 +125,16 @@ def main():
     }
     report("An idle exposure", samples, idle_exposure, settings)
     report("Order", 2 * samples, ordered, {k: [v] for k, v in SHAPES.items()})
+    settings = {
+        f"{n:,}, noise {noise} kg, {option}": (n, noise, option)
+        for n, noise, option in BODY_SIZES
+    }
+    report(
+        "Risks of a predictor that others nearly determine",
+        samples,
+        body_size,
+        settings,
+    )
     report("True nulls on sparse counts", 10 * samples, small_pvalues, SPARSE)
 
 

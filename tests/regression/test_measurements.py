@@ -2,13 +2,22 @@
 
 import io
 import pickle
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from firthmodels import FirthLogisticRegression
 from numpy.testing import assert_allclose
+from scipy.special import expit
 
-from sklearn_da import BinnedWarning, DistanceAssociation, ProfileTable, RiskStrata
+from sklearn_da import (
+    BinnedWarning,
+    DistanceAssociation,
+    ProfileTable,
+    RiskStrata,
+    SparseTableWarning,
+)
 from sklearn_da._regression.model.curves import Scale
 from sklearn_da.inspection import compare_predictors, odds_ratios, risk_curve
 from sklearn_da.plot import OddsRatioDisplay, RiskCurveDisplay
@@ -168,3 +177,18 @@ def test_the_report_has_lines_curves_typical_values_and_medians(tmp_path):
     assert f">{typical:.3g}<" in text
     assert "is of patients at one value, the mean of that bin" in text
     assert "per 10" in words(OddsRatioDisplay.from_estimator(fit(), per=PER))
+
+
+@pytest.mark.parametrize("noise", [0, 0.5, 2])
+def test_risks_of_a_bmi_beside_weight_and_height_claim_no_false_precision(noise):
+    rng, at, covered = np.random.default_rng(0), np.array([22, 27, 32]), []
+    truth = expit(0.15 * (at - 27) - 1)
+    for _ in range(40):
+        height, bmi = rng.normal(1.7, 0.09, 300), rng.normal(27, 4, 300)
+        X = pd.DataFrame({"bmi": bmi, "height": height})
+        X["weight"] = bmi * height**2 + noise * rng.normal(size=300)
+        y = rng.logistic(size=300) < 0.15 * (bmi - 27) - 1
+        with warnings.catch_warnings(action="ignore", category=SparseTableWarning):
+            curve = risk_curve(DistanceAssociation(bins="auto").fit(X, y), "bmi", at)
+        covered.append((curve["ci_low"] <= truth) & (truth <= curve["ci_high"]))
+    assert np.mean(covered) > 0.9

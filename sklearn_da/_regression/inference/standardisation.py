@@ -2,8 +2,14 @@
 
 These are the predictive margins of Graubard and Korn (1999), Biometrics 55, 652-659.
 Variances are by the delta method, with the cohort's mix of patients held fixed.
+
+That method takes a risk to be straight in the coefficients. It is not, where other
+predictors nearly determine this one, as weight and height do a BMI. The fit can then
+trade one effect for the others, and a risk levels off as it does so, which would look
+like precision. So the risks are worked out again at both ends of each such trade.
 """
 
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -20,8 +26,13 @@ from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats
 
 _NO_RISK = 1e-10  # A curve that all but separates the classes fits less than this.
-_TINY = 1e-300  # Keeps a patient's probabilities from all being 0.
+_TINY = 1e-150  # Keeps each probability, and the product of two, above 0.
 _BLOCK = 100_000  # Probabilities at a time, which stay in the processor's cache.
+_Z = 1.96  # The standard errors to either end of a trade.
+# A trade counts if one standard error of it gives the other predictors' part of the
+# log odds this variance among patients. Below it the delta method kept its coverage.
+_TRADE = 0.05
+_WILD = 4  # If all add up to more, even their ends no longer kept that coverage.
 
 
 class Standardised(NamedTuple):
@@ -38,8 +49,8 @@ class Standardiser:
     def __init__(self, effects: Inference, ridge: float = 0.0) -> None:
         self._effects, model = effects, effects.estimable
         self._kept = effects.model.matrix.independent()
-        fit = (
-            effects.fit if self._kept.all() else fit_main_effects(model, effects.table)
+        fit = effects.fit._replace(
+            coef=effects.fit.coef[self._kept[effects.model.columns]]
         )
         self.penalised = (
             ridge > 0
@@ -67,31 +78,58 @@ class Standardiser:
         if values is not None:  # A value has the precision of the nearest bin.
             basis = predictor.basis_at(values)
             levels = predictor._replace(further=()).basis_at(values).argmax(axis=1)
-        risks, gradients = self._at(column, basis)
+        risks, gradients = self._at(column, basis, self._coef[:, 0])
         df, is_sparse = self._effects.precision_of_levels(column)
         df, is_sparse = df[levels], is_sparse[levels] | self.penalised
+        values, slopes = _on_scales(risks, gradients, reference)
+        variances = (slopes @ self._covariance * slopes).sum(axis=-1)
+        trades, spreads = self._trades(column)
+        for trade in trades.T:
+            ends = [
+                _on_scales(*self._at(column, basis, coef), reference)[0]
+                for coef in self._coef.T + np.outer([-_Z, _Z], trade)
+            ]
+            error = np.abs(ends - values).max(axis=0) / _Z
+            variances += np.maximum(error**2 - (slopes @ trade) ** 2, 0)
+        if spreads.sum() > _WILD:
+            variances[:] = np.inf
 
-        def estimates(value: Floats, gradient: Floats, other: Any) -> Estimates:
-            """Apply the delta method to what rests on each level and on an `other`."""
-            variance = (gradient @ self._covariance * gradient).sum(axis=2)
-            floor = (gradient @ self._floor * gradient).sum(axis=2)
+        def estimates(scale: int, other: Any) -> Estimates:
+            """Return what rests on each level and on an `other`."""
+            variance, slope = variances[scale], slopes[scale]
+            floor = (slope @ self._floor * slope).sum(axis=-1)
             sparse = (is_sparse | is_sparse[other])[:, None]
             variance = np.where(sparse, np.maximum(variance, floor), variance)
             least = np.minimum(df, df[other])[:, None]
-            return Estimates(value, np.where(least, variance, np.inf), least.clip(1))
+            variance = np.where(least, variance, np.inf)
+            return Estimates(values[scale], variance, least.clip(1))
 
-        rest = risks @ (1 - np.eye(risks.shape[1]))  # 1 - risk could round to 0.
-        of_logit = gradients / (risks * rest)[..., None]
-        of_log = gradients / risks[..., None]
+        itself = np.arange(len(basis))
         return Standardised(
-            estimates(np.log(risks / rest), of_logit, np.arange(len(basis))),
-            estimates(
-                risks - risks[reference], gradients - gradients[reference], reference
-            ),
-            estimates(
-                np.log(risks / risks[reference]), of_log - of_log[reference], reference
-            ),
+            estimates(0, itself), estimates(1, reference), estimates(2, reference)
         )
+
+    @cached_property
+    def _spread(self) -> Floats:
+        """The covariance of the columns among the patients, once for each logit."""
+        model, patients = self._effects.estimable, self._effects.counts.sum(axis=1)
+        (moments,) = model.matrix.gram(patients[:, None] / patients.sum())
+        covariance = moments - np.outer(moments[0], moments[0])  # Column 0 is all 1.
+        return np.kron(np.eye(model.n_classes - 1), covariance)
+
+    def _trades(self, column: int) -> tuple[Floats, Floats]:
+        """Return the moves of a predictor's effect that the others largely make up for.
+
+        Each is a column of changes to all the coefficients, by one standard error.
+        With them comes the variance that each gives the others' part of the log odds.
+        """
+        is_own = self._effects.estimable.owners == column
+        variances, axes = np.linalg.eigh(self._covariance[np.ix_(is_own, is_own)])
+        varies = variances > 1e-12 * variances.max(initial=0)
+        moves = self._covariance[:, is_own] @ axes[:, varies] / variances[varies] ** 0.5
+        of_others = moves * ~is_own[:, None]
+        spreads, turn = np.linalg.eigh(of_others.T @ self._spread @ of_others)
+        return moves @ turn[:, spreads > _TRADE], spreads[spreads > _TRADE]
 
     def _averaged(self, column: int) -> Array:
         """Mark the rows over which a predictor's risks are averaged: as a rule, all.
@@ -107,7 +145,9 @@ class Standardiser:
         )
         return ~lacks if is_shared else np.ones(len(lacks), bool)
 
-    def _at(self, column: int, basis: Floats) -> tuple[Floats, Floats]:
+    def _at(
+        self, column: int, basis: Floats, estimable: Floats
+    ) -> tuple[Floats, Floats]:
         """Return the mean probabilities at each row of a basis, and their gradients."""
         matrix, n_classes = self._effects.model.matrix, self._effects.model.n_classes
         X, is_term = matrix.values, matrix.owners == column
@@ -115,13 +155,13 @@ class Standardiser:
         shares = shares / shares.sum()
         # Classes come first, which makes sums over them quick.
         coef = np.zeros((n_classes, len(is_term)))
-        coef[1:, self._kept] = self._coef.reshape(n_classes - 1, -1)
+        coef[1:, self._kept] = estimable.reshape(n_classes - 1, -1)
         of_others = softmax((coef * ~is_term) @ X.T, axis=0) + _TINY
         aliases_of_others = (X @ (matrix.aliases * ~is_term[:, None]))[shares > 0]
 
         given = np.zeros((len(basis), len(is_term)))  # The columns of this predictor.
         given[:, is_term] = basis[:, matrix.levels[is_term]]
-        of_term = softmax(coef @ given.T, axis=0)
+        of_term = softmax(coef @ given.T, axis=0) + _TINY
 
         risks = np.zeros((len(basis), n_classes))
         gradients = np.zeros((len(basis), n_classes, n_classes - 1, len(is_term)))
@@ -144,3 +184,18 @@ class Standardiser:
             if np.abs(aliases_of_others + of_level).max(initial=0) > 10 * TRACE:
                 risks[k] = np.nan
         return risks, gradients[..., self._kept].reshape(len(basis), n_classes, -1)
+
+
+def _on_scales(
+    risks: Floats, gradients: Floats, reference: int
+) -> tuple[Floats, Floats]:
+    """Return the three results of `Standardised`, and their gradients."""
+    rest = risks @ (1 - np.eye(risks.shape[1]))  # 1 - risk could round to 0.
+    logs, of_log = np.log(risks), gradients / risks[..., None]
+    values = logs - np.log(rest), risks - risks[reference], logs - logs[reference]
+    slopes = (
+        of_log / rest[..., None],
+        gradients - gradients[reference],
+        of_log - of_log[reference],
+    )
+    return np.array(values), np.array(slopes)
