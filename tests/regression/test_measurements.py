@@ -192,3 +192,26 @@ def test_risks_of_a_bmi_beside_weight_and_height_claim_no_false_precision(noise)
             curve = risk_curve(DistanceAssociation(bins="auto").fit(X, y), "bmi", at)
         covered.append((curve["ci_low"] <= truth) & (truth <= curve["ci_high"]))
     assert np.mean(covered) > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.SuspectDataWarning")
+@pytest.mark.parametrize("far", [1e5, 1e7, 1e9])
+@pytest.mark.parametrize("option", ["none", "stages", "groups", "impute"])
+def test_one_far_value_that_fits_a_line_changes_nothing(far, option):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(50, 10, 300), "sex": rng.integers(2, size=300)})
+    cuts = [0, 1] if option == "stages" else [0]
+    y = np.digitize((X["x"] - 50) / 10 + rng.logistic(size=300), cuts)
+    groups = np.arange(300) % 30 if option == "groups" else None
+    X["sex"] = X["sex"].mask((option == "impute") & (np.arange(300) % 20 == 1))
+    y[0], tables = y.max(), []
+    # Either value gives the first patient's outcome a chance of 1, so it adds nothing.
+    for value in (300, far):
+        X.loc[0, "x"] = value
+        model = DistanceAssociation(bins="auto").fit(X, y, groups=groups)
+        table = odds_ratios(
+            model, per={"x": 10}, ordinal=option == "stages", missing="impute"
+        )
+        tables.append(table[["odds_ratio", "ci_low", "ci_high"]])
+    assert_allclose(*tables, rtol=0.03 if option == "impute" else 1e-3)
+    assert 2 < tables[1]["ci_low"].iloc[0] < np.e < tables[1]["ci_high"].iloc[0]

@@ -18,7 +18,12 @@ from sklearn_da._regression.intervals.profile_likelihood import (
     find_limit,
     maximise,
 )
-from sklearn_da._regression.model.fitting import MODERATE, Multinomial, ridged_fit
+from sklearn_da._regression.model.fitting import (
+    MODERATE,
+    Multinomial,
+    fit_main_effects,
+    ridged_fit,
+)
 from sklearn_da._regression.model.model_matrix import ModelMatrix
 from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.threads import map_in_threads, one_blas_thread
@@ -66,11 +71,12 @@ def firth_maximum(matrix: ModelMatrix, table: Array) -> Floats | None:
 class Firth:
     """The fit of a model matrix of full rank. `maximum` is None if it was not found.
 
-    Without a `search`, the first maximum stands.
+    Without a `search`, no random starts are tried.
     """
 
     def __init__(self, matrix: ModelMatrix, table: Array, search: bool = True) -> None:
         self._penalised = Penalised(matrix, table)
+        self._plain, self._counts = Multinomial(matrix, 2), table
         self._rounding = 1e-14 * table.sum()
         self._n_starts = 0
         self.maximum = self._first_maximum()
@@ -79,8 +85,10 @@ class Firth:
         self._maxima = [self.maximum]
         curvature = self._penalised.curvature(self.maximum.coef)
         unsure = curvature.leverages[curvature.variances > _UNSTEADY].sum()
-        if search and unsure > _UNSTEADY:
-            self._find_other_maxima()
+        if unsure > _UNSTEADY:
+            self._try_plain_maximum()
+            if search:
+                self._find_other_maxima()
         curvature = self._penalised.curvature(self.maximum.coef)
         self.covariance = self._penalised.covariance(curvature)
 
@@ -139,8 +147,7 @@ class Firth:
     def _first_maximum(self) -> Point | None:
         table = self._penalised
         if table.matrix.n_products > _SLOW:
-            counts = np.column_stack([table.patients - table.diseased, table.diseased])
-            coef = ridged_fit(Multinomial(table.matrix, 2), counts).coef[:, 0]
+            coef = ridged_fit(self._plain, self._counts).coef[:, 0]
             if np.abs(coef).max() < MODERATE and (found := self._maximum_from(coef)):
                 return found
         coef = np.zeros(table.X.shape[1])
@@ -168,13 +175,28 @@ class Firth:
 
     # Other maxima.
 
+    def _try_plain_maximum(self) -> None:
+        """Go on from the plain likelihood's maximum, if that is higher already.
+
+        One far value of a straight line gives the penalty a peak where the slope is
+        nearly 0. That can hold a search which starts there, whatever the others show.
+        """
+        table = self._counts[..., None].astype(float)
+        coef = fit_main_effects(self._plain, table).coef[:, 0]
+        is_higher = (
+            self._penalised(coef).log_likelihood > self._maxima[0].log_likelihood
+        )
+        if is_higher and (point := self._maximum_from(coef)):
+            self.maximum = point
+            self._maxima.insert(0, point)
+
     def _find_other_maxima(self) -> None:
         assert self.maximum is not None
         width = len(self.maximum.coef)
         work, n_searches = self._penalised.X.shape[0] * width**2, 3 * width
         self._n_starts = min(int(_ROUGH_WORK / work / n_searches), _MAX_STARTS)
         n_starts = int(np.clip(_ROUGH_WORK / work, 2, 4 * _MAX_STARTS))
-        seen = [self.maximum.log_likelihood]
+        seen = [point.log_likelihood for point in self._maxima]
         coefs, log_likelihoods = _from_random_starts(
             self._penalised, self.maximum.coef, None, n_starts
         )

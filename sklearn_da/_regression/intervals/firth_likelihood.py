@@ -55,9 +55,13 @@ class Penalised:
             return Point(coef, -np.inf, np.zeros(len(coef)))
         log_odds, added = self.X @ coef, curvature.leverages
         odds = np.exp(-np.abs(log_odds))  # Those under 1, which cannot overflow.
-        log_healthy = -np.maximum(log_odds, 0) - np.log1p(odds)
-        log_likelihood = self.diseased @ log_odds + self.patients @ log_healthy
-        risks = np.exp(log_odds + log_healthy)
+        # Each class by itself: a difference of huge log odds would lose their digits.
+        log_likelihood = (
+            self.diseased @ np.minimum(log_odds, 0)
+            - (self.patients - self.diseased) @ np.maximum(log_odds, 0)
+            - self.patients @ np.log1p(odds)
+        )
+        risks = np.where(log_odds > 0, 1, odds) / (1 + odds)
         residuals = self.diseased + added / 2 - (self.patients + added) * risks
         return Point(coef, log_likelihood + curvature.penalty, residuals @ self.X)
 

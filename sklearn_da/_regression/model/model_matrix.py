@@ -81,9 +81,11 @@ class ModelMatrix:
     def _spectrum(self) -> tuple[Floats, Floats]:
         """The eigenvalues of X'X that are not 0, and the eigenvectors of the others."""
         (gram,) = self.gram(np.ones((self.values.shape[0], 1)))
-        values, vectors = np.linalg.eigh(gram)
+        # Beside a column with a far value, all else would look like rounding.
+        sizes = np.sqrt(np.maximum(gram.diagonal() / gram[0, 0], 1))[:, None]
+        values, vectors = np.linalg.eigh(gram / sizes / sizes.T)
         is_zero = values < 1e-13 * len(gram) * values[-1]
-        return values[~is_zero], vectors[:, is_zero]
+        return values[~is_zero], np.linalg.qr(vectors[:, is_zero] / sizes)[0]
 
     @cached_property
     def aliases(self) -> Floats:

@@ -8,6 +8,8 @@ from scipy import sparse
 from sklearn_da._regression.model.curves import Scale, natural_spline
 from sklearn_da._utils.typing import Array, Floats
 
+_FAR = 100  # Times the usual distance from the median.
+
 
 class Predictor(NamedTuple):
     """Each row's level of one column.
@@ -131,11 +133,15 @@ def straight_line(values: Floats, weights: Floats) -> Predictor:
     """Return some values as a predictor with one slope.
 
     Its two levels are the patients below and above the mean. Its coefficient is for one
-    standard deviation, which keeps the equations well scaled in any units.
+    standard deviation, which keeps the equations well scaled in any units. Both
+    leave out values as far off as a code of 99999, which would dwarf all the others.
     """
     known = ~np.isnan(values)
-    mean = np.average(values[known], weights=weights[known])
-    knots = mean + np.array([0, np.nanstd(values) or 1])
+    distances = np.abs(values - np.nanmedian(values))
+    apart = distances[distances > 0]
+    is_near = distances <= (_FAR * np.median(apart) if len(apart) else 0)
+    mean = np.average(values[is_near], weights=weights[is_near])
+    knots = mean + np.array([0, values[is_near].std() or 1])
     codes, size = np.where(known, values > mean, 2), 2 + (not known.all())
     return Predictor(codes, size, 2, values, knots, has_missing=size > 2)
 
