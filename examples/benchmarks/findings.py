@@ -79,6 +79,14 @@ def subgroups(rng, n, shares, difference, lacking=0.0, size=1):
     return {"drug": pvalues["a"] <= 0.05, "age": pvalues["age"] <= 0.05}
 
 
+def turns(rng, n, shape):
+    """Is the risk said to fall and then rise along age, or the reverse?"""
+    X = cohort(rng, n)[["a", "age"]]
+    y = rng.logistic(size=n) < SHAPES[shape]((X["age"] - 60) / 12) + 0.5 * X["a"] - 1.5
+    text = findings(DistanceAssociation(bins="auto").fit(X, y))
+    return {"matters": "age matters" in text, "turns": "and then" in text}
+
+
 def additive(X):
     return expit(0.6 * (X["a"] + X["b"] + X["c"]) + (X["age"] - 60) / 20 - 1.5)
 
@@ -99,6 +107,13 @@ def highest_stratum(rng, n, truth):
     }
 
 
+SHAPES = {
+    "a gentle line": lambda z: 0.3 * z,
+    "flat, then rising": lambda z: np.maximum(z - 0.5, 0),
+    "a step": lambda z: 0.8 * (z > 0),
+    "a U": lambda z: 0.3 * z**2,
+    "a J": lambda z: 0.25 * z**2 + 0.4 * z,
+}
 EVERY = ["a", "b", "c", "age"]
 STUDIES = {
     false_claim: {
@@ -121,6 +136,7 @@ STUDIES = {
         "20 clusters of 30": (600, [0.5, 0.5], 0, 0, 30),
         "the drug's odds ratio triples, 600": (600, [0.5, 0.5], np.log(3)),
     },
+    turns: {f"{s}, {n:,}": (n, s) for s in SHAPES for n in (600, 2_000, 20_000)},
     highest_stratum: {
         "additive, 250": (250, additive),
         "additive, 1,500": (1500, additive),

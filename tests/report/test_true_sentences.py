@@ -115,6 +115,15 @@ def test_risk_that_turns_is_said_to(bend, shape):
     )
 
 
+@pytest.mark.parametrize("shape", [lambda z: z > 0, lambda z: np.maximum(z - 0.5, 0)])
+def test_risk_that_never_falls_is_not_said_to(shape):
+    rng = np.random.RandomState(0)
+    for _ in range(5):
+        z = rng.normal(size=10_000)
+        ill = rng.rand(10_000) < expit(shape(z) - 1.5)
+        assert "age matters: the risk is" in words(fit({"age": z}, ill).summary())
+
+
 def test_numbers_get_the_digits_that_they_need(write):
     rng, n = np.random.RandomState(0), 800
     X = {

@@ -3,6 +3,7 @@
 One odds ratio would then point either way, by which level is quoted.
 """
 
+import math
 from collections.abc import Hashable
 
 import numpy as np
@@ -14,17 +15,26 @@ from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
 from sklearn_da._utils.typing import Floats
 
+# A spline overshoots a step, and dips before a sharp rise, by about this share of its
+# range. No number of patients makes such a leg real.
+_OVERSHOOT = 0.1
+
 
 def turning_risk(evidence: Evidence, name: Hashable) -> str:
     """Describe a risk that clearly turns; nothing if it does not."""
     study, tests = evidence.analysed, evidence.predictors
     if tests is None or name not in tests.trends:
         return ""
+    # If the risk never turns, a false leg can lie between any two of all but one of the
+    # ranks or knots.
+    regression = evidence.regression
+    term = regression.sample.predictors[regression.position(name)]
+    n_legs = max(math.comb(term.n_ranks + len(term.further) - 1, 2), 1)
     for table in _along(evidence, name):
         ends = table[["ci_low", "ci_high"]].to_numpy()
         with np.errstate(divide="ignore"):
             ends = logit(ends) if study.binary else np.log(ends)
-        if (turn := _turn(ends, study.alpha)) is None:
+        if (turn := _turn(ends, study.alpha, n_legs)) is None:
             continue
         falls, points = turn
         if not study.binary:
@@ -54,18 +64,18 @@ def _along(evidence: Evidence, name: Hashable) -> list[pd.DataFrame]:
         found.append(
             table.set_axis([phrases.place(study, ratios, *key) for key in table.index])
         )
-    if (
-        study.binary and name in evidence.curves
-    ):  # It may turn beyond the typical values.
+    # A curve may turn beyond the typical values.
+    if study.binary and name in evidence.curves:
         table = evidence.curves[name].table
         found.append(table.set_axis(phrases.values(table.index.tolist())))
     return found
 
 
-def _turn(ends: Floats, alpha: float) -> tuple[bool, list[int]] | None:
+def _turn(ends: Floats, alpha: float, n_legs: int) -> tuple[bool, list[int]] | None:
     """Return whether the first leg falls, and the three points of the clearest turn.
 
-    Each leg must be significant in its own direction, as judged from the intervals.
+    Each leg must be significant in its own direction, as judged from the intervals,
+    and with Bonferroni's adjustment for the legs that could have been chosen.
     """
     if len(ends) < 3 or not np.isfinite(ends).all():
         return None
@@ -73,11 +83,12 @@ def _turn(ends: Floats, alpha: float) -> tuple[bool, list[int]] | None:
         ends.mean(axis=1),
         np.diff(ends)[:, 0] / (2 * stats.norm.isf(alpha / 2)),
     )
-    z = (values - values[:, None]) / np.hypot(errors, errors[:, None] + 1e-12)
-    best, found = stats.norm.isf(alpha), None
+    rises, margin = values - values[:, None], _OVERSHOOT * np.ptp(values)
+    best, found = stats.norm.isf(alpha / n_legs), None
     for sign in (1, -1):
+        z = (sign * rises - margin) / np.hypot(errors, errors[:, None] + 1e-12)
         for middle in range(1, len(values) - 1):
-            before, after = sign * z[middle, :middle], sign * z[middle, middle + 1 :]
+            before, after = z[middle, :middle], z[middle, middle + 1 :]
             if (weaker := min(before.max(), after.max())) > best:
                 points = [
                     int(before.argmax()),
