@@ -5,7 +5,7 @@ Tables are drawn from the fitted null model, with each profile's own size.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,29 +21,50 @@ _BEYOND_DOUBT = 1e-6  # A p-value surely below this needs no more draws.
 DOUBT = 3  # Standard errors of the draws within which a verdict could change.
 
 
-class Bootstrap:
-    """The values that a `statistic` takes in tables drawn from a null `model`.
+@dataclass(frozen=True)
+class Null:
+    """A null `model` of some `counts`, from which tables are drawn.
 
     `measure` returns the statistic of some tables, given their null model and the
     coefficients from which to fit it.
     """
 
-    def __init__(
-        self,
-        statistic: float,
-        df: int,
-        model: Model,
-        counts: Array,
-        measure: Callable[[Model, Floats, Floats | None], Floats],
-    ) -> None:
-        self._statistic, self._df = statistic, df
-        self._model, self._counts, self._measure = model, counts, measure
-        self.drawn = np.empty(0)
+    model: Model
+    counts: Array
+    measure: Callable[[Model, Floats, Floats | None], Floats]
 
     @cached_property
-    def _null(self) -> Fits:
+    def _fit(self) -> Fits:
         # A separated fit would draw the same table for ever.
-        return ridged_fit(self._model, self._counts)
+        return ridged_fit(self.model, self.counts)
+
+    def statistics(self, most: int, rng: Random) -> Floats:
+        """Draw as many tables as fit in one batch, and return their statistics."""
+        size, coef = next(batches(most, cells_a_draw(self.model))), self._fit.coef
+        totals, proba = self.counts.sum(axis=1), self._fit.proba[..., 0]
+        tables = multinomial_tables(totals, proba, size, rng)
+        if not isinstance(self.model, ProportionalOdds):
+            return self.measure(self.model, tables, coef)
+        # A stage that a table lacks has no threshold, so such tables are fitted apart.
+        filled, found = np.asarray(tables.any(axis=0)), np.zeros(size)
+        for stages in np.unique(filled, axis=1).T:
+            if stages.sum() > 1:
+                alike = (stages == filled.T).all(axis=1)
+                model = replace(self.model, n_classes=int(stages.sum()))
+                start = coef if stages.all() else None
+                found[alike] = self.measure(model, tables[:, stages][..., alike], start)
+        return found
+
+
+class Bootstrap:
+    """An observed `statistic`, and the values that it takes in drawn tables.
+
+    It does not keep their `Null`, whose matrices for many tests would fill the memory.
+    """
+
+    def __init__(self, statistic: float, df: int) -> None:
+        self._statistic, self._df = statistic, df
+        self.drawn = np.empty(0)
 
     @property
     def hits(self) -> int:
@@ -51,7 +72,7 @@ class Bootstrap:
         return int(np.count_nonzero(self.drawn >= self._statistic - TIE))
 
     def draw(
-        self, most: int, rng: Random, until_hits: float = np.inf, hasty: bool = False
+        self, null: Null, most: int, rng: Random, until_hits: float, hasty: bool = False
     ) -> None:
         """Draw until there are `most` tables, or enough hits.
 
@@ -59,30 +80,12 @@ class Bootstrap:
         """
         if self._statistic <= TIE:  # Every table is as extreme.
             return
-        totals, cells = self._counts.sum(axis=1), cells_a_draw(self._model)
         while (n_drawn := len(self.drawn)) < most and self.hits < until_hits:
             wanted = min(most - n_drawn, n_drawn + 2 * until_hits)
-            size = next(batches(int(wanted), cells))
-            tables = multinomial_tables(totals, self._null.proba[..., 0], size, rng)
-            self.drawn = np.append(self.drawn, self._measured(tables))
+            self.drawn = np.append(self.drawn, null.statistics(int(wanted), rng))
             may_stop = hasty and len(self.drawn) >= ENOUGH_HITS
             if may_stop and self.smoothed_pvalue(DOUBT) < _BEYOND_DOUBT:
                 break
-
-    def _measured(self, tables: Floats) -> Floats:
-        if not isinstance(self._model, ProportionalOdds):
-            return self._measure(self._model, tables, self._null.coef)
-        # A stage that a table lacks has no threshold, so such tables are fitted apart.
-        filled, found = np.asarray(tables.any(axis=0)), np.zeros(tables.shape[2])
-        for stages in np.unique(filled, axis=1).T:
-            if stages.sum() > 1:
-                alike = (stages == filled.T).all(axis=1)
-                model = replace(self._model, n_classes=int(stages.sum()))
-                start = self._null.coef if stages.all() else None
-                found[alike] = self._measure(
-                    model, tables[:, stages][..., alike], start
-                )
-        return found
 
     def inflation(self, errors: float = 0) -> float:
         """Return Bartlett's factor: the drawn mean over that of chi-squared.
@@ -95,12 +98,14 @@ class Bootstrap:
     def _scaled_tail(self, errors: float = 0) -> float:
         return float(stats.chi2.sf(self._statistic / self.inflation(errors), self._df))
 
-    def sequential_pvalue(self, most: int, n_hits: int, rng: Random) -> float:
+    def sequential_pvalue(
+        self, null: Null, most: int, n_hits: int, rng: Random
+    ) -> float:
         """Draw, and return the p-value of Besag and Clifford (1991).
 
         If no draw comes as far as the data, it is the scaled tail where that is less.
         """
-        self.draw(most, rng, n_hits)
+        self.draw(null, most, rng, n_hits)
         reached = np.flatnonzero(self.drawn >= self._statistic - TIE)
         if len(reached) >= n_hits:
             self.drawn = self.drawn[: reached[n_hits - 1] + 1]

@@ -11,7 +11,7 @@ from scipy import stats
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.thresholds import ENOUGH_HITS, FIRST_DRAWS, LIGHT_RIDGE
-from sklearn_da._regression.inference.bootstrap import Bootstrap
+from sklearn_da._regression.inference.bootstrap import Bootstrap, Null
 from sklearn_da._regression.inference.estimates import Estimates
 from sklearn_da._regression.inference.lack_of_fit import deviance_test
 from sklearn_da._regression.inference.likelihood_ratio import LikelihoodRatio, Test
@@ -75,11 +75,9 @@ class Inference(MainEffects):
             return np.nan
         if rng is None:
             return float(stats.chi2.sf(scores.statistic, scores.df))
-        null = self.drawn_from
-        bootstrap = Bootstrap(
-            scores.statistic, scores.df, null.estimable, null.counts, drawn_statistics
-        )
-        return bootstrap.sequential_pvalue(FIRST_DRAWS, ENOUGH_HITS, rng)
+        null = Null(self.drawn_from.estimable, self.drawn_from.counts, drawn_statistics)
+        bootstrap = Bootstrap(scores.statistic, scores.df)
+        return bootstrap.sequential_pvalue(null, FIRST_DRAWS, ENOUGH_HITS, rng)
 
     def log_odds_ratios(self, alpha: float) -> Effects:
         """Return Firth's estimates or, of stages, those of maximum likelihood."""

@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import expit, logit, xlogy
 
 from sklearn_da._core.independence import IndependenceResult
-from sklearn_da._regression.inference.bootstrap import Bootstrap
+from sklearn_da._regression.inference.bootstrap import Bootstrap, Null
 from sklearn_da._regression.model.fitting import Model, fit_main_effects
 from sklearn_da._regression.model.main_effects import MainEffects
 from sklearn_da._utils.typing import Array, Floats, Random
@@ -39,8 +39,9 @@ def deviance_test(
         fits = fit_main_effects(null, tables, start, tolerance=1e-4)
         return fits.deviance - expected_deviance(totals, fits.proba) + expected
 
-    bootstrap = Bootstrap(statistic, df, model, counts, deviances)
-    pvalue = bootstrap.sequential_pvalue(n_draws, max(10, (n_draws + 1) // 50), rng)
+    bootstrap, null = Bootstrap(statistic, df), Null(model, counts, deviances)
+    n_hits = max(10, (n_draws + 1) // 50)
+    pvalue = bootstrap.sequential_pvalue(null, n_draws, n_hits, rng)
     n_drawn = len(bootstrap.drawn)
     return IndependenceResult(statistic, df, pvalue, "monte_carlo", n_drawn)
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import chain, compress
 from typing import Protocol, Self
 
@@ -12,7 +11,7 @@ from scipy import stats
 
 from sklearn_da._core.multiplicity import adjust
 from sklearn_da._core.thresholds import ENOUGH_HITS
-from sklearn_da._regression.inference.bootstrap import DOUBT, Bootstrap
+from sklearn_da._regression.inference.bootstrap import DOUBT, Bootstrap, Null
 from sklearn_da._regression.model.fitting import Model, fit_main_effects
 from sklearn_da._regression.model.main_effects import MainEffects
 from sklearn_da._utils.progress import progress
@@ -52,9 +51,9 @@ class LikelihoodRatio:
         without, whole = effects.reduced_fit(column), effects.larger_fit(column, slope)
         self.statistic = max(float(without.deviance[0] - whole.deviance[0]), 0.0)
         self.converged = bool(without.converged[0] and whole.converged[0])
+        self._bootstrap = Bootstrap(self.statistic, self.df)
 
-    @cached_property
-    def _bootstrap(self) -> Bootstrap:
+    def _null(self) -> Null:
         effects = self._effects.drawn_from
         reduced = effects.reduced(self._column)
         matrix = effects.larger(reduced, self._column, self._slope).matrix
@@ -67,12 +66,12 @@ class LikelihoodRatio:
             whole = fit_main_effects(larger, tables, coef, tolerance=_DRAWN_TOLERANCE)
             return without.deviance - whole.deviance
 
-        return Bootstrap(self.statistic, self.df, reduced, effects.counts, gains)
+        return Null(reduced, effects.counts, gains)
 
     def draw(self, most: int, rng: Random, until_hits: float = np.inf) -> None:
         """Draw the statistic under the null, until there are `most` or enough hits."""
         if self.df:
-            self._bootstrap.draw(most, rng, until_hits, hasty=True)
+            self._bootstrap.draw(self._null(), most, rng, until_hits, hasty=True)
             self.n_drawn = len(self._bootstrap.drawn)
 
     @property

@@ -230,7 +230,8 @@ class MainEffects:
         pull = free_part(information @ (coef - free_part(coef, held)), held)
         ridged = holding(information + LIGHT_RIDGE * np.eye(len(coef)), held)
         start = free_part(coef + np.linalg.solve(ridged, pull), held)
-        if not (np.abs(start).max() <= MODERATE and self.model.allows(start)):
+        # Coefficients that have run off can stay so, but are no guide to a long move.
+        if not (np.abs(start - coef).max() <= MODERATE and self.model.allows(start)):
             start = ridged_fit(self.model, self.counts, held).coef
         return fit_main_effects(
             self.model,
