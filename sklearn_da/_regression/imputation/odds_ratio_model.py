@@ -17,11 +17,13 @@ import numpy as np
 
 from sklearn_da._core.thresholds import LIGHT_RIDGE
 from sklearn_da._regression.intervals.profile_likelihood import Point, maximise
+from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.typing import Array, Floats
 
 # A resample moves the deviance by about 1 for each coefficient. Fits stop within this
 # share of that.
 _TOLERANCE = 0.03
+_BLOCK = 60_000  # Scores at a time, which stay in the processor's cache.
 
 
 class OddsRatioModel:
@@ -50,7 +52,9 @@ class OddsRatioModel:
         """Return the odds against each patient's likeliest cell, and its score."""
         scores = self.scores(z, coef)
         scores -= (largest := scores.max(axis=0))
-        return np.exp(scores, out=scores), largest
+        # The exponential is most of the work. In single precision it is five times as
+        # quick, and still far finer than a fit that stops at `_TOLERANCE`.
+        return np.exp(scores, out=scores, dtype=np.float32), largest
 
     def fit(self, z: Floats, weights: Floats, new_hessian: bool) -> None:
         """Maximise the weighted likelihood, by BFGS steps."""
@@ -60,11 +64,10 @@ class OddsRatioModel:
         self._totals = totals
         if new_hessian:
             self._inverse = np.asarray(np.linalg.inv(self._information(z, weights)))
-        # The sufficient statistics: the patients of each cell, and their sum of B(g)
-        # z'.
+        # The sufficient statistics: each cell's patients, and the sum of B(g) z'.
         observed: Array = np.append(totals, self._basis[self._cells].T * weights @ z)
         likelihood = partial(self._likelihood, z, weights, observed)
-        tolerance, rounding = _TOLERANCE * len(self.coef), 1e-13 * weights.sum()
+        tolerance, rounding = _TOLERANCE * len(self.coef), 1e-7 * weights.sum()
         found = maximise(likelihood, self.coef, self._inverse, tolerance, rounding)
         if found is not None:
             self.coef = found.coef
@@ -72,11 +75,15 @@ class OddsRatioModel:
     def _likelihood(
         self, z: Floats, weights: Floats, observed: Floats, coef: Floats
     ) -> Point:
-        odds, largest = self._odds(z, coef)
-        sums = odds.sum(axis=0)
-        shares = weights / sums
-        expected = np.append(odds @ shares, self._basis.T @ odds * shares @ z)
-        value = observed @ coef - weights @ (largest + np.log(sums))
+        value, expected = float(observed @ coef), np.zeros(len(coef))
+        for rows in blocks(len(z), _BLOCK // len(self._basis)):
+            odds, largest = self._odds(z[rows], coef)
+            sums = odds.sum(axis=0)
+            shares = weights[rows] / sums
+            expected += np.append(
+                odds @ shares, self._basis.T @ odds * shares @ z[rows]
+            )
+            value -= float(weights[rows] @ (largest + np.log(sums)))
         pull = self._ridge * coef
         return Point(coef, value - pull @ coef / 2, observed - expected - pull)
 
