@@ -18,8 +18,8 @@ _FIRST_DRAWS = 1_999  # Enough to show p < 0.001, or a large p to within about 0
 _SCIPY_MAX_PATIENTS = 10**8
 # SciPy shuffles every patient, or else draws every cell. To pick only the patients
 # outside the largest class is quicker, from so many patients and up to so many picks a
-# cell. Measured.
-_MANY_PATIENTS, _PICKS_A_CELL = 4_000, 3
+# cell, unless the patients are so many a cell that listing them takes longer. Measured.
+_MANY_PATIENTS, _PICKS_A_CELL, _PATIENTS_A_CELL = 4_000, 3, 30
 
 
 def batches(n_tables: int, n_cells: int) -> Iterator[int]:
@@ -102,7 +102,7 @@ def random_tables(rows: Array, cols: Array, size: int, rng: Random) -> Array:
     """Draw tables with the given margins under independence."""
     n_patients, n_cells = rows.sum(), len(rows) * len(cols)
     is_thin = n_patients - cols.max() <= _PICKS_A_CELL * n_cells
-    if is_thin and _MANY_PATIENTS <= n_patients <= 10 * _PICKS_A_CELL * n_cells:
+    if is_thin and _MANY_PATIENTS <= n_patients <= _PATIENTS_A_CELL * n_cells:
         return _picked_tables(rows, cols, size, rng)
     if n_patients <= _SCIPY_MAX_PATIENTS:
         return stats.random_table(rows, cols).rvs(size, random_state=rng)

@@ -233,9 +233,11 @@ class _Problem:
         self.direct = _is_small(self.basis.shape[1], *counts.shape)
         self.matrix: Any
         if self.direct:
-            self.matrix = (
-                indicators(codes, sizes, self.columns) @ self.basis
-            ).toarray()
+            parts = [
+                term.basis.T.toarray().take(cells_of(codes, sizes, term.columns), 1)
+                for term in terms
+            ]
+            self.matrix = np.vstack([np.ones(len(codes)), *parts]).T
         else:  # Such a model has no pairs.
             self.cells = factored_indicators(codes, sizes, [j for (j,) in self.columns])
             self.matrix = self.cells @ aslinearoperator(self.basis)

@@ -14,6 +14,7 @@ from sklearn_da._regression.predictors import pvalue_without
 from sklearn_da._regression.regression import Regression
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
 
@@ -48,8 +49,9 @@ def overlapping(
 def _cramers_v(tally: Tally, j: int, k: int) -> float:
     """Measure the association of two columns, in the patients who have both."""
     first, second = tally.columns[j], tally.columns[k]
-    table = np.zeros((len(first.values), len(second.values)))
-    np.add.at(table, (first.codes, second.codes), tally.counts.sum(axis=1))
+    shape = len(first.values), len(second.values)
+    cells = np.ravel_multi_index((first.codes, second.codes), shape)
+    table = sum_by(cells, tally.counts.sum(axis=1), shape[0] * shape[1]).reshape(shape)
     table = table[: len(first.present), : len(second.present)]
     table = table[table.any(axis=1)][:, table.any(axis=0)]
     if min(table.shape) < 2:

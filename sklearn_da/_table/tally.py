@@ -55,6 +55,8 @@ class Tally:
     grids: dict[Hashable, Grid] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        # Class by class in memory, either margin of a long table is summed far quicker.
+        object.__setattr__(self, "counts", np.asfortranarray(self.counts))
         self.counts.flags.writeable = False
 
     @property

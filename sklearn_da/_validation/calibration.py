@@ -56,7 +56,7 @@ def recalibrate(
     """
     columns = np.arange(X.shape[1])
     model, free = Multinomial(ModelMatrix(X, columns, columns), 2), columns != fixed
-    table = data.counts.T.copy().T[..., None]  # As the fit holds it: class by class.
+    table = data.counts[..., None]
     held = None if fixed is None else np.eye(len(start))[:, [fixed]]
     fit = fit_main_effects(model, table, start[:, None], tolerance=1e-8, held=held)
     risk, rows = fit.proba[:, 1, 0], X.T[free]

@@ -85,7 +85,7 @@ class OddsRatioModel:
             )
             value -= float(weights[rows] @ (largest + np.log(sums)))
         pull = self._ridge * coef
-        return Point(coef, value - pull @ coef / 2, observed - expected - pull)
+        return Point(coef, value - float(pull @ coef) / 2, observed - expected - pull)
 
     def _information(self, z: Floats, weights: Floats) -> Floats:
         """Add up each patient's covariance of the cells' indicators and of B(g) z'."""

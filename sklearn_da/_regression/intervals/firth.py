@@ -245,7 +245,8 @@ def _from_random_starts(
     added = leverages(random_weights)
     for n_steps in range(_ROUGH_STEPS + 1):
         log_odds = coefs @ X.T
-        risks, spread = expit(log_odds), expit(log_odds) * expit(-log_odds)
+        risks = expit(log_odds)
+        spread = risks * expit(-log_odds)
         if n_steps == _ROUGH_STEPS:
             break
         if n_steps >= _ROUGH_STEPS // 3:
