@@ -19,7 +19,12 @@ from sklearn_da import (
     SparseTableWarning,
 )
 from sklearn_da._regression.model.curves import Scale
-from sklearn_da.inspection import compare_predictors, odds_ratios, risk_curve
+from sklearn_da.inspection import (
+    adjusted_risks,
+    compare_predictors,
+    odds_ratios,
+    risk_curve,
+)
 from sklearn_da.plot import OddsRatioDisplay, RiskCurveDisplay
 from sklearn_da.report import write_report
 from tests.analyses import words
@@ -215,3 +220,17 @@ def test_one_far_value_that_fits_a_line_changes_nothing(far, option):
         tables.append(table[["odds_ratio", "ci_low", "ci_high"]])
     assert_allclose(*tables, rtol=0.03 if option == "impute" else 1e-3)
     assert 2 < tables[1]["ci_low"].iloc[0] < np.e < tables[1]["ci_high"].iloc[0]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.DistanceAssociationWarning")
+def test_far_value_of_a_line_leaves_the_risks_of_other_predictors():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(50, 10, 300), "sex": rng.integers(2, size=300)})
+    y = rng.logistic(size=300) < (X["x"] - 50) / 10 + X["sex"]
+    tables = []
+    for value in (300, 99_999):
+        X.loc[y.idxmax(), "x"] = value
+        model = DistanceAssociation(bins="auto").fit(X, y)
+        tables.append(adjusted_risks(model, per={"x": 10}).loc["sex"])
+    # A risk of 1 brings in a light ridge, which depends a little on the line's scale.
+    assert_allclose(*tables, atol=2e-3)

@@ -49,9 +49,8 @@ class Standardiser:
     def __init__(self, effects: Inference, ridge: float = 0.0) -> None:
         self._effects, model = effects, effects.estimable
         self._kept = effects.model.matrix.independent()
-        fit = effects.fit._replace(
-            coef=effects.fit.coef[self._kept[effects.model.columns]]
-        )
+        places = self._kept[effects.model.columns]  # The others are held at 0.
+        fit = effects.fit._replace(coef=effects.fit.coef[places])
         self.penalised = (
             ridge > 0
             or bool(fit.proba.min() < _NO_RISK)
@@ -61,6 +60,7 @@ class Standardiser:
             ridge = (ridge or LIGHT_RIDGE) * effects.copies
             fit = fit_main_effects(model, effects.table, ridge=ridge)
         self.converged, self._coef = bool(fit.converged[0]), fit.coef
+        self._proba = fit.proba[..., 0]
         self._covariance, self._floor = effects.covariances(fit.coef, ridge)
 
     def standardise(
@@ -81,7 +81,7 @@ class Standardiser:
         risks, gradients = self._at(column, basis, self._coef[:, 0])
         df, is_sparse = self._effects.precision_of_levels(column)
         df, is_sparse = df[levels], is_sparse[levels] | self.penalised
-        values, slopes = _on_scales(risks, gradients, reference)
+        scaled, slopes = _on_scales(risks, gradients, reference)
         variances = (slopes @ self._covariance * slopes).sum(axis=-1)
         trades, spreads = self._trades(column)
         for trade in trades.T:
@@ -89,7 +89,7 @@ class Standardiser:
                 _on_scales(*self._at(column, basis, coef), reference)[0]
                 for coef in self._coef.T + np.outer([-_Z, _Z], trade)
             ]
-            error = np.abs(ends - values).max(axis=0) / _Z
+            error = np.abs(ends - scaled).max(axis=0) / _Z
             variances += np.maximum(error**2 - (slopes @ trade) ** 2, 0)
         if spreads.sum() > _WILD:
             variances[:] = np.inf
@@ -102,7 +102,7 @@ class Standardiser:
             variance = np.where(sparse, np.maximum(variance, floor), variance)
             least = np.minimum(df, df[other])[:, None]
             variance = np.where(least, variance, np.inf)
-            return Estimates(values[scale], variance, least.clip(1))
+            return Estimates(scaled[scale], variance, least.clip(1))
 
         itself = np.arange(len(basis))
         return Standardised(
@@ -111,9 +111,14 @@ class Standardiser:
 
     @cached_property
     def _spread(self) -> Floats:
-        """The covariance of the columns among the patients, once for each logit."""
-        model, patients = self._effects.estimable, self._effects.counts.sum(axis=1)
-        (moments,) = model.matrix.gram(patients[:, None] / patients.sum())
+        """The covariance of the columns among the patients, once for each logit.
+
+        Each counts by the variance of their outcome. One whose class is sure, as from a
+        far value, has a risk that no trade would move.
+        """
+        model, proba = self._effects.estimable, self._proba
+        weights = self._effects.counts.sum(axis=1) * (proba * (1 - proba)).sum(axis=1)
+        (moments,) = model.matrix.gram(weights[:, None] / weights.sum())
         covariance = moments - np.outer(moments[0], moments[0])  # Column 0 is all 1.
         return np.kron(np.eye(model.n_classes - 1), covariance)
 
