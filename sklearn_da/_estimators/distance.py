@@ -490,8 +490,8 @@ class DistanceAssociation(
             List this many of the pairs that differ in any case.
         missing : {"auto", "category", "drop", "impute"}, default="auto"
             How the adjusted results handle missing values. ``"auto"`` takes the
-            complete cases if under 5% of the patients lack a value, and otherwise
-            imputes.
+            complete cases if under 5% of the patients lack a value, and under 10%
+            of each class. Otherwise it imputes.
         case_control : bool, optional
             Whether patients were chosen by their outcome, so that their shares are no
             risks. By default this is guessed from labels such as case and control.

@@ -29,12 +29,26 @@ _MAX_IMPUTED, _FURTHER = 5_000_000, 4
 
 def share_lacking(tally: Tally, columns: Sequence[Column] | None = None) -> float:
     """Return the share of the patients who lack a value in any, or some, columns."""
-    patients = tally.patients.sum(axis=1)
-    lacks = np.zeros(len(patients), bool)
+    return float(_lacking(tally, columns).sum() / tally.patients.sum())
+
+
+def _lacking(tally: Tally, columns: Sequence[Column] | None = None) -> Array:
+    """Count those patients by class."""
+    lacks = np.zeros(len(tally.counts), bool)
     for column in tally.columns if columns is None else columns:
         if column.has_missing:
             lacks |= column.codes == len(column.values) - 1
-    return float(patients[lacks].sum() / patients.sum())
+    return tally.patients[lacks].sum(axis=0)
+
+
+def are_few_lacking(tally: Tally) -> bool:
+    """Tell whether the incomplete patients are few, also in each class.
+
+    Of a rare disease, a small share of all the patients can be many of the cases.
+    """
+    many = np.maximum(2 * MANY_MISSING * tally.patients.sum(axis=0), SPARSE_COUNT)
+    are_few = share_lacking(tally) < MANY_MISSING - 1e-9
+    return are_few and bool((_lacking(tally) < many).all())
 
 
 def warn_of_missing_level(tally: Tally) -> None:
@@ -59,7 +73,7 @@ def chosen_missing(study: Study, n_parameters: int) -> str:
     tally = study.tally
     share = share_lacking(tally)
     most = _MAX_IMPUTED * (_FURTHER if share > 0.5 else 1)
-    are_few = share < MANY_MISSING - 1e-9
+    are_few = are_few_lacking(tally)
     is_slow = not are_few and len(tally.finest.counts) * n_parameters > most
     if (are_few or is_slow) and complete_cases(study, tally.incomplete) is not None:
         return "drop"

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from sklearn_da._core.thresholds import MANY_MISSING, N_IMPUTATIONS, N_ROUNDS
-from sklearn_da._regression.missing import share_lacking
+from sklearn_da._core.thresholds import N_IMPUTATIONS, N_ROUNDS
+from sklearn_da._regression.missing import are_few_lacking, share_lacking
 from sklearn_da._regression.regression import Record
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
@@ -47,7 +47,7 @@ def missing_findings(evidence: Evidence) -> list[str]:
     if (
         tests.record.missing == "drop"
         and evidence.request.missing == "auto"
-        and share >= MANY_MISSING
+        and not are_few_lacking(tally)
     ):
         sentences[0] += (
             ' That saves time in so large a table; missing="impute" keeps them.'
