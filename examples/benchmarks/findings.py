@@ -84,7 +84,7 @@ def turns(rng, n, shape):
     X = cohort(rng, n)[["a", "age"]]
     y = rng.logistic(size=n) < SHAPES[shape]((X["age"] - 60) / 12) + 0.5 * X["a"] - 1.5
     text = findings(DistanceAssociation(bins="auto").fit(X, y))
-    return {"matters": "age matters" in text, "turns": "and then" in text}
+    return {"turns": "and then" in text, "caveat on the curve": "more sharply" in text}
 
 
 def additive(X):
@@ -111,6 +111,7 @@ SHAPES = {
     "a gentle line": lambda z: 0.3 * z,
     "flat, then rising": lambda z: np.maximum(z - 0.5, 0),
     "a step": lambda z: 0.8 * (z > 0),
+    "a large step": lambda z: 2.5 * (z > 0.3),
     "a U": lambda z: 0.3 * z**2,
     "a J": lambda z: 0.25 * z**2 + 0.4 * z,
 }

@@ -1,4 +1,4 @@
-"""Does a curve fit clearly better than a straight line that the user asked for?"""
+"""Does a measurement's term fit badly: a line where the risk bends, or a curve?"""
 
 from collections.abc import Hashable
 from typing import Any
@@ -14,6 +14,9 @@ from sklearn_da._table.bins.means import clip_range
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
+
+_N_STEPS = 10
+_LEAST_VARIANCE = 3  # Of the outcomes in each step, for chi-squared to hold.
 
 
 @remembered
@@ -45,6 +48,37 @@ def bent_lines(
                 pvalues[name] = min(pvalues[name], fit.score_test(curve[rows]))
     n_tests = len(pvalues) * len(subgroups)
     return [name for name, p in pvalues.items() if p * n_tests <= CLEAR_BEND]
+
+
+@remembered
+@one_blas_thread()
+def jumping_curves(
+    regression: Regression[Any], names: tuple[Hashable, ...], staged: bool
+) -> list[Hashable]:
+    """Name those of some curves to which steps add clearly, by Rao's score test.
+
+    The steps share the variance of the outcome equally. With equal patients, one case
+    where the risk is all but 0 could decide the test.
+    """
+    fit = regression.recorded_fit(staged, None, None)
+    patients, proba = fit.sample.patients.sum(axis=1), fit.fit.proba[..., 0]
+    variances = patients * (proba * (1 - proba)).sum(axis=1) / 2  # Of two classes, npq.
+    jumping = []
+    for name in names:
+        curve = fit.predictors[regression.position(name)]
+        known = ~curve.is_missing
+        if variances[known].sum() < _N_STEPS * _LEAST_VARIANCE:
+            continue
+        edges = np.quantile(
+            curve.scores[known],
+            np.arange(1, _N_STEPS) / _N_STEPS,
+            weights=variances[known],
+            method="inverted_cdf",
+        )
+        steps = (curve.scores[:, None] > np.unique(edges)).astype(float)
+        if fit.score_test(steps) * len(names) <= CLEAR_BEND:
+            jumping.append(name)
+    return jumping
 
 
 def _spline(tally: Tally, name: Hashable) -> Floats:

@@ -34,6 +34,6 @@ def work_ahead(evidence: Evidence) -> None:
     with silently(), one_blas_thread():
         _ = evidence.stratified  # Once, before both threads need it.
         with meanwhile(without_regression):
-            _ = evidence.predictors, evidence.levels
+            _ = evidence.predictors, evidence.jumps, evidence.levels
             if evidence.focus.binary and not study.is_case_control:
                 _ = evidence.level_risks

@@ -22,7 +22,7 @@ from sklearn_da._core.thresholds import (
 from sklearn_da._profiles.q_test import default_test
 from sklearn_da._regression.adjusted_risks import Risks, curve_risks
 from sklearn_da._regression.interactions import any_interaction, clearest_interaction
-from sklearn_da._regression.linearity import bent_lines
+from sklearn_da._regression.linearity import bent_lines, jumping_curves
 from sklearn_da._regression.missing import chosen_missing
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
 from sklearn_da._regression.plan import make_plan
@@ -259,6 +259,16 @@ class Evidence:
             name for r in regressions for name in bent_lines(r, True, self.is_staged)
         )
         return list(dict.fromkeys(bent))
+
+    @property
+    def jumps(self) -> list[Hashable]:
+        """The measurements that matter, and whose curves clearly fit badly."""
+        curved = self.regression.plan.entered_as("curve") if self.mattering else []
+        names = tuple(name for name in self.mattering if name in curved)
+        # Through the profiles' means alone, any curve of an old pickle would.
+        if not names or self.analysed.tally.uncut is None:
+            return []
+        return jumping_curves(self.regression, names, self.is_staged)
 
     @property
     def is_staged(self) -> bool:

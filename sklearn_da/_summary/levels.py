@@ -33,11 +33,15 @@ def reader_reference(study: ShownStudy, j: int) -> int:
 
 
 class ShownRisks(NamedTuple):
-    """The `table` of those of some risks that are shown, and how many rows are rare."""
+    """The `table` of those of some risks that are shown, and how many rows are rare.
+
+    A risk is not shown either if it is unknown, with an interval from 0 to 1.
+    """
 
     table: pd.DataFrame
     every: Risks
     n_rare: int
+    any_unknown: bool
 
 
 def shown_risks(regression: Regression[ShownStudy], to_map: bool) -> ShownRisks | None:
@@ -51,10 +55,16 @@ def shown_risks(regression: Regression[ShownStudy], to_map: bool) -> ShownRisks 
     every = level_risks(regression, MAP_RIDGE if is_penalised else 0.0)
     table = every.table
     is_rare = (table["patients"] < SPARSE_COUNT) | ~study.may_show(table)
-    table = table[~is_rare & table["risk"].notna()]
+    is_unknown = table["ci_high"] - table["ci_low"] == 1
+    is_unknown = is_unknown.groupby(level=[0, 1], dropna=False, sort=False).transform(
+        "all"
+    )
+    table = table[~is_rare & ~is_unknown & table["risk"].notna()]
     if not study.binary:  # Missing values would crowd the map, and tell little.
         table = table[table.index.get_level_values(1).notna()]
     n_classes = 1 if study.binary else len(table.index.levels[2])
     if len(table) < 2 * n_classes:
         return None
-    return ShownRisks(table, every, int(is_rare.sum()))
+    return ShownRisks(
+        table, every, int(is_rare.sum()), bool((is_unknown & ~is_rare).any())
+    )

@@ -124,6 +124,42 @@ def test_risk_that_never_falls_is_not_said_to(shape):
         assert "age matters: the risk is" in words(fit({"age": z}, ill).summary())
 
 
+@pytest.mark.parametrize("has_column", [False, True])
+@pytest.mark.parametrize("jump", [0, 3])
+def test_curve_that_cannot_follow_a_jump_gets_a_caveat(jump, has_column):
+    rng = np.random.RandomState(0)
+    z = rng.normal(size=900)
+    ill = rng.rand(900) < expit(0.7 * z + jump * (z > 0.3) - 2)
+    X = {"age": z} | ({"old": z > 0.3} if has_column else {})
+    text = words(fit(X, ill).summary())
+    assert "age matters" in text
+    assert ("effect of age changes more sharply" in text) == (jump and not has_column)
+    assert "and then" not in text
+
+
+def test_risks_that_could_be_anything_are_left_blank():
+    rng = np.random.default_rng(0)
+    height, bmi, man = rng.normal([1.7, 27, 0], [0.09, 4, 1], (400, 3)).T
+    X = {"bmi": bmi, "height": height, "weight": bmi * height**2, "man": man > 0}
+    ill = rng.logistic(size=400) < 0.15 * (bmi - 27) + X["man"] - 1
+    text = str(fit(X, ill).summary())
+    assert "left blank where it could be anything" in words(text)
+    assert "%" not in re.search(r"\nbmi .*", text)[0]
+    assert "%" in re.search(r"\nman .*", text)[0]
+
+
+def test_cases_are_not_dropped_for_being_few_among_all_patients():
+    rng = np.random.default_rng(0)
+    z, drug = rng.normal(size=3000), rng.random(3000) < 0.3
+    ill = rng.logistic(size=3000) < z - 2.3
+    lacks = ill & drug & (rng.random(3000) < 0.6)
+    assert lacks.mean() < 0.03
+    text = words(fit({"z": np.where(lacks, np.nan, z), "drug": drug}, ill).summary())
+    assert "multiple imputation" in text
+    assert "drug is not shown to matter" in text
+    assert "verdict would change for drug" in text
+
+
 def test_numbers_get_the_digits_that_they_need(write):
     rng, n = np.random.RandomState(0), 800
     X = {

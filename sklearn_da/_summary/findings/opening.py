@@ -114,7 +114,7 @@ def _only_missing(evidence: Evidence) -> list[str]:
     if not (gaps := evidence.telling_missing):
         return []
     return [
-        "The association comes only from missing values, in "
+        "The association may come only from missing values, in "
         f"{phrases.joined(evidence.study, gaps)}: among the recorded values, none is "
         "shown."
     ]

@@ -23,7 +23,8 @@ _OVERSHOOT = 0.1
 def turning_risk(evidence: Evidence, name: Hashable) -> str:
     """Describe a risk that clearly turns; nothing if it does not."""
     study, tests = evidence.analysed, evidence.predictors
-    if tests is None or name not in tests.trends:
+    # A curve that fits badly swings to either side of the truth.
+    if tests is None or name not in tests.trends or name in evidence.jumps:
         return ""
     # If the risk never turns, a false leg can lie between any two of all but one of the
     # ranks or knots.

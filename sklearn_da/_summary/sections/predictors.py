@@ -205,15 +205,21 @@ def _test_notes(evidence: Evidence) -> list[str]:
 
 
 def bend_caveats(evidence: Evidence) -> list[str]:
-    """Say which straight lines fit badly, and what follows."""
-    if not (bent := evidence.bent):
-        return []
-    study = evidence.study
+    """Say which straight lines and curves fit badly, and what follows."""
+    study, caveats = evidence.study, []
     others = ", and can bias the results of the other predictors"
-    return [
-        f"A curve fits {phrases.joined(study, bent)} clearly better than a straight "
-        f"line. The line used here can mislead{others * (len(study.tally.names) > 1)}."
-    ]
+    others *= len(study.tally.names) > 1
+    if bent := evidence.bent:
+        caveats.append(
+            f"A curve fits {phrases.joined(study, bent)} clearly better than a "
+            f"straight line. The line used here can mislead{others}."
+        )
+    if jumps := evidence.jumps:
+        caveats.append(
+            f"The effect of {phrases.joined(study, jumps)} changes more sharply than "
+            f"its curve can follow, as at a threshold. The curve can mislead{others}."
+        )
+    return caveats
 
 
 def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
@@ -231,6 +237,8 @@ def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
         notes += study.style.choose([], [of_counts] * bool(adjusted))
     if _risk_column(evidence, shown) is not None:
         notes.append("Each risk is adjusted too: it is as if everyone had that level.")
+        if evidence.level_risks is not None and evidence.level_risks.any_unknown:
+            notes.append("It is left blank where it could be anything from 0 to 100%.")
         if _risks_at_odds(evidence, shown).any():
             notes.append("It is left blank where the cases are too few to settle it.")
     if evidence.is_staged:
