@@ -261,10 +261,18 @@ class Evidence:
         return list(dict.fromkeys(bent))
 
     @property
+    def _mattering_curves(self) -> tuple[Hashable, ...]:
+        """Those of the predictors that matter which enter as curves."""
+        return tuple(
+            name
+            for name in self.mattering
+            if name in self.regression.plan.entered_as("curve")
+        )
+
+    @property
     def jumps(self) -> list[Hashable]:
         """The measurements that matter, and whose curves clearly fit badly."""
-        curved = self.regression.plan.entered_as("curve") if self.mattering else []
-        names = tuple(name for name in self.mattering if name in curved)
+        names = self._mattering_curves
         # Through the profiles' means alone, any curve of an old pickle would.
         if not names or self.analysed.tally.uncut is None:
             return []
@@ -442,12 +450,8 @@ class Evidence:
         """The adjusted risk along each measurement that is shown to matter."""
         if not (self.mattering and self.has_association and self.has_regression):
             return {}
-        curved = self.regression.plan.entered_as("curve")  # A line has its odds ratio.
-        curves = {
-            name: curve_risks(self.regression, name)
-            for name in self.mattering
-            if name in curved
-        }
+        names = self._mattering_curves  # A line has its odds ratio.
+        curves = {name: curve_risks(self.regression, name) for name in names}
         return {n: c for n, c in curves.items() if c.table["risk"].notna().all()}
 
     @property
