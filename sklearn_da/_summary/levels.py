@@ -35,7 +35,7 @@ def reader_reference(study: ShownStudy, j: int) -> int:
 class ShownRisks(NamedTuple):
     """The `table` of those of some risks that are shown, and how many rows are rare.
 
-    A risk is not shown either if it is unknown, with an interval from 0 to 1.
+    Text also leaves out a risk that is unknown, with an interval from 0 to 1.
     """
 
     table: pd.DataFrame
@@ -55,7 +55,7 @@ def shown_risks(regression: Regression[ShownStudy], to_map: bool) -> ShownRisks 
     every = level_risks(regression, MAP_RIDGE if is_penalised else 0.0)
     table = every.table
     is_rare = (table["patients"] < SPARSE_COUNT) | ~study.may_show(table)
-    is_unknown = table["ci_high"] - table["ci_low"] == 1
+    is_unknown = (table["ci_high"] - table["ci_low"] == 1) & (not to_map)
     is_unknown = is_unknown.groupby(level=[0, 1], dropna=False, sort=False).transform(
         "all"
     )

@@ -24,6 +24,18 @@ def test_two_classes_give_a_chart_of_adjusted_risks(model):
     assert_tidy(display.figure_)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_da.SparseTableWarning")
+def test_chart_keeps_the_risks_whose_intervals_run_from_0_to_1():
+    rng = np.random.default_rng(0)
+    height, bmi = rng.normal([1.7, 27], [0.09, 4], (400, 2)).T
+    X = pd.DataFrame({"bmi": bmi, "height": height, "weight": bmi * height**2})
+    ill = rng.logistic(size=400) < 0.15 * (bmi - 27) - 1
+    model = DistanceAssociation(bins="auto").fit(X, ill)
+    risks, display = adjusted_risks(model), LevelMapDisplay.from_estimator(model)
+    assert (risks["ci_high"] - risks["ci_low"] == 1).all()
+    assert sum(len(points.get_offsets()) for points in display.scatters_) == len(risks)
+
+
 def test_distances_give_the_adjusted_log_odds_ratios():
     model = DistanceAssociation().fit(*sparse_cohort(3, 3, 2000))
     display = LevelMapDisplay.from_estimator(model)
