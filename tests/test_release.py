@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sklearn_da import ProfileTable
+from sklearn_da import ProfileTable, RiskCalculator
 from tests.stored import make_samples as samples
 
 STORED = Path(__file__).parent / "stored"
@@ -55,7 +55,7 @@ def test_released_name_takes_the_released_arguments(signatures, release, name):
 
 def test_results_keep_their_columns_and_attributes():
     today = samples.result_names()
-    assert len(RELEASES) == 4
+    assert len(RELEASES) == 5
     for record in RELEASES.values():
         for result, columns in record["columns"].items():
             assert today["columns"][result][: len(columns)] == columns
@@ -102,6 +102,17 @@ def test_stored_table_opens_whole(release, name):
     table = ProfileTable.from_frame(frame, outcome, "count", bins=model.bins_)
     assert table.counts.sum() == pytest.approx(300, abs=1e-9)
     assert table == model.table_
+
+
+@pytest.mark.parametrize(
+    "release", [r for r in RELEASES if "calculator" in RELEASES[r]]
+)
+def test_stored_calculator_gives_what_it_gave(release, tmp_path):
+    opened = RiskCalculator.from_json(STORED / release / "calculator.json")
+    saved_again = RiskCalculator.from_json(opened.to_json(tmp_path / "again.json"))
+    for calculator in opened, saved_again, stored(release, "calculator"):
+        found = samples.calculated(calculator)
+        assert_allclose(found, RELEASES[release]["calculator"], rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["plain", "shrunk", "reduced_rank"])

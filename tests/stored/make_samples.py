@@ -18,8 +18,14 @@ import numpy as np
 import pandas as pd
 
 import sklearn_da
-from sklearn_da import DistanceAssociation, LatentClassAssociation, RiskStrata
+from sklearn_da import (
+    DistanceAssociation,
+    LatentClassAssociation,
+    RiskCalculator,
+    RiskStrata,
+)
 
+SHRUNK = {"bins": "auto", "shrinkage": "auto"}
 MODELS = {
     "plain": ("ill", ["sex", "grade"], {}),
     "binned": ("ill", ["sex", "age", "dose"], {}),
@@ -33,7 +39,9 @@ MODELS = {
     "grouped": ("ill", ["sex", "grade"], {}),
     "survey": ("ill", ["sex", "grade", "age"], {"bins": "auto"}),
     "incomplete": ("ill", ["sex", "age", "crp"], {"bins": "auto"}),
-    "shrunk_values": ("ill", ["grade", "crp"], {"bins": "auto", "shrinkage": "auto"}),
+    "shrunk_values": ("ill", ["grade", "crp"], SHRUNK),
+    "shrunk_chunks": ("ill", ["sex", "age", "crp"], SHRUNK),
+    "shrunk_stages": ("stage", ["sex", "grade", "age"], SHRUNK),
 }
 SAMPLING = {
     "grouped": {"groups": np.arange(300) // 6},
@@ -77,11 +85,23 @@ def fit(name):
     bins = {column: BINS[column] for column in columns if column in BINS}
     estimator = ESTIMATORS.get(name, DistanceAssociation)
     model = estimator(**{"bins": bins or None} | settings)
+    if name == "shrunk_chunks":
+        for chunk in data[:100], data[100:200], data[200:]:
+            model.partial_fit(chunk[columns], chunk[outcome])
+        return model
     return model.fit(data[columns], data[outcome], **SAMPLING.get(name, {}))
 
 
 def new_patients(name):
     return patients(40, 1)[MODELS[name][1]]
+
+
+def with_unknown_values(patients):
+    """Blank a column in every other row, so that some values were never seen."""
+    rows = np.arange(len(patients))
+    return patients.assign(
+        **{c: patients[c].mask(rows % 6 == 2 * j) for j, c in enumerate(patients)}
+    )
 
 
 def parameters(function):
@@ -123,6 +143,7 @@ def result_names():
     measured = fit("incomplete")
     comparison = validation.compare_with_logistic(DistanceAssociation(), X, y, cv=2)
     risk = comparison.risks["model"]
+    calculator = RiskCalculator.from_estimator(fit("shrunk_values"))
     frames = {
         "pairs": binary.pairwise_,
         "staged pairs": staged.pairwise_,
@@ -154,6 +175,8 @@ def result_names():
         "net benefit": validation.net_benefit(y, risk),
         "scores": comparison.scores,
         "risks": comparison.risks,
+        "calculated risks": calculator.risks(new_patients("shrunk_values")),
+        "explanation": calculator.explain(new_patients("shrunk_values")),
     }
     with tempfile.TemporaryDirectory() as folder:
         page = sklearn_da.report.write_report(binary, Path(folder) / "page.html")
@@ -180,6 +203,7 @@ def result_names():
         ),
         "validation": plot.ValidationDisplay.from_predictions(y, risk),
         "comparison": comparison,
+        "calculator": calculator,
         "map covariance": inspection.map_covariance(binary, 9),
     }
     plt.close("all")
@@ -216,6 +240,8 @@ def results(model, name):
         "predict_proba": model.predict_proba(new).tolist(),
         "row_coords": model.row_coords_.tolist(),
     }
+    with warnings.catch_warnings(action="ignore"):
+        found["unknown"] = model.predict_proba(with_unknown_values(new)).tolist()
     if isinstance(model, RiskStrata):
         return found | {
             "apply": model.apply(new).tolist(),
@@ -227,10 +253,9 @@ def results(model, name):
         return found | {"labels": model.labels_.tolist(), "bic": model.bic_}
     if name != "survey":  # Its profiles outnumber its degrees of freedom.
         found["q_stat"] = model.q_stat_
-    found |= {
-        "wald_p": model.compare_profiles(0, "wald")["p_adjusted"].tolist(),
-        "wald_letters": model.risk_groups("wald").tolist(),
-    }
+    found["wald_p"] = model.compare_profiles(0, "wald")["p_adjusted"].tolist()
+    if len(model.profiles_) <= 100:  # More get no letters.
+        found["wald_letters"] = model.risk_groups("wald").tolist()
     if len(model.classes_) == 2:
         with warnings.catch_warnings(action="ignore"):  # Some have no recorded sex.
             tests = sklearn_da.inspection.compare_predictors(model, "asymptotic")
@@ -249,6 +274,13 @@ def results(model, name):
     return found
 
 
+def calculated(calculator):
+    """The risks, intervals and explanations of new patients."""
+    new = with_unknown_values(new_patients("shrunk_chunks"))
+    with warnings.catch_warnings(action="ignore"):
+        return calculator.risks(new).join(calculator.explain(new)).to_numpy().tolist()
+
+
 def main(folder):
     folder.mkdir()
     record = {"signatures": signatures(), **result_names(), "models": {}}
@@ -257,6 +289,10 @@ def main(folder):
         (folder / f"{name}.pkl").write_bytes(pickle.dumps(model, protocol=4))
         model.table_.to_frame().to_csv(folder / f"{name}.csv", index=False)
         record["models"][name] = results(model, name)
+    calculator = RiskCalculator.from_estimator(fit("shrunk_chunks"), min_patients=3)
+    calculator.to_json(folder / "calculator.json")
+    (folder / "calculator.pkl").write_bytes(pickle.dumps(calculator, protocol=4))
+    record["calculator"] = calculated(calculator)
     (folder / "record.json").write_text(json.dumps(record) + "\n", encoding="utf-8")
 
 
