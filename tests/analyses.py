@@ -14,6 +14,7 @@ NO_INFERENCE = {
     *("fit", "fit_table", "partial_fit", "validate", "score", "apply", "transform"),
     *("predict", "predict_proba", "predict_log_proba"),
     *("profiles_", "bins_", "rules_", "selection_", "baseline_table"),
+    "feature_importances_",
     "LatentClassAssociation.summary",
     "compare_with_logistic",  # It is given rows, and no fitted table.
 }

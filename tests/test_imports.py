@@ -21,7 +21,7 @@ ORDER = [
 # These join arrays to labels. Every other module of a topic is mathematics.
 LABELLED = {
     "_core": "sampling study",
-    "_map": "dimensions fit regions",
+    "_map": "dimensions fit prior.of_table regions",
     "_profiles": "pairs q_test",
     "_regression": "adjusted_risks inspection interactions levels linearity lines "
     "missing "

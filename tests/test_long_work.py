@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_da import DistanceAssociation, RiskStrata
-from sklearn_da._map.ridge_terms import factored_indicators, indicators
+from sklearn_da._map.prior import ridge_terms
 from sklearn_da._regression.model.model_matrix import ModelMatrix
 from sklearn_da._strata import strata
 from sklearn_da._strata.node_table import NodeTable
@@ -51,11 +51,17 @@ def test_long_columns_are_cut_and_counted_as_by_pandas(measured):
     ).all()
 
 
-def test_factored_indicators_are_the_indicators():
+def test_factored_indicators_are_the_indicators(monkeypatch):
+    monkeypatch.setattr(ridge_terms, "_RUN", 64)
     rng, sizes = np.random.default_rng(0), [3, 90, 70, 6000, 2, 2]
-    codes = rng.integers(sizes, size=(200, 6))
-    plain = indicators(codes, sizes, [(j,) for j in range(6)])
-    factored = factored_indicators(codes, sizes, range(6))
+    places = [*rng.integers(sizes, size=(200, 6)).T]
+    places[2] = rng.uniform(0, 69, 200)  # A measurement, between its knots.
+    hats = [
+        np.maximum(1 - abs(p[:, None] - range(s)), 0)
+        for p, s in zip(places, sizes, strict=True)
+    ]
+    plain = np.column_stack([np.ones(200), *hats])
+    factored = ridge_terms.factored_indicators(places, sizes)
     v, w = rng.normal(size=(plain.shape[1], 2)), rng.normal(size=(200, 2))
     assert_allclose(factored @ v, plain @ v)
     assert_allclose(factored.T @ w, plain.T @ w, atol=1e-12)

@@ -10,6 +10,7 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_breast_cancer
 from sklearn.ensemble import VotingClassifier
+from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import (
@@ -143,3 +144,33 @@ def test_fold_without_a_class_a_level_or_a_profile(frame, shrinkage):
         proba = model.fit(rows(train), y[train]).predict_proba(rows(test))
         assert (proba > 0).all()
         assert_allclose(proba.sum(axis=1), 1)
+
+
+@pytest.mark.parametrize("shrinkage", [None, "auto"])
+def test_importances_are_the_shares_of_the_true_effects_spread(shrinkage):
+    rng = np.random.RandomState(0)
+    X = rng.randint(2, size=(40_000, 3))
+    y = rng.logistic(size=len(X)) < X @ [1.5, 0, -0.5]
+    found = DistanceAssociation(shrinkage=shrinkage).fit(X, y).feature_importances_
+    assert_allclose(found, [0.75, 0, 0.25], atol=0.03)
+    assert found.sum() == pytest.approx(1)
+
+
+def test_importances_count_a_joint_effect_and_ignore_the_order_of_classes():
+    rng = np.random.RandomState(0)
+    X = rng.randint(2, size=(3000, 3))
+    y = np.where(rng.rand(3000) < 0.3, 2, X[:, 0] ^ X[:, 1] ^ (rng.rand(3000) < 0.1))
+    model = DistanceAssociation(shrinkage="auto")
+    found = model.fit(X, y).feature_importances_
+    assert found[:2].min() > 0.4
+    assert_allclose(model.fit(X, 2 - y).feature_importances_, found, rtol=1e-6)
+
+
+def test_selectors_keep_the_measurements_that_matter():
+    rng = np.random.RandomState(0)
+    X = pd.DataFrame(rng.normal(size=(1500, 5)), columns=list("abcde"))
+    y = rng.logistic(size=1500) < X["b"] + X["d"] ** 2 - 1
+    model = DistanceAssociation(shrinkage="auto", bins="auto")
+    assert not hasattr(model, "feature_importances_")
+    for selector in RFE(model, n_features_to_select=2), SelectFromModel(model):
+        assert selector.fit(X, y).get_feature_names_out().tolist() == ["b", "d"]

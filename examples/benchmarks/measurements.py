@@ -73,6 +73,10 @@ def ratios(n_rows):
     peer = best(boosting, cohort)
     for work in (shrunk, strata):
         yield work.__name__, best(work, cohort), peer
+    X, y = cohort()
+    models = shrunk(X, y), boosting(X, y)
+    for name, new in ("predicting", X[::-1] * 0.99), ("predicting one row", X[:1]):
+        yield name, *(best(m.predict_proba, lambda new=new: [new]) for m in models)
     X, y = patients(n_rows // 10)
     design = pd.get_dummies(quartiles(X), columns=[*X], drop_first=True, dtype=float)
     peer = best(logit, lambda: (design, y))
@@ -160,7 +164,7 @@ def main():
     n_rows = parser.parse_args().rows
     warnings.simplefilter("ignore", DistanceAssociationWarning)
     for name, ours, peer in ratios(n_rows):
-        print(f"{name}: {ours:.2f} s, peer over ours {peer / ours:.2f}", flush=True)
+        print(f"{name}: {ours:.3f} s, peer over ours {peer / ours:.2f}", flush=True)
     for rows in (n_rows // 10, n_rows):
         for line in waits(rows):
             print(f"{rows:,} rows, {line}", flush=True)

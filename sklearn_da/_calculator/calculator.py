@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, NoReturn, Self
@@ -16,10 +16,13 @@ from sklearn_da._calculator import document
 from sklearn_da._calculator.formula import Formula
 from sklearn_da._calculator.levels import FEWEST
 from sklearn_da._calculator.page import write_page
-from sklearn_da._calculator.publishing import publish, table_of
+from sklearn_da._calculator.publishing import publish
+from sklearn_da._calculator.reading import table_of, usual_of
+from sklearn_da._estimators.patient_risks import IMPLIED
 from sklearn_da._estimators.predicting import ProfilePredictor
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.matching import Match, Unseen
+from sklearn_da._table.plausibility import Usual
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.parameters import check_whole
@@ -70,11 +73,6 @@ class RiskCalculator(ProfilePredictor):
     """
 
     __module__ = "sklearn_da"  # Pickles name the public path.
-    _unseen = Unseen(
-        f"get a risk in which that value has no effect. A level of under {FEWEST} "
-        "patients counts as never seen",
-        has_all_profiles=False,
-    )
 
     @classmethod
     @each_warning_once()
@@ -144,7 +142,7 @@ class RiskCalculator(ProfilePredictor):
             If the file is damaged, is no calculator, or is of a newer format.
         """
         source = f"The file {str(path)!r}"
-        fields = document.read(Path(path).read_bytes(), source)
+        fields = document.read_file(Path(path), source)
         try:
             return cls()._load(fields)
         except (LookupError, TypeError, ValueError):
@@ -199,9 +197,9 @@ class RiskCalculator(ProfilePredictor):
         """
         found = self._match(X)
         table = np.full((len(found.codes), 3), np.nan)
-        table[:, 0] = expit(self._formula.log_odds(found.codes, found.profiles))
+        table[:, 0] = expit(self._formula.log_odds(found))
         if self._document["interval"] is not None:
-            table[:, 1:] = self._formula.limits(found.codes, found.profiles)
+            table[:, 1:] = self._formula.limits(found)
         else:
             warn(
                 "These risks have no intervals. The model was fitted with groups, a "
@@ -227,7 +225,7 @@ class RiskCalculator(ProfilePredictor):
             profile's own departure from the prior, and is otherwise 0.
         """
         found = self._match(X)
-        table = self._formula.contributions(found.codes, found.profiles)
+        table = self._formula.contributions(found)
         names = [
             f"{n} (predictor)" if n in _OWN_COLUMNS else n for n in self._tally.names
         ]
@@ -280,12 +278,29 @@ class RiskCalculator(ProfilePredictor):
     def _tally(self) -> Tally:
         return self._table
 
+    @property
+    def _unseen(self) -> Unseen:
+        fate = "get a risk in which that value has no effect, and which can be far off"
+        return Unseen(
+            fate if self._formula.moments is None else IMPLIED,
+            has_all_profiles=False,
+            new=f"never seen in fit, or in under {FEWEST} patients",
+        )
+
+    @property
+    def _usual(self) -> Usual:
+        return usual_of(self._document)
+
+    @property
+    def _by_value(self) -> Collection[int]:
+        return self._formula.model.knots
+
     def _match(self, X: Any) -> Match:
         self._fields()  # scikit-learn's own error would advise a fit.
         return super()._match(X)
 
     def _proba(self, found: Match) -> Floats:
-        log_odds = self._formula.log_odds(found.codes, found.profiles)
+        log_odds = self._formula.log_odds(found)
         signs = np.where(np.arange(2) == self._document["outcome"]["diseased"], 1, -1)
         return expit(log_odds[:, None] * signs)
 

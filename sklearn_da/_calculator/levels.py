@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_da._calculator.document import plain
+from sklearn_da._calculator.document import Document, plain
+from sklearn_da._table.bins.extremes import Range
 from sklearn_da._table.bins.requests import bin_names
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import warn
@@ -86,26 +87,31 @@ def _joined(
     return left, [bin_names(left)[np.searchsorted(kept, k)] for k in bins]
 
 
-def rounded_range(tally: Tally, j: int) -> list[float] | None:
-    """Return round numbers that enclose all but a few patients' values, if kept."""
-    if (values := tally.values_of(tally.names[j])) is None:
-        return None
-    known = np.isfinite(values)
-    values, patients = values[known], tally.finest.patients.sum(axis=1)[known]
-    if patients.sum() < 2 * FEWEST:
-        return None
-    # The fifth value from either end, so that no one patient sets it.
-    share = (FEWEST - 0.5) / patients.sum()
-    low, high = np.quantile(
-        values, [share, 1 - share], weights=patients, method="inverted_cdf"
-    )
+def published_range(tally: Tally, j: int) -> Document:
+    """Return the usual `range` and the far `limits`, each widened to round numbers."""
+    column, patients = tally.columns[j], tally.level_patients(j)
+    extremes = tally.extremes.get(column.name, np.empty((2, 0)))
+    if (found := Range.of(extremes, patients[: len(column.present)].sum())) is None:
+        return {"range": None, "limits": None}
+    low, high = found.low, found.high
     # The step is 1 or 5 times a power of ten, and at most an eighth of the range.
     most = (high - low or abs(high) or 1) / 8
     step = 10.0 ** math.floor(math.log10(most))
     step *= 5 if 5 * step <= most else 1
     ends = []
-    for side, value, extreme in (-1, low, values.min()), (1, high, values.max()):
+    for side, value, extreme in zip((-1, 1), (low, high), extremes[:, 0], strict=True):
         steps = math.floor(side * value / step) + 1
         steps += math.isclose(steps * step, side * extreme)
         ends.append(float(f"{side * steps * step:.12g}"))
-    return [max(ends[0], 0.0) if low >= 0 else ends[0], ends[1]]
+    if low >= 0 >= ends[0]:  # At 0, a value in far too large a unit would seem usual.
+        ends[0] = _one_digit(0.9 * low, -1)
+    least, most = min(found.least, ends[0]), max(found.most, ends[1])
+    return {"range": ends, "limits": [_one_digit(least, -1), _one_digit(most, 1)]}
+
+
+def _one_digit(value: float, side: int) -> float:
+    """Round down or up to one significant digit."""
+    if not value:
+        return 0.0
+    step = 10.0 ** math.floor(math.log10(abs(value)))
+    return float(f"{side * math.ceil(side * value / step - 1e-9) * step:.12g}")

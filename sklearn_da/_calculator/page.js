@@ -1,10 +1,7 @@
-"use strict";
-// The formulas are those of formula.py. Users' labels are only ever set as textContent.
+// The form and the results. Users' labels are only ever set as textContent.
 const byId = (id) => document.getElementById(id);
 const { model, bins, z } = JSON.parse(byId("data").textContent);
 const predictors = model.predictors;
-const sum = (values) => values.reduce((total, value) => total + value, 0);
-const expit = (x) => 1 / (1 + Math.exp(-x));
 
 // Reading the form. A field gives its level, or null, and perhaps a note.
 
@@ -26,7 +23,7 @@ function readNumber(text, range) {
 function readField(predictor, j) {
   const field = byId(`p${j}`);
   field.disabled = Boolean(byId(`blank${j}`)?.checked);
-  if (field.disabled) return { level: predictor.levels.indexOf(null) };
+  if (field.disabled) return { level: predictor.levels.indexOf(null), place: predictor.effects.length - 1 };
   if (field.value.trim() === "") return { level: null };
   if (predictor.kind !== "measurement") return { level: Number(field.value) };
 
@@ -34,57 +31,13 @@ function readField(predictor, j) {
   const { value, error } = readNumber(field.value, range);
   if (error) return { level: null, note: error, flagged: true };
   const bin = bins[j][predictor.cuts.filter((cut) => value >= cut).length];
-  const counts = bin.name ? `counts as ${bin.name}` : "has no effect";
+  const counts = predictor.knots ? "is used as it is" : bin.name ? `counts as ${bin.name}` : "has no effect";
   let doubt = bin.seen ? "" : "is a value that few or no training patients had, and ";
   if (range && (value < range[0] || value > range[1])) {
     doubt = `is outside the training range (about ${range[0]} to ${range[1]}), and `;
   }
-  return { level: bin.level, note: `${value} ${doubt}${counts}.`, flagged: doubt !== "" };
-}
-
-// The model.
-
-function products(pair, levels) {
-  const [first, second] = pair.predictors.map((j) => predictors[j].scores[levels[j]]);
-  return first && second ? first.flatMap((a) => second.map((b) => a * b)) : [];
-}
-
-function variance(levels) {
-  const known = levels.map((level) => Math.max(level, 0));
-  const x = [
-    1,
-    ...predictors.flatMap((p, j) => p.levels.map((_, level) => Number(level === known[j]))),
-    ...model.pairs.flatMap((pair) => products(pair, known)),
-  ];
-  const { terms, unit, factor } = model.interval;
-  const sums = terms.map(() => 0);
-  factor.forEach((row, r) => row.forEach((entry, c) => (sums[c] += x[terms[r]] * entry)));
-  return sum(sums.map((s) => (s * unit) ** 2)) + levels.filter((level) => level < 0).length;
-}
-
-function calculate(levels) {
-  const baseline = model.intercept + sum(predictors.map((p) => p.mean));
-  const pushes = predictors.map((p, j) => (p.effects[levels[j]] ?? 0) - p.mean);
-  for (const pair of model.pairs) {
-    const coefficients = pair.coefficients.flat();
-    const term = sum(products(pair, levels).map((x, k) => x * coefficients[k]));
-    for (const j of pair.predictors) pushes[j] += term / 2;
-  }
-  const own = model.profiles.find((p) => p.levels.every((level, j) => level === levels[j]));
-  const prior = baseline + sum(pushes);
-  const logOdds = prior + (own?.departure ?? 0);
-
-  let half = null;
-  if (model.interval) {
-    const k = model.interval.shrinkage;
-    const n = own?.patients ?? 0;
-    const spread = expit(logOdds) * expit(-logOdds);
-    const slope = ((k / (n + k)) * expit(prior) * expit(-prior)) / spread;
-    const ofPrior = z * slope * Math.sqrt(variance(levels));
-    const ofProfile = 2 * Math.asinh(z / (2 * Math.sqrt((n + k + 1) * spread)));
-    half = Math.hypot(ofPrior, ofProfile);
-  }
-  return { baseline, pushes, own, logOdds, half };
+  const place = predictor.knots ? placeAmong(predictor.knots, value) : bin.level;
+  return { level: bin.level, place, note: `${value} ${doubt}${counts}.`, flagged: doubt !== "" };
 }
 
 // Showing the result. Each number is also kept unrounded, as data-value.
@@ -179,7 +132,7 @@ function update() {
     byId("doubt").textContent =
       "A value is outside the training range, so this risk may be far off. Check its units.";
   }
-  const result = calculate(fields.map(({ level }) => level));
+  const result = calculate(model, z, fields.map((f) => f.place ?? f.level), fields.map((f) => f.level));
   for (const show of [showRisk, showPushes, showMap]) show(result);
 }
 

@@ -8,7 +8,7 @@ from typing import Any
 from scipy import stats
 
 from sklearn_da._calculator.document import Document, compact
-from sklearn_da._calculator.publishing import table_of
+from sklearn_da._calculator.reading import table_of
 from sklearn_da._table.bins.requests import bin_names
 from sklearn_da._table.matching import nearest_levels
 from sklearn_da._table.tally import Tally
@@ -34,7 +34,10 @@ def write_page(document: Document, title: str) -> str:
         healthy=_text(name + labels[1 - k]),
         fields="\n".join(_field(j, p) for j, p in enumerate(document["predictors"])),
         data=compact(data).replace("<", "\\u003c"),  # So no label can end the script.
-        script=files.joinpath("page.js").read_text(encoding="utf-8"),
+        script="\n".join(
+            files.joinpath(name).read_text(encoding="utf-8")
+            for name in ("formula.js", "page.js")
+        ),
     )
 
 

@@ -2,55 +2,61 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy import linalg
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from sklearn_da._calculator.document import Document, plain
-from sklearn_da._calculator.formula import Terms
+from sklearn_da._calculator.formula import Formula
 from sklearn_da._calculator.levels import (
     FEWEST,
     Levels,
     published_levels,
-    rounded_range,
+    published_range,
+)
+from sklearn_da._calculator.reading import table_of
+from sklearn_da._calculator.tables import (
+    factored,
+    independent_terms,
+    with_means,
+    with_prior,
 )
 from sklearn_da._core.study import estimator_of
 from sklearn_da._estimators.distance import DistanceAssociation
-from sklearn_da._map.fit import prior_arguments
-from sklearn_da._map.ridge_logistic import Posterior, prior_with_covariance
+from sklearn_da._map.prior.logistic import Logistic, Places, log_shares
+from sklearn_da._map.prior.of_table import mean_by_profile, profiles_of, rows_of
+from sklearn_da._map.prior.ridge_logistic import Posterior, prior_with_covariance
+from sklearn_da._map.prior.ridge_terms import Rows
+from sklearn_da._map.prior.unknown import Moments
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
 from sklearn_da._table.matching import Unseen, match
+from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.messages import silently
+from sklearn_da._utils.arrays import over_classes
+from sklearn_da._utils.messages import silently, warn
 from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import DistanceAssociationWarning
 from sklearn_da.report._labels import printed_levels, printed_names
 
 _MAX_LEVELS = 2_000  # The covariance of so many effects takes some megabytes.
-# The factor of the covariance is rounded to this share of the least standard error
-# that a risk can have. That moves a standard error by under 1%, and keeps it small.
-_ROUNDING = 0.01
 
 
 def publish(model: Any, min_patients: int, labels: Any, value_labels: Any) -> Document:
     """Return the document of a model, or say why it can have none."""
-    model = _checked(model)
+    model = _refitted_if_old(_checked(model))
     study, tally = model._study(), model._tally
     study = replace(study, value_labels=printed_levels(tally, value_labels))
     names, diseased = printed_names(tally, labels), study.disease_column_or_guess()
-    prior = _prior_of(model)
-    sign = 1 if diseased else -1  # The prior is of the second class.
+    sign = 1 if diseased else -1  # The model's log odds are of the second class.
+    rows = rows_of(tally)
+    posterior = prior_with_covariance(rows)  # The model does not keep the covariance.
     levels = [published_levels(tally, j) for j in range(len(tally.names))]
-    scores, pairs, to_published = _published_terms(prior, levels)
-    coef = sign * to_published @ prior.coef
-    # The intercept is followed by each predictor's effects, and then by each pair's.
-    shapes = [(scores[j].shape[1], scores[k].shape[1]) for j, k in pairs]
-    sizes = [1, *(len(own.values) for own in levels), *(a * b for a, b in shapes)]
-    (intercept,), *blocks = np.split(coef, np.cumsum(sizes)[:-1])
-    effects, of_pairs = blocks[: len(levels)], blocks[len(levels) :]
+    prior, to_published = _published_prior(posterior, levels, sign)
+    by_class = tally.patients.sum(axis=0)
 
     document: Document = {
         "outcome": {
@@ -60,43 +66,58 @@ def publish(model: Any, min_patients: int, labels: Any, value_labels: Any) -> Do
             "class_labels": [study.spell(tally.outcome, c) for c in tally.classes],
             "diseased": diseased,
         },
+        "study": {
+            "description": None,
+            "patients": by_class.sum().item(),
+            "cases": by_class[diseased].item(),
+            "validations": [],
+            "updates": [],
+        },
         "input": {
             "named": tally.named,
             "case_sensitive": bool(tally.case_sensitive),
             "handle_missing": model.handle_missing,
             "handle_unknown": model.handle_unknown,
+            "has_blank_rows": model._usual.has_blank_rows,
         },
-        "intercept": float(intercept),
         "predictors": [
-            _described(study, j, levels[j], str(names[name]))
-            | {"effects": effects[j].tolist()}
-            | {"scores": scores[j].tolist() if j in scores else []}
+            _described(study, j, levels[j], str(names[name]), prior.knots.get(j))
             for j, name in enumerate(tally.names)
-        ],
-        "pairs": [
-            {"predictors": list(pair), "coefficients": block.reshape(shape).tolist()}
-            for pair, block, shape in zip(pairs, of_pairs, shapes, strict=True)
         ],
         "profiles": [],
         "interval": None,
     }
-    terms = Terms(document["predictors"], document["pairs"])
     codes = _training_codes(tally, levels, table_of(document))
-    parts = terms.parts(codes)
-    means = np.average(parts, axis=0, weights=tally.counts.sum(axis=1))
-    for predictor, mean in zip(document["predictors"], means, strict=True):
-        predictor["mean"] = float(mean)
+    profiles, patients = profiles_of(tally, rows), over_classes(rows.counts) * 1.0
+    places = _training_places(prior, rows, codes[profiles])
+    # Were a left-out level simply unknown here, the moments of the other levels would
+    # tell its few patients' other values.
+    filled = [
+        np.where(place < 0, predictor["typical"] if len(effects) else -1, place)
+        for place, predictor, effects in zip(
+            places, document["predictors"], prior.effects, strict=True
+        )
+    ]
+    document = with_prior(document, prior, Moments.of(prior, filled, patients))
+    document = with_means(document, places, patients)
 
-    log_odds = sign * np.diff(np.log(model.expected_))[:, 0]
-    departures = log_odds - intercept - parts.sum(axis=1)
+    proba = np.exp(log_shares(Formula(document).prior(places).log_odds[:, None]))
+    of_prior = np.diff(mean_by_profile(proba, profiles, patients))[:, 0]
+    departures = sign * np.diff(np.log(model.expected_))[:, 0] - of_prior
     document["profiles"] = _large_profiles(
         tally, levels, codes, departures, min_patients
     )
-    # The covariance is that of independent patients, each counted once.
+    kept, onto_kept = independent_terms(prior)
+    to_kept = onto_kept @ to_published
+    covariance = to_kept @ posterior.covariance @ to_kept.T
+    document["covariance"] = factored(kept, covariance, tally.counts.sum(axis=0))
+    # One dispersion is too rough an account of a design for a confidence interval.
     if study.sampling.allows_exact:
-        covariance = to_published @ prior.covariance @ to_published.T
-        settings = {"alpha": float(study.alpha), "shrinkage": float(model.shrinkage_)}
-        document["interval"] = settings | _factored(covariance, terms, tally.counts)
+        document["interval"] = {
+            "alpha": float(study.alpha),
+            "shrinkage": float(model.shrinkage_),
+            "dispersion": posterior.phi,
+        }
     return document
 
 
@@ -118,29 +139,6 @@ def _large_profiles(
             codes[is_large], patients[is_large], departures[is_large], strict=True
         )
     ]
-
-
-def table_of(document: Document) -> Tally:
-    """Return a table without counts, by which new patients are read and matched."""
-    predictors, outcome = document["predictors"], document["outcome"]
-    own = [profile["levels"] for profile in document["profiles"]]
-    codes = np.array(own, np.intp).reshape(len(own), len(predictors))
-    columns = [
-        Column(p["name"], of_one, p["levels"], None if p["kind"] == "number" else [])
-        for p, of_one in zip(predictors, codes.T, strict=True)
-    ]
-    is_text = any(isinstance(label, str) for label in outcome["classes"])
-    return Tally(
-        columns,
-        outcome["name"],
-        np.array(outcome["classes"], object if is_text else None),
-        class_order=None,
-        counts=np.zeros((len(own), 2)),
-        named=document["input"]["named"],
-        bins={p["name"]: p["cuts"] for p in predictors if p["kind"] == "measurement"},
-        case_sensitive=document["input"]["case_sensitive"],
-        folded=[],
-    )
 
 
 def _checked(model: Any) -> DistanceAssociation:
@@ -175,32 +173,40 @@ def _checked(model: Any) -> DistanceAssociation:
     return model
 
 
-def _prior_of(model: DistanceAssociation) -> Posterior:
-    """Fit the model's prior again, since it does not keep the covariance."""
-    prior, kept = (
-        prior_with_covariance(*prior_arguments(model._tally)),
-        model._fallback(),
+def _refitted_if_old(model: DistanceAssociation) -> DistanceAssociation:
+    if not model._is_of_earlier_release:
+        return model
+    warn(
+        "This model was fitted by an earlier release, so it was fitted again to its "
+        "stored table. The calculator's risks may differ from the stored model's.",
+        DistanceAssociationWarning,
     )
-    if kept.terms != prior.fit.terms or not np.allclose(
-        kept.effects, prior.fit.effects, atol=1e-4
-    ):
-        raise ValueError(
-            "This model was fitted by an earlier release, whose shrinkage differs. "
-            "Fit it again, as with model.fit_table(model.table_)."
-        )
-    return prior
+    with silently():  # The user's own fit has given these warnings.
+        return clone(model).fit_table(model.table_)
 
 
-def _described(study: ShownStudy, j: int, levels: Levels, label: str) -> Document:
+def _described(
+    study: ShownStudy, j: int, levels: Levels, label: str, knots: Floats | None
+) -> Document:
     """Say how a predictor is read, and how it is shown."""
     column = study.tally.columns[j]
     kind = "number" if column.is_numeric else "category"
     fields: Document = {"name": _plain_name(column.name), "label": label, "kind": kind}
+    missing = levels.patients[-1].item() if None in levels.values else 0
     if levels.cuts is not None:
         fields |= {"kind": "measurement", "cuts": levels.cuts}
-        fields["range"] = rounded_range(study.tally, j)
-    texts = [study.spell(column.name, level) for level in levels.values]
-    return fields | {"levels": levels.values, "level_labels": texts}
+        fields |= published_range(study.tally, j)
+    listed = levels.places[natural_order(column, levels.cuts is not None)].tolist()
+    sizes = np.bincount(levels.places + 1, levels.patients)[1:]
+    typical = int(np.argmax([*sizes, 0])) if knots is None else len(knots) // 2
+    return fields | {
+        "levels": levels.values,
+        "level_labels": [study.spell(column.name, level) for level in levels.values],
+        "order": [place for place in dict.fromkeys(listed) if place >= 0],
+        "missing": missing,
+        "knots": None if knots is None else knots.tolist(),
+        "typical": typical,
+    }
 
 
 def _plain_name(name: Hashable) -> str | int | float:
@@ -213,24 +219,42 @@ def _plain_name(name: Hashable) -> str | int | float:
     return name
 
 
-def _published_terms(
-    prior: Posterior, levels: Sequence[Levels]
-) -> tuple[dict[int, Floats], list[tuple[int, ...]], Floats]:
-    """Return the scores and the pairs, and the matrix that gives b from the prior's.
+def _published_prior(
+    posterior: Posterior, levels: Sequence[Levels], sign: int
+) -> tuple[Logistic, Floats]:
+    """Return the prior in the published cells, and the matrix that gives its b.
 
     A score that only a left-out level had goes with that level.
     """
-    mains, pairs = prior.terms[: len(levels)], prior.terms[len(levels) :]
-    blocks, scores, kept = [np.ones((1, 1))], {}, {}
-    for j, term in enumerate(mains):
-        blocks.append(levels[j].means @ term.basis)
-        of_levels = levels[j].means @ term.trend().basis
-        kept[j] = np.eye(of_levels.shape[1])[of_levels.any(axis=0)]
-        scores[j] = of_levels @ kept[j].T
-    blocks += [np.kron(*(kept[j] for j in pair.columns)) for pair in pairs]
-    used = [p.columns for p in pairs if all(len(kept[j]) for j in p.columns)]
-    scores = {j: scores[j] for pair in used for j in pair}
-    return scores, used, linalg.block_diag(*blocks)
+    model, blocks = posterior.model, [np.ones((1, 1))]
+    effects, scores, kept = [], [], []
+    for j, term in enumerate(posterior.terms):
+        to_cells = levels[j].means
+        if j in model.knots:
+            n_cells = len(model.knots[j]) + (None in levels[j].values)
+            to_cells = np.eye(n_cells, len(model.effects[j]))
+        blocks.append(to_cells @ term.basis)
+        effects.append(sign * to_cells @ model.effects[j])
+        kept.append((to_cells @ model.scores[j]).any(axis=0))
+        scores.append((to_cells @ model.scores[j])[:, kept[j]])
+    pairs = {}
+    for (j, k), coefficients in model.pairs.items():
+        is_kept = np.outer(kept[j], kept[k]).ravel()
+        blocks.append(np.eye(len(is_kept))[is_kept])
+        if is_kept.any():
+            pairs[j, k] = sign * coefficients[np.ix_(kept[j], kept[k])]
+    prior = Logistic(sign * model.intercept, effects, scores, pairs, model.knots)
+    return prior, linalg.block_diag(*blocks)
+
+
+def _training_places(prior: Logistic, rows: Rows, codes: Array) -> Places:
+    """Place the training rows among the published cells, given their codes there."""
+    return [
+        np.where(place > len(prior.effects[j]) - 1, -1, place)
+        if j in prior.knots
+        else codes[:, j]
+        for j, place in enumerate(rows.places)
+    ]
 
 
 def _training_codes(tally: Tally, levels: Sequence[Levels], table: Tally) -> Array:
@@ -240,40 +264,3 @@ def _training_codes(tally: Tally, levels: Sequence[Levels], table: Tally) -> Arr
     with silently():
         found = match(table, columns, Unseen(""), "category", None)
     return found.codes[found.groups]
-
-
-def _factored(covariance: Floats, terms: Terms, counts: Array) -> Document:
-    """Return the covariance as a Cholesky factor of whole numbers, to keep it small.
-
-    Many entries of x follow from the others, as one indicator of each predictor does.
-    With x = A' x[kept], the covariance of the kept terms is A C A'.
-    """
-    gram = _gram(terms)
-    _, triangle, pivots = linalg.qr(gram, pivoting=True)
-    sizes = np.abs(triangle.diagonal())
-    kept = np.sort(pivots[sizes > 1e-12 * sizes[0]])
-    onto_kept = linalg.solve(gram[np.ix_(kept, kept)], gram[kept])
-    covariance = onto_kept @ covariance @ onto_kept.T
-    least_error = np.sqrt(np.sum(1 / np.maximum(counts.sum(axis=0), 1)))
-    unit = float(f"{_ROUNDING * least_error:.1g}")
-    # The effects of over twenty bins are not all free, and need this to be factored.
-    factor = np.linalg.cholesky(covariance + (unit / 10) ** 2 * np.eye(len(kept)))
-    whole = np.rint(factor / unit).astype(int)
-    rows = [row[: k + 1].tolist() for k, row in enumerate(whole)]
-    return {"terms": kept.tolist(), "unit": unit, "factor": rows}
-
-
-def _gram(terms: Terms) -> Floats:
-    """Return the sum of x x' over patients who span all that x can be.
-
-    Each has the first level of all predictors but those of one term.
-    """
-    varied = [(j,) for j in range(len(terms.sizes))] + [p[:2] for p in terms.pairs]
-    gram: Any = 0
-    for columns in varied:
-        cells = [*product(*(range(max(terms.sizes[j], 1)) for j in columns))]
-        codes = np.zeros((len(cells), len(terms.sizes)), np.intp)
-        codes[:, columns] = cells
-        x = terms.features(codes)
-        gram = gram + x.T @ x / len(cells)
-    return gram

@@ -53,6 +53,22 @@ CLEAR_BEND = 0.01
 # 0 or 1, is at least this: the patients who lie on the wrong side. Measured.
 MISPLACED_PATIENTS = 20
 
+# The prior of a shrunk model
+
+# A measurement has so many knots. The outer ones lie at this patient from either end,
+# so that a few stray values set neither, or in a small cohort at this share.
+N_KNOTS, PATIENTS_BEYOND, SMALL_END_SHARE = 16, 5, 0.01
+# The dispersion is learned from the smallest rows, as far as this share of them hold
+# one class. It needs so many of them, and as many degrees of freedom. Measured.
+ONE_CLASS_SHARE, DISPERSION_ROWS = 2 / 3, 10
+# The weight of the prior is learned from the profiles that are worth so many patients.
+# In smaller ones, a row that was entered twice passes for an effect of the profile.
+LARGE_PROFILE = 20
+# The least ridge penalty, over the variance, of the regression for an unknown value.
+UNKNOWN_RIDGE = 0.01
+# An unshrunk model warns if it expects so many times the patients that a class had.
+OVERSTATED = 1.25
+
 # Missing values
 
 # If fewer patients than this share lack a value, it matters little how they are

@@ -24,6 +24,7 @@ from sklearn_da._table.column import find_column
 from sklearn_da._table.counting import count
 from sklearn_da._table.inputs.arguments import check_unique
 from sklearn_da._table.inputs.sampling_design import DesignArguments
+from sklearn_da._table.plausibility import Usual
 from sklearn_da._table.profile_table import ProfileTable
 from sklearn_da._table.records import Records, pool
 from sklearn_da._table.rules.many_levels import warn_many_levels
@@ -252,6 +253,12 @@ class TableClassifier(ProfilePredictor):
     @property
     def _tally(self) -> Tally:
         return self.table_._tally
+
+    @property
+    def _usual(self) -> Usual:
+        if "usual" not in self._cache:
+            self._cache["usual"] = Usual.of(self._tally)
+        return self._cache["usual"]
 
     def _study(self) -> ShownStudy:
         """Return the table with the present settings, which need no refit."""

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.statistics import degrees_of_freedom
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._estimators.base import TableClassifier, map_attributes
+from sklearn_da._estimators.patient_risks import IMPLIED, Predictor
 from sklearn_da._map.dimensions import dimensions
 from sklearn_da._map.fit import fit_map
-from sklearn_da._map.geometry import Map, best_points
-from sklearn_da._map.ridge_logistic import Logistic, fit_ridge_logistic
+from sklearn_da._map.geometry import Map
+from sklearn_da._map.prior.logistic import Logistic
 from sklearn_da._profiles import pairs
 from sklearn_da._profiles.pair_tests import LogOddsRatios
 from sklearn_da._profiles.pairs import letters
@@ -55,7 +57,8 @@ class DistanceAssociation(
         1``, which is exact. Fewer are fitted by maximum likelihood.
     shrinkage : "auto" or float, optional
         Pull small profiles toward a logistic model, whose weight in patients is given
-        or estimated. Use ``"auto"`` to predict. Tests and intervals do not change.
+        or estimated. Use ``"auto"`` to predict. A measurement whose cuts the package
+        chose enters that model by its value. Tests and intervals do not change.
     zero_correction : float, default=0.5
         Added to every cell if any is zero. With 0, a result that needs it raises.
     bins : "auto", int or dict, optional
@@ -149,9 +152,11 @@ class DistanceAssociation(
     """
 
     __module__ = "sklearn_da"  # Pickles name the public path.
-    _unseen = Unseen("get the logistic fallback, in which that value has no effect")
+    # What a pickle of format 5 or less lacks. It goes on predicting as it did.
+    _departures: Floats | None = None
+    _is_of_earlier_release = True
     _validated: dict[str, Any] | None = None  # Set by `RiskStrata.validate`.
-    _slow_attributes = ("pairwise_", "q_pvalue_")
+    _slow_attributes = ("feature_importances_", "pairwise_", "q_pvalue_")
 
     def __init__(
         self,
@@ -192,7 +197,9 @@ class DistanceAssociation(
             "deviance_": fit.deviance,
             "df_resid_": fit.df_resid,
             "q_df_": degrees_of_freedom(tally.counts.shape),
-            "_prior": fit.prior and dict(vars(fit.prior)),
+            "_prior": fit.prior and fit.prior.model.state(),
+            "_departures": fit.departures,
+            "_is_of_earlier_release": False,
             "_validated": None,
             "_correction": float(self.zero_correction),
         }
@@ -200,7 +207,9 @@ class DistanceAssociation(
     def transform(self, X: Any) -> Floats:
         """Place each patient on the map.
 
-        An unseen profile gets the point that fits its log probabilities best. The
+        The distances from that point give the patient's probabilities. With shrinkage
+        it follows their own measurements, so patients lie around their profile's point.
+        On a map of fewer axes, an unseen profile gets the point that fits best. The
         point of a training row depends on that row's own outcome.
 
         Parameters
@@ -214,11 +223,17 @@ class DistanceAssociation(
             Coordinates.
         """
         found = self._match(X)
-        points = self.row_coords_[found.profiles]
-        if (unseen := found.profiles < 0).any():
-            log_proba = self._fallback().log_proba(found.codes[unseen])
-            points[unseen] = best_points(log_proba, self.col_coords_, self.col_effects_)
-        return spread(points, found.groups)
+        return spread(self._predictor.points(found), found.groups)
+
+    @property
+    def feature_importances_(self) -> Floats:
+        """Each predictor's share of the spread of the log odds; they sum to 1.
+
+        The spread is the standard deviation, among the training patients, of what the
+        predictor adds in the logistic prior or, without shrinkage, in the fallback.
+        """
+        check_is_fitted(self)
+        return self._predictor.importances.copy()
 
     @property
     def q_stat_(self) -> float:
@@ -540,22 +555,42 @@ class DistanceAssociation(
         }
 
     def _proba(self, found: Match) -> Floats:
-        proba = self.expected_[found.profiles]
-        proba /= proba.sum(axis=1, keepdims=True)
-        if (unseen := found.profiles < 0).any():
-            log_proba = self._fallback().log_proba(found.codes[unseen])
-            proba[unseen] = np.exp(np.maximum(log_proba, -700))
-        return proba
+        return self._predictor.proba(found)
 
-    def _fallback(self) -> Logistic:
-        if self._prior is not None:
-            return Logistic(**self._prior)
-        if "fallback" not in self._cache:
-            tally = self.table_._tally
-            self._cache["fallback"] = fit_ridge_logistic(
-                tally.codes, tally.sizes, tally.counts
+    def _check_probabilities(self) -> None:
+        self._predictor.warn_if_overstated(self._correction)
+
+    @property
+    def _predictor(self) -> Predictor:
+        if "predictor" not in self._cache:
+            self._cache["predictor"] = Predictor(
+                self._tally,
+                self.expected_,
+                self._map(),
+                self._prior and Logistic(**self._prior),
+                self._departures,
+                implies_unknown=not self._is_of_earlier_release,
             )
-        return self._cache["fallback"]
+        return self._cache["predictor"]
+
+    @property
+    def _unseen(self) -> Unseen:
+        if self._is_of_earlier_release:
+            return Unseen(
+                "get a risk in which that value has no effect, as in the release that "
+                "fitted this model. It can be far off, so fit the model again"
+            )
+        return Unseen(IMPLIED)
+
+    @property
+    def _by_value(self) -> Collection[int]:
+        return self._prior["knots"] if self._prior else ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        prior = state.get("_prior")
+        if prior is not None and "terms" in prior:  # Format 5 or less.
+            state = state | {"_prior": Logistic.from_cells(**prior).state()}
+        super().__setstate__(state)
 
     @property
     def _n_features_out(self) -> int:

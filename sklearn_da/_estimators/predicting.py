@@ -1,6 +1,7 @@
 """Predicting for new patients, by the profiles that they match."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn_da._table.column import Column
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.inputs.arguments import read_predictors
 from sklearn_da._table.matching import Match, Unseen, match, share_correct
+from sklearn_da._table.plausibility import Usual
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.parameters import check_parameters
@@ -23,7 +25,21 @@ class ProfilePredictor(ClassifierMixin, BaseEstimator, ABC):
     """A classifier that reads new patients by the rules of a table."""
 
     handle_missing: str
-    _unseen: Unseen
+
+    @property
+    @abstractmethod
+    def _unseen(self) -> Unseen:
+        """What becomes of a level that the fit never saw."""
+
+    @property
+    @abstractmethod
+    def _usual(self) -> Usual | None:
+        """What the patients of the fit were like."""
+
+    @property
+    def _by_value(self) -> Collection[int]:
+        """The positions of the cut columns that enter by their values."""
+        return ()
 
     @property
     @abstractmethod
@@ -33,6 +49,9 @@ class ProfilePredictor(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def _proba(self, found: Match) -> Floats:
         """Return the probabilities of the classes for each distinct row."""
+
+    def _check_probabilities(self) -> None:
+        """Warn if the probabilities are far off, though the likeliest class is not."""
 
     def predict(self, X: Any) -> Array:
         """Predict the most probable class.
@@ -64,6 +83,7 @@ class ProfilePredictor(ClassifierMixin, BaseEstimator, ABC):
             Probabilities, in the order of `classes_`.
         """
         found = self._match(X)
+        self._check_probabilities()
         return spread(self._proba(found), found.groups)
 
     def predict_log_proba(self, X: Any) -> Floats:
@@ -80,6 +100,7 @@ class ProfilePredictor(ClassifierMixin, BaseEstimator, ABC):
             Log probabilities, in the order of `classes_`.
         """
         found = self._match(X)
+        self._check_probabilities()
         return spread(np.log(self._proba(found)), found.groups)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -109,7 +130,9 @@ class ProfilePredictor(ClassifierMixin, BaseEstimator, ABC):
         columns, named = read_predictors(X)
         self._check_columns(columns, named)
         options = self.handle_missing, getattr(self, "handle_unknown", None)
-        return match(self._tally, columns, self._unseen, *options)
+        return match(
+            self._tally, columns, self._unseen, *options, self._usual, self._by_value
+        )
 
     def _check_columns(self, columns: list[Column], named: bool) -> None:
         tally = self._tally

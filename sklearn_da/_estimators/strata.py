@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from sklearn_da._strata.strata import (
     fit_strata,
     modelled_shares,
     rules_table,
+    shrunk_proba,
     splits_table,
     strata_table,
 )
@@ -298,5 +300,6 @@ class RiskStrata(TableClassifier):
         tree, tally = self._tree(), self.table_._tally
         modelled = getattr(self, "_modelled", None)
         if modelled is None:  # A pickle of format 2 lacks it.
-            modelled = modelled_shares(tally, tree, tally.codes, tally.counts)
+            shrunk = partial(shrunk_proba, tally)
+            modelled = modelled_shares(tree, tally.codes, tally.counts, shrunk)
         return Strata(tree, modelled, StrataSettings(**self._settings))

@@ -7,11 +7,11 @@ import numpy as np
 from sklearn_da._core.saturated import corrected
 from sklearn_da._map.dimensions import MAX_FITTED, check_work, warn_unfinished
 from sklearn_da._map.geometry import Map, full_dimension, unfold
+from sklearn_da._map.prior.of_table import ProfilePrior, table_prior
+from sklearn_da._map.prior.shrinkage import best_weight, shrink
 from sklearn_da._map.reduced_rank import fit_reduced_rank, residual_df
-from sklearn_da._map.ridge_logistic import Logistic, fit_prior
-from sklearn_da._map.shrinkage import best_weight, shrink
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._utils.typing import Floats
 
 
 @dataclass(frozen=True)
@@ -20,18 +20,18 @@ class Fit:
 
     expected: Floats
     map: Map
-    prior: Logistic | None
+    prior: ProfilePrior | None
     shrinkage: float
     deviance: float
     df_resid: int
 
-
-def prior_arguments(
-    tally: Tally,
-) -> tuple[Array, list[int], Array, list[int], dict[int, Floats]]:
-    """Return what `fit_prior` takes of a table."""
-    means = {tally.names.index(name): tally.means[name] for name in tally.curved}
-    return tally.codes, tally.sizes, tally.counts, tally.ranked, means
+    @property
+    def departures(self) -> Floats | None:
+        """Each profile's log odds less its prior's, if measurements enter by value."""
+        if self.prior is None or not self.prior.model.knots:
+            return None
+        logs = np.log(self.expected) - self.prior.log_proba
+        return np.ascontiguousarray(logs[:, 1:] - logs[:, :1])
 
 
 def fit_map(
@@ -48,10 +48,11 @@ def fit_map(
         )
     prior, weight = None, 0.0
     if shrinkage:
-        prior = fit_prior(*prior_arguments(tally))
-        log_prior = prior.log_proba(tally.codes)
-        auto = shrinkage == "auto"
-        weight = best_weight(counts, log_prior) if auto else float(shrinkage)
+        prior = table_prior(tally)
+        log_prior, auto = prior.log_proba, shrinkage == "auto"
+        weight = (
+            best_weight(counts, log_prior, prior.worth) if auto else float(shrinkage)
+        )
         expected = np.exp(np.maximum(shrink(counts, log_prior, weight), -700))
     else:
         expected = corrected(counts, correction)

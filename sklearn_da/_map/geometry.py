@@ -75,6 +75,11 @@ def best_points(log_proba: Floats, col_coords: Floats, col_effects: Floats) -> F
     return np.einsum("ij,mj->im", target, np.linalg.pinv(2 * col_coords))
 
 
+def log_weights_at(points: Floats, col_coords: Floats, col_effects: Floats) -> Floats:
+    """Return the log probabilities at some points, up to a constant for each."""
+    return col_effects - (col_coords**2).sum(axis=1) + 2 * points @ col_coords.T
+
+
 def point_covariances(counts: Floats, col_coords: Floats) -> Floats:
     """Return Cov(x_i) = (4 Y' W_i Y)^-1, holding the outcome points Y fixed.
 

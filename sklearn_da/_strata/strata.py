@@ -1,5 +1,6 @@
 """Which few kinds of patient differ in risk, and how well do they predict?"""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from operator import call
@@ -12,8 +13,8 @@ from sklearn_da._core.sampling import Sampling
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._map.geometry import Map, unfold
-from sklearn_da._map.ridge_logistic import prior_of_parts
-from sklearn_da._map.shrinkage import blended, shrunk_proba
+from sklearn_da._map.prior.of_table import table_prior, table_prior_of_parts
+from sklearn_da._map.prior.shrinkage import blended
 from sklearn_da._strata.canonical_order import canonical_order
 from sklearn_da._strata.cross_validation import cross_validate
 from sklearn_da._strata.growing import StrataSettings, find_strata
@@ -65,29 +66,31 @@ def fit_strata(tally: Tally, settings: StrataSettings, rng: Random) -> Strata:
     """Find the strata of a table, and what to expect of each."""
     for column in tally.columns:
         tally.check_order(column)
-    codes, counts = tally.codes, tally.counts
     grow = partial(grow_strata, tally, settings, rng, Sampling(tally).design)
-    if len(counts) > _MANY_PROFILES:  # Neither needs the other, so both run at once.
-        model = partial(shrunk_proba, codes, tally.sizes, counts, tally.ranked)
-        tree, proba = map_in_threads(call, [grow, model], "Strata", is_large=True)
+    shrunk = cache(partial(shrunk_proba, tally))
+    # Neither needs the other, so in a large table both run at once.
+    if len(tally.counts) > _MANY_PROFILES:
+        tree, _ = map_in_threads(call, [grow, shrunk], "Strata", is_large=True)
     else:
-        tree, proba = grow(), None
-    return Strata(tree, modelled_shares(tally, tree, codes, counts, proba), settings)
+        tree = grow()
+    modelled = modelled_shares(tree, tally.codes, tally.counts, shrunk)
+    return Strata(tree, modelled, settings)
+
+
+def shrunk_proba(tally: Tally) -> Floats:
+    """Return the mean of what `shrinkage="auto"` predicts in each profile."""
+    prior = table_prior(tally)
+    return blended(tally.counts, prior.log_proba, prior.worth)
 
 
 def modelled_shares(
-    tally: Tally, tree: Tree, codes: Array, counts: Array, proba: Floats | None = None
+    tree: Tree, codes: Array, counts: Array, shrunk: Callable[[], Floats]
 ) -> Floats:
-    """Average by stratum the shrunk model of a table, or of a part of it.
-
-    Its probabilities are fitted here, unless they are given.
-    """
+    """Average by stratum the shrunk model of some profiles, fitted only if needed."""
     observed = tree.counts()
     if len(observed) == 1:
         return stratum_proba(observed)
-    if proba is None:
-        proba = shrunk_proba(codes, tally.sizes, counts, tally.ranked)
-    expected = proba * over_classes(counts)[:, None]
+    expected = shrunk() * over_classes(counts)[:, None]
     sums = sum_by(tree.apply(codes), expected, len(observed))
     return sums / sums.sum(axis=1, keepdims=True)
 
@@ -222,15 +225,16 @@ def strata_worth(study: Study, settings: StrataSettings) -> pd.DataFrame:
         table = rng.binomial(table, share)
         order, table = order[table.any(axis=1)], table[table.any(axis=1)]
     codes = tally.codes[order]
-    prior = cache(partial(prior_of_parts, codes, tally.sizes, table, tally.ranked))
+    prior = cache(partial(table_prior_of_parts, tally))
+
+    def shrunk(profiles: Array, counts: Array) -> Floats:
+        fitted = prior()(sum_by(profiles, counts, len(tally.counts)))
+        return blended(counts, fitted.log_proba[profiles], fitted.worth)
 
     def strata(rows: Array, counts: Array, units: SurveyDesign | None) -> Floats:
-        tree = grow_strata(tally, settings, rng, units, (order[rows], counts))
-        proba = None
-        if len(tree.counts()) > 1:
-            part = sum_by(rows, counts, len(codes))
-            proba = blended(counts, prior()(part)[rows])
-        modelled = modelled_shares(tally, tree, codes[rows], counts, proba)
+        part = order[rows], counts
+        tree = grow_strata(tally, settings, rng, units, part)
+        modelled = modelled_shares(tree, codes[rows], counts, partial(shrunk, *part))
         return expected_shares(tree.counts(), modelled)[tree.apply(codes)]
 
     def prevalence(rows: Array, counts: Array, _: object) -> Floats:

@@ -44,7 +44,7 @@ class Column:
     @property
     def has_missing(self) -> bool:
         """Whether a column of merged levels has the missing one, which comes last."""
-        return self.values[-1] is None
+        return bool(len(self.values)) and self.values[-1] is None
 
     @property
     def present(self) -> list[Any]:

@@ -99,6 +99,7 @@ def count(
         units=units,
         class_ordered=outcome.ordered,
         measured=records.measured and records.measured.moved(cells),
+        extremes=records.extremes,
     )
     if records.n_rows:
         check_table(tally, records.n_rows)

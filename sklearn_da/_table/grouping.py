@@ -7,6 +7,7 @@ lexicographic order, as one array of codes a column.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ from sklearn_da._utils.arrays import blocks
 from sklearn_da._utils.typing import Array
 
 _FEW = 2**14  # So many counters cost next to nothing.
+_ROWS_A_SEARCH = 500  # One binary search takes as long as grouping so many rows.
 
 
 def count_rows(
@@ -56,6 +58,34 @@ def group_rows(
     return keys, _rows_of(np.flatnonzero(present), digits)
 
 
+def is_new_row(codes: Sequence[Array]) -> Array:
+    """Mark each row that differs from the one before it."""
+    differs = [column[1:] != column[:-1] for column in codes]
+    return np.append(True, np.logical_or.reduce(differs))
+
+
+def find_rows(
+    wanted: Sequence[Array], known: Sequence[Array], sizes: Sequence[int]
+) -> Array:
+    """Return each wanted row's position among distinct, sorted ones, or else -1."""
+    n_known = len(known[0])
+    if len(wanted[0]) * _ROWS_A_SEARCH < n_known:
+
+        def row_at(position: int) -> tuple[int, ...]:
+            return tuple(column[position] for column in known)
+
+        def search(row: tuple[int, ...]) -> int:
+            position = bisect_left(range(n_known - 1), row, key=row_at)
+            return position if row_at(position) == row else -1
+
+        return np.array([*map(search, zip(*wanted, strict=True))])
+    both = [np.concatenate(pair) for pair in zip(known, wanted, strict=True)]
+    joint, _ = group_rows(both, sizes)
+    position = np.full(len(joint), -1)
+    position[joint[:n_known]] = np.arange(n_known)
+    return position[joint[n_known:]]
+
+
 def spread(results: Array, groups: Array) -> Array:
     """Give each row the result of its group, as `results[groups]` does but faster."""
     out = np.empty((len(groups), *results.shape[1:]), results.dtype)
@@ -70,6 +100,8 @@ def _digits(codes: Sequence[Array], sizes: Sequence[int]) -> list[range]:
 
     A search for gaps costs a pass, which only a large space of numbers repays.
     """
+    # An empty column needs room for a 0 too, or a row's number could leave its type.
+    sizes = [max(size, 1) for size in sizes]
     digits = [range(-1, size) for size in sizes]
     if math.prod(map(len, digits)) <= _FEW or not len(codes[0]):
         return digits

@@ -1,23 +1,25 @@
 """Matching new patients to the profiles and classes of a fit."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from sklearn_da._table.bins.assignment import apply_bins
+from sklearn_da._table.bins.assignment import apply_bins, values_or_middles
+from sklearn_da._table.bins.means import numbers_of
 from sklearn_da._table.bins.requests import bin_names
 from sklearn_da._table.column import Column, concatenate, match_levels, rename
 from sklearn_da._table.counting import missing_error
-from sklearn_da._table.grouping import group_rows
+from sklearn_da._table.grouping import find_rows, group_rows, spread
 from sklearn_da._table.inputs.arguments import read_outcome, read_weights
+from sklearn_da._table.plausibility import Usual
 from sklearn_da._table.rules.labels import as_number, spell
 from sklearn_da._table.rules.outcome import read_classes
 from sklearn_da._table.tally import Tally, profile_label
 from sklearn_da._utils.messages import listed, silently, warn
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import UnseenLevelWarning
 
 _REMEDY = "Correct the value, or set handle_unknown='fallback'."
@@ -29,11 +31,16 @@ class Match:
 
     `groups` gives each patient's distinct row. For those rows, `codes` holds the
     fitted levels and `profiles` the position in the table, or -1 if there is none.
+
+    If some columns enter by their `values`, every patient is a row. One who gives the
+    name of a bin in place of each value is marked in `is_profile`.
     """
 
     groups: Array
     codes: Array
     profiles: Array
+    values: dict[int, Floats] = field(default_factory=dict)
+    is_profile: Array | bool = True
 
 
 @dataclass(frozen=True)
@@ -42,13 +49,15 @@ class Unseen:
 
     With `fill_bins`, a bin that had no patients counts as the nearest one below it.
     If it `uses_order`, any other new number of a ranked column is the nearest known.
-    Only a model that `has_all_profiles` of its fit can refuse a new one.
+    Only a model that `has_all_profiles` of its fit can refuse a new one. A warning
+    says of such a level that it is `new`.
     """
 
     fate: str
     fill_bins: bool = False
     uses_order: bool = True
     has_all_profiles: bool = True
+    new: str = "never seen in fit"
 
 
 def match(
@@ -57,26 +66,78 @@ def match(
     unseen: Unseen,
     handle_missing: str,
     handle_unknown: str | None,
+    usual: Usual | None = None,
+    by_value: Collection[int] = (),
 ) -> Match:
-    """Read new patients by the rules of the fit."""
-    columns = apply_bins(rename(columns, tally.names), tally.bins)
+    """Read new patients by the rules of the fit, and warn if they are not `usual`."""
+    given = rename(columns, tally.names)
+    columns = apply_bins(given, tally.bins)
     groups, distinct = group_rows(
         [column.codes for column in columns], [len(column.values) for column in columns]
     )
-    codes, problems = [], defaultdict(list)
-    for column, rows, fitted in zip(columns, distinct, tally.columns, strict=True):
-        column = Column(column.name, rows, column.values)
+    columns = [
+        Column(column.name, rows, column.values)
+        for column, rows in zip(columns, distinct, strict=True)
+    ]
+    rules = unseen, handle_missing, handle_unknown, by_value
+    codes, gaps = _fitted_codes(tally, columns, groups, *rules)
+    profiles = find_rows(codes, [c.codes for c in tally.columns], tally.sizes)
+    if handle_unknown == "error" and unseen.has_all_profiles and (profiles < 0).any():
+        row = int(np.argmin(profiles))
+        pairs = zip(tally.columns, codes, strict=True)
+        label = profile_label(
+            tally.names, [spell(c.values[new[row]]) for c, new in pairs]
+        )
+        raise ValueError(f"The profile ({label}) was never seen in fit. {_REMEDY}")
+
+    numbers = {c.name: numbers_of(c) for c in given if c.name in tally.bins}
+    if usual is not None:
+        usual.check_values({n: v for n, v in numbers.items() if v is not None})
+        usual.check_blanks(gaps, groups)
+    if not by_value:
+        return Match(groups, np.transpose(codes), profiles)
+
+    values, is_profile = {}, np.ones(len(groups), bool)
+    for j in by_value:
+        name, is_name = tally.names[j], np.zeros(1, bool)
+        if (found := numbers[name]) is None:
+            found, is_name = values_or_middles(given[j], tally.bins[name])
+        values[j] = found
+        is_profile &= is_name | np.isnan(found)
+    # The bin of a column that enters by its value has served to find the profile.
+    own = np.zeros((len(groups), len(codes)), np.int32, order="F")
+    for j in set(range(len(codes))) - set(by_value):
+        own[:, j] = spread(codes[j], groups)
+    return Match(np.arange(len(own)), own, spread(profiles, groups), values, is_profile)
+
+
+def _fitted_codes(
+    tally: Tally,
+    columns: list[Column],
+    groups: Array,
+    unseen: Unseen,
+    handle_missing: str,
+    handle_unknown: str | None,
+    by_value: Collection[int],
+) -> tuple[list[Array], list[Array]]:
+    """Code each column by its fitted levels, and mark its missing values."""
+    codes, gaps, problems = [], [], defaultdict(list)
+    has_values = False  # Whether anything but a missing value is new.
+    for j, (column, fitted) in enumerate(zip(columns, tally.columns, strict=True)):
         if unseen.fill_bins and column.name in tally.bins:
             column = _fill_bins(column, fitted)
         found, unknown = match_levels(column, fitted, tally.case_sensitive)
+        if None in unknown:
+            gaps.append(column.gaps(column.levels()))
+        else:
+            gaps.append(found == len(fitted.values) - fitted.has_missing)
         if None in unknown and handle_missing == "error":
-            gaps = column.gaps(column.levels())
-            raise missing_error(column.name, gaps[groups].sum())
+            raise missing_error(column.name, gaps[j][groups].sum())
         if unknown and handle_unknown == "error":
-            raise ValueError(f"{_never_seen(column, unknown)} {_REMEDY}")
-        nearest = {}
-        if unseen.uses_order:
-            nearest = nearest_levels(unknown, fitted, tally)
+            raise ValueError(f"{_never_seen(column, unknown, unseen)} {_REMEDY}")
+        if j in by_value:  # A curve passes through a bin that had no patients.
+            unknown = [level for level in unknown if level is None]
+        nearest = nearest_levels(unknown, fitted, tally) if unseen.uses_order else {}
         if nearest:
             moved = {code: nearest.get(v, v) for code, v in column.levels().items()}
             values = [moved.get(code) for code in range(len(column.values))]
@@ -85,44 +146,31 @@ def match(
                     replace(column, values=values), fitted, tally.case_sensitive
                 )
             problems["count as having the nearest known value"].append(
-                _never_seen(column, nearest)
+                _never_seen(column, nearest, unseen)
             )
         if rest := [level for level in unknown if level not in nearest]:
-            problems[unseen.fate].append(_never_seen(column, rest))
+            problems[unseen.fate].append(_never_seen(column, rest, unseen))
         codes.append(found)
+        has_values |= any(level is not None for level in unknown)
     if problems:
-        _warn_unseen(problems, can_refuse=bool(handle_unknown))
-
-    n_profiles = len(tally.counts)
-    both = [
-        np.concatenate([fitted.codes, new])
-        for fitted, new in zip(tally.columns, codes, strict=True)
-    ]
-    joint, _ = group_rows(both, tally.sizes)
-    position = np.full(len(joint), -1)
-    position[joint[:n_profiles]] = np.arange(n_profiles)
-    profiles = position[joint[n_profiles:]]
-    if handle_unknown == "error" and unseen.has_all_profiles and (profiles < 0).any():
-        row = int(np.argmin(profiles))
-        pairs = zip(tally.columns, codes, strict=True)
-        label = profile_label(
-            tally.names, [spell(c.values[new[row]]) for c, new in pairs]
-        )
-        raise ValueError(f"The profile ({label}) was never seen in fit. {_REMEDY}")
-    return Match(groups, np.column_stack(codes), profiles)
+        _warn_unseen(problems, has_values, can_refuse=bool(handle_unknown))
+    return codes, gaps
 
 
-def _never_seen(column: Column, levels: Iterable[Any]) -> str:
+def _never_seen(column: Column, levels: Iterable[Any], unseen: Unseen) -> str:
     values = listed((spell(None) if v is None else v for v in levels), 5)
-    return f"Column {column.name!r} holds {values}, never seen in fit."
+    return f"Column {column.name!r} holds {values}, {unseen.new}."
 
 
-def _warn_unseen(problems: dict[str, list[str]], can_refuse: bool) -> None:
+def _warn_unseen(
+    problems: dict[str, list[str]], has_values: bool, can_refuse: bool
+) -> None:
     """Give one warning, from the facts about each column by its patients' fate."""
     sentences = [
         f"{' '.join(facts)} Those patients {fate}." for fate, facts in problems.items()
     ]
-    sentences.append("Check the spelling, or give bins if a column is continuous.")
+    if has_values:
+        sentences.append("Check the spelling, or give bins if a column is continuous.")
     sentences += ["To refuse them, set handle_unknown='error'."] * can_refuse
     warn(" ".join(sentences), UnseenLevelWarning)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from sklearn_da._table.bins.requests import Bins
 from sklearn_da._table.grouping import group_rows
 from sklearn_da._table.rules.labels import is_sas_zero
 from sklearn_da._table.units import Units
+from sklearn_da._utils.threads import map_in_threads
 from sklearn_da._utils.typing import Array, Floats
 
 
@@ -83,15 +85,23 @@ class Measured:
             rows, examples = _divide_by_values(profiles, list(exact.values()))
             return rows, {name: values[examples] for name, values in exact.items()}, {}
         n_profiles = int(profiles.max()) + 1
-        grids = {
-            name: self.grids.get(name) or self._grid(name, bins) for name in self.values
-        }
+        names, is_long = list(self.values), len(profiles) > MAX_EXACT_ROWS
+        for_columns = partial(
+            map_in_threads, items=names, what="Grid", is_large=is_long
+        )
+        found = for_columns(lambda name: self.grids.get(name) or self._grid(name, bins))
+        grids = dict(zip(names, found, strict=True))
+        # An entry that is alone in its profile is a row whatever its cells.
+        shared = np.flatnonzero(np.bincount(profiles)[profiles] > 1)
+        within = np.zeros(len(profiles), np.intp)
         while True:
-            cells = [
-                grids[name].cells(values)[0] for name, values in self.values.items()
-            ]
-            sizes = [n_profiles, *(int(column.max()) + 1 for column in cells)]
-            rows, _ = group_rows([profiles, *cells], sizes)
+            if len(shared):
+                cells = for_columns(partial(self._cells, grids, shared))
+                sizes = [int(column.max()) + 1 for column in cells]
+                within[shared], _ = group_rows(cells, sizes)
+            rows, _ = group_rows(
+                [profiles, within], [n_profiles, int(within.max()) + 1]
+            )
             fits = rows.max() < max(MAX_GRID_ROWS, ROWS_A_PROFILE * n_profiles)
             if fits or min(grid.doubled for grid in grids.values()) >= COARSEST:
                 # The mean is of all classes together. Means by class would draw the
@@ -99,9 +109,16 @@ class Measured:
                 return rows, means_by(rows, self.values, self.weights), grids
             grids = {n: g._replace(doubled=g.doubled + 1) for n, g in grids.items()}
 
+    def _cells(
+        self, grids: Mapping[Hashable, Grid], entries: Array, name: Hashable
+    ) -> Array:
+        return grids[name].cells(self.values[name][entries])[0]
+
     def _grid(self, name: Hashable, bins: Bins) -> Grid:
         known = np.isfinite(self.values[name])
         values = self.values[name][known].astype(float)
+        if self.weights is None:
+            values.sort()  # Sorted values find their cells far quicker.
 
         def histogram(grid: Grid) -> Floats:
             cells, high, low = grid.cells(values)  # Each edge moves in to the values.

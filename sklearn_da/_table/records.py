@@ -10,10 +10,8 @@ import numpy as np
 from sklearn_da._table.bins.assignment import apply_bins
 from sklearn_da._table.bins.cut_points import READABLE, AutoBins
 from sklearn_da._table.bins.distribution import distribution
-from sklearn_da._table.bins.means import (
-    means_by,
-    measurements,
-)
+from sklearn_da._table.bins.extremes import extremes_of, joined_extremes
+from sklearn_da._table.bins.means import means_by, measurements, numbers_of
 from sklearn_da._table.bins.requests import (
     Bins,
     chosen_columns,
@@ -55,7 +53,8 @@ class Records:
     `n_blank` rows were left out as blank. `n_rows` counts those fresh from the user.
     `chosen` names the columns whose cuts the package chose, and `means` has each row's
     mean value of a cut column, where that is kept; `measured` has the values behind it.
-    With `units`, the `weights` include those of a survey.
+    `extremes` has the few lowest and highest values of each cut column. With `units`,
+    the `weights` include those of a survey.
     """
 
     predictors: list[Column]
@@ -71,6 +70,7 @@ class Records:
     units: Units | None = None
     pooled: bool = False
     measured: Measured | None = None
+    extremes: dict[Hashable, Floats] = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -108,6 +108,7 @@ class Records:
             chosen=[name for name in self.chosen if name in names],
             means={name: self.means[name] for name in names if name in self.means},
             measured=None,
+            extremes={n: self.extremes[n] for n in names if n in self.extremes},
         )
 
     @property
@@ -189,6 +190,7 @@ class Records:
             means=means,
             units=units,
             measured=measured,
+            extremes=self._extremes(cuts),
         )
         if self.weights is not None and not (self.pooled or units):
             warn_survey_weights(weights, self.n_rows)
@@ -198,6 +200,19 @@ class Records:
         """Return each row's value of those named columns that still hold numbers."""
         found = {c.name: measurements(c) for c in self.predictors if c.name in names}
         return {name: values for name, values in found.items() if values is not None}
+
+    def _extremes(self, cuts: Bins) -> dict[Hashable, Floats]:
+        """Return the extremes of the cut columns, as far as they can still be known."""
+        found, kept = dict(self.extremes), self.measured
+        for column in self.predictors:
+            if column.name not in cuts or column.name in found:
+                continue
+            if kept is not None and column.name in kept.values:
+                found[column.name] = extremes_of(kept.values[column.name], kept.weights)
+            elif (values := numbers_of(column)) is not None:
+                patients = None if self.weights is None else self.patients
+                found[column.name] = extremes_of(values, patients)
+        return found
 
     def _measured(
         self, rows: Array, values: dict[Hashable, Floats], kept: list[Hashable]
@@ -261,4 +276,9 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
         means,
         pooled=True,
         measured=stacked(measured, sizes) if len(measured) == len(parts) else None,
+        extremes={
+            name: joined_extremes([part.extremes[name] for part in parts])
+            for name in bins
+            if all(name in part.extremes for part in parts)
+        },
     )

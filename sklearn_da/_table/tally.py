@@ -30,9 +30,10 @@ class Tally:
     """What a `ProfileTable` holds: `columns` have one row a profile.
 
     `class_order` is a categorical outcome's own order, and `class_ordered` says that
-    it is a ranking. For `named`, `bins`, `folded`, `n_blank` and `chosen`, see
-    `Records`. `means` has each profile's mean of a cut column, where that is kept. With
-    `units`, the `counts` are weighted, and scaled to sum to the `patients`.
+    it is a ranking. For `named`, `bins`, `folded`, `n_blank`, `chosen` and
+    `extremes`, see `Records`. `means` has each profile's mean of a cut column, where
+    that is kept. With `units`, the `counts` are weighted, and scaled to sum to the
+    `patients`.
 
     From the `measured` values comes the `uncut` table, which alone can have `grids`.
     """
@@ -53,6 +54,7 @@ class Tally:
     class_ordered: bool = False
     measured: Measured | None = None
     grids: dict[Hashable, Grid] = field(default_factory=dict)
+    extremes: dict[Hashable, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Class by class in memory, either margin of a long table is summed far quicker.
@@ -263,6 +265,7 @@ class Tally:
             means={name: values[rows] for name, values in self.means.items()},
             units=self.units and self.units.moved(places),
             measured=self.measured and self.measured.moved(places),
+            extremes=self.extremes,
         )
 
     def moved(self, cells: Array, counts: Array, **changes: Any) -> Self:
@@ -301,6 +304,7 @@ class Tally:
             folded=[names[name] for name in self.folded],
             chosen=[names[name] for name in self.chosen],
             measured=self.measured and self.measured.renamed(names),
+            extremes={names[name]: ends for name, ends in self.extremes.items()},
         )
 
     def with_classes(self, classes: Array) -> Self:

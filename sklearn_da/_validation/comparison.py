@@ -9,7 +9,9 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
+from sklearn import config_context, get_config
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import (
     GroupKFold,
     LeaveOneGroupOut,
@@ -34,7 +36,11 @@ from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da._validation.peer import Features
-from sklearn_da.exceptions import LeftOutWarning, PositiveLabelWarning
+from sklearn_da.exceptions import (
+    DistanceAssociationWarning,
+    LeftOutWarning,
+    PositiveLabelWarning,
+)
 
 _N_FOLDS = 10
 _MAX_LEFT_OUT = 20  # Up to this many groups are each left out in turn.
@@ -112,6 +118,7 @@ def compare(
             "model must be an estimator with predict_proba; got "
             f"{type(model).__name__}."
         )
+    model = _thawed(model)
     final = model[-1] if isinstance(model, Pipeline) else model
     case_sensitive = getattr(final, "case_sensitive", False)
     columns, _ = read_predictors(X)
@@ -173,6 +180,30 @@ def compare(
     if units is not None and len(np.unique(units)) <= _FEW_A_FOLD * len(folds):
         risks.attrs["left_out_groups"] = True
     return ComparisonResult(scores, risks, len(folds), alpha)
+
+
+def _thawed(model: Any) -> Any:
+    """Unwrap each `FrozenEstimator`, which would be scored on its own patients."""
+    if isinstance(model, FrozenEstimator):
+        if hasattr(model.estimator, "to_json"):  # A calculator cannot be fitted.
+            warn(
+                "A calculator is not fitted again in each fold. If these patients were "
+                "in its fit, the comparison flatters it.",
+                DistanceAssociationWarning,
+            )
+            return model
+        warn(
+            "A FrozenEstimator may have seen the patients of every fold, so its "
+            "estimator was unwrapped and fitted again in each. To score a fitted model "
+            "on new patients, use performance.",
+            DistanceAssociationWarning,
+        )
+        return _thawed(model.estimator)
+    parts = model.get_params().items()
+    frozen = {name: part for name, part in parts if isinstance(part, FrozenEstimator)}
+    if not frozen:
+        return model
+    return clone(model).set_params(**{n: clone(_thawed(p)) for n, p in frozen.items()})
 
 
 def _are_patients(weights: Floats) -> bool:
@@ -242,11 +273,14 @@ def _predict(
     if len(seen) == 1:
         proba[..., seen] = 1
     else:
-        step = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
+        is_routed = get_config()["enable_metadata_routing"]
+        names_step = isinstance(model, Pipeline) and not is_routed
+        step = f"{model.steps[-1][0]}__" if names_step else ""
         extra = {} if weight is None else {f"{step}sample_weight": weight}
         fitted = clone(model).fit(_take(X, train), classes[codes[train]], **extra)
         proba[0][:, seen] = fitted.predict_proba(_take(X, test))
-        proba[1][:, seen] = features.predict(train, test, codes[train], weight)
+        with config_context(transform_output="default"):
+            proba[1][:, seen] = features.predict(train, test, codes[train], weight)
     return proba / proba.sum(axis=2, keepdims=True)
 
 

@@ -24,12 +24,14 @@ from sklearn_da import (
     LeftOutWarning,
     RiskCalculator,
     RiskStrata,
+    SuspectDataWarning,
     TwinSpellingWarning,
     UnseenLevelWarning,
 )
-from sklearn_da._map import ridge_logistic
+from sklearn_da._map.prior import ridge_logistic
 from sklearn_da.validation import performance
-from tests.calculator.cohort import SCRIPT, cohort, shrunk
+from tests.calculator.cohort import cohort, shrunk
+from tests.stored.make_samples import patients
 from tests.test_storage import PublicOnly
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -52,10 +54,10 @@ def test_with_every_profile_it_predicts_as_the_model(pos_label):
     X, y = cohort(rare=False)
     model = shrunk(X, y, shrinkage=3, pos_label=pos_label)
     calculator, new = publish(model, min_patients=1), cohort(300, 1, rare=False)[0]
-    for patients in (X, new):
-        proba = model.predict_proba(patients)
-        assert_allclose(calculator.predict_proba(patients), proba, rtol=1e-9)
-        assert_array_equal(calculator.predict(patients), model.predict(patients))
+    for rows in (X, new):
+        proba = model.predict_proba(rows)
+        assert_allclose(calculator.predict_proba(rows), proba, rtol=1e-9)
+        assert_array_equal(calculator.predict(rows), model.predict(rows))
     assert_allclose(calculator.risks(new)["risk"], proba[:, int(pos_label == "yes")])
     assert_array_equal(calculator.feature_names_in_, X.columns)
 
@@ -118,17 +120,34 @@ def test_no_patient_is_in_the_pickle_the_json_or_the_page(fitted, tmp_path):
 
 
 def test_rare_level_is_an_unseen_one(fitted):
-    X, _, model, calculator = fitted
+    X, _, _, calculator = fitted
     with pytest.warns(UnseenLevelWarning, match="under 5 patients"):
         table = calculator.risks(X[:6])
-    with pytest.warns(UnseenLevelWarning):
-        expected = model.predict_proba(X[:4].assign(ward="Elsewhere"))[:, 1]
-    assert_allclose(table["risk"][:4], expected)
+    with pytest.warns(UnseenLevelWarning, match="other predictors imply"):
+        assert_frame_equal(table[:4], calculator.risks(X[:4].assign(ward="Elsewhere")))
     assert_frame_equal(table[4:], calculator.risks(X[4:6].assign(nodes=3)))
-    # Its effect adds a variance of 1 to that of the first level.
-    both = table[:4], calculator.risks(X[:4].assign(ward=SCRIPT))
-    unseen, first = (logit(t["ci_high"]) - logit(t["risk"]) for t in both)
-    assert_allclose(unseen**2 - first**2, 1.96**2, rtol=0.01)
+
+
+def test_moments_do_not_give_away_the_patient_of_a_level_that_is_left_out(tmp_path):
+    X, y = cohort(rare=False)
+    X.loc[0, "ward"] = "Leprosy unit"
+    found = fields(publish(shrunk(X[["ward", "age"]], y)), tmp_path)["moments"]
+    # The last entry is the age's score, and entries 1 to 4 are the wards' indicators.
+    # Had one patient no ward, their covariances would add up to that patient's age.
+    assert sum(found["mean"][1:5]) == pytest.approx(1)
+    assert sum(found["covariance"][-1][1:5]) == pytest.approx(0, abs=1e-12)
+
+
+def test_unknown_value_widens_the_interval_to_hold_the_patient_s_own_risk():
+    X, y = cohort(3000, rare=False)
+    calculator, new = publish(shrunk(X, y)), cohort(1000, 1, rare=False)[0]
+    known = calculator.risks(new)
+    with pytest.warns((UnseenLevelWarning, SuspectDataWarning)):
+        unknown = calculator.risks(new.assign(age=np.nan))
+    widths = [logit(t["ci_high"]) - logit(t["ci_low"]) for t in (known, unknown)]
+    assert (widths[1] > widths[0]).all()
+    truth = expit((new["age"] - 60) / 15 + 0.4 * new["nodes"] * new["smoker"] - 1)
+    assert 0.92 < truth.between(unknown["ci_low"], unknown["ci_high"]).mean() < 0.99
 
 
 def test_range_is_never_a_patient_s_extreme_and_ignores_a_few_far_ones(tmp_path):
@@ -298,7 +317,7 @@ def test_levels_that_json_lacks_still_match(tmp_path):
         (lambda text: "[" * 100_000, "not valid JSON"),
         (lambda text: '{"format": "other"}', "not a file that RiskCalculator"),
         (lambda text: "[1]", "not a file that RiskCalculator"),
-        (lambda text: text.replace('_version": 1', '_version": 2'), "newer"),
+        (lambda text: text.replace('_version": 2', '_version": 3'), "newer"),
         (lambda text: text.replace('"effects":[', '"effects":[1,'), "damaged"),
         (lambda text: text.replace('"diseased":1', '"diseased":0'), "damaged"),
     ],
@@ -310,13 +329,18 @@ def test_bad_file_gets_a_clear_error(change, message, fitted, tmp_path):
         RiskCalculator.from_json(path)
 
 
-def test_model_of_an_early_release_is_published_after_the_refit_that_it_is_told():
-    model = pickle.loads((STORED / "release_c56b56b" / "shrunk.pkl").read_bytes())
-    with pytest.raises(ValueError, match=r"model.fit_table\(model.table_\)"):
-        publish(model)
-    calculator = publish(model.fit_table(model.table_), min_patients=1)
-    X = model.profiles_
-    assert_allclose(calculator.predict_proba(X), model.predict_proba(X))
+@pytest.mark.parametrize(
+    "stored", ["c56b56b/shrunk", "a0879ed/shrunk_values", "94936d1/shrunk_chunks"]
+)
+def test_model_of_an_earlier_release_is_fitted_again_with_a_warning(stored):
+    model = pickle.loads((STORED / f"release_{stored}.pkl").read_bytes())
+    X = patients(300, 0)[model.feature_names_in_]
+    before = model.predict_proba(X)
+    with pytest.warns(DistanceAssociationWarning, match="risks may differ"):
+        calculator = publish(model, min_patients=1)
+    assert_array_equal(model.predict_proba(X), before)
+    refitted = model.fit_table(model.table_)
+    assert_allclose(calculator.predict_proba(X), refitted.predict_proba(X))
 
 
 def test_first_format_opens_and_gives_the_risks_that_r_computes_from_it():

@@ -108,7 +108,7 @@ def test_no_risk_until_every_field_holds_a_number(browser, calculator, tmp_path)
         assert page["risk"].text == ""
         assert not page["details"].is_displayed()
     page.fill({"crp": "1,375"})
-    assert page["note1"].text.startswith("1.375 counts as")
+    assert page["note1"].text.startswith("1.375 is used")
     page["clear"].click()
     assert "5 to go" in page["waiting"].text
 
@@ -145,7 +145,7 @@ def test_empty_bin_and_a_model_without_intervals(browser, tmp_path):
     with pytest.warns(UnseenLevelWarning):
         expected = model.predict_proba(pd.DataFrame({"age": [160]}))[:, 1]
     assert_allclose(page.numbers("#risk, #interval"), expected)
-    assert "few or no training patients" in page["note0"].text
+    assert "counts as 65 to <150" in page["note0"].text
     assert "no interval" in page["interval"].text
 
 

@@ -240,7 +240,7 @@ def test_bin_without_patients_goes_where_the_rule_says():
     model = RiskStrata(bins={"x0": [20, 40, 60, 80]})
     model.fit([[30], [30], [70], [70]], [0, 1, 0, 1], [45, 5, 10, 90])
     assert model.rules_["rule"].tolist() == ["x0 <60", "x0 >=60"]
-    assert model.apply([[5], [50], [99]]).tolist() == [0, 0, 1]
+    assert model.apply([[19.9], [50], [99]]).tolist() == [0, 0, 1]
 
 
 def test_labels_that_read_as_the_words_of_a_rule_are_quoted():
@@ -325,8 +325,7 @@ def test_a_side_may_have_exactly_min_patients():
 def test_expected_risk_moves_toward_the_shrunk_model_by_one_error_at_most():
     X, y = cohort(3, n=1500)
     model = RiskStrata(bins=4).fit(X, y)
-    # Given its cut points, it knows only the ranks of the bins, as the strata do.
-    peer = DistanceAssociation(shrinkage="auto", bins=model.bins_)
+    peer = DistanceAssociation(shrinkage="auto", bins=4)
     shrunk = peer.fit(X, y).predict_proba(X)
     strata, table = model.apply(X), model.strata_
     m = pd.Series(shrunk[:, 1]).groupby(strata).mean()

@@ -8,7 +8,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
 from sklearn_da import DistanceAssociation, ProfileTable
-from sklearn_da._map import ridge_logistic
+from sklearn_da._map.prior import ridge_logistic, ridge_newton
+
+
+def solve(monkeypatch, direct):
+    for module in ridge_logistic, ridge_newton:
+        monkeypatch.setattr(module, "is_small", lambda *_: direct)
 
 
 def one_hot_logistic():
@@ -16,17 +21,15 @@ def one_hot_logistic():
     return make_pipeline(encoder, LogisticRegression(tol=1e-10, max_iter=5000))
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_da.UnseenLevelWarning")
 @pytest.mark.parametrize("n_classes", [2, 4])
 @pytest.mark.parametrize("direct", [True, False])
 def test_unseen_profile_gets_the_main_effects_model(n_classes, direct, monkeypatch):
-    monkeypatch.setattr(ridge_logistic, "_is_small", lambda *_: direct)
+    solve(monkeypatch, direct)
     rng = np.random.default_rng(0)
     X = rng.integers(3, size=(400, 3))
     X = X[X[:, 0] != X[:, 1]]
     y = (X[:, 0] + rng.integers(n_classes + 1, size=len(X))) % n_classes
-    # As text, since a new number would count as the nearest known one.
-    X, new = np.array(list("abcd"))[X], [list("aab"), list("cca"), list("bdc")]
+    X, new = np.array(list("abc"))[X], [list("aab"), list("cca"), list("bbc")]
     expected = one_hot_logistic().fit(X, y).predict_proba(new)
     assert_allclose(
         DistanceAssociation().fit(X, y).predict_proba(new), expected, atol=1e-6
@@ -68,7 +71,7 @@ def test_column_order_does_not_matter():
 @pytest.mark.parametrize("direct", [True, False])
 @pytest.mark.parametrize("bend", [0, 1])
 def test_prior_on_bins_follows_a_line_or_a_curve(direct, bend, monkeypatch):
-    monkeypatch.setattr(ridge_logistic, "_is_small", lambda *_: direct)
+    solve(monkeypatch, direct)
     rng = np.random.default_rng(0)
     X = rng.normal(size=(20_000, 3))
     y = rng.logistic(size=len(X)) < X[:, 0] + X[:, 1] / 2 + bend * (X[:, 2] ** 2 - 1)

@@ -7,8 +7,9 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from sklearn_da import DistanceAssociation
-from sklearn_da._map.ridge_logistic import fit_prior
-from sklearn_da._map.shrinkage import best_weight
+from sklearn_da._map.prior.ridge_logistic import fit_prior
+from sklearn_da._map.prior.ridge_terms import Rows
+from sklearn_da._map.prior.shrinkage import best_weight
 from tests.helpers import fit_counts, reconstruct, tables
 
 
@@ -17,8 +18,9 @@ def rates(counts):
 
 
 def prior(counts):
-    codes = np.arange(len(counts))[:, None]
-    return np.exp(fit_prior(codes, [len(counts)], counts).log_proba(codes))
+    return fit_prior(
+        Rows([np.arange(len(counts))], [len(counts)], counts, [0], {})
+    ).proba
 
 
 @given(tables())
@@ -79,5 +81,7 @@ def test_weight_maximises_the_beta_binomial_likelihood():
     ill = rng.binomial(40, rng.beta(3, 7, size=2000))
     grid = np.linspace(5, 20, 301)
     likelihood = [stats.betabinom.logpmf(ill, 40, 0.3 * k, 0.7 * k).sum() for k in grid]
-    found = best_weight(np.column_stack([ill, 40 - ill]), np.log([[0.3, 0.7]] * 2000))
+    found = best_weight(
+        np.column_stack([ill, 40 - ill]), np.log([[0.3, 0.7]] * 2000), np.ones(2)
+    )
     assert found == pytest.approx(grid[np.argmax(likelihood)], abs=0.1)

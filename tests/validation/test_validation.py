@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from sklearn import metrics
+from sklearn import config_context, metrics
 from sklearn.compose import make_column_transformer
+from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
@@ -14,6 +15,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn_da import (
     BinnedWarning,
     DistanceAssociation,
+    DistanceAssociationWarning,
     LeftOutWarning,
     RiskStrata,
     SparseTableWarning,
@@ -305,3 +307,26 @@ def test_threshold_from_arange_reaches_the_risk_that_it_prints_as():
     risk, y = [0.1] * 10 + [0.3] * 10, [1] + [0] * 9 + [1] * 4 + [0] * 6
     found = net_benefit(y, risk, np.arange(0.1, 0.35, 0.1))["model"].iloc[-1]
     assert found == pytest.approx((4 - 6 * 0.3 / 0.7) / 20)
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, make_pipeline])
+def test_frozen_model_is_fitted_again_in_each_fold(wrap):
+    rng = np.random.RandomState(0)
+    X, y = rng.randint(3, size=(600, 5)), rng.randint(2, size=600)
+    model = DistanceAssociation().fit(X, y)
+    with pytest.warns(DistanceAssociationWarning, match="unwrapped and fitted again"):
+        frozen = compare_with_logistic(wrap(FrozenEstimator(model)), X, y, cv=3)
+    assert frozen.scores.equals(compare_with_logistic(model, X, y, cv=3).scores)
+    assert frozen.scores.loc["auc", "model"] < 0.6
+    assert model.table_.counts.sum() == 600
+
+
+@pytest.mark.parametrize("output", ["default", "pandas", "polars"])
+def test_scikit_learn_s_settings_change_no_score(coronary, output):
+    weights = np.linspace(0.5, 2, 2045)
+    options = {"cv": 2, "sample_weight": weights}
+    expected = compare_with_logistic(DistanceAssociation(), *coronary, **options)
+    with config_context(transform_output=output, enable_metadata_routing=True):
+        model = make_pipeline(DistanceAssociation().set_fit_request(sample_weight=True))
+        found = compare_with_logistic(model, *coronary, **options)
+    assert found.scores.equals(expected.scores)

@@ -8,7 +8,7 @@ from sklearn_da._table.bins.requests import Bins, bin_names, find_name, read_num
 from sklearn_da._table.column import Column, RawNumbers, narrow
 from sklearn_da._table.rules.stray_values import warn_odd_numbers
 from sklearn_da._utils.arrays import blocks
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 
 
 def apply_bins(columns: Sequence[Column], bins: Bins) -> list[Column]:
@@ -37,6 +37,25 @@ def _cut(column: Column, cuts: Sequence[float]) -> Column:
         codes = column.lookup(dict.fromkeys(levels, -1) | found)
     warn_odd_numbers(column.name, values, cuts)
     return Column(column.name, codes, names, names)
+
+
+def values_or_middles(column: Column, cuts: Sequence[float]) -> tuple[Floats, Array]:
+    """Return each row's value, and marks on the rows that only name their bin.
+
+    Those get its middle. An outer bin is taken to be as wide as its neighbour.
+    """
+    widths = np.diff(cuts)[[0, -1]] if len(cuts) > 1 else np.zeros(2)
+    edges = np.array(
+        [cuts[0] - widths[0], *cuts, cuts[-1] + widths[1]] if cuts else [0, 0]
+    )
+    middles, names = (edges[:-1] + edges[1:]) / 2, bin_names(cuts)
+    values, is_name = {}, {}
+    for code, level in column.levels().items():
+        place = -1 if level is None else find_name(level, cuts, names)
+        is_name[code] = place >= 0
+        number = float(middles[place]) if place >= 0 else level
+        values[code] = np.nan if level is None else read_number(number, column.name)
+    return column.lookup(values, float), column.lookup(is_name, bool)
 
 
 def _bin_numbers(values: Array, cuts: Sequence[float]) -> Array:

@@ -35,6 +35,12 @@ def measurements(column: Column) -> Floats | None:
     return np.append(numbers, np.nan).astype(dtype)[column.codes]
 
 
+def numbers_of(column: Column) -> Array | None:
+    """Return the `measurements` of a column, without a copy if that can be spared."""
+    is_raw = isinstance(column, RawNumbers)
+    return np.asarray(column.values) if is_raw else measurements(column)
+
+
 def means_by(
     groups: Array,
     columns: Mapping[Hashable, Floats],

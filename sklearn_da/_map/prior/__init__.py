@@ -1,0 +1,1 @@
+"""The logistic model toward which profiles are shrunk, and that shrinkage."""
