@@ -12,23 +12,28 @@ import pandas as pd
 from scipy.special import expit
 from sklearn.exceptions import NotFittedError
 
-from sklearn_da._calculator import document
+from sklearn_da._calculator import about, document
 from sklearn_da._calculator.formula import Formula
 from sklearn_da._calculator.levels import FEWEST
 from sklearn_da._calculator.page import write_page
-from sklearn_da._calculator.publishing import publish
-from sklearn_da._calculator.reading import table_of, usual_of
+from sklearn_da._calculator.publishing import is_of_fit, publish
+from sklearn_da._calculator.reading import columns_by_name, table_of, usual_of
+from sklearn_da._calculator.updating import updated
+from sklearn_da._core.study import estimator_of
 from sklearn_da._estimators.patient_risks import IMPLIED
 from sklearn_da._estimators.predicting import ProfilePredictor
 from sklearn_da._table.grouping import spread
-from sklearn_da._table.matching import Match, Unseen
+from sklearn_da._table.inputs.arguments import read_outcome, read_weights
+from sklearn_da._table.matching import Match, Unseen, class_positions
 from sklearn_da._table.plausibility import Usual
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.files import write_whole
 from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.storage import stamp, unstamp
 from sklearn_da._utils.typing import Floats
+from sklearn_da._validation.cohorts import read_validations
 from sklearn_da.exceptions import DistanceAssociationWarning
 
 _HOW_TO_MAKE = "Make one with RiskCalculator.from_estimator(model) or from_json(path)."
@@ -57,9 +62,12 @@ class RiskCalculator(ProfilePredictor):
 
     Notes
     -----
-    It keeps the cut points, the levels, the logistic prior with its covariance, and
-    the size and risk of each large profile. Like any published model, that is no formal
-    guarantee of privacy.
+    It keeps the cut points, the levels, the logistic prior with its covariance, how the
+    predictors go together, and the size and risk of each large profile. Like any
+    published model, that is no formal guarantee of privacy.
+
+    Its methods take columns by name, in any order and among others. One patient can
+    also be a dict or a Series.
 
     Examples
     --------
@@ -84,6 +92,8 @@ class RiskCalculator(ProfilePredictor):
         min_patients: int = 20,
         labels: Mapping[Hashable, str] | None = None,
         value_labels: Mapping[Hashable, Mapping[Any, str]] | None = None,
+        description: str | None = None,
+        validation: Any = None,
     ) -> Self:
         """Take the patients out of a fitted model.
 
@@ -101,6 +111,12 @@ class RiskCalculator(ProfilePredictor):
             What the page prints for each column, as in ``{"age": "Age in years"}``.
         value_labels : dict, optional
             What it prints for coded values, as in ``{"sex": {1: "Man", 2: "Woman"}}``.
+        description : str, optional
+            Who the patients were, and what the outcome means. The page opens with it.
+        validation : ComparisonResult, tuple or dict, optional
+            The result of :func:`~sklearn_da.validation.compare_with_logistic` for this
+            model, a pair ``(X, y)`` of new patients, or a dict of those by name. The
+            calculator keeps the performance in each, and none of the patients.
 
         Returns
         -------
@@ -110,17 +126,38 @@ class RiskCalculator(ProfilePredictor):
         Raises
         ------
         ValueError
-            If the model is not shrunk, or has more than two classes.
+            If the model is not shrunk or has more than two classes, or if the new
+            patients of `validation` are those of the fit.
 
         Warns
         -----
+        DistanceAssociationWarning
+            If the model is of an earlier release, and so had to be fitted again.
         LeftOutWarning
             If over a tenth of the patients have a level of a column that is left out.
         PositiveLabelWarning
             If the diseased class had to be assumed.
         """
         check_whole("min_patients", min_patients)
-        return cls()._load(publish(model, min_patients, labels, value_labels))
+        if not isinstance(description, str | None):
+            raise ValueError(f"description must be text; got {description!r}.")
+        fields = publish(model, min_patients, labels, value_labels)
+        unvalidated, model = cls()._load(fields), estimator_of(model)
+        diseased = fields["outcome"]["diseased"]
+
+        def risks_of(X: Any) -> Floats:
+            return unvalidated.predict_proba(X)[:, diseased]
+
+        cohorts = read_validations(validation, risks_of, unvalidated._tally, diseased)
+        for cohort in cohorts:
+            if cohort.comparison is None and is_of_fit(cohort, model):
+                raise ValueError(
+                    "The patients in validation are those of the fit, so they would "
+                    "flatter it. Give new ones, or the result of compare_with_logistic."
+                )
+        figures = [about.validated(cohort, float(model.alpha)) for cohort in cohorts]
+        added = {"description": description, "validations": figures}
+        return cls()._load(fields | {"study": fields["study"] | added})
 
     @classmethod
     def from_json(cls, path: str | PathLike[str]) -> Self:
@@ -139,7 +176,8 @@ class RiskCalculator(ProfilePredictor):
         Raises
         ------
         ValueError
-            If the file is damaged, is no calculator, or is of a newer format.
+            If the file is damaged, is no calculator, is of a newer format, or is
+            larger than 64 MB.
         """
         source = f"The file {str(path)!r}"
         fields = document.read_file(Path(path), source)
@@ -180,14 +218,15 @@ class RiskCalculator(ProfilePredictor):
         Parameters
         ----------
         X : dataframe or array-like of shape (n_rows, n_features)
-            Patients, with the columns of the fit.
+            Patients, with the columns of the fit; or one, as a dict or a Series.
 
         Returns
         -------
         DataFrame
             The ``risk``, and its ``ci_low`` and ``ci_high`` at the model's `alpha`. The
-            interval is of the risk among patients of that profile, in the population
-            of the fit. It says nothing of another hospital.
+            interval is of the risk among such patients, in the population of the fit.
+            It says nothing of another hospital. With an unknown value, it also spans
+            the risks that knowing the value could give.
 
         Warns
         -----
@@ -214,15 +253,16 @@ class RiskCalculator(ProfilePredictor):
         Parameters
         ----------
         X : dataframe or array-like of shape (n_rows, n_features)
-            Patients, with the columns of the fit.
+            Patients, with the columns of the fit; or one, as a dict or a Series.
 
         Returns
         -------
         DataFrame
             Columns that add up to the log odds. ``baseline`` is the training patients'
             mean under the logistic prior. Each predictor's column is its push from
-            there, with half of each two-way term that it is in. ``profile`` is a large
-            profile's own departure from the prior, and is otherwise 0.
+            there, with its share of each two-way term. That of an unknown value is what
+            the other predictors imply. ``profile`` is a large profile's own departure
+            from the prior, and is otherwise 0.
         """
         found = self._match(X)
         table = self._formula.contributions(found)
@@ -230,6 +270,46 @@ class RiskCalculator(ProfilePredictor):
             f"{n} (predictor)" if n in _OWN_COLUMNS else n for n in self._tally.names
         ]
         return _by_patient(table, found, X, [_OWN_COLUMNS[0], *names, _OWN_COLUMNS[1]])
+
+    @each_warning_once()
+    @with_clock("Updating")
+    def update(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Adapt the calculator to the patients of another hospital.
+
+        A few patients move only the overall level of the risks. More also move the
+        calibration slope, and then each predictor's effect, as far as they show a need.
+
+        Parameters
+        ----------
+        X : dataframe or array-like of shape (n_rows, n_features)
+            Consecutive patients, who were not chosen by their outcome.
+        y : array-like of shape (n_rows,)
+            Their outcomes, spelled as in the fit.
+        sample_weight : array-like of shape (n_rows,), optional
+            Frequencies. With fractional ones, the result gives no intervals.
+
+        Returns
+        -------
+        RiskCalculator
+            A new calculator, which records how many patients it was adapted to, and
+            has no validation. This one is unchanged.
+
+        Raises
+        ------
+        ValueError
+            If an outcome is missing, or is none of `classes_`.
+        """
+        found = self._match(X)
+        outcome = read_outcome(y, n_rows := len(found.groups))
+        weights = read_weights(sample_weight, n_rows, "sample_weight")
+        weights = np.ones(n_rows) if weights is None else weights
+        if not len(rows := np.flatnonzero(weights)):
+            raise ValueError("There are no patients to adapt to: every weight is zero.")
+        classes = class_positions(outcome.take(rows), self._tally)
+        is_case = classes == self._document["outcome"]["diseased"]
+        counts = np.zeros((len(found.codes), 2))
+        np.add.at(counts, (found.groups[rows], is_case.astype(int)), weights[rows])
+        return type(self)()._load(updated(self._document, found, counts))
 
     def to_json(self, path: str | PathLike[str]) -> Path:
         """Save the whole model as plain JSON, which every later release opens.
@@ -244,8 +324,14 @@ class RiskCalculator(ProfilePredictor):
         Path
             That file.
         """
-        Path(path).write_bytes(document.write(self._fields()).encode())
-        return Path(path)
+        content = document.write(self._fields()).encode()
+        if len(content) > document.MAX_BYTES:
+            warn(
+                "This file is too large for from_json to open. Make the calculator "
+                "with a higher min_patients, so that it lists fewer profiles.",
+                DistanceAssociationWarning,
+            )
+        return write_whole(path, content)
 
     def to_html(self, path: str | PathLike[str], *, title: str | None = None) -> Path:
         """Write a page that calculates in the browser, with no server or network.
@@ -263,8 +349,7 @@ class RiskCalculator(ProfilePredictor):
             That file.
         """
         title = "Risk calculator" if title is None else str(title)
-        Path(path).write_bytes(write_page(self._fields(), title).encode())
-        return Path(path)
+        return write_whole(path, write_page(self._fields(), title).encode())
 
     def _fields(self) -> document.Document:
         if not hasattr(self, "_document"):
@@ -297,12 +382,20 @@ class RiskCalculator(ProfilePredictor):
 
     def _match(self, X: Any) -> Match:
         self._fields()  # scikit-learn's own error would advise a fit.
-        return super()._match(X)
+        return super()._match(columns_by_name(X, self._tally))
 
     def _proba(self, found: Match) -> Floats:
         log_odds = self._formula.log_odds(found)
         signs = np.where(np.arange(2) == self._document["outcome"]["diseased"], 1, -1)
         return expit(log_odds[:, None] * signs)
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        if not hasattr(self, "_document"):
+            return "RiskCalculator()"
+        sentences = about.origin(self._document) + about.validations(self._document)
+        return (
+            f"<RiskCalculator: {about.heading(self._document)}. {' '.join(sentences)}>"
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         is_empty = not hasattr(self, "_document")
@@ -315,4 +408,6 @@ class RiskCalculator(ProfilePredictor):
 
 def _by_patient(table: Floats, found: Match, X: Any, names: list[Any]) -> pd.DataFrame:
     index = X.index if isinstance(X, pd.DataFrame) else None
+    if isinstance(X, pd.Series) and X.name is not None:
+        index = [X.name]
     return pd.DataFrame(spread(table, found.groups), index, names)

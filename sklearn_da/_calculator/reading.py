@@ -1,12 +1,19 @@
 """How a calculator reads new patients."""
 
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import narwhals.stable.v2 as nw
 import numpy as np
+import pandas as pd
 
 from sklearn_da._calculator.document import Document
 from sklearn_da._table.bins.extremes import Range
 from sklearn_da._table.column import Column
+from sklearn_da._table.inputs.arguments import as_frame
 from sklearn_da._table.plausibility import Usual
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.messages import listed
 
 
 def table_of(document: Document) -> Tally:
@@ -46,3 +53,35 @@ def usual_of(document: Document) -> Usual:
         for p in predictors
     }
     return Usual(ranges, missing, document["input"]["has_blank_rows"])
+
+
+def columns_by_name(X: Any, tally: Tally) -> Any:
+    """Pick the predictors, in their order, out of a frame, records or one patient."""
+    if isinstance(X, pd.Series):
+        X = pd.DataFrame([X]) if tally.named else [X.tolist()]
+    elif isinstance(X, Mapping):
+        is_one = not any(map(pd.api.types.is_list_like, X.values()))
+        # As objects, a long code beside a missing value is not rounded to a float.
+        X = pd.DataFrame([X] if is_one else X, dtype=object)
+    elif isinstance(X, list | tuple) and X and all(isinstance(r, Mapping) for r in X):
+        for record in X:  # A misspelt key must not pass for a missing value.
+            _check_names(list(record), tally.names)
+        X = pd.DataFrame(X, dtype=object)
+    frame = X if isinstance(X, pd.DataFrame) else as_frame(X)
+    if not isinstance(frame, pd.DataFrame | nw.DataFrame):
+        return X
+    given = list(frame.columns)
+    if not tally.named:  # Fitted to an array, it knows its columns only by position.
+        return X
+    _check_names(given, tally.names)
+    if isinstance(frame, pd.DataFrame):
+        return frame.loc[:, tally.names]
+    return frame[:, [given.index(name) for name in tally.names]].to_native()
+
+
+def _check_names(given: list[Hashable], wanted: list[Hashable]) -> None:
+    if absent := [name for name in wanted if name not in given]:
+        raise ValueError(
+            f"X has no column {listed(absent, 30)}; it has {listed(given, 30)}. If a "
+            "value is unknown, give that column as None."
+        )

@@ -66,6 +66,11 @@ ONE_CLASS_SHARE, DISPERSION_ROWS = 2 / 3, 10
 LARGE_PROFILE = 20
 # The least ridge penalty, over the variance, of the regression for an unknown value.
 UNKNOWN_RIDGE = 0.01
+# How far another hospital may differ, as standard deviations on the log odds: in its
+# intercept, its calibration slope, and each effect. Bends and two-way terms get these
+# shares of the last one's variance.
+UPDATE_SPREADS = (0.1, 1.0), (0.05, 0.3), (0.0, 0.15, 0.45)
+UPDATE_SHARES = 0.25, 0.02
 # An unshrunk model warns if it expects so many times the patients that a class had.
 OVERSTATED = 1.25
 

@@ -209,15 +209,40 @@ def _fill_bins(column: Column, fitted: Column) -> Column:
 
 
 def share_correct(predicted: Array, y: Any, sample_weight: Any, tally: Tally) -> float:
-    """Score predicted positions in the classes; refuse outcomes spelled otherwise."""
+    """Score predicted positions in the classes."""
     outcome = read_outcome(y, len(predicted))
     weights = read_weights(sample_weight, len(predicted), "sample_weight")
     weights = np.ones(len(predicted)) if weights is None else weights
     rows = np.flatnonzero(weights)
     if not len(rows):
         raise ValueError("There are no patients to score: every weight is zero.")
-    fitted = Column(outcome.name, np.arange(len(tally.classes)), tally.classes.tolist())
-    both = concatenate([outcome.take(rows), fitted], tally.case_sensitive)
-    _, codes = read_classes(both, None, tally.case_sensitive)
-    hits = codes[: len(rows)] == codes[len(rows) :][predicted[rows]]
+    hits = _among_classes(outcome.take(rows), tally) == predicted[rows]
     return float(np.average(hits, weights=weights[rows]))
+
+
+def class_positions(outcome: Column, tally: Tally) -> Array:
+    """Return the position of each outcome among the classes, and refuse any other."""
+    positions = _among_classes(outcome, tally)
+    if (positions < 0).any():
+        raise _other_classes(outcome.take(positions < 0).levels().values(), tally)
+    return positions
+
+
+def _other_classes(given: Iterable[Any], tally: Tally) -> ValueError:
+    return ValueError(
+        f"y holds {listed(given)}, but the model's classes are "
+        f"{listed(tally.classes)}. Code the outcome as it was in the fit."
+    )
+
+
+def _among_classes(outcome: Column, tally: Tally) -> Array:
+    """Return positions in the classes, or -1; refuse outcomes spelled otherwise."""
+    given = read_classes(outcome, None, tally.case_sensitive)[0]
+    if isinstance(given[0], str | bytes) != isinstance(tally.classes[0], str | bytes):
+        raise _other_classes(given, tally)
+    fitted = Column(outcome.name, np.arange(len(tally.classes)), tally.classes.tolist())
+    both = concatenate([outcome, fitted], tally.case_sensitive)
+    classes, codes = read_classes(both, None, tally.case_sensitive)
+    positions = np.full(len(classes), -1)
+    positions[codes[len(outcome.codes) :]] = fitted.codes
+    return positions[codes[: len(outcome.codes)]]

@@ -69,6 +69,9 @@ class ComparisonResult:
         The number of folds.
     alpha : float
         One minus the level of the intervals: the model's, or else 0.05.
+    patients : DataFrame
+        Each row's ``outcome``, whether that is ``diseased``, its ``weight`` and any
+        ``group``, so that the result can serve as a ``validation``.
     """
 
     __module__ = "sklearn_da"
@@ -77,6 +80,7 @@ class ComparisonResult:
     risks: pd.DataFrame
     n_folds: int
     alpha: float
+    patients: pd.DataFrame | None = None  # A pickle of an earlier release lacks it.
 
     def __repr__(self) -> str:
         ours, theirs, difference, low, high = self.scores.loc["log_loss"]
@@ -148,6 +152,11 @@ def compare(
         )
 
     units = None if groups is None else read_groups(groups, n_rows)
+    patients = pd.DataFrame({"outcome": classes[codes]})
+    patients["diseased"] = None if diseased is None else diseased[codes]
+    patients["weight"] = used * (1.0 if weights is None else weights)
+    if units is not None:
+        patients["group"] = units
     rows = np.flatnonzero(used)
     if cv is None or isinstance(cv, numbers.Integral):
         # Otherwise all the patients of a row of counts would fall in one fold.
@@ -176,10 +185,10 @@ def compare(
     scores = _scores(predictions, folds, codes, weights, diseased, alpha)
     risks = _risks(predictions, folds, classes, diseased, n_rows)
     if isinstance(X, pd.DataFrame):
-        risks.index = X.index
+        risks.index = patients.index = X.index
     if units is not None and len(np.unique(units)) <= _FEW_A_FOLD * len(folds):
         risks.attrs["left_out_groups"] = True
-    return ComparisonResult(scores, risks, len(folds), alpha)
+    return ComparisonResult(scores, risks, len(folds), alpha, patients)
 
 
 def _thawed(model: Any) -> Any:

@@ -34,6 +34,7 @@ from sklearn_da._summary.text.layout import Items, Section, numbered
 from sklearn_da._summary.text.privacy import privacy_note
 from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._table.profile_table import ProfileTable
+from sklearn_da._utils.files import write_whole
 from sklearn_da._utils.messages import each_warning_once, silently, taking_notes, warn
 from sklearn_da._utils.progress import with_clock
 from sklearn_da.exceptions import DistanceAssociationWarning
@@ -209,10 +210,9 @@ def write_report(
     if title is None:
         title = "Predictors of the outcome" + f" “{outcome}”" * (outcome != "outcome")
     title = str(title)
-    Path(path).write_bytes(
-        write_word(title, sections) if is_word else write_html(title, sections).encode()
-    )
-    return Path(path)
+    if is_word:
+        return write_whole(path, write_word(title, sections))
+    return write_whole(path, write_html(title, sections).encode())
 
 
 def baseline_table(model: TableClassifier) -> pd.DataFrame:

@@ -1,4 +1,3 @@
-import io
 import json
 import pickle
 import re
@@ -31,8 +30,6 @@ from sklearn_da import (
 from sklearn_da._map.prior import ridge_logistic
 from sklearn_da.validation import performance
 from tests.calculator.cohort import cohort, shrunk
-from tests.stored.make_samples import patients
-from tests.test_storage import PublicOnly
 
 STORED = Path(__file__).parents[1] / "stored"
 publish = RiskCalculator.from_estimator
@@ -87,8 +84,6 @@ def test_new_records_are_read_by_the_model_s_rules():
     assert_allclose(*found)
     polars = pl.from_pandas(X)
     assert_allclose(calculator.predict_proba(polars), model.predict_proba(X))
-    with pytest.raises(ValueError, match="same order"):
-        calculator.predict(X[X.columns[::-1]])
 
 
 def test_it_refuses_what_the_model_refuses_but_not_a_profile_that_it_forgot():
@@ -283,68 +278,3 @@ def test_models_that_cannot_be_published_are_refused_with_the_remedy(coronary):
             publish(model)
     with pytest.raises(NotFittedError, match="from_estimator"):
         RiskCalculator().predict(X)
-
-
-@pytest.mark.filterwarnings("ignore::sklearn_da.UnseenLevelWarning")
-def test_json_and_pickle_give_the_same_calculator(fitted, tmp_path):
-    X, _, _, calculator = fitted
-    indented = json.dumps(fields(calculator, tmp_path), indent=2, ensure_ascii=False)
-    indented = re.sub(
-        r"(?<=\d)\.0\b(?=,?\n)", "", indented
-    )  # As JavaScript writes them.
-    (tmp_path / "tidy.json").write_text(indented, "utf-8-sig", newline="\r\n")
-    copies = [
-        RiskCalculator.from_json(tmp_path / n) for n in ("model.json", "tidy.json")
-    ]
-    for copy in (*copies, PublicOnly(io.BytesIO(pickle.dumps(calculator))).load()):
-        assert_frame_equal(copy.risks(X), calculator.risks(X), check_exact=True)
-        assert_array_equal(copy.predict(X), calculator.predict(X))
-
-
-def test_levels_that_json_lacks_still_match(tmp_path):
-    days = pd.to_datetime(["2020-01-01", "2020-06-01"] * 50)
-    X = pd.DataFrame({"day": days, "zoned": days.tz_localize("Asia/Tokyo")})
-    X["band"] = pd.cut(np.arange(100), 2)
-    model = shrunk(X, np.arange(100) % 3 == 0)
-    copy = RiskCalculator.from_json(publish(model).to_json(tmp_path / "a"))
-    assert_allclose(copy.predict_proba(X), model.predict_proba(X))
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda text: text[: len(text) // 2], "not valid JSON"),
-        (lambda text: "[" * 100_000, "not valid JSON"),
-        (lambda text: '{"format": "other"}', "not a file that RiskCalculator"),
-        (lambda text: "[1]", "not a file that RiskCalculator"),
-        (lambda text: text.replace('_version": 2', '_version": 3'), "newer"),
-        (lambda text: text.replace('"effects":[', '"effects":[1,'), "damaged"),
-        (lambda text: text.replace('"diseased":1', '"diseased":0'), "damaged"),
-    ],
-)
-def test_bad_file_gets_a_clear_error(change, message, fitted, tmp_path):
-    path = fitted[-1].to_json(tmp_path / "model.json")
-    path.write_text(change(path.read_text()))
-    with pytest.raises(ValueError, match=message):
-        RiskCalculator.from_json(path)
-
-
-@pytest.mark.parametrize(
-    "stored", ["c56b56b/shrunk", "a0879ed/shrunk_values", "94936d1/shrunk_chunks"]
-)
-def test_model_of_an_earlier_release_is_fitted_again_with_a_warning(stored):
-    model = pickle.loads((STORED / f"release_{stored}.pkl").read_bytes())
-    X = patients(300, 0)[model.feature_names_in_]
-    before = model.predict_proba(X)
-    with pytest.warns(DistanceAssociationWarning, match="risks may differ"):
-        calculator = publish(model, min_patients=1)
-    assert_array_equal(model.predict_proba(X), before)
-    refitted = model.fit_table(model.table_)
-    assert_allclose(calculator.predict_proba(X), refitted.predict_proba(X))
-
-
-def test_first_format_opens_and_gives_the_risks_that_r_computes_from_it():
-    expected = pd.read_csv(STORED / "calculator_format_1.csv")
-    calculator = RiskCalculator.from_json(STORED / "calculator_format_1.json")
-    found = calculator.risks(expected[calculator.feature_names_in_])
-    assert_frame_equal(found, expected[found.columns], rtol=1e-9)

@@ -7,8 +7,8 @@ mean L and a variance v, and the risk is the mean over that spread:
 
     risk = expit(L / sqrt(1 + 0.346 v))
 
-That is the formula of Zeger, Liang and Albert (1988, Biometrics 44, 1049-1060). For more
-than two classes there is none, and the mean is taken over evenly spread normal points.
+That is the formula of Zeger, Liang and Albert (1988, Biometrics 44, 1049-1060). For
+more than two classes there is none, so the mean is over evenly spread normal points.
 """
 
 from collections.abc import Iterator
@@ -72,13 +72,8 @@ class Moments:
             z = features(model, [place[rows] for place in places])
             mean += weights[rows] @ z
             products += (z.T * weights[rows]) @ z
-        covariance = products - np.outer(mean, mean)
-        # Weaker correlations are a ridge penalty, which keeps a small cohort's
-        # regression steady. A constant entry must not make the matrix singular.
-        variances = np.maximum(covariance.diagonal(), 1e-10)
-        covariance /= 1 + UNKNOWN_RIDGE + len(mean) / patients.sum()
-        np.fill_diagonal(covariance, variances)
-        return cls(model, mean, covariance)
+        ridge = UNKNOWN_RIDGE + len(mean) / patients.sum()
+        return cls(model, mean, ridged(products - np.outer(mean, mean), ridge))
 
     def implied(self, places: Places) -> Implied:
         """Regress each patient's unknown entries of z on the known ones."""
@@ -119,6 +114,14 @@ class Moments:
                 for rows in blocks(len(places[0]), BLOCK // len(self.model.intercept))
             ]
         )
+
+
+def ridged(covariance: Floats, ridge: float) -> Floats:
+    """Weaken the correlations, which steadies a regression as a ridge penalty does."""
+    weakened = covariance / (1 + ridge)
+    # A constant entry must not make the matrix singular.
+    np.fill_diagonal(weakened, np.maximum(covariance.diagonal(), 1e-10))
+    return weakened
 
 
 def any_unknown(places: Places) -> Array:

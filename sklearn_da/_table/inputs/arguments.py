@@ -1,7 +1,7 @@
 """Reading the predictors, the outcome and the weights, in whatever container."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -37,9 +37,29 @@ def read_predictors(X: Any) -> tuple[list[Column], bool]:
         X = sparse.csc_array(X)
         dense = (X[:, [j]].toarray().ravel() for j in range(X.shape[1]))
         return [read_column(values, f"x{j}") for j, values in enumerate(dense)], False
+    _refuse_records(X)
     X = _as_array(X)
     _check_shape(X.shape)
     return read_columns(list(X.T), [f"x{j}" for j in range(X.shape[1])]), False
+
+
+def _refuse_records(X: Any) -> None:
+    """Say how to give one patient, or a list of them, as a table."""
+    if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
+        what, remedy = "a list of dicts", "pandas.DataFrame(patients)"
+    elif isinstance(X, Mapping) and any(map(pd.api.types.is_list_like, X.values())):
+        what, remedy = "a dict of columns", "pandas.DataFrame(columns)"
+    elif isinstance(X, Mapping):
+        what, remedy = "a dict", "pandas.DataFrame([patient])"
+    elif isinstance(X, pd.Series):
+        what = "a Series"
+        remedy = (
+            "pandas.DataFrame([patient]) for one patient, or series.to_frame() for "
+            "one predictor"
+        )
+    else:
+        return
+    raise ValueError(f"X must be a table; got {what}. Reshape your data with {remedy}.")
 
 
 def as_frame(data: Any) -> Any:

@@ -64,6 +64,15 @@ def positive_by_meaning(levels: Sequence[Any]) -> Array | None:
     return None
 
 
+def only_answers(label: Any) -> bool:
+    """Tell whether a label is a number or a word like yes, which names no disease."""
+    key = _key(label)
+    names_disease = key in ("malignant", "benign", "abnormal", "normal", "healthy")
+    return not isinstance(key, str) or (
+        key in _NEGATIVE | _POSITIVE and not names_disease
+    )
+
+
 def are_cases_and_controls(classes: Sequence[Any]) -> bool:
     """Guess whether the classes are those of a case-control study.
 
