@@ -34,7 +34,7 @@ from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.storage import stamp, unstamp
 from sklearn_da._utils.typing import Floats
 from sklearn_da._validation.cohorts import read_validations
-from sklearn_da.exceptions import DistanceAssociationWarning
+from sklearn_da.exceptions import DistanceAssociationWarning, SuspectDataWarning
 
 _HOW_TO_MAKE = "Make one with RiskCalculator.from_estimator(model) or from_json(path)."
 _OWN_COLUMNS = "baseline", "profile"
@@ -102,8 +102,9 @@ class RiskCalculator(ProfilePredictor):
 
         Parameters
         ----------
-        model : DistanceAssociation
-            Fitted with `shrinkage`, to two classes.
+        model : DistanceAssociation or RiskCalculator
+            Fitted with `shrinkage`, to two classes. A calculator, such as an adapted
+            one, is copied with a new `description` or a further external `validation`.
         min_patients : int, default=20
             A profile of fewer patients gets the risk of the logistic prior, and its own
             patients are not recorded.
@@ -141,8 +142,16 @@ class RiskCalculator(ProfilePredictor):
         check_whole("min_patients", min_patients)
         if not isinstance(description, str | None):
             raise ValueError(f"description must be text; got {description!r}.")
-        fields = publish(model, min_patients, labels, value_labels)
-        unvalidated, model = cls()._load(fields), estimator_of(model)
+        if not isinstance(model, RiskCalculator):
+            fields = publish(model, min_patients, labels, value_labels)
+        elif (min_patients, labels, value_labels) == (20, None, None):
+            fields = model._fields()
+        else:
+            raise ValueError(
+                "A calculator takes only a description and a validation. For other "
+                "labels or min_patients, make it again from its model."
+            )
+        unvalidated, study = cls()._load(fields), fields["study"]
         diseased = fields["outcome"]["diseased"]
 
         def risks_of(X: Any) -> Floats:
@@ -150,14 +159,25 @@ class RiskCalculator(ProfilePredictor):
 
         cohorts = read_validations(validation, risks_of, unvalidated._tally, diseased)
         for cohort in cohorts:
-            if cohort.comparison is None and is_of_fit(cohort, model):
+            if isinstance(model, RiskCalculator):
+                if cohort.comparison is not None:
+                    raise ValueError(
+                        "A cross-validation is of a model, and not of a calculator. "
+                        "Give validation a pair (X, y) of new patients."
+                    )
+                _warn_if_seen(study, cohort.data.counts.sum(axis=0))
+            elif cohort.comparison is None and is_of_fit(cohort, estimator_of(model)):
                 raise ValueError(
                     "The patients in validation are those of the fit, so they would "
                     "flatter it. Give new ones, or the result of compare_with_logistic."
                 )
-        figures = [about.validated(cohort, float(model.alpha)) for cohort in cohorts]
-        added = {"description": description, "validations": figures}
-        return cls()._load(fields | {"study": fields["study"] | added})
+        alpha = _alpha_of(model)
+        figures = [about.validated(cohort, alpha) for cohort in cohorts]
+        added = {
+            "description": study["description"] if description is None else description,
+            "validations": [*study["validations"], *figures],
+        }
+        return cls()._load(fields | {"study": study | added})
 
     @classmethod
     def from_json(cls, path: str | PathLike[str]) -> Self:
@@ -298,6 +318,12 @@ class RiskCalculator(ProfilePredictor):
         ------
         ValueError
             If an outcome is missing, or is none of `classes_`.
+
+        Warns
+        -----
+        SuspectDataWarning
+            If the patients and cases are as many as in a cohort that it has learned
+            from.
         """
         found = self._match(X)
         outcome = read_outcome(y, n_rows := len(found.groups))
@@ -309,6 +335,7 @@ class RiskCalculator(ProfilePredictor):
         is_case = classes == self._document["outcome"]["diseased"]
         counts = np.zeros((len(found.codes), 2))
         np.add.at(counts, (found.groups[rows], is_case.astype(int)), weights[rows])
+        _warn_if_seen(self._document["study"], counts.sum(axis=0))
         return type(self)()._load(updated(self._document, found, counts))
 
     def to_json(self, path: str | PathLike[str]) -> Path:
@@ -404,6 +431,27 @@ class RiskCalculator(ProfilePredictor):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if (text := unstamp(state)["json"]) is not None:
             self._load(document.read(text, "This pickle"))
+
+
+def _alpha_of(model: Any) -> float:
+    if not isinstance(model, RiskCalculator):
+        return float(estimator_of(model).alpha)
+    return (model._document["interval"] or {"alpha": 0.05})["alpha"]
+
+
+def _warn_if_seen(study: document.Document, sizes: Floats) -> None:
+    """Warn of some healthy and cases that look like a cohort of the calculator's own.
+
+    It holds no patient, so their numbers are all that it can go by.
+    """
+    seen = [(part["patients"], part["cases"]) for part in (study, *study["updates"])]
+    if (sizes.sum(), sizes[1]) in seen:
+        warn(
+            "These patients, and their cases, are just as many as some that the "
+            "calculator has learned from. If they are the same, they make it look "
+            "surer than it is. Give it new ones.",
+            SuspectDataWarning,
+        )
 
 
 def _by_patient(table: Floats, found: Match, X: Any, names: list[Any]) -> pd.DataFrame:

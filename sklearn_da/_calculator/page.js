@@ -25,10 +25,17 @@ function readNumber(text, range) {
 function readUnknown(predictor) {
   const level = predictor.levels.indexOf(null);
   let fate = "estimated from the other values";
-  if (level >= 0) fate = "counted as “not recorded”, as for such patients in the study";
-  else if (!model.moments) fate = "given no effect, which can be far off";
+  let note = `It is ${fate}.`;
+  if (level >= 0) {
+    const n = predictor.missing ? Math.round(predictor.missing).toLocaleString("en-GB") : "some";
+    fate = `counted as “not recorded”, as for ${n} patients of the study`;
+    note = `It is ${fate}. That changes the risk, and misleads if theirs was missing for another reason.`;
+  } else if (!model.moments) {
+    fate = "given no effect, which can be far off";
+    note = `It is ${fate}.`;
+  }
   const place = level < 0 ? -1 : predictor.effects.length - 1;
-  return { level, place, unknown: true, text: `unknown (${fate})`, note: `It is ${fate}.` };
+  return { level, place, unknown: true, text: `unknown (${fate})`, note };
 }
 
 function readMeasurement(predictor, j) {
@@ -41,16 +48,19 @@ function readMeasurement(predictor, j) {
   const bin = bins[j][predictor.cuts.filter((cut) => value >= cut).length];
   const place = knots ? placeAmong(knots, value) : bin.level;
   let counts = bin.name ? `It counts as ${bin.name}.` : "It counts as unknown.";
+  let beyond = "";
   if (knots) {
     const nearest = Math.min(Math.max(value, knots[0]), knots.at(-1));
-    counts = nearest === value ? "" : `It counts as ${nearest}, where the model's curve ends.`;
+    beyond = nearest === value ? "" : `counted as ${nearest}`;
+    counts = beyond && `It counts as ${nearest}, where the model's curve ends. The true risk may be more extreme.`;
   }
   let unusual = knots || bin.seen ? "" : "a value that few or no patients of the study had";
   if (range && (value < range[0] || value > range[1])) {
     unusual = `outside the usual range of ${range[0]} to ${range[1]}`;
   }
   const note = unusual ? `${predictor.label}: ${value} is ${unusual}. ${counts}` : counts;
-  return { level: bin.level, place, unusual, note, text: unusual ? `${value} (${unusual})` : `${value}` };
+  const remarks = [unusual, beyond].filter(Boolean).join("; ");
+  return { level: bin.level, place, unusual, note, text: remarks ? `${value} (${remarks})` : `${value}` };
 }
 
 function readField(predictor, j) {
@@ -100,6 +110,7 @@ function showRecord(result, fields) {
     ...fields.map(({ text }, j) => `${predictors[j].label}: ${text}`),
     `${byId("heading").textContent}: ${percent(result.logOdds)}`,
     intervalOf(result)[0],
+    document.querySelector(".research strong").textContent,
   ].join("\n");
 }
 

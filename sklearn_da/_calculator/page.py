@@ -73,9 +73,8 @@ def _field(j: int, predictor: Document) -> str:
         usual = predictor["range"]
         hint = "The usual range is not recorded, so check the units."
         if usual:
-            hint = "Most patients had {:,.10g} to {:,.10g}.".format(*usual).replace(
-                ",", "\u2009"
-            )
+            hint = "Most patients lay between {:,.10g} and {:,.10g}.".format(*usual)
+            hint = hint.replace(",", "\u2009")
         # A phone's keypad for decimals can lack the minus sign.
         lowest = min([*predictor["cuts"], *(predictor["limits"] or [])], default=0)
         control = (

@@ -3,13 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from sklearn_da._table.column import Column
 from sklearn_da._table.inputs.arguments import read_outcome
 from sklearn_da._table.matching import class_positions
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._utils.typing import Floats
 from sklearn_da._validation.comparison import ComparisonResult
 from sklearn_da._validation.predictions import Predictions
 
@@ -66,11 +63,8 @@ def _internal(result: ComparisonResult, tally: Tally, diseased: int) -> Predicti
     is_tested = result.risks.notna().all(axis=1).to_numpy()
     patients = patients[is_tested]
 
-    def is_diseased(labels: list[Any]) -> Array:
-        column = Column(tally.outcome, np.arange(len(labels)), labels)
-        return class_positions(column, tally) == diseased
-
-    y = is_diseased(patients["outcome"].tolist())
+    outcome = read_outcome(patients["outcome"], len(patients))
+    y = class_positions(outcome, tally) == diseased
     risks = result.risks["model"].to_numpy()[is_tested]
     if (patients["diseased"] != y).all():  # Its risks are of the other class.
         risks = 1 - risks

@@ -156,7 +156,8 @@ def test_unknown_fields_are_named_with_what_they_count_as(show, calculator):
     assert np.diff(page.numbers("#interval")) > 1.5 * known
     assert page["unknown"].text == "Unknown: age and crp."
     assert "estimated from the other values" in page["note0"].text
-    assert "“not recorded”, as for such patients in the study" in page["note1"].text
+    n_missing = cohort()[0]["crp"].isna().sum()
+    assert f"“not recorded”, as for {n_missing} patients of" in page["note1"].text
     page.fill(dict.fromkeys(PATIENT))
     assert page["risk"].text == ""
     assert "Every field is unknown" in page["waiting"].text
@@ -202,6 +203,8 @@ def test_unusual_values_are_flagged_and_absurd_ones_get_no_risk(show, bins):
     assert page["note1"].text.startswith("creatinine: 0.25 is outside the usual")
     assert page["doubt"].text.endswith("far off: creatinine.")
     assert page["risk"].text
+    is_beyond_curve = "; counted as 0." in page["record"].get_attribute("textContent")
+    assert is_beyond_curve == (bins == "auto")
     page.fill({"creatinine": 0.088})
     assert "creatinine" in page["doubt"].text + page["errors"].text
     for age in (-5, 900):
@@ -244,6 +247,7 @@ def test_copy_and_printout_hold_the_same_clean_lines(show, calculator, browser):
         "smoker: True",
         f"Risk of died: {risk:.1%}",
         f"The 95% interval is {low:.1%} to {high:.1%}.",
+        "For research only, until it has been validated locally.",
     ]
     browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
     assert page["record"].text.splitlines() == [title, date, *lines]

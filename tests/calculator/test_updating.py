@@ -9,9 +9,16 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import optimize
 from scipy.special import expit, logit
+from sklearn.metrics import roc_auc_score
 
-from sklearn_da import DistanceAssociation, DistanceAssociationWarning, RiskCalculator
+from sklearn_da import (
+    DistanceAssociation,
+    DistanceAssociationWarning,
+    RiskCalculator,
+    SuspectDataWarning,
+)
 from sklearn_da._calculator import updating
+from sklearn_da.validation import compare_with_logistic
 from tests.calculator.cohort import cohort, shrunk
 
 publish = RiskCalculator.from_estimator
@@ -126,3 +133,34 @@ def test_file_of_the_first_format_can_be_adapted():
 def test_outcomes_that_it_cannot_read_are_refused(calculator, y, weights, message):
     with pytest.raises(ValueError, match=message):
         calculator.update(hospital(2, 1)[0], y, weights)
+
+
+def test_adapted_calculator_takes_a_description_and_a_validation(calculator, tmp_path):
+    adapted, (X, y, _) = calculator.update(*hospital(200, 1)[:2]), hospital(300, 2)
+    named = publish(adapted, description="Theirs", validation={"Later": (X, y)})
+    assert_frame_equal(named.risks(X), adapted.risks(X))
+    assert "not been validated" in repr(adapted)
+    assert "External validation (Later): in 300 new patients" in repr(named)
+    assert f"curve was {roc_auc_score(y, adapted.risks(X)['risk']):.2f}" in repr(named)
+    assert "Theirs" in named.to_html(tmp_path / "a.html").read_text()
+    assert repr(publish(calculator, validation=(X, y))).count("External") == 2
+    with pytest.raises(ValueError, match="takes only a description"):
+        publish(adapted, labels={"age": "Age"})
+
+
+def test_patients_that_it_has_learned_from_are_pointed_out(calculator):
+    with pytest.warns(SuspectDataWarning, match="just as many"):
+        calculator.update(*hospital(3000, 0)[:2])
+    adapted = calculator.update(*(new := hospital(200, 1)[:2]))
+    with pytest.warns(SuspectDataWarning, match="just as many"):
+        publish(adapted, validation=new)
+
+
+def test_cross_validation_of_over_a_thousand_patients_is_kept():
+    X, y, _ = hospital(1200, 0)
+    model = shrunk(X, y)
+    result = compare_with_logistic(model, X, y, cv=2)
+    calculator = publish(model, validation=result)
+    assert f"Cross-validation: in 1,200 patients, of whom {y.sum()}" in repr(calculator)
+    with pytest.raises(ValueError, match="of a model, and not of a calculator"):
+        publish(calculator, validation=result)

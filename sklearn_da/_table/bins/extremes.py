@@ -14,8 +14,9 @@ from sklearn_da._utils.typing import Array, Floats
 N_KEPT = 5  # At each end. So up to four stray values do not widen the usual range.
 FEWEST_FOR_RANGE = 20  # Fewer patients say too little of what is usual.
 _FIRST_ROWS = 2_000  # Their extremes rule out nearly all the rows of a long column.
-# How many times the highest value is far above it, at most.
-_MAX_FACTOR = 4
+# How many times the top of the usual range, and the highest value, are far above them
+# at most. The highest alone would let one stray value excuse other units.
+_MAX_FACTORS = 4, 2
 # A column whose highest value is so many times its lowest may well reach zero.
 _NEAR_ZERO = 100
 
@@ -70,4 +71,5 @@ class Range(NamedTuple):
             return cls(low, high, 2 * lowest - highest, 2 * highest - lowest)
         ratio = highest / lowest if lowest else math.inf
         least = lowest / math.sqrt(ratio) if ratio < _NEAR_ZERO else 0.0
-        return cls(low, high, least, highest * min(math.sqrt(ratio), _MAX_FACTOR))
+        reaches = np.minimum(math.sqrt(ratio), _MAX_FACTORS) * [high, highest]
+        return cls(low, high, least, float(reaches.max()))
