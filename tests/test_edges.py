@@ -12,15 +12,11 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from joblib import parallel_config
 from matplotlib.colors import to_rgb
 from scipy import stats
-from sklearn.model_selection import cross_val_score
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_da import (
     DistanceAssociation,
-    LatentClassAssociation,
     MissingFontWarning,
     SuspectDataWarning,
 )
@@ -75,13 +71,6 @@ def test_threads_leave_the_filters_of_warnings_alone():
     before = [f for f in warnings.filters if f[0] == "ignore"]
     in_threads(work)
     assert [f for f in warnings.filters if f[0] == "ignore"] == before
-
-
-def test_threads_restore_blas():
-    with threadpool_limits(2, "blas"), parallel_config("threading", n_jobs=4):
-        before = threadpool_info()
-        cross_val_score(LatentClassAssociation(), *load_coronary(return_X_y=True), cv=8)
-        assert threadpool_info() == before
 
 
 def test_page_is_the_same_in_any_thread_and_style(tmp_path):

@@ -12,7 +12,6 @@ and the products of each pair's scores. For a predictor that is not known, see
 effect.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ from sklearn_da._map.prior.logistic import Logistic, Places, read_off
 from sklearn_da._map.prior.unknown import Moments, any_unknown, features, layout
 from sklearn_da._table.matching import Match
 from sklearn_da._utils.arrays import blocks
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats
 
 _UNSEEN_VARIANCE = 1.0  # Of an unknown effect, without moments: the prior's own.

@@ -5,7 +5,6 @@ Every analysis asks the `Sampling` of its study for its method and for its cavea
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
@@ -23,6 +22,7 @@ from sklearn_da._core.thresholds import (
 )
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import amount, check_option, counted, listed, warn
 from sklearn_da._utils.parameters import check_optional_whole
 from sklearn_da._utils.typing import Array

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, wraps
+from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from sklearn_da._table.rules.positive_labels import (
     positive_by_meaning,
 )
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import listed, recording_warnings, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import PositiveLabelWarning
@@ -25,11 +26,6 @@ from sklearn_da.exceptions import PositiveLabelWarning
 _P = ParamSpec("_P")
 _Answer = TypeVar("_Answer")
 _Owner = TypeVar("_Owner")
-
-
-def largest(patients: Array, limit: int) -> Array:
-    """Return the positions of the largest groups, in order; the earlier wins a tie."""
-    return np.sort(np.argsort(-patients, kind="stable")[:limit])
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ patient of the table, as R's `degf` does for a subset.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +21,7 @@ from sklearn_da._core.thresholds import (
     MANY_CLUSTERS,
     UNEQUAL_SHARE,
 )
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats
 
 _MAX_FLIPPED = 1_000  # Clusters, or rows, beyond which the flips would be slow.

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Generic, Self
 
 import numpy as np
@@ -25,6 +24,7 @@ from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.rules.positive_labels import select
 from sklearn_da._table.tally import profile_label
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import amount, check_option, counted, warn
 from sklearn_da._utils.parameters import check_share
 from sklearn_da._utils.typing import Array, Floats

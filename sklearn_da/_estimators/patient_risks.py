@@ -7,7 +7,6 @@ profile's expected shares. A profile that the fit never saw has no departure.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from sklearn_da._map.prior.unknown import Moments, any_unknown
 from sklearn_da._table.matching import Match
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.arrays import over_classes
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import SparseTableWarning

@@ -121,7 +121,7 @@ class RiskStrata(TableClassifier):
     """
 
     __module__ = "sklearn_da"  # Pickles name the public path.
-    _unseen = Unseen("follow the larger branch of each split", fill_bins=True)
+    _unseen = Unseen("follow the larger branch of each split", has_rules=True)
 
     def __init__(
         self,

@@ -7,7 +7,6 @@ Each question (tests, odds ratios, risks, subgroups) is a function of a `Regress
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ from sklearn_da._regression.model.knots import further_knots
 from sklearn_da._regression.model.sample import Imputations, Sample
 from sklearn_da._regression.plan import Plan, analysed, with_all_patients
 from sklearn_da._regression.terms import MAX_PARAMETERS, predictor_of, term_of
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import one_blas_thread

@@ -11,6 +11,7 @@ from sklearn_da._core.study import Study
 from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.bins.requests import bin_names, span_name
 from sklearn_da._table.column import Column
+from sklearn_da._table.matching import nearest_levels
 from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.tally import Tally
@@ -77,12 +78,13 @@ def _is_run(values: list[Any]) -> bool:
 def _starts(tally: Tally, column: Column, present: list[Any]) -> list[Any]:
     """Return the number at which each level starts, if rules should give ranges.
 
-    A bin without patients so goes with the one below it, as it does in predictions.
+    A bin without patients so goes with the nearest one, as it does in predictions.
     """
     if column.name in tally.bins:
         cuts = tally.bins[column.name]
-        starts = dict(zip(bin_names(cuts), [None, *cuts], strict=True))
-        return [starts[level] for level in present]
+        names = bin_names(cuts)
+        counted_as = [*nearest_levels(names, column, tally).values()]
+        return [[None, *cuts][counted_as.index(level)] for level in present]
     return present if len(present) > MANY_VALUES and column.is_numeric else []
 
 

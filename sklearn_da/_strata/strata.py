@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from operator import call
 
 import numpy as np
@@ -22,6 +22,7 @@ from sklearn_da._strata.rules import write_rule
 from sklearn_da._strata.tree import Node, Tree, expected_shares, stratum_proba
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.arrays import over_classes, sum_by
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import map_in_threads
 from sklearn_da._utils.typing import Array, Floats, Random

@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +40,7 @@ from sklearn_da._summary.explanations import overlapping, telling_missing
 from sklearn_da._summary.levels import ShownRisks, reader_reference, shown_risks
 from sklearn_da._summary.text.privacy import ShownCounts
 from sklearn_da._summary.text.shown import ShownStudy
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import check_option, silently
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array

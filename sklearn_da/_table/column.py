@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from sklearn_da._table.bins.cut_points import MANY_VALUES
 from sklearn_da._table.rules import labels
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import listed
 from sklearn_da._utils.typing import Array, Floats
 

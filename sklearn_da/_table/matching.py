@@ -47,14 +47,14 @@ class Match:
 class Unseen:
     """What a model does with patients who have a level that it never saw.
 
-    With `fill_bins`, a bin that had no patients counts as the nearest one below it.
-    If it `uses_order`, any other new number of a ranked column is the nearest known.
+    If it `uses_order`, a new number or an empty bin counts as the nearest known one.
+    That needs no warning for a bin, if the model `has_rules` that name its range.
     Only a model that `has_all_profiles` of its fit can refuse a new one. A warning
     says of such a level that it is `new`.
     """
 
     fate: str
-    fill_bins: bool = False
+    has_rules: bool = False
     uses_order: bool = True
     has_all_profiles: bool = True
     new: str = "never seen in fit"
@@ -124,8 +124,6 @@ def _fitted_codes(
     codes, gaps, problems = [], [], defaultdict(list)
     has_values = False  # Whether anything but a missing value is new.
     for j, (column, fitted) in enumerate(zip(columns, tally.columns, strict=True)):
-        if unseen.fill_bins and column.name in tally.bins:
-            column = _fill_bins(column, fitted)
         found, unknown = match_levels(column, fitted, tally.case_sensitive)
         if None in unknown:
             gaps.append(column.gaps(column.levels()))
@@ -145,6 +143,7 @@ def _fitted_codes(
                 found, _ = match_levels(
                     replace(column, values=values), fitted, tally.case_sensitive
                 )
+        if nearest and not (unseen.has_rules and column.name in tally.bins):
             problems["count as having the nearest known value"].append(
                 _never_seen(column, nearest, unseen)
             )
@@ -197,15 +196,6 @@ def nearest_levels(unknown: list[Any], fitted: Column, tally: Tally) -> dict[Any
         for level in unknown
         if level is not None and (number := place(level)) is not None
     }
-
-
-def _fill_bins(column: Column, fitted: Column) -> Column:
-    names = list(column.values)
-    filled = [place for place, name in enumerate(names) if name in fitted.values]
-    if not filled:
-        return column
-    below = np.maximum(np.searchsorted(filled, np.arange(len(names)), "right") - 1, 0)
-    return Column(column.name, column.codes, [names[filled[k]] for k in below])
 
 
 def share_correct(predicted: Array, y: Any, sample_weight: Any, tally: Tally) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +17,7 @@ from sklearn_da._table.rules import labels
 from sklearn_da._table.rules.stray_values import warn_if_stray
 from sklearn_da._table.units import Units
 from sklearn_da._utils.arrays import whole_if_possible
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import BinnedWarning

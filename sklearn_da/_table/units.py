@@ -1,12 +1,12 @@
 """The patients of each sampling unit, for rows that are not independent."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats
 
 

@@ -15,6 +15,7 @@ from sklearn_da._utils.progress import progress
 
 _Result = TypeVar("_Result")
 _MAX_THREADS = 4  # Each may hold a copy of a large model matrix.
+_BLAS_LOCK = Lock()
 
 
 def thread_limit() -> int:
@@ -65,34 +66,19 @@ def one_blas_thread() -> Iterator[None]:
 
     NumPy and SciPy each bring a pool. In a loop that calls both on small matrices the
     two pools fight, and the loop can take thirty times as long.
+
+    OpenBLAS has one limit for the whole process. From threadpoolctl 3.8 on, only the
+    thread that set it can lift it, by leaving the `with`. A second thread would save
+    our limit as the user's, and put it back for good. So one call at a time sets it.
     """
-    _BLAS.enter()
-    try:
+    if not _BLAS_LOCK.acquire(blocking=False):
         yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
     finally:
-        _BLAS.leave()
-
-
-class _SharedLimit:
-    """The limit is the process's, so the first thread sets it and the last lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._n_inside = Lock(), 0
-
-    def enter(self) -> None:
-        with self._lock:
-            if not self._n_inside:
-                self._limiter = _controller().limit(limits=1, user_api="blas")
-            self._n_inside += 1
-
-    def leave(self) -> None:
-        with self._lock:
-            self._n_inside -= 1
-            if not self._n_inside:
-                self._limiter.restore_original_limits()
-
-
-_BLAS = _SharedLimit()
+        _BLAS_LOCK.release()
 
 
 @cache

@@ -1,7 +1,6 @@
 """Reading outcomes with the risks that some model gave them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from sklearn_da._table.inputs.arguments import read_outcome, read_weights
 from sklearn_da._table.inputs.sampling_design import read_groups
 from sklearn_da._table.rules.outcome import read_classes
 from sklearn_da._table.rules.positive_labels import diseased_classes
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import counted, listed, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import WeightWarning

@@ -352,3 +352,10 @@ def test_a_jump_far_out_in_either_tail_is_found(sign):
     model = RiskStrata().fit(pd.DataFrame({"K": potassium}), y)
     assert model.rules_["rule"].iloc[-1] == ("K >=5.3" if sign > 0 else "K <3.1")
     assert model.strata_["risk"].iloc[-1] > 0.7
+
+
+def test_empty_bin_counts_as_the_nearest_in_rules_and_in_predictions():
+    X, y = pd.DataFrame({"age": [15, 55] * 20}), [0, 1] * 20
+    strata = RiskStrata(bins={"age": [20, 30, 40, 50]}).fit(X, y)
+    assert sorted(strata.rules_["rule"]) == ["age <40", "age >=40"]
+    assert strata.predict(pd.DataFrame({"age": [25, 39, 40]})).tolist() == [0, 0, 1]

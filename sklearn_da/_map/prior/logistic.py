@@ -16,12 +16,12 @@ The log odds are those of each later class against the first, a column for each.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from sklearn_da._utils.arrays import blocks
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats
 
 Places: TypeAlias = Sequence[Array]  # An array for each predictor, an entry a patient.

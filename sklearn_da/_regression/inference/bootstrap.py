@@ -6,7 +6,6 @@ Tables are drawn from the fitted null model, with each profile's own size.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import stats
@@ -15,6 +14,7 @@ from sklearn_da._core.resampling import batches, multinomial_tables
 from sklearn_da._core.thresholds import ENOUGH_HITS
 from sklearn_da._regression.model.fitting import TIE, Fits, Model, ridged_fit
 from sklearn_da._regression.model.proportional_odds import ProportionalOdds
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats, Random
 
 _BEYOND_DOUBT = 1e-6  # A p-value surely below this needs no more draws.

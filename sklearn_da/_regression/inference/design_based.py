@@ -6,7 +6,6 @@ between the sampling units (Binder 1983, International Statistical Review 51, 27
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +28,7 @@ from sklearn_da._regression.model.fitting import (
 )
 from sklearn_da._regression.model.proportional_odds import ProportionalOdds
 from sklearn_da._regression.model.sample import Sample
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats, Random
 
 # Leaving out a unit of less leverage changes the information by under a thousandth.

@@ -1,7 +1,6 @@
 """One model, fitted to each completed table, and its results pooled over them."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from sklearn_da._regression.inference.likelihood_ratio import Test
 from sklearn_da._regression.inference.pooled_tests import StackedTest, pooled_pvalue
 from sklearn_da._regression.inference.standardisation import Standardised, Standardiser
 from sklearn_da._regression.model.sample import Imputations
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats, Random
 

@@ -9,7 +9,6 @@ trade one effect for the others, and a risk levels off as it does so, which woul
 like precision. So the risks are worked out again at both ends of each such trade.
 """
 
-from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -22,6 +21,7 @@ from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.model.fitting import fit_main_effects, is_separated
 from sklearn_da._regression.model.model_matrix import TRACE
 from sklearn_da._utils.arrays import blocks
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats
 

@@ -7,7 +7,7 @@ products of matrices. Where each search ends, the true penalty then corrects the
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy import linalg, sparse
 from sklearn_da._regression.intervals.firth_likelihood import Penalised
 from sklearn_da._regression.intervals.profile_likelihood import Point, find_limit
 from sklearn_da._utils.arrays import weighted_gram
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats
 
 # A search that needs more steps is left to the exact method. One step moves no

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -30,6 +29,7 @@ from sklearn_da._regression.model.predictor import Predictor, products
 from sklearn_da._regression.model.proportional_odds import ProportionalOdds
 from sklearn_da._regression.model.sample import Sample
 from sklearn_da._utils.arrays import sum_by
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats
 
 _PER_CELL = 300  # The logarithms and so on of one cell, as so many multiplications.

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import linalg, sparse
 
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._utils.arrays import blocks, weighted_gram
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats
 
 _MAX_PRODUCTS = 5_000_000  # Products of two columns that are worth keeping: 40 MB.

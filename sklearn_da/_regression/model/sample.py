@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import sparse
 from sklearn_da._core.survey import SurveyDesign, dense
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._utils.arrays import sum_by, whole_if_possible
+from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array
 
 

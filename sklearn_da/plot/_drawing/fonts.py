@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,8 +19,15 @@ _NO_GLYPH = re.compile("Glyph .* missing from|Matplotlib currently does not supp
 def no_glyph_warnings() -> Iterator[None]:
     """Hold back Matplotlib's warning for each letter that a font lacks.
 
-    `catch_warnings` swaps the list of filters, and threads can leave the wrong one.
+    Where warnings are aware of their context, as they can be from Python 3.14 on, only
+    `catch_warnings` reaches the filters. Elsewhere it swaps the list of the whole
+    process, and threads can leave the wrong one.
     """
+    if getattr(sys.flags, "context_aware_warnings", False):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", _NO_GLYPH.pattern, UserWarning)
+            yield
+        return
     filters: Any = warnings.filters
     ours = ("ignore", _NO_GLYPH, UserWarning, None, 0)
     filters.insert(0, ours)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _P = ParamSpec("_P")
 _Display = TypeVar("_Display")
 
-# Matplotlib's settings belong to the whole process, so one thread draws at a time.
+# Matplotlib's fonts and caches belong to the whole process, so we draw one at a time.
 _LOCK = RLock()
 _report_format = ContextVar("page_format", default="")
 _opened: ContextVar[list[Figure]] = ContextVar("opened")
@@ -34,13 +34,15 @@ def render(draw: Callable[[], Figure], kind: str) -> tuple[bytes, float]:
     It is drawn outside pyplot, in Matplotlib's own style. In an SVG text stays text,
     for the browser's fonts; a PNG needs the fonts that the user has set.
     """
-    from matplotlib import rcParams, style
+    from matplotlib import rcParams
+
+    from sklearn_da.plot._drawing.settings import default_style, own_settings
 
     file, token = io.BytesIO(), _report_format.set(kind)
     try:
         with _LOCK, no_glyph_warnings():
             fonts = {key: rcParams[key] for key in _FONTS if kind == "png"}  # type: ignore[index]
-            with style.context(["default", _REPORT_STYLE | fonts]):
+            with own_settings(default_style() | _REPORT_STYLE | fonts):
                 figure = draw()
                 check_text(figure)
                 figure.savefig(file, format=kind, dpi=200, metadata={"Date": None})
@@ -71,9 +73,10 @@ def drawing(plot: Callable[_P, _Display]) -> Callable[_P, _Display]:
     def guarded(*args: _P.args, **kwargs: _P.kwargs) -> _Display:
         import matplotlib as mpl
 
+        from sklearn_da.plot._drawing.settings import own_settings
+
         with _LOCK, no_glyph_warnings(), ExitStack() as stack:
-            if mpl.rcParams["text.usetex"]:
-                stack.enter_context(mpl.rc_context({"text.usetex": False}))
+            stack.enter_context(own_settings({"text.usetex": False}))
             stack.callback(_opened.reset, _opened.set([]))
             try:
                 display: Any = plot(*args, **kwargs)
