@@ -54,8 +54,8 @@ def compare_predictors(
         ``"auto"`` is the chi-squared distribution on well-filled counts, and a
         parametric bootstrap on sparse ones.
     n_resamples : int, optional
-        The most simulated tables for a test. By default each gets up to 199, and more
-        only while its verdict is in doubt.
+        The most simulated tables for a test. The default is 399. Simulation stops once
+        the p-value is clearly above `alpha`.
     alternative : {"any", "trend", "either"}, default="any"
         ``"trend"`` tests bins, numbers and ordered categoricals by one slope, and
         stages by proportional odds. That has more power if the effect is steady, and
@@ -75,6 +75,9 @@ def compare_predictors(
         determine has 0 degrees of freedom and no p-value; ``attrs["aliased"]`` lists
         those that they determine in whole or in part. Unless the alternative is
         ``"any"``, the column ``alternative`` says which test the statistic is of.
+        ``attrs["draws"]`` has the tables of each simulated test. ``attrs["bartlett"]``
+        lists those whose p-value was too small to simulate, and is that of chi-squared
+        after scaling by the mean of those tables.
 
     Raises
     ------
@@ -144,8 +147,7 @@ def interaction_test(
     method : {"auto", "asymptotic", "monte_carlo"}, default="auto"
         As in :func:`compare_predictors`.
     n_resamples : int, optional
-        The most simulated tables, by default 199 to 999. Simulation stops once the
-        p-value is clearly not small.
+        The most simulated tables, as in :func:`compare_predictors`.
     missing : {"category", "drop", "impute"}, default="category"
         As in :func:`odds_ratios`. ``"impute"`` tests the complete cases.
 

@@ -8,8 +8,14 @@ from scipy import stats
 
 from sklearn_da._core import statistics
 from sklearn_da._core.exact import fisher_pvalues
-from sklearn_da._core.resampling import default_pvalue, monte_carlo_pvalue
+from sklearn_da._core.resampling import (
+    Simulated,
+    default_resamples,
+    random_tables,
+    simulated_pvalue,
+)
 from sklearn_da._core.saturated import PAPER_CORRECTION, corrected
+from sklearn_da._core.thresholds import ENOUGH_HITS
 from sklearn_da._utils.typing import Array, Floats, Random
 
 
@@ -33,6 +39,9 @@ class IndependenceResult:
         of independence cannot be below ``1 / (1 + n_resamples)``.
     df_denominator : float or None
         The degrees of freedom of F's denominator.
+    bartlett : bool
+        Whether the p-value was too small to simulate, and is that of chi-squared after
+        scaling by the mean of the random tables. Only a test of interactions does so.
     """
 
     __module__ = "sklearn_da"
@@ -43,6 +52,7 @@ class IndependenceResult:
     method: str
     n_resamples: int = 0
     df_denominator: float | None = None
+    bartlett: bool = False
 
 
 def independence_test(
@@ -74,10 +84,33 @@ def independence_test(
         pvalue = float(stats.chi2.sf(value, df))
     elif method == "exact":
         pvalue = float(fisher_pvalues(counts.reshape(4, 1))[0])
-    elif draws := n_resamples or 0:
-        pvalue = monte_carlo_pvalue(counts, measures[name], draws, rng)
     else:
-        pvalue, draws = default_pvalue(counts, measures[name], alpha, rng)
+        pvalue, draws, _ = _simulated(counts, measures[name], n_resamples, alpha, rng)
     if name == "fisher":
         value = min(float(np.exp(-value)), 1.0)
     return IndependenceResult(value, df, pvalue, method, draws)
+
+
+def _simulated(
+    counts: Array,
+    statistic: Callable[[Array], Floats],
+    n_resamples: int | None,
+    alpha: float,
+    rng: Random,
+) -> Simulated:
+    """Refer a statistic to random tables that have the observed margins."""
+    observed, usual = float(statistic(counts)), default_resamples(counts.size)
+    # Sorted margins make the draws independent of how the levels are named.
+    rows, cols = np.sort(counts.sum(axis=1)), np.sort(counts.sum(axis=0))
+    # The summary gives this test a twentieth of `alpha`, which it must reach.
+    needed = min(round(2 * ENOUGH_HITS / alpha) - 1, 10 * usual) if alpha < 0.005 else 0
+    return simulated_pvalue(
+        lambda size: statistic(random_tables(rows, cols, size, rng)),
+        observed,
+        # The same table with its rows in another order must count as a tie, however its
+        # sum rounds. That rounding grows with the statistic and with the counts.
+        tie=1e-9 * max(observed, 1) + 1e-14 * counts.sum(),
+        most=n_resamples or max(usual, needed),
+        level=1 if n_resamples else alpha,  # A user who names a number gets them all.
+        n_cells=counts.size,
+    )

@@ -1,5 +1,7 @@
 """Adjusting p-values for their number."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import stats
 
@@ -26,3 +28,9 @@ def adjust_defined(pvalues: Floats, method: str | None) -> Floats:
     adjusted, defined = pvalues.copy(), ~np.isnan(pvalues)
     adjusted[defined] = adjust(pvalues[defined], method)
     return adjusted
+
+
+def bonferroni_bound(pvalues: Sequence[float]) -> float:
+    """Join the p-values of several tests into one, leaving out those that are NaN."""
+    known = [p for p in pvalues if not np.isnan(p)]
+    return min(len(known) * min(known), 1.0) if known else np.nan

@@ -1,19 +1,18 @@
-"""Monte Carlo p-values, from random tables with the observed margins."""
+"""The one way to simulate a p-value, and the random tables that tests draw for it."""
 
 from collections.abc import Callable, Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from sklearn_da._core.thresholds import AGREEMENT, ENOUGH_HITS
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.typing import Array, Floats, Random
 
 _BATCH_CELLS = 2**18  # Drawn at a time, which keeps the working arrays in the cache.
 _TOTAL_CELLS = 2 * 10**7  # Drawn for one default test: a second or two.
-_SLOW_CELLS = 100
-_FAR = 50  # A p-value so many times below `alpha` leaves no verdict in doubt.
-_FIRST_DRAWS = 1_999  # Enough to show p < 0.001, or a large p to within about 0.01.
 # `scipy.stats.random_table` computes in 32 bits, and crashes beyond them.
 _SCIPY_MAX_PATIENTS = 10**8
 # SciPy shuffles every patient, or else draws every cell. To pick only the patients
@@ -34,68 +33,55 @@ def default_resamples(n_cells: int) -> int:
     return int(np.clip(_TOTAL_CELLS // n_cells // 100 * 100, 200, 10_000)) - 1
 
 
-def monte_carlo_pvalue(
-    counts: Array, statistic: Callable[[Array], Floats], n_resamples: int, rng: Random
-) -> float:
-    """Return (1 + draws at least as extreme) / (1 + draws)."""
-    observed = float(statistic(counts))
-    # The same table with its rows in another order must count as a tie, however its
-    # sum rounds. That rounding grows with the statistic and with the counts.
-    threshold = observed - 1e-9 * max(observed, 1) - 1e-14 * counts.sum()
-    # Sorted margins make the draws independent of how the levels are named.
-    rows, cols = np.sort(counts.sum(axis=1)), np.sort(counts.sum(axis=0))
-    sizes = list(batches(n_resamples, counts.size))
-    extreme = sum(
-        int((statistic(random_tables(rows, cols, size, rng)) >= threshold).sum())
-        for size in progress(sizes, len(sizes), "Drawing tables")
-    )
-    return (1 + extreme) / (1 + n_resamples)
+class Simulated(NamedTuple):
+    """A p-value from so many draws. It is their share, unless it `is_bartlett`."""
+
+    pvalue: float
+    n_draws: int
+    is_bartlett: bool = False
 
 
-def default_pvalue(
-    counts: Array, statistic: Callable[[Array], Floats], alpha: float, rng: Random
-) -> tuple[float, int]:
-    """Return the `monte_carlo_pvalue` of the default number of draws, and that number.
+def simulated_pvalue(
+    draw: Callable[[int], Floats],
+    observed: float,
+    *,
+    tie: float,
+    most: int,
+    level: float,
+    n_cells: int,
+    df: int = 0,
+) -> Simulated:
+    """Return the p-value of Besag and Clifford (1991), Biometrika 78, 301-304.
 
-    A table that is slow to draw stops early, if its p-value is far from `alpha`.
+    `draw` returns the statistics of so many random tables of `n_cells`. One that is as
+    extreme as the `observed`, to within a `tie`, is a hit. Drawing stops at the hit
+    which shows that p is above the `level` of the test, and p is then hits / draws.
+    Otherwise it is (1 + hits) / (1 + most).
+
+    Few hits tell a small p-value only roughly. So a statistic that would be chi-squared
+    on `df` in a large sample gets Bartlett's correction, if the hits agree with that.
     """
-    most = default_resamples(counts.size)
-    # The summary gives this test a twentieth of `alpha`, which it must be able to
-    # reach.
-    most = int(np.clip(_FAR / alpha - 1, most, 10 * most)) if alpha < 0.005 else most
-    first = min(most, _FIRST_DRAWS) if counts.size >= _SLOW_CELLS else most
-    pvalue = monte_carlo_pvalue(counts, statistic, first, rng)
-    is_tiny = pvalue == 1 / (1 + first) and pvalue <= alpha / _FAR
-    if first == most or is_tiny or pvalue > max(4 * alpha, 0.2):
-        return pvalue, first
-    rest = monte_carlo_pvalue(counts, statistic, most - first, rng)
-    extreme = round(pvalue * (1 + first) + rest * (1 + most - first)) - 2
-    return (1 + extreme) / (1 + most), most
-
-
-def sequential_pvalue(
-    reaches: Callable[[int], Array], n_resamples: int, n_hits: int, n_cells: int
-) -> tuple[float, int]:
-    """Return Besag and Clifford's p-value, and the number of draws that it took.
-
-    `reaches` makes some draws, and marks those as extreme as the data. Drawing stops at
-    the hit numbered `n_hits`, when the p-value is clearly not small, and is then hits
-    over draws. This is as valid as drawing them all.
-    """
-    hits = drawn = 0
-    n_batches = len(list(batches(n_resamples, n_cells)))
-    for _ in progress(count(), n_batches, "Drawing tables"):
-        if drawn >= n_resamples:
+    enough = max(ENOUGH_HITS, round(level * (most + 1)))
+    drawn, hits = np.empty(0), 0
+    for _ in progress(count(), len(list(batches(most, n_cells))), "Drawing tables"):
+        if (n := len(drawn)) >= most:
             break
         # About as many as the remaining hits should take, but at most thrice as many.
-        size = min((n_hits - hits) * (drawn + 2) // (hits + 1), 3 * drawn + 2 * n_hits)
-        size = next(batches(min(size, n_resamples - drawn), n_cells))
-        places = np.flatnonzero(reaches(size))
-        if hits + len(places) >= n_hits:
-            drawn += int(places[n_hits - hits - 1]) + 1
-            return n_hits / drawn, drawn
-        hits, drawn = hits + len(places), drawn + size
-    return (1 + hits) / (1 + drawn), drawn
+        size = min((enough - hits) * (n + 2) // (hits + 1), 3 * n + 2 * enough)
+        drawn = np.append(drawn, draw(next(batches(min(size, most - n), n_cells))))
+        # A table that has no statistic counts as a hit, which errs on the safe side.
+        places = np.flatnonzero(~(drawn < observed - tie))
+        if (hits := len(places)) >= enough:
+            n = int(places[enough - 1]) + 1
+            return Simulated(enough / n, n)
+    if df and hits < ENOUGH_HITS:
+        # The factor is at least 1: a level of one patient lowers the mean, but not the
+        # tail.
+        factor = max(drawn.mean() / df, 1)
+        tail = float(stats.chi2.sf(observed / factor, df))
+        if stats.binomtest(hits, most, tail).pvalue > AGREEMENT:
+            return Simulated(tail, most, is_bartlett=True)
+    return Simulated((1 + hits) / (1 + most), most)
 
 
 def random_tables(rows: Array, cols: Array, size: int, rng: Random) -> Array:

@@ -30,6 +30,8 @@ EVENTS_PER_KNOT = 25
 
 # Measurements
 
+# Fewer ordered levels have no trend apart from their difference.
+MIN_RANKS = 3
 # A column with a greater skewness is taken on the log scale, if that at least halves
 # the skewness. A log-normal value has this much at a log-sd of about a half.
 STRONG_SKEW = 1.5
@@ -94,11 +96,13 @@ BLANK_SHARE, BLANK_RATIO, BLANK_CHANCE = 0.1, 5, 1e-4
 
 # Monte Carlo tests
 
-# Drawing stops when so many tables are as extreme as the data. The p-value is then
-# known to about a fifth (Besag and Clifford 1991, Biometrika 78, 301-304).
+# So many tables that are as extreme as the data tell a p-value to about a fifth (Besag
+# and Clifford 1991, Biometrika 78, 301-304). Drawing never stops at fewer.
 ENOUGH_HITS = 20
-# The draws of a bootstrap: enough to know the mean of a statistic to a tenth.
-FIRST_DRAWS = 199
+# The tables for a test in a regression, which give those hits at the level of 5%.
+N_DRAWS = 399
+# Bartlett's correction is refused if the hits differ from it at this level.
+AGREEMENT = 0.05
 
 # Ridge penalties on log odds ratios
 

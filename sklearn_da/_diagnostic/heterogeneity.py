@@ -86,6 +86,6 @@ def _odds_ratio(
     statistic = float(odds.tarone_statistic(tables)) if df else np.nan
     many_small = df >= FEW_PATTERNS and tables.min() < SPARSE_COUNT
     if study.sampling.uses_draws(method, many_small) and not np.isnan(statistic):
-        pvalue = odds.bootstrap_pvalue(tables, pooled[0], rng)
+        pvalue = odds.bootstrap_pvalue(tables, pooled[0], study.alpha, rng)
         return *pooled, statistic, df, pvalue, "monte_carlo"
     return *pooled, statistic, df, stats.chi2.sf(statistic, df), "asymptotic"

@@ -14,7 +14,7 @@ from scipy.special import logsumexp, softmax
 from sklearn_da._core.counts import SurveyCounts
 from sklearn_da._core.delta import Quantity
 from sklearn_da._core.rao_scott import lack_of_fit
-from sklearn_da._core.resampling import sequential_pvalue
+from sklearn_da._core.resampling import default_resamples, simulated_pvalue
 from sklearn_da._regression.model.fitting import Multinomial, fit_main_effects
 from sklearn_da._regression.model.model_matrix import ModelMatrix
 from sklearn_da._regression.model.predictor import Predictor
@@ -23,8 +23,6 @@ from sklearn_da._utils.typing import Array, Floats, Random
 _SCIPY_MAX_PATIENTS = 10**7  # Its noncentral hypergeometric draws compute in 32 bits.
 _NORMAL_VARIANCE = 10**4  # Beyond this, a normal draw does as well.
 _MAX_MOVED = 100  # Near an exact limit, tables further away have no weight.
-_DRAWS = 9_999
-_HITS = 200  # Drawing stops at this many, when a p-value is known to about 7%.
 
 
 def is_informative(tables: Floats) -> Array:
@@ -98,24 +96,26 @@ def _expected(n: Floats, t: Floats, s: Floats, ratio: Floats) -> tuple[Floats, F
     return e, 1 / (1 / e + 1 / (t - e) + 1 / (s - e) + 1 / (n - t - s + e))
 
 
-def bootstrap_pvalue(tables: Floats, ratio: float, rng: Random) -> float:
+def bootstrap_pvalue(tables: Floats, ratio: float, alpha: float, rng: Random) -> float:
     """Test Tarone's statistic on draws with the same margins and one odds ratio."""
+    tables = tables[:, np.lexsort(tables)]  # The patterns' names must not matter.
     is_huge = tables.sum(axis=0) > _SCIPY_MAX_PATIENTS
     a, b, c, d = tables[:, ~is_huge].astype(np.int64)
-    observed = tarone_statistic(tables)
     law = stats.nchypergeom_fisher(a + b + c + d, a + b, a + c, ratio)
 
-    def reaches(size: int) -> Array:
+    def draw(size: int) -> Floats:
         moved = np.empty((size, len(is_huge)))
         if len(a):
             moved[:, ~is_huge] = law.rvs((size, len(a)), random_state=rng) - a
         for k in np.flatnonzero(is_huge):
             moved[:, k] = _draw_huge(tables[:, k], ratio, size, rng) - tables[0, k]
         drawn = tables[:, None] + np.reshape([1, -1, -1, 1], (4, 1, 1)) * moved
-        # A draw without a statistic counts as extreme, which errs on the safe side.
-        return ~(tarone_statistic(drawn) < observed - 1e-9)
+        return tarone_statistic(drawn)
 
-    return sequential_pvalue(reaches, _DRAWS, _HITS, tables.size)[0]
+    observed, most = float(tarone_statistic(tables)), default_resamples(tables.size)
+    return simulated_pvalue(
+        draw, observed, tie=1e-9, most=most, level=alpha, n_cells=tables.size
+    ).pvalue
 
 
 def _draw_huge(table: Floats, ratio: float, size: int, rng: Random) -> Floats:

@@ -271,9 +271,9 @@ class DistanceAssociation(
             ``"auto"`` is the chi-squared distribution on a well-filled table, and
             Monte Carlo on a sparse one. Fractional weights allow only the former.
         n_resamples : int, optional
-            Random tables for Monte Carlo. The default is 9,999, or as few as 199 on
-            a huge table. One of 100 cells or more stops at 1,999 if the p-value is
-            far from `alpha`, and an `alpha` under 0.005 gets more.
+            Random tables for Monte Carlo. By default there are up to 9,999, or as few
+            as 199 on a huge table, and drawing stops once the p-value is clearly above
+            `alpha`. An `alpha` under 0.005 gets more.
 
         Returns
         -------

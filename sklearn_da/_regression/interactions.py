@@ -8,15 +8,15 @@ import numpy as np
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.study import remembered
-from sklearn_da._core.thresholds import FIRST_DRAWS
-from sklearn_da._regression.inference.bootstrap import cells_a_draw
-from sklearn_da._regression.predictors import choose_draws, warn_unless_converged
+from sklearn_da._core.thresholds import N_DRAWS
+from sklearn_da._regression.predictors import (
+    choose_draws,
+    draws_for,
+    warn_unless_converged,
+)
 from sklearn_da._regression.regression import Regression
-from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import one_blas_thread
 
-_MAX_DRAWS = 999
-_DRAWN_CELLS = 10**6  # For the default test: under a second.
 _MAX_PAIRS = 100  # To look through: those of 14 predictors.
 _MAX_PRODUCTS = 60  # Coefficients of one interaction.
 
@@ -32,10 +32,13 @@ def any_interaction(
     """
     study, effects = regression.study, regression.fit().first.of_profiles
     (is_drawn,) = choose_draws(study, method, [effects.has_sparse_cells()])
-    affordable = min(_DRAWN_CELLS // cells_a_draw(effects.model), _MAX_DRAWS)
-    most = n_resamples or max(affordable, FIRST_DRAWS, int(2 / study.alpha))
     warn_unless_converged(bool(effects.fit.converged[0]))
-    return effects.interaction_test(most * is_drawn, make_rng(study.random_state))
+    if not is_drawn:
+        return effects.interaction_test(None)
+    # Bartlett's correction seldom suits this statistic, so draws must reach `alpha`.
+    most = n_resamples or max(N_DRAWS, int(2 / study.alpha))
+    fit = regression.fit_of(lambda sample: sample.canonical().sample, staged=False)
+    return fit.first.of_profiles.interaction_test(draws_for(study, most))
 
 
 @remembered

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from sklearn_da._core.multiplicity import bonferroni_bound
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._regression.inference.pooling import PooledFit
 from sklearn_da._regression.levels import Rows, by_level, level_index, level_keys
+from sklearn_da._regression.predictors import draws_for
 from sklearn_da._regression.regression import Record, Regression
 from sklearn_da._regression.terms import MAX_PARAMETERS, ratio_rows
-from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 
@@ -179,11 +180,5 @@ def _proportional_pvalue(study: Study, fit: PooledFit, coefs: list[Any]) -> floa
     size = (model.matrix.rank - 1) * (model.n_classes - 1)
     if any(coef is None for coef in coefs) or size > MAX_PARAMETERS:
         return np.nan
-    rng = make_rng(study.random_state) if study.sampling.allows_exact else None
-    return fit.proportional_pvalue(coefs, rng)
-
-
-def bonferroni_bound(pvalues: Sequence[float]) -> float:
-    """Join the p-values of several tests into one, leaving out those that are NaN."""
-    known = [p for p in pvalues if not np.isnan(p)]
-    return min(len(known) * min(known), 1.0) if known else np.nan
+    draws = draws_for(study) if study.sampling.allows_exact else None
+    return fit.proportional_pvalue(coefs, draws)

@@ -5,51 +5,50 @@ from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_da._core.multiplicity import adjust_defined
+from sklearn_da._core.multiplicity import adjust_defined, bonferroni_bound
+from sklearn_da._core.resampling import Simulated
 from sklearn_da._core.study import Study, remembered
-from sklearn_da._core.thresholds import ENOUGH_HITS, FIRST_DRAWS
-from sklearn_da._regression.inference.likelihood_ratio import (
-    Test,
-    draw_until_settled,
-    either_pvalue,
-    first_draws,
-    most_draws,
-)
+from sklearn_da._core.thresholds import MIN_RANKS, N_DRAWS
+from sklearn_da._regression.inference.bootstrap import Draws
+from sklearn_da._regression.inference.likelihood_ratio import Test
 from sklearn_da._regression.model.sample import Sample
 from sklearn_da._regression.regression import Record, Regression
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.parameters import make_rng
+from sklearn_da._utils.progress import progress
 from sklearn_da._utils.threads import map_in_threads, one_blas_thread
-
-_MIN_RANKS = 3  # Two levels have no trend apart from their difference.
-_NEAR = 4  # Times alpha: an adjusted p-value that simulation might bring below it.
-_VERDICT_DRAWS = 49  # Enough for a clear verdict. One in doubt gets more.
-_DOUBT_WORK = 3e9  # Multiplications a step, over all draws of a test that is in doubt.
 
 
 @dataclass(frozen=True)
 class PredictorTests:
     """A `table` with the test of each predictor, and how it was made.
 
-    The `trends` were also, or only, tested by one slope. `n_resamples` is the most
-    simulated tables that one test took.
+    The `trends` were also, or only, tested by one slope. Those that drew tables have
+    their `simulations`.
     """
 
     table: pd.DataFrame
     record: Record
     alternative: str
     trends: list[Hashable]
-    n_resamples: int
+    simulations: dict[Hashable, Simulated]
     aliased: list[Hashable]
 
     def frame(self) -> pd.DataFrame:
         """Return the table as users get it."""
         table = self.table.copy()
-        table.attrs = {"n_resamples": self.n_resamples, "aliased": list(self.aliased)}
+        draws = {name: found.n_draws for name, found in self.simulations.items()}
+        table.attrs = {
+            "n_resamples": max(draws.values(), default=0),
+            "draws": draws,
+            "bartlett": [
+                n for n, found in self.simulations.items() if found.is_bartlett
+            ],
+            "aliased": list(self.aliased),
+        }
         return table
 
 
@@ -60,14 +59,8 @@ def predictor_tests(
     method: str,
     n_resamples: int | None,
     alternative: str,
-    only_verdicts: bool = False,
 ) -> PredictorTests:
-    """Test each predictor, by simulation where its counts are sparse.
-
-    If `only_verdicts` are wanted, a predictor that is far from mattering is not
-    simulated, since that would hardly lower its p-value. The others start with fewer
-    draws.
-    """
+    """Test each predictor, by simulation where its counts are sparse."""
     study, tally = regression.study, regression.study.tally
     effects = regression.fit(tally.has_stages and alternative == "trend").first
     columns = range(len(tally.names))
@@ -76,7 +69,7 @@ def predictor_tests(
             tally.check_order(ranked)
     drawn = choose_draws(study, method, [*map(effects.has_sparse_effects, columns)])
     has_trend = [
-        alternative != "any" and predictor.n_ranks >= _MIN_RANKS
+        alternative != "any" and predictor.n_ranks >= MIN_RANKS
         for predictor in regression.sample.predictors
     ]
     _ = effects.fit  # Once, before any threads need it.
@@ -87,25 +80,16 @@ def predictor_tests(
         "Testing predictors",
         effects.model.matrix.is_large and is_plain,
     )
-    by_predictor: list[Any] = [list(by_name.values()) for by_name in tests]
-    every = [test for one_or_two in by_predictor for test in one_or_two]
-    if only_verdicts:
-        pvalues = np.array([*map(either_pvalue, by_predictor)])
-        is_near = adjust_defined(pvalues, study.p_adjust) <= _NEAR * study.alpha
-        drawn = (is_near & drawn).tolist()
-    if any(drawn):
-        affordable = max(int(_DOUBT_WORK / effects.drawn_from.work), FIRST_DRAWS)
-        most = n_resamples or min(most_draws(len(every), study.alpha), affordable)
-        rng = make_rng(study.random_state)
-        may_share = method == "auto" and n_resamples is None
-        first = min(_VERDICT_DRAWS if only_verdicts else FIRST_DRAWS, most)
-        first_draws(by_predictor, drawn, first, study.alpha if may_share else 1, rng)
-        draw_until_settled(
-            by_predictor, drawn, first, most, study.alpha, study.p_adjust, rng
-        )
-    warn_unless_converged(all(test.converged for test in every))
+    found = [
+        {
+            k: pvalue_of(test, study, drawn[j], n_resamples)
+            for k, test in tests[j].items()
+        }
+        for j in progress(columns, len(columns), "Drawing tables")
+    ]
+    warn_unless_converged(all(t.converged for one in tests for t in one.values()))
 
-    table = _table(study, tests, drawn)
+    table, simulations = _table(study, tests, found)
     ranks = map(effects.model.matrix.added_rank, columns)
     aliased = [
         name
@@ -117,7 +101,7 @@ def predictor_tests(
         regression.record,
         alternative,
         list(compress(tally.names, has_trend)),
-        max(test.n_drawn for test in every),
+        simulations,
         aliased,
     )
 
@@ -135,22 +119,32 @@ def _tests_of(
 
 
 def _table(
-    study: Study, tests: list[dict[str, Test]], drawn: list[bool]
-) -> pd.DataFrame:
-    """Give each predictor the statistic of its clearer test, and one p-value."""
-    rows = []
-    for by_name, is_drawn in zip(tests, drawn, strict=True):
-        name, clearer = min(by_name.items(), key=lambda named: named[1].pvalue())
-        pvalue = either_pvalue(list(by_name.values()))
-        method = "monte_carlo" if is_drawn else clearer.method
-        rows.append((clearer.statistic, clearer.df, pvalue, method, name))
+    study: Study, tests: list[dict[str, Test]], found: list[dict[str, Simulated]]
+) -> tuple[pd.DataFrame, dict[Hashable, Simulated]]:
+    """Give each predictor the statistic of its clearer test, and one p-value.
+
+    With the table come the simulations of those tests.
+    """
+    rows, simulations = [], {}
+    for predictor, by_name, results in zip(
+        study.tally.names, tests, found, strict=True
+    ):
+        name, result = min(results.items(), key=lambda named: named[1].pvalue)
+        pvalue, test = (
+            bonferroni_bound([r.pvalue for r in results.values()]),
+            by_name[name],
+        )
+        method = "monte_carlo" if result.n_draws else test.method
+        rows.append((test.statistic, test.df, pvalue, method, name))
+        if result.n_draws:
+            simulations[predictor] = result
     index = pd.Index(study.tally.names, name="predictor", tupleize_cols=False)
     headings = ["statistic", "df", "p_value", "method", "alternative"]
     table = pd.DataFrame(rows, index, headings)
     adjusted = adjust_defined(table["p_value"].to_numpy(), study.p_adjust)
     table.insert(3, "p_adjusted", adjusted)
     table.insert(4, "reject", adjusted <= study.alpha)
-    return table
+    return table, simulations
 
 
 @remembered
@@ -162,12 +156,15 @@ def joint_pvalue(regression: Regression[Any]) -> float:
     modest effects, of which none stands out alone.
     """
     study, staged = regression.study, regression.study.tally.has_stages
-    test: Any = regression.fit_of(Sample.together, staged).test(0)
     effects = regression.fit(staged).first
     is_sparse = any(map(effects.has_sparse_effects, range(len(effects.predictors))))
-    if study.sampling.uses_draws("auto", is_sparse):
-        test.draw(2 * FIRST_DRAWS + 1, make_rng(study.random_state), ENOUGH_HITS)
-    return test.pvalue()
+    is_drawn = study.sampling.uses_draws("auto", is_sparse)
+
+    def together(sample: Sample) -> Sample:
+        return (sample.canonical().sample if is_drawn else sample).together()
+
+    test = regression.fit_of(together, staged).test(0)
+    return pvalue_of(test, study, is_drawn).pvalue
 
 
 @remembered
@@ -178,8 +175,22 @@ def pvalue_without(
     """Test a predictor as the summary does, but with some others left out."""
     staged = regression.study.tally.has_stages
     fit = regression.fit_of(lambda sample: sample.without(list(others)), staged)
-    slopes = {False, fit.first.predictors[j].n_ranks >= _MIN_RANKS}
-    return either_pvalue([fit.test(j, slope) for slope in slopes])
+    slopes = {False, fit.first.predictors[j].n_ranks >= MIN_RANKS}
+    return bonferroni_bound([fit.test(j, slope).pvalue() for slope in slopes])
+
+
+def draws_for(study: Study, most: int | None = None) -> Draws:
+    """Seed one test. Each starts afresh, so that their order does not matter."""
+    return Draws(most or N_DRAWS, study.alpha, make_rng(study.random_state))
+
+
+def pvalue_of(
+    test: Test, study: Study, is_drawn: bool, n_resamples: int | None = None
+) -> Simulated:
+    """Return the p-value of a test, with or without drawing tables."""
+    if is_drawn and test.df:
+        return test.simulated(draws_for(study, n_resamples))
+    return Simulated(test.pvalue(), 0)
 
 
 def choose_draws(study: Study, method: str, sparse: list[bool]) -> list[bool]:

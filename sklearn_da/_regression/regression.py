@@ -270,7 +270,12 @@ class Regression(Generic[AnyStudy]):
         samples = self._of_odds(stacked=True)
         if len(columns) > 1 and (levels := self.blank_levels(self.plan.by)):
             samples = samples.map(lambda sample: sample.outside(by, levels))
-        samples = samples.map(lambda sample: sample.with_products(by, columns))
+
+        def with_products(sample: Sample) -> Sample:
+            places = (canonical := sample.canonical()).places
+            return canonical.sample.with_products(places[by], [*places[columns]])
+
+        samples = samples.map(with_products)
         if sum(p.size for p in samples.completed[0].predictors) > MAX_PARAMETERS:
             raise ValueError(
                 f"The interactions with {self.plan.by!r} would need over "

@@ -12,19 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklearn_da._core.multiplicity import bonferroni_bound
 from sklearn_da._core.study import remembered
-from sklearn_da._core.thresholds import ENOUGH_HITS
-from sklearn_da._regression.inference.likelihood_ratio import most_draws
 from sklearn_da._regression.levels import level_index, level_keys
 from sklearn_da._regression.odds_ratios import (
     OddsRatios,
-    bonferroni_bound,
     level_ratios,
     listed_rows,
 )
+from sklearn_da._regression.predictors import pvalue_of
 from sklearn_da._regression.regression import Regression
 from sklearn_da._utils.messages import listed, warn
-from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da.exceptions import AliasedWarning, SparseTableWarning
@@ -103,12 +101,11 @@ def _interaction_pvalues(
     """Test of each other predictor that its odds ratios are alike in all subgroups."""
     study, names = regression.study, regression.study.tally.names
     others = [j for j, name in enumerate(names) if name != regression.plan.by]
-    pvalues, rng = {}, make_rng(study.random_state)
+    pvalues = {}
     for columns in [others] if adjusted else [[j] for j in others]:
         fit = regression.fit_with_products(columns)
         for product, j in enumerate(progress(columns, len(columns), "Interactions")):
-            test: Any = fit.test(product)
-            if study.sampling.uses_draws("auto", fit.first.has_sparse_effects(product)):
-                test.draw(most_draws(1, study.alpha), rng, ENOUGH_HITS)
-            pvalues[names[j]] = test.pvalue()
+            is_sparse = fit.first.has_sparse_effects(product)
+            is_drawn = study.sampling.uses_draws("auto", is_sparse)
+            pvalues[names[j]] = pvalue_of(fit.test(product), study, is_drawn).pvalue
     return pvalues

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sklearn_da._core.canonical_order import canonical_order
 from sklearn_da._core.rao_scott import null_score_independence
 from sklearn_da._core.survey import SurveyDesign
-from sklearn_da._strata.canonical_order import canonical_order
 from sklearn_da._strata.node_table import NodeTable
 from sklearn_da._strata.split_search import Search
 from sklearn_da._strata.splits import ColumnSplits
@@ -40,7 +40,6 @@ def find_strata(
     settings: StrataSettings,
     rng: Random,
     design: SurveyDesign | None = None,
-    in_fold: bool = False,
 ) -> Tree:
     """Return the rules of a table, whose classes are at these `stages`."""
     ranked = [n_ranks if n_ranks > 2 else 0 for n_ranks in ranked]  # Two need no order.
@@ -57,7 +56,6 @@ def find_strata(
         settings,
         rng,
         design and design.restricted(order.profiles, order.classes),
-        in_fold,
     )
     for node in tree.nodes:
         node.counts = node.counts[np.argsort(order.classes)]
@@ -85,7 +83,6 @@ def _grow(
     settings: StrataSettings,
     rng: Random,
     design: SurveyDesign | None = None,
-    in_fold: bool = False,
 ) -> Tree:
     nodes: list[Node] = []
     waiting: list[tuple[float, int, Node, NodeTable]] = []
@@ -100,7 +97,7 @@ def _grow(
             return
         j, members, statistic = search.best()
         share = totals.sum() / n_patients
-        pvalue = search.pvalue(settings.alpha * share, share, in_fold)
+        pvalue = search.pvalue(settings.alpha * share, share)
         nodes[-1].pvalue = pvalue
         if pvalue <= settings.alpha * share:
             column = search.columns[j]

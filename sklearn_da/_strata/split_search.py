@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sklearn_da._core.rao_scott import null_score_independence
-from sklearn_da._core.resampling import batches, random_tables, sequential_pvalue
+from sklearn_da._core.resampling import batches, random_tables, simulated_pvalue
 from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._core.thresholds import ENOUGH_HITS, SPARSE_COUNT, SPARSE_SPLIT_FACTOR
 from sklearn_da._strata.node_table import NodeTable
@@ -19,7 +19,6 @@ from sklearn_da._utils.typing import Array, Floats, Random
 # Cells of random tables that the root may draw; a node gets its share of them.
 _CELLS = 10**7
 _MAX_DRAWS = 9_999
-_HITS_IN_FOLD = 5  # The test keeps its level with any number.
 # The root of the largest G² that chance typically gives a few small columns.
 _TYPICAL_ROOT = 1.5
 
@@ -106,13 +105,11 @@ class Search:
         self._members = members
         return j, members, float(self._observed[j][candidate])
 
-    def pvalue(self, level: float, share: float, in_fold: bool = False) -> float:
+    def pvalue(self, level: float, share: float) -> float:
         """Test the result of `best`, closely enough to compare with a level.
 
         Bonferroni's bound settles clear cases, and those that draws cannot: fractional
-        counts, and a level too small for the node's `share` of the draws. A fold of
-        a cross-validation reports no p-value. So it takes any split that passes the
-        bound, skips one that would fail even without the search, and draws less.
+        counts, and a level too small for the node's `share` of the draws.
         """
         if self._design is not None:
             return self._design_bound(self._design.restricted(self._node.rows))
@@ -121,28 +118,27 @@ class Search:
         affordable = int(_CELLS * share / n_cells)
         if share == 1:  # The root always gets enough draws to reject.
             affordable = max(affordable, int(2.5 / level))
-        n_hits = _HITS_IN_FOLD if in_fold else ENOUGH_HITS
-        draws = min(math.ceil(n_hits / level) - 1, affordable, _MAX_DRAWS)
+        draws = min(math.ceil(ENOUGH_HITS / level) - 1, affordable, _MAX_DRAWS)
         if not self._whole or bound <= level / 2 or draws * level < 2:
             return bound
         statistic = self._observed[self._winner].max()
-        if in_fold and (bound <= level or chdtrc(self.df, statistic) > level):
-            return bound
-        observed = self._score(self._winner, statistic)
+        observed = float(self._score(self._winner, statistic))
         counts = self._node.all_counts[np.ix_(self._node.rows, self._filled)]
         codes = {j: self._node.codes(j) for j in self.columns}
 
-        def reaches(size: int) -> Array:
+        def draw(size: int) -> Floats:
             tables = self._draw(counts, size)
             scores = [
                 self._score(j, self._largest(c, c.by_level(codes[j], tables)))
                 for j, c in self.columns.items()
             ]
-            return np.max(scores, axis=0) >= observed - 1e-6
+            return np.max(scores, axis=0)
 
         candidates = max(len(g) for g in self._observed.values())
         cells = max(n_cells, candidates * (self.df + 1))
-        return sequential_pvalue(reaches, draws, n_hits, cells)[0]
+        return simulated_pvalue(
+            draw, observed, tie=1e-6, most=draws, level=level, n_cells=cells
+        ).pvalue
 
     def _score(self, j: int, statistics: Floats) -> Floats:
         return np.sqrt(np.maximum(statistics, 0)) - self._handicaps[j]

@@ -8,6 +8,7 @@ from operator import call
 import numpy as np
 import pandas as pd
 
+from sklearn_da._core.canonical_order import canonical_order
 from sklearn_da._core.counts import SurveyCounts, proportion
 from sklearn_da._core.sampling import Sampling
 from sklearn_da._core.study import Study, remembered
@@ -15,7 +16,6 @@ from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._map.geometry import Map, unfold
 from sklearn_da._map.prior.of_table import table_prior, table_prior_of_parts
 from sklearn_da._map.prior.shrinkage import blended
-from sklearn_da._strata.canonical_order import canonical_order
 from sklearn_da._strata.cross_validation import cross_validate
 from sklearn_da._strata.growing import StrataSettings, find_strata
 from sklearn_da._strata.rules import write_rule
@@ -133,7 +133,6 @@ def grow_strata(
         settings,
         rng,
         design,
-        in_fold=part is not None,
     )
 
 

@@ -183,15 +183,13 @@ class Evidence:
     @remembered
     def predictors(self) -> PredictorTests | None:
         """The tests of the predictors."""
-        return self._tests(self.regression, False) if self.has_contrast else None
+        return self._tests(self.regression) if self.has_contrast else None
 
-    def _tests(
-        self, regression: Regression[ShownStudy], only_verdicts: bool
-    ) -> PredictorTests | None:
+    def _tests(self, regression: Regression[ShownStudy]) -> PredictorTests | None:
         if limits.can_test_predictors(regression, staged=False):
-            return predictor_tests(regression, "auto", None, "either", only_verdicts)
+            return predictor_tests(regression, "auto", None, "either")
         if self.is_staged and limits.can_test_predictors(regression, staged=True):
-            return predictor_tests(regression, "auto", None, "trend", only_verdicts)
+            return predictor_tests(regression, "auto", None, "trend")
         return None
 
     @property
@@ -218,7 +216,7 @@ class Evidence:
                 continue
             # The complete cases can be too few for what else was asked, such as a line.
             with silently(), suppress(ValueError):
-                theirs = self._tests(self._regression(missing), only_verdicts=True)
+                theirs = self._tests(self._regression(missing))
                 if theirs is not None:
                     changes[missing] = verdicts.index[
                         (theirs.table["reject"] != verdicts) & ~is_blank

@@ -49,7 +49,7 @@ def can_test_predictors(regression: Regression[Any], staged: bool) -> bool:
     study, effects = regression.study, regression.fit(staged).first
     sparse = map(effects.has_sparse_effects, range(len(effects.predictors)))
     n_drawn = sum(study.sampling.uses_draws("auto", thin) for thin in sparse)
-    return not n_drawn or n_drawn * effects.drawn_from.work <= _MAX_DRAWN_PREDICTORS
+    return not n_drawn or n_drawn * effects.drawn_from[0].work <= _MAX_DRAWN_PREDICTORS
 
 
 def can_draw_interactions(effects: MainEffects) -> bool:

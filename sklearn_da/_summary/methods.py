@@ -3,6 +3,7 @@
 import math
 
 from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.thresholds import N_DRAWS
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._profiles.pairs import can_test_all
 from sklearn_da._regression.odds_ratios import OddsRatios
@@ -212,10 +213,15 @@ def _tests(study: ShownStudy, tests: PredictorTests) -> list[str]:
             f"{phrases.joined(study, flipped)} were referred to random signs of "
             "the groups' scores (Kline and Santos's score bootstrap)."
         )
-    if tests.n_resamples:
+    if simulations := tests.simulations.values():
         sentences.append(
-            "Where counts were sparse, p-values were from a parametric bootstrap, "
-            "and small ones from chi-squared scaled by the bootstrap mean."
+            "Where counts were sparse, p-values were from a parametric bootstrap of up "
+            f"to {N_DRAWS} tables, stopped as by Besag and Clifford."
+        )
+    if any(found.is_bartlett for found in simulations):
+        sentences.append(
+            "Those too small to simulate were from chi-squared scaled by the bootstrap "
+            "mean (Bartlett's correction)."
         )
     if is_staged and tests.alternative == "either":
         sentences.append(

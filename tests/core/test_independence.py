@@ -34,7 +34,7 @@ def test_correction_alone_does_not_make_a_table_significant():
         0.014, abs=1e-3
     )
     result = model.independence_test()
-    assert (result.method, result.n_resamples) == ("monte_carlo", 9999)
+    assert (result.method, result.n_resamples) == ("monte_carlo", 500)
     assert model.q_pvalue_ == result.pvalue > 0.99
     assert model.independence_test("fisher").pvalue == pytest.approx(1)
     assert model.pairwise_["sparse"].tolist() == [True]

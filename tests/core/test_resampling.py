@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -16,25 +14,49 @@ def test_huge_tables_get_fewer_draws(cells, draws):
     assert max(sizes) * cells <= max(2**18, cells)
 
 
+def simulated(statistics, observed, level=0.05, df=0):
+    stream = iter(statistics)
+    return resampling.simulated_pvalue(
+        lambda size: np.array([next(stream) for _ in range(size)]),
+        observed,
+        tie=0,
+        most=len(statistics),
+        level=level,
+        n_cells=4,
+        df=df,
+    )
+
+
 @pytest.mark.parametrize(
-    ("every", "alpha", "expected"),
+    ("every", "most", "level", "expected"),
     [
-        (2, 0.05, (1000 / 2000, 1999)),
-        (20, 0.05, (500 / 10_000, 9999)),
-        (10**6, 0.05, (1 / 2000, 1999)),
-        (10**6, 0.001, (1 / 50_000, 49_999)),
+        (2, 399, 0.05, (20 / 40, 40)),
+        (2, 99, 0.05, (20 / 40, 40)),
+        (2, 9999, 0.05, (500 / 1000, 1000)),
+        (2, 9999, 1, (5000 / 10_000, 9999)),
+        (20, 399, 0.05, (20 / 400, 399)),
+        (10**6, 399, 0.05, (1 / 400, 399)),
     ],
 )
-def test_only_a_pvalue_far_from_alpha_stops_early(every, alpha, expected):
-    numbers = itertools.count(1)
+def test_drawing_stops_once_the_verdict_is_settled(every, most, level, expected):
+    statistics = 2.0 * (np.arange(1, most + 1) % every == 0)
+    assert simulated(statistics, 1, level) == (*expected, False)
 
-    def statistic(tables):
-        if tables.ndim == 2:
-            return 1.0
-        return np.array([2.0 * (next(numbers) % every == 0) for _ in tables])
 
-    table, rng = np.ones((50, 2), int), np.random.default_rng(0)
-    assert resampling.default_pvalue(table, statistic, alpha, rng) == expected
+def test_small_pvalue_has_bartletts_correction_if_the_hits_agree():
+    statistics = 1.5 * stats.chi2.ppf((np.arange(399) + 0.5) / 399, 3)
+    pvalue, n_draws, is_bartlett = simulated(statistics, 30, df=3)
+    assert (n_draws, is_bartlett) == (399, True)
+    assert pvalue == pytest.approx(stats.chi2.sf(20, 3), rel=0.02)
+    statistics[:3] = 30
+    assert simulated(statistics, 30, df=3) == (4 / 400, 399, False)
+    # A mean under that of chi-squared must not make the p-value smaller.
+    assert simulated(statistics / 9, 30, df=3).pvalue == stats.chi2.sf(30, 3)
+
+
+def test_small_alpha_gets_the_draws_to_reach_it():
+    model = fit_counts([[30, 0], [1, 30]], alpha=0.001)
+    assert model.independence_test().pvalue == 1 / 40_000
 
 
 @pytest.mark.parametrize("limit", ["_SCIPY_MAX_PATIENTS", "_MANY_PATIENTS"])
@@ -72,25 +94,3 @@ def test_seed_makes_the_pvalue_repeat():
 
     assert pvalue(1) == pvalue(1) != pvalue(2)
     assert pvalue(np.random.default_rng(0)) == pytest.approx(pvalue(1), abs=0.02)
-
-
-@pytest.mark.parametrize("extreme", [0, 1, 7, 19])
-def test_observed_table_counts_as_one_more_draw(extreme):
-    def statistic(tables):
-        return 1.0 if tables.ndim == 2 else 2.0 * (np.arange(len(tables)) < extreme)
-
-    rng = np.random.default_rng(0)
-    pvalue = resampling.monte_carlo_pvalue(np.eye(2, dtype=int), statistic, 19, rng)
-    assert pvalue == (1 + extreme) / 20
-
-
-@pytest.mark.parametrize(
-    ("hits", "expected"), [([2, 5, 70], (3 / 71, 71)), ([2, 5], (3 / 100, 99))]
-)
-def test_sequential_pvalue_stops_at_the_last_hit_needed(hits, expected):
-    stream = iter(np.isin(np.arange(99), hits))
-
-    def reaches(size):
-        return np.array([next(stream) for _ in range(size)])
-
-    assert resampling.sequential_pvalue(reaches, 99, 3, 4) == expected

@@ -17,7 +17,7 @@ def test_bootstrap_approaches_the_pvalue_enumerated_at_the_pooled_ratio():
     every = np.array([drawn, a + b - drawn, a + c - drawn, d - a + drawn], float)
     calm = tarone_statistic(every) < tarone_statistic(tables) - 1e-9
     found = [
-        bootstrap_pvalue(tables, ratio, np.random.default_rng(seed))
+        bootstrap_pvalue(tables, ratio, 0.05, np.random.default_rng(seed))
         for seed in range(10)
     ]
     assert np.mean(found) == pytest.approx(chance[~calm].sum(), rel=0.06)

@@ -1,5 +1,6 @@
 import io
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -228,10 +229,14 @@ def test_small_pvalues_have_no_floor():
     assert (test.method, test.pvalue < 1e-10) == ("monte_carlo", True)
 
 
-def test_draws_go_on_only_while_a_verdict_is_in_doubt():
-    clear, doubtful = fit_counts([[30, 2], [3, 30]]), fit_counts([[12, 3], [6, 8]])
-    assert compare_predictors(clear).attrs["n_resamples"] <= 199
-    assert compare_predictors(doubtful).attrs["n_resamples"] > 199
+def test_result_says_how_each_pvalue_was_got():
+    clear = compare_predictors(fit_counts([[30, 2], [3, 30]]))
+    assert (clear.attrs["draws"], clear.attrs["bartlett"]) == ({"p": 399}, ["p"])
+    idle = compare_predictors(fit_counts([[12, 3], [9, 4]]))
+    assert idle.attrs["bartlett"] == []
+    assert idle["p_value"].item() == 20 / idle.attrs["draws"]["p"] > 0.2
+    filled = compare_predictors(fit_counts([[30, 20], [30, 30]]))
+    assert (filled["method"].item(), filled.attrs["draws"]) == ("asymptotic", {})
 
 
 def test_fits_that_share_one_information_reach_each_table_s_own_maximum():
@@ -249,18 +254,27 @@ def test_fits_that_share_one_information_reach_each_table_s_own_maximum():
     assert_allclose(fits.deviance, expected, atol=1e-5)
 
 
-def test_predictors_far_from_a_verdict_share_bartlett_s_factor():
-    rng = np.random.default_rng(0)
-    X = pd.DataFrame(rng.random((400, 30)) < 0.5).assign(rare=np.arange(400) < 4)
-    y = rng.logistic(size=400) < X[[0, 1, 2]].sum(axis=1) - 1.5
-    table = compare_predictors(DistanceAssociation().fit(X, y))
-    factors = table["statistic"] / stats.chi2.isf(table["p_value"], 1)
-    far = factors.drop("rare")[stats.chi2.sf(table["statistic"], 1)[:-1] > 0.1]
-    # Bartlett's factor is about 1 + coefficients / patients. The draws know it to 0.06.
-    assert len(far) > 15
-    assert_allclose(far, far.iloc[0])
-    assert far.iloc[0] == pytest.approx(1 + 32 / 400, abs=0.12)
-    assert far.iloc[0] > 1.01
-    assert factors["rare"] != pytest.approx(far.iloc[0])
-    asked = compare_predictors(DistanceAssociation().fit(X, y), method="monte_carlo")
-    assert (asked["p_value"] != table["p_value"])[far.index].all()
+def test_order_of_columns_and_names_of_levels_change_no_pvalue():
+    rng, n = np.random.default_rng(14), 150
+    X = pd.DataFrame({"age": rng.normal(60, 12, n).round(), "drug": ["p", "q"] * 75})
+    X["site"] = rng.choice(np.array(["a", "b", "c", None]), n, p=[0.5, 0.3, 0.1, 0.1])
+    y = rng.logistic(size=n) < (X["age"] - 60) / 20 + (X["drug"] == "p") - 1.5
+    names = {"a": "z", "b": "y", "c": "x", "p": "w", "q": "v"}
+
+    def pvalues(X):
+        model = DistanceAssociation(bins="auto").fit(X, y)
+        stages = DistanceAssociation(bins="auto").fit(X, y + np.arange(n) % 2)
+        found = [
+            compare_predictors(model, alternative="either", missing=missing)["p_value"]
+            for missing in ("drop", "impute")
+        ]
+        by_drug = odds_ratios(model, by="drug", missing="impute")["interaction_p"]
+        return [
+            *(p[name] for p in found for name in sorted(X)),
+            *np.unique(by_drug),
+            interaction_test(model, missing="drop").pvalue,
+            odds_ratios(stages, ordinal=True, missing="drop").attrs["proportional_p"],
+            float(re.search(r"p [=<]+ ([\d.]+\d)", model.summary())[1]),
+        ]
+
+    assert_allclose(pvalues(X.replace(names).iloc[:, ::-1]), pvalues(X), rtol=1e-5)

@@ -114,9 +114,9 @@ def test_separation_leaves_one_finite_limit():
 
 def test_bootstrap_copes_with_a_stage_of_one_patient():
     model = fit_counts([[12, 1, 6, 2], [3, 0, 7, 10]])
-    row = compare_predictors(model, alternative="trend", n_resamples=400).iloc[0]
+    row = compare_predictors(model, alternative="trend", n_resamples=4000).iloc[0]
     assert row["method"] == "monte_carlo"
-    assert 1 <= row["p_value"] / stats.chi2.sf(row["statistic"], 1) < 5
+    assert 1 <= row["p_value"] / stats.chi2.sf(row["statistic"], 1) < 3
 
 
 def test_proportionality_is_pearsons_lack_of_fit_for_one_predictor():

@@ -37,7 +37,7 @@ def test_sparse_table_is_explained():
     text = words(fit_counts([[1000, 2], [3, 0], [2, 0]]))
     for fact in (
         "Not shown, at the 5% level",
-        "Monte Carlo, from 9,999",
+        "Monte Carlo, from 500",
         "0.5 was added",
         "0 of 3 pairs differ, by exact tests",
     ):

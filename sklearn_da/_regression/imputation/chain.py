@@ -31,7 +31,6 @@ from sklearn_da._regression.imputation.derived import (
 from sklearn_da._regression.imputation.odds_ratio_model import OddsRatioModel
 from sklearn_da._regression.imputation.patients import (
     Patients,
-    order_of_columns,
     separate_patients,
 )
 from sklearn_da._regression.model.curves import natural_spline, spread_knots
@@ -67,15 +66,19 @@ def impute(
     sample: Sample, columns: Sequence[int], rng: Random, by: int | None = None
 ) -> Imputations:
     """Fill in some predictors, whose effects may differ by the level of one."""
-    order = order_of_columns(sample)
-    patients = separate_patients(sample, _lacking(sample, columns), order)
-    chain = _Chain(patients, order, [j for j in order if j in columns], by, rng)
+    canonical = sample.canonical()
+    classes, places = canonical.order.classes, canonical.places.tolist()
+    sample = canonical.sample.with_classes(np.argsort(classes))
+    columns = sorted(places[j] for j in columns)
+    patients = separate_patients(sample, _lacking(sample, columns))
+    chain = _Chain(patients, columns, None if by is None else places[by], rng)
     rounds = progress(range(N_IMPUTATIONS), N_IMPUTATIONS, "Imputing")
     completed = [replace(patients.sample, predictors=chain.run()) for _ in rounds]
     stacked = None
     if sample.design is None:
         stacked = _compact(_added_up(completed, _lacking(patients.sample, columns)))
-    return Imputations([*map(_compact, completed)], stacked)
+    found = Imputations([*map(_compact, completed)], stacked)
+    return found.map(lambda one: canonical.restore(one).with_classes(classes))
 
 
 def _lacking(sample: Sample, columns: Sequence[int]) -> Array:
@@ -218,7 +221,6 @@ class _Chain:
     def __init__(
         self,
         patients: Patients,
-        order: list[int],
         targets: list[int],
         by: int | None,
         rng: Random,
@@ -226,6 +228,7 @@ class _Chain:
         self._patients, self._by, self._rng = patients, by, rng
         self._sizes = sizes = patients.sample.patients.sum(axis=1).astype(float)
         predictors = patients.sample.predictors
+        order = list(range(len(predictors)))
         # A column that keeps its missing level is no part of a family.
         known = [j for j in order if j in targets or not predictors[j].has_missing]
         self._sum = Sum.among(predictors, known, targets)

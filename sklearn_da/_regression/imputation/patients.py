@@ -5,7 +5,7 @@ numbers, however they were sorted, named or counted.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -45,23 +45,11 @@ class _Entries(NamedTuple):
         return _Entries(*(part[positions] for part in self))
 
 
-def order_of_columns(sample: Sample) -> list[int]:
-    """Order the predictors by their contents, since their places must not matter."""
-
-    def contents(j: int) -> tuple[Any, ...]:
-        predictor = sample.predictors[j]
-        margin = sum_by(predictor.codes, sample.patients, predictor.size).round(6)
-        knots = [] if predictor.knots is None else predictor.knots.round(9).tolist()
-        return predictor.size, margin.tolist(), knots
-
-    return sorted(range(len(sample.predictors)), key=contents)
-
-
-def separate_patients(sample: Sample, incomplete: Array, order: list[int]) -> Patients:
+def separate_patients(sample: Sample, incomplete: Array) -> Patients:
     """Give a row to each patient of the rows that are marked as incomplete."""
     design, n_classes = sample.design, sample.counts.shape[1]
     is_clustered = design is not None and design.patients.sum(axis=1).max() > 1
-    entries, group_ranks = _in_order(_entries(sample, is_clustered), sample, order)
+    entries, group_ranks = _in_order(_entries(sample, is_clustered), sample)
     entries = _divided(entries, incomplete[entries.row])
     predictors = [predictor.take(entries.row) for predictor in sample.predictors]
     indicators = np.eye(n_classes, dtype=int)[entries.outcome]
@@ -93,13 +81,11 @@ def _entries(sample: Sample, is_clustered: bool) -> _Entries:
     return _Entries(row, outcome, whole_if_possible(patients), weight, group)
 
 
-def _in_order(
-    entries: _Entries, sample: Sample, order: list[int]
-) -> tuple[_Entries, Array]:
+def _in_order(entries: _Entries, sample: Sample) -> tuple[_Entries, Array]:
     """Sort the entries, and join those that are alike. Also rank their groups."""
     # Single precision hides the rounding by which sums in another order differ.
     keys = [entries.outcome, entries.weight.astype(np.float32)]
-    for predictor in (sample.predictors[j] for j in order):
+    for predictor in sample.predictors:
         keys.append(predictor.codes[entries.row])
         if predictor.values is not None:
             keys.append(np.nan_to_num(predictor.values[entries.row]).astype(np.float32))

@@ -3,22 +3,25 @@
 Tables are drawn from the fitted null model, with each profile's own size.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
-from sklearn_da._core.resampling import batches, multinomial_tables
-from sklearn_da._core.thresholds import ENOUGH_HITS
+from sklearn_da._core.resampling import Simulated, multinomial_tables, simulated_pvalue
 from sklearn_da._regression.model.fitting import TIE, Fits, Model, ridged_fit
 from sklearn_da._regression.model.proportional_odds import ProportionalOdds
 from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.typing import Array, Floats, Random
 
-_BEYOND_DOUBT = 1e-6  # A p-value surely below this needs no more draws.
-DOUBT = 3  # Standard errors of the draws within which a verdict could change.
+
+class Draws(NamedTuple):
+    """The `most` tables that a test may draw, its level, and their source."""
+
+    most: int
+    alpha: float
+    rng: Random
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,21 @@ class Null:
         # A separated fit would draw the same table for ever.
         return ridged_fit(self.model, self.counts)
 
-    def statistics(self, most: int, rng: Random) -> Floats:
-        """Draw as many tables as fit in one batch, and return their statistics."""
-        size, coef = next(batches(most, cells_a_draw(self.model))), self._fit.coef
+    def pvalue(self, statistic: float, df: int, draws: Draws) -> Simulated:
+        """Refer a statistic, which tends to chi-squared on `df`, to drawn tables."""
+        n_cells = self.counts.size, len(self.model.columns) ** 2 // 4
+        return simulated_pvalue(
+            lambda size: self._statistics(size, draws.rng),
+            statistic,
+            tie=TIE,
+            most=draws.most,
+            level=draws.alpha,
+            n_cells=max(n_cells),  # The numbers in memory for the fit of one table.
+            df=df,
+        )
+
+    def _statistics(self, size: int, rng: Random) -> Floats:
+        coef = self._fit.coef
         totals, proba = self.counts.sum(axis=1), self._fit.proba[..., 0]
         tables = multinomial_tables(totals, proba, size, rng)
         if not isinstance(self.model, ProportionalOdds):
@@ -54,85 +69,3 @@ class Null:
                 start = coef if stages.all() else None
                 found[alike] = self.measure(model, tables[:, stages][..., alike], start)
         return found
-
-
-class Bootstrap:
-    """An observed `statistic`, and the values that it takes in drawn tables.
-
-    It does not keep their `Null`, whose matrices for many tests would fill the memory.
-    """
-
-    def __init__(self, statistic: float, df: int) -> None:
-        self._statistic, self._df = statistic, df
-        self.drawn = np.empty(0)
-
-    @property
-    def hits(self) -> int:
-        """The draws that are as extreme as the data."""
-        return int(np.count_nonzero(self.drawn >= self._statistic - TIE))
-
-    def draw(
-        self, null: Null, most: int, rng: Random, until_hits: float, hasty: bool = False
-    ) -> None:
-        """Draw until there are `most` tables, or enough hits.
-
-        If `hasty`, also stop once the smoothed p-value is surely tiny.
-        """
-        if self._statistic <= TIE:  # Every table is as extreme.
-            return
-        while (n_drawn := len(self.drawn)) < most and self.hits < until_hits:
-            wanted = min(most - n_drawn, n_drawn + 2 * until_hits)
-            self.drawn = np.append(self.drawn, null.statistics(int(wanted), rng))
-            may_stop = hasty and len(self.drawn) >= ENOUGH_HITS
-            if may_stop and self.smoothed_pvalue(DOUBT) < _BEYOND_DOUBT:
-                break
-
-    def inflation(self, errors: float = 0) -> float:
-        """Return Bartlett's factor: the drawn mean over that of chi-squared.
-
-        It is at least 1: a level of one patient lowers the mean, but not the tail.
-        """
-        mean = self.drawn.mean() + errors * self.drawn.std() / len(self.drawn) ** 0.5
-        return max(1.0, float(mean / self._df))
-
-    def _scaled_tail(self, errors: float = 0) -> float:
-        return float(stats.chi2.sf(self._statistic / self.inflation(errors), self._df))
-
-    def sequential_pvalue(
-        self, null: Null, most: int, n_hits: int, rng: Random
-    ) -> float:
-        """Draw, and return the p-value of Besag and Clifford (1991).
-
-        If no draw comes as far as the data, it is the scaled tail where that is less.
-        """
-        self.draw(null, most, rng, n_hits)
-        reached = np.flatnonzero(self.drawn >= self._statistic - TIE)
-        if len(reached) >= n_hits:
-            self.drawn = self.drawn[: reached[n_hits - 1] + 1]
-            return n_hits / len(self.drawn)
-        pvalue = (1 + len(reached)) / (1 + len(self.drawn))
-        if len(reached) or not len(self.drawn):
-            return pvalue
-        return min(pvalue, self._scaled_tail())
-
-    def smoothed_pvalue(self, errors: float = 0) -> float:
-        """Return the share of hits or, if they are too few for that, the scaled tail.
-
-        Either is moved by some standard `errors` of the draws.
-        """
-        n_drawn, hits = len(self.drawn), self.hits
-
-        def share(errors: float) -> float:
-            # The root of a count has a standard error of a half.
-            return max(math.sqrt(hits) + errors / 2, 0) ** 2 / n_drawn
-
-        if hits >= ENOUGH_HITS:
-            return min(share(errors), 1)
-        # Where draws do reach the statistic, the tail is not far below their share.
-        return max(self._scaled_tail(errors), share(errors - 2) if hits else 0)
-
-
-def cells_a_draw(model: Model) -> int:
-    """Count the numbers in memory for the fit of one drawn table."""
-    n_cells = model.matrix.values.shape[0] * model.n_classes
-    return max(n_cells, len(model.columns) ** 2 // 4)

@@ -11,8 +11,10 @@ import numpy as np
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.rao_scott import f_test, lack_of_fit, sign_flip_test
+from sklearn_da._core.resampling import Simulated
 from sklearn_da._core.survey import SurveyDesign
 from sklearn_da._core.thresholds import SKEWED_COUNT, SPARSE_COUNT
+from sklearn_da._regression.inference.bootstrap import Draws
 from sklearn_da._regression.inference.estimates import Estimates
 from sklearn_da._regression.inference.independent import Effects, Inference
 from sklearn_da._regression.inference.likelihood_ratio import Test
@@ -29,7 +31,7 @@ from sklearn_da._regression.model.fitting import (
 from sklearn_da._regression.model.proportional_odds import ProportionalOdds
 from sklearn_da._regression.model.sample import Sample
 from sklearn_da._utils.caching import cached_property
-from sklearn_da._utils.typing import Array, Floats, Random
+from sklearn_da._utils.typing import Array, Floats
 
 # Leaving out a unit of less leverage changes the information by under a thousandth.
 _NEGLIGIBLE_LEVERAGE = 1e-3
@@ -37,18 +39,21 @@ _NEGLIGIBLE_LEVERAGE = 1e-3
 
 @dataclass
 class ScoreTest:
-    """The test of a predictor, with F as its statistic. It has no error from draws."""
+    """The test of a predictor, with F as its statistic."""
 
     statistic: float
     df: int
     probability: float
     converged: bool = True
     method: str = "rao_scott"
-    n_drawn: int = 0
 
-    def pvalue(self, errors: float = 0) -> float:
+    def pvalue(self) -> float:
         """Return the p-value."""
         return self.probability
+
+    def simulated(self, draws: Draws) -> Simulated:
+        """Return the same: tables cannot be drawn under a design."""
+        return Simulated(self.probability, 0)
 
 
 class SurveyInference(Inference):
@@ -101,14 +106,14 @@ class SurveyInference(Inference):
         """Return the p-value of what some further columns add to the model."""
         return self._rao_scott(self._added_scores(columns)).pvalue
 
-    def interaction_test(self, n_draws: int, rng: Random) -> IndependenceResult:
+    def interaction_test(self, draws: Draws | None) -> IndependenceResult:
         """Test the model against the profiles themselves."""
         matrix = self.model.matrix
         if self.df_resid == 0:
-            return super().interaction_test(0, rng)
+            return super().interaction_test(None)
         return lack_of_fit(self.design, self.fit.proba[..., 0], matrix.dense())
 
-    def proportional_pvalue(self, coef: Floats, rng: Random | None) -> float:
+    def proportional_pvalue(self, coef: Floats, draws: Draws | None) -> float:
         """Test that one odds ratio serves all stages."""
         scores = ThresholdScores(self.estimable, coef, self.counts)
         return self._rao_scott(scores).pvalue if scores.df else np.nan

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 from sklearn_da._core.independence import IndependenceResult
-from sklearn_da._core.thresholds import ENOUGH_HITS, FIRST_DRAWS, LIGHT_RIDGE
-from sklearn_da._regression.inference.bootstrap import Bootstrap, Null
+from sklearn_da._core.thresholds import LIGHT_RIDGE
+from sklearn_da._regression.inference.bootstrap import Draws, Null
 from sklearn_da._regression.inference.estimates import Estimates
 from sklearn_da._regression.inference.lack_of_fit import deviance_test
 from sklearn_da._regression.inference.likelihood_ratio import LikelihoodRatio, Test
@@ -31,7 +31,7 @@ from sklearn_da._regression.model.main_effects import MainEffects
 from sklearn_da._regression.model.model_matrix import INTERCEPT
 from sklearn_da._regression.model.proportional_odds import ProportionalOdds
 from sklearn_da._utils.progress import progress
-from sklearn_da._utils.typing import Array, Floats, Random
+from sklearn_da._utils.typing import Array, Floats
 
 
 class Effects(NamedTuple):
@@ -63,21 +63,21 @@ class Inference(MainEffects):
         larger = replace(self.model, matrix=self.model.matrix.extended(columns, owner))
         return AddedScores(larger, owner, self.fit.coef, self.counts)
 
-    def interaction_test(self, n_draws: int, rng: Random) -> IndependenceResult:
+    def interaction_test(self, draws: Draws | None) -> IndependenceResult:
         """Test the model against the profiles themselves."""
-        return deviance_test(self, n_draws, rng)
+        return deviance_test(self, draws)
 
-    def proportional_pvalue(self, coef: Floats, rng: Random | None) -> float:
-        """Test that one odds ratio serves all stages; by a bootstrap if given `rng`."""
+    def proportional_pvalue(self, coef: Floats, draws: Draws | None) -> float:
+        """Test that one odds ratio serves all stages; by a bootstrap if it `draws`."""
         model = self.estimable
         scores = ThresholdScores(model, coef, self.counts)
         if scores.df == 0:
             return np.nan
-        if rng is None:
+        if draws is None:
             return float(stats.chi2.sf(scores.statistic, scores.df))
-        null = Null(self.drawn_from.estimable, self.drawn_from.counts, drawn_statistics)
-        bootstrap = Bootstrap(scores.statistic, scores.df)
-        return bootstrap.sequential_pvalue(null, FIRST_DRAWS, ENOUGH_HITS, rng)
+        effects = self.drawn_from[0]
+        null = Null(effects.estimable, effects.counts, drawn_statistics)
+        return null.pvalue(scores.statistic, scores.df, draws).pvalue
 
     def log_odds_ratios(self, alpha: float) -> Effects:
         """Return Firth's estimates or, of stages, those of maximum likelihood."""

@@ -12,25 +12,23 @@ from scipy import stats
 from scipy.special import expit, logit, xlogy
 
 from sklearn_da._core.independence import IndependenceResult
-from sklearn_da._regression.inference.bootstrap import Bootstrap, Null
+from sklearn_da._regression.inference.bootstrap import Draws, Null
 from sklearn_da._regression.model.fitting import Model, fit_main_effects
 from sklearn_da._regression.model.main_effects import MainEffects
-from sklearn_da._utils.typing import Array, Floats, Random
+from sklearn_da._utils.typing import Array, Floats
 
 _MAX_EXACT = 32  # Patients of a profile whose expected deviance is summed exactly.
 _LOG_ODDS = np.linspace(-14, 14, 281)  # Where it is tabulated: risks from 1e-6 up.
 
 
-def deviance_test(
-    effects: MainEffects, n_draws: int, rng: Random
-) -> IndependenceResult:
+def deviance_test(effects: MainEffects, draws: Draws | None) -> IndependenceResult:
     """Test the model against the saturated one; with no draws, by chi-squared."""
     model, counts, df = effects.model, effects.counts, effects.df_resid
     if df == 0:
         return IndependenceResult(0.0, 0, 1.0, "asymptotic")
     statistic = float(effects.fit.deviance[0] / effects.dispersion)
     totals = counts.sum(axis=1)
-    if not n_draws:
+    if draws is None:
         pvalue = float(stats.chi2.sf(statistic, df))
         return IndependenceResult(statistic, df, pvalue, "asymptotic")
     expected = expected_deviance(totals, effects.fit.proba)
@@ -39,11 +37,8 @@ def deviance_test(
         fits = fit_main_effects(null, tables, start, tolerance=1e-4)
         return fits.deviance - expected_deviance(totals, fits.proba) + expected
 
-    bootstrap, null = Bootstrap(statistic, df), Null(model, counts, deviances)
-    n_hits = max(10, (n_draws + 1) // 50)
-    pvalue = bootstrap.sequential_pvalue(null, n_draws, n_hits, rng)
-    n_drawn = len(bootstrap.drawn)
-    return IndependenceResult(statistic, df, pvalue, "monte_carlo", n_drawn)
+    pvalue, n, scaled = Null(model, counts, deviances).pvalue(statistic, df, draws)
+    return IndependenceResult(statistic, df, pvalue, "monte_carlo", n, None, scaled)
 
 
 def expected_deviance(totals: Array, proba: Floats) -> Floats:

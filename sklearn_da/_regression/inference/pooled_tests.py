@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
+from sklearn_da._core.resampling import Simulated
+from sklearn_da._regression.inference.bootstrap import Draws
 from sklearn_da._regression.inference.likelihood_ratio import LikelihoodRatio, Test
-from sklearn_da._utils.typing import Random
 
 
 class StackedTest:
@@ -17,32 +18,32 @@ class StackedTest:
         r = (m + 1) / (k (m - 1)) x (mean of the tables' statistics - statistic)
 
     is the odds of the information that is lost. Then statistic / (k (1 + r)) is F on k
-    and k (m - 1) (1 + 1 / r)^2. On sparse counts the first table's bootstrap gives
-    Bartlett's correction.
+    and k (m - 1) (1 + 1 / r)^2. On sparse counts, the chi-squared that has this p-value
+    is referred to the first table's bootstrap.
     """
 
     method = "asymptotic"
 
     def __init__(self, each: Sequence[LikelihoodRatio], stacked: Test) -> None:
-        m, self.df, self.first = len(each), stacked.df, each[0]
+        m, self.df, self._first = len(each), stacked.df, each[0]
         self.converged = all(test.converged for test in (*each, stacked))
         excess = np.mean([test.statistic for test in each]) - stacked.statistic / m
         self._r = max((m + 1) / (max(self.df, 1) * (m - 1)) * excess, 1e-9)
         self.statistic = float(stacked.statistic / m / (1 + self._r))
         self._df_denominator = self.df * (m - 1) * (1 + 1 / self._r) ** 2
-        self.n_drawn = 0
 
-    def draw(self, most: int, rng: Random, until_hits: float = np.inf) -> None:
-        """Draw the first table's statistic under the null."""
-        self.first.draw(most, rng, until_hits)
-        self.n_drawn = self.first.n_drawn
-
-    def pvalue(self, errors: float = 0) -> float:
-        """Return the p-value, moved by some standard `errors` of any draws."""
+    def pvalue(self) -> float:
+        """Return the p-value by F."""
         if self.df == 0:
             return np.nan
-        f = self.statistic / self.df / self.first.inflation(errors)
+        f = self.statistic / self.df
         return float(stats.f.sf(f, self.df, min(self._df_denominator, 1e7)))
+
+    def simulated(self, draws: Draws) -> Simulated:
+        """Return the p-value by the bootstrap of one table, but no less than by F."""
+        statistic = stats.chi2.isf(pvalue := self.pvalue(), self.df)
+        found = self._first.null().pvalue(statistic, self.df, draws)
+        return found._replace(pvalue=max(found.pvalue, pvalue))
 
 
 def pooled_pvalue(pvalues: Sequence[float], df: int) -> float:

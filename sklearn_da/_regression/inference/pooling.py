@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_da._core.thresholds import SPARSE_COUNT
+from sklearn_da._regression.inference.bootstrap import Draws
 from sklearn_da._regression.inference.design_based import ScoreTest, inference_for
 from sklearn_da._regression.inference.estimates import Estimates
 from sklearn_da._regression.inference.independent import Inference
@@ -15,7 +16,7 @@ from sklearn_da._regression.inference.standardisation import Standardised, Stand
 from sklearn_da._regression.model.sample import Imputations
 from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.progress import progress
-from sklearn_da._utils.typing import Array, Floats, Random
+from sklearn_da._utils.typing import Array, Floats
 
 
 class PooledFit:
@@ -79,16 +80,16 @@ class PooledFit:
         )
         return Estimates.pooled(estimates).table(alpha), any(penalties), list(coefs)
 
-    def proportional_pvalue(self, coefs: list[Floats], rng: Random | None) -> float:
-        """Test that one odds ratio serves all stages. Sparse counts use any `rng`."""
+    def proportional_pvalue(self, coefs: list[Floats], draws: Draws | None) -> float:
+        """Test that one odds ratio serves all stages. Sparse counts use any `draws`."""
         model = self.first.model
         fits = zip(self.each, coefs, strict=True)
         pvalues = [fit.proportional_pvalue(coef, None) for fit, coef in fits]
         pvalue = pooled_pvalue(pvalues, (model.matrix.rank - 1) * (model.n_classes - 2))
-        if rng is None or min(m.min() for m in self.first.margins) >= SPARSE_COUNT:
+        if draws is None or min(m.min() for m in self.first.margins) >= SPARSE_COUNT:
             return pvalue
         # One table's bootstrap guards the pooled test against sparse counts.
-        drawn = self.first.proportional_pvalue(coefs[0], rng)
+        drawn = self.first.proportional_pvalue(coefs[0], draws)
         return drawn if len(pvalues) == 1 else max(pvalue, drawn)
 
     def standardisers(self, ridge: float) -> list[Standardiser]:

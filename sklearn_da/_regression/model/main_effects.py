@@ -96,22 +96,23 @@ class MainEffects:
         return profiles
 
     @cached_property
-    def drawn_from(self) -> Self:
-        """The regression whose tables a bootstrap draws.
+    def drawn_from(self) -> tuple[Self, Array]:
+        """The regression whose tables a bootstrap draws, and each predictor's place.
 
         In a large cohort the profiles, each at its mean, give a statistic the same null
         distribution as their rows do, at a fraction of the work.
         """
-        if (
-            len(self.counts) <= _MANY_ROWS
-            or (sample := self.sample.by_profile()) is self.sample
-        ):
-            return self
         staged = isinstance(self.model, ProportionalOdds)
-        profiles = type(self)(sample, self.classes, staged, self.references)
-        return (
-            profiles if profiles.model.matrix.rank == self.model.matrix.rank else self
-        )
+
+        def of(sample: Sample) -> tuple[Self, Array]:
+            canonical = sample.canonical()
+            return type(self)(canonical.sample, self.classes, staged), canonical.places
+
+        if len(self.counts) > _MANY_ROWS:
+            of_profiles: tuple[Self, Array] = of(self.sample.by_profile())
+            if of_profiles[0].model.matrix.rank == self.model.matrix.rank:
+                return of_profiles
+        return of(self.sample)
 
     @property
     def is_reported(self) -> Array:

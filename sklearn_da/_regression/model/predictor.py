@@ -63,6 +63,10 @@ class Predictor(NamedTuple):
             columns=None if self.columns is None else self.columns[rows],
         )
 
+    def recoded(self, numbers: Array) -> "Predictor":
+        """Give each level a new number."""
+        return self._replace(codes=numbers.astype(self.codes.dtype)[self.codes])
+
     def basis(self) -> Any:
         """Return a column for each level: its indicator, or its share of the curve."""
         if self.columns is not None:

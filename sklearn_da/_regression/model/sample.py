@@ -7,7 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from sklearn_da._core.canonical_order import Order, canonical_order
 from sklearn_da._core.survey import SurveyDesign, dense
+from sklearn_da._core.thresholds import MIN_RANKS
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._utils.arrays import sum_by, whole_if_possible
 from sklearn_da._utils.caching import cached_property
@@ -104,6 +106,36 @@ class Sample:
             mains.append(Predictor(modifier.codes, modifier.size))
         return replace(self, predictors=[*interactions, *mains, modifier])
 
+    def canonical(self) -> "Canonical":
+        """Order the rows, levels and predictors by the counts, and not by their names.
+
+        The same patients then get the same random numbers.
+        """
+        predictors = self.predictors
+        is_ordered = [
+            p.n_ranks >= MIN_RANKS or p.values is not None or p.columns is not None
+            for p in predictors
+        ]
+        ties = np.zeros(len(self.counts))  # Within a profile, rows differ in values.
+        for values in (p.values for p in predictors if p.values is not None):
+            values = np.nan_to_num(values)
+            ties += values / (values.std() or 1)
+        order = canonical_order(
+            np.array([p.codes for p in predictors]).T,
+            [p.size for p in predictors],
+            self.patients.astype(np.float32),  # Sums in another order round otherwise.
+            is_ordered,
+            ties,
+        )
+        # A missing level stays last.
+        levels = [
+            found[np.argsort(found >= p.n_recorded, kind="stable")]
+            for p, found in zip(predictors, order.levels, strict=True)
+        ]
+        ordered = [predictors[j].recoded(np.argsort(levels[j])) for j in order.columns]
+        sample = replace(self, predictors=ordered).take(order.profiles)
+        return Canonical(sample, order._replace(levels=levels))
+
     def profiles(self) -> tuple[Array, Array]:
         """Return each row's profile, which is its set of levels, and a row of each."""
         keys = np.zeros(len(self.counts), np.intp)
@@ -135,6 +167,24 @@ class Sample:
         counts = sum_by(rows, self.counts, len(examples))
         design = self.design and self.design.merged(rows)
         return replace(self, predictors=predictors, counts=counts, design=design)
+
+
+class Canonical(NamedTuple):
+    """A `sample` whose parts are those of another in this `order`."""
+
+    sample: Sample
+    order: Order
+
+    @property
+    def places(self) -> Array:
+        """Where each of the other's predictors is."""
+        return np.argsort(self.order.columns)
+
+    def restore(self, sample: Sample) -> Sample:
+        """Give a sample like this one the other's order of predictors and levels."""
+        pairs = zip(self.places, self.order.levels, strict=True)
+        predictors = [sample.predictors[k].recoded(levels) for k, levels in pairs]
+        return replace(sample, predictors=predictors)
 
 
 class Imputations(NamedTuple):

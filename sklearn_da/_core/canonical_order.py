@@ -1,6 +1,6 @@
 """An order for the parts of a table that does not depend on what they are called.
 
-A search that draws random tables, or breaks ties, would otherwise change with the
+Whatever draws random tables or values, or breaks ties, would otherwise change with the
 names of the levels and the order of the columns.
 """
 
@@ -23,11 +23,16 @@ class Order(NamedTuple):
 
 
 def canonical_order(
-    codes: Array, sizes: Sequence[int], counts: Array, ranked: Sequence[int]
+    codes: Array,
+    sizes: Sequence[int],
+    counts: Array,
+    ranked: Sequence[int],
+    ties: Array | None = None,
 ) -> Order:
     """Sort everything by a hash of its counts and of its neighbours' hashes.
 
-    The levels of a column with `ranked` levels keep their order.
+    The levels of a column with `ranked` levels keep their order. Rows that have the
+    same levels and counts are in the order of any `ties`.
     """
     cells = _mix(counts.astype(float).view(np.uint64))
     classes = _mix(cells.sum(axis=0))
@@ -43,7 +48,7 @@ def canonical_order(
             profiles += _mix(hashes + whole).take(column)
         profiles = _mix(profiles)
     return Order(
-        np.argsort(profiles, kind="stable"),
+        np.lexsort([profiles] if ties is None else [ties, profiles]),
         np.argsort(_mix(cells + profiles[:, None]).sum(axis=0), kind="stable"),
         np.argsort(columns, kind="stable"),
         [
