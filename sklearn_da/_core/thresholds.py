@@ -60,9 +60,10 @@ MISPLACED_PATIENTS = 20
 # A measurement has so many knots. The outer ones lie at this patient from either end,
 # so that a few stray values set neither, or in a small cohort at this share.
 N_KNOTS, PATIENTS_BEYOND, SMALL_END_SHARE = 16, 5, 0.01
-# The dispersion is learned from the smallest rows, as far as this share of them hold
-# one class. It needs so many of them, and as many degrees of freedom. Measured.
-ONE_CLASS_SHARE, DISPERSION_ROWS = 2 / 3, 10
+# The dispersion is learned from the smallest rows, as far as this share of their
+# patients are in rows of one class. It needs so many rows, and degrees of freedom.
+# Measured.
+ONE_CLASS_SHARE, DISPERSION_ROWS, DISPERSION_DF = 2 / 3, 20, 10
 # The weight of the prior is learned from the profiles that are worth so many patients.
 # In smaller ones, a row that was entered twice passes for an effect of the profile.
 LARGE_PROFILE = 20

@@ -8,6 +8,7 @@ from scipy.special import expit
 from sklearn.utils.class_weight import compute_sample_weight
 
 from sklearn_da import DistanceAssociation
+from sklearn_da._map.prior.dispersion import small_rows
 
 
 def new():
@@ -96,3 +97,8 @@ def test_large_profiles_keep_an_effect_of_three_predictors(share, draw):
     assert (
         np.abs(risks - truth).mean() < 0.04
     )  # Without that effect it is 0.12 or more.
+
+
+def test_many_single_patients_do_not_make_large_rows_pass_for_weights():
+    counts = np.array([[1, 0]] * 30 + [[30, 20]] * 10)
+    assert small_rows(counts).tolist() == [True] * 30 + [False] * 10

@@ -9,7 +9,12 @@ equals repeating a row.
 import numpy as np
 
 from sklearn_da._core.survey import SurveyDesign
-from sklearn_da._core.thresholds import DISPERSION_ROWS, ONE_CLASS_SHARE, SPARSE_COUNT
+from sklearn_da._core.thresholds import (
+    DISPERSION_DF,
+    DISPERSION_ROWS,
+    ONE_CLASS_SHARE,
+    SPARSE_COUNT,
+)
 from sklearn_da._map.prior.ridge_terms import Rows
 from sklearn_da._utils.arrays import over_classes
 from sklearn_da._utils.typing import Array, Floats
@@ -22,7 +27,7 @@ class Dispersion:
         self._counts, self._design = rows.counts, rows.design
         self._totals = over_classes(rows.counts).astype(float)
         # With hardly more rows than coefficients, nothing tells weights from effects.
-        has_room = len(rows.counts) - n_coefficients >= DISPERSION_ROWS
+        has_room = len(rows.counts) - n_coefficients >= DISPERSION_DF
         is_small = small_rows(rows.counts)
         self._small = is_small * float(has_room and is_small.sum() >= DISPERSION_ROWS)
         # A table that its main effects saturate is taken as it is, however round.
@@ -74,18 +79,19 @@ def class_weight(counts: Array) -> float:
 
 
 def small_rows(counts: Array) -> Array:
-    """Mark the rows up to the greatest size at which they mostly hold one class.
+    """Mark the smallest rows, as far as most of their patients are in one-class rows.
 
     Such rows are worth a patient or two, whatever their weights. A large row also
     strays from the model by true effects of its own, which must not pass for weights.
     """
     totals = over_classes(counts)
-    has_one_class = counts.max(axis=1) == totals
-    if has_one_class.mean() >= ONE_CLASS_SHARE:
+    of_one_class = totals * (counts.max(axis=1) == totals)
+    if of_one_class.sum() >= ONE_CLASS_SHARE * totals.sum():
         return np.ones(len(totals), bool)
     # Single precision, so that the rounding of summed weights breaks no tie.
     _, sizes = np.unique(totals.astype(np.float32), return_inverse=True)
-    shares = np.bincount(sizes, has_one_class).cumsum() / np.bincount(sizes).cumsum()
+    so_far = np.maximum(np.bincount(sizes, totals).cumsum(), 1e-300)
+    shares = np.bincount(sizes, of_one_class).cumsum() / so_far
     return sizes <= np.flatnonzero(shares >= ONE_CLASS_SHARE).max(initial=-1)
 
 
