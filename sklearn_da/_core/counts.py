@@ -183,7 +183,15 @@ class SurveyCounts(Counts):
         both = self.sums(hits, misses)
         p = both.values[0] / both.values.sum(axis=0)
         size = both.effective_patients(alpha)
-        return np.array([p, *proportion(size * p, size * (1 - p), alpha, "exact")[1:]])
+        limits = proportion(size * p, size * (1 - p), alpha, "exact")[1:]
+        # A share of none or all counts patients, and those that it lacks may weigh far
+        # more, as controls do beside cases. The other patterns tell by how much.
+        totals, patients = (
+            v.reshape(2, -1).sum(1) for v in (both.values, both.patients)
+        )
+        ratio = np.divide(*totals / patients) if patients.all() else 1
+        weighted = ratio * limits / (ratio * limits + (1 - limits))
+        return np.array([p, *np.where(both.values.all(axis=0), limits, weighted)])
 
     @np.errstate(divide="ignore", invalid="ignore")
     def effective_patients(self, alpha: float) -> Floats:
@@ -193,11 +201,9 @@ class SurveyCounts(Counts):
         """
         total, n_units = self.values.sum(axis=0), self.n_units
         p = self.values[0] / total
-        variance = self.design.variances(self.scores(np.array([1 - p, -p]) / total))
+        variance = self.variance(np.array([1 - p, -p]) / total)
         patients = self.patients.sum(axis=0) / self.design.copies
         size = p * (1 - p) / np.maximum(variance, 1e-300)
         quantiles = stats.t.isf(alpha / 2, [np.maximum(patients - 1, 1), self.df])
-        size = (
-            np.minimum(size, patients) * np.minimum(quantiles[0] / quantiles[1], 1) ** 2
-        )
+        size *= np.minimum(quantiles[0] / quantiles[1], 1) ** 2
         return np.where(self.values.all(axis=0) & (n_units > 1), size, n_units)

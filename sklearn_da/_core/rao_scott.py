@@ -128,7 +128,7 @@ def lack_of_fit(design: SurveyDesign, proba: Floats, X: Floats) -> IndependenceR
     floor = 0.0
     if design.unweighted.min() < SKEWED_COUNT * design.copies:
         left = 1 - (basis**2).sum(axis=1)
-        floor = float(design.mean_weights.repeat(design.n_classes - 1) @ left)
+        floor = float(design.mean_weights(proba).repeat(design.n_classes - 1) @ left)
     inflation = design.inflation_for_fit(X)
     trace, squares = inflation * trace, inflation**2 * squares
     return f_test(max(float(statistic), 0), trace, squares, design.df, floor)

@@ -87,11 +87,20 @@ class SurveyDesign:
             return self.counts
         return (self.repeats @ self.patients).reshape(-1, self.n_classes)
 
-    @property
-    def mean_weights(self) -> Floats:
-        """What one distinct patient weighs in each row of the table."""
-        patients = self.unweighted.sum(axis=1) / self.copies
-        return self.counts.sum(axis=1) / np.where(patients > 0, patients, 1)
+    def mean_weights(self, proba: Floats | None = None) -> Floats:
+        """Return by how much the weights multiply the variance of each row's residuals.
+
+        A class of the mean weight w and the probability p, by default its share of all
+        patients, adds (1 - p) w / (J - 1). Rare cases then count by their own weight,
+        and not by the far larger one that their controls may have. Each row is scaled
+        by what its own patients weigh, over what those of their classes do.
+        """
+        patients, totals = self.unweighted / self.copies, self.counts.sum(axis=0)
+        weights = totals / np.maximum(patients.sum(axis=0), 1e-300)
+        proba = totals / totals.sum() if proba is None else proba
+        rest = (1 - proba + 1e-12) * (totals > 0)
+        typical, usual = rest @ weights / rest.sum(axis=-1), patients @ weights
+        return typical * self.counts.sum(axis=1) / np.where(usual > 0, usual, 1)
 
     @property
     def units_by_cell(self) -> Floats:

@@ -33,8 +33,12 @@ EVENTS_PER_KNOT = 25
 # Fewer ordered levels have no trend apart from their difference.
 MIN_RANKS = 3
 # A column with a greater skewness is taken on the log scale, if that at least halves
-# the skewness. A log-normal value has this much at a log-sd of about a half.
-STRONG_SKEW = 1.5
+# the skewness. A log-normal value has this much at a log-sd of about a half. The
+# outer share of the patients is left out of it, so that a stray 999 cannot decide.
+STRONG_SKEW, SKEW_TAIL = 1.5, 0.01
+# Up to so many distinct values at either end can be stray codes, in up to this share
+# of the patients. They are put this share of the range beyond the last real value.
+STRAY_VALUES, STRAY_SHARE, STRAY_REACH = 4, 0.1, 0.05
 # The knots that each half of a curve may add, set by set, in percent of the patients
 # from its end, and the cases that each set needs. It also needs so many patients. With
 # fewer, what a bend leaves unadjusted is small beside chance. Measured.
@@ -45,9 +49,9 @@ KNOT_SETS: list[tuple[int, tuple[float, ...]]] = [
     (1_000, (46, 30, 7.5, 3.5, 1)),
 ]
 PATIENTS_FOR_KNOTS = 1_000
-# Akaike's criterion takes 2 off for each knot, and this once more for having any. Four
-# straight lines in five then keep the knots that they had. Measured.
-BEND_PENALTY = 1.5
+# Akaike's criterion takes 2 off for each knot, and this once more for having any. Over
+# 19 straight lines in 20 then keep the knots that they had. Measured.
+BEND_PENALTY = 6
 # A curve fits clearly better than a line at this p-value. At 5%, the warning would be
 # false too often to be heeded.
 CLEAR_BEND = 0.01

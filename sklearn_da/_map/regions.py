@@ -34,7 +34,7 @@ def point_regions(study: Study, col_coords: Floats, axes: list[int]) -> Floats:
     # The units of a sparse profile can give no more than its design effect.
     independent = covariances[:, axes][:, :, axes]
     effects = np.einsum("imn,inm->i", np.linalg.pinv(independent), found) / n_axes
-    effects = np.maximum(effects, design.mean_weights)
+    effects = np.maximum(effects, design.mean_weights())
     sparse = study.sampling.sparse_profiles
     found[sparse] = (effects[:, None, None] * independent)[sparse]
     df = design.df_of(design.units_by_row)

@@ -97,7 +97,7 @@ def small_sample_differences(design: SurveyDesign, a: Array, b: Array) -> Differ
     scores = log_odds_scores(design, counts, 0) * inflation
     variance = _covariance_of_differences(design, scores, scores, a, b)
 
-    independent = (1 / counts).sum(axis=1) * design.mean_weights
+    independent = (1 / counts).sum(axis=1) * design.mean_weights()
     parts = shares.multiply(independent).tocsr()
     sums = design.variances(parts, centred=False)  # Of squares, for each profile.
     squares = sums[a] + sums[b] + 2 * _cross(design, parts, parts, a, b, centred=False)

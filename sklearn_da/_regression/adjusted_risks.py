@@ -15,7 +15,6 @@ from sklearn_da._regression.levels import by_level, level_index, level_keys, row
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._regression.predictors import warn_unless_converged
 from sklearn_da._regression.regression import Record, Regression
-from sklearn_da._table.bins.means import means_by
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
@@ -69,11 +68,11 @@ def _is_penalised(regression: Regression[Any], ridge: float) -> bool:
 @one_blas_thread()
 def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     """Return a row for each level and, unless there are two, for each class."""
-    study, tally = regression.study, regression.study.tally
+    study, tally = regression.study, regression.listed.study.tally
     every = regression.recorded_rows([rows_of(tally, c) for c in tally.columns])
     (places, labels), blocks = _classes(regression), []
-    for j, reference in enumerate(regression.plan.references):
-        values = _along_line(regression, j, len(every[j].rows))
+    for j, reference in enumerate(regression.listed.plan.references):
+        values = regression.points(j)
         standardised = regression.fit().standardise(j, reference, values, ridge)
         found = _intervals(standardised, reference, study.alpha)
         levels = regression.unadjustable(j)
@@ -93,20 +92,6 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     pairs = zip(keys, blocks, strict=True)
     aliased = [key for key, block in pairs if np.isnan(block[0, 0])]
     return Risks(table, regression.record, _is_penalised(regression, ridge), aliased)
-
-
-def _along_line(regression: Regression[Any], j: int, n_levels: int) -> Floats | None:
-    """Return the mean value at each level of a line; None for any other term."""
-    if regression.plan.terms[j].form != "line":
-        return None
-    finest, values = (
-        regression.study.tally.finest,
-        regression.sample.predictors[j].values,
-    )
-    weights = finest.counts.sum(axis=1)
-    return means_by(finest.columns[j].codes, {j: np.asarray(values)}, weights)[j][
-        :n_levels
-    ]
 
 
 @one_blas_thread()

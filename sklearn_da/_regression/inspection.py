@@ -20,7 +20,7 @@ from sklearn_da._regression.linearity import bent_lines
 from sklearn_da._regression.lines import read_per, values_for
 from sklearn_da._regression.missing import warn_of_blanks, warn_of_missing_level
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
-from sklearn_da._regression.plan import Outcome, Plan, make_plan
+from sklearn_da._regression.plan import Outcome, Plan, keeping_rows, make_plan
 from sklearn_da._regression.predictors import PredictorTests, predictor_tests
 from sklearn_da._regression.regression import Regression
 from sklearn_da._regression.subgroups import tested_subgroups
@@ -119,7 +119,7 @@ def odds_ratios(
             raise ValueError(f"{name} must be True or False; got {value!r}.")
     outcome: Outcome = "stages" if ordinal else "disease"
     plan = make_plan(study, outcome, missing, per=per, by=by, reference=reference)
-    regression = regression_for(study, plan, adjusted, ordinal)
+    regression = regression_for(study, keeping_rows(study, plan), adjusted, ordinal)
     ratios = (level_ratios if by is None else tested_subgroups)(regression, adjusted)
     regression.study.sampling.warn()
     aliased = [key for key in ratios.aliased if key[:2] not in ratios.unreferenced]
@@ -144,7 +144,7 @@ def adjusted_risks(study: Study, reference: Any, per: Any, missing: str) -> Risk
     # A line's risks are given at its levels, so an uncut measurement needs bins.
     uncut = [n for n in read_per(study.tally, per) if study.tally.column(n).is_uncut]
     plan = make_plan(study, "disease", missing, per=per, reference=reference, cut=uncut)
-    regression = regression_for(study, plan)
+    regression = regression_for(study, keeping_rows(study, plan))
     risks = level_risks(regression)
     if aliased := _not_blank(regression, risks.aliased or []):
         warn(

@@ -8,9 +8,13 @@ import numpy as np
 from sklearn_da._core.study import remembered
 from sklearn_da._core.thresholds import CLEAR_BEND
 from sklearn_da._regression.lines import values_for
-from sklearn_da._regression.model.curves import Scale, natural_spline, spread_knots
+from sklearn_da._regression.model.curves import (
+    Scale,
+    natural_spline,
+    spread_knots,
+    without_strays,
+)
 from sklearn_da._regression.regression import Regression
-from sklearn_da._table.bins.means import clip_range
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
@@ -85,8 +89,8 @@ def _spline(tally: Tally, name: Hashable) -> Floats:
     """Return a spline's columns in each row; 0 where the value is missing."""
     values, weights = values_for(tally, name, "per"), tally.finest.counts.sum(axis=1)
     known = ~np.isnan(values)
-    scaled = Scale.of(values, weights).apply(values[known])
+    scaled = without_strays(Scale.of(values, weights).apply(values), weights)[known]
     knots = spread_knots(scaled, weights[known])
     columns = np.zeros((len(values), len(knots)))
-    columns[known] = natural_spline(knots, np.clip(scaled, *clip_range(knots.tolist())))
+    columns[known] = natural_spline(knots, scaled)
     return columns

@@ -1,5 +1,6 @@
 """By how much does each level change the odds of disease, or of a higher stage?"""
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -89,8 +90,9 @@ class _Coefficients(NamedTuple):
 
 def listed_rows(regression: Regression[Any]) -> list[Rows]:
     """Return the rows that each term has in a table of odds ratios."""
-    terms = zip(regression.plan.terms, regression.sample.predictors, strict=True)
-    tally = regression.study.tally
+    listed = regression.listed
+    terms = zip(listed.plan.terms, listed.planned.predictors, strict=True)
+    tally = listed.study.tally
     return regression.recorded_rows([ratio_rows(tally, *term) for term in terms])
 
 
@@ -100,7 +102,7 @@ def level_ratios(
     regression: Regression[Any], adjusted: bool, subgroup: int | None = None
 ) -> OddsRatios:
     """Return the odds ratios of all patients, or of those at one level of `by`."""
-    plan = regression.plan
+    plan = regression.listed.plan
     columns = [j for j, term in enumerate(plan.terms) if term.name != plan.by]
     found = _coefficients(regression, columns, adjusted, subgroup)
     every = listed_rows(regression)
@@ -108,7 +110,7 @@ def level_ratios(
     keys, rows = level_keys(listed), [(j, r) for j in columns for r in every[j].rows]
 
     # The counts are of recorded values.
-    sample = regression.sample.with_classes(regression.class_numbers())
+    sample = regression.listed.planned.with_classes(regression.class_numbers())
     predictors = sample.predictors
     if subgroup is not None:
         sample = sample.within(regression.position(plan.by), subgroup)
@@ -152,27 +154,54 @@ def _coefficients(
 ) -> _Coefficients:
     """Fit all the terms together or, for crude odds ratios, each alone."""
     study, plan = regression.study, regression.plan
-    estimates, aliased, penalised, pvalues = {}, {}, False, []
+    references = regression.listed.plan.references
+    predictors = regression.listed.planned.predictors
+    estimates = {j: np.full((predictors[j].size, 4), np.nan) for j in columns}
+    aliased = {j: np.zeros(predictors[j].size, bool) for j in columns}
+    penalised, pvalues = False, []
     for alone in [None] if adjusted else columns:
-        fit = regression.fit_of_odds(alone, subgroup)
-        table, is_penalised, coefs = fit.log_odds_ratios(study.alpha)
-        penalised |= is_penalised
-        if plan.outcome == "stages":
-            pvalues.append(_proportional_pvalue(study, fit, coefs))
-        owners, is_slope = fit.first.model.matrix.owners, fit.is_slope
-        for j in columns if alone is None else [alone]:
-            is_term = owners == (j if alone is None else 0)
-            reference, base = plan.references[j], [0, np.nan, np.nan, np.nan]
-            estimates[j] = np.insert(table[is_term], reference, base, axis=0)
-            aliased[j] = np.insert(~is_slope[is_term], reference, False)
-            # In a subgroup that lacks a column, nothing can be adjusted for it.
-            is_blank = subgroup in regression.blank_levels(plan.by)
-            levels = [reference] if is_blank else regression.unadjustable(j)
-            if adjusted and levels:
-                aliased[j][slice(None) if reference in levels else levels] = True
-                aliased[j][reference] = False
-                estimates[j][aliased[j]] = np.nan
+        terms = columns if alone is None else [alone]
+        for turn, (rows, readings) in enumerate(_turns(regression, terms)):
+            fit = regression.fit_of_odds(alone, subgroup, readings)
+            table, is_penalised, coefs = fit.log_odds_ratios(study.alpha)
+            penalised |= is_penalised
+            if plan.outcome == "stages" and not turn:
+                pvalues.append(_proportional_pvalue(study, fit, coefs))
+            owners = fit.first.model.matrix.owners
+            for j, levels in rows.items():
+                places = np.flatnonzero(owners == (j if alone is None else 0))
+                places = places[: len(levels)]
+                estimates[j][levels[: len(places)]] = table[places]
+                aliased[j][levels[: len(places)]] = ~fit.is_slope[places]
+    for j in columns:
+        # In a subgroup that lacks a column, nothing can be adjusted for it.
+        is_blank = subgroup in regression.blank_levels(plan.by)
+        blank = [plan.references[j]] if is_blank else regression.unadjustable(j)
+        if adjusted and blank:
+            aliased[j][slice(None) if plan.references[j] in blank else blank] = True
+            estimates[j][aliased[j]] = np.nan
+        estimates[j][references[j], 0], aliased[j][references[j]] = 0, False
     return _Coefficients(estimates, aliased, penalised, bonferroni_bound(pvalues))
+
+
+def _turns(
+    regression: Regression[Any], terms: list[int]
+) -> list[tuple[dict[int, Array], dict[int, Floats]]]:
+    """List the fits that give the rows of some terms. As a rule, one gives them all.
+
+    Each has the levels that its coefficients stand for, and where it reads any curve
+    that has more rows than coefficients. All are the same model, in other columns.
+    """
+    turns: dict[int, Any] = defaultdict(lambda: ({}, {}))
+    for j in terms:
+        term, curve = regression.listed.plan.terms[j], regression.sample.predictors[j]
+        if term.form == "line" or (points := regression.points(j)) is None:
+            turns[0][0][j] = np.delete(np.arange(curve.size), term.reference)
+            continue
+        for turn, levels in enumerate(curve.readings(points, term.reference)):
+            rows, readings = turns[turn]
+            rows[j], readings[j] = levels, points[[term.reference, *levels]]
+    return list(turns.values())
 
 
 def _proportional_pvalue(study: Study, fit: PooledFit, coefs: list[Any]) -> float:

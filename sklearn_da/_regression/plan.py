@@ -31,7 +31,8 @@ class Plan:
     Its table is the user's, with some measurements `cut` and the fine bins of others
     `joined`. It keeps the patients who are `complete` in the columns at those
     positions. Any other `missing` value is a "category", or is to "impute". The effects
-    may differ `by` the levels of one column.
+    may differ `by` the levels of one column. If a table is to keep a row for each fine
+    bin, the plan that is `listed` has those rows and their references.
     """
 
     outcome: Outcome
@@ -41,6 +42,7 @@ class Plan:
     complete: tuple[int, ...]
     terms: tuple[Term, ...] = ()
     by: Hashable | None = None
+    listed: "Plan | None" = None
 
     def entered_as(self, form: str) -> list[Hashable]:
         """Name the columns whose terms have one form."""
@@ -107,6 +109,23 @@ def make_plan(
         for j, name in enumerate(tally.names)
     ]
     return replace(plan, terms=tuple(terms))
+
+
+def keeping_rows(study: AnyStudy, listed: Plan) -> Plan:
+    """Return the plan that joins the fine bins, for tables with the rows of another."""
+    plan = replace(listed, joined=(*study.fine_for_prediction, *listed.joined))
+    fine, tally = analysed(study, listed).tally, analysed(study, plan).tally
+    terms = tuple(
+        term
+        if tally.bins.get(term.name) == fine.bins.get(term.name)
+        else term_of(tally, j, term.per, 0)
+        for j, term in enumerate(listed.terms)
+    )
+    # The complete cases can leave too few of the joined bins for a curve.
+    has_curves = [t.form for t in terms] == [t.form for t in listed.terms]
+    if tally.bins == fine.bins or not has_curves:
+        return listed
+    return replace(plan, terms=terms, listed=listed)
 
 
 def with_all_patients(study: AnyStudy, plan: Plan) -> AnyStudy:

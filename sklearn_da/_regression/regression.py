@@ -5,7 +5,7 @@
 Each question (tests, odds ratios, risks, subgroups) is a function of a `Regression`.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, Generic, NamedTuple
 
@@ -24,6 +24,7 @@ from sklearn_da._regression.model.knots import further_knots
 from sklearn_da._regression.model.sample import Imputations, Sample
 from sklearn_da._regression.plan import Plan, analysed, with_all_patients
 from sklearn_da._regression.terms import MAX_PARAMETERS, predictor_of, term_of
+from sklearn_da._table.bins.means import means_by
 from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.parameters import make_rng
@@ -78,10 +79,32 @@ class Regression(Generic[AnyStudy]):
             return self
         return Regression(self._given, replace(plan, terms=terms))
 
+    @cached_property
+    def listed(self) -> "Regression[AnyStudy]":
+        """The regression whose levels are the rows of a table. It needs no fit."""
+        plan = self.plan.listed
+        return self if plan is None else Regression(self._given, plan)
+
+    def points(self, j: int) -> Floats | None:
+        """Return the values at which a table reads a term, unless it has its own rows.
+
+        They are the mean of each listed level, on the term's scale, or NaN if missing.
+        """
+        listed, term = self.listed, self.listed.planned.predictors[j]
+        if (
+            self.plan.terms[j].form != "line"
+            and term.size == self.planned.predictors[j].size
+        ):
+            return None
+        finest = listed.study.tally.finest
+        values, weights = np.asarray(term.values), finest.counts.sum(axis=1)
+        means = means_by(finest.columns[j].codes, {j: values}, weights)[j]
+        return means[: len(means) - (j in self.imputed)]
+
     # The patients.
 
     @cached_property
-    def _planned(self) -> Sample:
+    def planned(self) -> Sample:
         """The patients as they were recorded, with missing as a level."""
         finest, tally = self.study.finest, self.study.tally
         predictors = [predictor_of(tally, term) for term in self.plan.terms]
@@ -90,10 +113,10 @@ class Regression(Generic[AnyStudy]):
     @cached_property
     def sample(self) -> Sample:
         """The same, with the further knots that their curves need."""
-        predictors = list(self._planned.predictors)
+        predictors = list(self.planned.predictors)
         for j, knots in self._further_knots.items():
             predictors[j] = predictors[j]._replace(further=tuple(knots))
-        return replace(self._planned, predictors=predictors)
+        return replace(self.planned, predictors=predictors)
 
     @property
     @remembered
@@ -110,7 +133,7 @@ class Regression(Generic[AnyStudy]):
             return {}
         curves = [*map(self.position, self.plan.entered_as("curve"))]
         return further_knots(
-            self._planned, curves, np.array(tally.stage_order()), staged
+            self.planned, curves, np.array(tally.stage_order()), staged
         )
 
     @property
@@ -248,13 +271,16 @@ class Regression(Generic[AnyStudy]):
         return np.array(tally.stage_order() if staged else np.argsort(-totals))
 
     def fit_of_odds(
-        self, alone: int | None = None, subgroup: int | None = None
+        self, alone: int | None, subgroup: int | None, readings: Mapping[int, Floats]
     ) -> PooledFit:
         """Return the fit whose coefficients are log odds ratios against the references.
 
-        It may be of one term `alone`, and in the `subgroup` at one level of `by`.
+        It may be of one term `alone`, and in the `subgroup` at one level of `by`. The
+        curves that have `readings` compare those values with the first of them.
         """
         samples, references = self._of_odds(stacked=False), self.plan.references
+        if readings:
+            samples = samples.map(lambda sample: sample.read_at(readings))
         if subgroup is not None:
             by = self.position(self.plan.by)
             samples = samples.map(lambda sample: sample.within(by, subgroup))

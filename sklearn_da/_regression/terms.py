@@ -7,9 +7,9 @@ import numpy as np
 
 from sklearn_da._regression.levels import Row, Rows, rows_of
 from sklearn_da._regression.lines import values_for
-from sklearn_da._regression.model.curves import Scale
+from sklearn_da._regression.model.curves import Scale, without_strays
 from sklearn_da._regression.model.predictor import Predictor, straight_line
-from sklearn_da._table.bins.means import MIN_CURVED_BINS, clip_range, means_by
+from sklearn_da._table.bins.means import MIN_CURVED_BINS, means_by
 from sklearn_da._table.tally import Tally
 
 MAX_PARAMETERS = 500  # A step of the fit takes time as their cube.
@@ -53,10 +53,10 @@ def predictor_of(tally: Tally, term: Term) -> Predictor:
         scale = Scale(0.0) if term.per == "doubling" else Scale()
         line = straight_line(scale.apply(values_for(tally, name, "per")), weights)
         return line._replace(scale=scale)
-    # The logarithm of a profile's mean is not the mean of its logarithms.
-    scale = Scale.of(finest.means[name], weights) if tally.uncut else Scale()
-    reach = clip_range(scale.apply(tally.bins[name]).tolist())
-    values = np.clip(scale.apply(finest.means[name]), *reach)
+    values, scale = finest.means[name], Scale()
+    if tally.uncut:  # The logarithm of a profile's mean is not that of its patients.
+        scale = Scale.of(values, weights)
+        values = without_strays(scale.apply(values), weights)
     knots = means_by(column.codes, {name: values}, weights)[name][:n_ranks]
     return predictor._replace(values=values, knots=knots, scale=scale)
 

@@ -193,3 +193,42 @@ def test_a_test_without_power_warns_and_stays_out_of_the_opening_test():
     text = words(model.summary())
     assert "would have little or no power" in text
     assert "Rao and Scott's F" not in text
+
+
+def cases_and_controls(**design):
+    """100 of each, from a prevalence of 2%. Ward 2 has five cases alone."""
+    y = np.repeat([1, 0], 100)
+    X = pd.DataFrame({"smoker": np.repeat([1, 0, 1, 0], [47, 53, 16, 84])})
+    X["ward"] = np.where(np.arange(200) < 5, 2, np.arange(200) % 2)
+    return (
+        X,
+        y,
+        {"survey_weight": np.where(y, 2.0, 98.0), **(design or {"survey_strata": y})},
+    )
+
+
+@pytest.mark.parametrize("design", [{}, {"groups": np.arange(200) % 40}])
+def test_weights_of_a_case_control_study_leave_the_tests_their_power(design):
+    X, y, design = cases_and_controls(**design)
+    model = DistanceAssociation().fit(X[["smoker"]], y, **design)
+    # Fisher's test of the unweighted table gives 3e-6.
+    assert model.q_pvalue_ < 1e-4
+    assert compare_predictors(model).loc["smoker", "p_value"] < 1e-4
+
+
+def test_risks_of_a_case_control_study_have_the_precision_of_its_odds():
+    X, y, design = cases_and_controls()
+    model = DistanceAssociation().fit(X[["smoker"]], y, **design)
+    npv = model.diagnostic_accuracy("smoker", by=[]).loc["npv"]
+    log_odds, error = np.log(84 * 98 / (53 * 2)), np.sqrt(1 / 84 + 1 / 53)
+    expected = special.expit(log_odds + np.array([0, -1.96, 1.96]) * error)
+    assert_allclose(1 - npv, 1 - expected, rtol=0.08)
+
+
+def test_profile_of_five_cases_is_not_taken_for_a_high_risk():
+    X, y, design = cases_and_controls()
+    pairs = DistanceAssociation().fit(X[["ward"]], y, **design).pairwise_
+    row = pairs.set_index(["profile_a", "profile_b"]).loc[0, 2]
+    # Five cases and no control are as sure as in the unweighted table, and no surer.
+    exact = stats.contingency.odds_ratio([[47, 50], [5, 0]]).confidence_interval()
+    assert row["ci_high"] > exact.high

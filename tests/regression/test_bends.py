@@ -6,7 +6,9 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
-from sklearn_da import BinnedWarning, DistanceAssociation
+from sklearn_da import BinnedWarning, DistanceAssociation, SuspectDataWarning
+from sklearn_da._core.study import study_of
+from sklearn_da._regression.inspection import _for_tests
 from sklearn_da.inspection import (
     compare_predictors,
     interaction_test,
@@ -71,14 +73,35 @@ def test_bend_in_a_score_of_few_values_is_followed():
     assert ((band["ci_low"] < truth) & (truth < band["ci_high"])).all()
 
 
-def test_curve_is_flat_where_the_values_were_clipped_and_says_so():
+def test_stray_codes_do_little_harm_and_the_curve_says_where_it_ends():
     rng = np.random.RandomState(0)
-    x = np.append(rng.lognormal(0, 1.5, 5000), -1)  # So it is not logged.
-    ill = rng.rand(5001) < expit(np.log(np.abs(x)) - 1.5)
-    model = DistanceAssociation(bins="auto").fit(pd.DataFrame({"x": x}), ill)
+    age = rng.normal(60, 12, 5000).round()
+    ill = rng.rand(5000) < expit((age - 60) / 12 - 1.5)
+    age[:5], age[5:8] = 999, -99
+    with pytest.warns(SuspectDataWarning):
+        model = DistanceAssociation(bins="auto").fit(pd.DataFrame({"x": age}), ill)
+    risks = risk_curve(model, "x", [48, 60, 84])["risk"]
+    assert risks.tolist() == pytest.approx(expit([-2.5, -1.5, 0.5]), abs=0.04)
     with pytest.warns(BinnedWarning, match="far-out values of 'x' as one"):
-        risks = risk_curve(model, "x", [20, 200])["risk"]
-    assert risks.tolist() == pytest.approx([ill[x > 11].mean()] * 2, abs=0.03)
+        assert risk_curve(model, "x", [200, 999])["risk"].nunique() == 1
+
+
+@pytest.mark.parametrize("first_chunk", [20_000, 1_000])
+def test_long_tail_counts_in_full_whatever_the_cuts(first_chunk):
+    rng, n = np.random.RandomState(0), 20_000
+    low = (rng.rand(n) < 0.1) & (np.arange(n) >= 1_000)
+    spo2 = np.where(low, 94 - rng.gamma(1.5, 5, n), rng.normal(97.5, 1.5, n)).round()
+    drug, ill = rng.rand(2, n) < expit(0.2 * (100 - spo2) - [[3], [4]])
+    X, model = (
+        pd.DataFrame({"spo2": spo2, "drug": drug}),
+        DistanceAssociation(bins="auto"),
+    )
+    for rows in np.split(np.arange(n), range(first_chunk, n, n)):
+        model.partial_fit(X.iloc[rows], ill[rows])
+    row = odds_ratios(model).iloc[-1]
+    assert row["ci_low"] < 1 < row["ci_high"]
+    risks = risk_curve(model, "spo2", [72, 80, 88])["risk"]
+    assert risks.tolist() == pytest.approx(expit([1.6, 0, -1.6]), abs=0.06)
 
 
 def test_measurement_is_tested_on_the_knots_that_the_outcome_did_not_choose(tmp_path):
@@ -118,3 +141,14 @@ def test_interaction_with_a_measurement_is_that_of_its_bins_given_their_steps():
     rise = deviance(null, ill) - deviance([*null, steps * drug[:, None]], ill)
     found = odds_ratios(model, by="age")["interaction_p"].iloc[0]
     assert found == pytest.approx(stats.chi2.sf(rise, 3), rel=1e-4)
+
+
+def test_straight_lines_seldom_get_further_knots():
+    rng, n_bent = np.random.RandomState(0), 0
+    for _ in range(12):
+        X = rng.normal(size=(3000, 10))
+        model = DistanceAssociation(bins="auto").fit(
+            X, rng.logistic(size=3000) < X[:, 0]
+        )
+        n_bent += len(_for_tests(study_of(model), "category").record.n_knots)
+    assert n_bent <= 6

@@ -7,11 +7,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
 from scipy.special import expit
 from sklearn.metrics import log_loss
 
 from sklearn_da import DistanceAssociation, NonlinearWarning
-from sklearn_da.inspection import adjusted_risks, compare_predictors, odds_ratios
+from sklearn_da._table.bins.joining import coarsened
+from sklearn_da.inspection import (
+    adjusted_risks,
+    compare_predictors,
+    odds_ratios,
+    risk_curve,
+)
 from tests.helpers import unpenalised_logistic
 
 WITH_PER = [odds_ratios, compare_predictors, adjusted_risks]
@@ -128,3 +135,70 @@ def test_model_keeps_its_answers_and_not_the_imputed_tables():
     tracemalloc.stop()
     model_matrices = 20 * 5000 * 5 * 8  # Tables, rows, columns and bytes.
     assert held < model_matrices / 4
+
+
+def shrunk(X, y, **design):
+    return DistanceAssociation(shrinkage="auto", bins="auto").fit(X, y, **design)
+
+
+@pytest.mark.parametrize("missing", ["category", "drop", "impute"])
+def test_fine_rows_of_a_shrunk_model_lie_on_its_one_curve(missing):
+    X, y = cohort(bend=0.4)
+    X.loc[::25, "bmi"] = np.nan
+    model = shrunk(X, y)
+    risks = adjusted_risks(model, missing=missing).loc["bmi"]
+    typical = odds_ratios(model, missing=missing).attrs["typical"]
+    assert len(risks) - (missing == "category") == len(typical) > 12
+    curve = risk_curve(model, "bmi", list(typical.values()), missing=missing)
+    assert_allclose(risks[list(curve)][: len(curve)], curve, rtol=1e-6)
+
+
+@pytest.mark.parametrize("adjusted", [True, False])
+@pytest.mark.parametrize("design", [{}, {"groups": np.arange(900) // 2}])
+def test_fine_odds_ratios_are_contrasts_of_a_spline_of_four_knots(design, adjusted):
+    X, y = cohort(bend=0.4, n=900)
+    model = shrunk(X, y, **design)
+    levels = odds_ratios(model).loc["bmi"].index
+    table = odds_ratios(model, {"bmi": levels[5]}, adjusted)
+    at = np.array(list(table.attrs["typical"].values()))
+    assert table.loc["bmi", "patients"].sum() == 900
+    assert len(at) > 12
+
+    cuts = coarsened(model._tally, ["bmi"]).bins["bmi"]
+    knots = X["bmi"].groupby(np.digitize(X["bmi"], cuts)).mean()
+    spline = CubicSpline(knots, np.eye(4), bc_type="natural")
+
+    def basis(x):
+        inside = np.clip(x, knots[0], knots[3])
+        return spline(inside) + spline(inside, 1) * (x - inside)[:, None]
+
+    Z = np.column_stack([basis(X["bmi"].to_numpy()), *[X["drug"]] * adjusted])
+    fit = unpenalised_logistic(solver="newton-cholesky", fit_intercept=False).fit(Z, y)
+    variances = fit.predict_proba(Z).prod(axis=1)
+    covariance = np.linalg.inv(Z.T * variances @ Z)[:4, :4]
+    contrasts = np.delete(basis(at) - basis(at)[5], 5, axis=0)
+    errors = np.sqrt((contrasts @ covariance * contrasts).sum(axis=1))
+    found = np.log(
+        table.loc["bmi"].drop(levels[5])[["odds_ratio", "ci_low", "ci_high"]]
+    )
+    # Firth's penalty moves an estimate by a small part of its error.
+    assert (abs(found["odds_ratio"] - contrasts @ fit.coef_[0, :4]) < errors / 5).all()
+    assert_allclose((found["ci_high"] - found["ci_low"]) / 3.92, errors, rtol=0.15)
+    assert table.loc[("bmi", levels[5]), "odds_ratio"] == 1
+
+
+def test_very_common_value_leaves_a_curve_when_bins_are_joined():
+    X, y = cohort()
+    X["bmi"] = X["bmi"].where(np.arange(1500) % 5 == 0, 0)
+    assert compare_predictors(shrunk(X, y)).loc["bmi", "df"] == 3
+
+
+@pytest.mark.parametrize("design", [{}, {"groups": np.arange(500) // 2}])
+def test_one_measurement_in_two_units_leaves_the_other_odds_ratios(design):
+    X, y = cohort(n=500)
+    X["age"] = np.random.RandomState(1).normal(60, 10, 500).round()
+    alone = odds_ratios(shrunk(X, y, **design)).loc["age", "odds_ratio"]
+    with pytest.warns(UserWarning, match="bmi") as heard:
+        found = odds_ratios(shrunk(X.assign(twice=2 * X["bmi"]), y, **design))
+    assert not any("converge" in str(warning.message) for warning in heard)
+    assert_allclose(found.loc["age", "odds_ratio"], alone, rtol=0.1)

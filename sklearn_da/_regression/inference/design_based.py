@@ -82,7 +82,8 @@ class SurveyInference(Inference):
         covariance = design.covariance(scores.of_units(design))
         covariance *= design.inflation_for_fit(scores.null_matrix.dense())
         if skewed:
-            independent = scores.information(self.counts * design.mean_weights[:, None])
+            weights = design.mean_weights(scores.proba)[:, None]
+            independent = scores.information(self.counts * weights)
             floor = np.trace(scores.efficient.T @ independent @ scores.efficient)
         trace, squares = np.trace(covariance), np.sum(covariance**2)
         return f_test(scores.statistic, trace, squares, design.df, floor)
@@ -181,7 +182,8 @@ class SurveyInference(Inference):
         if ridge:
             floor = super().covariances(coef, ridge)[0]
         else:
-            weighted = self.counts * design.mean_weights[:, None]
+            proba = model.predict(coef).proba[..., 0]
+            weighted = self.counts * design.mean_weights(proba)[:, None]
             floor = inverse @ model.information(coef, weighted) @ inverse
         scores = unit_gradients(model, coef, design)
         steps = scores @ inverse

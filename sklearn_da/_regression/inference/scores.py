@@ -21,6 +21,7 @@ class AddedScores:
         self._coef[~tested] = null_coef
         self.null_matrix = model.matrix.take(model.matrix.owners != column)
         proba = model.predict(self._coef).proba
+        self.proba = proba[..., 0]
         gradient = model.gradients(self._coef, proba, counts[..., None])
         self.efficient = efficient_scores(self.information(counts), tested)
         self.statistic = float(np.sum((gradient.T @ self.efficient) ** 2))
@@ -64,7 +65,7 @@ class ThresholdScores:
     def __init__(self, model: Model, coef: Floats, counts: Floats) -> None:
         self._model, self._X = model, model.matrix.dense()
         self._cells = model.cell_gradients(coef)
-        self._proba = model.predict(coef).proba[..., 0]
+        self.proba = model.predict(coef).proba[..., 0]
         self.null_matrix, information = model.matrix, self.information(counts)
         tested = np.arange(len(information)) >= len(coef)
         self.efficient = efficient_scores(information, tested)
@@ -80,7 +81,7 @@ class ThresholdScores:
         """Return the expected information of a table's patients."""
         patients = counts.sum(axis=1)
         X, cells, n_logits = self._X, self._cells, self._cells.shape[2]
-        weights = np.einsum("i,ij,ijk,ijl->kli", patients, self._proba, cells, cells)
+        weights = np.einsum("i,ij,ijk,ijl->kli", patients, self.proba, cells, cells)
         # Only neighbouring thresholds share a stage.
         zero = np.zeros((X.shape[1],) * 2)
         rows = [

@@ -4,10 +4,11 @@ Near separation the likelihood can have several maxima, so those tables are also
 from other starts.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 from scipy.special import expit, logit
 
 from sklearn_da._regression.intervals.firth_batch import Batch
@@ -50,6 +51,7 @@ def firth_effects(
 
     `table` has the healthy and the diseased. What did not converge is NaN.
     """
+    matrix = _untangled(matrix, columns)[0]
     fit, z = Firth(matrix, table), stats.norm.isf(alpha / 2)
     if fit.maximum is None:
         return np.full((len(columns), 4), np.nan)
@@ -64,8 +66,24 @@ def firth_effects(
 @np.errstate(over="ignore", divide="ignore", invalid="ignore")
 def firth_maximum(matrix: ModelMatrix, table: Array) -> Floats | None:
     """Return the coefficients alone, as a column; None if they were not found."""
+    matrix, change = _untangled(matrix, [])
     found = Firth(matrix, table, search=False).maximum
-    return None if found is None else found.coef[:, None]
+    return None if found is None else change @ found.coef[:, None]
+
+
+def _untangled(matrix: ModelMatrix, kept: list[int]) -> tuple[ModelMatrix, Floats]:
+    """Make nearly aliased columns orthogonal, but for those `kept`; give the change.
+
+    The curves of one measurement in two units differ so little that rounding would
+    stop the search. Firth's fit is the same in any columns that span the same model.
+    """
+    change = np.eye(len(matrix.owners))
+    if sparse.issparse(matrix.values) or not matrix.is_collinear:
+        return matrix, change
+    X, free = matrix.values, np.setdiff1d(np.arange(len(change)), kept)
+    triangle = np.linalg.qr(X[:, free], mode="r")
+    change[np.ix_(free, free)] = np.linalg.inv(triangle / triangle[0, 0])
+    return replace(matrix, values=X @ change), change
 
 
 class Firth:

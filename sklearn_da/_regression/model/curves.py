@@ -6,11 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
-from sklearn_da._core.thresholds import STRONG_SKEW
+from sklearn_da._core.thresholds import (
+    SKEW_TAIL,
+    STRAY_REACH,
+    STRAY_SHARE,
+    STRAY_VALUES,
+    STRONG_SKEW,
+)
 from sklearn_da._utils.typing import Floats
 
 _KNOTS = [0.05, 0.35, 0.65, 0.95]
-_TAIL = 0.01  # Values this far out do not decide the scale, so a stray 999 cannot.
 
 
 class Scale(NamedTuple):
@@ -30,7 +35,7 @@ class Scale(NamedTuple):
         values, weights = values[known], weights[known]
         logarithm = cls(0.0 if values.all() else float(values[values > 0].min()))
         ends = np.quantile(
-            values, [_TAIL, 1 - _TAIL], weights=weights, method="inverted_cdf"
+            values, [SKEW_TAIL, 1 - SKEW_TAIL], weights=weights, method="inverted_cdf"
         )
         values = np.clip(values, *ends)
         skew, after = (_skewness(x, weights) for x in (values, logarithm.apply(values)))
@@ -50,6 +55,30 @@ def _skewness(values: Floats, weights: Floats) -> float:
     deviations = values - np.average(values, weights=weights)
     second, third = np.average([deviations**2, deviations**3], 1, weights)
     return float(third / second**1.5) if second > 1e-24 * values.max() ** 2 else 0.0
+
+
+def without_strays(values: Floats, weights: Floats) -> Floats:
+    """Bring in the few values that lie far beyond all the others, as 999 does.
+
+    A real tail thins out by degrees, however long it is. A stray value lies beyond a
+    gap that is wider than the range of the rest.
+    """
+    distinct = np.unique(values[np.isfinite(values)])
+    n_outer = min(STRAY_VALUES, len(distinct) // 4)
+    width = distinct[-1 - n_outer] - distinct[n_outer]
+    # Each end takes the innermost such gap that has only a few patients beyond it.
+    low, high = distinct[[0, -1]]
+    for k in np.flatnonzero(np.diff(distinct) > width):
+        is_beyond = values <= distinct[k] if k < n_outer else values > distinct[k]
+        if np.average(is_beyond, weights=weights) > STRAY_SHARE:
+            continue
+        if k < n_outer:
+            low = distinct[k + 1]
+        else:
+            high = min(high, distinct[k])
+    # They stay a little apart, since they may have a bin and so a knot of their own.
+    margin = STRAY_REACH * (width or 1)
+    return values.clip(low - margin, high + margin)
 
 
 def spread_knots(values: Floats, weights: Floats) -> Floats:

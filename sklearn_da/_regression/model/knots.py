@@ -45,7 +45,9 @@ def further_knots(
         return {}
     residuals, variances = _residuals(MainEffects(sample, classes, staged))
     if design is not None:  # Unequal weights make the residuals vary more, after Kish.
-        variances *= np.average(design.mean_weights, weights=sample.counts.sum(axis=1))
+        variances *= np.average(
+            design.mean_weights(), weights=sample.counts.sum(axis=1)
+        )
     patients = sample.counts.sum(axis=1)
     found = {
         j: _best_set(sample.predictors[j], sets, patients, residuals, variances)

@@ -3,12 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from sklearn_da._regression.model.curves import Scale, natural_spline
 from sklearn_da._utils.typing import Array, Floats
 
 _FAR = 100  # Times the usual distance from the median.
+_APART = 0.05  # Points that are more alike would make the equations ill-conditioned.
 
 
 class Predictor(NamedTuple):
@@ -85,6 +86,33 @@ class Predictor(NamedTuple):
             return curve
         curve[lacks] = 0
         return np.insert(curve, self.n_ranks, lacks, axis=1)
+
+    def read_at(self, points: Floats) -> "Predictor":
+        """Return the same curve, in columns whose first coefficients are its heights.
+
+        Those are at some `points`, which `readings` has found to be independent.
+        """
+        heights = self.basis_at(points)
+        change = np.vstack([heights, linalg.null_space(heights).T])
+        return self._replace(columns=self.basis() @ np.linalg.inv(change))
+
+    def readings(self, points: Floats, reference: int) -> list[Array]:
+        """Divide the other points into sets that one fit can each compare with one.
+
+        A curve has fewer coefficients than a table can have rows. Each set takes the
+        points that the others of the set tell least about.
+        """
+        heights = self.basis_at(points)
+        contrasts, sets = heights - heights[reference], []
+        left = np.delete(np.arange(len(points)), reference)
+        while len(left):
+            _, triangle, order = linalg.qr(
+                contrasts[left].T, mode="economic", pivoting=True
+            )
+            sizes = np.abs(triangle.diagonal())[: self.size - 1]
+            sets.append(left[order[: np.count_nonzero(sizes >= _APART * sizes[0])]])
+            left = np.setdiff1d(left, sets[-1])
+        return sets
 
     def planned_columns(self) -> Floats:
         """Return the weights by which its columns give those without further knots."""

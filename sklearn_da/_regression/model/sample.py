@@ -1,6 +1,6 @@
 """What a regression is fitted to: rows of predictors, their counts and any design."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -13,7 +13,7 @@ from sklearn_da._core.thresholds import MIN_RANKS
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._utils.arrays import sum_by, whole_if_possible
 from sklearn_da._utils.caching import cached_property
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,13 @@ class Sample:
         ones = np.ones(len(self.counts), np.int8)
         whole = Predictor(0 * ones, 1, columns=np.column_stack([ones, *terms]))
         return replace(self, predictors=[whole])
+
+    def read_at(self, readings: Mapping[int, Floats]) -> Self:
+        """Make the first coefficients of some curves their heights at some values."""
+        predictors = list(self.predictors)
+        for j, points in readings.items():
+            predictors[j] = predictors[j].read_at(points)
+        return replace(self, predictors=predictors)
 
     def with_apart(self, column: int, levels: list[int]) -> Self:
         """Add a predictor that takes up whatever effects some levels of one have."""

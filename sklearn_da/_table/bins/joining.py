@@ -23,6 +23,9 @@ def coarsened(tally: Tally, names: Collection[Hashable]) -> Tally:
         if column.name in names and n_ranks > _MAX_KEPT:
             cuts = bins[column.name]
             patients = np.bincount(column.codes, tally.counts.sum(axis=1))[:n_ranks]
+            # A very common value fills one bin, and leaves the others to the rest.
+            rest = (patients.sum() - patients) / (READABLE_BINS - 1)
+            patients = np.minimum(patients, rest)
             shares = np.cumsum(patients)[:-1] / patients.sum()
             targets = np.arange(1, READABLE_BINS) / READABLE_BINS
             starts = np.unique(np.abs(shares - targets[:, None]).argmin(axis=1)) + 1

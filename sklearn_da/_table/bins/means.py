@@ -13,8 +13,9 @@ ONLY_BINS = (
     "to_frame() or an older pickle. Fit that column uncut, or give it 'auto' in bins."
 )
 MIN_CURVED_BINS = 3  # Two bins stay two categories.
-# How far beyond the outer cuts a value counts, in spans of the cuts. Further ones are
-# clipped, so that 999 and infinity do little harm and chunks still add up.
+# How far beyond the outer cuts a value counts in a profile's mean, in spans of the
+# cuts. Only an old pickle, which has no values, is analysed by those means. Patients
+# who are added to it must be clipped as its own were.
 _REACH = 3
 
 
