@@ -2,6 +2,7 @@
 
 Changing one can change a p-value or a finding. Values that only trade time against
 memory, or set when a search has converged, stand beside the code that they tune.
+So do the rules by which ``_table`` reads and cuts records, before any statistic.
 Those called measured were set by the simulations of ``docs/benchmarks.md``.
 """
 
@@ -20,6 +21,13 @@ SMALL_LEVEL = 1.5
 # If one side of a split has a sparse class, the chi-squared tail can be several times
 # too small, so its bound is multiplied by this.
 SPARSE_SPLIT_FACTOR = 10
+# The root of the largest G² that chance typically gives a few small columns.
+TYPICAL_ROOT = 1.5
+# A stratum's shares get so many more patients, as in Laplace's rule of succession.
+PRIOR_PATIENTS = 2
+# What each of the eight cells of two paired tests gets, if zeros leave a ratio without
+# an interval: a half in each cell of one test's table.
+PAIRED_CORRECTION = 0.25
 # Up to this many patterns, the chi-squared test of equal odds ratios holds its level
 # even if they are small.
 FEW_PATTERNS = 5
@@ -49,12 +57,22 @@ KNOT_SETS: list[tuple[int, tuple[float, ...]]] = [
     (1_000, (46, 30, 7.5, 3.5, 1)),
 ]
 PATIENTS_FOR_KNOTS = 1_000
+# Two knots lie at least this share of the range of the typical values apart. Beyond a
+# knot the residuals must have this variance, or one case could decide it.
+CLOSEST_KNOTS, VARIANCE_BEYOND_KNOT = 0.04, 1.0
 # Akaike's criterion takes 2 off for each knot, and this once more for having any. Over
 # 19 straight lines in 20 then keep the knots that they had. Measured.
 BEND_PENALTY = 6
 # A curve fits clearly better than a line at this p-value. At 5%, the warning would be
 # false too often to be heeded.
 CLEAR_BEND = 0.01
+# A curve is checked by adding so many steps. For chi-squared to hold, the outcomes in
+# each need this variance.
+CHECK_STEPS, VARIANCE_IN_STEP = 10, 3
+# Adjusted risks are worked out along a trade between predictors if one standard error
+# of it gives the others' part of the log odds this variance among patients. Below it
+# the delta method kept its coverage. If all add up to over the second, nothing did.
+LEAST_TRADE, WILD_TRADES = 0.05, 4
 # DeLong's interval holds its level if the smaller class, times the area's distance from
 # 0 or 1, is at least this: the patients who lie on the wrong side. Measured.
 MISPLACED_PATIENTS = 20
@@ -92,6 +110,9 @@ LEAST_RECORDED_SHARE, LEAST_RECORDED = 0.1, 10
 # The completed tables, and the rounds of the chained equations between each two (van
 # Buuren 2018, Flexible Imputation of Missing Data).
 N_IMPUTATIONS, N_ROUNDS = 20, 5
+# A measurement's cells are evenly spaced in normal scores, up to this far out. Their
+# width biases a result, so they grow in number as its standard error falls.
+FEWEST_CELLS, MOST_CELLS, CELLS_REACH = 16, 48, 2.8
 # Another column determines one that keeps under this share of its variance, given it.
 DERIVED_SHARE = 0.005
 # A column is blank for a level of another if it is recorded for at most this share of
@@ -146,6 +167,14 @@ SKEWED_COUNT = 30
 # all of them has little power. Measured.
 OPENING_SHARES = {"predictors": 0.5, "together": 0.4, "profiles": 0.05, "strata": 0.05}
 FEW_PROFILES_SHARE = 0.2
+# Profiles are few enough to list, and to carry that share, if there are so many. So is
+# the second number of them, if the median one has so many patients.
+FEW_PROFILES, LISTED_PROFILES, FULL_PROFILE = 12, 30, 20
+# A spline overshoots a step, and dips before a sharp rise, by about this share of its
+# range. No number of patients makes such a leg real.
+OVERSHOOT = 0.1
+# A smaller log odds ratio points neither way.
+NEAR_ONE = 0.1
 # With fewer cases for each coefficient, a regression is unreliable.
 CASES_PER_COEFFICIENT = 5
 # A claim about the mix of outcomes comes on top of that about risk. At this share of

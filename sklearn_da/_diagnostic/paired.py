@@ -8,10 +8,8 @@ from scipy import stats
 
 from sklearn_da._core.counts import Counts, SurveyCounts
 from sklearn_da._core.delta import Quantity, cells
-from sklearn_da._core.thresholds import SPARSE_COUNT
+from sklearn_da._core.thresholds import PAIRED_CORRECTION, SPARSE_COUNT
 from sklearn_da._utils.typing import Floats
-
-_ADDED = 0.25  # To each of eight cells: a half in each cell of one test's table.
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -70,7 +68,7 @@ def _likelihood_ratios(counts: Counts, positive: bool, alpha: float) -> Floats:
             [a.value, b.value, *(a / b).ratio_limits(alpha), (a / b).log().pvalue()]
         )
 
-    plain, adjusted = rows(counts), rows(Counts(counts.cautious + _ADDED))
+    plain, adjusted = rows(counts), rows(Counts(counts.cautious + PAIRED_CORRECTION))
     low, high = np.fmin(adjusted[3], plain[2]), np.fmax(adjusted[4], plain[2])
     groups = counts.patients.reshape(2, 4, -1)
     # Each test has that result in a pair of cells, for the diseased and the healthy.

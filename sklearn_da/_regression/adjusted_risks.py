@@ -32,12 +32,14 @@ _N_POINTS = 50
 class Risks:
     """A `table` of adjusted risks, by level or along a curve, and how it was made.
 
-    A curve has no list of the levels that are `aliased`.
+    The intervals of the `widened` predictors go beyond the delta method's. A curve has
+    no list of the levels that are `aliased`.
     """
 
     table: pd.DataFrame
     record: Record
     penalised: bool
+    widened: list[Hashable]
     aliased: list[Any] | None = None
 
     def frame(self) -> pd.DataFrame:
@@ -70,10 +72,11 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     """Return a row for each level and, unless there are two, for each class."""
     study, tally = regression.study, regression.listed.study.tally
     every = regression.recorded_rows([rows_of(tally, c) for c in tally.columns])
-    (places, labels), blocks = _classes(regression), []
+    (places, labels), blocks, widened = _classes(regression), [], []
     for j, reference in enumerate(regression.listed.plan.references):
         values = regression.points(j)
         standardised = regression.fit().standardise(j, reference, values, ridge)
+        widened += [tally.names[j]] if standardised.widened else []
         found = _intervals(standardised, reference, study.alpha)
         levels = regression.unadjustable(j)
         found[slice(None) if values is not None and levels else levels] = np.nan
@@ -91,7 +94,8 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     table.insert(0, "patients", patients.repeat(len(labels)))
     pairs = zip(keys, blocks, strict=True)
     aliased = [key for key, block in pairs if np.isnan(block[0, 0])]
-    return Risks(table, regression.record, _is_penalised(regression, ridge), aliased)
+    penalised = _is_penalised(regression, ridge)
+    return Risks(table, regression.record, penalised, widened, aliased)
 
 
 @one_blas_thread()
@@ -113,7 +117,8 @@ def curve_risks(regression: Regression[Any], name: Hashable, at: Any = None) -> 
     if not study.binary:
         index = pd.MultiIndex.from_product([values, labels], names=[name, "outcome"])
     table = pd.DataFrame(risks.reshape(-1, 3), index, _COLUMNS[:3])
-    return Risks(table, regression.record, _is_penalised(regression, 0))
+    widened = [name] if standardised.widened else []
+    return Risks(table, regression.record, _is_penalised(regression, 0), widened)
 
 
 def _as_fitted(
@@ -170,7 +175,9 @@ def _read_values(at: Any, predictor: Predictor, name: Hashable) -> Floats:
 @np.errstate(over="ignore")
 def _intervals(found: Standardised, reference: int, alpha: float) -> Floats:
     """Return the `_COLUMNS` of one predictor, by level and class."""
-    log_odds, differences, log_ratios = (part.table(alpha)[..., :3] for part in found)
+    log_odds, differences, log_ratios = (
+        part.table(alpha)[..., :3] for part in found[:3]
+    )
     differences[reference, :, 1:] = log_ratios[reference, :, 1:] = np.nan
     parts = expit(log_odds), np.clip(differences, -1, 1), np.exp(log_ratios)
     return np.concatenate(parts, axis=2)

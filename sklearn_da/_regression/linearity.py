@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_da._core.study import remembered
-from sklearn_da._core.thresholds import CLEAR_BEND
+from sklearn_da._core.thresholds import CHECK_STEPS, CLEAR_BEND, VARIANCE_IN_STEP
 from sklearn_da._regression.lines import values_for
 from sklearn_da._regression.model.curves import (
     Scale,
@@ -18,9 +18,6 @@ from sklearn_da._regression.regression import Regression
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
-
-_N_STEPS = 10
-_LEAST_VARIANCE = 3  # Of the outcomes in each step, for chi-squared to hold.
 
 
 @remembered
@@ -71,11 +68,11 @@ def jumping_curves(
     for name in names:
         curve = fit.predictors[regression.position(name)]
         known = ~curve.is_missing
-        if variances[known].sum() < _N_STEPS * _LEAST_VARIANCE:
+        if variances[known].sum() < CHECK_STEPS * VARIANCE_IN_STEP:
             continue
         edges = np.quantile(
             curve.scores[known],
-            np.arange(1, _N_STEPS) / _N_STEPS,
+            np.arange(1, CHECK_STEPS) / CHECK_STEPS,
             weights=variances[known],
             method="inverted_cdf",
         )

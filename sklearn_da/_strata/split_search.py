@@ -10,7 +10,12 @@ from scipy.special import chdtrc
 from sklearn_da._core.rao_scott import null_score_independence
 from sklearn_da._core.resampling import batches, random_tables, simulated_pvalue
 from sklearn_da._core.survey import SurveyDesign
-from sklearn_da._core.thresholds import ENOUGH_HITS, SPARSE_COUNT, SPARSE_SPLIT_FACTOR
+from sklearn_da._core.thresholds import (
+    ENOUGH_HITS,
+    SPARSE_COUNT,
+    SPARSE_SPLIT_FACTOR,
+    TYPICAL_ROOT,
+)
 from sklearn_da._strata.node_table import NodeTable
 from sklearn_da._strata.splits import ColumnSplits, split_statistic
 from sklearn_da._utils.arrays import over_classes
@@ -19,8 +24,6 @@ from sklearn_da._utils.typing import Array, Floats, Random
 # Cells of random tables that the root may draw; a node gets its share of them.
 _CELLS = 10**7
 _MAX_DRAWS = 9_999
-# The root of the largest G² that chance typically gives a few small columns.
-_TYPICAL_ROOT = 1.5
 
 _Sides = tuple[Floats, Floats]  # Left and right: candidates by tables by classes.
 
@@ -154,7 +157,7 @@ class Search:
             draws = (self._draw(counts, size) for size in sizes)
             best = np.concatenate([self._largest(column, t) for t in draws])
             by_chance = np.sqrt(np.maximum(best, 0)).mean()
-        return max(by_chance - _TYPICAL_ROOT, 0)
+        return max(by_chance - TYPICAL_ROOT, 0)
 
     def _draw(self, counts: Array, size: int) -> Floats:
         margins = counts.sum(axis=1), counts.sum(axis=0)

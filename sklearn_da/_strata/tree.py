@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import stats
 
+from sklearn_da._core.thresholds import PRIOR_PATIENTS
 from sklearn_da._strata.splits import split_statistic
 from sklearn_da._utils.typing import Array, Floats
 
-PRIOR_PATIENTS = 2  # As in Laplace's rule of succession; it keeps every share above 0.
 # Returns the p-value of the leaves marked 0 against those marked 1.
 LeafTest = Callable[[Array], float]
 

@@ -13,8 +13,11 @@ from sklearn_da._core.statistics import degrees_of_freedom
 from sklearn_da._core.study import remembered
 from sklearn_da._core.thresholds import (
     CASES_PER_COEFFICIENT,
+    FEW_PROFILES,
     FEW_PROFILES_SHARE,
     FRAGMENTED,
+    FULL_PROFILE,
+    LISTED_PROFILES,
     MIX_SHARE,
     OPENING_SHARES,
 )
@@ -44,10 +47,6 @@ from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import check_option, silently
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Array
-
-_FEW_PROFILES = 12  # A reader takes in this many, whatever their size.
-# Or up to 30, if the median one has 20 patients.
-_LISTED_PROFILES, _FULL_PROFILE = 30, 20
 
 
 class Opening(NamedTuple):
@@ -103,9 +102,9 @@ class Evidence:
     def has_few_profiles(self) -> bool:
         """Whether a reader can take in the profiles themselves."""
         size = len(self.patients)
-        if size > _LISTED_PROFILES:
+        if size > LISTED_PROFILES:
             return False
-        return size <= _FEW_PROFILES or bool(np.median(self.patients) >= _FULL_PROFILE)
+        return size <= FEW_PROFILES or bool(np.median(self.patients) >= FULL_PROFILE)
 
     @property
     @remembered

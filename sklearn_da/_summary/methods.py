@@ -395,5 +395,21 @@ def _level_map(evidence: Evidence) -> str:
         "regression when every patient is given one level or value"
     )
     if evidence.focus.binary or evidence.mapped_risks is None:
-        return f"{text}, with confidence intervals by the delta method."
+        text += ", with confidence intervals by the delta method."
+        return text + _widening(evidence)
     return f"{text}; their table of levels by classes was mapped as distances."
+
+
+def _widening(evidence: Evidence) -> str:
+    """Say whose adjusted risks have wider intervals than the delta method gives."""
+    shown = evidence.level_risks
+    every = [*evidence.curves.values(), *([shown.every] if shown else [])]
+    names = dict.fromkeys(name for risks in every for name in risks.widened)
+    if not names:
+        return ""
+    named = phrases.joined(evidence.study, list(names))
+    return (
+        f" Those of {named} were widened, since the other predictors "
+        "share much of the same information: they reach the risks at 1.96 standard "
+        "errors along each direction in which the fit can trade one effect for others."
+    )

@@ -115,3 +115,17 @@ def test_a_test_whose_low_results_mean_disease_is_turned_round(higher, tmp_path)
     assert "minus noise" not in text
     assert "No test is compared with noise" in text
     assert auc(model, "hb")["estimate"].iloc[0] < 0.5
+
+
+@pytest.mark.parametrize("higher", [True, False])
+@pytest.mark.filterwarnings("ignore::sklearn_da.BinnedWarning")
+def test_counts_on_the_grid_are_exact_at_the_cutoffs_of_the_curve(higher):
+    rng = np.random.RandomState(0)
+    ill = rng.rand(200_001) < 0.3
+    hb = rng.normal(13 - 2 * ill, 1.3).round(2)
+    model = DistanceAssociation(bins="auto").fit(pd.DataFrame({"hb": hb}), ill)
+    curve = roc(model, "hb", higher=higher)
+    cutoffs = curve.index.get_level_values(-1).to_numpy(float)
+    is_positive = hb[ill, None] >= cutoffs if higher else hb[ill, None] <= cutoffs
+    assert 30 < len(cutoffs) < len(np.unique(hb)) / 2
+    assert_allclose(curve["sensitivity"], is_positive.mean(axis=0))

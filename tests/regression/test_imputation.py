@@ -14,8 +14,11 @@ from sklearn_da import (
     MissingValuesWarning,
     ProfileTable,
 )
+from sklearn_da._core.study import study_of
 from sklearn_da._regression import missing
 from sklearn_da._regression.imputation import chain, odds_ratio_model
+from sklearn_da._regression.plan import make_plan
+from sklearn_da._regression.regression import Regression
 from sklearn_da.inspection import (
     adjusted_risks,
     compare_predictors,
@@ -268,3 +271,23 @@ def test_falling_back_on_complete_cases_names_the_remedy(monkeypatch):
     assert (
         'leave them out. That saves time in so large a table; missing="impute"' in text
     )
+
+
+def test_imputed_values_follow_the_outcomes_of_their_hospital():
+    """Sicker hospitals have higher lactates, which no patient's own outcome tells."""
+    rng = np.random.RandomState(0)
+    hospital, sickness = np.arange(4_000) // 100, rng.normal(size=40)
+    lactate = 5 + sickness[hospital] + 0.3 * rng.normal(size=4_000)
+    died = rng.rand(4_000) < expit(sickness[hospital])
+    X = pd.DataFrame({"lactate": lactate}).mask(rng.rand(4_000, 1) < 0.5)
+    model = fit(X.assign(drug=rng.rand(4_000) < 0.5), died, groups=hospital)
+    study = study_of(model)
+    regression = Regression(study, make_plan(study, "disease", "impute"))
+    sample = regression._imputations.completed[0]
+    patients = sample.design.patients.toarray().reshape(40, -1, 2)
+    values = np.asarray(sample.predictors[0].values)
+    means = patients.sum(axis=2) @ values / 100
+    shares = patients[..., 1].sum(axis=1) / 100
+    truth = pd.DataFrame({"lactate": lactate, "died": died}).groupby(hospital).mean()
+    slope = np.polyfit(truth["died"], truth["lactate"], 1)[0]
+    assert np.polyfit(shares, means, 1)[0] == pytest.approx(slope, rel=0.1)

@@ -278,3 +278,14 @@ def test_order_of_columns_and_names_of_levels_change_no_pvalue():
         ]
 
     assert_allclose(pvalues(X.replace(names).iloc[:, ::-1]), pvalues(X), rtol=1e-5)
+
+
+@pytest.mark.parametrize("far", [1e3, 1e9])
+def test_one_far_value_does_not_make_other_columns_look_aliased(far):
+    rng = np.random.RandomState(0)
+    values = np.c_[np.ones(50), rng.normal(size=(50, 2))]
+    values[0, 1] = far
+    values = np.c_[values, 2 * values[:, 2]]
+    matrix = ModelMatrix(values, np.arange(-1, 3), np.array([-1, 0, 0, 0]))
+    assert matrix.rank == 3
+    assert matrix.is_slope.tolist() == [False, True, False, False]

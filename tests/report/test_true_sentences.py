@@ -359,3 +359,15 @@ def test_cutoff_states_the_direction_of_the_area(write, effect):
     area = stats.mannwhitneyu(score[~y], score[y]).statistic / y.sum() / (~y).sum()
     assert f"area under the ROC curve of {area:.3f}" in text
     assert "The data chose" not in text
+
+
+@pytest.mark.parametrize("related", [True, False])
+def test_methods_name_the_risks_whose_intervals_were_widened(write, related):
+    rng = np.random.default_rng(0)
+    height, bmi = rng.normal(1.7, 0.09, 600), rng.normal(27, 4, 600)
+    weight = bmi * height**2 + rng.normal(0, 2, 600)
+    X = {"bmi": bmi, "height": height}
+    X["weight"] = weight if related else rng.permutation(weight)
+    text = write(fit(X, rng.logistic(size=600) < 0.15 * (bmi - 27) - 1))
+    assert "by the delta method" in text
+    assert bool(re.search(r"Those of bmi[^.]* were widened", text)) == related

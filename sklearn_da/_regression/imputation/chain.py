@@ -18,8 +18,11 @@ from scipy import stats
 
 from sklearn_da._core.survey import dense
 from sklearn_da._core.thresholds import (
+    CELLS_REACH,
+    FEWEST_CELLS,
     LEAST_RECORDED,
     LEAST_RECORDED_SHARE,
+    MOST_CELLS,
     N_IMPUTATIONS,
     N_ROUNDS,
 )
@@ -42,9 +45,6 @@ from sklearn_da._utils.typing import Array, Floats, Random
 
 _MAX_CATEGORIES = 10  # A ranking of more levels is drawn as a measurement is.
 _MAX_PARAMETERS = 1_000  # Of the model of one category.
-# A measurement's cells are evenly spaced in normal scores, up to this far out. Their
-# width biases a result, so they grow in number as its standard error falls.
-_FEWEST_CELLS, _MOST_CELLS, _REACH = 16, 48, 2.8
 _UNSETTLED = 0.02  # The part of its way that the last fit of an imputation may leave.
 
 
@@ -127,8 +127,8 @@ def _cells(predictor: Predictor, recorded: Array, patients: Floats) -> Array:
     if not _is_measured(predictor):
         return predictor.codes[recorded]
     values, patients = predictor.scores[recorded], patients[recorded]
-    n_cells = int(np.clip(np.sqrt(patients.sum()) / 2, _FEWEST_CELLS, _MOST_CELLS))
-    shares = stats.norm.cdf(np.linspace(-_REACH, _REACH, n_cells - 1))
+    n_cells = int(np.clip(np.sqrt(patients.sum()) / 2, FEWEST_CELLS, MOST_CELLS))
+    shares = stats.norm.cdf(np.linspace(-CELLS_REACH, CELLS_REACH, n_cells - 1))
     edges = np.quantile(values, shares, weights=patients, method="inverted_cdf")
     # A value that fills a cell, as zero often does, has that cell to itself.
     tied = edges[1:][np.diff(edges) == 0]

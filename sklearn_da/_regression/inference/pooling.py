@@ -104,4 +104,6 @@ class PooledFit:
         """Give every patient each level of a predictor, or each of some values."""
         fits = self.standardisers(ridge)
         results = [fit.standardise(column, reference, values) for fit in fits]
-        return Standardised(*map(Estimates.pooled, zip(*results, strict=True)))
+        risks, differences, ratios, widened = zip(*results, strict=True)
+        pool = Estimates.pooled
+        return Standardised(pool(risks), pool(differences), pool(ratios), any(widened))

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from sklearn_da._core.thresholds import LIGHT_RIDGE
+from sklearn_da._core.thresholds import LEAST_TRADE, LIGHT_RIDGE, WILD_TRADES
 from sklearn_da._regression.inference.estimates import Estimates
 from sklearn_da._regression.inference.independent import Inference
 from sklearn_da._regression.model.fitting import fit_main_effects, is_separated
@@ -29,18 +29,18 @@ _NO_RISK = 1e-10  # A curve that all but separates the classes fits less than th
 _TINY = 1e-150  # Keeps each probability, and the product of two, above 0.
 _BLOCK = 100_000  # Probabilities at a time, which stay in the processor's cache.
 _Z = 1.96  # The standard errors to either end of a trade.
-# A trade counts if one standard error of it gives the other predictors' part of the
-# log odds this variance among patients. Below it the delta method kept its coverage.
-_TRADE = 0.05
-_WILD = 4  # If all add up to more, even their ends no longer kept that coverage.
 
 
 class Standardised(NamedTuple):
-    """For one predictor, each result by level and class."""
+    """For one predictor, each result by level and class.
+
+    Their variances are `widened` if other predictors nearly determine this one.
+    """
 
     log_odds: Estimates
     differences: Estimates
     log_ratios: Estimates
+    widened: bool
 
 
 class Standardiser:
@@ -91,7 +91,7 @@ class Standardiser:
             ]
             error = np.abs(ends - scaled).max(axis=0) / _Z
             variances += np.maximum(error**2 - (slopes @ trade) ** 2, 0)
-        if spreads.sum() > _WILD:
+        if spreads.sum() > WILD_TRADES:
             variances[:] = np.inf
 
         def estimates(scale: int, other: Any) -> Estimates:
@@ -105,9 +105,8 @@ class Standardiser:
             return Estimates(scaled[scale], variance, least.clip(1))
 
         itself = np.arange(len(basis))
-        return Standardised(
-            estimates(0, itself), estimates(1, reference), estimates(2, reference)
-        )
+        results = estimates(0, itself), estimates(1, reference), estimates(2, reference)
+        return Standardised(*results, widened=bool(spreads.size))
 
     @cached_property
     def _spread(self) -> Floats:
@@ -134,7 +133,7 @@ class Standardiser:
         moves = self._covariance[:, is_own] @ axes[:, varies] / variances[varies] ** 0.5
         of_others = moves * ~is_own[:, None]
         spreads, turn = np.linalg.eigh(of_others.T @ self._spread @ of_others)
-        return moves @ turn[:, spreads > _TRADE], spreads[spreads > _TRADE]
+        return moves @ turn[:, spreads > LEAST_TRADE], spreads[spreads > LEAST_TRADE]
 
     def _averaged(self, column: int) -> Array:
         """Mark the rows over which a predictor's risks are averaged: as a rule, all.

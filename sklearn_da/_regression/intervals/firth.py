@@ -81,7 +81,7 @@ def _untangled(matrix: ModelMatrix, kept: list[int]) -> tuple[ModelMatrix, Float
     if sparse.issparse(matrix.values) or not matrix.is_collinear:
         return matrix, change
     X, free = matrix.values, np.setdiff1d(np.arange(len(change)), kept)
-    triangle = np.linalg.qr(X[:, free], mode="r")
+    triangle = np.asarray(np.linalg.qr(X[:, free], mode="r"))
     change[np.ix_(free, free)] = np.linalg.inv(triangle / triangle[0, 0])
     return replace(matrix, values=X @ change), change
 

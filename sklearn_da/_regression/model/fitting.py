@@ -187,74 +187,112 @@ def fit_main_effects(
     A `guess` of it, from a similar fit, spares even that one.
     """
     shape = len(model.columns), tables.shape[2]
-    coef = np.broadcast_to(
-        model.start(tables) if start is None else start, shape
-    ).copy()
-    tables = np.asfortranarray(tables)
-    totals = tables.sum(axis=1, keepdims=True)
-    saturated = 2 * _saturated_log_likelihoods(tables, totals)
-    penalty = np.where(model.owners == INTERCEPT, 0, ridge)[:, None]
-    rounding = 1e-14 * totals[..., 0].sum()
-    diagonal = np.arange(shape[0])
-
-    def evaluate(
-        coef: Floats, tables: Floats, saturated: Floats
-    ) -> tuple[Floats, Floats]:
-        proba, log_proba = model.predict(coef)
-        deviance = saturated - 2 * np.einsum("ijb,ijb->b", tables, log_proba)
-        return proba, deviance + (penalty * coef**2).sum(axis=0)
-
-    proba, deviance = evaluate(coef, tables, saturated)
-    fits = Fits(coef, proba, deviance, np.zeros(shape[1], bool))
-    # From here on, the arrays hold only the tables that are `todo`.
-    todo: Array = np.arange(shape[1])
-    damping: Array = np.full(shape[1], _DAMPING)
-    left: Array = np.full(shape[1], np.inf)
-    shared = None
+    coef = np.broadcast_to(model.start(tables) if start is None else start, shape)
+    search = _Search(model, np.asfortranarray(tables), coef.copy(), ridge, held)
     if start is not None and model.matrix.n_products > _COSTLY:
-        if guess is None:
-            guess = model.information(coef.mean(1, keepdims=True), tables.mean(axis=2))
-        shared = np.linalg.inv(holding(guess + np.diag(penalty[:, 0] + _DAMPING), held))
+        search.share_information(guess)
+    fits = Fits(*search.results(), np.zeros(shape[1], bool))
     for steps_left in reversed(range(_MAX_STEPS)):
-        gradient = model.gradients(coef, proba, tables) - penalty * coef
-        gradient = free_part(gradient, held)
-        if shared is not None:
-            step = shared @ gradient
-        else:
-            information = model.informations(coef, proba, tables)
-            information[:, diagonal, diagonal] += (penalty + damping).T
-            information = holding(information, held)
-            step = np.linalg.solve(information, gradient.T[..., None])[..., 0].T
-        step = free_part(step, held)  # Rounding would let it stray.
-        trial, loss = evaluate(coef + step, tables, saturated)
-        better = loss <= deviance + 100 * rounding  # A sum of many rows errs more.
-        coef = np.where(better, coef + step, coef)
-        proba = trial if better.all() else np.where(better, trial, proba)
-        deviance = np.where(better, loss, deviance)
-
-        # Newton's decrement is about what was left to gain; damping understates it.
-        left, before = (gradient * step).sum(axis=0) * (1 + damping / 0.01), left
+        gradient = search.gradient()
+        step = search.newton_step(gradient)
+        better = search.take_if_better(step)
         enough = tolerance if steps_left else max(tolerance, _SETTLED)
-        if shared is None:
-            converged = better & (left < enough + rounding)
-            damping = np.maximum(damping * np.where(better, 0.2, 20), 1e-11 + rounding)
-        else:  # Such a step leaves more than Newton's own does.
-            converged = better & (left < enough / 5 + rounding)
-            if not (better & ~converged & (left < before / 4)).any():
-                shared = None
-        done = converged | (steps_left == 0)
-        if done.any():
-            for result, now in zip(
-                fits, (coef, proba, deviance, converged), strict=True
-            ):
-                result.T[todo[done]] = now.T[done]
+        converged = search.judge((gradient * step).sum(axis=0), better, enough)
+        if (done := converged | (steps_left == 0)).any():
+            for result, now in zip(fits, (*search.results(), converged), strict=True):
+                result.T[search.todo[done]] = now.T[done]
             if done.all():
                 break
-            state = todo, coef, proba, deviance, tables, saturated, damping, left
-            todo, coef, proba, deviance, tables, saturated, damping, left = (
-                values.T[~done].T for values in state
-            )
+            search.keep(~done)
     return fits._replace(deviance=np.maximum(fits.deviance, 0))
+
+
+class _Search:
+    """The steps of a fit. The arrays end in an axis of the tables that are `todo`."""
+
+    def __init__(
+        self,
+        model: Model,
+        tables: Floats,
+        coef: Floats,
+        ridge: float,
+        held: Floats | None,
+    ) -> None:
+        self.model, self.tables, self.coef, self.held = model, tables, coef, held
+        totals = tables.sum(axis=1, keepdims=True)
+        self.saturated = 2 * _saturated_log_likelihoods(tables, totals)
+        self.penalty = np.where(model.owners == INTERCEPT, 0, ridge)[:, None]
+        self.rounding = 1e-14 * totals.sum()
+        self.proba, self.deviance = self._evaluate(coef)
+        self.todo: Array = np.arange(tables.shape[2])
+        self.damping: Array = np.full(len(self.todo), _DAMPING)
+        self.left: Array = np.full(len(self.todo), np.inf)
+        self.shared: Floats | None = None
+
+    def _evaluate(self, coef: Floats) -> tuple[Floats, Floats]:
+        """Return the probabilities, and the penalised deviance."""
+        proba, log_proba = self.model.predict(coef)
+        deviance = self.saturated - 2 * np.einsum("ijb,ijb->b", self.tables, log_proba)
+        return proba, deviance + (self.penalty * coef**2).sum(axis=0)
+
+    def results(self) -> tuple[Floats, Floats, Floats]:
+        return self.coef, self.proba, self.deviance
+
+    def share_information(self, guess: Floats | None) -> None:
+        """Invert one information for the first steps of all the tables."""
+        if guess is None:
+            mean = self.coef.mean(axis=1, keepdims=True)
+            guess = self.model.information(mean, self.tables.mean(axis=2))
+        damped = guess + np.diag(self.penalty[:, 0] + _DAMPING)
+        self.shared = np.asarray(np.linalg.inv(holding(damped, self.held)), float)
+
+    def gradient(self) -> Floats:
+        gradient = self.model.gradients(self.coef, self.proba, self.tables)
+        return free_part(gradient - self.penalty * self.coef, self.held)
+
+    def newton_step(self, gradient: Floats) -> Floats:
+        if self.shared is not None:
+            step: Array = self.shared @ gradient
+        else:
+            information = self.model.informations(self.coef, self.proba, self.tables)
+            diagonal = np.arange(len(gradient))
+            information[:, diagonal, diagonal] += (self.penalty + self.damping).T
+            information = holding(information, self.held)
+            step = np.linalg.solve(information, gradient.T[..., None])[..., 0].T
+        return free_part(step, self.held)  # Rounding would let it stray.
+
+    def take_if_better(self, step: Floats) -> Array:
+        """Move the tables whose deviance the step lowers, and mark them."""
+        proba, deviance = self._evaluate(self.coef + step)
+        # A sum of many rows errs by more than its terms do.
+        better = deviance <= self.deviance + 100 * self.rounding
+        self.coef = np.where(better, self.coef + step, self.coef)
+        self.proba = proba if better.all() else np.where(better, proba, self.proba)
+        self.deviance = np.where(better, deviance, self.deviance)
+        return better
+
+    def judge(self, decrement: Floats, better: Array, enough: float) -> Array:
+        """Mark the tables that have converged, and choose how to take the next step."""
+        # Newton's decrement is about what was left to gain; damping understates it.
+        self.left, before = decrement * (1 + self.damping / 0.01), self.left
+        if self.shared is None:
+            damping = self.damping * np.where(better, 0.2, 20)
+            self.damping = np.maximum(damping, 1e-11 + self.rounding)
+            return better & (self.left < enough + self.rounding)
+        # A shared information leaves more after its step than Newton's own does.
+        converged = better & (self.left < enough / 5 + self.rounding)
+        if not (better & ~converged & (self.left < before / 4)).any():
+            self.shared = None
+        return converged
+
+    def keep(self, kept: Array) -> None:
+        """Go on with the marked tables alone."""
+        self.tables, self.coef, self.proba = (
+            values.T[kept].T for values in (self.tables, self.coef, self.proba)
+        )
+        self.todo, self.saturated = self.todo[kept], self.saturated[kept]
+        self.deviance, self.left = self.deviance[kept], self.left[kept]
+        self.damping = self.damping[kept]
 
 
 def free_part(vectors: Floats, held: Floats | None) -> Floats:

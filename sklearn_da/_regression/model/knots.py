@@ -16,7 +16,13 @@ from functools import cache
 
 import numpy as np
 
-from sklearn_da._core.thresholds import BEND_PENALTY, KNOT_SETS, PATIENTS_FOR_KNOTS
+from sklearn_da._core.thresholds import (
+    BEND_PENALTY,
+    CLOSEST_KNOTS,
+    KNOT_SETS,
+    PATIENTS_FOR_KNOTS,
+    VARIANCE_BEYOND_KNOT,
+)
 from sklearn_da._regression.model.curves import natural_spline
 from sklearn_da._regression.model.fitting import fit_main_effects
 from sklearn_da._regression.model.main_effects import MainEffects
@@ -27,9 +33,6 @@ from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.typing import Array, Floats
 
 _N_CELLS = 1_000
-_CLOSEST = 0.04  # Of two knots, as a share of the range of the typical values.
-# Beyond a knot the residuals must have this variance, or one case could decide it.
-_LEAST_VARIANCE = 1.0
 _TOLERANCE = 1.0  # Of the deviance in the last step of the fit, which leaves far less.
 
 
@@ -85,7 +88,7 @@ def _best_set(
     percent_below = 100 * sizes[filled].cumsum() / sizes.sum()
     below = variances.sum(axis=1).cumsum()
     above = variances.sum(axis=1)[::-1].cumsum()[::-1]
-    may_be_knot = np.minimum(below, above) >= _LEAST_VARIANCE
+    may_be_knot = np.minimum(below, above) >= VARIANCE_BEYOND_KNOT
 
     def criterion(knots: Floats) -> float:
         """Return the score statistic of a spline, less the penalty for its knots."""
@@ -105,7 +108,9 @@ def _best_set(
         """Add the first few sets at one end."""
         percents = np.array([percent for added in sets[:n_sets] for percent in added])
         for cell in np.searchsorted(percent_below, np.abs(100 * upper - percents)):
-            is_apart = np.abs(knots - means[cell]).min() > _CLOSEST * np.ptp(typical)
+            is_apart = np.abs(knots - means[cell]).min() > CLOSEST_KNOTS * np.ptp(
+                typical
+            )
             if is_apart and may_be_knot[cell]:
                 knots = np.append(knots, means[cell])
         return knots

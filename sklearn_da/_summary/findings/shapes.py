@@ -11,13 +11,10 @@ import pandas as pd
 from scipy import stats
 from scipy.special import logit
 
+from sklearn_da._core.thresholds import OVERSHOOT
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
 from sklearn_da._utils.typing import Floats
-
-# A spline overshoots a step, and dips before a sharp rise, by about this share of its
-# range. No number of patients makes such a leg real.
-_OVERSHOOT = 0.1
 
 
 def turning_risk(evidence: Evidence, name: Hashable) -> str:
@@ -84,7 +81,7 @@ def _turn(ends: Floats, alpha: float, n_legs: int) -> tuple[bool, list[int]] | N
         ends.mean(axis=1),
         np.diff(ends)[:, 0] / (2 * stats.norm.isf(alpha / 2)),
     )
-    rises, margin = values - values[:, None], _OVERSHOOT * np.ptp(values)
+    rises, margin = values - values[:, None], OVERSHOOT * np.ptp(values)
     best, found = stats.norm.isf(alpha / n_legs), None
     for sign in (1, -1):
         z = (sign * rises - margin) / np.hypot(errors, errors[:, None] + 1e-12)

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.thresholds import CASES_PER_COEFFICIENT, FAR_APART
+from sklearn_da._core.thresholds import CASES_PER_COEFFICIENT, FAR_APART, NEAR_ONE
 from sklearn_da._regression.levels import level_code
 from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.evidence import Evidence
@@ -24,7 +24,6 @@ from sklearn_da._summary.text.level_tables import (
 from sklearn_da._summary.text.privacy import as_first_table, level_counts
 from sklearn_da._summary.text.shown import ShownStudy
 
-_NEAR_ONE = 0.1  # A smaller log odds ratio points neither way.
 OVERFITTED = (
     "Together the predictors separate the classes without error, so none can be judged "
     "given the others."
@@ -140,7 +139,7 @@ def _risks_at_odds(evidence: Evidence, levels: pd.DataFrame) -> pd.Series:
     """
     assert evidence.level_risks is not None
     differences = evidence.level_risks.table["risk_difference"].reindex(levels.index)
-    return np.sign(differences) * np.log(levels["odds_ratio"]) < -_NEAR_ONE
+    return np.sign(differences) * np.log(levels["odds_ratio"]) < -NEAR_ONE
 
 
 def _crude_and_adjusted(
