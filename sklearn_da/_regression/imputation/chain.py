@@ -45,7 +45,6 @@ from sklearn_da._utils.typing import Array, Floats, Random
 
 _MAX_CATEGORIES = 10  # A ranking of more levels is drawn as a measurement is.
 _MAX_PARAMETERS = 1_000  # Of the model of one category.
-_UNSETTLED = 0.02  # The part of its way that the last fit of an imputation may leave.
 
 
 def obstacle(sample: Sample, column: int) -> str:
@@ -202,19 +201,6 @@ def _one_of_each(cells: Array, wanted: Array, weights: Floats, rng: Random) -> A
     return rows[np.clip(np.searchsorted(ends, points) - 1, first, after - 1)]
 
 
-def _refits(predictors: Sequence[Predictor], patients: Floats) -> int:
-    """Return in how many of its rounds an imputation fits the models again.
-
-    A fit depends on the other columns' imputed values. So each leaves a part of the way
-    to go, which is about the share of the information that is missing (Schafer 1997,
-    Analysis of Incomplete Multivariate Data, chapter 3). The link between two columns
-    lacks at most the shares that both lack.
-    """
-    shares = sorted(np.average(p.is_missing, weights=patients) for p in predictors)
-    left = sum(shares[-2:])
-    return next((n for n in range(2, N_ROUNDS) if left**n <= _UNSETTLED), N_ROUNDS)
-
-
 class _Chain:
     """The chained equations of some `targets`. Each run goes on from the last."""
 
@@ -242,7 +228,6 @@ class _Chain:
             j: np.asfortranarray(_columns(predictors[j], sizes, j in targets))
             for j in order
         }
-        self._n_refits = _refits([predictors[j] for j in targets], sizes)
         self._equations = [
             _Equation(family, predictors, self._columns, sizes)
             for family in families
@@ -259,7 +244,7 @@ class _Chain:
         # The Hessians serve all later fits, so they are taken once the chain has
         # settled.
         for step in range(N_ROUNDS):
-            self._round(sizes, refit=True, new_hessian=step % 2 == 0)
+            self._round(sizes, new_hessian=step % 2 == 0)
 
     def run(self) -> list[Predictor]:
         """Return the predictors of the next completed table."""
@@ -268,8 +253,8 @@ class _Chain:
         else:
             weights = self._rng.exponential(size=clusters.max() + 1)[clusters] + 1e-9
             weights *= self._sizes
-        for step in range(N_ROUNDS if len(self._equations) > 1 else 1):
-            self._round(weights, refit=step < self._n_refits, new_hessian=False)
+        for _ in range(N_ROUNDS if len(self._equations) > 1 else 1):
+            self._round(weights, new_hessian=False)
         completed = [
             p.take(self._sources[j])._replace(size=p.size - 1, has_missing=False)
             if j in self._sources
@@ -280,11 +265,10 @@ class _Chain:
             self._sum.restore(self._predictors, completed)
         return completed
 
-    def _round(self, weights: Floats, refit: bool, new_hessian: bool) -> None:
+    def _round(self, weights: Floats, new_hessian: bool) -> None:
         for equation in self._equations:
             z = self._covariates(equation.family)
-            if refit:
-                equation.fit(z, weights, new_hessian)
+            equation.fit(z, weights, new_hessian)
             self._fill(equation, equation.draw(z, weights, self._rng))
 
     def _fill(self, equation: _Equation, donors: Array) -> None:
