@@ -21,6 +21,7 @@ RELEASES = {
 NAMES = [(r, name) for r, record in RELEASES.items() for name in record["signatures"]]
 MODELS = [(r, name) for r, record in RELEASES.items() for name in record["models"]]
 EXACT = {"profiles", "counts", "predict", "wald_letters", "apply", "rules", "labels"}
+OF_FINE_CURVES = {"odds_ratios": 2, "per_unit": 2, "adjusted_risks": 1}
 # Defaults that gave wrong or empty results, as (name, parameter): today's default.
 CORRECTED = {
     ("DistanceAssociation.summary", "max_profiles"): "None",
@@ -72,6 +73,15 @@ def test_stored_model_gives_what_it_gave(release, name):
         if (release, name, result) == ("release_a1f100e", "survey", "odds_ratios"):
             # That release took a degree of freedom from the intervals for each slope.
             assert_allclose(np.array(today[result])[:, :3], np.array(released)[:, :3])
+        elif name in ("shrunk_values", "shrunk_chunks") and result in OF_FINE_CURVES:
+            # Those releases gave each fine bin a knot. The rows and their counts stay.
+            n_counts = OF_FINE_CURVES[result]
+            assert_allclose(
+                np.array(today[result])[:, :n_counts], np.array(released)[:, :n_counts]
+            )
+        elif (name, result) == ("survey", "predictor_p"):
+            # The floor of the variance took no account of each class's own weight.
+            assert_allclose(today[result], released, rtol=0.05)
         elif result in EXACT:
             assert today[result] == released
         else:

@@ -201,9 +201,12 @@ class SurveyCounts(Counts):
         """
         total, n_units = self.values.sum(axis=0), self.n_units
         p = self.values[0] / total
-        variance = self.variance(np.array([1 - p, -p]) / total)
+        gradient = np.array([1 - p, -p]) / total
+        variance = self.design.variances(self.scores(gradient))
         patients = self.patients.sum(axis=0) / self.design.copies
-        size = p * (1 - p) / np.maximum(variance, 1e-300)
+        size = np.minimum(p * (1 - p) / np.maximum(variance, 1e-300), patients)
+        # Rare cases that were all sampled tell more than as many random patients do.
+        size = np.maximum(size, p * (1 - p) / self.variance(gradient))
         quantiles = stats.t.isf(alpha / 2, [np.maximum(patients - 1, 1), self.df])
         size *= np.minimum(quantiles[0] / quantiles[1], 1) ** 2
         return np.where(self.values.all(axis=0) & (n_units > 1), size, n_units)

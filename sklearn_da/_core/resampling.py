@@ -60,6 +60,7 @@ def simulated_pvalue(
 
     Few hits tell a small p-value only roughly. So a statistic that would be chi-squared
     on `df` in a large sample gets Bartlett's correction, if the hits agree with that.
+    It only refines a p-value that the hits have put under the level.
     """
     enough = max(ENOUGH_HITS, round(level * (most + 1)))
     drawn, hits = np.empty(0), 0
@@ -74,7 +75,7 @@ def simulated_pvalue(
         if (hits := len(places)) >= enough:
             n = int(places[enough - 1]) + 1
             return Simulated(enough / n, n)
-    if df and hits < ENOUGH_HITS:
+    if df and hits < min(ENOUGH_HITS, level * (most + 1)):
         # The factor is at least 1: a level of one patient lowers the mean, but not the
         # tail.
         factor = max(drawn.mean() / df, 1)

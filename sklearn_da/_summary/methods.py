@@ -392,7 +392,8 @@ def _level_map(evidence: Evidence) -> str:
     """Describe the chart, or the map, of the levels."""
     text = (
         "Adjusted shares of the outcome are the mean predictions of a logistic "
-        "regression when every patient is given one level or value"
+        "regression, without Firth's penalty, when every patient is given one level "
+        "or value"
     )
     if evidence.focus.binary or evidence.mapped_risks is None:
         text += ", with confidence intervals by the delta method."
@@ -409,7 +410,7 @@ def _widening(evidence: Evidence) -> str:
         return ""
     named = phrases.joined(evidence.study, list(names))
     return (
-        f" Those of {named} were widened, since the other predictors "
-        "share much of the same information: they reach the risks at 1.96 standard "
-        "errors along each direction in which the fit can trade one effect for others."
+        f" Those of {named} were widened, since these patients hardly tell their "
+        "effects from those of the other predictors: they reach the risks at 1.96 "
+        "standard errors along each direction in which one effect can replace others."
     )

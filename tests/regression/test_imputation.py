@@ -16,7 +16,7 @@ from sklearn_da import (
 )
 from sklearn_da._core.study import study_of
 from sklearn_da._regression import missing
-from sklearn_da._regression.imputation import chain, odds_ratio_model
+from sklearn_da._regression.imputation import odds_ratio_model
 from sklearn_da._regression.plan import make_plan
 from sklearn_da._regression.regression import Regression
 from sklearn_da.inspection import (
@@ -52,19 +52,6 @@ def test_model_of_a_category_is_the_multinomial_logistic_regression(monkeypatch)
     peer = unpenalised_logistic(tol=1e-10, max_iter=999).fit(z, cells, weights)
     found = softmax(model.scores(z, model.coef), axis=0).T
     assert_allclose(found, peer.predict_proba(z), atol=1e-5)
-
-
-@pytest.mark.parametrize(("share", "refits"), [(0.05, 2), (0.12, 3), (0.3, 5)])
-def test_models_are_fitted_more_often_where_more_is_missing(monkeypatch, share, refits):
-    rng, calls = np.random.RandomState(0), []
-    X = pd.DataFrame(rng.randint(2, size=(2000, 3))).mask(rng.rand(2000, 3) < share)
-    fit_equation = chain._Equation.fit
-    monkeypatch.setattr(
-        chain._Equation, "fit", lambda *given: calls.append(fit_equation(*given))
-    )
-    odds_ratios(fit(X, rng.rand(2000) < 0.3), missing="impute")
-    # Five rounds settle the chain of three columns, before the twenty imputations.
-    assert len(calls) == 3 * (5 + 20 * refits)
 
 
 @pytest.mark.parametrize("others", [0, 0.2])

@@ -256,7 +256,7 @@ def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
                 "A predictor can matter by changing the mix of the stages, without "
                 "shifting them one way."
             )
-    method = [f"They are {phrases.odds_ratio_method(study, ratios)}."]
+    method = [f"The odds ratios are {phrases.odds_ratio_method(study, ratios)}."]
     if evidence.analysed.tally.bins != study.tally.bins:
         method.append("Fine bins are joined here.")
     notes += study.style.choose(method, [])
