@@ -8,6 +8,8 @@ import numpy as np
 from sklearn_da._calculator.document import Document, plain
 from sklearn_da._table.bins.extremes import Range
 from sklearn_da._table.bins.requests import bin_names
+from sklearn_da._table.column import Column
+from sklearn_da._table.rules.labels import as_number, why_not_numbers
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.typing import Array, Floats
@@ -37,6 +39,18 @@ class Levels(NamedTuple):
         return weights / weights.sum(axis=1, keepdims=True)
 
 
+def how_to_shorten(column: Column) -> str:
+    """Say how a column of many rare levels can get fewer."""
+    if column.is_numeric or column.in_days():
+        return "Set bins='auto', leave it out if it is an identifier, and fit again."
+    if why := why_not_numbers(column.present):
+        return f"Make it numeric, so that it can be cut, and fit again. {why}"
+    if as_number(column.present[-1]) is not None:  # 'auto' passes over text.
+        setting = {column.name: "auto"}
+        return f"If it is a measurement, set bins={setting}, and fit again."
+    return "Merge rare levels, or leave it out if it is an identifier, and fit again."
+
+
 def published_levels(tally: Tally, j: int) -> Levels:
     """Leave out the rare levels of a column, and the cuts that were chosen by few."""
     column, patients = tally.columns[j], tally.level_patients(j)
@@ -54,7 +68,7 @@ def published_levels(tally: Tally, j: int) -> Levels:
         warn(
             f"For {share:.0%} of the patients, the level of {column.name!r} has under "
             f"{FEWEST} patients and is left out, so the calculator can differ much "
-            "from the model. Merge rare levels, or set bins='auto', and fit again.",
+            f"from the model. {how_to_shorten(column)}",
             LeftOutWarning,
         )
     if math.inf in values or -math.inf in values:

@@ -9,6 +9,7 @@ const series = (words) => new Intl.ListFormat("en-GB").format(words);
 
 function readNumber(text, range) {
   text = text.trim().replace("\u2212", "-");
+  if (/^[<>≤≥]/.test(text)) return { error: "for a limit of detection, write a number just beyond it." };
   if (!/^[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?$/i.test(text)) {
     return { error: "write a plain number, such as 12 or 1.5, without units." };
   }

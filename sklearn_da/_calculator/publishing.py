@@ -14,6 +14,7 @@ from sklearn_da._calculator.formula import Formula
 from sklearn_da._calculator.levels import (
     FEWEST,
     Levels,
+    how_to_shorten,
     published_levels,
     published_range,
 )
@@ -181,10 +182,11 @@ def _checked(model: Any) -> DistanceAssociation:
             "count of that profile's patients. Fit again with shrinkage='auto'."
         )
     if sum(tally.sizes) > _MAX_LEVELS:
+        longest = tally.columns[np.argmax(tally.sizes)]
         raise ValueError(
             f"{lead} at most {_MAX_LEVELS:,} levels in all, and the column "
-            f"{tally.names[np.argmax(tally.sizes)]!r} alone has {max(tally.sizes):,}. "
-            "Set bins='auto', leave out identifiers or merge levels, and fit again."
+            f"{longest.name!r} alone has {max(tally.sizes):,}. "
+            f"{how_to_shorten(longest)}"
         )
     return model
 
@@ -212,6 +214,8 @@ def _described(
     if levels.cuts is not None:
         fields |= {"kind": "measurement", "cuts": levels.cuts}
         fields |= published_range(study.tally, j)
+    if column.name in study.tally.durations:
+        fields["unit"] = "days"
     listed = levels.places[natural_order(column, levels.cuts is not None)].tolist()
     sizes = np.bincount(levels.places + 1, levels.patients)[1:]
     typical = int(np.argmax([*sizes, 0])) if knots is None else len(knots) // 2

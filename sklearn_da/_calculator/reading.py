@@ -36,6 +36,7 @@ def table_of(document: Document) -> Tally:
         bins={p["name"]: p["cuts"] for p in predictors if p["kind"] == "measurement"},
         case_sensitive=document["input"]["case_sensitive"],
         folded=[],
+        durations=[p["name"] for p in predictors if p.get("unit") == "days"],
     )
 
 

@@ -220,10 +220,23 @@ def estimator_of(model: Any) -> Any:
     if not hasattr(model, "_unwrapped"):
         raise ValueError(
             f"model must be a fitted estimator of sklearn_da; got "
-            f"{type(model).__name__}. From a pipeline pass pipeline[-1], and from a "
-            "search its best_estimator_."
+            f"{type(model).__name__}.{_where_it_is(model)}"
         )
     return model._unwrapped()
+
+
+def _where_it_is(wrapper: Any) -> str:
+    """Say how to get our estimator out of one of scikit-learn's."""
+    if hasattr(wrapper, "steps"):
+        return (
+            " From a pipeline pass pipeline[-1]. Its values, cut-offs and units in per "
+            "are those that the earlier steps give, such as standard deviations after "
+            "a scaler. The estimator needs no scaler or encoder, so leave those out."
+        )
+    for name in "best_estimator_", "estimator_":
+        if (inner := getattr(wrapper, name, None)) is not None:
+            return f" Pass its {name}.{_where_it_is(inner)}"
+    return ""
 
 
 def study_of(model: Any) -> Study:

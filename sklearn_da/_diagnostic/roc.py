@@ -23,7 +23,7 @@ from sklearn_da._diagnostic.results import (
 )
 from sklearn_da._table.bins.means import ONLY_BINS
 from sklearn_da._table.column import Column
-from sklearn_da._table.rules.labels import why_not_numbers
+from sklearn_da._table.rules.labels import number_key, why_not_numbers
 from sklearn_da._table.tally import Tally, check_cells
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da._utils.typing import Array, Floats
@@ -78,6 +78,8 @@ class Grades:
             tally.check_order(column)
         ranks = column.codes if higher else n_ranks - 1 - column.codes
         levels = column.values[:n_ranks]
+        if not is_cut:  # As they were written down, whatever their precision since.
+            levels = [number_key(v) if type(v) is float else v for v in levels]
         return cls(
             column,
             np.where(column.codes < n_ranks, ranks, -1),

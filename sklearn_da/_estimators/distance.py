@@ -519,7 +519,8 @@ class DistanceAssociation(
         check_optional_whole("max_profiles", max_profiles)
         check_optional_whole("max_pairs", max_pairs)
         evidence = evidence_of(self._study(), missing, case_control)
-        return Summary._render(self._sections(evidence, max_profiles, max_pairs))
+        sections = self._sections(evidence, max_profiles, max_pairs)
+        return Summary._render(sections, evidence.study.foreign_labels)
 
     def _sections(
         self,

@@ -251,7 +251,8 @@ class LatentClassAssociation(
             A string to print, which a notebook shows as HTML.
         """
         return Summary._render(
-            self._sections(evidence_of(self._study(), missing, case_control))
+            self._sections(evidence_of(self._study(), missing, case_control)),
+            self._study().foreign_labels,
         )
 
     def _sections(self, evidence: Evidence) -> dict[str, Section]:

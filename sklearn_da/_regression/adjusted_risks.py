@@ -15,10 +15,11 @@ from sklearn_da._regression.levels import by_level, level_index, level_keys, row
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._regression.predictors import warn_unless_converged
 from sklearn_da._regression.regression import Record, Regression
+from sklearn_da._table.rules.dummies import exclusive_columns
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
-from sklearn_da.exceptions import BinnedWarning
+from sklearn_da.exceptions import AliasedWarning, BinnedWarning
 
 _COLUMNS = [
     *("risk", "ci_low", "ci_high"),
@@ -49,6 +50,17 @@ class Risks:
         if self.aliased is not None:
             table.attrs["aliased"] = list(self.aliased)
         return table
+
+
+def warn_of_dummies(study: Study) -> None:
+    """Warn of the columns whose adjusted risks are of patients who cannot exist."""
+    for names in exclusive_columns(study.tally):
+        warn(
+            f"No patient has two of {listed(names, 30)}, as with the dummies of one "
+            "column. Their adjusted risks give a patient two at once, and so mean "
+            "nothing. Fit one column of categories in their place.",
+            AliasedWarning,
+        )
 
 
 def _classes(regression: Regression[Any]) -> tuple[list[int], list[Any]]:

@@ -13,7 +13,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.sampling import check_method
 from sklearn_da._core.study import AnyStudy, Study
-from sklearn_da._regression.adjusted_risks import Risks, curve_risks, level_risks
+from sklearn_da._regression.adjusted_risks import (
+    Risks,
+    curve_risks,
+    level_risks,
+    warn_of_dummies,
+)
 from sklearn_da._regression.interactions import any_interaction
 from sklearn_da._regression.levels import named_levels
 from sklearn_da._regression.linearity import bent_lines
@@ -146,6 +151,7 @@ def adjusted_risks(study: Study, reference: Any, per: Any, missing: str) -> Risk
     plan = make_plan(study, "disease", missing, per=per, reference=reference, cut=uncut)
     regression = regression_for(study, keeping_rows(study, plan))
     risks = level_risks(regression)
+    warn_of_dummies(study)
     if aliased := _not_blank(regression, risks.aliased or []):
         warn(
             f"The levels {named_levels(aliased)} cannot be given to every "

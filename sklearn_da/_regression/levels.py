@@ -72,16 +72,34 @@ def by_level(every: Sequence[Rows], codes: Sequence[Array], counts: Array) -> Ar
     return np.array(sums, counts.dtype)
 
 
+class _Code(int):
+    """A 0 or a 1 that is not False or True, which an index would make one label."""
+
+    __hash__ = int.__hash__
+
+    def __eq__(self, other: object) -> Any:
+        return not isinstance(other, bool | np.bool_) and int(self) == other
+
+
 def level_index(
     keys: list[Any], names: Sequence[Hashable] = ("predictor", "level")
 ) -> pd.MultiIndex:
     """Index by predictor and level. Codes that rise let `.loc` slice it."""
-    parts = [
-        pd.factorize(pd.Index(part, dtype=object, tupleize_cols=False))
-        for part in zip(*keys, strict=True)
-    ]
-    codes, levels = zip(*parts, strict=True)
+    codes, levels = zip(*map(_factorized, zip(*keys, strict=True)), strict=True)
     return pd.MultiIndex(levels, codes, names=names)
+
+
+def _factorized(labels: Sequence[Any]) -> tuple[Array, pd.Index]:
+    """Code some labels, keeping one column's True apart from another's 1."""
+    truths = {label for label in labels if isinstance(label, bool)}
+    twins = {
+        v: _Code(v) for v in labels if type(v) in (int, _Code) and int(v) in truths
+    }
+    labels = [v if isinstance(v, bool) else twins.get(v, v) for v in labels]
+    # pandas asks the label that came first whether a later one equals it.
+    every = pd.Index([*twins.values(), *labels], dtype=object, tupleize_cols=False)
+    codes, distinct = pd.factorize(every)
+    return codes[len(twins) :], distinct
 
 
 def named_levels(keys: list[tuple[Any, ...]]) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,17 @@ class Column:
                     return None
                 found[code] = number
         return found
+
+    def in_days(self) -> "Column | None":
+        """Return a column of durations as numbers of days; None for any other."""
+        if not isinstance(self.values, list):
+            return None
+        given = (value for value in self.values if pd.isna(value) is not True)
+        is_duration = (isinstance(v, timedelta | np.timedelta64) for v in given)
+        if not (next(is_duration, False) and all(is_duration)):
+            return None
+        days = np.asarray(pd.to_timedelta(self.values) / pd.Timedelta(days=1))
+        return replace(self, values=days)
 
     def used(self) -> list[int]:
         """Return the codes that occur, in increasing order."""
@@ -206,6 +218,31 @@ def concatenate(parts: Sequence[Column], case_sensitive: bool) -> Column:
     return Column(parts[0].name, stacked, values, order, ordered, incidental)
 
 
+def spelled_as(column: Column, others: Sequence[Column], is_counted: bool) -> Column:
+    """Write a column's numbers as the others write them in text.
+
+    A reader that met only numbers in one chunk of a file has made 0.5 of "0.50".
+    """
+    with_text = (c for c in others if c is not column and isinstance(c.values, list))
+    texts = [level for other in with_text for level in other.levels().values()]
+    if not (spellings := labels.spellings_of_numbers(texts)):
+        return column
+    values, levels = list(column.values), column.levels()
+    # If a user gave 1 among objects, "1" is only its twin, and is pointed out as such.
+    was_read = isinstance(column.values, np.ndarray) or (
+        is_counted and column.is_numeric
+    )
+    for code, level in levels.items():
+        if type(level) not in (int, float) or labels.key(level) not in spellings:
+            continue
+        text, *more = spellings[labels.key(level)]
+        if more:
+            labels.warn_ambiguous(column.name, level, [text, *more])
+        elif text not in levels.values() and (was_read or labels.key(text) != level):
+            values[code] = text
+    return replace(column, values=values)
+
+
 def merge_levels(
     column: Column, levels: dict[int, Any], case_sensitive: bool
 ) -> tuple[Column, bool]:
@@ -245,6 +282,12 @@ def match_levels(
 ) -> tuple[Array, list[Any]]:
     """Code new rows by fitted levels; return the unknown values too, coded -1."""
     place = {labels.key(v, case_sensitive): i for i, v in enumerate(fitted.values)}
+    if isinstance(
+        column.values, np.ndarray
+    ):  # Numbers, of which the fit may have text.
+        for number, texts in labels.spellings_of_numbers(fitted.values).items():
+            if len(texts) == 1:
+                place.setdefault(number, place[labels.key(texts[0], case_sensitive)])
     codes, unknown = {}, []
     spellings: dict[int, set[Any]] = {}
     for code, level in column.levels().items():

@@ -100,6 +100,7 @@ def count(
         class_ordered=outcome.ordered,
         measured=records.measured and records.measured.moved(cells),
         extremes=records.extremes,
+        durations=records.durations,
     )
     if records.n_rows:
         check_table(tally, records.n_rows)

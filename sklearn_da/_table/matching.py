@@ -70,7 +70,10 @@ def match(
     by_value: Collection[int] = (),
 ) -> Match:
     """Read new patients by the rules of the fit, and warn if they are not `usual`."""
-    given = rename(columns, tally.names)
+    given = [
+        (column.name in tally.durations and column.in_days()) or column
+        for column in rename(columns, tally.names)
+    ]
     columns = apply_bins(given, tally.bins)
     groups, distinct = group_rows(
         [column.codes for column in columns], [len(column.values) for column in columns]

@@ -17,7 +17,7 @@ from sklearn_da._table.bins.grid import (
 from sklearn_da._table.bins.means import MIN_CURVED_BINS, means_by
 from sklearn_da._table.bins.requests import Bins
 from sklearn_da._table.grouping import group_rows
-from sklearn_da._table.rules.labels import is_sas_zero
+from sklearn_da._table.rules.labels import as_written
 from sklearn_da._table.units import Units
 from sklearn_da._utils.threads import map_in_threads
 from sklearn_da._utils.typing import Array, Floats
@@ -81,7 +81,7 @@ class Measured:
         so they do not depend on the order of the patients.
         """
         if not self.grids and len(profiles) <= MAX_EXACT_ROWS:
-            exact = {name: _as_written(values) for name, values in self.values.items()}
+            exact = {name: as_written(values) for name, values in self.values.items()}
             rows, examples = _divide_by_values(profiles, list(exact.values()))
             return rows, {name: values[examples] for name, values in exact.items()}, {}
         n_profiles = int(profiles.max()) + 1
@@ -155,7 +155,7 @@ def stacked(parts: Sequence[Measured], sizes: Sequence[int]) -> Measured | None:
     columns = {name: [part.values[name] for part in parts] for name in names}
     for name, chunks in columns.items():
         if len({chunk.dtype for chunk in chunks}) > 1:
-            columns[name] = [*map(_as_written, chunks)]
+            columns[name] = [*map(as_written, chunks)]
     grids = [item for part in parts for item in part.grids.items()]
     weights = [np.ones(len(p.place)) if p.weights is None else p.weights for p in parts]
     joined = Measured(
@@ -167,14 +167,6 @@ def stacked(parts: Sequence[Measured], sizes: Sequence[int]) -> Measured | None:
         ),  # The coarsest wins.
     )
     return joined if names else None
-
-
-def _as_written(values: Floats) -> Floats:
-    """Return values as an uncut column has them: 0.7 in any precision."""
-    if values.dtype == np.float32:
-        values = values.astype(str)
-    values = values.astype(float)
-    return np.where(is_sas_zero(values), 0, values)
 
 
 def _divide_by_values(groups: Array, columns: Sequence[Floats]) -> tuple[Array, Array]:

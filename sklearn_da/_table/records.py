@@ -19,7 +19,7 @@ from sklearn_da._table.bins.requests import (
     resolve_bins,
     stored_cuts,
 )
-from sklearn_da._table.column import Column, blank_rows, concatenate, rename
+from sklearn_da._table.column import Column, blank_rows, concatenate, rename, spelled_as
 from sklearn_da._table.grouping import count_rows, group_rows
 from sklearn_da._table.inputs.arguments import (
     outcome_name,
@@ -33,6 +33,7 @@ from sklearn_da._table.inputs.sampling_design import (
     read_design,
 )
 from sklearn_da._table.measured import Measured, measured_columns, stacked
+from sklearn_da._table.rules.stray_values import warn_if_elsewhere, warn_of_cut_grades
 from sklearn_da._table.rules.tables_of_counts import (
     warn_survey_weights,
     warn_unused_counts,
@@ -53,8 +54,9 @@ class Records:
     `n_blank` rows were left out as blank. `n_rows` counts those fresh from the user.
     `chosen` names the columns whose cuts the package chose, and `means` has each row's
     mean value of a cut column, where that is kept; `measured` has the values behind it.
-    `extremes` has the few lowest and highest values of each cut column. With `units`,
-    the `weights` include those of a survey.
+    `extremes` has the few lowest and highest values of each cut column. The cut columns
+    that are `durations` were read in days. With `units`, the `weights` include those of
+    a survey.
     """
 
     predictors: list[Column]
@@ -71,6 +73,7 @@ class Records:
     pooled: bool = False
     measured: Measured | None = None
     extremes: dict[Hashable, Floats] = field(default_factory=dict)
+    durations: list[Hashable] = field(default_factory=list)
 
     @classmethod
     def read(
@@ -109,6 +112,7 @@ class Records:
             means={name: self.means[name] for name in names if name in self.means},
             measured=None,
             extremes={n: self.extremes[n] for n in names if n in self.extremes},
+            durations=[name for name in self.durations if name in names],
         )
 
     @property
@@ -119,6 +123,14 @@ class Records:
             return weights
         patients = self.units.patients_by_place(len(weights))
         return np.where(patients > 0, patients, weights)  # A blank row has no unit.
+
+    def patients_by_bin(self, name: Hashable) -> Floats:
+        """Count the patients in each bin of a column that has just been cut."""
+        column = self.predictors[self.names.index(name)]
+        places = column.codes.astype(np.intp) + 1  # The code of a gap is -1.
+        return np.bincount(places, self.patients, len(column.values) + 1)[1:].astype(
+            float
+        )
 
     def renamed(self, names: Sequence[Hashable]) -> Self:
         """Name the predictors by position."""
@@ -144,11 +156,12 @@ class Records:
 
         Means are kept of the `chosen` columns or, with `all_means`, of all cut ones.
         """
+        days = {c.name: found for c in self.predictors if (found := c.in_days())}
 
         def survey(
             name: Hashable, n_bins: int, named: bool
         ) -> tuple[Floats, Floats] | None:
-            column = self.predictors[self.names.index(name)]
+            column = days.get(name) or self.predictors[self.names.index(name)]
             return distribution(column, self.weights, n_bins, named)
 
         known = stored_cuts(bins, self.predictors) | self.bins
@@ -159,6 +172,19 @@ class Records:
         cuts = resolve_bins(bins, self.names, known, survey, auto, n_patients)
         new = {name: points for name, points in cuts.items() if name not in known}
         chosen = self.chosen + chosen_columns(bins, self.names, new)
+        for column in self.predictors:
+            if column.name in new:
+                warn_of_cut_grades(column)
+        # Cuts that were made for plain numbers may be in hours, or in years.
+        days = {n: c for n, c in days.items() if n in new or n in self.durations}
+        read = replace(
+            self,
+            predictors=[days.get(column.name, column) for column in self.predictors],
+            durations=[*dict.fromkeys([*self.durations, *days])],
+        )
+        return read._condensed(cuts, chosen, all_means)
+
+    def _condensed(self, cuts: Bins, chosen: list[Hashable], all_means: bool) -> Self:
         columns = [*apply_bins(self.predictors, cuts), self.outcome]
         curved, kept = measured_columns(cuts, chosen, all_means)
         values = self._values(kept)
@@ -251,7 +277,11 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
             )
         bins = join_bins(bins, part.bins)
     chosen = [name for name in bins if any(name in part.chosen for part in parts)]
-    parts = [replace(part, bins=bins).condense(None, all_means=True) for part in parts]
+    durations = [n for n in bins if any(n in part.durations for part in parts)]
+    parts = [replace(part, bins=bins, durations=durations) for part in parts]
+    parts = [part.condense(None, all_means=True) for part in parts]
+    for name in chosen:
+        warn_if_elsewhere(name, [part.patients_by_bin(name) for part in parts])
     means = {
         name: np.concatenate([part.means[name] for part in parts])
         for name in bins
@@ -259,12 +289,8 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
     }
     measured = [part.measured for part in parts if part.measured is not None]
     sizes = [len(part.outcome.codes) for part in parts]
-    by_name = [dict(zip(part.names, part.predictors, strict=True)) for part in parts]
     return Records(
-        [
-            concatenate([columns[name] for columns in by_name], case_sensitive)
-            for name in first.names
-        ],
+        [_stacked_column(parts, name, case_sensitive) for name in first.names],
         concatenate([part.outcome for part in parts], case_sensitive),
         np.concatenate([np.asarray(part.weights) for part in parts]),
         first.named,
@@ -275,6 +301,7 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
         chosen,
         means,
         pooled=True,
+        durations=durations,
         measured=stacked(measured, sizes) if len(measured) == len(parts) else None,
         extremes={
             name: joined_extremes([part.extremes[name] for part in parts])
@@ -282,3 +309,12 @@ def pool(parts: Sequence[Records], case_sensitive: bool) -> Records:
             if all(name in part.extremes for part in parts)
         },
     )
+
+
+def _stacked_column(
+    parts: Sequence[Records], name: Hashable, case_sensitive: bool
+) -> Column:
+    columns = [part.predictors[part.names.index(name)] for part in parts]
+    pairs = zip(columns, parts, strict=True)
+    alike = [spelled_as(column, columns, not part.n_rows) for column, part in pairs]
+    return concatenate(alike, case_sensitive)

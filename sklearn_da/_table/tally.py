@@ -30,8 +30,8 @@ class Tally:
     """What a `ProfileTable` holds: `columns` have one row a profile.
 
     `class_order` is a categorical outcome's own order, and `class_ordered` says that
-    it is a ranking. For `named`, `bins`, `folded`, `n_blank`, `chosen` and
-    `extremes`, see `Records`. `means` has each profile's mean of a cut column, where
+    it is a ranking. For `named`, `bins`, `folded`, `n_blank`, `chosen`, `extremes` and
+    `durations`, see `Records`. `means` has each profile's mean of a cut column, where
     that is kept. With `units`, the `counts` are weighted, and scaled to sum to the
     `patients`.
 
@@ -55,6 +55,7 @@ class Tally:
     measured: Measured | None = None
     grids: dict[Hashable, Grid] = field(default_factory=dict)
     extremes: dict[Hashable, Floats] = field(default_factory=dict)
+    durations: list[Hashable] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # Class by class in memory, either margin of a long table is summed far quicker.
@@ -190,7 +191,8 @@ class Tally:
         if name in self.bins:
             return None if self.uncut is None else self.uncut.means.get(name)
         column = self.finest.column(name)
-        return None if (numbers := column.numbers()) is None else numbers[column.codes]
+        numbers = column.numbers()
+        return None if numbers is None else labels.as_written(numbers)[column.codes]
 
     @property
     def has_stages(self) -> bool:
@@ -266,6 +268,7 @@ class Tally:
             units=self.units and self.units.moved(places),
             measured=self.measured and self.measured.moved(places),
             extremes=self.extremes,
+            durations=self.durations,
         )
 
     def moved(self, cells: Array, counts: Array, **changes: Any) -> Self:
@@ -305,6 +308,7 @@ class Tally:
             chosen=[names[name] for name in self.chosen],
             measured=self.measured and self.measured.renamed(names),
             extremes={names[name]: ends for name, ends in self.extremes.items()},
+            durations=[names[name] for name in self.durations],
         )
 
     def with_classes(self, classes: Array) -> Self:

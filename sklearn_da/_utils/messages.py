@@ -20,9 +20,6 @@ _silent = ContextVar("silent", default=False)
 # What XML cannot hold: control characters, and halves of a pair of surrogates.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _SIGNS = re.compile(r"[<>]=(?= ?-?\.?[0-9])")
-# Words of Hebrew, Arabic and the other scripts that are written from right to left.
-_RTL = r"[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]+"
-RIGHT_TO_LEFT = re.compile(rf"{_RTL}(?:[ _/-]{_RTL})*")
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from typing import Any
 # Version 1 lacks `Column.ordered` and `Tally.n_blank`, and version 2 `Tally.chosen`,
 # `Tally.means` and `Tally.units`. Version 3 lacks `Tally.uncut` and `Units.lone`, and
 # version 4 `Tally.grids`. For `Tally.class_ordered`, see `ProfileTable`; the defaults
-# of the others read those versions rightly. Version 5 lacks `Tally.extremes`, and has a
-# prior of steps: see `DistanceAssociation.__setstate__`.
+# of the others read those versions rightly. Version 5 lacks `Tally.extremes` and
+# `Tally.durations`, and has a prior of steps: see `DistanceAssociation.__setstate__`.
 FORMAT_VERSION = 6
 
 

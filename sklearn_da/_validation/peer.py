@@ -32,7 +32,7 @@ class Features(NamedTuple):
         """
         categories, numbers = [], []
         for column in columns:
-            column, named = column.compact(), column.name in cut
+            column, named = column.in_days() or column.compact(), column.name in cut
             values = (
                 column.numbers(text=named) if named or column.order is None else None
             )

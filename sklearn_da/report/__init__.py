@@ -30,7 +30,7 @@ from sklearn_da._summary.diagnostic.areas import (
 from sklearn_da._summary.evidence import Evidence, evidence_of
 from sklearn_da._summary.sections.baseline import baseline_section, characteristics
 from sklearn_da._summary.text import titles
-from sklearn_da._summary.text.layout import Items, Section, numbered
+from sklearn_da._summary.text.layout import Items, Section, numbered, with_isolates
 from sklearn_da._summary.text.privacy import privacy_note
 from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._table.profile_table import ProfileTable
@@ -206,7 +206,8 @@ def write_report(
             _warn_unused("by", "no odds ratios in subgroups")
         _add_findings(sections, [], [f"Warning: {note}" for note in notes])
 
-    sections, outcome = numbered(sections), str(study.tally.outcome)
+    sections = with_isolates(numbered(sections), study.foreign_labels)
+    outcome = str(study.tally.outcome)
     if title is None:
         title = "Predictors of the outcome" + f" “{outcome}”" * (outcome != "outcome")
     title = str(title)

@@ -33,6 +33,8 @@ def printed_names(tally: Tally, labels: Any) -> dict[Hashable, Hashable]:
                 "column. To name its values, pass that dictionary in value_labels."
             )
         names[name] = _text(label) or name
+        if name in tally.durations and "day" not in str(names[name]).lower():
+            names[name] = f"{names[name]} (days)"
     return _distinct(names)
 
 

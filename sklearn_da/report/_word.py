@@ -4,8 +4,9 @@ import io
 from datetime import UTC, datetime
 from typing import Any
 
+from sklearn_da._summary.text.direction import ISOLATED
 from sklearn_da._summary.text.layout import Block, Items, Picture, Section, Table
-from sklearn_da._utils.messages import RIGHT_TO_LEFT, printable, typeset
+from sklearn_da._utils.messages import printable, typeset
 
 _WIDTH, _HEIGHT = 6.9, 8.5  # Inches for a table or a figure, on A4 or letter paper.
 _SIDEWAYS = 9.4  # And for a table on a page that is turned.
@@ -50,8 +51,8 @@ def write_word(title: str, sections: dict[str, Section]) -> bytes:
 
 
 def _text(text: str) -> str:
-    # The mark keeps a label from right to left from reordering the numbers after it.
-    return RIGHT_TO_LEFT.sub("\\g<0>\N{LEFT-TO-RIGHT MARK}", typeset(printable(text)))
+    # Word shows isolates as boxes. This mark also ends a run from right to left.
+    return ISOLATED.sub("\\1\N{LEFT-TO-RIGHT MARK}", typeset(printable(text)))
 
 
 def _add_block(document: Any, block: Block) -> None:

@@ -134,6 +134,7 @@ def in_engine(data):
 
 @pytest.mark.parametrize("on_grid", [False, True])
 @pytest.mark.parametrize("way", [in_chunks, in_engine])
+@pytest.mark.filterwarnings("ignore:The cut points of .* were chosen from the first")
 def test_curve_is_that_in_memory_though_the_first_chunk_is_the_healthiest(
     way, on_grid, monkeypatch
 ):

@@ -88,6 +88,7 @@ def test_shrinkage_gets_finer_bins_and_the_outcome_plays_no_part():
 
 
 @pytest.mark.filterwarnings("ignore:.*as an identifier has")
+@pytest.mark.filterwarnings("ignore:The cut points of .* were chosen from the first")
 def test_first_chunk_fixes_the_bins():
     X = np.column_stack([np.arange(200), np.arange(200) // 100 * np.arange(200) % 12])
     y, model = np.arange(200) % 2, DistanceAssociation(bins="auto")

@@ -71,6 +71,7 @@ def test_training_patients_are_never_strange():
 
 
 @pytest.mark.parametrize("bins", BINS)
+@pytest.mark.filterwarnings("ignore:The cut points of .* were chosen from the first")
 def test_range_is_of_all_chunks_and_of_an_engine(bins):
     data = pd.concat(cohort(900), axis=1).sort_values("age")
     X, y = data.iloc[:, :2], data["ill"]

@@ -16,6 +16,7 @@ from sklearn_da._summary.sections.strata import holds_up, no_rule, worth_caveat
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Items, Section
 from sklearn_da._summary.text.shown import ShownStudy
+from sklearn_da._table.rules.dummies import exclusive_columns
 
 UNLESS_CHOSEN = "These risks would not apply if this were a case-control study."
 
@@ -61,7 +62,14 @@ def _of_regression(evidence: Evidence) -> list[str]:
     study, levels = evidence.study, evidence.levels
     unequal = [] if levels is None else phrases.unequal_ratios(study, levels)
     few = [FEW_CASES] * evidence.has_few_cases
-    return bend_caveats(evidence) + few + unequal + missing_findings(evidence)
+    dummies = [
+        f"No patient has two of {phrases.joined(evidence.study, names)}, as with the "
+        "dummies of one column. They get no adjusted risks, which would give a patient "
+        "two at once. Each odds ratio is against the patients who have none of them."
+        for names in exclusive_columns(evidence.study.tally)
+        if evidence.has_regression
+    ]
+    return bend_caveats(evidence) + few + unequal + dummies + missing_findings(evidence)
 
 
 def strata_findings(evidence: Evidence, strata: Strata) -> Section:
@@ -141,6 +149,6 @@ def caveats(study: ShownStudy) -> list[str]:
         notes.append(
             f"The labels suggest a case-control study. If so, the {consequence}"
         )
-    elif study.case_control is None:
+    elif study.case_control is None and not study.sampling.is_weighted:
         notes += study.style.choose([], [UNLESS_CHOSEN])
     return notes

@@ -30,6 +30,10 @@ def patients_section(study: ShownStudy) -> Section:
         *_disease(study),
         *lacking(study),
     ]
+    if tally.durations:
+        sentences.append(
+            f"Durations are in days: {phrases.joined(study, tally.durations)}."
+        )
     caveat = study.sampling.caveat()
     return [" ".join(part) for part in (sentences, caveat) if part]
 

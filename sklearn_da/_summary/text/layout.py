@@ -3,11 +3,13 @@
 import base64
 import html
 import textwrap
+from collections.abc import Collection
 from functools import partial
 from itertools import count, zip_longest
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
-from sklearn_da._utils.messages import RIGHT_TO_LEFT, n_wide, printable, typeset
+from sklearn_da._summary.text.direction import ISOLATED, isolate
+from sklearn_da._utils.messages import n_wide, printable, typeset
 
 
 class TextColumn(NamedTuple):
@@ -85,9 +87,9 @@ class Summary(str):
     _html: str
 
     @classmethod
-    def _render(cls, sections: dict[str, Section]) -> Self:
+    def _render(cls, sections: dict[str, Section], labels: Collection[str]) -> Self:
         summary = cls("\n".join(text_lines(sections)))
-        tags = html_sections(sections, "h4")
+        tags = html_sections(with_isolates(sections, labels), "h4")
         # The two "ignore" classes stop notebooks from reading "$5-$10" as a formula.
         summary._html = (
             f'{_STYLE}<div class="sklearn-da tex2jax_ignore mathjax_ignore">'
@@ -148,8 +150,7 @@ def _paragraph(text: str, indent: str = "") -> list[str]:
 
 
 def _escape(text: str) -> str:
-    # Unless it is isolated, a label from right to left reorders the numbers beside it.
-    return RIGHT_TO_LEFT.sub(r"<bdi>\g<0></bdi>", html.escape(typeset(text)))
+    return ISOLATED.sub(r"<bdi>\1</bdi>", html.escape(typeset(text)))
 
 
 def _html_block(block: Block) -> str:
@@ -180,6 +181,21 @@ def numbered(sections: dict[str, Section]) -> dict[str, Section]:
         return block._replace(caption=f"{kind} {next(numbers[kind])}. {block.caption}")
 
     return {title: list(map(number, blocks)) for title, blocks in sections.items()}
+
+
+def with_isolates(
+    sections: dict[str, Section], labels: Collection[str]
+) -> dict[str, Section]:
+    """Mark the labels that run from right to left, in every text of every block."""
+
+    def marked(part: Any) -> Any:
+        if isinstance(part, str):
+            return isolate(part, labels)
+        if isinstance(part, list):
+            return [*map(marked, part)]
+        return type(part)(*map(marked, part)) if isinstance(part, tuple) else part
+
+    return {title: marked(blocks) for title, blocks in sections.items()}
 
 
 def table_width(table: Table) -> int:

@@ -88,6 +88,16 @@ class ShownStudy(Study):
             return texts.get(labels.key(level, self.tally.case_sensitive))
         return None
 
+    @property
+    def foreign_labels(self) -> set[str]:
+        """The names and levels, as they are printed, that are not in ASCII."""
+        tally = self.tally
+        levels = [(c.name, c.values) for c in tally.columns]
+        texts = [str(name) for name in [*tally.names, tally.outcome]]
+        for name, values in [*levels, (tally.outcome, tally.classes.tolist())]:
+            texts += [self.spell(name, level) for level in values]
+        return {text for text in texts if not text.isascii()}
+
     def spelled(self, rows: Array) -> list[list[str]]:
         """Return the levels of some profiles as text, one list a column."""
         return [

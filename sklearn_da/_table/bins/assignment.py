@@ -29,8 +29,9 @@ def _cut(column: Column, cuts: Sequence[float]) -> Column:
         found = {
             c: find_name(v, cuts, names) for c, v in levels.items() if v is not None
         }
+        rest = {code: levels[code] for code, place in found.items() if place < 0}
         numbers = {
-            c: read_number(levels[c], column.name) for c, k in found.items() if k < 0
+            c: read_number(v, column.name, rest.values()) for c, v in rest.items()
         }
         values = np.array(list(numbers.values()))
         found |= zip(numbers, _bin_numbers(values, cuts).tolist(), strict=True)

@@ -25,8 +25,8 @@ def distribution(
     numbers = column.numbers(text=named) if named or column.order is None else None
     if numbers is None:
         if named:  # Names the value at fault.
-            for level in column.levels().values():
-                read_number(0 if level is None else level, column.name)
+            for level in (levels := column.levels().values()):
+                read_number(0 if level is None else level, column.name, levels)
         return None
     # Shifted by one, since the code of a gap is -1.
     shifted = column.codes.astype(np.intp) + 1

@@ -66,10 +66,16 @@ class Grid(NamedTuple):
             self.doubled - self.halved
         )
 
+    def thresholds(self) -> Floats:
+        """Return the least value of each zone but the first, allowing for rounding."""
+        bounds, widths = self.zones()
+        slack = np.minimum(ROUNDING * np.abs(bounds[1:-1]), MOST_ROUNDING * widths[1:])
+        return bounds[1:-1] - slack
+
     def cells(self, values: Floats) -> tuple[Array, Floats, Floats]:
         """Return each value's cell, or -1 if missing, and each cell's two edges."""
         bounds, widths = self.zones()
-        zones = np.searchsorted(bounds[1:-1], values, "right")
+        zones = np.searchsorted(self.thresholds(), values, "right")
         steps = values / widths[zones]
         steps = np.floor(steps + np.minimum(ROUNDING * np.abs(steps), MOST_ROUNDING))
         # A cell can straddle two zones, and is then two.

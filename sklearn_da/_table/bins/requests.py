@@ -1,7 +1,7 @@
 """The `bins` of a user: from what is asked to cut points, and their names."""
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -90,7 +90,8 @@ def is_request(wish: Any) -> bool:
 
 def _check_cuts(points: Any, name: Hashable) -> list[float]:
     try:
-        cuts = np.asarray(points, dtype=float)
+        given = np.asarray(points)
+        cuts = np.array([*map(labels.in_days, given)], dtype=float)
     except (TypeError, ValueError):
         cuts = np.empty(0)
     valid = cuts.ndim == 1 and cuts.size and np.isfinite(cuts).all()
@@ -168,16 +169,17 @@ def find_name(level: Any, cuts: Sequence[float], names: list[str]) -> int:
     return spans.index((low, high)) if (low, high) in spans else -1
 
 
-def read_number(level: Any, column: Hashable) -> float:
-    """Read a level of a column that has bins."""
+def read_number(level: Any, column: Hashable, among: Iterable[Any] = ()) -> float:
+    """Read a level of a column that has bins. Advice covers all it is `among`."""
     if (number := labels.as_number(level)) is not None:
         return number
-    advice = (
-        "Write numbers with a decimal point and no separators or units, and leave "
-        "unknown values blank."
-    )
+    plain = "Write numbers with a decimal point and no separators or units"
+    advice = f"{plain}, and leave unknown values blank."
     if level == column:
         advice = "That is its name: remove the rows that repeat the header."
+    elif labels.is_limit(level):
+        limits = [*filter(labels.is_limit, among)] or [level]
+        advice = f"{plain}. {labels.advice_on_limits(limits)}"
     elif cause := labels.why_not_numbers([level]):
         advice += f" {cause}"
     raise ValueError(

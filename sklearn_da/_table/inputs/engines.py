@@ -300,8 +300,8 @@ def _finite(x: nw.Expr) -> nw.Expr:
 
 def _cell(x: nw.Expr, grid: Grid, low: float, high: float) -> nw.Expr:
     """Return a key for the cell of each value, of which the range is known."""
-    bounds, widths = grid.zones()
-    first, last = np.searchsorted(bounds[1:-1], [low, high], "right")
+    starts, widths = grid.thresholds(), grid.zones()[1]
+    first, last = np.searchsorted(starts, [low, high], "right")
     x = _finite(x)
 
     def key(zone: int) -> nw.Expr:  # As in `Grid.cells`.
@@ -311,7 +311,7 @@ def _cell(x: nw.Expr, grid: Grid, low: float, high: float) -> nw.Expr:
 
     cell = key(int(last))
     for zone in reversed(range(first, last)):
-        cell = nw.when(x < float(bounds[zone + 1])).then(key(zone)).otherwise(cell)
+        cell = nw.when(x < float(starts[zone])).then(key(zone)).otherwise(cell)
     return cell
 
 

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._utils.messages import listed, warn
+from sklearn_da._utils.typing import Floats
 from sklearn_da.exceptions import TwinSpellingWarning
 
 # Exports leave byte-order marks, zero-width spaces and NULs, which `str.strip` keeps.
@@ -32,6 +33,7 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
 }
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+")
+_LIMIT = re.compile(r"([<>≤≥])(=?)\s*(-?[0-9]*\.?[0-9]+)")
 _SAS_ZERO = 16.0**-65  # What pandas reads for 0 in a SAS transport file.
 
 _NINES = [10**digits - less for digits in range(2, 7) for less in (1, 2, 3)]
@@ -140,6 +142,18 @@ def number_key(number: float) -> float:
     return number
 
 
+def as_written(values: Floats) -> Floats:
+    """Return numbers as they were written down: 0.7, whatever its precision since."""
+    if values.dtype == np.float32:
+        values = values.astype(str)
+    values = np.where(is_sas_zero(values := values.astype(float)), 0, values)
+    with np.errstate(over="ignore"):
+        is_widened = (values.astype(np.float32) == values) & (values != values.round())
+    distinct, places = np.unique(values[is_widened], return_inverse=True)
+    values[is_widened] = np.array([*map(number_key, distinct.tolist())])[places]
+    return values
+
+
 def named(column: Hashable, level: str) -> str:
     """Write "sex=man", or "age <50" where the level has a sign of its own."""
     return f"{column}{' ' if level.startswith(('<', '>', '≤', '≥')) else '='}{level}"
@@ -153,7 +167,7 @@ def spell(level: Any) -> str:
         return str(level).removesuffix(" 00:00:00")
     if isinstance(level, bytes):
         return level.decode()
-    return str(level)
+    return str(number_key(level) if type(level) is float else level)
 
 
 def as_number(level: Any) -> float | None:
@@ -164,11 +178,21 @@ def as_number(level: Any) -> float | None:
     return float(level) if isinstance(level, int | float) else None
 
 
+def in_days(value: Any) -> Any:
+    """Return a duration as a number of days, and anything else as it is."""
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return pd.Timedelta(value) / pd.Timedelta(days=1)
+    return value
+
+
 def why_not_numbers(levels: Sequence[Any]) -> str | None:
     """Name what keeps some levels from being numbers, if most are meant as numbers."""
     odd = [level for level in levels if as_number(level) is None]
     if odd and all(isinstance(level, pd.Timedelta) for level in odd):
-        return "It holds durations: turn them into days, with column.dt.days."
+        return (
+            "It holds durations. They are read in days if the fit cuts them. Otherwise "
+            "give numbers, as column / pandas.Timedelta(days=1) does."
+        )
     dates = (isinstance(v, pd.Timestamp) or _DATE.match(str(v)) for v in odd)
     if len(odd) > len(levels) / 2 and all(dates):
         return (
@@ -185,9 +209,35 @@ def why_not_numbers(levels: Sequence[Any]) -> str | None:
             f"It holds numbers with a comma, such as {listed(commas[:1])}: read the "
             f"file again with {option}."
         )
-    if 0 < len(odd) < len(levels) / 2:
-        return f"It holds {listed(odd, 3)}: make that a number or a blank."
-    return None
+    limits = [level for level in odd if is_limit(level)]
+    rest = [level for level in odd if not is_limit(level)]
+    if len(rest) >= len(levels) / 2:
+        return None
+    sentences = [advice_on_limits(limits)] if limits else []
+    sentences += [f"It holds {listed(rest, 3)}: make that a number or a blank."] * bool(
+        rest
+    )
+    return " ".join(sentences) or None
+
+
+def is_limit(level: Any) -> bool:
+    """Tell whether a level is a limit of detection, as "<0.27" and ">1000" are."""
+    return isinstance(level, str) and bool(_LIMIT.fullmatch(level))
+
+
+def advice_on_limits(limits: Sequence[str]) -> str:
+    """Advise a number for each limit. To drop those patients would bias any result."""
+    beyond = {}
+    for limit in limits:
+        sign, equal, digits = _LIMIT.findall(limit)[0]
+        step = Decimal("0.1") ** (len(digits.partition(".")[2]) + 1)
+        side = 0 if equal else {"<": -1, ">": 1}.get(sign, 0)
+        beyond[limit] = f"{Decimal(digits) + side * step:f}"
+    return (
+        f"It holds {listed(limits, 3)}, a limit of detection. Such a result is known "
+        "to be extreme, so keep it as a number just beyond the limit: "
+        f"column = pandas.to_numeric(column.astype(object).replace({beyond}))."
+    )
 
 
 def rank(level: Any, folded: Hashable = None) -> tuple[Any, ...]:
@@ -212,6 +262,30 @@ def preferred(spellings: Iterable[Any]) -> Any:
     return max(
         spellings,
         key=lambda s: (not isinstance(s, str), not isinstance(s, bool), str(s)),
+    )
+
+
+def spellings_of_numbers(levels: Iterable[Any]) -> dict[Hashable, list[str]]:
+    """Return the texts among some levels that a reader would make each number of."""
+    found: dict[Hashable, list[str]] = {}
+    for text in dict.fromkeys(level for level in levels if isinstance(level, str)):
+        if _NUMBER.fullmatch(text):
+            number = int(text) if text.isdigit() and len(text) < 40 else float(text)
+            found.setdefault(key(number), []).append(text)
+    return found
+
+
+def warn_ambiguous(column: Hashable, number: float, texts: Sequence[str]) -> None:
+    """Say that a chunk of numbers has lost the difference between some codes."""
+    fact = (
+        f"Column {column!r} was read as numbers for some patients and as text for "
+        "others, so some codes cannot be matched."
+    )
+    warn(
+        f"{fact} {number} may be any of {listed(texts)}. Read every chunk with "
+        "dtype=str.",
+        TwinSpellingWarning,
+        fact,
     )
 
 

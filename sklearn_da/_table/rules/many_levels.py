@@ -56,7 +56,9 @@ def _advice(columns: list[Column], can_shrink: bool) -> list[str]:
         return ["The file may have semicolons or tabs: read it again with sep=."]
     sentences, numbers = [], []
     for column in columns:
-        if why := labels.why_not_numbers(column.present):
+        if column.in_days():
+            numbers.append(column)
+        elif why := labels.why_not_numbers(column.present):
             sentences.append(
                 f"Make {column.name!r} numeric, so that it can be cut. {why}"
             )
@@ -64,7 +66,9 @@ def _advice(columns: list[Column], can_shrink: bool) -> list[str]:
             numbers.append(column)
     if numbers:
         setting = "bins='auto'"  # That passes over numbers in text or in categoricals.
-        if any(c.order is not None or not c.is_numeric for c in numbers):
+        if any(
+            c.order is not None or not (c.is_numeric or c.in_days()) for c in numbers
+        ):
             setting = f"bins={dict.fromkeys([c.name for c in numbers], 'auto')}"
         setting += ", and to predict well also shrinkage='auto'" * can_shrink
         sentences.insert(0, f"For a continuous column, set {setting}.")
@@ -79,8 +83,11 @@ def _has_many_levels(column: Column, tally: Tally) -> bool:
         return False  # `check_table` has named the cause.
     numerals = sum(bool(_MEASUREMENT.fullmatch(str(v))) for v in values[:21])
     fractions = any(isinstance(level, float) for level in values)
-    is_measured = fractions or (len(values) > 20 and numerals > 15)
-    return is_measured or bool(len(values) > tally.counts.sum() / 2)
+    is_measured = fractions or (
+        len(values) > 20 and (numerals > 15 or column.in_days())
+    )
+    has_limit = any(map(labels.is_limit, values)) and labels.why_not_numbers(values)
+    return bool(is_measured or has_limit or len(values) > tally.counts.sum() / 2)
 
 
 def _sign_of_identifier(column: Column, tally: Tally) -> str | None:

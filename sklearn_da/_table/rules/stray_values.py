@@ -4,16 +4,19 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from sklearn_da._table.bins.cut_points import MANY_VALUES
+from sklearn_da._table.column import Column
 from sklearn_da._table.rules.labels import MISSING_CODES
 from sklearn_da._table.rules.positive_labels import means_unknown
 from sklearn_da._utils.messages import listed, warn
-from sklearn_da._utils.typing import Array
-from sklearn_da.exceptions import SuspectDataWarning
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da.exceptions import BinnedWarning, SuspectDataWarning
 
 # On a short scale, surveys also code "refused" and "unknown" as 7, 8 and 9.
 _SHORT_CODES = (7, 8, 9, *MISSING_CODES)
+_CHANCE = 1e-4  # That a chunk like the earlier ones would so crowd an outer bin.
 
 
 def warn_odd_numbers(name: Hashable, values: Array, cuts: Sequence[float]) -> None:
@@ -45,6 +48,38 @@ def warn_if_stray(name: Hashable, levels: Sequence[Any]) -> None:
             f"The values of {name!r} were taken as an order, but some stand apart from "
             "the rest, and may mean unknown.",
         )
+
+
+def warn_of_cut_grades(column: Column) -> None:
+    """Point out a 7, 8 or 9 beyond a short scale, before a bin hides it."""
+    values = column.values
+    if isinstance(values, np.ndarray) and np.fmax.reduce(values, initial=0) in (
+        7,
+        8,
+        9,
+    ):
+        grades = [v for v in column.compact().levels().values() if v is not None]
+        if len(grades) <= MANY_VALUES and min(grades, default=0) >= 0:
+            warn_if_stray(column.name, grades)
+
+
+def warn_if_elsewhere(name: Hashable, by_bin: Sequence[Floats]) -> None:
+    """Point out later patients who lie mostly beyond the cuts that the first chose."""
+    first, later = by_bin[0], np.sum(by_bin[1:], axis=0)
+    if not (first.any() and later.any()):
+        return
+    shares, outer, total = first[[0, -1]] / first.sum(), later[[0, -1]], later.sum()
+    is_crowded = (outer > total / 2) & (outer / total > 2 * shares)
+    if (is_crowded & (stats.binom.sf(outer - 1, round(total), shares) < _CHANCE)).any():
+        fact = (
+            f"The cut points of {name!r} were chosen from the first patients, and most "
+            "later ones lie beyond them, in one outer bin."
+        )
+        advice = (
+            "If the file is sorted, shuffle it, or count it whole with "
+            "ProfileTable.from_frame. Otherwise check the units."
+        )
+        warn(f"{fact} {advice}", BinnedWarning, fact)
 
 
 def _far_codes(values: Array, cuts: Sequence[float]) -> list[float]:
