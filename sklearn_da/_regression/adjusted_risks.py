@@ -15,7 +15,7 @@ from sklearn_da._regression.levels import by_level, level_index, level_keys, row
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._regression.predictors import warn_unless_converged
 from sklearn_da._regression.regression import Record, Regression
-from sklearn_da._table.rules.dummies import exclusive_columns
+from sklearn_da._table.rules.dummies import banded_columns, exclusive_columns
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Floats
@@ -59,6 +59,13 @@ def warn_of_dummies(study: Study) -> None:
             f"No patient has two of {listed(names, 30)}, as with the dummies of one "
             "column. Their adjusted risks give a patient two at once, and so mean "
             "nothing. Fit one column of categories in their place.",
+            AliasedWarning,
+        )
+    for bands, source in banded_columns(study.tally):
+        warn(
+            f"The levels of {bands!r} are ranges of {source!r}. The adjusted risks of "
+            "each change it while the other stays, which no patient can do, and so "
+            "mean nothing. Leave out one of the two.",
             AliasedWarning,
         )
 

@@ -31,6 +31,7 @@ from sklearn_da._regression.regression import Regression
 from sklearn_da._regression.subgroups import tested_subgroups
 from sklearn_da._table.bins.means import ONLY_BINS
 from sklearn_da._table.column import find_column
+from sklearn_da._table.rules.dummies import tied_columns
 from sklearn_da._utils.messages import check_option, listed, warn
 from sklearn_da.exceptions import (
     AliasedWarning,
@@ -183,6 +184,8 @@ def risk_curve(
             "'auto'. For its levels, use adjusted_risks."
         )
     curve = curve_risks(regression, name, at)
+    if name in tied_columns(tally):
+        warn_of_dummies(study)
     if regression.study.tally.uncut is None:
         warn(
             f"The curve of {name!r} rests on each profile's mean, so its ends are "

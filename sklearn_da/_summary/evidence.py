@@ -43,6 +43,7 @@ from sklearn_da._summary.explanations import overlapping, telling_missing
 from sklearn_da._summary.levels import ShownRisks, reader_reference, shown_risks
 from sklearn_da._summary.text.privacy import ShownCounts
 from sklearn_da._summary.text.shown import ShownStudy
+from sklearn_da._table.rules.dummies import tied_columns
 from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import check_option, silently
 from sklearn_da._utils.parameters import make_rng
@@ -447,7 +448,9 @@ class Evidence:
         """The adjusted risk along each measurement that is shown to matter."""
         if not (self.mattering and self.has_association and self.has_regression):
             return {}
-        names = self._mattering_curves  # A line has its odds ratio.
+        tied = tied_columns(self.study.tally)
+        # A line has its odds ratio.
+        names = [name for name in self._mattering_curves if name not in tied]
         curves = {name: curve_risks(self.regression, name) for name in names}
         return {n: c for n, c in curves.items() if c.table["risk"].notna().all()}
 

@@ -11,7 +11,7 @@ from sklearn_da._regression.levels import first_level, told_level
 from sklearn_da._regression.missing import blanks_of
 from sklearn_da._regression.regression import Regression
 from sklearn_da._summary.text.shown import ShownStudy
-from sklearn_da._table.rules.dummies import exclusive_columns
+from sklearn_da._table.rules.dummies import tied_columns
 from sklearn_da._table.rules.level_order import are_ranges
 
 
@@ -60,9 +60,8 @@ def shown_risks(regression: Regression[ShownStudy], to_map: bool) -> ShownRisks 
     is_unknown = is_unknown.groupby(level=[0, 1], dropna=False, sort=False).transform(
         "all"
     )
-    dummies = [name for names in exclusive_columns(study.tally) for name in names]
-    is_dummy = table.index.get_level_values(0).isin(dummies)
-    table = table[~is_rare & ~is_unknown & ~is_dummy & table["risk"].notna()]
+    is_tied = table.index.get_level_values(0).isin(tied_columns(study.tally))
+    table = table[~is_rare & ~is_unknown & ~is_tied & table["risk"].notna()]
     if not study.binary:  # Missing values would crowd the map, and tell little.
         table = table[table.index.get_level_values(1).notna()]
     n_classes = 1 if study.binary else len(table.index.levels[2])

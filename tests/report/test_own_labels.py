@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_da import AliasedWarning, DistanceAssociation
 from sklearn_da._table.rules.dummies import exclusive_columns
-from sklearn_da.inspection import adjusted_risks, odds_ratios
+from sklearn_da.inspection import adjusted_risks, odds_ratios, risk_curve
 from sklearn_da.plot import LevelMapDisplay, OddsRatioDisplay
 from sklearn_da.report import baseline_table, write_report
 from tests.analyses import words
@@ -81,6 +81,23 @@ def test_dummies_get_a_warning_a_caveat_and_no_risks(prefix, dtype, tmp_path):
         assert f"No patient has two of {names[0]}, {names[1]} and {names[2]}" in text
         assert f"{names[2]} matters: the adjusted odds ratio" in text
         assert "smoker matters: the adjusted risk" in text
+
+
+def test_a_measurement_and_its_own_bands_get_a_warning_a_caveat_and_no_risks():
+    rng = np.random.default_rng(0)
+    X = CODED[["smoker"]].assign(score=rng.normal(size=800))
+    y = rng.logistic(size=800) < X["score"] + X["smoker"]
+    X["band"] = pd.cut(X["score"], [-9, -0.4, 0.9, 9], labels=["c", "a", "b"])
+    model = DistanceAssociation(bins="auto").fit(X, y)
+    for call in adjusted_risks, lambda model: risk_curve(model, "score"):
+        with pytest.warns(AliasedWarning, match="of 'band' are ranges of 'score'"):
+            call(model)
+    text = words(model.summary())
+    assert "The levels of band are ranges of score" in text
+    assert text.count("the adjusted risk") == text.count("smoker matters: the adj") == 1
+    # One patient in another band shows that it was not made from the score.
+    X.loc[X["score"].idxmin(), "band"] = "b"
+    assert "ranges of" not in words(model.fit(X, y).summary())
 
 
 def test_rare_columns_are_dummies_only_if_their_names_say_so():

@@ -16,7 +16,7 @@ from sklearn_da._summary.sections.strata import holds_up, no_rule, worth_caveat
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Items, Section
 from sklearn_da._summary.text.shown import ShownStudy
-from sklearn_da._table.rules.dummies import exclusive_columns
+from sklearn_da._table.rules.dummies import banded_columns, exclusive_columns
 
 UNLESS_CHOSEN = "These risks would not apply if this were a case-control study."
 
@@ -62,14 +62,24 @@ def _of_regression(evidence: Evidence) -> list[str]:
     study, levels = evidence.study, evidence.levels
     unequal = [] if levels is None else phrases.unequal_ratios(study, levels)
     few = [FEW_CASES] * evidence.has_few_cases
+    tied = _tied(study) if evidence.has_regression else []
+    return bend_caveats(evidence) + few + unequal + tied + missing_findings(evidence)
+
+
+def _tied(study: ShownStudy) -> list[str]:
+    """Name the columns that were made from one."""
     dummies = [
-        f"No patient has two of {phrases.joined(evidence.study, names)}, as with the "
-        "dummies of one column. They get no adjusted risks, which would give a patient "
-        "two at once. Each odds ratio is against the patients who have none of them."
-        for names in exclusive_columns(evidence.study.tally)
-        if evidence.has_regression
+        f"No patient has two of {phrases.joined(study, names)}, as with the dummies of "
+        "one column. They get no adjusted risks, which would give a patient two at "
+        "once. Each odds ratio is against the patients who have none of them."
+        for names in exclusive_columns(study.tally)
     ]
-    return bend_caveats(evidence) + few + unequal + dummies + missing_findings(evidence)
+    return dummies + [
+        f"The levels of {phrases.name(study, bands)} are ranges of "
+        f"{phrases.name(study, source)}. Each is adjusted for the other, which hides "
+        "their effect, and they get no adjusted risks. Leave out one of the two."
+        for bands, source in banded_columns(study.tally)
+    ]
 
 
 def strata_findings(evidence: Evidence, strata: Strata) -> Section:

@@ -1,6 +1,10 @@
-"""Columns that are the levels of one, as `get_dummies` and `OneHotEncoder` make."""
+"""Columns that were made from one: its dummies, or its bands beside itself.
+
+A patient cannot change in one of them alone, as an adjusted risk supposes.
+"""
 
 from collections.abc import Hashable
+from itertools import product
 
 import numpy as np
 from scipy import sparse, stats
@@ -11,6 +15,7 @@ from sklearn_da._table.tally import Tally
 from sklearn_da._utils.typing import Array
 
 _CHANCE = 1e-3  # That two unrelated columns would have no patient in common.
+_FULL_BAND = 5  # A level of fewer patients could hold the extreme values by chance.
 
 
 def exclusive_columns(tally: Tally) -> list[list[Hashable]]:
@@ -38,6 +43,33 @@ def exclusive_columns(tally: Tally) -> list[list[Hashable]]:
         [n for n, s in zip(marks, sets, strict=True) if s == k] for k in range(n_sets)
     ]
     return [names for names in found if len(names) > 1]
+
+
+def banded_columns(tally: Tally) -> list[tuple[Hashable, Hashable]]:
+    """Return each column whose levels are ranges of a measurement, with that one."""
+    found = []
+    categories = [name for name in tally.names if name not in tally.bins]
+    for source, name in product(tally.bins, categories):
+        values, column = tally.values_of(source), tally.finest.column(name)
+        if values is None:
+            continue
+        known = ~np.isnan(values) & (column.codes < len(column.present))
+        codes, values = column.codes[known], values[known]
+        patients = np.bincount(codes, tally.finest.patients.sum(axis=1)[known])
+        lows, highs = np.full(len(patients), np.inf), np.full(len(patients), -np.inf)
+        np.minimum.at(lows, codes, values)
+        np.maximum.at(highs, codes, values)
+        order = np.argsort(lows)[: np.count_nonzero(patients)]
+        are_apart = (highs[order[:-1]] < lows[order[1:]]).all()
+        if are_apart and np.count_nonzero(patients >= _FULL_BAND) > 1:
+            found.append((name, source))
+    return found
+
+
+def tied_columns(tally: Tally) -> list[Hashable]:
+    """Return the columns of both kinds."""
+    sets = [*exclusive_columns(tally), *banded_columns(tally)]
+    return [name for names in sets for name in names]
 
 
 def _is_yes(column: Column) -> Array | None:
