@@ -52,7 +52,7 @@ class Risks:
         return table
 
 
-def warn_of_dummies(study: Study) -> None:
+def warn_of_tied_columns(study: Study) -> None:
     """Warn of the columns whose adjusted risks are of patients who cannot exist."""
     for names in exclusive_columns(study.tally):
         warn(

@@ -17,7 +17,7 @@ from sklearn_da._regression.adjusted_risks import (
     Risks,
     curve_risks,
     level_risks,
-    warn_of_dummies,
+    warn_of_tied_columns,
 )
 from sklearn_da._regression.interactions import any_interaction
 from sklearn_da._regression.levels import named_levels
@@ -152,7 +152,7 @@ def adjusted_risks(study: Study, reference: Any, per: Any, missing: str) -> Risk
     plan = make_plan(study, "disease", missing, per=per, reference=reference, cut=uncut)
     regression = regression_for(study, keeping_rows(study, plan))
     risks = level_risks(regression)
-    warn_of_dummies(study)
+    warn_of_tied_columns(study)
     if aliased := _not_blank(regression, risks.aliased or []):
         warn(
             f"The levels {named_levels(aliased)} cannot be given to every "
@@ -185,7 +185,7 @@ def risk_curve(
         )
     curve = curve_risks(regression, name, at)
     if name in tied_columns(tally):
-        warn_of_dummies(study)
+        warn_of_tied_columns(study)
     if regression.study.tally.uncut is None:
         warn(
             f"The curve of {name!r} rests on each profile's mean, so its ends are "

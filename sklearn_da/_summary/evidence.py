@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.multiplicity import bonferroni_bound
 from sklearn_da._core.statistics import degrees_of_freedom
 from sklearn_da._core.study import remembered
 from sklearn_da._core.thresholds import (
@@ -298,7 +299,7 @@ class Evidence:
             n_ranks, *others = self.analysed.tally.ranked_or_numeric
             is_same = self.test is not None and self.has_few_profiles
             if others or n_ranks > 2 or self.is_staged or not is_same:
-                pvalues["predictors"] = min(len(found) * found.min(), 1)
+                pvalues["predictors"] = bonferroni_bound(found.tolist())
             # A design's few degrees of freedom leave a test of many terms little power.
             if len(found) > 1 and self.study.sampling.design is None:
                 pvalues["together"] = joint_pvalue(self.regression)

@@ -282,9 +282,8 @@ def match_levels(
 ) -> tuple[Array, list[Any]]:
     """Code new rows by fitted levels; return the unknown values too, coded -1."""
     place = {labels.key(v, case_sensitive): i for i, v in enumerate(fitted.values)}
-    if isinstance(
-        column.values, np.ndarray
-    ):  # Numbers, of which the fit may have text.
+    # These are numbers, of which the fit may have text.
+    if isinstance(column.values, np.ndarray):
         for number, texts in labels.spellings_of_numbers(fitted.values).items():
             if len(texts) == 1:
                 place.setdefault(number, place[labels.key(texts[0], case_sensitive)])

@@ -92,9 +92,7 @@ class Usual(NamedTuple):
 def _outside(values: Array, usual: Range) -> str:
     """Say what is odd about some values, if anything."""
     outside = values[(values < usual.low) | (values > usual.high)]
-    if len(outside) >= _SEVERAL and 2 * len(outside) > np.count_nonzero(
-        values == values
-    ):
+    if len(outside) >= _SEVERAL and len(outside) > np.sum(~np.isnan(values)) / 2:
         middle = np.nanquantile(values, 0.5, method="nearest")
         return f"lies mostly outside its range, with a median of {middle:.4g}"
     far = np.unique(outside[(outside < usual.least) | (outside > usual.most)])

@@ -128,9 +128,8 @@ class Records:
         """Count the patients in each bin of a column that has just been cut."""
         column = self.predictors[self.names.index(name)]
         places = column.codes.astype(np.intp) + 1  # The code of a gap is -1.
-        return np.bincount(places, self.patients, len(column.values) + 1)[1:].astype(
-            float
-        )
+        patients = np.bincount(places, self.patients, len(column.values) + 1)
+        return patients[1:].astype(float)
 
     def renamed(self, names: Sequence[Hashable]) -> Self:
         """Name the predictors by position."""

@@ -1,5 +1,7 @@
 """A cohort with every kind of column, and with what a calculator must leave out."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
@@ -29,3 +31,7 @@ def cohort(n=900, seed=0, rare=True):
 def shrunk(X, y, **settings):
     settings = {"shrinkage": "auto", "bins": "auto"} | settings
     return DistanceAssociation(**settings).fit(X, y)
+
+
+def fields(calculator, folder):
+    return json.loads(calculator.to_json(folder / "model.json").read_text())

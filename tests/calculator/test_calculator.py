@@ -1,4 +1,3 @@
-import json
 import pickle
 import re
 from pathlib import Path
@@ -29,21 +28,10 @@ from sklearn_da import (
 )
 from sklearn_da._map.prior import ridge_logistic
 from sklearn_da.validation import performance
-from tests.calculator.cohort import cohort, shrunk
+from tests.calculator.cohort import cohort, fields, shrunk
 
 STORED = Path(__file__).parents[1] / "stored"
 publish = RiskCalculator.from_estimator
-
-
-@pytest.fixture(scope="module")
-def fitted():
-    X, y = cohort()
-    model = shrunk(X, y)
-    return X, y, model, publish(model)
-
-
-def fields(calculator, folder):
-    return json.loads(calculator.to_json(folder / "model.json").read_text())
 
 
 @pytest.mark.parametrize("pos_label", ["yes", "no"])

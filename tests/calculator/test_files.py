@@ -18,23 +18,12 @@ from sklearn_da import (
 )
 from sklearn_da._calculator import document
 from sklearn_da.report import write_report
-from tests.calculator.cohort import cohort, shrunk
+from tests.calculator.cohort import fields, shrunk
 from tests.stored.make_samples import patients
 from tests.test_storage import PublicOnly
 
 STORED = Path(__file__).parents[1] / "stored"
 publish = RiskCalculator.from_estimator
-
-
-@pytest.fixture(scope="module")
-def fitted():
-    X, y = cohort()
-    model = shrunk(X, y)
-    return X, y, model, publish(model)
-
-
-def fields(calculator, folder):
-    return json.loads(calculator.to_json(folder / "model.json").read_text())
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_da.UnseenLevelWarning")

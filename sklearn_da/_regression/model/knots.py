@@ -108,10 +108,8 @@ def _best_set(
         """Add the first few sets at one end."""
         percents = np.array([percent for added in sets[:n_sets] for percent in added])
         for cell in np.searchsorted(percent_below, np.abs(100 * upper - percents)):
-            is_apart = np.abs(knots - means[cell]).min() > CLOSEST_KNOTS * np.ptp(
-                typical
-            )
-            if is_apart and may_be_knot[cell]:
+            gap = np.abs(knots - means[cell]).min()
+            if gap > CLOSEST_KNOTS * np.ptp(typical) and may_be_knot[cell]:
                 knots = np.append(knots, means[cell])
         return knots
 

@@ -12,7 +12,7 @@ from scipy import sparse, stats
 from sklearn_da._table.column import Column
 from sklearn_da._table.rules.positive_labels import positive_by_meaning
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.typing import Array
+from sklearn_da._utils.typing import Array, Floats
 
 _CHANCE = 1e-3  # That two unrelated columns would have no patient in common.
 _FULL_BAND = 5  # A level of fewer patients could hold the extreme values by chance.
@@ -47,23 +47,27 @@ def exclusive_columns(tally: Tally) -> list[list[Hashable]]:
 
 def banded_columns(tally: Tally) -> list[tuple[Hashable, Hashable]]:
     """Return each column whose levels are ranges of a measurement, with that one."""
-    found = []
-    categories = [name for name in tally.names if name not in tally.bins]
-    for source, name in product(tally.bins, categories):
-        values, column = tally.values_of(source), tally.finest.column(name)
-        if values is None:
-            continue
-        known = ~np.isnan(values) & (column.codes < len(column.present))
-        codes, values = column.codes[known], values[known]
-        patients = np.bincount(codes, tally.finest.patients.sum(axis=1)[known])
-        lows, highs = np.full(len(patients), np.inf), np.full(len(patients), -np.inf)
-        np.minimum.at(lows, codes, values)
-        np.maximum.at(highs, codes, values)
-        order = np.argsort(lows)[: np.count_nonzero(patients)]
-        are_apart = (highs[order[:-1]] < lows[order[1:]]).all()
-        if are_apart and np.count_nonzero(patients >= _FULL_BAND) > 1:
-            found.append((name, source))
-    return found
+    measured = {name: tally.values_of(name) for name in tally.bins}
+    finest, patients = tally.finest, tally.finest.patients.sum(axis=1)
+    categories = [c for c in finest.columns if c.name not in tally.bins]
+    return [
+        (column.name, source)
+        for (source, values), column in product(measured.items(), categories)
+        if values is not None and _are_ranges(column, values, patients)
+    ]
+
+
+def _are_ranges(column: Column, values: Floats, patients: Array) -> bool:
+    """Tell whether no two levels overlap in their values, and two or more are full."""
+    known = ~np.isnan(values) & (column.codes < len(column.present))
+    codes, values = column.codes[known], values[known]
+    sizes = np.bincount(codes, patients[known])
+    lows, highs = np.full(len(sizes), np.inf), np.full(len(sizes), -np.inf)
+    np.minimum.at(lows, codes, values)
+    np.maximum.at(highs, codes, values)
+    order = np.argsort(lows)[: np.count_nonzero(sizes)]
+    are_apart = (highs[order[:-1]] < lows[order[1:]]).all()
+    return bool(are_apart and np.count_nonzero(sizes >= _FULL_BAND) > 1)
 
 
 def tied_columns(tally: Tally) -> list[Hashable]:

@@ -214,9 +214,8 @@ def why_not_numbers(levels: Sequence[Any]) -> str | None:
     if len(rest) >= len(levels) / 2:
         return None
     sentences = [advice_on_limits(limits)] if limits else []
-    sentences += [f"It holds {listed(rest, 3)}: make that a number or a blank."] * bool(
-        rest
-    )
+    if rest:
+        sentences.append(f"It holds {listed(rest, 3)}: make that a number or a blank.")
     return " ".join(sentences) or None
 
 

@@ -52,12 +52,9 @@ def warn_if_stray(name: Hashable, levels: Sequence[Any]) -> None:
 
 def warn_of_cut_grades(column: Column) -> None:
     """Point out a 7, 8 or 9 beyond a short scale, before a bin hides it."""
-    values = column.values
-    if isinstance(values, np.ndarray) and np.fmax.reduce(values, initial=0) in (
-        7,
-        8,
-        9,
-    ):
+    if not isinstance(column.values, np.ndarray):
+        return
+    if np.fmax.reduce(column.values, initial=0) in (7, 8, 9):
         grades = [v for v in column.compact().levels().values() if v is not None]
         if len(grades) <= MANY_VALUES and min(grades, default=0) >= 0:
             warn_if_stray(column.name, grades)

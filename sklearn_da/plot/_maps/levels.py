@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._map.geometry import has_one_axis, unfold
-from sklearn_da._regression.adjusted_risks import warn_of_dummies
+from sklearn_da._regression.adjusted_risks import warn_of_tied_columns
 from sklearn_da._regression.inspection import regression_for
 from sklearn_da._regression.plan import make_plan
 from sklearn_da._summary.levels import ShownRisks, shown_risks
@@ -153,7 +153,7 @@ class LevelMapDisplay:
         study = shown_study_of(model)
         plan = make_plan(study, "disease", missing, joined=study.tally.curved)
         regression = regression_for(study, plan)
-        warn_of_dummies(study)
+        warn_of_tied_columns(study)
         if (risks := shown_risks(regression, to_map=True)) is None:
             raise ValueError(
                 f"Fewer than two levels have {SPARSE_COUNT} patients and a risk that "
