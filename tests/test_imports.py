@@ -15,8 +15,8 @@ TOPICS = [
 # Each part may import only from itself and from those before it.
 ORDER = [
     *("exceptions", "_utils", "_table", *TOPICS, "_validation", "_summary"),
-    *("_estimators", "datasets", "simulation", "accuracy", "inspection", "validation"),
-    *("plot", "report", "_calculator", "__init__"),
+    *("_estimators", "_calculator", "datasets", "simulation", "accuracy"),
+    *("inspection", "validation", "plot", "report", "__init__"),
 ]
 # These join arrays to labels. Every other module of a topic is mathematics.
 LABELLED = {

@@ -32,6 +32,7 @@ from sklearn_da._map.prior.of_table import mean_by_profile, profiles_of, rows_of
 from sklearn_da._map.prior.ridge_logistic import Posterior, prior_with_covariance
 from sklearn_da._map.prior.ridge_terms import Rows
 from sklearn_da._map.prior.unknown import Moments
+from sklearn_da._summary.text.labels import printed_levels, printed_names
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
 from sklearn_da._table.inputs.arguments import read_predictors
@@ -43,7 +44,6 @@ from sklearn_da._utils.messages import silently, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da._validation.cohorts import Validation
 from sklearn_da.exceptions import DistanceAssociationWarning
-from sklearn_da.report._labels import printed_levels, printed_names
 
 _MAX_LEVELS = 2_000  # The covariance of so many effects takes some megabytes.
 

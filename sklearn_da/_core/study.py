@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,6 @@ from sklearn_da._table.rules.positive_labels import (
     positive_by_meaning,
 )
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import listed, recording_warnings, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import PositiveLabelWarning
@@ -26,6 +25,40 @@ from sklearn_da.exceptions import PositiveLabelWarning
 _P = ParamSpec("_P")
 _Answer = TypeVar("_Answer")
 _Owner = TypeVar("_Owner")
+_Derive = TypeVar("_Derive", bound=Callable[..., Any])
+
+
+def remembered(
+    question: Callable[Concatenate[_Owner, _P], _Answer],
+) -> Callable[Concatenate[_Owner, _P], _Answer]:
+    """Work an answer out once, and keep it in the `answers` of the first argument.
+
+    It gives its warnings again each time. Copy it before a user gets it.
+    """
+
+    def answer(owner: Any, /, *args: _P.args, **kwargs: _P.kwargs) -> _Answer:
+        key = (question, *args, *kwargs.items())
+        if key in owner.answers:
+            for warning in owner.answers[key][1]:
+                warn(*warning)
+        else:
+            with recording_warnings() as heard:
+                owner.answers[key] = question(owner, *args, **kwargs), heard
+        return owner.answers[key][0]
+
+    return wraps(question)(answer)
+
+
+def derived(make: _Derive) -> _Derive:
+    """Remember a study that is made from another, and show it as that one is shown."""
+    made = remembered(make)
+
+    def answer(study: "Study", *args: Any) -> "Study | None":
+        if (found := made(study, *args)) is None:
+            return None
+        return study if found.answers is study.answers else found.shown_as(study)
+
+    return cast(_Derive, wraps(make)(answer))
 
 
 @dataclass(frozen=True)
@@ -57,12 +90,14 @@ class Study:
         """The observed counts, corrected if any is zero."""
         return corrected(self.tally.counts, self.correction)
 
-    @cached_property
+    @property
+    @remembered
     def sampling(self) -> Sampling:
         """How the patients were sampled, which decides the methods and caveats."""
         return Sampling(self.tally)
 
-    @cached_property
+    @property
+    @derived
     def finest(self) -> Self:
         """The study of the uncut table if that is kept, and otherwise this one."""
         uncut = self.tally.uncut
@@ -83,6 +118,20 @@ class Study:
     def require_log_odds(self, what: str) -> Floats:
         """Return `counts`, or raise if they hold a zero."""
         return self.tally.require_positive(self.counts, what)
+
+    @property
+    def has_contrast(self) -> bool:
+        """Whether there are two profiles and two classes to compare."""
+        counts = self.tally.counts
+        return len(counts) > 1 and bool(counts.any(axis=0).sum() > 1)
+
+    def shown_as(self, other: Self) -> Self:
+        """Take on another's labels and privacy. Only a report has any."""
+        return self
+
+    def title(self, name: Hashable) -> Hashable:
+        """Return what is printed for a column or the outcome. A report has labels."""
+        return name
 
     def hidden_levels(self, name: Hashable) -> Array:
         """Mark the levels of a column that may not be named. A report hides some."""
@@ -192,27 +241,6 @@ class Study:
 
 
 AnyStudy = TypeVar("AnyStudy", bound=Study)
-
-
-def remembered(
-    question: Callable[Concatenate[_Owner, _P], _Answer],
-) -> Callable[Concatenate[_Owner, _P], _Answer]:
-    """Work an answer out once, and keep it in the `answers` of the first argument.
-
-    It gives its warnings again each time. Copy it before a user gets it.
-    """
-
-    def answer(owner: Any, /, *args: _P.args, **kwargs: _P.kwargs) -> _Answer:
-        key = (question, *args, *kwargs.items())
-        if key in owner.answers:
-            for warning in owner.answers[key][1]:
-                warn(*warning)
-        else:
-            with recording_warnings() as heard:
-                owner.answers[key] = question(owner, *args, **kwargs), heard
-        return owner.answers[key][0]
-
-    return wraps(question)(answer)
 
 
 def estimator_of(model: Any) -> Any:

@@ -14,7 +14,7 @@ from sklearn_da._regression.inference.standardisation import Standardised
 from sklearn_da._regression.levels import by_level, level_index, level_keys, rows_of
 from sklearn_da._regression.model.predictor import Predictor
 from sklearn_da._regression.predictors import warn_unless_converged
-from sklearn_da._regression.regression import Record, Regression
+from sklearn_da._regression.regression import Record, Regression, remembered_by_plan
 from sklearn_da._table.rules.dummies import banded_columns, exclusive_columns
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.threads import one_blas_thread
@@ -85,7 +85,7 @@ def _is_penalised(regression: Regression[Any], ridge: float) -> bool:
     return any(fit.penalised for fit in fits)
 
 
-@remembered
+@remembered_by_plan
 @one_blas_thread()
 def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     """Return a row for each level and, unless there are two, for each class."""
@@ -138,6 +138,14 @@ def curve_risks(regression: Regression[Any], name: Hashable, at: Any = None) -> 
     table = pd.DataFrame(risks.reshape(-1, 3), index, _COLUMNS[:3])
     widened = [name] if standardised.widened else []
     return Risks(table, regression.record, _is_penalised(regression, 0), widened)
+
+
+@remembered
+def curves_across(
+    regression: Regression[Any], names: tuple[Hashable, ...]
+) -> dict[Hashable, Risks]:
+    """Return the curves of some measurements, each across its patients."""
+    return {name: curve_risks(regression, name) for name in names}
 
 
 def _as_fitted(

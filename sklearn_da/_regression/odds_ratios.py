@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.multiplicity import bonferroni_bound
-from sklearn_da._core.study import Study, remembered
+from sklearn_da._core.study import Study
 from sklearn_da._regression.inference.pooling import PooledFit
 from sklearn_da._regression.levels import Rows, by_level, level_index, level_keys
 from sklearn_da._regression.predictors import draws_for
-from sklearn_da._regression.regression import Record, Regression
+from sklearn_da._regression.regression import Record, Regression, remembered_by_plan
 from sklearn_da._regression.terms import MAX_PARAMETERS, ratio_rows
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
@@ -96,7 +96,7 @@ def listed_rows(regression: Regression[Any]) -> list[Rows]:
     return regression.recorded_rows([ratio_rows(tally, *term) for term in terms])
 
 
-@remembered
+@remembered_by_plan
 @one_blas_thread()
 def level_ratios(
     regression: Regression[Any], adjusted: bool, subgroup: int | None = None

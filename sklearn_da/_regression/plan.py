@@ -49,6 +49,11 @@ class Plan:
         return [term.name for term in self.terms if term.form == form]
 
     @property
+    def model(self) -> Hashable:
+        """What the fits to a given table depend on, which is not the references."""
+        return self.missing, self.by, *(t._replace(reference=0) for t in self.terms)
+
+    @property
     def references(self) -> list[int]:
         """The level of each column with which its others are compared."""
         return [term.reference for term in self.terms]

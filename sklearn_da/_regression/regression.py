@@ -7,7 +7,8 @@ Each question (tests, odds ratios, risks, subgroups) is a function of a `Regress
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any, Generic, NamedTuple
+from functools import wraps
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -31,6 +32,14 @@ from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.threads import one_blas_thread
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import MissingValuesWarning
+
+_Question = TypeVar("_Question", bound=Callable[..., Any])
+
+
+def remembered_by_plan(question: _Question) -> _Question:
+    """Remember an answer that also depends on the references or the kind of odds."""
+    keyed = remembered(lambda regression, _, *args: question(regression, *args))
+    return cast(_Question, wraps(question)(lambda r, *args: keyed(r, r.plan, *args)))
 
 
 class Record(NamedTuple):
@@ -61,7 +70,7 @@ class Regression(Generic[AnyStudy]):
     def __init__(self, study: AnyStudy, plan: Plan) -> None:
         self.plan, self._given = plan, study
         self.study: AnyStudy = analysed(study, plan)
-        self.answers: dict[Any, Any] = study.answers.setdefault(plan, {})
+        self.answers: dict[Any, Any] = self.study.answers.setdefault(plan.model, {})
         self._fits: dict[bool, PooledFit] = {}
 
     def within(self, by: Hashable) -> "Regression[AnyStudy]":
@@ -149,8 +158,7 @@ class Regression(Generic[AnyStudy]):
         """The positions of the columns that are imputed."""
         return tuple(j for j, reason in self._obstacles.items() if not reason)
 
-    @property
-    @remembered
+    @cached_property
     def record(self) -> Record:
         """What this regression does."""
         names = self.study.tally.names

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.multiplicity import bonferroni_bound
-from sklearn_da._core.study import remembered
 from sklearn_da._regression.levels import level_index, level_keys
 from sklearn_da._regression.odds_ratios import (
     OddsRatios,
@@ -21,7 +20,7 @@ from sklearn_da._regression.odds_ratios import (
     listed_rows,
 )
 from sklearn_da._regression.predictors import pvalue_of
-from sklearn_da._regression.regression import Regression
+from sklearn_da._regression.regression import Regression, remembered_by_plan
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.threads import one_blas_thread
@@ -31,7 +30,7 @@ from sklearn_da.exceptions import AliasedWarning, SparseTableWarning
 _INDEX = ["subgroup", "predictor", "level"]
 
 
-@remembered
+@remembered_by_plan
 def subgroup_ratios(regression: Regression[Any], adjusted: bool) -> OddsRatios:
     """Return the odds ratios of each subgroup, one below the other."""
     by, sample, rows = regression.plan.by, regression.sample, listed_rows(regression)
@@ -93,7 +92,7 @@ def tested_subgroups(regression: Regression[Any], adjusted: bool) -> OddsRatios:
     return replace(ratios, table=ratios.table.assign(interaction_p=column))
 
 
-@remembered
+@remembered_by_plan
 @one_blas_thread()
 def _interaction_pvalues(
     regression: Regression[Any], adjusted: bool

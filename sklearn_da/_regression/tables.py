@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklearn_da._core.study import AnyStudy, remembered
+from sklearn_da._core.study import AnyStudy, derived
 from sklearn_da._table.bins.joining import coarsened
 from sklearn_da._table.counting import count
 from sklearn_da._utils.messages import silently
 
 
-@remembered
+@derived
 def of_disease(study: AnyStudy) -> AnyStudy:
     """Return the study of the diseased classes against the rest, or itself.
 
@@ -24,7 +24,7 @@ def of_disease(study: AnyStudy) -> AnyStudy:
     return replace(study, tally=tally, pos_label=None, parent=study)
 
 
-@remembered
+@derived
 def with_cuts(study: AnyStudy, names: tuple[Hashable, ...]) -> AnyStudy:
     """Return the study as if `bins="auto"` had cut those named columns that are not."""
     tally = study.tally
@@ -36,14 +36,14 @@ def with_cuts(study: AnyStudy, names: tuple[Hashable, ...]) -> AnyStudy:
     return replace(study, tally=cut.with_classes(tally.classes))
 
 
-@remembered
+@derived
 def with_bins_joined(study: AnyStudy, names: tuple[Hashable, ...]) -> AnyStudy:
     """Return the study with the fine bins of some measurements joined, or itself."""
     tally = coarsened(study.tally, [n for n in study.tally.curved if n in names])
     return study if tally is study.tally else replace(study, tally=tally)
 
 
-@remembered
+@derived
 def complete_cases(study: AnyStudy, columns: tuple[int, ...]) -> AnyStudy | None:
     """Keep the patients with a value in some columns; None if under two classes do."""
     if not columns:

@@ -39,7 +39,7 @@ def write_rule(study: Study, allowed: dict[int, Array], brief: bool = False) -> 
 def _options(study: Study, j: int, allowed: Array, brief: bool) -> list[str]:
     """Return the parts of one condition, of which the first names the column."""
     tally, column = study.tally, study.tally.columns[j]
-    name = _quoted(column.name)
+    name = _quoted(study.title(column.name))
     present = column.present
     places = np.flatnonzero(allowed[: len(present)])
     gap = ["missing"] if allowed[len(present) :].any() else []

@@ -78,6 +78,12 @@ def fit_strata(tally: Tally, settings: StrataSettings, rng: Random) -> Strata:
     return Strata(tree, modelled, settings)
 
 
+@remembered
+def strata_of(study: Study, settings: StrataSettings) -> Strata:
+    """Find the strata of a study, with its own seed."""
+    return fit_strata(study.tally, settings, make_rng(study.random_state))
+
+
 def shrunk_proba(tally: Tally) -> Floats:
     """Return the mean of what `shrinkage="auto"` predicts in each profile."""
     prior = table_prior(tally)

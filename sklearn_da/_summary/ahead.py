@@ -17,8 +17,9 @@ _MANY_ROWS = 1_500
 
 def work_ahead(evidence: Evidence) -> None:
     """Work out the slow analyses of a large table, if there are two cores to do it."""
+    adjusted = evidence.adjusted
     study = evidence.study
-    is_large = len(study.tally.finest.counts) >= _MANY_ROWS and evidence.has_contrast
+    is_large = len(study.tally.finest.counts) >= _MANY_ROWS and study.has_contrast
     # A generator that the user gave would be shared, and drawn from in no fixed order.
     has_seed = isinstance(study.random_state, Integral)
     if not (is_large and has_seed and thread_limit() > 1):
@@ -26,7 +27,7 @@ def work_ahead(evidence: Evidence) -> None:
 
     def without_regression() -> None:
         _ = evidence.test, evidence.mix_test
-        strata = None if evidence.has_few_profiles else evidence.strata
+        strata = None if study.has_few_profiles else evidence.strata
         if strata is not None and len(strata.counts) > 1:
             strata_worth(evidence.stratified, strata.settings)
 
@@ -34,6 +35,10 @@ def work_ahead(evidence: Evidence) -> None:
     with silently(), one_blas_thread():
         _ = evidence.stratified  # Once, before both threads need it.
         with meanwhile(without_regression):
-            _ = evidence.predictors, evidence.jumps, evidence.levels
+            _ = (
+                adjusted.predictors,
+                adjusted.jumps,
+                adjusted.levels,
+            )
             if evidence.focus.binary and not study.is_case_control:
-                _ = evidence.level_risks
+                _ = adjusted.level_risks

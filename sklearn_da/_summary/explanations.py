@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sklearn_da._core.resampling import default_resamples
 from sklearn_da._core.statistics import degrees_of_freedom, pearson_statistic
+from sklearn_da._core.study import remembered
 from sklearn_da._core.thresholds import OVERLAP
 from sklearn_da._profiles.q_test import merged_table, pearson_test
 from sklearn_da._regression.predictors import pvalue_without
@@ -22,8 +23,9 @@ _MAX_DRAWS = 999
 _MAX_CELLS = 10**7  # Drawn for one test: about a second.
 
 
+@remembered
 def overlapping(
-    regression: Regression[ShownStudy], names: list[Hashable]
+    regression: Regression[ShownStudy], names: tuple[Hashable, ...]
 ) -> list[list[Hashable]]:
     """Find the sets of some predictors that each matter without the rest of the set.
 
@@ -61,6 +63,7 @@ def _cramers_v(tally: Tally, j: int, k: int) -> float:
     return float(np.sqrt(excess / table.sum() / (min(table.shape) - 1)))
 
 
+@remembered
 def telling_missing(study: ShownStudy) -> list[Hashable]:
     """Name the columns whose gaps tell the outcome, if no recorded value does.
 

@@ -51,8 +51,8 @@ def shown_risks(regression: Regression[ShownStudy], to_map: bool) -> ShownRisks 
     Those `to_map` are penalised if sparse, which suits a log scale but no sentence.
     """
     study = regression.study
-    is_sparse = min(m.min() for m in regression.fit().first.margins) < SPARSE_COUNT
-    is_penalised = to_map and is_sparse and not study.binary
+    margins = regression.fit().first.margins if to_map and not study.binary else []
+    is_penalised = any(margin.min() < SPARSE_COUNT for margin in margins)
     every = level_risks(regression, MAP_RIDGE if is_penalised else 0.0)
     table = every.table
     is_rare = (table["patients"] < SPARSE_COUNT) | ~study.may_show(table)

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_da._regression.model.main_effects import MainEffects
+from sklearn_da._core.independence import IndependenceResult
+from sklearn_da._core.study import remembered
+from sklearn_da._regression.interactions import any_interaction
 from sklearn_da._regression.regression import Regression
 from sklearn_da._table.tally import Tally
 
@@ -42,6 +44,7 @@ def can_regress(regression: Regression[Any], n_logits: int | None = None) -> boo
     )
 
 
+@remembered
 def can_test_predictors(regression: Regression[Any], staged: bool) -> bool:
     """Tell whether the fit, and the bootstraps that its tests need, can be afforded."""
     if not can_regress(regression, 1 if staged else None):
@@ -52,6 +55,14 @@ def can_test_predictors(regression: Regression[Any], staged: bool) -> bool:
     return not n_drawn or n_drawn * effects.drawn_from[0].work <= _MAX_DRAWN_PREDICTORS
 
 
-def can_draw_interactions(effects: MainEffects) -> bool:
-    """Tell whether the bootstrap of the test of interactions can be afforded."""
-    return effects.work <= _MAX_DRAWN_INTERACTIONS
+@remembered
+def affordable_interactions(regression: Regression[Any]) -> IndependenceResult | None:
+    """Return the test of any interaction, unless it is too slow or has no power."""
+    sampling, effects = regression.study.sampling, regression.fit().first.of_profiles
+    is_drawn = sampling.uses_draws("auto", effects.has_sparse_cells())
+    if is_drawn and effects.work > _MAX_DRAWN_INTERACTIONS:
+        return None
+    if sampling.is_powerless(effects.df_resid):
+        return None
+    test = any_interaction(regression)
+    return test if test.df else None

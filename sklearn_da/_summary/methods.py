@@ -12,6 +12,7 @@ from sklearn_da._regression.predictors import PredictorTests
 from sklearn_da._regression.regression import Record
 from sklearn_da._strata.cross_validation import N_FOLDS
 from sklearn_da._strata.strata import Strata
+from sklearn_da._summary.adjusted import Adjusted
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.reports import listed_strata
 from sklearn_da._summary.sections.independence import opening_method
@@ -96,17 +97,19 @@ def distance_methods(
     study, sentences = evidence.study, _association(evidence)
     if evidence.maps_profiles:
         sentences.append(_map(shrinkage, reduced_axes))
-    if evidence.has_few_profiles and evidence.has_contrast and can_test_all(study):
+    if study.has_few_profiles and study.has_contrast and can_test_all(study):
         sentences.append(
             f"Profiles were compared in pairs by {phrases.pair_rule(study)}."
         )
     paragraphs = [sentences, regression_methods(evidence)]
-    if not evidence.has_few_profiles and (strata := evidence.strata) is not None:
+    if not study.has_few_profiles and (strata := evidence.strata) is not None:
         validated = evidence.has_association and len(strata.counts) > 1
         shown = listed_strata(evidence) is not None
         paragraphs.append(strata_methods(evidence.stratified, strata, validated, shown))
-    is_adjusted = evidence.level_risks is not None and len(study.tally.names) > 1
-    if is_adjusted or evidence.mapped_risks is not None or evidence.curves:
+    is_adjusted = (
+        evidence.adjusted.level_risks is not None and len(study.tally.names) > 1
+    )
+    if is_adjusted or evidence.adjusted.mapped_risks is not None or evidence.curves:
         paragraphs.append([_level_map(evidence)])
     return paragraphs
 
@@ -170,14 +173,19 @@ def _map(shrinkage: float, reduced_axes: int | None) -> str:
 
 def regression_methods(evidence: Evidence) -> list[str]:
     """Describe the regression, from the records of the results that it gave."""
-    study, tests, ratios = evidence.analysed, evidence.predictors, evidence.levels
+    adjusted = evidence.adjusted
+    study, tests, ratios = (
+        adjusted.analysed,
+        adjusted.predictors,
+        adjusted.levels,
+    )
     sentences = [] if tests is None else _tests(study, tests)
     if (result := tests or ratios) is not None:
-        sentences += _measurements(evidence, result.record)
-        sentences += missing_methods(evidence, result.record)
+        sentences += _measurements(adjusted, result.record)
+        sentences += missing_methods(adjusted, result.record)
     if evidence.interactions is not None and evidence.of_recorded is not None:
         sentences.append(
-            _any_interaction(evidence.regression.plan, evidence.of_recorded.plan)
+            _any_interaction(adjusted.regression.plan, evidence.of_recorded.plan)
         )
     if ratios is not None:
         sentences += _odds_ratios(study, ratios)
@@ -259,8 +267,8 @@ def _odds_ratios(study: ShownStudy, ratios: OddsRatios) -> list[str]:
     return sentences
 
 
-def _measurements(evidence: Evidence, record: Record) -> list[str]:
-    study, tally, sentences = evidence.study, evidence.analysed.tally, []
+def _measurements(adjusted: Adjusted, record: Record) -> list[str]:
+    study, tally, sentences = adjusted.study, adjusted.analysed.tally, []
     curved, lines = record.plan.entered_as("curve"), record.plan.entered_as("line")
     if cut := {
         n: tally.bins[n] for n in curved if tally.bins[n] != study.tally.bins.get(n)
@@ -395,7 +403,7 @@ def _level_map(evidence: Evidence) -> str:
         "regression, without Firth's penalty, when every patient is given one level "
         "or value"
     )
-    if evidence.focus.binary or evidence.mapped_risks is None:
+    if evidence.focus.binary or evidence.adjusted.mapped_risks is None:
         text += ", with confidence intervals by the delta method."
         return text + _widening(evidence)
     return f"{text}; their table of levels by classes was mapped as distances."
@@ -403,7 +411,7 @@ def _level_map(evidence: Evidence) -> str:
 
 def _widening(evidence: Evidence) -> str:
     """Say whose adjusted risks have wider intervals than the delta method gives."""
-    shown = evidence.level_risks
+    shown = evidence.adjusted.level_risks
     every = [*evidence.curves.values(), *([shown.every] if shown else [])]
     names = dict.fromkeys(name for risks in every for name in risks.widened)
     if not names:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from sklearn_da._core.sampling import MATCHED
-from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary.ahead import work_ahead
 from sklearn_da._summary.evidence import Evidence
@@ -29,7 +28,10 @@ from sklearn_da._summary.sections.independence import (
 )
 from sklearn_da._summary.sections.notes import describe_columns, describe_corrections
 from sklearn_da._summary.sections.patients import patients_section
-from sklearn_da._summary.sections.predictors import predictors_section
+from sklearn_da._summary.sections.predictors import (
+    interactions_section,
+    predictors_section,
+)
 from sklearn_da._summary.sections.profiles import pairs_section, profiles_section
 from sklearn_da._summary.sections.strata import (
     holds_up,
@@ -89,8 +91,8 @@ def distance_report(
     """Write the summary of a `DistanceAssociation`."""
     study, asked = evidence.study, bool(max_profiles or max_pairs)
     work_ahead(evidence)
-    opening, listed = findings(evidence), evidence.has_few_profiles or asked
-    notes, crude = describe_columns(evidence), _crude_levels(evidence)
+    opening, listed = findings(evidence), study.has_few_profiles or asked
+    notes = describe_columns(study)
     notes += study.style.choose(opening_method(evidence), [])
     if listed:
         notes += describe_corrections(study)
@@ -110,9 +112,7 @@ def distance_report(
             titles.PROFILES: profiles,
             titles.INDEPENDENCE: independence_section(evidence),
             titles.PAIRS: pairs_section(evidence, rows, n_pairs) if listed else [],
-            titles.PREDICTORS: predictors_section(
-                evidence, detail.levels, detail.levels_that_matter, crude
-            ),
+            titles.PREDICTORS: _predictors(evidence, detail),
             **_strata_sections(evidence, detail),
             titles.NOTES: [*notes, *model_notes],
         }
@@ -120,14 +120,18 @@ def distance_report(
     return _fitted(study, write)
 
 
-def _crude_levels(evidence: Evidence) -> OddsRatios | None:
-    is_wanted = evidence.study.style.choose(False, evidence.levels is not None)
-    return evidence.crude_levels if is_wanted else None
+def _predictors(evidence: Evidence, detail: _Detail) -> Section:
+    sizes, only_leads = (
+        (detail.levels, detail.levels_that_matter),
+        not evidence.has_association,
+    )
+    section = predictors_section(evidence.adjusted, *sizes, only_leads)
+    return section + interactions_section(evidence)
 
 
 def listed_strata(evidence: Evidence) -> Strata | None:
     """Return the strata that the summary of a `DistanceAssociation` stands by."""
-    if evidence.has_few_profiles or not evidence.has_association:
+    if evidence.study.has_few_profiles or not evidence.has_association:
         return None
     strata = evidence.strata
     if strata is None or len(strata.counts) == 1:
@@ -137,7 +141,7 @@ def listed_strata(evidence: Evidence) -> Strata | None:
 
 def _strata_sections(evidence: Evidence, detail: _Detail) -> dict[str, Section]:
     study = evidence.stratified
-    if evidence.has_few_profiles or not evidence.has_contrast:
+    if evidence.study.has_few_profiles or not evidence.study.has_contrast:
         return {}
     if (strata := evidence.strata) is None:
         remedy = study.style.advice("Use RiskStrata.")
@@ -165,7 +169,6 @@ def strata_report(evidence: Evidence, strata: Strata) -> dict[str, Section]:
     study = evidence.study
     opening = strata_findings(evidence, strata)
     has_predictors = falls_back_on_predictors(study, strata)
-    crude = _crude_levels(evidence) if has_predictors else None
 
     def write(detail: _Detail) -> dict[str, Section]:
         sections: dict[str, Section] = {
@@ -175,9 +178,7 @@ def strata_report(evidence: Evidence, strata: Strata) -> dict[str, Section]:
             titles.WORTH: worth_section(study, strata.settings),
         }
         if has_predictors:
-            sections[titles.PREDICTORS] = predictors_section(
-                evidence, detail.levels, detail.levels_that_matter, crude
-            )
+            sections[titles.PREDICTORS] = _predictors(evidence, detail)
         return sections
 
     return _fitted(study, write)

@@ -46,16 +46,6 @@ class Measured:
         numbers = np.append(new_places, -1).astype(np.int32)
         return replace(self, place=numbers.take(self.place, mode="wrap"))
 
-    def renamed(self, names: Mapping[Hashable, Hashable]) -> Self:
-        """Give every column its new name."""
-        return replace(
-            self,
-            values={names[name]: values for name, values in self.values.items()},
-            grids={
-                names[n]: grid for n, grid in self.grids.items() if n in self.values
-            },
-        )
-
     def filled(self) -> Self:
         """Keep the entries that have a place and some weight."""
         kept = self.place >= 0

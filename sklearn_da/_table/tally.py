@@ -1,6 +1,6 @@
 """The table of profiles by outcome."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -295,21 +295,6 @@ class Tally:
         is_kept = np.tile(kept, len(self.counts))
         cells = np.where(is_kept, is_kept.cumsum() - 1, -1)
         return self.moved(cells, self.counts[:, kept], classes=self.classes[kept])
-
-    def renamed(self, names: Mapping[Hashable, Hashable]) -> Self:
-        """Give every column, and the outcome, its new name."""
-        return replace(
-            self,
-            columns=[replace(c, name=names[c.name]) for c in self.columns],
-            outcome=names[self.outcome],
-            bins={names[name]: cuts for name, cuts in self.bins.items()},
-            means={names[name]: means for name, means in self.means.items()},
-            folded=[names[name] for name in self.folded],
-            chosen=[names[name] for name in self.chosen],
-            measured=self.measured and self.measured.renamed(names),
-            extremes={names[name]: ends for name, ends in self.extremes.items()},
-            durations=[names[name] for name in self.durations],
-        )
 
     def with_classes(self, classes: Array) -> Self:
         """Widen the table to the declared classes, with zeros for those yet to come."""

@@ -83,7 +83,8 @@ def describe_accuracy(
             ]
         return np.stack(each, axis=1).reshape(-1, len(wanted), 3)
 
-    tests = shorten_all([str(request.results.column.name) for request in requests])
+    study = requests[0].study
+    tests = shorten_all([str(study.title(r.results.column.name)) for r in requests])
     names, notes = _pattern_columns(tables[0], rows, len(tests))
     values, (tp, fp, fn, tn) = by_row(measures), by_row(counted_cells)[..., 0].T
     if len(tests) > 1:
@@ -93,9 +94,8 @@ def describe_accuracy(
     notes = [*_notes(requests, measures), *notes]
     if np.isnan(values[:, [m != "prevalence" for m in measures]]).any():
         notes.append("A dash marks what a count of zero leaves undefined.")
-    notes += phrases.cut_short(requests[0].study, sizes, rows, "pattern")
+    notes += phrases.cut_short(study, sizes, rows, "pattern")
     label = "Accuracy of " + " and ".join(tests)
-    study = requests[0].study
     brief = [TextColumn("Test", tests, "left")], [phrases.interval_lines(study)], False
     names, notes, has_numbers = study.style.choose((names, notes, True), brief)
 

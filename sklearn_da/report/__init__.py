@@ -4,51 +4,26 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from sklearn.base import clone
 
-import sklearn_da
 from sklearn_da._core.study import estimator_of
-from sklearn_da._diagnostic.accuracy import Accuracy, disease_states
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._summary import methods
-from sklearn_da._summary.diagnostic.accuracy import (
-    accuracy_findings,
-    accuracy_section,
-    paired_section,
-)
-from sklearn_da._summary.diagnostic.areas import (
-    GradedTests,
-    area_findings,
-    area_section,
-)
-from sklearn_da._summary.evidence import Evidence, evidence_of
-from sklearn_da._summary.sections.baseline import baseline_section, characteristics
-from sklearn_da._summary.text import titles
-from sklearn_da._summary.text.layout import Items, Section, numbered, with_isolates
-from sklearn_da._summary.text.privacy import privacy_note
-from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
-from sklearn_da._table.profile_table import ProfileTable
+from sklearn_da._summary.sections.baseline import characteristics
+from sklearn_da._summary.text.shown import shown_study_of
 from sklearn_da._utils.files import write_whole
-from sklearn_da._utils.messages import each_warning_once, silently, taking_notes, warn
+from sklearn_da._utils.messages import each_warning_once, taking_notes, warn
 from sklearn_da._utils.progress import with_clock
 from sklearn_da.exceptions import DistanceAssociationWarning
-from sklearn_da.report._figures import accuracy_figures, figures_of, picture, roc_figure
 from sklearn_da.report._html import write_html
+from sklearn_da.report._questions import diagnostic, profiles
 from sklearn_da.report._request import ReportRequest
+from sklearn_da.report._tests import Tests
 from sklearn_da.report._word import require_docx, write_word
 
 __all__ = ["baseline_table", "write_report"]
-
-_ONLY_VERIFIED = (
-    "These findings are of verified patients alone. If who was verified depended on "
-    "the predictors, they are not those of the whole cohort."
-)
 
 
 @with_clock("Report")
@@ -178,39 +153,28 @@ def write_report(
             "in '.html', or in '.docx' for Word. For a PDF, print either of those.",
             DistanceAssociationWarning,
         )
+    request = ReportRequest(
+        labels,
+        value_labels,
+        min_patients,
+        case_control,
+        missing,
+        per,
+        by,
+        reference,
+        unverified,
+    )
+    named = Tests(tests, negative, verified_by, prevalence, higher)
     with each_warning_once(), taking_notes() as notes:
         notes += model._notes
-        whole = evidence_of(shown_study_of(model), missing, case_control).study
-        request = ReportRequest.read(whole, labels, value_labels, min_patients)
-        requests, graded = request.tests(
-            whole,
-            tests,
-            negative,
-            verified_by,
-            unverified=unverified,
-            prevalence=prevalence,
-        )
-        model, study = _verified(model, whole, unverified)
-        study = evidence_of(study, missing, case_control).study
-        asked = request.regression(study, missing, per, by, reference)
-        study = request.study(study)
-        evidence = Evidence(study, asked._replace(markers=tuple(graded)))
-        directions = request.directions(whole.tally, graded, higher)
-        areas = GradedTests.of(study, directions) if graded else None
-        sections = _sections(
-            model, evidence, requests, areas, "png" if is_word else "svg"
-        )
-        if (per or by is not None) and titles.PREDICTORS not in sections:
-            _warn_unused("per and by", "no regression")
-        elif by is not None and evidence.subgroups is None:
-            _warn_unused("by", "no odds ratios in subgroups")
-        _add_findings(sections, [], [f"Warning: {note}" for note in notes])
-
-    sections = with_isolates(numbered(sections), study.foreign_labels)
-    outcome = str(study.tally.outcome)
-    if title is None:
-        title = "Predictors of the outcome" + f" “{outcome}”" * (outcome != "outcome")
-    title = str(title)
+        if named.positives:
+            contents = diagnostic.contents(model, request, named)
+        else:
+            named.check_used(has_results=False, has_grades=False)
+            contents = profiles.contents(model, request)
+        contents.draw("png" if is_word else "svg")
+        sections = contents.finished(notes)
+    title = contents.title if title is None else str(title)
     if is_word:
         return write_whole(path, write_word(title, sections))
     return write_whole(path, write_html(title, sections).encode())
@@ -250,86 +214,3 @@ def baseline_table(model: TableClassifier) -> pd.DataFrame:
     [570, 301]
     """
     return characteristics(shown_study_of(model).tally)
-
-
-def _warn_unused(options: str, lack: str) -> None:
-    warn(
-        f"This report has {lack}, so {options} had no effect. They need a "
-        "DistanceAssociation, and odds ratios need two classes, stages or a pos_label.",
-        DistanceAssociationWarning,
-    )
-
-
-def _verified(model: Any, study: ShownStudy, unverified: Any) -> tuple[Any, ShownStudy]:
-    """Return the model and the study of the patients who had the gold standard."""
-    if (
-        unverified is None
-        or not (lacking := disease_states(study, unverified)[2]).any()
-    ):
-        return model, study
-    table = ProfileTable._from_tally(study.tally.only_classes(~lacking))
-    with silently():  # The user's own fit has given these warnings.
-        model = clone(model).fit_table(table)
-    n_unverified = study.tally.patients[:, lacking].sum()
-    return model, replace(
-        shown_study_of(model), n_dropped=study.n_dropped, n_unverified=n_unverified
-    )
-
-
-def _sections(
-    model: Any,
-    evidence: Evidence,
-    requests: list[Accuracy[ShownStudy]],
-    graded: GradedTests | None,
-    kind: str,
-) -> dict[str, Section]:
-    """Write every section, with its figures as files of that kind."""
-    study = evidence.study
-    sections: dict[str, Section] = model._sections(evidence)
-    if graded:
-        _add_findings(sections, *area_findings(graded))
-    _add_findings(sections, *accuracy_findings(requests))
-    if study.n_unverified:
-        _add_findings(sections, [], [_ONLY_VERIFIED])
-    sections[titles.PATIENTS] += [*privacy_note(study), *baseline_section(study)]
-    analyses, figures = [], []
-    if requests:
-        sections[titles.ACCURACY] = accuracy_section(requests)
-        analyses.append(methods.accuracy_methods(requests))
-        figures += accuracy_figures(requests)
-    for pair in combinations(requests, 2):
-        paired = sections.setdefault(titles.PAIRED, [])
-        paired += [block for block in paired_section(*pair) if block not in paired]
-    if graded:
-        sections[titles.GRADED] = area_section(graded)
-        analyses.append(methods.area_methods(study, len(graded.higher)))
-        figures.append(roc_figure(study, graded.higher))
-    if not study.sampling.looks_matched:
-        analyses += model._methods(evidence)
-        figures += figures_of(model, evidence)
-    for section, text, draw in figures:
-        sections[section].append(picture(draw, text, kind))
-    # The tests that were asked for are the study's question, and so come first.
-    first = (
-        titles.FINDINGS,
-        titles.PATIENTS,
-        titles.ACCURACY,
-        titles.PAIRED,
-        titles.GRADED,
-    )
-    sections = {
-        title: sections[title] for title in first if title in sections
-    } | sections
-    sections[titles.METHODS] = methods.methods_section(
-        study, analyses, sklearn_da.__version__
-    )
-    return sections
-
-
-def _add_findings(
-    sections: dict[str, Section], claims: list[str], caveats: list[str]
-) -> None:
-    """Put claims right after who was studied, and caveats after the others."""
-    facts, doubts = (b for b in sections[titles.FINDINGS] if isinstance(b, Items))
-    facts.sentences[1:1] = claims
-    doubts.sentences.extend(caveats)

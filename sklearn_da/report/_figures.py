@@ -44,6 +44,7 @@ _NEAR = (
 
 def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
     """Return the figures that suit the model and the cohort."""
+    adjusted = evidence.adjusted
     study = evidence.study
     outcome = f"{phrases.measure(study)}, {phrases.cohort(study)}"
     if isinstance(model, RiskStrata):
@@ -67,9 +68,9 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
     if (leading := leading_map(evidence)) is not None:
         figures.append(_leading_figure(*leading))
     # Without odds ratios, only this figure has the adjusted results.
-    is_needed = leading is None or evidence.levels is None
-    if is_needed and (risks := evidence.mapped_risks) is not None:
-        analysed, mattering = evidence.analysed, evidence.mattering
+    is_needed = leading is None or adjusted.levels is None
+    if is_needed and (risks := adjusted.mapped_risks) is not None:
+        analysed, mattering = adjusted.analysed, adjusted.mattering
         level_map = LevelMapDisplay._of(analysed, risks, doubt, mattering)
         text = (
             f"Each level of each predictor by {phrases.measure(study)}, "
@@ -100,9 +101,10 @@ def _leading_figure(model: Any, study: ShownStudy) -> ReportFigure:
 
 
 def _regression_figures(evidence: Evidence) -> list[ReportFigure]:
-    study = evidence.analysed
+    adjusted = evidence.adjusted
+    study = adjusted.analysed
     figures: list[tuple[str, Any]] = []
-    if (levels := evidence.levels) is not None:
+    if (levels := adjusted.levels) is not None:
         text = (
             f"Forest plot of the odds ratios {phrases.odds_of(study, levels)}, "
             "adjusted for any other predictors. Hollow points are the reference levels."
@@ -116,7 +118,7 @@ def _regression_figures(evidence: Evidence) -> list[ReportFigure]:
             f"Curve of {phrases.measure(study)} along {phrases.name(study, name)}, "
             f"adjusted for any other predictors, with its {phrases.confidence(study)} "
             "confidence band. Grey bars show where the patients lie.",
-            RiskCurveDisplay._of(evidence.regression, name, curve),
+            RiskCurveDisplay._of(adjusted.regression, name, curve),
         )
         for name, curve in evidence.curves.items()
     ]

@@ -21,8 +21,8 @@ _READABLE_PATIENTS, _READABLE_SHARE = 10, 0.75
 
 def leading_map(evidence: Evidence) -> tuple[DistanceAssociation, ShownStudy] | None:
     """Fit the map of the clearest predictors, as many as leave readable profiles."""
-    tests = evidence.predictors
-    if evidence.has_few_profiles or tests is None or not evidence.has_association:
+    tests = evidence.adjusted.predictors
+    if evidence.study.has_few_profiles or tests is None or not evidence.has_association:
         return None
     study = evidence.stratified
     study = with_bins_joined(study, tuple(study.tally.curved))

@@ -184,7 +184,7 @@ def paired_section(
     if len(first.states) > 2:
         return ["The tests are not compared, since that would need all to be verified."]
     results = first.results, second.results
-    a, b = (test.column.name for test in results)
+    a, b = (study.title(test.column.name) for test in results)
     both = (results[0].known & results[1].known) @ study.tally.patients.sum(axis=1)
     if not both or both < study.min_shown:
         return [f"Too few patients have both {a} and {b} for a comparison."]

@@ -11,6 +11,7 @@ from sklearn_da._core.multiplicity import adjust_defined
 from sklearn_da._core.thresholds import SPARSE_COUNT, UNSTABLE
 from sklearn_da._regression.levels import level_code
 from sklearn_da._regression.odds_ratios import OddsRatios
+from sklearn_da._summary.adjusted import Adjusted
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.findings.shapes import turning_risk
 from sklearn_da._summary.sections.predictors import OVERFITTED
@@ -32,12 +33,13 @@ _NUMBERS = dict(
 
 def effect_findings(evidence: Evidence) -> list[str]:
     """Give each predictor one of three verdicts, and each that matters its size."""
+    adjusted = evidence.adjusted
     study = evidence.study
-    if evidence.predictors is None:
+    if adjusted.predictors is None:
         return []
-    if evidence.is_overfitted:
+    if adjusted.is_overfitted:
         return [OVERFITTED]
-    tests = evidence.predictors.table
+    tests = adjusted.predictors.table
     tests = tests.sort_values(["p_value", "statistic"], ascending=[True, False])
     found = tests.index[tests["reject"]].tolist()
     sentences = [_effect(evidence, name) for name in found[:_MAX_ITEMS]]
@@ -50,9 +52,14 @@ def effect_findings(evidence: Evidence) -> list[str]:
 
 def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
     """Give each predictor that is not shown to matter the first verdict that fits."""
+    adjusted = evidence.adjusted
     study, sentences = evidence.study, []
     has_test, is_suggested = tests["df"] > 0, tests["p_value"] <= study.alpha
-    settled = [*evidence.mattering, *evidence.interacting, *_differing(evidence)]
+    settled = [
+        *adjusted.mattering,
+        *evidence.interacting,
+        *_differing(adjusted),
+    ]
     left = [name for name in tests.index if name not in settled]
 
     def say(names: Any, one: str, several: str = "") -> None:
@@ -62,7 +69,7 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
             left[:] = [name for name in left if name not in taken]
 
     # A flat line through a U shape does not show that the predictor is idle.
-    say(evidence.bent, "A straight line does not describe the effect of {}.")
+    say(adjusted.bent, "A straight line does not describe the effect of {}.")
     if is_alone := not (settled or sentences):
         sentences.append("No single predictor is shown to matter, given the others.")
     for names in evidence.overlaps:
@@ -75,7 +82,7 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
         f"An effect of {{}} is {after}",
         f"Effects of {{}} are {after}",
     )
-    if (levels := evidence.levels) is not None and not is_alone:
+    if (levels := adjusted.levels) is not None and not is_alone:
         # A reader who sees an interval that excludes 1 needs the test of all levels.
         clear = levels.table.index[levels.table["p_value"] <= study.alpha]
         for name in (
@@ -87,7 +94,7 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
         idle = "not shown to matter, given the other predictors."
         say(tests.index[has_test], f"{{}} is {idle}", f"{{}} are {idle}")
     untested = tests.index[~has_test].difference(
-        [b.owner for b in evidence.regression.blanks], sort=False
+        [b.owner for b in adjusted.regression.blanks], sort=False
     )
     left[:] = untested  # This is said on top of an overlap or an interaction.
     say(
@@ -99,53 +106,54 @@ def _lesser_verdicts(evidence: Evidence, tests: pd.DataFrame) -> list[str]:
 
 def _effect(evidence: Evidence, name: Hashable) -> str:
     """Say that a predictor matters, and by how much if that can be said."""
-    study = evidence.analysed
+    adjusted = evidence.adjusted
+    study = adjusted.analysed
     verdict = f"{phrases.name(study, name)} matters"
-    verdict += " on average" * (name in [*evidence.interacting, *_differing(evidence)])
+    verdict += " on average" * (name in [*evidence.interacting, *_differing(adjusted)])
     if turn := turning_risk(evidence, name):
         return f"{verdict}: {turn}."
-    size = (_size_of_risk if study.binary else _size_of_classes)(evidence, name)
+    size = (_size_of_risk if study.binary else _size_of_classes)(adjusted, name)
     return f"{verdict}{size}."
 
 
-def _quoted_row(evidence: Evidence, name: Hashable) -> tuple[OddsRatios, int] | None:
+def _quoted_row(adjusted: Adjusted, name: Hashable) -> tuple[OddsRatios, int] | None:
     """Return a predictor's odds ratios and the clearest one, if it has any."""
-    if evidence.levels is None:
+    if adjusted.levels is None:
         return None
-    ratios = replace(evidence.levels, table=_rows_of(evidence.levels.table, 0, name))
-    row = _clearest(ratios.table, evidence.study.alpha)
+    ratios = replace(adjusted.levels, table=_rows_of(adjusted.levels.table, 0, name))
+    row = _clearest(ratios.table, adjusted.study.alpha)
     return None if row is None else (ratios, row)
 
 
-def _size_of_classes(evidence: Evidence, name: Hashable) -> str:
+def _size_of_classes(adjusted: Adjusted, name: Hashable) -> str:
     """Quote the odds ratio of a higher stage if it is sound, or else the shares."""
-    study, quoted = evidence.analysed, _quoted_row(evidence, name)
-    if quoted is not None and not evidence.ratios_are_unequal:
+    study, quoted = adjusted.analysed, _quoted_row(adjusted, name)
+    if quoted is not None and not adjusted.ratios_are_unequal:
         ratios, row = quoted
         if _is_stable(ratios)[row] and ratios.table["p_value"].iloc[row] <= study.alpha:
             return f": {_odds_ratio(study, ratios, row)}"
-    return _class_by_class(evidence, name)
+    return _class_by_class(adjusted, name)
 
 
-def _size_of_risk(evidence: Evidence, name: Hashable) -> str:
+def _size_of_risk(adjusted: Adjusted, name: Hashable) -> str:
     """Quote the clearest level of a predictor, with its risk where that is valid."""
-    if (quoted := _quoted_row(evidence, name)) is None:
+    if (quoted := _quoted_row(adjusted, name)) is None:
         return ""
-    study, (ratios, row) = evidence.analysed, quoted
+    study, (ratios, row) = adjusted.analysed, quoted
     if not _is_stable(ratios)[row]:
         return f": {_counts(study, ratios, row)}"
     if ratios.table["p_value"].iloc[row] > study.alpha:
         return ", though no one level is shown to differ from the reference"
-    return f": {_two_risks(evidence, ratios, row) or _odds_ratio(study, ratios, row)}"
+    return f": {_two_risks(adjusted, ratios, row) or _odds_ratio(study, ratios, row)}"
 
 
-def _two_risks(evidence: Evidence, ratios: OddsRatios, row: int) -> str:
+def _two_risks(adjusted: Adjusted, ratios: OddsRatios, row: int) -> str:
     """Quote the risks at a level and at its reference; nothing if it lacks either."""
-    study, name = evidence.analysed, ratios.table.index[row][0]
+    study, name = adjusted.analysed, ratios.table.index[row][0]
     labels = _compared(ratios.table, row)
-    if study.is_case_control or evidence.level_risks is None or len(labels) < 2:
+    if study.is_case_control or adjusted.level_risks is None or len(labels) < 2:
         return ""
-    risks = _rows_of(evidence.level_risks.table, 0, name)["risk"]
+    risks = _rows_of(adjusted.level_risks.table, 0, name)["risk"]
     if (risks := risks.droplevel(0).reindex(labels)).isna().any():
         return ""
     first, second = (
@@ -265,9 +273,9 @@ def _counts(study: ShownStudy, ratios: OddsRatios, row: int) -> str:
     return f"{first}, and {second}; the odds ratio is too unstable to quote"
 
 
-def _class_by_class(evidence: Evidence, name: Hashable) -> str:
+def _class_by_class(adjusted: Adjusted, name: Hashable) -> str:
     """Give the classes' shares at the two levels between which they differ most."""
-    study, risks = evidence.analysed, evidence.level_risks
+    study, risks = adjusted.analysed, adjusted.level_risks
     levels = None if risks is None else _rows_of(risks.table, 0, name)
     names, filled = phrases.class_names(study), study.tally.counts.sum(axis=0) > 0
     classes = [names[j] for j in study.tally.stage_order() if filled[j]]
@@ -284,17 +292,17 @@ def _class_by_class(evidence: Evidence, name: Hashable) -> str:
         if change[j] >= _NOTABLE * change.max()
     ]
     first, second = (levels.index[k * len(classes)][1] for k in (other, base))
-    second = phrases.place(study, evidence.levels, name, second)
+    second = phrases.place(study, adjusted.levels, name, second)
     return (
-        f": {_at(study, name, first, evidence.levels)} vs {second}, the "
+        f": {_at(study, name, first, adjusted.levels)} vs {second}, the "
         f"{_adjusted(study)}shares are {'; '.join(parts)}"
     )
 
 
-def _differing(evidence: Evidence) -> dict[Hashable, float]:
+def _differing(adjusted: Adjusted) -> dict[Hashable, float]:
     """Return the predictors whose effects differ by `by`, with their p-values."""
-    study, ratios = evidence.analysed, evidence.subgroups
-    if ratios is None or evidence.request.by is None:
+    study, ratios = adjusted.analysed, adjusted.subgroups
+    if ratios is None or adjusted.request.by is None:
         return {}
     pvalues = ratios.table["interaction_p"]
     pvalues = pvalues[~pvalues.index.get_level_values(1).duplicated()]
@@ -304,7 +312,8 @@ def _differing(evidence: Evidence) -> dict[Hashable, float]:
 
 def _interactions(evidence: Evidence) -> list[str]:
     """Name what depends on what, and give the effect in each subgroup."""
-    study, ratios, sentences = evidence.analysed, evidence.subgroups, []
+    adjusted = evidence.adjusted
+    study, ratios, sentences = adjusted.analysed, evidence.subgroups, []
     pair = evidence.interacting
     if evidence.has_interactions and (test := evidence.interactions) is not None:
         what = "Some effects depend on the other predictors"
@@ -315,10 +324,10 @@ def _interactions(evidence: Evidence) -> list[str]:
         sentences.append(f"{what} (test of any interaction, {p}).")
     if ratios is None:
         return sentences
-    if evidence.request.by is None:
+    if adjusted.request.by is None:
         return sentences + _in_subgroups(study, ratios)
     names = ratios.table.index.get_level_values(1)
-    by, differing = phrases.name(study, ratios.by), _differing(evidence)
+    by, differing = phrases.name(study, ratios.by), _differing(adjusted)
     if not differing and ratios.by not in pair:  # Else it would contradict that.
         is_hinted = (ratios.table["interaction_p"] <= study.alpha).any()
         after = ", after allowing for the number of predictors" * bool(is_hinted)

@@ -5,6 +5,7 @@ caveat.
 """
 
 from sklearn_da._strata.strata import Strata
+from sklearn_da._summary.adjusted import Adjusted
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.findings.effects import effect_findings
 from sklearn_da._summary.findings.extremes import extreme_profiles, extreme_strata
@@ -30,8 +31,9 @@ def listed_findings(
 
 def findings(evidence: Evidence) -> Section:
     """Say whether risk depends on the predictors, on which, how much and for whom."""
+    adjusted = evidence.adjusted
     study = evidence.study
-    if not evidence.has_contrast:
+    if not study.has_contrast:
         what = "profile" if len(study.tally.counts) == 1 else "class"
         claim = f"There is only one {what}, so there is nothing to compare."
         return listed_findings(study, [claim], [])
@@ -41,13 +43,13 @@ def findings(evidence: Evidence) -> Section:
     if not evidence.has_association:
         claims = [_not_shown(evidence, p), *_mix(evidence)]
         return listed_findings(
-            study, claims, bend_caveats(evidence) + assumptions(study)
+            study, claims, bend_caveats(adjusted) + assumptions(study)
         )
     claims = [f"{subject(study)} depends on the predictors ({p})."]
     claims += effect_findings(evidence)
-    warnings = [*_only_missing(evidence), *_of_regression(evidence)]
-    has_order = not evidence.ratios_are_unequal
-    if evidence.has_few_profiles:
+    warnings = [*_only_missing(evidence), *_of_regression(adjusted)]
+    has_order = not adjusted.ratios_are_unequal
+    if study.has_few_profiles:
         claims += extreme_profiles(evidence.focus, has_order)
     elif evidence.strata is not None:
         kinds, doubts = _kinds_of_patient(
@@ -57,13 +59,13 @@ def findings(evidence: Evidence) -> Section:
     return listed_findings(study, claims + _mix(evidence), warnings + caveats(study))
 
 
-def _of_regression(evidence: Evidence) -> list[str]:
+def _of_regression(adjusted: Adjusted) -> list[str]:
     """Return the caveats of the adjusted results."""
-    study, levels = evidence.study, evidence.levels
+    study, levels = adjusted.study, adjusted.levels
     unequal = [] if levels is None else phrases.unequal_ratios(study, levels)
-    few = [FEW_CASES] * evidence.has_few_cases
-    tied = _tied(study) if evidence.has_regression else []
-    return bend_caveats(evidence) + few + unequal + tied + missing_findings(evidence)
+    few = [FEW_CASES] * adjusted.has_few_cases
+    tied = _tied(study) if adjusted.has_regression else []
+    return bend_caveats(adjusted) + few + unequal + tied + missing_findings(adjusted)
 
 
 def _tied(study: ShownStudy) -> list[str]:
@@ -95,7 +97,7 @@ def strata_findings(evidence: Evidence, strata: Strata) -> Section:
     claims, warnings = _kinds_of_patient(study, strata, has_order=True)
     if not holds_up(study, strata) and evidence.has_association:
         claims += effect_findings(evidence)
-        warnings += _of_regression(evidence)
+        warnings += _of_regression(evidence.adjusted)
     return listed_findings(study, claims, warnings + caveats(study))
 
 

@@ -19,13 +19,14 @@ from sklearn_da._utils.typing import Floats
 
 def turning_risk(evidence: Evidence, name: Hashable) -> str:
     """Describe a risk that clearly turns; nothing if it does not."""
-    study, tests = evidence.analysed, evidence.predictors
+    adjusted = evidence.adjusted
+    study, tests = adjusted.analysed, adjusted.predictors
     # A curve that fits badly swings to either side of the truth.
-    if tests is None or name not in tests.trends or name in evidence.jumps:
+    if tests is None or name not in tests.trends or name in adjusted.jumps:
         return ""
     # If the risk never turns, a false leg can lie between any two of all but one of the
     # ranks or knots.
-    regression = evidence.regression
+    regression = adjusted.regression
     term = regression.sample.predictors[regression.position(name)]
     n_legs = max(math.comb(term.n_ranks + len(term.further) - 1, 2), 1)
     for table in _along(evidence, name):
@@ -52,9 +53,10 @@ def turning_risk(evidence: Evidence, name: Hashable) -> str:
 
 def _along(evidence: Evidence, name: Hashable) -> list[pd.DataFrame]:
     """Return the intervals at a predictor's levels, and those along any curve."""
-    study, ratios, found = evidence.analysed, evidence.levels, []
-    result = evidence.level_risks if study.binary else ratios
-    if ratios is not None and result is not None and not evidence.ratios_are_unequal:
+    adjusted = evidence.adjusted
+    study, ratios, found = adjusted.analysed, adjusted.levels, []
+    result = adjusted.level_risks if study.binary else ratios
+    if ratios is not None and result is not None and not adjusted.ratios_are_unequal:
         table = result.table[result.table.index.get_level_values(0).isin([name])]
         table = table[table.index.get_level_values(1).notna()]
         if not study.binary:  # The reference has an odds ratio of 1, without error.

@@ -54,7 +54,7 @@ def opening_method(evidence: Evidence) -> list[str]:
 def independence_section(evidence: Evidence) -> Section:
     """Give the one answer, and the test of Vera and Roldán-Nofuentes."""
     study, pvalues = evidence.study, evidence.opening.pvalues
-    if not evidence.has_contrast:
+    if not study.has_contrast:
         return []
     section: Section = []
     if pvalues:

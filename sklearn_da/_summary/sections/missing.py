@@ -7,7 +7,7 @@ import numpy as np
 from sklearn_da._core.thresholds import N_IMPUTATIONS, N_ROUNDS
 from sklearn_da._regression.missing import are_few_lacking, share_lacking
 from sklearn_da._regression.regression import Record
-from sklearn_da._summary.evidence import Evidence
+from sklearn_da._summary.adjusted import Adjusted
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import amount, counted
@@ -28,10 +28,10 @@ def lacking(study: ShownStudy) -> list[str]:
     return [f"{who}: {phrases.series(parts)}."] if parts else []
 
 
-def missing_findings(evidence: Evidence) -> list[str]:
+def missing_findings(adjusted: Adjusted) -> list[str]:
     """Say how the adjusted results handle missing values, and if that matters."""
-    study, tally = evidence.study, evidence.study.tally
-    if (tests := evidence.predictors) is None or not (share := share_lacking(tally)):
+    study, tally = adjusted.study, adjusted.study.tally
+    if (tests := adjusted.predictors) is None or not (share := share_lacking(tally)):
         return []
     patients = share * tally.patients.sum()
     who = (
@@ -46,14 +46,14 @@ def missing_findings(evidence: Evidence) -> list[str]:
     sentences = [f"Some value is missing for {who}. The adjusted results {how}."]
     if (
         tests.record.missing == "drop"
-        and evidence.request.missing == "auto"
+        and adjusted.request.missing == "auto"
         and not are_few_lacking(tally)
     ):
         sentences[0] += (
             ' That saves time in so large a table; missing="impute" keeps them.'
         )
-    sentences += _blank_caveats(evidence)
-    if changes := evidence.other_verdicts:
+    sentences += _blank_caveats(adjusted)
+    if changes := adjusted.other_verdicts:
         parts = [
             f"for {phrases.joined(study, names)} with {_OTHER_WAYS[way]}"
             for way, names in changes.items()
@@ -62,13 +62,13 @@ def missing_findings(evidence: Evidence) -> list[str]:
     return sentences
 
 
-def _blank_caveats(evidence: Evidence) -> list[str]:
+def _blank_caveats(adjusted: Adjusted) -> list[str]:
     """Give one caveat for the levels of each column that lack some others."""
     study, columns = (
-        evidence.regression.all_patients,
+        adjusted.regression.all_patients,
         defaultdict(list),
     )
-    for column, owner, levels in evidence.regression.blanks:
+    for column, owner, levels in adjusted.regression.blanks:
         columns[owner, levels].append(column)
     caveats = []
     for (owner, levels), names in columns.items():
@@ -82,9 +82,9 @@ def _blank_caveats(evidence: Evidence) -> list[str]:
     return caveats
 
 
-def missing_methods(evidence: Evidence, record: Record) -> list[str]:
+def missing_methods(adjusted: Adjusted, record: Record) -> list[str]:
     """Describe how the regressions handled missing values."""
-    study, tested = evidence.study, evidence.analysed
+    study, tested = adjusted.study, adjusted.analysed
     if record.missing == "category":
         return []
     call = f'In sklearn-da, odds_ratios(missing="{record.missing}") does this.'

@@ -1,6 +1,5 @@
 """The notes at the end of the summary of a `DistanceAssociation`."""
 
-from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.bins.cut_points import MANY_VALUES
@@ -60,10 +59,10 @@ def describe_corrections(study: ShownStudy) -> list[str]:
     return notes
 
 
-def describe_columns(evidence: Evidence) -> list[str]:
+def describe_columns(study: ShownStudy) -> list[str]:
     """Name the columns that needlessly make each patient a profile of their own."""
-    study, tally = evidence.study, evidence.study.tally
-    if not evidence.is_fragmented:
+    tally = study.tally
+    if not study.is_fragmented:
         return []
     many = [
         c
@@ -74,7 +73,7 @@ def describe_columns(evidence: Evidence) -> list[str]:
     unique = [
         c.name
         for c in many
-        if not c.is_numeric and 2 * len(c.present) > evidence.patients.sum()
+        if not c.is_numeric and 2 * len(c.present) > tally.patients.sum()
     ]
     remedies = []
     if uncut:

@@ -24,9 +24,10 @@ def patients_section(study: ShownStudy) -> Section:
     )
     if len(order) > _MAX_LISTED:
         classes += f" and {len(order) - _MAX_LISTED} more"
+    outcome = listed([study.title(tally.outcome)])
     sentences = [
         _flow(study),
-        f"The outcome {listed([tally.outcome])} has the classes {classes}.",
+        f"The outcome {outcome} has the classes {classes}.",
         *_disease(study),
         *lacking(study),
     ]

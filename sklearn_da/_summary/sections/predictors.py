@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn_da._core.thresholds import CASES_PER_COEFFICIENT, FAR_APART, NEAR_ONE
 from sklearn_da._regression.levels import level_code
 from sklearn_da._regression.odds_ratios import OddsRatios
+from sklearn_da._summary.adjusted import Adjusted
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, Table, TextColumn
@@ -38,41 +39,43 @@ ONLY_LEADS = (
 
 
 def predictors_section(
-    evidence: Evidence,
+    adjusted: Adjusted,
     max_levels: int,
     max_mattering: int,
-    crude: OddsRatios | None = None,
+    only_leads: bool,
 ) -> Section:
     """Give the test of each predictor, beside its odds ratios if there are any.
 
     Predictors that matter may take more than `max_levels` rows, up to `max_mattering`.
-    Any `crude` odds ratios stand beside the adjusted ones.
+    The results are `only_leads` if no association is shown overall.
     """
-    study, tests, levels = evidence.study, evidence.predictors, evidence.levels
-    if not evidence.has_contrast:
+    study, tests, levels = adjusted.study, adjusted.predictors, adjusted.levels
+    if not adjusted.study.has_contrast:
         return []
-    if evidence.is_overfitted:
+    if adjusted.is_overfitted:
         remedy = "Use fewer columns, or odds_ratios(adjusted=False)."
         return [" ".join([OVERFITTED, *study.style.advice(remedy)])]
-    notes, order = _test_notes(evidence), None
+    notes, order = _test_notes(adjusted, only_leads), None
     if tests is not None:
         order = list(tests.table.sort_values("p_value", kind="stable").index)
     if levels is not None:
-        needed = levels.table.index.get_level_values(0).isin(evidence.mattering).sum()
+        needed = levels.table.index.get_level_values(0).isin(adjusted.mattering).sum()
         shown = clearest(levels, max(max_levels, min(needed, max_mattering)), order)
         table, names = (
             level_columns(study, shown),
             shown.table.index.get_level_values(0),
         )
-        if crude is not None:  # A report's counts must not give a small one back.
-            labels = [*table[: 3 if shown.typical else 2], _counts(evidence, shown)]
+        # A report has the crude ones too. Its counts must not give a small one back.
+        if has_crude := study.style.choose(False, True):
+            crude = adjusted.crude_levels
+            labels = [*table[: 3 if shown.typical else 2], _counts(adjusted, shown)]
             table = [*labels, *_crude_and_adjusted(study, crude, table[-1])]
-        if (risks := _risk_column(evidence, shown.table)) is not None:
-            table.insert(-1 if crude is None else len(labels), risks)
-        notes += _ratio_notes(evidence, shown)
+        if (risks := _risk_column(adjusted, shown.table)) is not None:
+            table.insert(len(labels) if has_crude else -1, risks)
+        notes += _ratio_notes(adjusted, shown)
         notes += name_what_is_cut(study, levels.table, shown.table)
     elif tests is not None and order is not None:
-        room = max(max_levels // 2, min(len(evidence.mattering), max_mattering))
+        room = max(max_levels // 2, min(len(adjusted.mattering), max_mattering))
         names = pd.Index(order[:room], tupleize_cols=False)
         table = [
             TextColumn("Predictor", [phrases.name(study, n) for n in names], "left")
@@ -93,16 +96,16 @@ def predictors_section(
     if levels is not None:
         what = f"Odds ratios {phrases.odds_of(study, levels)}"
     caption = (
-        f"{what}, {phrases.cohort(evidence.analysed, evidence.regression.record)}."
+        f"{what}, {phrases.cohort(adjusted.analysed, adjusted.regression.record)}."
     )
     if len(study.tally.names) > 1:
         caption += " Adjusted results allow for all the other predictors."
-    return [" ".join(notes), Captioned(caption, table), *_interactions(evidence)]
+    return [" ".join(notes), Captioned(caption, table)]
 
 
-def _counts(evidence: Evidence, ratios: OddsRatios) -> TextColumn:
+def _counts(adjusted: Adjusted, ratios: OddsRatios) -> TextColumn:
     """Write the diseased and all patients of each row, as the first table may."""
-    study, cells = as_first_table(evidence.analysed), []
+    study, cells = as_first_table(adjusted.analysed), []
     diseased = None if ratios.ordinal else study.disease_or_guess()
     for name, keys in groupby(ratios.table.index, key=lambda key: key[0]):
         column = study.tally.column(name)
@@ -119,26 +122,26 @@ def _counts(evidence: Evidence, ratios: OddsRatios) -> TextColumn:
     )
 
 
-def _risk_column(evidence: Evidence, levels: pd.DataFrame) -> TextColumn | None:
-    study = evidence.analysed
+def _risk_column(adjusted: Adjusted, levels: pd.DataFrame) -> TextColumn | None:
+    study = adjusted.analysed
     if not study.binary or study.is_case_control or len(study.tally.names) == 1:
         return None
-    if (risks := evidence.level_risks) is None:
+    if (risks := adjusted.level_risks) is None:
         return None
     found = risks.table["risk"].reindex(levels.index)
-    found = found.mask(_risks_at_odds(evidence, levels))
+    found = found.mask(_risks_at_odds(adjusted, levels))
     cells = ["" if np.isnan(risk) else phrases.percent(risk) for risk in found]
     return TextColumn(study.style.choose("Risk", "Adjusted risk"), cells)
 
 
-def _risks_at_odds(evidence: Evidence, levels: pd.DataFrame) -> pd.Series:
+def _risks_at_odds(adjusted: Adjusted, levels: pd.DataFrame) -> pd.Series:
     """Mark the levels whose risk and odds ratio point different ways.
 
     In a level with hardly any cases, Firth's penalty can lift the odds ratio above 1
     while the risk stays below the reference's. Neither then means much.
     """
-    assert evidence.level_risks is not None
-    differences = evidence.level_risks.table["risk_difference"].reindex(levels.index)
+    assert adjusted.level_risks is not None
+    differences = adjusted.level_risks.table["risk_difference"].reindex(levels.index)
     return np.sign(differences) * np.log(levels["odds_ratio"]) < -NEAR_ONE
 
 
@@ -154,12 +157,12 @@ def _crude_and_adjusted(
     ]
 
 
-def _test_notes(evidence: Evidence) -> list[str]:
-    study, tests = evidence.study, evidence.predictors
+def _test_notes(adjusted: Adjusted, only_leads: bool) -> list[str]:
+    study, tests = adjusted.study, adjusted.predictors
     if tests is None:
         return [
             "Not tested here, as a logistic model of "
-            f"{evidence.regression.n_parameters():,} parameters on this table is too "
+            f"{adjusted.regression.n_parameters():,} parameters on this table is too "
             "large.",
             *study.style.advice("Use bins, fewer columns or sklearn_da.inspection."),
         ]
@@ -172,7 +175,7 @@ def _test_notes(evidence: Evidence) -> list[str]:
     notes += phrases.missing_values(record)
     # Those functions would keep fine bins, and test all the classes.
     is_same = (
-        evidence.focus is study and evidence.analysed.tally.bins == study.tally.bins
+        adjusted.focus is study and adjusted.analysed.tally.bins == study.tally.bins
     )
     if record.missing != "category" and is_same:
         call = f'missing="{record.missing}"'
@@ -181,15 +184,15 @@ def _test_notes(evidence: Evidence) -> list[str]:
             f'references below, and compare_predictors(model, alternative="either", '
             f"{call})."
         )
-    notes += bend_caveats(evidence)
-    notes += [FEW_CASES] * (evidence.has_few_cases and not evidence.has_association)
-    if evidence.focus is not study:
+    notes += bend_caveats(adjusted)
+    notes += [FEW_CASES] * (adjusted.has_few_cases and only_leads)
+    if adjusted.focus is not study:
         notes.append("All of this compares the diseased with the rest.")
-    levels = evidence.levels
+    levels = adjusted.levels
     has_lead = levels is not None and (levels.table["p_value"] <= study.alpha).any()
-    if (has_lead or evidence.mattering) and not evidence.has_association:
+    if (has_lead or adjusted.mattering) and only_leads:
         notes.append(ONLY_LEADS)
-    if uncut := [c.name for c in evidence.analysed.tally.columns if c.is_uncut]:
+    if uncut := [c.name for c in adjusted.analysed.tally.columns if c.is_uncut]:
         notes.append(
             f"Each value of {phrases.joined(study, uncut)} enters as a level of its "
             "own, which weakens the tests and the adjusted ratios."
@@ -203,17 +206,17 @@ def _test_notes(evidence: Evidence) -> list[str]:
     return notes
 
 
-def bend_caveats(evidence: Evidence) -> list[str]:
+def bend_caveats(adjusted: Adjusted) -> list[str]:
     """Say which straight lines and curves fit badly, and what follows."""
-    study, caveats = evidence.study, []
+    study, caveats = adjusted.study, []
     others = ", and can bias the results of the other predictors"
     others *= len(study.tally.names) > 1
-    if bent := evidence.bent:
+    if bent := adjusted.bent:
         caveats.append(
             f"A curve fits {phrases.joined(study, bent)} clearly better than a "
             f"straight line. The line used here can mislead{others}."
         )
-    if jumps := evidence.jumps:
+    if jumps := adjusted.jumps:
         caveats.append(
             f"The effect of {phrases.joined(study, jumps)} changes more sharply than "
             f"its curve can follow, as at a threshold. The curve can mislead{others}."
@@ -221,26 +224,23 @@ def bend_caveats(evidence: Evidence) -> list[str]:
     return caveats
 
 
-def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
-    study, shown = evidence.study, ratios.table
-    tests = None if evidence.predictors is None else evidence.predictors.table
-    adjusted = (
-        ", adjusted for the other predictors" if len(study.tally.names) > 1 else ""
-    )
-    if adjusted:
-        adjusted = study.style.choose(adjusted, f": crude, and{adjusted[1:]}")
-    notes = [f"Each odds ratio is of a level over the reference{adjusted}."]
+def _ratio_notes(adjusted: Adjusted, ratios: OddsRatios) -> list[str]:
+    study, shown = adjusted.study, ratios.table
+    tests = None if adjusted.predictors is None else adjusted.predictors.table
+    has_others, how = len(study.tally.names) > 1, " adjusted for the other predictors"
+    how = study.style.choose(f",{how}", f": crude, and{how}") * has_others
+    notes = [f"Each odds ratio is of a level over the reference{how}."]
     notes += typical_note(ratios)
-    if ratios.typical and not evidence.is_staged:
+    if ratios.typical and not adjusted.is_staged:
         of_counts = "So its crude odds ratio can differ from that of its counts."
-        notes += study.style.choose([], [of_counts] * bool(adjusted))
-    if _risk_column(evidence, shown) is not None:
+        notes += study.style.choose([], [of_counts] * has_others)
+    if _risk_column(adjusted, shown) is not None:
         notes.append("Each risk is adjusted too: it is as if everyone had that level.")
-        if evidence.level_risks is not None and evidence.level_risks.any_unknown:
+        if adjusted.level_risks is not None and adjusted.level_risks.any_unknown:
             notes.append("It is left blank where it could be anything from 0 to 100%.")
-        if _risks_at_odds(evidence, shown).any():
+        if _risks_at_odds(adjusted, shown).any():
             notes.append("It is left blank where the cases are too few to settle it.")
-    if evidence.is_staged:
+    if adjusted.is_staged:
         notes.append("A ratio above 1 means higher stages.")
         notes += phrases.unequal_ratios(study, ratios)
         if (p := ratios.proportional_p) > study.alpha:
@@ -257,7 +257,7 @@ def _ratio_notes(evidence: Evidence, ratios: OddsRatios) -> list[str]:
                 "shifting them one way."
             )
     method = [f"The odds ratios are {phrases.odds_ratio_method(study, ratios)}."]
-    if evidence.analysed.tally.bins != study.tally.bins:
+    if adjusted.analysed.tally.bins != study.tally.bins:
         method.append("Fine bins are joined here.")
     notes += study.style.choose(method, [])
     if tests is not None:
@@ -292,8 +292,9 @@ def _p_columns(study: ShownStudy, tests: pd.DataFrame, names: pd.Index) -> Table
     return columns
 
 
-def _interactions(evidence: Evidence) -> Section:
-    study = evidence.analysed
+def interactions_section(evidence: Evidence) -> Section:
+    """Give the test of any interaction and, in a report, any table of subgroups."""
+    study = evidence.adjusted.analysed
     section: Section = []
     if (test := evidence.interactions) is not None:
         p = phrases.test_p(study, test)
@@ -303,7 +304,7 @@ def _interactions(evidence: Evidence) -> Section:
             if evidence.has_interactions
             else f"The test of any interaction is not significant ({p})."
         )
-        if evidence.request.by is not None and not evidence.has_interactions:
+        if evidence.adjusted.request.by is not None and not evidence.has_interactions:
             section[-1] = f"{section[-1]} It takes them all at once, and can miss one."
     # A summary has the subgroups in its findings, and no room for a table of them.
     if (ratios := study.style.choose(None, evidence.subgroups)) is not None:

@@ -149,12 +149,13 @@ def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
 
 
 def _pair_table(study: ShownStudy, pairs: pd.DataFrame) -> Table:
-    tally = study.tally
     # The profile at higher risk goes first, so that every odds ratio is above 1.
     flip = (pairs.get("odds_ratio", pairs["df"]) < 1).to_numpy()
     ends = pairs[["profile_a", "profile_b"]].to_numpy()
     first, second = np.where(flip[:, None], ends[:, ::-1], ends).T
-    levels = list(zip(tally.names, *map(study.spelled, (first, second)), strict=True))
+    levels = list(
+        zip(study.headings, *map(study.spelled, (first, second)), strict=True)
+    )
     contrasts = [
         shorten(
             "; ".join(f"{n}: {a[i]} vs {b[i]}" for n, a, b in levels if a[i] != b[i]),

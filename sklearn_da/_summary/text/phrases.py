@@ -58,8 +58,8 @@ def labels_for(study: ShownStudy, texts: Sequence[str], limit: int = 32) -> list
 
 def name(study: ShownStudy, column: Hashable, limit: int = 32) -> str:
     """Write the name of a predictor, or of the outcome."""
-    names = [str(each) for each in (*study.tally.names, study.tally.outcome)]
-    return labels_for(study, [str(column), *names], limit)[0]
+    names = (column, *study.tally.names, study.tally.outcome)
+    return labels_for(study, [str(study.title(each)) for each in names], limit)[0]
 
 
 def series(texts: Sequence[str], last: str = "and") -> str:

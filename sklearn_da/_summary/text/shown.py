@@ -1,18 +1,28 @@
 """A study as its reader sees it: its labels, its style, and what is hidden."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.study import Study, estimator_of
+from sklearn_da._core.study import Study, estimator_of, remembered
+from sklearn_da._core.thresholds import (
+    FEW_PROFILES,
+    FRAGMENTED,
+    FULL_PROFILE,
+    LISTED_PROFILES,
+)
 from sklearn_da._regression.levels import level_code
 from sklearn_da._summary.text.style import Style
 from sklearn_da._table.rules import labels
+from sklearn_da._utils.messages import check_option
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Array
+
+# The fields that say how a study is shown. No remembered answer may depend on them.
+_VIEW = ("min_shown", "titles", "value_labels", "style", "case_control")
 
 
 def largest(patients: Array, limit: int) -> Array:
@@ -24,20 +34,48 @@ def largest(patients: Array, limit: int) -> Array:
 class ShownStudy(Study):
     """A study with what its text and figures need, none of which changes a number.
 
-    No group of fewer than `min_shown` patients is shown. `value_labels` has the text
-    for each level's key, by column, and the `style` says who reads it. `case_control`
-    is what the user said of the sampling, and a report may have left out `n_unverified`
-    patients. If the profiles are strata in new patients, `validated` has their rules
-    and what was expected of them. It `is_selected` if the outcomes chose its columns.
+    No group of fewer than `min_shown` patients is shown. `titles` has the text for each
+    column, `value_labels` that for each level's key, and the `style` says who reads it.
+    `case_control` is what the user said of the sampling, and a report may have left out
+    `n_unverified` patients. If the profiles are strata in new patients, `validated` has
+    their rules and what was expected of them. It `is_selected` if the outcomes chose
+    its columns.
     """
 
     min_shown: float = 0
+    titles: Mapping[Hashable, Hashable] = field(default_factory=dict)
     value_labels: Mapping[Hashable, dict[Hashable, str]] = field(default_factory=dict)
     style: Style = field(default_factory=Style)
     case_control: bool | None = None
     n_unverified: float = 0
     validated: dict[str, Any] | None = None
     is_selected: bool = False
+
+    def shown(self, **view: Any) -> Self:
+        """Return the same study, and so the same answers, but shown in another way."""
+        study = replace(self, **view, parent=self.parent and self.parent.shown(**view))
+        object.__setattr__(study, "answers", self.answers)
+        return study
+
+    def shown_as(self, other: Self) -> Self:
+        """Take on another's labels and privacy."""
+        return self.shown(**{name: getattr(other, name) for name in _VIEW})
+
+    @property
+    @remembered
+    def has_few_profiles(self) -> bool:
+        """Whether a reader can take in the profiles themselves."""
+        if len(patients := self.tally.patients.sum(axis=1)) > LISTED_PROFILES:
+            return False
+        are_full = bool(np.median(patients) >= FULL_PROFILE)
+        return len(patients) <= FEW_PROFILES or are_full
+
+    @property
+    def is_fragmented(self) -> bool:
+        """Whether nearly every patient is a profile of their own."""
+        patients = self.tally.patients.sum(axis=1)
+        are_most = np.count_nonzero(patients == 1) >= FRAGMENTED * patients.sum()
+        return bool(are_most) and not self.has_few_profiles
 
     @property
     def is_case_control(self) -> bool:
@@ -82,6 +120,15 @@ class ShownStudy(Study):
             shown[row] &= not self.hidden(inside)[-1]
         return shown
 
+    def title(self, name: Hashable) -> Hashable:
+        """Return what is printed for a column, or for the outcome."""
+        return self.titles.get(name, name)
+
+    @property
+    def headings(self) -> list[Hashable]:
+        """What is printed for each predictor."""
+        return [*map(self.title, self.tally.names)]
+
     def label(self, name: Hashable, level: Any) -> str | None:
         """Return the text that stands for a coded level, if there is any."""
         if texts := self.value_labels.get(name):
@@ -93,7 +140,7 @@ class ShownStudy(Study):
         """The names and levels, as they are printed, that are not in ASCII."""
         tally = self.tally
         levels = [(c.name, c.values) for c in tally.columns]
-        texts = [str(name) for name in [*tally.names, tally.outcome]]
+        texts = [str(self.title(name)) for name in [*tally.names, tally.outcome]]
         for name, values in [*levels, (tally.outcome, tally.classes.tolist())]:
             texts += [self.spell(name, level) for level in values]
         return {text for text in texts if not text.isascii()}
@@ -109,9 +156,18 @@ class ShownStudy(Study):
         """Name some profiles."""
         profiles = zip(*self.spelled(rows), strict=True)
         return [
-            ", ".join(map(labels.named, self.tally.names, levels))
-            for levels in profiles
+            ", ".join(map(labels.named, self.headings, levels)) for levels in profiles
         ]
+
+
+def as_stated(study: ShownStudy, missing: str, case_control: bool | None) -> ShownStudy:
+    """Check the options that summaries and reports share, and note the sampling."""
+    check_option("missing", missing, ("auto", "category", "drop", "impute"))
+    if not isinstance(case_control, bool | np.bool_ | None):
+        raise ValueError(
+            f"case_control must be True, False or None; got {case_control!r}."
+        )
+    return study.shown(case_control=study.sampling.looks_matched or case_control)
 
 
 def shown_study_of(model: Any) -> ShownStudy:

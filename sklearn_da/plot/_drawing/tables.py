@@ -41,7 +41,7 @@ def level_columns(
 
 def profile_columns(study: ShownStudy, rows: Array) -> tuple[Table, list[str]]:
     """Return `level_columns` for profiles, led by their positions in `profiles_`."""
-    columns, notes = level_columns(study.tally.names, study.spelled(rows))
+    columns, notes = level_columns(study.headings, study.spelled(rows))
     return [TextColumn("#", [str(row) for row in rows]), *columns], notes
 
 

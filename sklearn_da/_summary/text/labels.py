@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.rules.labels import as_number, clean, key
 from sklearn_da._table.rules.positive_labels import means_unknown
 from sklearn_da._table.tally import Tally
@@ -64,6 +65,16 @@ def printed_levels(tally: Tally, given: Any) -> dict[Hashable, dict[Hashable, st
         if used:
             found[name] = _distinct(used)
     return found
+
+
+def coded(study: ShownStudy, name: Hashable, level: Any) -> Any:
+    """Return the level that a value label stands for; anything else as it is."""
+    if isinstance(level, list | tuple):
+        return [coded(study, name, each) for each in level]
+    texts = study.value_labels.get(name, {})
+    codes = {label: code for code, label in texts.items()}
+    is_label = isinstance(level, str) and level not in texts
+    return codes.get(level, level) if is_label else level
 
 
 def warn_of_labelled_values(

@@ -1,0 +1,65 @@
+"""What every question's report is made of, and how that becomes numbered sections."""
+
+import re
+from dataclasses import dataclass, field
+
+import sklearn_da
+from sklearn_da._summary.methods import methods_section
+from sklearn_da._summary.text import titles
+from sklearn_da._summary.text.layout import Items, Section, numbered, with_isolates
+from sklearn_da._summary.text.shown import ShownStudy
+from sklearn_da.report._figures import ReportFigure, picture
+
+_ONLY_VERIFIED = (
+    "These findings are of verified patients alone. If who was verified depended on "
+    "the predictors, they are not those of the whole cohort."
+)
+
+
+@dataclass
+class Contents:
+    """The `sections`, of which the first has the findings and their caveats.
+
+    Each of the `figures` goes at the end of its section, and `methods` has the
+    sentences of each paragraph. The outcome's name follows the `subject` in the title.
+    """
+
+    study: ShownStudy
+    subject: str
+    sections: dict[str, Section]
+    figures: list[ReportFigure] = field(default_factory=list)
+    methods: list[list[str]] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        """The heading, unless the user gives one."""
+        outcome = str(self.study.title(self.study.tally.outcome))
+        return self.subject + f" “{outcome}”" * (outcome != "outcome")
+
+    def add_findings(self, claims: list[str], caveats: list[str]) -> None:
+        """Put claims right after who was studied, and caveats after the others."""
+        lists = (b for b in self.sections[titles.FINDINGS] if isinstance(b, Items))
+        next(lists).sentences[1:1] = claims
+        next(lists).sentences.extend(caveats)
+
+    def draw(self, kind: str) -> None:
+        """Draw the figures into their sections, as files of that kind."""
+        for section, text, draw in self.figures:
+            self.sections[section].append(picture(draw, text, kind))
+
+    def finished(self, notes: list[str]) -> dict[str, Section]:
+        """Add the `notes` of any warnings and the methods, and number it all."""
+        study = self.study
+        caveats = [f"Warning: {_relabelled(study, note)}" for note in notes]
+        self.add_findings([], [_ONLY_VERIFIED] * bool(study.n_unverified) + caveats)
+        methods = methods_section(study, self.methods, sklearn_da.__version__)
+        sections = numbered(self.sections | {titles.METHODS: methods})
+        return with_isolates(sections, study.foreign_labels)
+
+
+def _relabelled(study: ShownStudy, note: str) -> str:
+    """Put labels in place of the names that a warning quotes."""
+    labels = {repr(n): repr(t) for n, t in study.titles.items() if isinstance(n, str)}
+    if not labels:
+        return note
+    return re.sub("|".join(map(re.escape, labels)), lambda name: labels[name[0]], note)

@@ -1,0 +1,1 @@
+"""A module for each question that a report can answer, with its table of contents."""
