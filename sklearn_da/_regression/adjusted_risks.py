@@ -79,10 +79,12 @@ def _classes(regression: Regression[Any]) -> tuple[list[int], list[Any]]:
     return [fitted.index(j) for j in classes], study.tally.classes[classes].tolist()
 
 
-def _is_penalised(regression: Regression[Any], ridge: float) -> bool:
-    fits = regression.fit().standardisers(ridge)
-    warn_unless_converged(all(fit.converged for fit in fits), "risks")
-    return any(fit.penalised for fit in fits)
+def _standardised(
+    regression: Regression[Any], wanted: list[Any], ridge: float
+) -> list[Standardised]:
+    found = regression.fit().standardise(wanted, ridge)
+    warn_unless_converged(found[0].converged, "risks")
+    return found
 
 
 @remembered_by_plan
@@ -92,9 +94,10 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     study, tally = regression.study, regression.listed.study.tally
     every = regression.recorded_rows([rows_of(tally, c) for c in tally.columns])
     (places, labels), blocks, widened = _classes(regression), [], []
-    for j, reference in enumerate(regression.listed.plan.references):
-        values = regression.points(j)
-        standardised = regression.fit().standardise(j, reference, values, ridge)
+    references = enumerate(regression.listed.plan.references)
+    wanted = [(j, reference, regression.points(j)) for j, reference in references]
+    results = _standardised(regression, wanted, ridge)
+    for (j, reference, values), standardised in zip(wanted, results, strict=True):
         widened += [tally.names[j]] if standardised.widened else []
         found = _intervals(standardised, reference, study.alpha)
         levels = regression.unadjustable(j)
@@ -113,31 +116,15 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
     table.insert(0, "patients", patients.repeat(len(labels)))
     pairs = zip(keys, blocks, strict=True)
     aliased = [key for key, block in pairs if np.isnan(block[0, 0])]
-    penalised = _is_penalised(regression, ridge)
-    return Risks(table, regression.record, penalised, widened, aliased)
+    return Risks(table, regression.record, results[0].penalised, widened, aliased)
 
 
-@one_blas_thread()
 def curve_risks(regression: Regression[Any], name: Hashable, at: Any = None) -> Risks:
     """Return the adjusted risk at some values; by default, across the patients."""
-    study, j = regression.study, regression.position(name)
-    predictor = regression.sample.predictors[j]
-    values = (
-        _grid(study, predictor) if at is None else _read_values(at, predictor, name)
-    )
-    places, labels = _classes(regression)
-    standardised = regression.fit().standardise(
-        j, 0, _as_fitted(study, name, predictor, values), 0
-    )
-    risks = expit(standardised.log_odds.table(study.alpha)[:, places, :3])
-    if regression.unadjustable(j):
-        risks[:] = np.nan
-    index = pd.Index(values, name=name)
-    if not study.binary:
-        index = pd.MultiIndex.from_product([values, labels], names=[name, "outcome"])
-    table = pd.DataFrame(risks.reshape(-1, 3), index, _COLUMNS[:3])
-    widened = [name] if standardised.widened else []
-    return Risks(table, regression.record, _is_penalised(regression, 0), widened)
+    if at is None:
+        return curves_across(regression, (name,))[name]
+    predictor = regression.sample.predictors[regression.position(name)]
+    return _curves(regression, {name: _read_values(at, predictor, name)})[name]
 
 
 @remembered
@@ -145,7 +132,33 @@ def curves_across(
     regression: Regression[Any], names: tuple[Hashable, ...]
 ) -> dict[Hashable, Risks]:
     """Return the curves of some measurements, each across its patients."""
-    return {name: curve_risks(regression, name) for name in names}
+    study, predictors = regression.study, regression.sample.predictors
+    grids = {
+        name: _grid(study, predictors[regression.position(name)]) for name in names
+    }
+    return _curves(regression, grids) if names else {}
+
+
+@one_blas_thread()
+def _curves(
+    regression: Regression[Any], at: dict[Hashable, Floats]
+) -> dict[Hashable, Risks]:
+    study, predictors, wanted = regression.study, regression.sample.predictors, []
+    for name, values in at.items():
+        j = regression.position(name)
+        wanted.append((j, 0, _as_fitted(study, name, predictors[j], values)))
+    (places, labels), curves = _classes(regression), {}
+    for name, found in zip(at, _standardised(regression, wanted, 0), strict=True):
+        risks = expit(found.log_odds.table(study.alpha)[:, places, :3])
+        if regression.unadjustable(regression.position(name)):
+            risks[:] = np.nan
+        index = pd.Index(at[name], name=name)
+        if not study.binary:
+            index = pd.MultiIndex.from_product([index, labels], names=[name, "outcome"])
+        table = pd.DataFrame(risks.reshape(-1, 3), index, _COLUMNS[:3])
+        widened = [name] if found.widened else []
+        curves[name] = Risks(table, regression.record, found.penalised, widened)
+    return curves
 
 
 def _as_fitted(

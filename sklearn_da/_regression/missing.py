@@ -22,8 +22,9 @@ from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.typing import Array, Floats
 from sklearn_da.exceptions import MissingValuesWarning
 
-# Rows times parameters beyond which "auto" does not impute, as twenty such tables would
-# fill a gigabyte. It goes so many times further if half the patients would be left out.
+# Rows times parameters beyond which "auto" does not impute, as the sum of twenty
+# such tables can fill a gigabyte. It goes so many times further if half the patients
+# would be left out.
 _MAX_IMPUTED, _FURTHER = 5_000_000, 4
 
 

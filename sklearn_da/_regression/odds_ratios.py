@@ -163,7 +163,7 @@ def _coefficients(
         terms = columns if alone is None else [alone]
         for turn, (rows, readings) in enumerate(_turns(regression, terms)):
             fit = regression.fit_of_odds(alone, subgroup, readings)
-            table, is_penalised, coefs = fit.log_odds_ratios(study.alpha)
+            table, is_penalised, coefs, is_slope = fit.log_odds_ratios(study.alpha)
             penalised |= is_penalised
             if plan.outcome == "stages" and not turn:
                 pvalues.append(_proportional_pvalue(study, fit, coefs))
@@ -172,7 +172,7 @@ def _coefficients(
                 places = np.flatnonzero(owners == (j if alone is None else 0))
                 places = places[: len(levels)]
                 estimates[j][levels[: len(places)]] = table[places]
-                aliased[j][levels[: len(places)]] = ~fit.is_slope[places]
+                aliased[j][levels[: len(places)]] = ~is_slope[places]
     for j in columns:
         # In a subgroup that lacks a column, nothing can be adjusted for it.
         is_blank = subgroup in regression.blank_levels(plan.by)

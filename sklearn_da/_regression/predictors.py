@@ -19,7 +19,7 @@ from sklearn_da._regression.regression import Record, Regression
 from sklearn_da._utils.messages import warn
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.progress import progress
-from sklearn_da._utils.threads import map_in_threads, one_blas_thread
+from sklearn_da._utils.threads import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -72,14 +72,7 @@ def predictor_tests(
         alternative != "any" and predictor.n_ranks >= MIN_RANKS
         for predictor in regression.sample.predictors
     ]
-    _ = effects.fit  # Once, before any threads need it.
-    is_plain = not tally.has_stages and study.sampling.design is None
-    tests = map_in_threads(
-        lambda j: _tests_of(regression, j, alternative, has_trend[j]),
-        columns,
-        "Testing predictors",
-        effects.model.matrix.is_large and is_plain,
-    )
+    tests = _tests_of(regression, alternative, has_trend)
     found = [
         {
             k: pvalue_of(test, study, drawn[j], n_resamples)
@@ -107,14 +100,20 @@ def predictor_tests(
 
 
 def _tests_of(
-    regression: Regression[Any], j: int, alternative: str, has_trend: bool
-) -> dict[str, Test]:
-    """Return the one or two tests of a predictor, by their alternative."""
-    staged, tests = regression.study.tally.has_stages, {}
-    if alternative != "trend" or not (has_trend or staged):
-        tests["any"] = regression.test(j, staged=False, slope=False)
-    if alternative != "any" and (has_trend or staged):
-        tests["trend"] = regression.test(j, staged, slope=has_trend)
+    regression: Regression[Any], alternative: str, has_trend: list[bool]
+) -> list[dict[str, Test]]:
+    """Return the one or two tests of each predictor, by their alternative."""
+    staged, columns = regression.study.tally.has_stages, range(len(has_trend))
+    trends = [j for j in columns if alternative != "any" and (has_trend[j] or staged)]
+    whole = [(j, False) for j in columns if alternative != "trend" or j not in trends]
+    slopes = [(j, has_trend[j]) for j in trends]
+    if staged:
+        found = regression.tests(whole, False) + regression.tests(slopes, True)
+    else:
+        found = regression.tests(whole + slopes, False)
+    tests: list[dict[str, Test]] = [{} for _ in columns]
+    for k, (j, _) in enumerate(whole + slopes):
+        tests[j]["any" if k < len(whole) else "trend"] = found[k]
     return tests
 
 
@@ -176,7 +175,7 @@ def pvalue_without(
     staged = regression.study.tally.has_stages
     fit = regression.fit_of(lambda sample: sample.without(list(others)), staged)
     slopes = {False, fit.first.predictors[j].n_ranks >= MIN_RANKS}
-    return bonferroni_bound([fit.test(j, slope).pvalue() for slope in slopes])
+    return bonferroni_bound([t.pvalue() for t in fit.tests([(j, s) for s in slopes])])
 
 
 def draws_for(study: Study, most: int | None = None) -> Draws:

@@ -63,8 +63,8 @@ class Record(NamedTuple):
 class Regression(Generic[AnyStudy]):
     """The fits of a `plan`, each made on first use. Its `study` is that of its table.
 
-    The `answers` stay with the user's model. The imputed tables and model matrices
-    behind them are far larger, and go when this object does.
+    The `answers` stay with the user's model. So do the imputed values. The
+    completed tables and model matrices are far larger, and go when this object does.
     """
 
     def __init__(self, study: AnyStudy, plan: Plan) -> None:
@@ -219,11 +219,17 @@ class Regression(Generic[AnyStudy]):
             for j, (name, rows) in enumerate(every)
         ]
 
-    @cached_property
-    @one_blas_thread()
+    @property
     def _imputations(self) -> Imputations:
-        if not self.imputed:
-            return Imputations([self.sample], None)
+        if self.imputed:
+            return self._imputed_values
+        sample = self.sample
+        return Imputations(1, lambda _: sample, None)
+
+    @property
+    @remembered
+    @one_blas_thread()
+    def _imputed_values(self) -> Imputations:
         rng = make_rng(self.study.random_state)
         by = None if self.plan.by is None else self.position(self.plan.by)
         return impute(self.sample, self.imputed, rng, by)
@@ -241,15 +247,20 @@ class Regression(Generic[AnyStudy]):
             self._fits[staged] = PooledFit(self._imputations, classes, staged)
         return self._fits[staged]
 
-    def test(self, j: int, staged: bool, slope: bool) -> Test:
-        """Test one term given the others, among its levels that can be adjusted."""
-        if not (levels := self.unadjustable(j)):
-            return self.fit(staged).test(j, slope)
+    def tests(self, wanted: list[tuple[int, bool]], staged: bool) -> list[Test]:
+        """Test some terms given the others: all their levels, or their slopes."""
+        plain = [one for one in wanted if not self.unadjustable(one[0])]
+        tests = self.fit(staged).tests(plain) if plain else []
+        found = dict(zip(plain, tests, strict=True))
+        return [found.get(one) or self._test_in_part(*one, staged) for one in wanted]
+
+    def _test_in_part(self, j: int, slope: bool, staged: bool) -> Test:
+        """Test one term among those of its levels that can be adjusted."""
         if self.sample.predictors[j].values is not None:
             return self.fit_of(lambda sample: sample.without([j]), staged).test(j)
-        return self.fit_of(lambda sample: sample.with_apart(j, levels), staged).test(
-            j, slope
-        )
+        levels = self.unadjustable(j)
+        fit = self.fit_of(lambda sample: sample.with_apart(j, levels), staged)
+        return fit.test(j, slope)
 
     def fit_of(self, change: Callable[[Sample], Sample], staged: bool) -> PooledFit:
         """Return the fit of the same completed tables, with a change to their terms."""
@@ -286,7 +297,7 @@ class Regression(Generic[AnyStudy]):
         It may be of one term `alone`, and in the `subgroup` at one level of `by`. The
         curves that have `readings` compare those values with the first of them.
         """
-        samples, references = self._of_odds(stacked=False), self.plan.references
+        samples, references = self._of_odds(), self.plan.references
         if readings:
             samples = samples.map(lambda sample: sample.read_at(readings))
         if subgroup is not None:
@@ -301,7 +312,7 @@ class Regression(Generic[AnyStudy]):
     def fit_with_products(self, columns: list[int]) -> PooledFit:
         """Fit some terms' products with `by`, followed by those terms and by it."""
         by = self.position(self.plan.by)
-        samples = self._of_odds(stacked=True)
+        samples = self._of_odds()
         if len(columns) > 1 and (levels := self.blank_levels(self.plan.by)):
             samples = samples.map(lambda sample: sample.outside(by, levels))
 
@@ -310,7 +321,7 @@ class Regression(Generic[AnyStudy]):
             return canonical.sample.with_products(places[by], [*places[columns]])
 
         samples = samples.map(with_products)
-        if sum(p.size for p in samples.completed[0].predictors) > MAX_PARAMETERS:
+        if sum(p.size for p in samples.table(0).predictors) > MAX_PARAMETERS:
             raise ValueError(
                 f"The interactions with {self.plan.by!r} would need over "
                 f"{MAX_PARAMETERS} parameters. Merge its levels, or use fewer "
@@ -318,17 +329,15 @@ class Regression(Generic[AnyStudy]):
             )
         return self._pooled(samples)
 
-    def _of_odds(self, stacked: bool) -> Imputations:
+    def _of_odds(self) -> Imputations:
         self._check(n_logits=1)
-        numbers, samples = self.class_numbers(), self._imputations
-        if not stacked:  # Only tests need the sum of the completed tables.
-            samples = samples._replace(stacked=None)
-        return samples.map(lambda sample: sample.with_classes(numbers))
+        numbers = self.class_numbers()
+        return self._imputations.map(lambda sample: sample.with_classes(numbers))
 
     def _pooled(
         self, samples: Imputations, references: list[int] | None = None
     ) -> PooledFit:
-        classes = np.arange(samples.completed[0].counts.shape[1])
+        classes = np.arange(self.class_numbers().max() + 1)
         return PooledFit(samples, classes, self.plan.outcome == "stages", references)
 
     def class_numbers(self) -> Array:

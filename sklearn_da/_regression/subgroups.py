@@ -103,8 +103,9 @@ def _interaction_pvalues(
     pvalues = {}
     for columns in [others] if adjusted else [[j] for j in others]:
         fit = regression.fit_with_products(columns)
+        tests = fit.tests([(product, False) for product in range(len(columns))])
         for product, j in enumerate(progress(columns, len(columns), "Interactions")):
             is_sparse = fit.first.has_sparse_effects(product)
             is_drawn = study.sampling.uses_draws("auto", is_sparse)
-            pvalues[names[j]] = pvalue_of(fit.test(product), study, is_drawn).pvalue
+            pvalues[names[j]] = pvalue_of(tests[product], study, is_drawn).pvalue
     return pvalues

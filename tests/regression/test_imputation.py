@@ -270,7 +270,7 @@ def test_imputed_values_follow_the_outcomes_of_their_hospital():
     model = fit(X.assign(drug=rng.rand(4_000) < 0.5), died, groups=hospital)
     study = study_of(model)
     regression = Regression(study, make_plan(study, "disease", "impute"))
-    sample = regression._imputations.completed[0]
+    sample = regression._imputations.table(0)
     patients = sample.design.patients.toarray().reshape(40, -1, 2)
     values = np.asarray(sample.predictors[0].values)
     means = patients.sum(axis=2) @ values / 100

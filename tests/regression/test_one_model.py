@@ -2,6 +2,7 @@
 
 import gc
 import tracemalloc
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from scipy.special import expit
 from sklearn.metrics import log_loss
 
 from sklearn_da import DistanceAssociation, NonlinearWarning
+from sklearn_da._regression.inference import pooling
 from sklearn_da._table.bins.joining import coarsened
 from sklearn_da.inspection import (
     adjusted_risks,
@@ -19,6 +21,7 @@ from sklearn_da.inspection import (
     odds_ratios,
     risk_curve,
 )
+from sklearn_da.report import write_report
 from tests.helpers import unpenalised_logistic
 
 WITH_PER = [odds_ratios, compare_predictors, adjusted_risks]
@@ -135,6 +138,44 @@ def test_model_keeps_its_answers_and_not_the_imputed_tables():
     tracemalloc.stop()
     model_matrices = 20 * 5000 * 5 * 8  # Tables, rows, columns and bytes.
     assert held < model_matrices / 4
+
+
+def test_one_completed_table_is_held_at_a_time(monkeypatch):
+    X, y = cohort(n=500)
+    X.loc[::4, "bmi"] = np.nan
+    alive, most, build = weakref.WeakSet(), [], pooling.inference_for
+
+    def counted(*arguments):
+        alive.add(fit := build(*arguments))
+        most.append(len(alive))
+        return fit
+
+    monkeypatch.setattr(pooling, "inference_for", counted)
+    fitted(X, y).summary()
+    # Beside it are the first table of each regression, and the sum of the tables.
+    assert len(most) > 60
+    assert max(most) <= 6
+
+
+@pytest.mark.parametrize("seed", [0, None])
+def test_a_report_after_a_summary_imputes_and_tests_nothing_again(
+    seed, monkeypatch, tmp_path
+):
+    X, y = cohort(n=500)
+    X.loc[::4, "bmi"] = np.nan
+    model = fitted(X, y).set_params(random_state=seed)
+    model.summary()
+    monkeypatch.setattr("sklearn_da._regression.regression.impute", None)
+    monkeypatch.setattr(pooling.PooledFit, "tests", None)
+    monkeypatch.setattr("sklearn_da._strata.strata.grow_strata", None)
+    page = write_report(
+        model,
+        tmp_path / "report.html",
+        labels={"bmi": "Body mass index"},
+        reference={"bmi": model.profiles_["bmi"].cat.categories[1]},
+        case_control=False,
+    )
+    assert "missing values of Body mass index were" in page.read_text(encoding="utf-8")
 
 
 def shrunk(X, y, **design):

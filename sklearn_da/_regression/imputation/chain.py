@@ -26,6 +26,7 @@ from sklearn_da._core.thresholds import (
     N_IMPUTATIONS,
     N_ROUNDS,
 )
+from sklearn_da._regression.imputation.completed import Completed
 from sklearn_da._regression.imputation.derived import (
     Sum,
     families_of,
@@ -68,38 +69,17 @@ def impute(
     canonical = sample.canonical()
     classes, places = canonical.order.classes, canonical.places.tolist()
     sample = canonical.sample.with_classes(np.argsort(classes))
-    columns = sorted(places[j] for j in columns)
-    patients = separate_patients(sample, _lacking(sample, columns))
-    chain = _Chain(patients, columns, None if by is None else places[by], rng)
-    rounds = progress(range(N_IMPUTATIONS), N_IMPUTATIONS, "Imputing")
-    completed = [replace(patients.sample, predictors=chain.run()) for _ in rounds]
-    stacked = None
-    if sample.design is None:
-        stacked = _compact(_added_up(completed, _lacking(patients.sample, columns)))
-    found = Imputations([*map(_compact, completed)], stacked)
-    return found.map(lambda one: canonical.restore(one).with_classes(classes))
-
-
-def _lacking(sample: Sample, columns: Sequence[int]) -> Array:
-    return np.any([sample.predictors[j].is_missing for j in columns], axis=0)
-
-
-def _added_up(completed: list[Sample], lacking: Array) -> Sample:
-    """Return the sum of some tables, in which a complete patient needs one row."""
-    predictors, counts = [], completed[0].counts
-    for versions in zip(*(sample.predictors for sample in completed), strict=True):
-        parts = [versions[0].take(~lacking), *(one.take(lacking) for one in versions)]
-        codes, values = np.concatenate([part.codes for part in parts]), None
-        if versions[0].values is not None:
-            values = np.concatenate([part.scores for part in parts])
-        predictors.append(versions[0]._replace(codes=codes, values=values))
-    sums = [len(completed) * counts[~lacking], *[counts[lacking]] * len(completed)]
-    return Sample(predictors, np.vstack(sums))
-
-
-def _compact(sample: Sample) -> Sample:
-    has_values = any(p.values is not None for p in sample.predictors)
-    return sample if has_values else sample.by_profile()
+    targets = sorted(places[j] for j in columns)
+    lacking = np.any([sample.predictors[j].is_missing for j in targets], axis=0)
+    patients = separate_patients(sample, lacking)
+    chain = _Chain(patients, targets, None if by is None else places[by], rng)
+    recorded = patients.sample.with_classes(classes)
+    samples = (
+        canonical.restore(replace(recorded, predictors=chain.run()))
+        for _ in progress(range(N_IMPUTATIONS), N_IMPUTATIONS, "Imputing")
+    )
+    lack = {j: recorded.predictors[places[j]].is_missing for j in columns}
+    return Completed(samples, lack).imputations()
 
 
 def _is_measured(predictor: Predictor) -> bool:

@@ -88,6 +88,13 @@ class OddsRatioModel:
         return Point(coef, value - float(pull @ coef) / 2, observed - expected - pull)
 
     def _information(self, z: Floats, weights: Floats) -> Floats:
+        parts = blocks(len(z), 10 * _BLOCK // len(self._basis))
+        lower = np.tril(sum(self._covariances(z[k], weights[k]) for k in parts))
+        # Adding a constant to every a_g changes nothing, so they need a little too.
+        ridge = np.diag(self._ridge + 1e-6 * (1 + lower.diagonal()))
+        return lower + np.tril(lower, -1).T + ridge
+
+    def _covariances(self, z: Floats, weights: Floats) -> Floats:
         """Add up each patient's covariance of the cells' indicators and of B(g) z'."""
         proba, _ = self._odds(z, self.coef)
         proba /= proba.sum(axis=0)
@@ -102,6 +109,4 @@ class OddsRatioModel:
             information[rows[k], :n_cells] = (centred @ z).T
             for m, covariance in enumerate(self._basis.T[: k + 1] @ centred):
                 information[rows[k], rows[m]] = z.T * covariance @ z
-        # Adding a constant to every a_g changes nothing, so they need a little too.
-        ridge = np.diag(self._ridge + 1e-6 * (1 + information.diagonal()))
-        return np.tril(information) + np.tril(information, -1).T + ridge
+        return information

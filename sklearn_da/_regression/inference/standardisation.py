@@ -9,6 +9,7 @@ trade one effect for the others, and a risk levels off as it does so, which woul
 like precision. So the risks are worked out again at both ends of each such trade.
 """
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -34,13 +35,25 @@ _Z = 1.96  # The standard errors to either end of a trade.
 class Standardised(NamedTuple):
     """For one predictor, each result by level and class.
 
-    Their variances are `widened` if other predictors nearly determine this one.
+    Their variances are `widened` if other predictors nearly determine this one. The
+    fit that they come from may be `penalised`, or not have `converged`.
     """
 
     log_odds: Estimates
     differences: Estimates
     log_ratios: Estimates
     widened: bool
+    penalised: bool
+    converged: bool
+
+    @classmethod
+    def pooled(cls, each: Sequence["Standardised"]) -> "Standardised":
+        """Pool the results of several completed tables."""
+        risks, differences, ratios, widened, penalised, converged = zip(
+            *each, strict=True
+        )
+        pool, flags = Estimates.pooled, (any(widened), any(penalised), all(converged))
+        return cls(pool(risks), pool(differences), pool(ratios), *flags)
 
 
 class Standardiser:
@@ -106,7 +119,9 @@ class Standardiser:
 
         itself = np.arange(len(basis))
         results = estimates(0, itself), estimates(1, reference), estimates(2, reference)
-        return Standardised(*results, widened=bool(spreads.size))
+        return Standardised(
+            *results, bool(spreads.size), self.penalised, self.converged
+        )
 
     @cached_property
     def _spread(self) -> Floats:

@@ -195,15 +195,21 @@ class Canonical(NamedTuple):
 
 
 class Imputations(NamedTuple):
-    """The `completed` samples and, for independent patients, their sum.
+    """How to make each completed `table` and, for independent patients, their sum.
 
-    If nothing is imputed there is one sample, and no sum.
+    They are made when asked for, as together they would fill the memory. If nothing is
+    imputed there is one table, and no sum.
     """
 
-    completed: list[Sample]
-    stacked: Sample | None
+    n_tables: int
+    table: Callable[[int], Sample]
+    stacked: Callable[[], Sample] | None
 
     def map(self, change: Callable[[Sample], Sample]) -> "Imputations":
         """Make one change to every sample."""
-        stacked = None if self.stacked is None else change(self.stacked)
-        return Imputations([*map(change, self.completed)], stacked)
+        n_tables, table, stacked = self
+        return Imputations(
+            n_tables,
+            lambda k: change(table(k)),
+            None if stacked is None else lambda: change(stacked()),
+        )
