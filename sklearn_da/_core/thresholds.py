@@ -177,6 +177,9 @@ OVERSHOOT = 0.1
 NEAR_ONE = 0.1
 # With fewer cases for each coefficient, a regression is unreliable.
 CASES_PER_COEFFICIENT = 5
+# With fewer than this, a summary does not adjust at all. Vittinghoff and McCulloch
+# (2007) found problems frequent from here up to 4, and tried no fewer.
+FEWEST_PER_COEFFICIENT = 2
 # A claim about the mix of outcomes comes on top of that about risk. At this share of
 # the level, the two together hardly exceed it. Measured.
 MIX_SHARE = 0.2
@@ -187,11 +190,10 @@ LEAST_GAIN = 0.01
 # If this share of the patients are alone in their profile, a test of interactions has
 # next to no power.
 FRAGMENTED = 0.7
-# If the ends of a confidence interval differ by this factor, its estimate says little.
-FAR_APART = 10_000
+
 # A lowest level with a smaller share of the patients is no reference in a report.
 SMALL_REFERENCE = 0.02
-# The findings quote counts in place of an odds ratio if the ends of its interval differ
+# An odds ratio is too unstable to quote if the ends of its confidence interval differ
 # by more than this factor, or if it lies further than that from 1.
 UNSTABLE = 100
 # An axis with this share of the association is drawn alone. The rest is mostly noise.

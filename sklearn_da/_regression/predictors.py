@@ -32,6 +32,7 @@ class PredictorTests:
 
     table: pd.DataFrame
     record: Record
+    adjusted: bool
     alternative: str
     trends: list[Hashable]
     simulations: dict[Hashable, Simulated]
@@ -59,20 +60,30 @@ def predictor_tests(
     method: str,
     n_resamples: int | None,
     alternative: str,
+    adjusted: bool = True,
 ) -> PredictorTests:
     """Test each predictor, by simulation where its counts are sparse."""
     study, tally = regression.study, regression.study.tally
-    effects = regression.fit(tally.has_stages and alternative == "trend").first
-    columns = range(len(tally.names))
+    staged, columns = (
+        tally.has_stages and alternative == "trend",
+        range(len(tally.names)),
+    )
+    # The fit in which each is tested, and its place there.
+    fits = [
+        (regression.fit(staged).first, j)
+        if adjusted
+        else (regression.fit_alone(j, staged).first, 0)
+        for j in columns
+    ]
     if alternative != "any":
         for ranked in (None, *tally.columns):
             tally.check_order(ranked)
-    drawn = choose_draws(study, method, [*map(effects.has_sparse_effects, columns)])
+    drawn = choose_draws(study, method, [fit.has_sparse_effects(j) for fit, j in fits])
     has_trend = [
         alternative != "any" and predictor.n_ranks >= MIN_RANKS
         for predictor in regression.sample.predictors
     ]
-    tests = _tests_of(regression, alternative, has_trend)
+    tests = _tests_of(regression, alternative, has_trend, adjusted)
     found = [
         {
             k: pvalue_of(test, study, drawn[j], n_resamples)
@@ -83,15 +94,15 @@ def predictor_tests(
     warn_unless_converged(all(t.converged for one in tests for t in one.values()))
 
     table, simulations = _table(study, tests, found)
-    ranks = map(effects.model.matrix.added_rank, columns)
     aliased = [
         name
-        for name, rank, term in zip(tally.names, ranks, effects.predictors, strict=True)
-        if rank < max(term.width - 1, 1)
+        for name, (fit, j) in zip(tally.names, fits, strict=True)
+        if fit.model.matrix.added_rank(j) < max(fit.predictors[j].width - 1, 1)
     ]
     return PredictorTests(
         table.drop(columns="alternative") if alternative == "any" else table,
         regression.record,
+        adjusted,
         alternative,
         list(compress(tally.names, has_trend)),
         simulations,
@@ -100,7 +111,7 @@ def predictor_tests(
 
 
 def _tests_of(
-    regression: Regression[Any], alternative: str, has_trend: list[bool]
+    regression: Regression[Any], alternative: str, has_trend: list[bool], adjusted: bool
 ) -> list[dict[str, Test]]:
     """Return the one or two tests of each predictor, by their alternative."""
     staged, columns = regression.study.tally.has_stages, range(len(has_trend))
@@ -108,9 +119,10 @@ def _tests_of(
     whole = [(j, False) for j in columns if alternative != "trend" or j not in trends]
     slopes = [(j, has_trend[j]) for j in trends]
     if staged:
-        found = regression.tests(whole, False) + regression.tests(slopes, True)
+        found = regression.tests(whole, False, adjusted)
+        found += regression.tests(slopes, True, adjusted)
     else:
-        found = regression.tests(whole + slopes, False)
+        found = regression.tests(whole + slopes, False, adjusted)
     tests: list[dict[str, Test]] = [{} for _ in columns]
     for k, (j, _) in enumerate(whole + slopes):
         tests[j]["any" if k < len(whole) else "trend"] = found[k]

@@ -247,8 +247,21 @@ class Regression(Generic[AnyStudy]):
             self._fits[staged] = PooledFit(self._imputations, classes, staged)
         return self._fits[staged]
 
-    def tests(self, wanted: list[tuple[int, bool]], staged: bool) -> list[Test]:
-        """Test some terms given the others: all their levels, or their slopes."""
+    def fit_alone(self, j: int, staged: bool) -> PooledFit:
+        """Return the fit of one term, which is the first. It is of recorded values."""
+
+        def alone(sample: Sample) -> Sample:
+            term, sample = sample.predictors[j], sample.alone(j)
+            return sample.with_apart(0, [term.size - 1]) if term.has_missing else sample
+
+        return self.fit_of(alone, staged)
+
+    def tests(
+        self, wanted: list[tuple[int, bool]], staged: bool, adjusted: bool
+    ) -> list[Test]:
+        """Test some terms, given the others or alone: all levels, or their slopes."""
+        if not adjusted:
+            return [self.fit_alone(j, staged).test(0, slope) for j, slope in wanted]
         plain = [one for one in wanted if not self.unadjustable(one[0])]
         tests = self.fit(staged).tests(plain) if plain else []
         found = dict(zip(plain, tests, strict=True))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_da._core.study import remembered
-from sklearn_da._core.thresholds import CASES_PER_COEFFICIENT
+from sklearn_da._core.thresholds import CASES_PER_COEFFICIENT, FEWEST_PER_COEFFICIENT
 from sklearn_da._regression.linearity import bent_lines, jumping_curves
 from sklearn_da._regression.missing import chosen_missing
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
@@ -82,7 +82,10 @@ class Adjusted:
         """The one regression behind the tests, odds ratios, risks and curves."""
         if (missing := self.request.missing) == "auto":
             whole = self._regression("category")
-            missing = chosen_missing(whole.study, whole.n_parameters(1))
+            # Crude results need no imputation: each takes one column.
+            missing = "category"
+            if not _lacks_cases(whole):
+                missing = chosen_missing(whole.study, whole.n_parameters(1))
         return self._regression(missing, self.request.reference)
 
     @property
@@ -93,12 +96,37 @@ class Adjusted:
     @property
     def has_regression(self) -> bool:
         """Whether the logistic model of all classes of the focus can be afforded."""
-        return self.study.has_contrast and limits.can_regress(self.regression)
+        is_wanted = self.study.has_contrast and not self.is_crude
+        return is_wanted and limits.can_regress(self.regression)
+
+    @property
+    def lacks_cases(self) -> bool:
+        """Whether the cases are far too few for the coefficients."""
+        return self.study.has_contrast and _lacks_cases(self.regression)
+
+    @property
+    @remembered
+    def is_crude(self) -> bool:
+        """Whether each predictor is taken alone, since none can be judged given all.
+
+        That is also so if they separate the classes so amply that none is needed.
+        """
+        if self.lacks_cases:
+            return True
+        if self.study.has_few_profiles or not self.study.has_contrast:
+            return False
+        if (tests := self._tests(self.regression)) is None or tests.table[
+            "reject"
+        ].any():
+            return False
+        return limits.can_regress(self.regression) and _separates(self.regression)
 
     @property
     @remembered
     def predictors(self) -> PredictorTests | None:
         """The tests of the predictors."""
+        if self.is_crude:
+            return predictor_tests(self.regression, "auto", None, "either", False)
         return self._tests(self.regression) if self.study.has_contrast else None
 
     def _tests(self, regression: Regression[ShownStudy]) -> PredictorTests | None:
@@ -120,7 +148,7 @@ class Adjusted:
     def other_verdicts(self) -> dict[str, list[Hashable]]:
         """For each other handling of missing values, the verdicts that it changes."""
         tests, incomplete = self.predictors, self.focus.tally.incomplete
-        if tests is None or not incomplete:
+        if tests is None or not incomplete or self.is_crude:
             return {}
         others = ["drop"] * (complete_cases(self.focus, incomplete) is not None)
         changes, verdicts = {}, tests.table["reject"]
@@ -144,13 +172,10 @@ class Adjusted:
     @property
     def has_few_cases(self) -> bool:
         """Whether the regression has too few cases for its coefficients."""
-        if self.predictors is None and self.levels is None:
+        if self.is_crude or (self.predictors is None and self.levels is None):
             return False
-        totals, regression = self.analysed.tally.patients.sum(axis=0), self.regression
-        slopes = regression.n_parameters(1) - 1 - len(regression.imputed)
-        n_logits = 1 if self.is_staged else np.count_nonzero(totals) - 1
-        n_cases = totals.sum() - totals.max()
-        return bool(slopes > 1 and n_cases < CASES_PER_COEFFICIENT * slopes * n_logits)
+        n_cases, n_coefficients = cases_and_coefficients(self.regression)
+        return n_coefficients > 1 and n_cases < CASES_PER_COEFFICIENT * n_coefficients
 
     @property
     def bent(self) -> list[Hashable]:
@@ -160,9 +185,8 @@ class Adjusted:
         regressions = [self.regression]
         if self.subgroups is not None:
             regressions.append(self.regression.within(self.request.by))
-        bent = (
-            name for r in regressions for name in bent_lines(r, True, self.is_staged)
-        )
+        how = not self.is_crude, self.is_staged
+        bent = (name for r in regressions for name in bent_lines(r, *how))
         return list(dict.fromkeys(bent))
 
     @property
@@ -179,30 +203,19 @@ class Adjusted:
         """The measurements that matter, and whose curves clearly fit badly."""
         names = self.mattering_curves
         # Through the profiles' means alone, any curve of an old pickle would.
-        if not names or self.analysed.tally.uncut is None:
+        if not names or self.is_crude or self.analysed.tally.uncut is None:
             return []
         return jumping_curves(self.regression, names, self.is_staged)
 
     @property
     @remembered
-    def is_overfitted(self) -> bool:
-        """Whether the predictors separate the classes so amply that none is needed."""
-        if self.predictors is None or self.study.has_few_profiles or self.mattering:
-            return False
-        return self.has_regression and _separates(self.regression)
-
-    @property
-    @remembered
     def levels(self) -> OddsRatios | None:
-        """The adjusted odds ratios of the levels that may be shown."""
-        has_ratios = self.study.has_contrast and (self.focus.binary or self.is_staged)
-        if (
-            not has_ratios
-            or not limits.can_regress(self.regression, 1)
-            or self.is_overfitted
-        ):
+        """The odds ratios of the levels that may be shown; as a rule, adjusted."""
+        if not (self.study.has_contrast and (self.focus.binary or self.is_staged)):
             return None
-        ratios = self._shown(level_ratios(self.regression, True))
+        if not (self.is_crude or limits.can_regress(self.regression, 1)):
+            return None
+        ratios = self._shown(level_ratios(self.regression, not self.is_crude))
         return ratios if len(ratios.table) else None
 
     @property
@@ -217,13 +230,16 @@ class Adjusted:
         return self._shown(level_ratios(self.regression, False))
 
     def _shown(self, ratios: OddsRatios) -> OddsRatios:
-        return ratios.take(self.analysed.may_show(ratios.table, ratios.by))
+        shown = self.analysed.may_show(ratios.table, ratios.by)
+        if self.is_crude:  # As its test is, each result is of recorded values.
+            shown &= ratios.table.index.get_level_values(-1).notna()
+        return ratios.take(shown)
 
     @property
     @remembered
     def level_risks(self) -> ShownRisks | None:
         """The adjusted risks of the levels that may be shown."""
-        if not self.has_regression or self.is_overfitted:
+        if not self.has_regression:
             return None
         study = self.analysed
         if len(study.tally.names) == 1:
@@ -246,12 +262,31 @@ class Adjusted:
         """The odds ratios within each level of the column that was asked for."""
         if (by := self.request.by) is None or self.levels is None:
             return None
-        return self.shown_subgroups(tested_subgroups(self.regression.within(by), True))
+        ratios = tested_subgroups(self.regression.within(by), not self.is_crude)
+        return self.shown_subgroups(ratios)
 
     def shown_subgroups(self, ratios: OddsRatios) -> OddsRatios | None:
         """Keep the rows that may be shown, if any of them has an estimate."""
         ratios = self._shown(ratios.take(ratios.table["patients"] > 0))
         return ratios if ratios.table["p_value"].notna().any() else None
+
+
+def cases_and_coefficients(regression: Regression[ShownStudy]) -> tuple[float, int]:
+    """Count the patients outside the commonest class, and the regression's slopes."""
+    tally = regression.study.tally
+    totals = tally.patients.sum(axis=0)
+    n_logits = 1 if tally.has_stages else int(np.count_nonzero(totals)) - 1
+    slopes = regression.n_parameters(1) - 1 - len(tally.incomplete)
+    return float(totals.sum() - totals.max()), slopes * n_logits
+
+
+def _lacks_cases(regression: Regression[ShownStudy]) -> bool:
+    study = regression.study
+    if study.has_few_profiles or len(study.tally.names) == 1:
+        return False
+    n_cases, n_coefficients = cases_and_coefficients(regression)
+    are_few = n_cases < FEWEST_PER_COEFFICIENT * n_coefficients
+    return are_few and limits.can_take_alone(regression)
 
 
 @remembered

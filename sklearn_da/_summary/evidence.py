@@ -100,7 +100,7 @@ class Evidence:
             if others or n_ranks > 2 or adjusted.is_staged or not is_same:
                 pvalues["predictors"] = bonferroni_bound(found.tolist())
             # A design's few degrees of freedom leave a test of many terms little power.
-            if len(found) > 1 and self.study.sampling.design is None:
+            if len(found) > 1 and tests.adjusted and self.study.sampling.design is None:
                 pvalues["together"] = joint_pvalue(adjusted.regression)
         if not self.study.has_few_profiles and self.strata is not None:
             pvalues["strata"] = self.strata.tree.nodes[0].pvalue
@@ -127,11 +127,7 @@ class Evidence:
     @remembered
     def interactions(self) -> IndependenceResult | None:
         """The test of interactions, if there are effects and profiles to show any."""
-        if (
-            not self.adjusted.has_regression
-            or self.study.is_fragmented
-            or self.adjusted.is_overfitted
-        ):
+        if not self.adjusted.has_regression or self.study.is_fragmented:
             return None
         if not self.has_association or (regression := self.of_recorded) is None:
             return None

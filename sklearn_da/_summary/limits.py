@@ -11,6 +11,7 @@ from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.study import remembered
 from sklearn_da._regression.interactions import any_interaction
 from sklearn_da._regression.regression import Regression
+from sklearn_da._regression.terms import MAX_PARAMETERS
 from sklearn_da._table.tally import Tally
 
 _MAX_TESTED_CELLS = 400_000
@@ -42,6 +43,13 @@ def can_regress(regression: Regression[Any], n_logits: int | None = None) -> boo
         size * n_profiles <= _MAX_DESIGN
         or (is_plain and size**3 * n_profiles <= _MAX_PLAIN_WORK)
     )
+
+
+def can_take_alone(regression: Regression[Any]) -> bool:
+    """Tell whether the fit of each predictor alone can be afforded."""
+    is_cut = not any(column.is_uncut for column in regression.study.tally.columns)
+    is_allowed = regression.n_parameters() <= MAX_PARAMETERS
+    return is_allowed and (is_cut or can_regress(regression, 1))
 
 
 @remembered

@@ -210,8 +210,9 @@ def _tests(study: ShownStudy, tests: PredictorTests) -> list[str]:
         how = "a score test with Rao and Scott's correction"
     sentences = [f"The predictor was tested by {how} in a {kind}logistic regression."]
     if len(table) > 1:
+        given = "given the others" if tests.adjusted else "taken alone"
         sentences = [
-            f"Each predictor was tested, given the others, by {how} in a "
+            f"Each predictor was tested, {given}, by {how} in a "
             f"{kind}logistic regression, at {phrases.level(study)} with "
             f"{phrases.adjustment(study)}."
         ]
@@ -260,7 +261,7 @@ def _any_interaction(plan: Plan, tested: Plan) -> str:
 
 def _odds_ratios(study: ShownStudy, ratios: OddsRatios) -> list[str]:
     sentences = [f"Odds ratios are {phrases.odds_ratio_method(study, ratios)}."]
-    if len(study.tally.names) > 1:
+    if len(study.tally.names) > 1 and ratios.adjusted:
         sentences.append("Crude ones took each predictor alone, in the same form.")
     if not math.isnan(ratios.proportional_p):
         sentences.append("Proportionality was checked by a score test.")

@@ -22,6 +22,7 @@ from sklearn_da._summary.text.level_tables import (
     name_what_is_cut,
     subgroup_rows,
     typical_note,
+    unstable_note,
 )
 from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
 from sklearn_da._utils.messages import each_warning_once
@@ -131,6 +132,7 @@ class OddsRatioDisplay:
             f"{'' if adjusted else 'not '}adjusted for the other predictors.",
         ]
         notes += typical_note(ratios) + phrases.unequal_ratios(study, ratios)
+        notes += unstable_note(shown)
         if shown.table["odds_ratio"].isna().any():
             notes.append(NOT_ESTIMABLE)
         notes += cut + phrases.missing_values(ratios.record) + study.sampling.caveat()

@@ -135,12 +135,7 @@ class RiskCurveDisplay:
         known = predictor.codes < predictor.n_ranks
         values = np.asarray(predictor.values)[known]
         weights = tally.finest.patients[known].sum(axis=1)
-        # Bars that are empty, or hidden as too small, would look like gaps in the data.
-        most = min(len(np.unique(values)) / 2, weights.sum() / _PATIENTS_A_BAR)
-        n_bars = int(np.clip(most, 3, _N_BARS))
-        patients, edges = np.histogram(
-            values, n_bars, (at.min(), at.max()), weights=weights
-        )
+        bars = bars_of(values, weights, at.min(), at.max(), study.min_shown)
         risk, outcomes = phrases.risk(study), []
         meaning = f"the {risk} if every patient had that value"
         if len(tally.names) > 1:
@@ -163,11 +158,10 @@ class RiskCurveDisplay:
         if predictor.scale.offset is not None:
             label += " (log scale)"
         height = f"Adjusted {risk}" if len(tally.names) > 1 else risk.capitalize()
-        shown = np.where(patients < study.min_shown, 0.0, patients)
         notes = study.style.choose(notes, [])
         return cls(
             curve.frame(),
-            _Content(shown, edges, predictor.scale, (label, height), outcomes, notes),
+            _Content(*bars, predictor.scale, (label, height), outcomes, notes),
         )
 
     @drawing
@@ -212,7 +206,8 @@ class RiskCurveDisplay:
         ax.set_ylim(floor, 1.02 * top)
         if content.scale.offset is not None:
             log_scale(ax, content.scale, edges[0], edges[-1])
-        ax.set_xlim(edges[0], edges[-1])
+        if edges[0] < edges[-1]:
+            ax.set_xlim(edges[0], edges[-1])
         ax.spines[["right", "top"]].set_visible(False)
         ax.set_xlabel(content.axis_labels[0], fontsize=FONT, **PLAIN)
         ax.set_ylabel(content.axis_labels[1], fontsize=FONT, **PLAIN)
@@ -222,3 +217,27 @@ class RiskCurveDisplay:
             )
         canvas.finish(content.notes)
         return self
+
+
+def bars_of(
+    values: Floats, patients: Floats, low: float, high: float, fewest: float
+) -> tuple[Floats, Floats]:
+    """Return the density of the patients between two values, and the bars' edges.
+
+    Each edge lies halfway between two values that occur. Bars of equal width would hold
+    unequal numbers of the points of a score, and so show dips that are not there.
+    """
+    points = np.unique(values)
+    halves = np.diff(points) / 2
+    between = np.r_[
+        points[0] - halves[0], points[:-1] + halves, points[-1] + halves[-1]
+    ]
+    # Bars that are empty, or hidden as too small, would look like gaps in the data.
+    n_bars = int(np.clip(patients.sum() / _PATIENTS_A_BAR, 3, _N_BARS))
+    even = np.linspace(low, high, n_bars + 1)
+    places = np.interp(even, between, np.arange(len(between)))
+    places = np.r_[np.floor(places[0]), places[1:-1].round(), np.ceil(places[-1])]
+    edges = between[np.unique(places).astype(int)]
+    counts = np.histogram(values, edges, weights=patients)[0]
+    density = np.where(counts < fewest, 0, counts) / np.diff(edges)
+    return np.r_[0, density, 0], np.r_[low, edges.clip(low, high), high]

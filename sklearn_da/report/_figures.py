@@ -63,8 +63,14 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
         draw = partial(UnfoldingDisplay._of, model, study, axes, doubt=doubt)
         figures.append((titles.FINDINGS, text, draw))
         if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
-            text = f"All pairs of profiles by {outcome}. Stars mark those that differ."
-            figures.append((titles.PAIRS, text, PairwiseDisplay._of(study).plot))
+            pairs = PairwiseDisplay._of(study)
+            which = "All pairs of profiles"
+            if (n_drawn := len(pairs.profiles)) < (
+                n_profiles := len(study.tally.counts)
+            ):
+                which = f"The pairs among {n_drawn} of the {n_profiles} profiles,"
+            text = f"{which} by {outcome}. Stars mark those that differ."
+            figures.append((titles.PAIRS, text, pairs.plot))
     if (leading := leading_map(evidence)) is not None:
         figures.append(_leading_figure(*leading))
     # Without odds ratios, only this figure has the adjusted results.
@@ -107,7 +113,8 @@ def _regression_figures(evidence: Evidence) -> list[ReportFigure]:
     if (levels := adjusted.levels) is not None:
         text = (
             f"Forest plot of the odds ratios {phrases.odds_of(study, levels)}, "
-            "adjusted for any other predictors. Hollow points are the reference levels."
+            f"{phrases.adjusted_or_not(levels)}. Hollow points are the reference "
+            "levels."
         )
         figures.append((text, OddsRatioDisplay._of(study, levels, len(levels.table))))
     if (subgroups := evidence.subgroups) is not None:

@@ -165,10 +165,20 @@ def test_the_figure_shows_the_curve_its_band_and_the_patients(outcome, name):
     assert_allclose(display.lines_[0].get_ydata(), first)
     assert ("(log scale)" in words(display)) == (name == "crp")
     heights, edges, floor = display.patients_.get_data()
-    patients, _ = np.histogram(
-        DATA[name], edges + np.r_[-1e-9, [0] * (len(edges) - 2), 1e-9]
-    )
-    assert np.corrcoef(heights - floor, patients)[0, 1] > 0.99
+    # The outer bars are cut off where the curve ends.
+    heights, edges = heights[2:-2] - floor, edges[2:-2]
+    patients, _ = np.histogram(DATA[name], edges)
+    widths = np.diff(np.log(edges) if name == "crp" else edges)
+    assert_allclose(heights * widths / patients, heights[0] * widths[0] / patients[0])
+
+
+@pytest.mark.parametrize("n_points", [11, 17, 47])
+def test_the_bars_of_an_evenly_spread_score_are_level(n_points):
+    score = np.arange(n_points).repeat(40)
+    y = np.random.default_rng(0).random(len(score)) < score / n_points
+    model = DistanceAssociation(bins="auto").fit(pd.DataFrame({"score": score}), y)
+    heights, _, _ = RiskCurveDisplay.from_estimator(model, "score").patients_.get_data()
+    assert_allclose(heights[1:-1], heights[1])
 
 
 def test_the_report_has_lines_curves_typical_values_and_medians(tmp_path):

@@ -116,7 +116,7 @@ def test_count_of_patients_obeys_min_patients(write):
     model = counted(rows, ["x"], handle_missing="drop")
     hidden, shown = write(model).text, write(model, min_patients=1).text
     assert "we left out 2 for a missing predictor" in hidden
-    assert "0 (49\N{EN DASH}52), 1 (39), 2 (<5)" in hidden
+    assert "0 (at least 49), 1 (39), 2 (under 5)" in hidden
     assert "We left out 2 patients with a missing" in hidden
     assert "out 2 for a missing predictor" in shown
     assert "1 (39), 2 (3)" in shown

@@ -91,3 +91,25 @@ def test_visits_of_one_patient_do_not_pass_as_six_patients(estimator, write, n_c
     assert "astronaut" not in text
     assert not re.search(r"\brows\b", text)
     assert "astronaut" in write(model, min_patients=1)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_da.DistanceAssociationWarning")
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("tests", [None, {"x": "b"}])
+def test_no_sentence_has_a_range(seed, tests, tmp_path, monkeypatch):
+    monkeypatch.setattr("sklearn_da.report._figures.render", lambda *_: (b"", 1.0))
+    few = np.random.default_rng(seed).integers(1, 5, 3).tolist()
+    rows = [("a", 1, few[0]), ("a", 0, 60), ("b", 1, 45), ("b", 0, few[1])]
+    rows += [("c", 1, 20), ("c", 0, 30)] + [("c", 2, few[2])] * (seed % 2)
+    model = counted(rows, ["x"], pos_label=[1, 2][: 1 + seed % 2])
+    page = write_report(model, tmp_path / "page.html", tests=tests)
+    source, a_range = page.read_text(encoding="utf-8"), "[0-9]\N{EN DASH}[0-9]|&lt;5\\b"
+    assert re.search(a_range, source)
+    assert not re.search(a_range, " ".join(re.findall("<(?:p|li)>(.*?)</", source)))
+
+
+def test_a_sentence_gives_a_bound_that_is_true(write):
+    rows = [("a", 1, 2), ("a", 0, 60), ("b", 1, 45), ("b", 0, 3)]
+    text = write(counted([*rows, ("c", 1, 20), ("c", 0, 30)], ["x"]))
+    assert 85 <= int(re.search(r"highest, at least (\d+)%", text)[1]) <= 100 * 45 / 48
+    assert 10 >= int(re.search(r"lowest, at most (\d+)%", text)[1]) >= 100 * 2 / 62

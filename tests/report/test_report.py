@@ -192,3 +192,29 @@ def test_value_labels_given_as_labels_are_refused(model, write):
         write(model, labels={"sex": {"man": "M"}})
     with pytest.raises(ValueError, match="rename the column itself, use labels"):
         write(model, value_labels={"sex": "Sex"})
+
+
+def test_an_odds_ratio_too_unstable_to_quote_is_marked_in_its_table(write):
+    X = pd.DataFrame({"sign": list("aabbcc")})
+    page = write(DistanceAssociation().fit(X, [0, 1] * 3, [90, 10, 0, 40, 60, 40]))
+    assert "the odds ratio is too unstable to quote" in page.text
+    assert re.search(r"b 40/40 \S+ \(\S+ to \S+\)† c 40/100 \S+ \([^)]+\) ", page.text)
+    assert "† Too unstable to quote" in page.text
+
+
+@pytest.mark.parametrize("classes", [["No", "Yes"], [False, True], [1, 2]])
+def test_a_figure_names_the_outcome_beside_a_bare_answer(classes, write):
+    X, y = pd.DataFrame({"sign": list("aabbcc")}), pd.Series(classes * 3, name="death")
+    model = DistanceAssociation().fit(X, y, [90, 10, 20, 40, 60, 40])
+    page = write(
+        model, value_labels={"death": {1: "No", 2: "Yes"}} if 2 in classes else {}
+    )
+    assert "Probability of death = " in page.drawn()
+    assert not re.search("of (Yes|True)", page.drawn())
+
+
+def test_the_figure_of_pairs_says_when_it_lacks_some_profiles(write):
+    X = pd.DataFrame({"ward": np.arange(32) // 2}).astype(str)
+    page = write(DistanceAssociation().fit(X, [0, 1] * 16, 20 + np.arange(32) % 7))
+    assert "The pairs among 12 of the 16 profiles" in page.text
+    assert "All pairs" not in page.text

@@ -176,7 +176,26 @@ def test_complete_separation_is_not_dressed_up_as_odds_ratios():
     y = (X["marker_0"] == "high").to_numpy()
     text = words(DistanceAssociation().fit(X.assign(twin=X["marker_0"].str[0]), y))
     assert "separate the classes without error" in text
-    assert "Odds ratio (" not in text
+    assert "The results are crude" in text
+    assert "twin matters, taken alone: " in text
+    assert "the odds ratio is too unstable to quote" in text
+    assert "adjusted odds" not in text
+
+
+def test_far_too_few_cases_give_crude_results_without_imputing(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.integers(2, size=(400, 30))).add_prefix("c").astype(float)
+    y = rng.random(400) < np.where(X["c0"], 0.2, 0.03)
+    # Whether c1 is recorded tells the outcome, but its values do not.
+    X["c1"] = X["c1"].mask(~y & (rng.random(400) < 0.6))
+    monkeypatch.setattr("sklearn_da._regression.regression.impute", None)
+    text = words(DistanceAssociation().fit(X, y))
+    assert "30 coefficients, with under 2 cases for each" in text
+    assert "fit fewer columns" in text
+    (a, b), (c, d) = pd.crosstab(X["c0"], y).to_numpy() + 0.5  # Firth's, in a 2 x 2.
+    assert f"c0 matters, taken alone: the odds ratio is {a * d / b / c:.2f} (" in text
+    assert "c1 matters" not in text
+    assert "crude" not in words(DistanceAssociation().fit(X[["c0", "c2"]], y))
 
 
 def test_fine_bins_are_joined_for_the_odds_ratios():

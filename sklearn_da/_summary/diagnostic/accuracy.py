@@ -16,7 +16,7 @@ from sklearn_da._summary.text.layout import (
     TextColumn,
     table_of,
 )
-from sklearn_da._summary.text.privacy import TOTAL, ShownCounts
+from sklearn_da._summary.text.privacy import TOTAL, ShownCounts, in_words
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import counted
 from sklearn_da._utils.typing import Array
@@ -239,7 +239,7 @@ def accuracy_findings(
     study, claims, caveats = requests[0].study, [], []
     for request in requests:
         parts = [
-            f"a {measure} of {_estimate(request, measure)} "
+            f"a {measure} of {in_words(_estimate(request, measure))} "
             f"({phrases.confidence(study)} CI {_limits(request, measure)})"
             for measure in ("sensitivity", "specificity")
         ]

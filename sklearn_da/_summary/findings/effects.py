@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.multiplicity import adjust_defined
-from sklearn_da._core.thresholds import SPARSE_COUNT, UNSTABLE
+from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._regression.levels import level_code
 from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.adjusted import Adjusted
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.findings.shapes import turning_risk
-from sklearn_da._summary.sections.predictors import OVERFITTED
 from sklearn_da._summary.text import phrases
-from sklearn_da._summary.text.level_tables import is_reference
+from sklearn_da._summary.text.level_tables import is_reference, is_unstable
 from sklearn_da._summary.text.privacy import ShownCounts, as_first_table, level_counts
 from sklearn_da._summary.text.shown import ShownStudy, largest
 from sklearn_da._utils.typing import Array
@@ -37,16 +36,18 @@ def effect_findings(evidence: Evidence) -> list[str]:
     study = evidence.study
     if adjusted.predictors is None:
         return []
-    if adjusted.is_overfitted:
-        return [OVERFITTED]
     tests = adjusted.predictors.table
     tests = tests.sort_values(["p_value", "statistic"], ascending=[True, False])
     found = tests.index[tests["reject"]].tolist()
     sentences = [_effect(evidence, name) for name in found[:_MAX_ITEMS]]
     if more := found[_MAX_ITEMS:]:
         verb = "matters" if len(more) == 1 else "matter"
-        sentences.append(f"{phrases.joined(study, more)} also {verb}.")
+        alone = ", taken alone" * adjusted.is_crude
+        sentences.append(f"{phrases.joined(study, more)} also {verb}{alone}.")
     sentences += _interactions(evidence)
+    if adjusted.is_crude:
+        rest = f"No {'other ' * bool(found)}predictor is shown to matter, taken alone."
+        return sentences + [rest] * (len(found) < len(tests))
     return sentences + (_lesser_verdicts(evidence, tests) if len(tests) > 1 else [])
 
 
@@ -110,6 +111,7 @@ def _effect(evidence: Evidence, name: Hashable) -> str:
     study = adjusted.analysed
     verdict = f"{phrases.name(study, name)} matters"
     verdict += " on average" * (name in [*evidence.interacting, *_differing(adjusted)])
+    verdict += ", taken alone" * adjusted.is_crude
     if turn := turning_risk(evidence, name):
         return f"{verdict}: {turn}."
     size = (_size_of_risk if study.binary else _size_of_classes)(adjusted, name)
@@ -130,7 +132,10 @@ def _size_of_classes(adjusted: Adjusted, name: Hashable) -> str:
     study, quoted = adjusted.analysed, _quoted_row(adjusted, name)
     if quoted is not None and not adjusted.ratios_are_unequal:
         ratios, row = quoted
-        if _is_stable(ratios)[row] and ratios.table["p_value"].iloc[row] <= study.alpha:
+        if (
+            not is_unstable(ratios)[row]
+            and ratios.table["p_value"].iloc[row] <= study.alpha
+        ):
             return f": {_odds_ratio(study, ratios, row)}"
     return _class_by_class(adjusted, name)
 
@@ -140,7 +145,7 @@ def _size_of_risk(adjusted: Adjusted, name: Hashable) -> str:
     if (quoted := _quoted_row(adjusted, name)) is None:
         return ""
     study, (ratios, row) = adjusted.analysed, quoted
-    if not _is_stable(ratios)[row]:
+    if is_unstable(ratios)[row]:
         return f": {_counts(study, ratios, row)}"
     if ratios.table["p_value"].iloc[row] > study.alpha:
         return ", though no one level is shown to differ from the reference"
@@ -180,17 +185,6 @@ def _rows_of(table: pd.DataFrame, depth: int, label: Any) -> pd.DataFrame:
 
 def _adjusted(study: ShownStudy) -> str:
     return "adjusted " * (len(study.tally.names) > 1)
-
-
-def _is_stable(ratios: OddsRatios) -> Array:
-    """Mark the odds ratios of one predictor that rest on enough patients to quote."""
-    ratio, low, high = ratios.on_common_scale(ratios.table).T
-    patients = ratios.table["patients"].to_numpy()
-    stable: Array = (high <= UNSTABLE * low) & (low > 0) & (patients >= SPARSE_COUNT)
-    stable &= (ratio >= 1 / UNSTABLE) & (ratio <= UNSTABLE)
-    if (base := is_reference(ratios.table)).any():
-        stable &= patients[base][0] >= SPARSE_COUNT
-    return stable
 
 
 def _clearest(levels: pd.DataFrame, alpha: float) -> int | None:
@@ -233,7 +227,7 @@ def _odds_ratio(study: ShownStudy, ratios: OddsRatios, row: int) -> str:
         reference = phrases.place(study, ratios, name, base[0])
         contrast = f"{_at(study, name, level, ratios)} against {reference}"
     of = "" if study.binary else " of a higher stage"
-    is_adjusted = len(study.tally.names) >= levels.index.nlevels
+    is_adjusted = ratios.adjusted and len(study.tally.names) >= levels.index.nlevels
     ratio, interval = _written(study, ratios, row)
     return (
         f"the {'adjusted ' * is_adjusted}odds ratio{of} is {ratio} ({interval}) "
@@ -261,9 +255,11 @@ def _counts(study: ShownStudy, ratios: OddsRatios, row: int) -> str:
     is_higher = ratios.table["odds_ratio"].iloc[row] > 1
     patients = shown.low[codes, :-1] + shown.high[codes, :-1]
     shares = patients @ diseased / patients.sum(axis=1).clip(1)
-    if (shares[0] > shares[1]) != is_higher:  # Confounding turns the counts round.
+    # Confounding can turn the counts round.
+    if (shares[0] > shares[1]) != is_higher or not all(map(shown.is_exact, codes)):
+        kind = _adjusted(study) * ratios.adjusted
         return (
-            f"the {_adjusted(study)}odds are {'higher' if is_higher else 'lower'} "
+            f"the {kind}odds are {'higher' if is_higher else 'lower'} "
             f"{places[0]} than {places[1]}; the odds ratio is too unstable to quote"
         )
     first, second = (
@@ -356,7 +352,9 @@ def _in_subgroups(study: ShownStudy, ratios: OddsRatios) -> list[str]:
         if not is_level.any() or not (is_line or is_reference(levels).any()):
             continue
         row, within = int(is_level.argmax()), replace(ratios, table=levels)
-        size = (_odds_ratio if _is_stable(within)[row] else _counts)(study, within, row)
+        size = (_counts if is_unstable(within)[row] else _odds_ratio)(
+            study, within, row
+        )
         sentences.append(
             f"{phrases.name(study, name)} where {phrases.name(study, by)} is "
             f"{study.spell(by, subgroup)}: {size}."

@@ -15,7 +15,7 @@ from sklearn_da._strata.strata import (
 from sklearn_da._summary.sections.strata import shown_strata, stratum_counts
 from sklearn_da._summary.sections.validated import profile_names
 from sklearn_da._summary.text import phrases
-from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.privacy import ShownCounts, in_words
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import shorten
 from sklearn_da._utils.typing import Array, Floats
@@ -45,9 +45,9 @@ class Groups:
     def percent(self, group: int, classes: Array) -> str:
         """Write a group's share of the marked classes."""
         share = min(self.shares[group] @ classes, 1)
-        return (
-            self.write(group, classes, share) if self.write else phrases.percent(share)
-        )
+        if self.write is None:
+            return phrases.percent(share)
+        return in_words(self.write(group, classes, share))
 
     def item(self, group: int, sentence: str) -> list[str]:
         """Return a sentence on a group, and any that says more of it."""
@@ -69,12 +69,12 @@ def extremes(study: ShownStudy, groups: Groups, has_order: bool = True) -> list[
     risks = groups.shares @ diseased
     sentences = []
     for end, k in zip(_ENDS, groups.furthest(risks[:, None] - risks), strict=True):
-        risk = groups.percent(k, diseased)
+        risk = "at " + groups.percent(k, diseased).removeprefix("at ")
         if groups.limits is not None:
             risk += f" ({phrases.interval(study, phrases.percent, *groups.limits[k])})"
         sentences += groups.item(
             k,
-            f"The {groups.kind} {phrases.risk(study)}{groups.scope} is {end}, at "
+            f"The {groups.kind} {phrases.risk(study)}{groups.scope} is {end}, "
             f"{risk}, in {groups.names[k][0]}.",
         )
     return sentences
@@ -108,7 +108,7 @@ def _most_unlike(study: ShownStudy, groups: Groups) -> list[str]:
     for group, other, lead in (*pair, "One"), (*pair[::-1], "The other"):
         j = (shares[group] - shares[other]).argmax()
         marked = np.arange(len(classes)) == j
-        overall = shown.share(0, marked, totals[j] / totals.sum())
+        overall = in_words(shown.share(0, marked, totals[j] / totals.sum()))
         sentences += groups.item(
             group,
             f"{lead} extreme{groups.scope} is {groups.names[group][0]}: the "
@@ -119,7 +119,9 @@ def _most_unlike(study: ShownStudy, groups: Groups) -> list[str]:
 
 
 def _patients(study: ShownStudy, number: str) -> str:
-    return f"the {number} {study.sampling.noun}s"
+    """Write "the 43 patients" or, if their number is not shown, "the patients"."""
+    is_exact = in_words(number) == number
+    return f"the {f'{number} ' * is_exact}{study.sampling.noun}s"
 
 
 def extreme_profiles(study: ShownStudy, has_order: bool) -> list[str]:
@@ -178,7 +180,7 @@ def extreme_strata(study: ShownStudy, strata: Strata, has_order: bool) -> list[s
             share = (
                 "all" if len(its_rules) == 1 else f"{min(largest / number, 0.99):.0%}"
             )
-            names[-1].append(f"For {share} of them, {rule}.")
+            names[-1].append(f"In {share} of that stratum, {rule}.")
     limits = None
     if (diseased := study.disease_or_guess()) is not None:
         limits = expected_risks(study, strata, diseased)[1:].T[order]

@@ -12,7 +12,7 @@ from sklearn_da._summary.findings.extremes import extreme_profiles, extreme_stra
 from sklearn_da._summary.sections.independence import opening_p, subject
 from sklearn_da._summary.sections.missing import missing_findings
 from sklearn_da._summary.sections.patients import who_was_studied
-from sklearn_da._summary.sections.predictors import FEW_CASES, bend_caveats
+from sklearn_da._summary.sections.predictors import FEW_CASES, bend_caveats, why_crude
 from sklearn_da._summary.sections.strata import holds_up, no_rule, worth_caveat
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Items, Section
@@ -41,11 +41,18 @@ def findings(evidence: Evidence) -> Section:
         return listed_findings(study, ["The table is too large to be tested here."], [])
     p = opening_p(evidence)
     if not evidence.has_association:
-        claims = [_not_shown(evidence, p), *_mix(evidence)]
+        claims = [
+            *why_crude(evidence.adjusted),
+            _not_shown(evidence, p),
+            *_mix(evidence),
+        ]
         return listed_findings(
             study, claims, bend_caveats(adjusted) + assumptions(study)
         )
-    claims = [f"{subject(study)} depends on the predictors ({p})."]
+    claims = [
+        *why_crude(evidence.adjusted),
+        f"{subject(study)} depends on the predictors ({p}).",
+    ]
     claims += effect_findings(evidence)
     warnings = [*_only_missing(evidence), *_of_regression(adjusted)]
     has_order = not adjusted.ratios_are_unequal
@@ -96,7 +103,7 @@ def strata_findings(evidence: Evidence, strata: Strata) -> Section:
         return listed_findings(study, claims, [])
     claims, warnings = _kinds_of_patient(study, strata, has_order=True)
     if not holds_up(study, strata) and evidence.has_association:
-        claims += effect_findings(evidence)
+        claims += why_crude(evidence.adjusted) + effect_findings(evidence)
         warnings += _of_regression(evidence.adjusted)
     return listed_findings(study, claims, warnings + caveats(study))
 

@@ -43,6 +43,9 @@ def missing_findings(adjusted: Adjusted) -> list[str]:
         "random",
         "category": "take missing as a level, which leaves them only partly adjusted",
     }[tests.record.missing]
+    if not tests.adjusted:
+        how = "use the recorded values" if tests.record.missing == "category" else how
+        return [f"Some value is missing for {who}. The crude results {how}."]
     sentences = [f"Some value is missing for {who}. The adjusted results {how}."]
     if (
         tests.record.missing == "drop"

@@ -5,7 +5,7 @@ import numpy as np
 from sklearn_da._summary.sections.missing import lacking
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Section, Table, TextColumn
-from sklearn_da._summary.text.privacy import ShownCounts
+from sklearn_da._summary.text.privacy import ShownCounts, in_words
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import amount, counted, listed, shorten
 from sklearn_da._utils.typing import Array
@@ -19,7 +19,7 @@ def patients_section(study: ShownStudy) -> Section:
     tally, shown = study.tally, ShownCounts.of_classes(study)
     order, places = tally.stage_order(), np.arange(len(tally.classes))
     classes = ", ".join(
-        f"{phrases.classes(study, places == j)} ({shown.count(0, j)})"
+        f"{phrases.classes(study, places == j)} ({in_words(shown.count(0, j))})"
         for j in order[:_MAX_LISTED]
     )
     if len(order) > _MAX_LISTED:
@@ -46,11 +46,10 @@ def who_was_studied(study: ShownStudy) -> str:
         n_classes = np.count_nonzero(study.tally.counts.any(axis=0))
         return f"{studied}, in {n_classes} classes of {phrases.outcome(study)}."
     shown, totals = ShownCounts.of_classes(study), study.tally.counts.sum(axis=0)
-    share = shown.share(0, diseased, totals @ diseased / totals.sum())
+    share = in_words(shown.share(0, diseased, totals @ diseased / totals.sum()))
     share += " with the survey weights" * study.sampling.is_weighted
-    return (
-        f"{studied}; {shown.count(0, diseased)} ({share}) had {phrases.outcome(study)}."
-    )
+    cases = in_words(shown.count(0, diseased))
+    return f"{studied}; {cases} ({share}) had {phrases.outcome(study)}."
 
 
 def _disease(study: ShownStudy) -> list[str]:

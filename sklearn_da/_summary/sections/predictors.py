@@ -5,10 +5,14 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from sklearn_da._core.thresholds import CASES_PER_COEFFICIENT, FAR_APART, NEAR_ONE
+from sklearn_da._core.thresholds import (
+    CASES_PER_COEFFICIENT,
+    FEWEST_PER_COEFFICIENT,
+    NEAR_ONE,
+)
 from sklearn_da._regression.levels import level_code
 from sklearn_da._regression.odds_ratios import OddsRatios
-from sklearn_da._summary.adjusted import Adjusted
+from sklearn_da._summary.adjusted import Adjusted, cases_and_coefficients
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, Table, TextColumn
@@ -21,14 +25,11 @@ from sklearn_da._summary.text.level_tables import (
     subgroup_caption,
     subgroup_rows,
     typical_note,
+    unstable_note,
 )
 from sklearn_da._summary.text.privacy import as_first_table, level_counts
 from sklearn_da._summary.text.shown import ShownStudy
 
-OVERFITTED = (
-    "Together the predictors separate the classes without error, so none can be judged "
-    "given the others."
-)
 FEW_CASES = (
     f"The regression has under {CASES_PER_COEFFICIENT} cases for each coefficient, so "
     "its adjusted results are unreliable, and a real effect can easily be missed."
@@ -36,6 +37,33 @@ FEW_CASES = (
 ONLY_LEADS = (
     "No association is shown overall, so take these as leads, and not as findings."
 )
+
+
+def why_crude(adjusted: Adjusted) -> list[str]:
+    """Say why each predictor is taken alone, if it is, and what to do."""
+    if not adjusted.is_crude:
+        return []
+    why, study = (
+        "Together the predictors separate the classes without error",
+        adjusted.analysed,
+    )
+    if adjusted.lacks_cases:
+        totals, cases = (
+            study.tally.patients.sum(axis=0),
+            "patients outside the commonest class",
+        )
+        if study.binary and totals.argmin() == study.disease_column_or_guess():
+            cases = "cases"
+        size = cases_and_coefficients(adjusted.regression)[1]
+        why = (
+            f"The predictors need {size} coefficients, with under "
+            f"{FEWEST_PER_COEFFICIENT} {cases} for each"
+        )
+    return [
+        f"{why}, so none can be judged given the others. The results are crude: each "
+        "takes one predictor alone. For adjusted ones, fit fewer columns, chosen from "
+        "what is already known."
+    ]
 
 
 def predictors_section(
@@ -52,9 +80,6 @@ def predictors_section(
     study, tests, levels = adjusted.study, adjusted.predictors, adjusted.levels
     if not adjusted.study.has_contrast:
         return []
-    if adjusted.is_overfitted:
-        remedy = "Use fewer columns, or odds_ratios(adjusted=False)."
-        return [" ".join([OVERFITTED, *study.style.advice(remedy)])]
     notes, order = _test_notes(adjusted, only_leads), None
     if tests is not None:
         order = list(tests.table.sort_values("p_value", kind="stable").index)
@@ -66,12 +91,11 @@ def predictors_section(
             shown.table.index.get_level_values(0),
         )
         # A report has the crude ones too. Its counts must not give a small one back.
-        if has_crude := study.style.choose(False, True):
-            crude = adjusted.crude_levels
+        if is_report := study.style.choose(False, True):
             labels = [*table[: 3 if shown.typical else 2], _counts(adjusted, shown)]
-            table = [*labels, *_crude_and_adjusted(study, crude, table[-1])]
+            table = [*labels, *_crude_and_adjusted(adjusted, table[-1])]
         if (risks := _risk_column(adjusted, shown.table)) is not None:
-            table.insert(len(labels) if has_crude else -1, risks)
+            table.insert(len(labels) if is_report else -1, risks)
         notes += _ratio_notes(adjusted, shown)
         notes += name_what_is_cut(study, levels.table, shown.table)
     elif tests is not None and order is not None:
@@ -98,7 +122,9 @@ def predictors_section(
     caption = (
         f"{what}, {phrases.cohort(adjusted.analysed, adjusted.regression.record)}."
     )
-    if len(study.tally.names) > 1:
+    if adjusted.is_crude:
+        caption += " No result is adjusted for the other predictors."
+    elif len(study.tally.names) > 1:
         caption += " Adjusted results allow for all the other predictors."
     return [" ".join(notes), Captioned(caption, table)]
 
@@ -145,16 +171,14 @@ def _risks_at_odds(adjusted: Adjusted, levels: pd.DataFrame) -> pd.Series:
     return np.sign(differences) * np.log(levels["odds_ratio"]) < -NEAR_ONE
 
 
-def _crude_and_adjusted(
-    study: ShownStudy, crude: OddsRatios, ratios: TextColumn
-) -> Table:
-    if len(study.tally.names) == 1:
+def _crude_and_adjusted(adjusted: Adjusted, ratios: TextColumn) -> Table:
+    if len(adjusted.study.tally.names) == 1:
         return [ratios]
     heading = ratios.heading.replace("Odds", "odds")
-    return [
-        TextColumn(f"Crude {heading}", ratio_cells(crude.table)),
-        TextColumn(f"Adjusted {heading}", ratios.cells),
-    ]
+    crude = TextColumn(f"Crude {heading}", ratio_cells(adjusted.crude_levels))
+    if adjusted.is_crude:
+        return [crude]
+    return [crude, TextColumn(f"Adjusted {heading}", ratios.cells)]
 
 
 def _test_notes(adjusted: Adjusted, only_leads: bool) -> list[str]:
@@ -168,8 +192,9 @@ def _test_notes(adjusted: Adjusted, only_leads: bool) -> list[str]:
         ]
     notes, table, record = [], tests.table, tests.record
     if len(table) > 1:
+        how = "given the others" if tests.adjusted else "taken alone"
         notes.append(
-            "Each predictor has one test, given the others; its adjusted p has "
+            f"Each predictor has one test, {how}; its adjusted p has "
             f"{phrases.adjustment(study)} for the {(table['df'] > 0).sum()} tests."
         )
     notes += phrases.missing_values(record)
@@ -177,7 +202,7 @@ def _test_notes(adjusted: Adjusted, only_leads: bool) -> list[str]:
     is_same = (
         adjusted.focus is study and adjusted.analysed.tally.bins == study.tally.bins
     )
-    if record.missing != "category" and is_same:
+    if record.missing != "category" and is_same and tests.adjusted:
         call = f'missing="{record.missing}"'
         notes += study.style.advice(
             f"These numbers are those of odds_ratios(model, {call}), with the "
@@ -198,7 +223,7 @@ def _test_notes(adjusted: Adjusted, only_leads: bool) -> list[str]:
             "own, which weakens the tests and the adjusted ratios."
         )
     stepped = record.plan.entered_as("steps")
-    if stepped and len(table) > 1:
+    if stepped and len(table) > 1 and tests.adjusted:
         notes.append(
             f"Adjustment for {phrases.joined(study, stepped)} is only by steps, so "
             "what varies within a bin can still confound the other predictors."
@@ -210,7 +235,7 @@ def bend_caveats(adjusted: Adjusted) -> list[str]:
     """Say which straight lines and curves fit badly, and what follows."""
     study, caveats = adjusted.study, []
     others = ", and can bias the results of the other predictors"
-    others *= len(study.tally.names) > 1
+    others *= len(study.tally.names) > 1 and not adjusted.is_crude
     if bent := adjusted.bent:
         caveats.append(
             f"A curve fits {phrases.joined(study, bent)} clearly better than a "
@@ -227,7 +252,8 @@ def bend_caveats(adjusted: Adjusted) -> list[str]:
 def _ratio_notes(adjusted: Adjusted, ratios: OddsRatios) -> list[str]:
     study, shown = adjusted.study, ratios.table
     tests = None if adjusted.predictors is None else adjusted.predictors.table
-    has_others, how = len(study.tally.names) > 1, " adjusted for the other predictors"
+    has_others = len(study.tally.names) > 1 and ratios.adjusted
+    how = " adjusted for the other predictors"
     how = study.style.choose(f",{how}", f": crude, and{how}") * has_others
     notes = [f"Each odds ratio is of a level over the reference{how}."]
     notes += typical_note(ratios)
@@ -267,9 +293,8 @@ def _ratio_notes(adjusted: Adjusted, ratios: OddsRatios) -> list[str]:
                 "An interval can exclude 1 though its predictor is not shown to "
                 "matter, since the intervals do not allow for how many there are."
             )
-    _, low, high = ratios.on_common_scale(shown).T
-    if (high > FAR_APART * low).any():
-        notes.append("Where an interval is very wide, the estimate says little.")
+    written = [ratios, *study.style.choose([], [adjusted.crude_levels])]
+    notes += unstable_note(*written)
     if shown["odds_ratio"].isna().any():
         notes.append(NOT_ESTIMABLE)
     return notes
@@ -309,5 +334,6 @@ def interactions_section(evidence: Evidence) -> Section:
     # A summary has the subgroups in its findings, and no room for a table of them.
     if (ratios := study.style.choose(None, evidence.subgroups)) is not None:
         columns = subgroup_rows(study, ratios)[1]
-        section.append(Captioned(subgroup_caption(study, ratios), columns))
+        caption = [subgroup_caption(study, ratios), *unstable_note(ratios)]
+        section.append(Captioned(" ".join(caption), columns))
     return section

@@ -236,8 +236,9 @@ def _text_table(table: Table) -> list[str]:
 
 
 def _one_line(text: str) -> str:
-    """Also spell out the one sign of ours that a legacy code page lacks."""
-    return printable(" ".join(text.splitlines())).replace("\N{INFINITY}", "inf")
+    """Also spell out the signs of ours that a legacy code page lacks."""
+    text = printable(" ".join(text.splitlines()))
+    return text.replace("\N{INFINITY}", "inf").replace("\N{DAGGER}", "^")
 
 
 def _wrap(text: str, width: int) -> list[str]:

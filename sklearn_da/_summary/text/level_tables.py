@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklearn_da._core.thresholds import SPARSE_COUNT, UNSTABLE
 from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table, TextColumn
@@ -13,6 +14,10 @@ from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import amount, counted, shorten_all
 from sklearn_da._utils.typing import Array
 
+_MARK = "\N{DAGGER}"
+_ABSURD = (
+    1e6  # An odds ratio beyond this comes of separation, and its digits of chance.
+)
 NOT_ESTIMABLE = (
     "n/a: other predictors mark the same patients, or the fit did not converge."
 )
@@ -85,13 +90,38 @@ def level_labels(study: ShownStudy, levels: pd.DataFrame) -> Table:
     ]
 
 
-def ratio_cells(levels: pd.DataFrame) -> list[str]:
-    """Write each odds ratio with its limits."""
-    values = levels[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
-    return [
-        "reference" if base else phrases.with_limits(phrases.ratio_writer(*row), *row)
-        for base, row in zip(is_reference(levels), values, strict=True)
-    ]
+def is_unstable(ratios: OddsRatios) -> Array:
+    """Mark the odds ratios that rest on too few patients to be quoted."""
+    table = ratios.table
+    ratio, low, high = ratios.on_common_scale(table).T
+    is_small = table["patients"] < SPARSE_COUNT
+    # The ratios of one predictor, in one subgroup, all rest on its reference.
+    of_reference = (is_small & is_reference(table)).groupby(table.index.codes[:-1])
+    stable = (high <= UNSTABLE * low) & (low > 0)
+    stable &= (ratio >= 1 / UNSTABLE) & (ratio <= UNSTABLE)
+    stable &= ~(is_small | of_reference.transform("any")).to_numpy()
+    return ~stable & ~np.isnan(ratio) & ~is_reference(table)
+
+
+def unstable_note(*every: OddsRatios) -> list[str]:
+    """Explain the mark, if any of some tables has it."""
+    note = f"{_MARK} Too unstable to quote, as it rests on few patients of some class."
+    return [note] * any(is_unstable(ratios).any() for ratios in every)
+
+
+def ratio_cells(ratios: OddsRatios) -> list[str]:
+    """Write each odds ratio with its limits, and mark those that are unstable."""
+    values, cells = ratios.table[["odds_ratio", "ci_low", "ci_high"]].to_numpy(), []
+    sizes = ratios.on_common_scale(ratios.table)[:, 0]
+    marks = zip(is_reference(ratios.table), is_unstable(ratios), strict=True)
+    for row, size, (is_base, is_marked) in zip(values, sizes, marks, strict=True):
+        text = phrases.with_limits(phrases.ratio_writer(*row), *row)
+        # An infinite estimate with one finite limit still tells something.
+        has_limit = size in (0, np.inf) and (row[1] > 0 or row[2] < np.inf)
+        if (size > _ABSURD or size < 1 / _ABSURD) and not has_limit:
+            text = "not estimable"
+        cells.append("reference" if is_base else text + _MARK * bool(is_marked))
+    return cells
 
 
 def level_columns(study: ShownStudy, ratios: OddsRatios) -> Table:
@@ -104,7 +134,7 @@ def level_columns(study: ShownStudy, ratios: OddsRatios) -> Table:
     if "diseased" in levels:
         table.append(TextColumn("Diseased", [amount(n) for n in levels["diseased"]]))
     heading = f"Odds ratio ({phrases.confidence(study)} CI)"
-    return [*table, TextColumn(heading, ratio_cells(levels))]
+    return [*table, TextColumn(heading, ratio_cells(ratios))]
 
 
 def typical_note(ratios: OddsRatios) -> list[str]:
@@ -120,7 +150,8 @@ def typical_note(ratios: OddsRatios) -> list[str]:
 
 def subgroup_rows(study: ShownStudy, ratios: OddsRatios) -> tuple[pd.DataFrame, Table]:
     """Put the subgroups of each odds ratio below one another, and write them."""
-    table, contrasts = _by_contrast(study, ratios)
+    table, contrasts, order = _by_contrast(study, ratios)
+    cells = ratio_cells(ratios)
     names, _, patients = level_labels(study, table)
     starts_contrast = ~table.index.droplevel(2).duplicated()
     subgroups = shorten_all(
@@ -131,17 +162,22 @@ def subgroup_rows(study: ShownStudy, ratios: OddsRatios) -> tuple[pd.DataFrame, 
         TextColumn("Level", np.where(starts_contrast, contrasts, "").tolist(), "left"),
         TextColumn(phrases.name(study, ratios.by), subgroups, "left"),
         *study.style.choose([patients], []),
-        TextColumn(f"Odds ratio ({phrases.confidence(study)} CI)", ratio_cells(table)),
+        TextColumn(
+            f"Odds ratio ({phrases.confidence(study)} CI)", [cells[k] for k in order]
+        ),
     ]
     if "interaction_p" in table:
         pvalues = [phrases.p_value(study, p) for p in table["interaction_p"]]
-        cells = np.where(table.index.get_level_values(0).duplicated(), "", pvalues)
-        columns.append(TextColumn("p for interaction", cells.tolist()))
+        first = np.where(table.index.get_level_values(0).duplicated(), "", pvalues)
+        columns.append(TextColumn("p for interaction", first.tolist()))
     return table.reorder_levels([2, 0, 1]), columns
 
 
-def _by_contrast(study: ShownStudy, ratios: OddsRatios) -> tuple[Any, list[str]]:
-    """Sort rows by predictor and level, without the references; name each contrast."""
+def _by_contrast(study: ShownStudy, ratios: OddsRatios) -> tuple[Any, list[str], Array]:
+    """Sort rows by predictor and level, without the references.
+
+    Return them, the name of each contrast, and where each row was.
+    """
     table, typical = (
         ratios.table.reorder_levels([1, 2, 0]),
         phrases.typical_values(ratios),
@@ -163,13 +199,13 @@ def _by_contrast(study: ShownStudy, ratios: OddsRatios) -> tuple[Any, list[str]]
     places = table.groupby([owner, subgroup]).cumcount()
     order = np.lexsort([level, places.groupby([owner, level]).transform("max"), owner])
     order = order[is_ratio[order]]
-    return table.iloc[order], [contrasts[k] for k in order]
+    return table.iloc[order], [contrasts[k] for k in order], order
 
 
 def subgroup_caption(study: ShownStudy, ratios: OddsRatios) -> str:
     """Say what the odds ratios of subgroups are."""
     return (
         f"Odds ratios {phrases.odds_of(study, ratios)} within each level of "
-        f"{phrases.name(study, ratios.by)}, adjusted for any other predictors, with "
+        f"{phrases.name(study, ratios.by)}, {phrases.adjusted_or_not(ratios)}, with "
         f"{phrases.confidence(study)} confidence intervals."
     )

@@ -15,6 +15,7 @@ from sklearn_da._regression.regression import Record
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
 from sklearn_da._table.rules.labels import clean
+from sklearn_da._table.rules.positive_labels import only_answers
 from sklearn_da._utils.messages import amount, counted, shorten_all
 from sklearn_da._utils.typing import Array
 
@@ -209,9 +210,11 @@ def _has_bare_classes(study: ShownStudy) -> bool:
 
 
 def class_names(study: ShownStudy) -> list[str]:
-    """Name the classes; a number gets the outcome's name, as in "death = 1"."""
-    prefix = f"{name(study, study.tally.outcome)} = " * _has_bare_classes(study)
-    return [prefix + text for text in labels_for(study, class_labels(study))]
+    """Name the classes. A number or an answer gets the outcome's name: "death = 1"."""
+    texts = class_labels(study)
+    is_bare = _has_bare_classes(study) or any(map(only_answers, texts))
+    prefix = f"{name(study, study.tally.outcome)} = " * is_bare
+    return [prefix + text for text in labels_for(study, texts)]
 
 
 def correction(study: ShownStudy) -> list[str]:
@@ -407,6 +410,11 @@ def odds_of(study: ShownStudy, ratios: OddsRatios) -> str:
     """Say of what a table's odds ratios are."""
     of = "of a higher stage of" if ratios.ordinal else "for"
     return f"{of} {outcome(study)}"
+
+
+def adjusted_or_not(ratios: OddsRatios) -> str:
+    """Say whether some odds ratios allow for the other predictors."""
+    return f"{'' if ratios.adjusted else 'not '}adjusted for any other predictors"
 
 
 def measure(study: ShownStudy) -> str:

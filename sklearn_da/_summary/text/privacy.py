@@ -118,6 +118,19 @@ class ShownCounts:
         return [table[row, places] for table in (self.low, self.high, self.under)]
 
 
+def in_words(shown: str) -> str:
+    """Give a count or a share for a sentence, with one bound in place of a range."""
+    if shown.startswith("<"):
+        return f"under {shown[1:]}"
+    low, is_range, high = shown.partition(_TO)
+    if not is_range:
+        return shown
+    if not high.endswith("%"):
+        return f"at least {low}"
+    is_high = float(low) + float(high[:-1]) > 100
+    return f"at least {low}%" if is_high else f"at most {high}"
+
+
 def _room(counts: Floats, under: Floats, least: float) -> tuple[Floats, Floats]:
     """Return how far below and above each count its range must reach."""
     down, up = np.zeros((2, *counts.shape))
