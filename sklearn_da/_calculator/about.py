@@ -10,7 +10,6 @@ from sklearn_da._table.rules.labels import spell
 from sklearn_da._table.rules.positive_labels import only_answers, positive_by_meaning
 from sklearn_da._utils.messages import amount, counted
 from sklearn_da._validation.cohorts import Validation
-from sklearn_da._validation.measures import performance
 
 # Names that tell nothing of an outcome.
 _NAMELESS = {"outcome", "y", "target", "class", "label", "result"}
@@ -19,11 +18,7 @@ _KEPT = ("auc", "observed_expected", "calibration_slope")
 
 def validated(validation: Validation, alpha: float) -> Document:
     """Return the figures that are kept of a validation, each with its interval."""
-    table, comparison = performance(validation.data, alpha), validation.comparison
-    if comparison is not None and comparison.risks.attrs.get("left_out_groups"):
-        # Pooled over hospitals that were left out in turn, both would be too low.
-        table.loc["auc"] = comparison.scores.loc["auc", "model"], np.nan, np.nan
-        table.loc["calibration_slope"] = np.nan
+    table, comparison = validation.performance(alpha), validation.comparison
     healthy, cases = validation.data.counts.sum(axis=0).tolist()
     return {
         "name": validation.name,

@@ -15,8 +15,9 @@ from sklearn.exceptions import NotFittedError
 from sklearn_da._calculator import about, document
 from sklearn_da._calculator.formula import Formula
 from sklearn_da._calculator.levels import FEWEST
+from sklearn_da._calculator.overlap import is_of_fit
 from sklearn_da._calculator.page import write_page
-from sklearn_da._calculator.publishing import is_of_fit, publish
+from sklearn_da._calculator.publishing import publish
 from sklearn_da._calculator.reading import columns_by_name, table_of, usual_of
 from sklearn_da._calculator.updating import updated
 from sklearn_da._core.study import estimator_of
@@ -32,8 +33,8 @@ from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.storage import stamp, unstamp
-from sklearn_da._utils.typing import Floats
-from sklearn_da._validation.cohorts import read_validations
+from sklearn_da._utils.typing import Array, Floats
+from sklearn_da._validation.cohorts import Validation, named_cohorts, read_validation
 from sklearn_da.exceptions import DistanceAssociationWarning, SuspectDataWarning
 
 _HOW_TO_MAKE = "Make one with RiskCalculator.from_estimator(model) or from_json(path)."
@@ -152,26 +153,23 @@ class RiskCalculator(ProfilePredictor):
                 "labels or min_patients, make it again from its model."
             )
         unvalidated, study = cls()._load(fields), fields["study"]
-        diseased = fields["outcome"]["diseased"]
-
-        def risks_of(X: Any) -> Floats:
-            return unvalidated.predict_proba(X)[:, diseased]
-
-        cohorts = read_validations(validation, risks_of, unvalidated._tally, diseased)
+        how = unvalidated.predict_proba, unvalidated._tally, unvalidated._diseased
+        cohorts = [
+            read_validation(name, given, *how)
+            for name, given in named_cohorts(validation)
+        ]
         for cohort in cohorts:
             if isinstance(model, RiskCalculator):
-                if cohort.comparison is not None:
-                    raise ValueError(
-                        "A cross-validation is of a model, and not of a calculator. "
-                        "Give validation a pair (X, y) of new patients."
-                    )
-                _warn_if_seen(study, cohort.data.counts.sum(axis=0))
-            elif cohort.comparison is None and is_of_fit(cohort, estimator_of(model)):
+                model._check_new(cohort)
+            elif cohort.comparison is None and is_of_fit(
+                cohort, estimator_of(model), unvalidated._diseased
+            ):
                 raise ValueError(
                     "The patients in validation are those of the fit, so they would "
                     "flatter it. Give new ones, or the result of compare_with_logistic."
                 )
-        alpha = _alpha_of(model)
+        is_calculator = isinstance(model, RiskCalculator)
+        alpha = model._alpha if is_calculator else float(estimator_of(model).alpha)
         figures = [about.validated(cohort, alpha) for cohort in cohorts]
         added = {
             "description": study["description"] if description is None else description,
@@ -378,6 +376,23 @@ class RiskCalculator(ProfilePredictor):
         title = "Risk calculator" if title is None else str(title)
         return write_whole(path, write_page(self._fields(), title).encode())
 
+    def _check_new(self, cohort: Validation) -> None:
+        """Refuse a cross-validation, and warn of patients who may not be new."""
+        if cohort.comparison is not None:
+            raise ValueError(
+                "A cross-validation is of a model, and not of a calculator. Give "
+                "validation a pair (X, y) of new patients."
+            )
+        _warn_if_seen(self._document["study"], cohort.data.counts.sum(axis=0))
+
+    @property
+    def _diseased(self) -> Array:
+        return np.arange(2) == self._document["outcome"]["diseased"]
+
+    @property
+    def _alpha(self) -> float:
+        return (self._document["interval"] or {"alpha": 0.05})["alpha"]
+
     def _fields(self) -> document.Document:
         if not hasattr(self, "_document"):
             raise NotFittedError(f"This RiskCalculator is empty. {_HOW_TO_MAKE}")
@@ -413,8 +428,7 @@ class RiskCalculator(ProfilePredictor):
 
     def _proba(self, found: Match) -> Floats:
         log_odds = self._formula.log_odds(found)
-        signs = np.where(np.arange(2) == self._document["outcome"]["diseased"], 1, -1)
-        return expit(log_odds[:, None] * signs)
+        return expit(log_odds[:, None] * np.where(self._diseased, 1, -1))
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         if not hasattr(self, "_document"):
@@ -433,12 +447,6 @@ class RiskCalculator(ProfilePredictor):
             self._load(document.read(text, "This pickle"))
 
 
-def _alpha_of(model: Any) -> float:
-    if not isinstance(model, RiskCalculator):
-        return float(estimator_of(model).alpha)
-    return (model._document["interval"] or {"alpha": 0.05})["alpha"]
-
-
 def _warn_if_seen(study: document.Document, sizes: Floats) -> None:
     """Warn of some healthy and cases that look like a cohort of the calculator's own.
 
@@ -446,12 +454,12 @@ def _warn_if_seen(study: document.Document, sizes: Floats) -> None:
     """
     seen = [(part["patients"], part["cases"]) for part in (study, *study["updates"])]
     if (sizes.sum(), sizes[1]) in seen:
-        warn(
+        fact = (
             "These patients, and their cases, are just as many as some that the "
             "calculator has learned from. If they are the same, they make it look "
-            "surer than it is. Give it new ones.",
-            SuspectDataWarning,
+            "surer than it is."
         )
+        warn(f"{fact} Give it new ones.", SuspectDataWarning, fact)
 
 
 def _by_patient(table: Floats, found: Match, X: Any, names: list[Any]) -> pd.DataFrame:

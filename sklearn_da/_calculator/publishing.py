@@ -18,7 +18,7 @@ from sklearn_da._calculator.levels import (
     published_levels,
     published_range,
 )
-from sklearn_da._calculator.reading import columns_by_name, table_of
+from sklearn_da._calculator.reading import table_of
 from sklearn_da._calculator.tables import (
     factored,
     independent_terms,
@@ -35,14 +35,12 @@ from sklearn_da._map.prior.unknown import Moments
 from sklearn_da._summary.text.labels import printed_levels, printed_names
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
-from sklearn_da._table.inputs.arguments import read_predictors
 from sklearn_da._table.matching import Unseen, match
 from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.tally import Tally
-from sklearn_da._utils.arrays import over_classes, sum_by
+from sklearn_da._utils.arrays import over_classes
 from sklearn_da._utils.messages import silently, warn
 from sklearn_da._utils.typing import Array, Floats
-from sklearn_da._validation.cohorts import Validation
 from sklearn_da.exceptions import DistanceAssociationWarning
 
 _MAX_LEVELS = 2_000  # The covariance of so many effects takes some megabytes.
@@ -122,20 +120,6 @@ def publish(model: Any, min_patients: int, labels: Any, value_labels: Any) -> Do
             "dispersion": posterior.phi,
         }
     return document
-
-
-def is_of_fit(cohort: Validation, model: DistanceAssociation) -> bool:
-    """Tell whether a cohort has the very patients of a model, by counting them."""
-    tally = model._tally
-    with silently():
-        columns, _ = read_predictors(columns_by_name(cohort.X, tally))
-        found = match(tally, columns, Unseen(""), "category", None)
-    profiles = found.profiles[found.groups]
-    is_seen = profiles >= 0
-    if np.count_nonzero(~is_seen) > model.n_dropped_:
-        return False
-    counts = sum_by(profiles[is_seen], cohort.data.counts[is_seen], len(tally.counts))
-    return any(np.array_equal(counts[:, ::k], tally.patients) for k in (1, -1))
 
 
 def _large_profiles(

@@ -33,6 +33,8 @@ PAIRED_CORRECTION = 0.25
 FEW_PATTERNS = 5
 # With fewer verified patients, the corrected intervals of accuracy covered 87 to 93%.
 FEW_VERIFIED = 60
+# A validation needs so many patients of each class (Collins, Ogundimu and Altman 2016).
+VALIDATION_CASES = 100
 # A calibration curve gets a knot for so many patients of the rarer class, from 3 to 5.
 EVENTS_PER_KNOT = 25
 

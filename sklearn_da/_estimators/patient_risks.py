@@ -133,6 +133,7 @@ class Predictor:
                 f"The cause is the {correction:g} that was added to every cell of a "
                 "sparse table. To predict, set shrinkage='auto'.",
                 SparseTableWarning,
+                "The correction for empty cells has made this model's risks far off.",
             )
 
     @cached_property

@@ -19,9 +19,7 @@ from sklearn_da._summary.sections.independence import opening_method
 from sklearn_da._summary.sections.missing import missing_methods
 from sklearn_da._summary.sections.strata import can_cross_validate, validated_part
 from sklearn_da._summary.text import phrases
-from sklearn_da._summary.text.layout import Section
 from sklearn_da._summary.text.shown import ShownStudy
-from sklearn_da._table.bins.requests import Bins
 from sklearn_da._utils.messages import amount, counted
 
 CLUSTER_METHODS = (
@@ -30,19 +28,18 @@ CLUSTER_METHODS = (
 )
 
 
-def methods_section(
-    study: ShownStudy, analyses: list[list[str]], version: str
-) -> Section:
-    """Write a paragraph on the patients, and one for the sentences of each analysis."""
+def table_methods(study: ShownStudy) -> list[str]:
+    """Describe the table of profiles, and how its patients were sampled."""
     tally = study.tally
     kind = "combination" if len(tally.names) > 1 else "level"
     sentences = [
         f"We cross-classified {study.sampling.describe_units()} by outcome and by "
         f"profile, a profile being one {kind} of {phrases.joined(study, tally.names)}.",
-        *_outcome(study),
+        *outcome_methods(study),
     ]
     if tally.bins:
-        sentences.append(f"Continuous predictors were cut: {_cuts(study, tally.bins)}.")
+        cuts = phrases.cuts(study, tally.bins)
+        sentences.append(f"Continuous predictors were cut: {cuts}.")
     if any(column.has_missing for column in tally.columns):
         sentences.append("In this table, missing values were a level of their own.")
     if dropped := study.n_dropped - tally.n_blank:
@@ -53,19 +50,11 @@ def methods_section(
             "Patients without the gold standard entered only the corrected accuracy "
             "of any tests."
         )
-    paragraphs = [sentences + _sampling(study), *filter(None, analyses)]
-    paragraphs[-1] = [*paragraphs[-1], f"We used sklearn-da {version}."]
-    return [" ".join(paragraph) for paragraph in paragraphs]
+    return sentences + _sampling(study)
 
 
-def _cuts(study: ShownStudy, bins: Bins) -> str:
-    return "; ".join(
-        f"{phrases.name(study, name)} at {', '.join(f'{cut:.10g}' for cut in cuts)}"
-        for name, cuts in bins.items()
-    )
-
-
-def _outcome(study: ShownStudy) -> list[str]:
+def outcome_methods(study: ShownStudy) -> list[str]:
+    """Say who counted as diseased, or in which order the stages are."""
     if (diseased := study.disease_or_guess()) is None:
         return [phrases.stages(study)] if study.tally.has_stages else []
     outcome = phrases.name(study, study.tally.outcome)
@@ -275,7 +264,7 @@ def _measurements(adjusted: Adjusted, record: Record) -> list[str]:
         n: tally.bins[n] for n in curved if tally.bins[n] != study.tally.bins.get(n)
     }:
         how = "the measurements were cut" if record.plan.cut else "the bins were joined"
-        sentences.append(f"For the regression {how}: {_cuts(study, cut)}.")
+        sentences.append(f"For the regression {how}: {phrases.cuts(study, cut)}.")
     if curved:
         what = "the values" if tally.measured else "each profile's mean value"
         what += " on a fine grid" * bool(tally.finest.grids)

@@ -126,6 +126,7 @@ def _fitted_codes(
     """Code each column by its fitted levels, and mark its missing values."""
     codes, gaps, problems = [], [], defaultdict(list)
     has_values = False  # Whether anything but a missing value is new.
+    names = []
     for j, (column, fitted) in enumerate(zip(columns, tally.columns, strict=True)):
         found, unknown = match_levels(column, fitted, tally.case_sensitive)
         if None in unknown:
@@ -154,8 +155,9 @@ def _fitted_codes(
             problems[unseen.fate].append(_never_seen(column, rest, unseen))
         codes.append(found)
         has_values |= any(level is not None for level in unknown)
+        names += [column.name] * bool(unknown)
     if problems:
-        _warn_unseen(problems, has_values, can_refuse=bool(handle_unknown))
+        _warn_unseen(problems, names, has_values, can_refuse=bool(handle_unknown))
     return codes, gaps
 
 
@@ -165,7 +167,7 @@ def _never_seen(column: Column, levels: Iterable[Any], unseen: Unseen) -> str:
 
 
 def _warn_unseen(
-    problems: dict[str, list[str]], has_values: bool, can_refuse: bool
+    problems: dict[str, list[str]], names: list[Any], has_values: bool, can_refuse: bool
 ) -> None:
     """Give one warning, from the facts about each column by its patients' fate."""
     sentences = [
@@ -174,7 +176,12 @@ def _warn_unseen(
     if has_values:
         sentences.append("Check the spelling, or give bins if a column is continuous.")
     sentences += ["To refuse them, set handle_unknown='error'."] * can_refuse
-    warn(" ".join(sentences), UnseenLevelWarning)
+    what = "a value" if has_values else "a missing value"
+    note = (
+        f"Some patients have {what} of {listed(names, 30)} that the model never saw. "
+        f"They {', or '.join(problems)}."
+    )
+    warn(" ".join(sentences), UnseenLevelWarning, note)
 
 
 def nearest_levels(unknown: list[Any], fitted: Column, tally: Tally) -> dict[Any, Any]:

@@ -45,18 +45,21 @@ class Usual(NamedTuple):
 
     def check_values(self, values: Mapping[Hashable, Array]) -> None:
         """Warn of values far outside their range, and of a batch mostly outside it."""
-        facts = []
+        facts = {}
         for name, usual in self.ranges.items():
             if name in values and (fact := _outside(values[name], usual)):
-                facts.append(
+                facts[name] = (
                     f"Column {name!r} {fact}, where nearly all the patients of the fit "
                     f"had {usual.low:.4g} to {usual.high:.4g}."
                 )
         if facts:
             warn(
-                f"{' '.join(facts)} Those risks may be far off. Check the units, and "
-                "make any code for unknown a blank.",
+                f"{' '.join(facts.values())} Those risks may be far off. Check the "
+                "units, and make any code for unknown a blank.",
                 SuspectDataWarning,
+                f"Some values of {listed(facts, 30)} lie outside the range in which "
+                "the model was developed, as in other units. Those risks may be far "
+                "off.",
             )
 
     def check_blanks(self, gaps: Sequence[Array], groups: Array) -> None:
@@ -77,6 +80,7 @@ class Usual(NamedTuple):
                 "unlike in the fit. If the values exist, check how they were read or "
                 "merged, since these risks do not use them.",
                 SuspectDataWarning,
+                f"No patient has a value of {listed(empty, 30)}.",
             )
         blank = np.logical_and.reduce(gaps)
         # With a single column, a blank row is no more than a missing value.

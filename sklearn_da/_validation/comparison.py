@@ -22,7 +22,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
 from sklearn_da._core.area import Area, ranks_of
-from sklearn_da._table.column import blank_rows, find_column
+from sklearn_da._table.column import Column, blank_rows, find_column
 from sklearn_da._table.inputs.arguments import (
     as_frame,
     read_outcome,
@@ -72,6 +72,11 @@ class ComparisonResult:
     patients : DataFrame
         Each row's ``outcome``, whether that is ``diseased``, its ``weight`` and any
         ``group``, so that the result can serve as a ``validation``.
+    predictors : DataFrame
+        The rows' predictors, for a report's subgroups. So store the result as patient
+        data.
+    estimator : str
+        The model that was cross-validated, as it prints.
     """
 
     __module__ = "sklearn_da"
@@ -80,15 +85,13 @@ class ComparisonResult:
     risks: pd.DataFrame
     n_folds: int
     alpha: float
-    patients: pd.DataFrame | None = None  # A pickle of an earlier release lacks it.
+    # A pickle of an earlier release lacks the rest.
+    patients: pd.DataFrame | None = None
+    predictors: pd.DataFrame | None = None
+    estimator: str | None = None
 
     def __repr__(self) -> str:
         ours, theirs, difference, low, high = self.scores.loc["log_loss"]
-        verdict = "Neither the model nor logistic regression is shown to be better"
-        if high < 0:
-            verdict = "The model predicts better than logistic regression"
-        elif low > 0:
-            verdict = "Logistic regression predicts better than the model"
         limits = (
             "no confidence interval"
             if np.isnan(low)
@@ -101,10 +104,20 @@ class ComparisonResult:
                 "would understate the area."
             )
         return (
-            f"{verdict}.\nIn {counted(self.n_folds, 'fold')}, the model's log loss is "
-            f"{ours:.3f} against {theirs:.3f}, a difference of {difference:.3f} "
-            f"({limits}).\n\n{self.scores.round(3)}{caveat}"
+            f"{verdict(self)}.\nIn {counted(self.n_folds, 'fold')}, the model's log "
+            f"loss is {ours:.3f} against {theirs:.3f}, a difference of "
+            f"{difference:.3f} ({limits}).\n\n{self.scores.round(3)}{caveat}"
         )
+
+
+def verdict(result: ComparisonResult) -> str:
+    """Say which predicts better, by the log loss."""
+    low, high = result.scores.loc["log_loss", ["ci_low", "ci_high"]]
+    if high < 0:
+        return "The model predicts better than logistic regression"
+    if low > 0:
+        return "Logistic regression predicts better than the model"
+    return "Neither the model nor logistic regression is shown to be better"
 
 
 def compare(
@@ -188,7 +201,16 @@ def compare(
         risks.index = patients.index = X.index
     if units is not None and len(np.unique(units)) <= _FEW_A_FOLD * len(folds):
         risks.attrs["left_out_groups"] = True
-    return ComparisonResult(scores, risks, len(folds), alpha, patients)
+    kept = patients, _frame_of(X, columns), repr(model)
+    return ComparisonResult(scores, risks, len(folds), alpha, *kept)
+
+
+def _frame_of(X: Any, columns: list[Column]) -> pd.DataFrame:
+    """Copy the predictors into pandas, which a pickle may hold."""
+    if isinstance(X, pd.DataFrame):
+        return X.copy()
+    compact = (column.compact() for column in columns)
+    return pd.DataFrame({c.name: c.lookup(c.levels(), object) for c in compact})
 
 
 def _thawed(model: Any) -> Any:

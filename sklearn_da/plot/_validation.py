@@ -141,6 +141,11 @@ class ValidationDisplay:
         first = next(iter(data.values()))
         if first.y.min() == first.y.max():
             raise ValueError("All patients are of one class, so there are no curves.")
+        return cls._of(data, alpha).plot(ax)
+
+    @classmethod
+    def _of(cls, data: dict[Any, Predictions], alpha: float) -> Self:
+        first = next(iter(data.values()))
         tables = {
             name: measures.performance(risks, alpha) for name, risks in data.items()
         }
@@ -162,7 +167,7 @@ class ValidationDisplay:
             curves,
             data,
             alpha,
-        ).plot(ax)
+        )
 
     @drawing
     def plot(self, ax: Sequence[Axes] | None = None) -> Self:
@@ -287,7 +292,8 @@ def _finish(
         list(lines.values()),
         ["x"] * len(lines),
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.15),
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.5,  # Room for the axis, however tall the panel is.
         ncols=n_columns,
         frameon=False,
         fontsize=FONT - 1,

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from sklearn_da._calculator.calculator import RiskCalculator
 from sklearn_da._core.study import estimator_of
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._summary.sections.baseline import characteristics
@@ -18,7 +19,7 @@ from sklearn_da._utils.messages import each_warning_once, taking_notes, warn
 from sklearn_da._utils.progress import with_clock
 from sklearn_da.exceptions import DistanceAssociationWarning
 from sklearn_da.report._html import write_html
-from sklearn_da.report._questions import diagnostic, profiles
+from sklearn_da.report._questions import diagnostic, prediction, profiles
 from sklearn_da.report._request import ReportRequest
 from sklearn_da.report._tests import Tests
 from sklearn_da.report._word import require_docx, write_word
@@ -28,7 +29,7 @@ __all__ = ["baseline_table", "write_report"]
 
 @with_clock("Report")
 def write_report(
-    model: TableClassifier,
+    model: TableClassifier | RiskCalculator,
     path: str | os.PathLike[str],
     *,
     tests: Any = None,
@@ -46,13 +47,18 @@ def write_report(
     higher: bool | Mapping[Hashable, bool] | None = None,
     missing: str = "auto",
     case_control: bool | None = None,
+    validation: Any = None,
 ) -> Path:
-    """Write the summary, its figures and the methods as an HTML or a Word file.
+    """Answer one question, with its figures and methods, in an HTML or a Word file.
+
+    By default the question is which kinds of patient have the disease. With `tests` it
+    is how good those are, and with `validation` how well the model predicts.
 
     Parameters
     ----------
     model : estimator of this package
-        The fitted model.
+        The fitted model. With `validation` it may be a
+        :class:`~sklearn_da.RiskCalculator`.
     path : str or path
         The file to write, which is replaced if it exists. A name that ends in
         ``.docx`` gives a Word file, which needs python-docx.
@@ -93,9 +99,10 @@ def write_report(
         The measurements whose odds ratios are per unit or per doubling, as in
         :func:`~sklearn_da.inspection.odds_ratios`. The tests and the risks are of the
         same straight lines.
-    by : str, optional
+    by : str or list, optional
         A column within whose levels to give the odds ratios too, with a test of each
-        interaction.
+        interaction. With `validation` it is one or a list of columns of its cohorts,
+        within whose levels to give the performance.
     higher : bool or dict, optional
         Whether higher results of a graded test mean disease, for all or by test. Where
         this is not given they are taken to, unless the confidence interval of the area
@@ -103,6 +110,11 @@ def write_report(
         so. A test whose direction stays in doubt is compared with no other.
     missing, case_control
         As in :meth:`~sklearn_da.DistanceAssociation.summary`.
+    validation : ComparisonResult, tuple or dict, optional
+        The result of :func:`~sklearn_da.validation.compare_with_logistic` for this
+        model, a pair ``(X, y)`` of new patients, or a dict of those by name. The
+        columns of ``X`` are taken by name. Of more than two classes, the risk is that
+        of the model's `pos_label`.
 
     Returns
     -------
@@ -112,8 +124,9 @@ def write_report(
     Raises
     ------
     ValueError
-        If an argument names a column or a level that does not exist, or `labels` holds
-        what belongs in `value_labels`. No file is then written.
+        If the arguments ask two questions, or name a column or a level that does not
+        exist, or if `labels` holds what belongs in `value_labels`. No file is then
+        written.
     ImportError
         If a Word file is asked for, and python-docx is not installed.
 
@@ -144,7 +157,9 @@ def write_report(
     ...     print("82.6% (79.3% to 85.4%)" in page.read_text(encoding="utf-8"))
     True
     """
-    model, is_word = estimator_of(model), Path(path).suffix.lower() == ".docx"
+    named = Tests(tests, negative, verified_by, prevalence, higher)
+    _check_question(model, bool(named.positives), validation is not None)
+    is_word = Path(path).suffix.lower() == ".docx"
     if is_word:
         require_docx()
     elif (suffix := Path(path).suffix.lower()) not in ("", ".html", ".htm"):
@@ -164,13 +179,17 @@ def write_report(
         reference,
         unverified,
     )
-    named = Tests(tests, negative, verified_by, prevalence, higher)
     with each_warning_once(), taking_notes() as notes:
-        notes += model._notes
-        if named.positives:
+        if not isinstance(model, RiskCalculator):
+            model = estimator_of(model)
+            notes += model._notes
+        if not named.positives:
+            named.check_used(has_results=False, has_grades=False)
+        if validation is not None:
+            contents = prediction.contents(model, request, validation)
+        elif named.positives:
             contents = diagnostic.contents(model, request, named)
         else:
-            named.check_used(has_results=False, has_grades=False)
             contents = profiles.contents(model, request)
         contents.draw("png" if is_word else "svg")
         sections = contents.finished(notes)
@@ -178,6 +197,19 @@ def write_report(
     if is_word:
         return write_whole(path, write_word(title, sections))
     return write_whole(path, write_html(title, sections).encode())
+
+
+def _check_question(model: Any, has_tests: bool, has_validation: bool) -> None:
+    if has_tests and has_validation:
+        raise ValueError(
+            "A report answers one question, but tests and validation ask two. Write a "
+            "report for each."
+        )
+    if isinstance(model, RiskCalculator) and not has_validation:
+        raise ValueError(
+            "A calculator holds no patients, so its report needs validation=(X, y). "
+            "For any other question, give the fitted model."
+        )
 
 
 def baseline_table(model: TableClassifier) -> pd.DataFrame:

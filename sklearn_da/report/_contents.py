@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass, field
 
 import sklearn_da
-from sklearn_da._summary.methods import methods_section
 from sklearn_da._summary.text import titles
 from sklearn_da._summary.text.layout import Items, Section, numbered, with_isolates
 from sklearn_da._summary.text.shown import ShownStudy
@@ -22,6 +21,7 @@ class Contents:
 
     Each of the `figures` goes at the end of its section, and `methods` has the
     sentences of each paragraph. The outcome's name follows the `subject` in the title.
+    Any `notes` of warnings join the caveats.
     """
 
     study: ShownStudy
@@ -29,6 +29,7 @@ class Contents:
     sections: dict[str, Section]
     figures: list[ReportFigure] = field(default_factory=list)
     methods: list[list[str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def title(self) -> str:
@@ -50,9 +51,11 @@ class Contents:
     def finished(self, notes: list[str]) -> dict[str, Section]:
         """Add the `notes` of any warnings and the methods, and number it all."""
         study = self.study
-        caveats = [f"Warning: {_relabelled(study, note)}" for note in notes]
+        caveats = [f"Warning: {_relabelled(study, n)}" for n in notes + self.notes]
         self.add_findings([], [_ONLY_VERIFIED] * bool(study.n_unverified) + caveats)
-        methods = methods_section(study, self.methods, sklearn_da.__version__)
+        *first, last = filter(None, self.methods)
+        last = [*last, f"We used sklearn-da {sklearn_da.__version__}."]
+        methods: Section = [" ".join(paragraph) for paragraph in (*first, last)]
         sections = numbered(self.sections | {titles.METHODS: methods})
         return with_isolates(sections, study.foreign_labels)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from sklearn_da._core.study import derived
@@ -38,6 +39,24 @@ class ReportRequest:
     by: Any
     reference: Any
     unverified: Any
+
+    def refuse(self, question: str, *options: str) -> None:
+        """Refuse some options that a question has no use for, if any was given."""
+        for option in options:
+            value = getattr(self, option)
+            if not (value is None or (option == "missing" and value == "auto")):
+                raise ValueError(
+                    f"A report with {question} has no use for {option}. Leave it out, "
+                    "or write a second report."
+                )
+
+    def by_columns(self, study: ShownStudy) -> list[Any]:
+        """Return `by` as a list of columns."""
+        by = self.by
+        is_many = np.iterable(by) and not isinstance(by, str)
+        if is_many and not (isinstance(by, tuple) and by in study.tally.names):
+            return list(dict.fromkeys(by))
+        return [] if by is None else [by]
 
     def study(self, model: Any) -> ShownStudy:
         """Return a model's study as the report shows it."""

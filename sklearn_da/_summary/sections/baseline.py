@@ -27,7 +27,7 @@ def baseline_section(study: ShownStudy) -> Section:
     places, names = [*classes, TOTAL], [*phrases.class_names(study), "All"]
     rows: list[list[str]] = []
     for column in tally.columns:
-        lines = _lines(study, column, totals, places)
+        lines = level_lines(study, column, totals, places)
         name = phrases.name(study, column.name)
         rows += [[name if k == 0 else "", *line] for k, line in enumerate(lines)]
     if not rows:
@@ -45,7 +45,7 @@ def baseline_section(study: ShownStudy) -> Section:
     return [Captioned(caption, table_of(headings, rows, n_left=2))]
 
 
-def _lines(
+def level_lines(
     study: ShownStudy, column: Column, totals: ShownCounts, places: list[int]
 ) -> list[list[str]]:
     """Return the rows of one predictor: any quartiles, its levels, and the missing."""

@@ -39,9 +39,9 @@ def patients_section(study: ShownStudy) -> Section:
     return [" ".join(part) for part in (sentences, caveat) if part]
 
 
-def who_was_studied(study: ShownStudy) -> str:
+def who_was_studied(study: ShownStudy, lead: str = "We studied") -> str:
     """Count the patients and the diseased, for the first of the findings."""
-    studied = f"We studied {study.sampling.describe_units()}"
+    studied = f"{lead} {study.sampling.describe_units()}"
     if (diseased := study.disease_or_guess()) is None:
         n_classes = np.count_nonzero(study.tally.counts.any(axis=0))
         return f"{studied}, in {n_classes} classes of {phrases.outcome(study)}."

@@ -13,6 +13,7 @@ from sklearn_da._diagnostic.cutoffs import read_cutoff
 from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._regression.regression import Record
 from sklearn_da._summary.text.shown import ShownStudy
+from sklearn_da._table.bins.requests import Bins
 from sklearn_da._table.column import Column
 from sklearn_da._table.rules.labels import clean
 from sklearn_da._table.rules.positive_labels import only_answers
@@ -74,6 +75,14 @@ def joined(study: ShownStudy, columns: Sequence[Hashable], limit: int = 6) -> st
         return series([name(study, column, 40) for column in columns])
     named = [name(study, column, 40) for column in columns[:limit]]
     return series([*named, f"{len(columns) - limit:,} others"])
+
+
+def cuts(study: ShownStudy, bins: Bins) -> str:
+    """Write "age at 50, 65; crp at 10"."""
+    return "; ".join(
+        f"{name(study, column)} at {', '.join(f'{cut:.10g}' for cut in points)}"
+        for column, points in bins.items()
+    )
 
 
 def people(study: ShownStudy) -> str:

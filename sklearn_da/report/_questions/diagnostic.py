@@ -41,7 +41,7 @@ def contents(model: Any, request: ReportRequest, tests: Tests) -> Contents:
         analyses.append(methods.area_methods(study, len(graded.higher)))
         found.figures.append(roc_figure(study, graded.higher))
     found.add_findings(*accuracy_findings(requests))
-    found.methods[:0] = analyses
+    found.methods[1:1] = analyses
     first = (
         titles.FINDINGS,
         titles.PATIENTS,

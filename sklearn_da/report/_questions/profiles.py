@@ -3,6 +3,7 @@
 from typing import Any
 
 from sklearn_da._summary.evidence import Evidence
+from sklearn_da._summary.methods import table_methods
 from sklearn_da._summary.sections.baseline import baseline_section
 from sklearn_da._summary.text import titles
 from sklearn_da._summary.text.privacy import privacy_note
@@ -20,6 +21,7 @@ def contents(
     evidence = Evidence(study, asked)
     found = Contents(study, "Predictors of the outcome", model._sections(evidence))
     found.sections[titles.PATIENTS] += [*privacy_note(study), *baseline_section(study)]
+    found.methods.append(table_methods(study))
     if not study.sampling.looks_matched:
         found.methods += model._methods(evidence)
         found.figures += figures_of(model, evidence)
