@@ -7,22 +7,35 @@ result's ``attrs["n_left_out"]``.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import pandas as pd
+from scipy import stats
 
 from sklearn_da._core.study import study_of
 from sklearn_da._diagnostic import accuracy as _accuracy
+from sklearn_da._diagnostic import choosing as _choosing
 from sklearn_da._diagnostic import heterogeneity as _heterogeneity
 from sklearn_da._diagnostic import paired_tests as _paired
 from sklearn_da._diagnostic import roc as _roc
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._utils.messages import each_warning_once
+from sklearn_da._utils.parameters import check_share
 from sklearn_da._utils.progress import with_clock
 from sklearn_da._utils.typing import Columns
 
-__all__ = ["auc", "compare_tests", "heterogeneity", "likelihood_ratios", "roc"]
+__all__ = [
+    "auc",
+    "choose_cutoff",
+    "combine_tests",
+    "compare_tests",
+    "heterogeneity",
+    "likelihood_ratios",
+    "roc",
+    "sample_size",
+]
 
 
 @each_warning_once()
@@ -105,6 +118,64 @@ def compare_tests(
     return _paired.compare_tests(study_of(model), a, b, positive, negative, by)
 
 
+@each_warning_once()
+def combine_tests(
+    model: TableClassifier,
+    a: Hashable,
+    b: Hashable,
+    positive: Any = None,
+    by: Columns | None = (),
+    negative: Any = None,
+) -> pd.DataFrame:
+    """Estimate the accuracy of "both positive" and of "either positive".
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    a, b, positive, by, negative
+        As in :func:`compare_tests`.
+
+    Returns
+    -------
+    DataFrame
+        As :meth:`~sklearn_da.DistanceAssociation.diagnostic_accuracy`, under a first
+        level ``rule``: each test's name, ``"both"`` and ``"either"``. All four are in
+        the patients who had both tests.
+
+    Raises
+    ------
+    ValueError
+        If a column does not exist, or the labels do not tell which result is positive
+        or which class is the disease.
+
+    Warns
+    -----
+    LeftOutWarning
+        If some patients lack either result.
+
+    See Also
+    --------
+    compare_tests : Whether one of the two is better.
+
+    Notes
+    -----
+    Asking for both gains specificity and loses sensitivity, and accepting either does
+    the reverse. The rules are counted, so the tests need not be independent.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.accuracy import combine_tests
+    >>> from sklearn_da.datasets import load_cass
+    >>> model = DistanceAssociation().fit(*load_cass(return_X_y=True))
+    >>> table = combine_tests(model, "exercise_test", "chest_pain_history")
+    >>> print(table.loc[("either", "sensitivity"), "estimate"].round(2))
+    0.96
+    """
+    return _paired.combine_tests(study_of(model), a, b, positive, negative, by)
+
+
 def likelihood_ratios(
     model: TableClassifier, test: Hashable, by: Columns | None = ()
 ) -> pd.DataFrame:
@@ -184,7 +255,8 @@ def heterogeneity(
     test : str
         The column of results.
     positive : label or list, optional
-        The positive results, unless the labels tell.
+        The positive results, unless the labels tell, or a cut-off. Without it, a graded
+        test is compared by its area under the ROC curve.
     by : str or list of str, optional
         The covariates; by default, all other columns.
     negative : label or list, optional
@@ -199,7 +271,8 @@ def heterogeneity(
         The rows ``sensitivity``, ``specificity`` and ``dor``. Each has the pooled
         ``estimate`` with ``ci_low`` and ``ci_high``, and the ``statistic``, ``df``,
         ``p_value`` and ``method`` of a test for a difference. That is NaN if fewer
-        than two patterns are informative.
+        than two patterns are informative. A graded test has the one row ``auc``, whose
+        estimate takes higher results to mean disease. The test is the same either way.
 
     Raises
     ------
@@ -223,7 +296,8 @@ def heterogeneity(
     Sensitivity and specificity get Pearson's test. The diagnostic odds ratio is pooled
     by Mantel and Haenszel's method, and gets Breslow and Day's test with Tarone's
     correction. A shifted threshold can change the first two and leave the third, so
-    read all three.
+    read all three. Areas get Wald's test, with DeLong's variances or, in small
+    patterns and unless `method` is ``"asymptotic"``, with Newcombe's.
 
     References
     ----------
@@ -290,7 +364,8 @@ def roc(
     -----
     A measurement whose bins the package chose has a cut-off at each of its values. Each
     confidence interval is Wilson's, or Korn and Graubard's under a design, and holds
-    for its own cut-off alone. The best-looking cut-off will do worse in new patients.
+    for its own cut-off alone. The best-looking cut-off will do worse in new patients,
+    which :func:`choose_cutoff` allows for.
 
     References
     ----------
@@ -390,3 +465,155 @@ def auc(
     {'ses': 0.59}
     """
     return _roc.auc(study_of(model), tests, by, higher, method)
+
+
+@each_warning_once()
+@with_clock("Cut-off")
+def choose_cutoff(
+    model: TableClassifier,
+    test: Hashable,
+    *,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
+    higher: bool = True,
+) -> pd.DataFrame:
+    """Choose the cut-off of a graded test, and say how well it will do in new patients.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model.
+    test : str
+        A column of numbers, bins or ordered categories.
+    sensitivity, specificity : float, optional
+        One of these to reach in these patients, with the other as high as it can be. By
+        default the cut-off has the largest Youden's index, which is their sum less 1.
+    higher : bool, default=True
+        Whether higher results mean disease.
+
+    Returns
+    -------
+    DataFrame
+        The rows ``cutoff``, ``sensitivity`` and ``specificity``. The ``apparent``
+        values are those of these patients. The ``estimate``, with ``ci_low`` and
+        ``ci_high``, is what to expect of that cut-off in new ones.
+        ``attrs["positive"]`` can be given to the other functions. It is a text such as
+        ``">=6"`` or, for ordered categories, the list of the positive ones. Their
+        ``cutoff`` is NaN unless they are numbers.
+
+    Raises
+    ------
+    ValueError
+        If the results have no order, or no cut-off reaches what was asked.
+
+    Warns
+    -----
+    LeftOutWarning
+        If some patients have no result.
+    SuspectDataWarning
+        If the results run the other way than `higher` says.
+    SparseTableWarning
+        If a class has under 20 patients, which makes the cut-off's interval too narrow.
+
+    See Also
+    --------
+    roc : The accuracy at every cut-off.
+
+    Notes
+    -----
+    A cut-off does best in the patients who chose it. So the choice is repeated in 1,000
+    resamples of the diseased and of the healthy, or of the clusters, and the mean
+    optimism is taken off. That removes most of the bias, but not all. The cut-off is
+    the roundest number that parts the patients in that way. Of equally good ones, it is
+    the most sensitive.
+
+    References
+    ----------
+    Efron, B. (1983). Estimating the error rate of a prediction rule. *Journal of the
+    American Statistical Association* 78, 316-331.
+
+    Youden, W. J. (1950). Index for rating diagnostic tests. *Cancer* 3, 32-35.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.accuracy import choose_cutoff
+    >>> X, benign = load_breast_cancer(return_X_y=True, as_frame=True)
+    >>> model = DistanceAssociation(bins="auto").fit(X[["mean radius"]], 1 - benign)
+    >>> choose_cutoff(model, "mean radius").attrs["positive"]
+    '>=15.05'
+    """
+    study = study_of(model)
+    return _choosing.choose_cutoff(
+        study, test, sensitivity, specificity, higher
+    ).frame()
+
+
+def sample_size(
+    *,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
+    prevalence: float,
+    precision: float = 0.05,
+    alpha: float = 0.05,
+) -> int:
+    """Return the patients that a study needs to measure a test's accuracy.
+
+    Parameters
+    ----------
+    sensitivity, specificity : float, optional
+        The values that are expected. Give one, or both for a study that serves both.
+    prevalence : float
+        The share of the patients who will have the disease.
+    precision : float, default=0.05
+        The half-width that the confidence interval should have.
+    alpha : float, default=0.05
+        One minus the level of that interval.
+
+    Returns
+    -------
+    int
+        The number of consecutive patients, diseased or not.
+
+    Raises
+    ------
+    ValueError
+        If neither measure is given, or a number is not between 0 and 1.
+
+    See Also
+    --------
+    choose_cutoff : The accuracy to expect of a cut-off that a first study chose.
+
+    Notes
+    -----
+    This is Buderer's formula, as in R's epiR. It takes the patients as independent, so
+    for clusters multiply it by their design effect. It rests on the normal
+    approximation, which gives too few patients where a measure is near 1.
+
+    References
+    ----------
+    Buderer, N. M. F. (1996). Incorporating the prevalence of disease into the sample
+    size calculation for sensitivity and specificity. *Academic Emergency Medicine* 3,
+    895-900.
+
+    Examples
+    --------
+    >>> from sklearn_da.accuracy import sample_size
+    >>> sample_size(sensitivity=0.85, specificity=0.7, prevalence=0.3)
+    654
+    """
+    if sensitivity is None and specificity is None:
+        raise ValueError("Give the sensitivity or the specificity that you expect.")
+    check_share("prevalence", prevalence)
+    check_share("precision", precision)
+    check_share("alpha", alpha)
+    z, sizes = stats.norm.isf(alpha / 2), []
+    for name, p, share in (
+        ("sensitivity", sensitivity, prevalence),
+        ("specificity", specificity, 1 - prevalence),
+    ):
+        if p is not None:
+            check_share(name, p)
+            sizes.append(z**2 * p * (1 - p) / precision**2 / share)
+    return math.ceil(max(sizes))

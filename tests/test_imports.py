@@ -26,7 +26,7 @@ LABELLED = {
     "_regression": "adjusted_risks inspection interactions levels linearity lines "
     "missing "
     "odds_ratios plan predictors regression subgroups tables terms",
-    "_diagnostic": "accuracy cutoffs heterogeneity paired_tests results roc",
+    "_diagnostic": "accuracy choosing cutoffs heterogeneity paired_tests results roc",
     "_strata": "rules strata",
     "_latent": "",
 }

@@ -9,6 +9,7 @@ takes Newcombe's score interval, and the test that it inverts. Mann and Whitney'
 would ask whether two distributions are equal, and not whether the area is a half.
 """
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,14 +49,19 @@ class Area(NamedTuple):
             self.counts,
         )
 
+    def scores(self, design: SurveyDesign) -> Floats:
+        """Return what each unit of a design adds to the estimate."""
+        return design.totals @ (self.deviations / self.counts.sum(axis=0)).ravel()
+
     def error(self, design: SurveyDesign | None) -> float:
         """Return the standard error; under a design, that of Obuchowski (1997)."""
         sizes = np.einsum("ij->j", self.counts)
         if sizes.min() <= 1:
             return np.nan
         if design is not None:
-            scores = design.totals @ (self.deviations / sizes).ravel()
-            return float(np.sqrt(max(design.variances(scores[:, None])[0], 0)))
+            return float(
+                np.sqrt(max(design.variances(self.scores(design)[:, None])[0], 0))
+            )
         squares = np.einsum(
             "ij,ij,ij->j", self.counts, self.deviations, self.deviations
         )
@@ -77,15 +83,7 @@ def area_inference(
 ) -> list[float]:
     """Return an area, its interval, its p-value for a half, and DeLong's error."""
     area = Area.of(ranks, counts)
-    nearer_end, sizes = min(area.estimate, 1 - area.estimate), counts.sum(axis=0)
-    if design is not None:
-        # Without overlap no design effect can be seen, so each cluster counts once.
-        units = design.merged(np.zeros(len(counts))).units_by_cell[0]
-        sizes = (
-            units
-            if nearer_end < 1e-12
-            else design.unweighted.sum(axis=0) / design.copies
-        )
+    nearer_end, sizes = min(area.estimate, 1 - area.estimate), _sizes(area, design)
     is_large = sizes.min() * nearer_end >= MISPLACED_PATIENTS
     if is_large or (method == "delong" and nearer_end >= 1e-12):
         return delong(area, design, alpha, 0.5)
@@ -95,14 +93,61 @@ def area_inference(
     return [area.estimate, *interval, pvalue, error]
 
 
-def _score_interval(
-    estimate: float, error: float, sizes: Floats, z: float
-) -> tuple[float, float, float]:
-    """Return the areas that lie z of their own errors away, and that distance of 0.5.
+def _sizes(area: Area, design: SurveyDesign | None) -> Floats:
+    """Count the healthy and the diseased."""
+    if design is None:
+        return area.counts.sum(axis=0)
+    if min(area.estimate, 1 - area.estimate) < 1e-12:
+        # Without overlap no design effect can be seen, so each cluster counts once.
+        return design.merged(np.zeros(len(area.counts))).units_by_cell[0]
+    return design.unweighted.sum(axis=0) / design.copies
 
-    This is method 5 of Newcombe (2006), Statistics in Medicine 25, 559-573. Where the
-    observed `error` is larger than his formula has it, as with clusters or with widely
-    spread cases, his variance is scaled up to match.
+
+def equal_areas(
+    areas: Sequence[Area], designs: Sequence[SurveyDesign] | None, method: str
+) -> tuple[float, float]:
+    """Return Wald's statistic and p-value for one area in some subgroups.
+
+    A small subgroup's variance is Newcombe's at the common area, as in its interval.
+    Subgroups that share clusters have a covariance, and the statistic is then an F.
+    """
+    estimates, df = np.array([area.estimate for area in areas]), len(areas) - 1
+    units: Sequence[SurveyDesign | None] = designs or [None] * len(areas)
+    errors = [area.error(design) for area, design in zip(areas, units, strict=True)]
+    sizes = [*map(_sizes, areas, units)]
+    common = np.average(estimates, weights=[m * n / (m + n) for m, n in sizes])
+    variances = np.square(errors)
+    for k, size in enumerate(sizes):
+        is_small = size.min() * min(common, 1 - common) < MISPLACED_PATIENTS
+        if (is_small and method == "auto") or not variances[k] > 0:
+            variances[k] = _scaled_variance(estimates[k], errors[k], size)(common)
+    if not variances.all():  # Every subgroup is told apart without error.
+        return np.nan, np.nan
+    if designs is None:
+        mean = np.average(estimates, weights=1 / variances)
+        statistic = float(np.sum((estimates - mean) ** 2 / variances))
+        return statistic, float(stats.chi2.sf(statistic, df))
+    design, scores = designs[0], np.transpose([*map(Area.scores, areas, designs)])
+    covariance = design.covariance(scores)
+    np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), variances))
+    contrasts = np.diff(np.eye(len(areas)), axis=0)
+    differences, design_df = contrasts @ estimates, max(each.df for each in designs)
+    wald = (
+        differences @ np.linalg.pinv(contrasts @ covariance @ contrasts.T) @ differences
+    )
+    if (left := design_df - df + 1) < 1:
+        return np.nan, np.nan
+    f = float(wald * left / (design_df * df))  # Korn and Graubard's adjusted Wald test.
+    return f, float(stats.f.sf(f, df, left))
+
+
+def _scaled_variance(
+    estimate: float, error: float, sizes: Floats
+) -> Callable[[float], float]:
+    """Return Newcombe's variance as a function of the true area.
+
+    Where the observed `error` is larger than his formula has it, as with clusters or
+    with widely spread cases, it is scaled up to match.
     """
     m, n = sizes
 
@@ -110,19 +155,29 @@ def _score_interval(
         pairs = max((m + n) / 2 - 1, 0) * ((1 - t) / (2 - t) + t / (1 + t))
         return float(t * (1 - t) * (1 + pairs) / (m * n))
 
-    scale = (
-        np.fmax(error**2 / variance(estimate), 1) if 1e-12 < estimate < 1 - 1e-12 else 1
-    )
+    is_inside = 1e-12 < estimate < 1 - 1e-12
+    scale = np.fmax(error**2 / variance(estimate), 1) if is_inside else 1
+    return lambda t: scale * variance(t)
+
+
+def _score_interval(
+    estimate: float, error: float, sizes: Floats, z: float
+) -> tuple[float, float, float]:
+    """Return the areas that lie z of their own errors away, and that distance of 0.5.
+
+    This is method 5 of Newcombe (2006), Statistics in Medicine 25, 559-573.
+    """
+    variance = _scaled_variance(estimate, error, sizes)
 
     def excess(t: float) -> float:
-        return float(abs(estimate - t) - z * np.sqrt(scale * variance(t)))
+        return float(abs(estimate - t) - z * np.sqrt(variance(t)))
 
     start = np.clip(estimate, 1e-15, 1 - 1e-15)
     low, high = (
         end if abs(estimate - end) < 1e-12 else optimize.brentq(excess, start, end)
         for end in (0.0, 1.0)
     )
-    return low, high, abs(estimate - 0.5) / np.sqrt(scale * variance(0.5))
+    return low, high, abs(estimate - 0.5) / np.sqrt(variance(0.5))
 
 
 def delong(

@@ -33,6 +33,12 @@ PAIRED_CORRECTION = 0.25
 FEW_PATTERNS = 5
 # With fewer verified patients, the corrected intervals of accuracy covered 87 to 93%.
 FEW_VERIFIED = 60
+# The bootstrap of a chosen cut-off. Its chance then moves a rate by a few thousandths.
+CUTOFF_DRAWS = 1_000
+# With fewer patients of a class, its interval of the cut-off is too narrow.
+CUTOFF_CASES = 20
+# A block of `diagnostic_accuracy` with fewer patients tells next to nothing.
+TINY_BLOCK = 10
 # A validation needs so many patients of each class (Collins, Ogundimu and Altman 2016).
 VALIDATION_CASES = 100
 # A calibration curve gets a knot for so many patients of the rarer class, from 3 to 5.

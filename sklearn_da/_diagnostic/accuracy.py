@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._core.study import AnyStudy, Study
-from sklearn_da._core.thresholds import FEW_VERIFIED, SPARSE_COUNT
+from sklearn_da._core.thresholds import (
+    FEW_PATTERNS,
+    FEW_VERIFIED,
+    SPARSE_COUNT,
+    TINY_BLOCK,
+)
 from sklearn_da._diagnostic.cutoffs import at_cutoffs
 from sklearn_da._diagnostic.measures import at_prevalence, likelihood_ratio, measures
 from sklearn_da._diagnostic.results import (
@@ -95,6 +100,22 @@ class Accuracy(Generic[AnyStudy]):
         return cls(
             study, results, covariates, deciding, states, method, prevalence, left_out
         )
+
+    def warn_if_split_finely(self) -> None:
+        """Warn if the table has many blocks, and most have hardly any patients."""
+        tally = self.study.tally
+        sizes = np.bincount(
+            Patterns(tally, self.by).of_profile, tally.patients.sum(axis=1)
+        )
+        if (n_tiny := np.count_nonzero(sizes < TINY_BLOCK)) > max(
+            len(sizes) / 2, FEW_PATTERNS
+        ):
+            warn(
+                "By default the accuracy is given for each combination of the other "
+                f"columns, and {n_tiny:,} of these {len(sizes):,} have under "
+                f"{TINY_BLOCK} patients. For all patients together, set by=[].",
+                SparseTableWarning,
+            )
 
     def pooled(self) -> Self:
         """Return the same request for all patients together."""

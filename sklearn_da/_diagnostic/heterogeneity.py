@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sklearn_da._core.area import Area, equal_areas, ranks_of
 from sklearn_da._core.counts import Counts, SurveyCounts
 from sklearn_da._core.independence import independence_test
 from sklearn_da._core.rao_scott import null_score_independence
@@ -21,7 +22,11 @@ from sklearn_da._diagnostic.results import (
     Results,
     choose_columns,
     count_left_out,
+    for_test,
+    is_graded,
+    named_column,
 )
+from sklearn_da._diagnostic.roc import Grades, auc
 from sklearn_da._utils.parameters import make_rng
 from sklearn_da._utils.typing import Floats, Random
 
@@ -33,6 +38,10 @@ def heterogeneity(
 ) -> pd.DataFrame:
     """Return the table of `accuracy.heterogeneity`."""
     check_method(method)
+    column = named_column(study.tally, test, "test")
+    given = [for_test(study.tally, column, x, "positive") for x in (positive, negative)]
+    if is_graded(study.tally, column) and all(x is None for x in given):
+        return _of_areas(study, column.name, by, method)
     study = at_cutoffs(study, [test], positive, negative)
     tally, rng = study.tally, make_rng(study.random_state)
     if method == "monte_carlo":
@@ -56,11 +65,38 @@ def heterogeneity(
     else:
         tables = counts.values[:, odds.is_informative(counts.values)]
         rows["dor"] = _odds_ratio(study, tables, method, rng)
-    table = pd.DataFrame(
-        list(rows.values()), pd.Index(list(rows), name="measure"), _COLUMNS
-    )
+    return _frame(rows, left_out)
+
+
+def _frame(rows: dict[str, Any], left_out: float) -> pd.DataFrame:
+    table = pd.DataFrame([*rows.values()], pd.Index([*rows], name="measure"), _COLUMNS)
     table.attrs["n_left_out"] = left_out
     return table
+
+
+def _of_areas(study: Study, test: Hashable, by: Any, method: str) -> pd.DataFrame:
+    """Compare the areas of a graded test, in the patterns that have both classes."""
+    if method == "monte_carlo":
+        raise ValueError(
+            "Areas have no Monte Carlo test. Leave out method, or give a cut-off as "
+            "positive."
+        )
+    pooled, grades = auc(study, [test], [], True), Grades.read(study.tally, test, True)
+    diseased, tally = study.disease_or_raise(), study.finest.tally
+    patterns = Patterns(tally, choose_columns(tally, by, "by", [grades.column]))
+    counts = tally.counts @ np.column_stack([~diseased, diseased]) * 1.0
+    members = [rows[grades.ranks[rows] >= 0] for rows in patterns.members()]
+    members = [rows for rows in members if counts[rows].any(axis=0).all()]
+    areas = [Area.of(ranks_of(grades.ranks[rows]), counts[rows]) for rows in members]
+    designs, used = None, "asymptotic"
+    if (design := study.finest.sampling.design) is not None:
+        design = design.merged(classes=diseased.astype(int))
+        designs, used = [*map(design.restricted, members)], "wald"
+    statistic, p = (
+        equal_areas(areas, designs, method) if areas[1:] else (np.nan, np.nan)
+    )
+    row = *pooled[_COLUMNS[:3]].iloc[0], statistic, max(len(areas) - 1, 0), p, used
+    return _frame({"auc": row}, pooled.attrs["n_left_out"])
 
 
 def _share(study: Study, counts: Counts, method: str, rng: Random) -> tuple[Any, ...]:

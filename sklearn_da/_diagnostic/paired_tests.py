@@ -1,4 +1,4 @@
-"""Is one diagnostic test better than another, in the same patients?"""
+"""Two diagnostic tests in the same patients: which is better, and both together?"""
 
 from collections.abc import Hashable
 from typing import Any
@@ -8,6 +8,7 @@ import pandas as pd
 
 from sklearn_da._core.multiplicity import adjust_defined
 from sklearn_da._core.study import Study
+from sklearn_da._diagnostic.accuracy import Accuracy, disease_states
 from sklearn_da._diagnostic.cutoffs import at_cutoffs
 from sklearn_da._diagnostic.paired import compare_paired
 from sklearn_da._diagnostic.results import (
@@ -17,12 +18,54 @@ from sklearn_da._diagnostic.results import (
     count_left_out,
     named_column,
 )
+from sklearn_da._table.column import Column
+from sklearn_da._table.inputs.frames import escape
 
 
 def compare_tests(
     study: Study, a: Hashable, b: Hashable, positive: Any, negative: Any, by: Any
 ) -> pd.DataFrame:
     """Return the table of `accuracy.compare_tests`."""
+    study, tests, covariates, left_out = _read(study, a, b, positive, negative, by)
+    table = paired_table(study, tests[0], tests[1], Patterns(study.tally, covariates))
+    table.attrs["n_left_out"] = left_out
+    return table
+
+
+def combine_tests(
+    study: Study, a: Hashable, b: Hashable, positive: Any, negative: Any, by: Any
+) -> pd.DataFrame:
+    """Return the table of `accuracy.combine_tests`."""
+    study, tests, covariates, left_out = _read(study, a, b, positive, negative, by)
+    names = [test.column.name for test in tests]
+    if {"both", "either"} & {*names}:
+        raise ValueError("A test that is named 'both' or 'either' needs another name.")
+    states = disease_states(study, None)
+    tables = [
+        Accuracy(
+            study, rule, covariates, covariates, states, "wilson", None, left_out
+        ).table
+        for rule in combined(*tests)
+    ]
+    # Codes that rise let `.loc` slice the result.
+    rules = pd.CategoricalIndex([*names, "both", "either"], [*names, "both", "either"])
+    table = pd.concat(tables, keys=rules, names=[escape("rule", tables[0].index.names)])
+    table.attrs["n_left_out"] = left_out
+    return table
+
+
+def combined(first: Results, second: Results) -> list[Results]:
+    """Return each test, "both positive" and "either positive", in those with both."""
+    known = first.known & second.known
+    rules = first.positive & second.positive, first.positive | second.positive
+    every = [first, second, *(Results(first.column, rule, ~rule) for rule in rules)]
+    return [results.within(known) for results in every]
+
+
+def _read(
+    study: Study, a: Hashable, b: Hashable, positive: Any, negative: Any, by: Any
+) -> tuple[Study, list[Results], list[Column], float]:
+    """Return the study at any cut-offs, the tests, `by` and the number left out."""
     study.sampling.warn()
     study = at_cutoffs(study, [a, b], positive, negative)
     tally = study.tally
@@ -31,13 +74,10 @@ def compare_tests(
         raise ValueError(
             f"a and b are the same test, {columns[0].name!r}. Name two columns."
         )
-    patterns = Patterns(tally, choose_columns(tally, by, "by", columns))
+    covariates = choose_columns(tally, by, "by", columns)
     study.disease_or_raise()
     tests = [Results.read(tally, t, positive, negative) for t in (a, b)]
-    left_out = count_left_out(tally, tests)
-    table = paired_table(study, tests[0], tests[1], patterns)
-    table.attrs["n_left_out"] = left_out
-    return table
+    return study, tests, covariates, count_left_out(tally, tests)
 
 
 def paired_table(

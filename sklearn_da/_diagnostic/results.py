@@ -21,11 +21,15 @@ from sklearn_da.exceptions import LeftOutWarning, PositiveLabelWarning
 
 @dataclass(frozen=True)
 class Results:
-    """A test's column, with marks on the profiles that are positive and negative."""
+    """A test's column, with marks on the profiles that are positive and negative.
+
+    They are `of_part` of the patients if more are left out than lack a result.
+    """
 
     column: Column
     positive: Array
     negative: Array
+    of_part: bool = False
 
     @classmethod
     def read(cls, tally: Tally, test: Hashable, positive: Any, negative: Any) -> Self:
@@ -41,6 +45,17 @@ class Results:
     def known(self) -> Array:
         """Mark the profiles that have a usable result."""
         return self.positive | self.negative
+
+    def within(self, inside: Array) -> "Results":
+        """Keep the results of some marked profiles."""
+        return Results(
+            self.column, self.positive & inside, self.negative & inside, True
+        )
+
+
+def is_graded(tally: Tally, column: Column) -> bool:
+    """Tell whether a test has more than two results, which are in order."""
+    return tally.is_ranked(column) and len(column.present) > 2
 
 
 def named_column(tally: Tally, reference: Any, argument: str) -> Column:

@@ -102,7 +102,8 @@ def _as_column(name: Hashable, values: Floats) -> Column:
     return Column(name, codes, levels + [None] * (len(distinct) - len(known)))
 
 
-def _warn_if_binned(graded: list[Grades]) -> None:
+def warn_if_binned(graded: list[Grades]) -> None:
+    """Warn of the tests whose values were not kept."""
     if binned := [grades.column.name for grades in graded if grades.binned]:
         warn(
             f"The ROC curve of {listed(binned)} has a point only for each bin, and its "
@@ -126,7 +127,7 @@ def roc_points(study: Study, test: Hashable, higher: bool) -> list[Floats]:
 def roc(study: Study, test: Hashable, by: Any, higher: Any) -> pd.DataFrame:
     """Return the table of `accuracy.roc`."""
     diseased, grades = study.disease_or_raise(), Grades.read(study.tally, test, higher)
-    _warn_if_binned([grades])
+    warn_if_binned([grades])
     study.sampling.warn()
     study = study.finest
     tally = study.tally
@@ -186,7 +187,7 @@ def auc(
             f"{tests!r}."
         )
     graded = [Grades.read(tally, name, higher) for name in names]
-    _warn_if_binned(graded)
+    warn_if_binned(graded)
     study.sampling.warn()
     warn_of_unequal_clusters(study.sampling.design)
     study = study.finest

@@ -435,6 +435,8 @@ class DistanceAssociation(
         -----
         LeftOutWarning
             If some patients have no usable result.
+        SparseTableWarning
+            If the default of `by` leaves most blocks with under 10 patients.
         WeightWarning
             If the weights are fractional.
 
@@ -455,9 +457,12 @@ class DistanceAssociation(
         Medicine* 26, 2170-2183.
         """
         options = prevalence, unverified, verified_by
-        return Accuracy.read(
+        request = Accuracy.read(
             self._study(), test, positive, by, method, negative, *options
-        ).table
+        )
+        if by is None:
+            request.warn_if_split_finely()
+        return request.table
 
     @with_clock("Dimensions")
     def compare_dimensions(self) -> pd.DataFrame:

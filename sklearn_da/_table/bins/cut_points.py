@@ -54,7 +54,7 @@ def choose_cuts(points: Floats, weights: Floats, n_bins: int) -> list[float]:
             sides = np.clip([high, low], first, last)
             low = high = sides[np.argmin(np.abs(below[sides] - target))]
         low, high = np.clip([low, high], first, last)
-        candidates = _roundest(points[low], points[high + 1])[::-1]
+        candidates = roundest(points[low], points[high + 1])[::-1]
         gaps = np.searchsorted(points, candidates) - 1
         best = np.argmin(np.abs(below[gaps] - target))
         cuts.append(candidates[best])
@@ -80,7 +80,7 @@ def with_tails(
                 below, ends if beyond is below else 1 - ends[::-1]
             )
             if low < high:
-                candidates = _roundest(points[low], points[high])
+                candidates = roundest(points[low], points[high])
                 places = np.searchsorted(points, candidates)
                 best = np.argmin(np.abs(beyond[places - 1] - share))
                 found.setdefault(int(places[best]), candidates[best])
@@ -110,7 +110,7 @@ def capped(weights: Floats, n_bins: int) -> Floats:
     return np.minimum(weights, levels.min())
 
 
-def _roundest(low: float, high: float) -> list[float]:
+def roundest(low: float, high: float) -> list[float]:
     """Return the roundest numbers above `low`, and up to `high`."""
     for step in _steps(max(abs(low), abs(high))):
         ends = (int(Decimal(end) // step) for end in (low, high))
