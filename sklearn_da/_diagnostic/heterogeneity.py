@@ -41,12 +41,18 @@ def heterogeneity(
     column = named_column(study.tally, test, "test")
     given = [for_test(study.tally, column, x, "positive") for x in (positive, negative)]
     if is_graded(study.tally, column) and all(x is None for x in given):
-        return _of_areas(study, column.name, by, method)
+        return of_areas(study, column.name, by, method)
     study = at_cutoffs(study, [test], positive, negative)
-    tally, rng = study.tally, make_rng(study.random_state)
     if method == "monte_carlo":
         study.sampling.require_exact("A Monte Carlo p-value")
-    results = Results.read(tally, test, positive, negative)
+    return of_results(
+        study, Results.read(study.tally, test, positive, negative), by, method
+    )
+
+
+def of_results(study: Study, results: Results, by: Any, method: str) -> pd.DataFrame:
+    """Compare the accuracy of a test with a positive result, between the patterns."""
+    tally, rng = study.tally, make_rng(study.random_state)
     patterns = Patterns(tally, choose_columns(tally, by, "by", [results.column]))
     diseased = study.disease_or_raise()
     left_out = count_left_out(tally, [results])
@@ -74,7 +80,7 @@ def _frame(rows: dict[str, Any], left_out: float) -> pd.DataFrame:
     return table
 
 
-def _of_areas(study: Study, test: Hashable, by: Any, method: str) -> pd.DataFrame:
+def of_areas(study: Study, test: Hashable, by: Any, method: str) -> pd.DataFrame:
     """Compare the areas of a graded test, in the patterns that have both classes."""
     if method == "monte_carlo":
         raise ValueError(

@@ -24,7 +24,7 @@ from sklearn_da._profiles.pair_tests import LogOddsRatios
 from sklearn_da._profiles.pairs import letters
 from sklearn_da._profiles.q_test import default_test, independence, observed_q
 from sklearn_da._summary.evidence import Evidence, evidence_of
-from sklearn_da._summary.methods import distance_methods
+from sklearn_da._summary.methods import distance_methods, map_methods
 from sklearn_da._summary.reports import distance_report, matched_report
 from sklearn_da._summary.sections.notes import describe_model
 from sklearn_da._summary.text.layout import Section, Summary
@@ -543,8 +543,11 @@ class DistanceAssociation(
         return distance_report(evidence, notes, max_profiles, max_pairs)
 
     def _methods(self, evidence: Evidence) -> list[list[str]]:
+        return distance_methods(evidence, self._map_methods())
+
+    def _map_methods(self) -> str:
         n_axes = self.row_coords_.shape[1] if self.df_resid_ else None
-        return distance_methods(evidence, self.shrinkage_, n_axes)
+        return map_methods(self.shrinkage_, n_axes)
 
     def _map_of_profiles(self) -> Map:
         if self.shrinkage_:

@@ -4,7 +4,6 @@ import math
 
 from sklearn_da._core.independence import IndependenceResult
 from sklearn_da._core.thresholds import N_DRAWS
-from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._profiles.pairs import can_test_all
 from sklearn_da._regression.odds_ratios import OddsRatios
 from sklearn_da._regression.plan import Plan
@@ -42,15 +41,7 @@ def table_methods(study: ShownStudy) -> list[str]:
         sentences.append(f"Continuous predictors were cut: {cuts}.")
     if any(column.has_missing for column in tally.columns):
         sentences.append("In this table, missing values were a level of their own.")
-    if dropped := study.n_dropped - tally.n_blank:
-        few = counted(dropped, study.sampling.noun)
-        sentences.append(f"We left out {few} with a missing predictor.")
-    if study.n_unverified:
-        sentences.append(
-            "Patients without the gold standard entered only the corrected accuracy "
-            "of any tests."
-        )
-    return sentences + _sampling(study)
+    return sentences + sampling_methods(study)
 
 
 def outcome_methods(study: ShownStudy) -> list[str]:
@@ -65,27 +56,35 @@ def outcome_methods(study: ShownStudy) -> list[str]:
     ]
 
 
-def _sampling(study: ShownStudy) -> list[str]:
-    sampling = study.sampling
+def sampling_methods(study: ShownStudy) -> list[str]:
+    """Say who was left out, and how the patients were sampled."""
+    sampling, sentences = study.sampling, []
+    if dropped := study.n_dropped - study.tally.n_blank:
+        few = counted(dropped, sampling.noun)
+        sentences.append(f"We left out {few} with a missing predictor.")
+    if study.n_unverified:
+        sentences.append(
+            "Patients without the gold standard entered only the corrected accuracy "
+            "of any tests."
+        )
     if (design := sampling.design) is None:
-        return ["Patients were taken as independent.", *sampling.caveat()]
+        return [*sentences, "Patients were taken as independent.", *sampling.caveat()]
     units = "patients" if sampling.groups is None else "groups"
     within = " within survey strata" if design.stratified else ""
     weights = ["Estimates used the survey weights."] if sampling.is_weighted else []
     return [
+        *sentences,
         *weights,
         f"Variances were estimated from the differences between {units}{within}, on "
         f"{amount(design.df)} design degrees of freedom.",
     ]
 
 
-def distance_methods(
-    evidence: Evidence, shrinkage: float, reduced_axes: int | None
-) -> list[list[str]]:
+def distance_methods(evidence: Evidence, of_map: str) -> list[list[str]]:
     """Describe the analyses of a `DistanceAssociation`, and its map if one is drawn."""
     study, sentences = evidence.study, _association(evidence)
     if evidence.maps_profiles:
-        sentences.append(_map(shrinkage, reduced_axes))
+        sentences.append(of_map)
     if study.has_few_profiles and study.has_contrast and can_test_all(study):
         sentences.append(
             f"Profiles were compared in pairs by {phrases.pair_rule(study)}."
@@ -140,7 +139,8 @@ def _test(study: ShownStudy, test: IndependenceResult) -> str:
     return f"{name}, against the chi-squared distribution"
 
 
-def _map(shrinkage: float, reduced_axes: int | None) -> str:
+def map_methods(shrinkage: float, reduced_axes: int | None) -> str:
+    """Describe the map of the profiles."""
     changes = []
     if shrinkage:
         changes.append(
@@ -161,32 +161,33 @@ def _map(shrinkage: float, reduced_axes: int | None) -> str:
 
 
 def regression_methods(evidence: Evidence) -> list[str]:
+    """Describe the regression, with its search for interactions."""
+    sentences = adjusted_methods(evidence.adjusted)
+    if evidence.interactions is not None and evidence.of_recorded is not None:
+        plan = evidence.adjusted.regression.plan
+        sentences.append(_any_interaction(plan, evidence.of_recorded.plan))
+    return sentences + subgroup_methods(evidence.study, evidence.subgroups)
+
+
+def adjusted_methods(adjusted: Adjusted) -> list[str]:
     """Describe the regression, from the records of the results that it gave."""
-    adjusted = evidence.adjusted
-    study, tests, ratios = (
-        adjusted.analysed,
-        adjusted.predictors,
-        adjusted.levels,
-    )
+    study, tests, ratios = adjusted.analysed, adjusted.predictors, adjusted.levels
     sentences = [] if tests is None else _tests(study, tests)
     if (result := tests or ratios) is not None:
         sentences += _measurements(adjusted, result.record)
         sentences += missing_methods(adjusted, result.record)
-    if evidence.interactions is not None and evidence.of_recorded is not None:
-        sentences.append(
-            _any_interaction(adjusted.regression.plan, evidence.of_recorded.plan)
-        )
-    if ratios is not None:
-        sentences += _odds_ratios(study, ratios)
-    if (subgroups := evidence.subgroups) is not None:
-        how = "which the data chose, as the clearest of the interactions in pairs"
-        if "interaction_p" in subgroups.table:
-            how = "and each interaction was tested in the model with all of them"
-        sentences.append(
-            "The regression was repeated within each level of "
-            f"{phrases.name(study, subgroups.by)}, {how}."
-        )
-    return sentences
+    return sentences + ([] if ratios is None else _odds_ratios(study, ratios))
+
+
+def subgroup_methods(study: ShownStudy, subgroups: OddsRatios | None) -> list[str]:
+    """Describe any odds ratios in subgroups."""
+    if subgroups is None:
+        return []
+    how = "which the data chose, as the clearest of the interactions in pairs"
+    if "interaction_p" in subgroups.table:
+        how = "and each interaction was tested in the model with all of them"
+    by = phrases.name(study, subgroups.by)
+    return [f"The regression was repeated within each level of {by}, {how}."]
 
 
 def _tests(study: ShownStudy, tests: PredictorTests) -> list[str]:
@@ -340,50 +341,6 @@ def strata_methods(
             f"cross-validation{folds}{validated_part(study)}."
         )
     return sentences
-
-
-def accuracy_methods(requests: list[Accuracy[ShownStudy]]) -> list[str]:
-    """Describe the estimates of accuracy."""
-    study, corrected = requests[0].study, len(requests[0].states) > 2
-    limits = "logit-scale" if corrected else phrases.share_limits(study)
-    sentences = [
-        "The accuracy of each test was estimated in the patients who had a result, "
-        f"with {limits} intervals for proportions and log-scale intervals for "
-        "likelihood ratios."
-    ]
-    if corrected:
-        sentences.append(
-            "It was corrected for partial verification by Begg and Greenes's method."
-        )
-    elif len(requests) > 1:
-        tests = (
-            "McNemar's test for sensitivity and specificity, Kosinski's score test for "
-            "predictive values and Wald's test for likelihood ratios"
-            if study.sampling.design is None
-            else "design-based tests"
-        )
-        sentences.append(f"Tests were compared within patients, by {tests}.")
-    if requests[0].prevalence is not None:
-        sentences.append(
-            "Predictive values were derived from the likelihood ratios, with the "
-            "prevalence taken as known."
-        )
-    return sentences
-
-
-def area_methods(study: ShownStudy, n_tests: int) -> list[str]:
-    """Describe the areas under ROC curves."""
-    what = "Areas under ROC curves"
-    if n_tests > 1:
-        what += ", and their paired differences,"
-    clusters = (
-        ", as Obuchowski extended it to clusters" if study.sampling.design else ""
-    )
-    return [
-        f"{what} have DeLong's variance{clusters}.",
-        "With few diseased or healthy patients, or an area near 1, the confidence "
-        "interval of an area is Newcombe's score interval.",
-    ]
 
 
 def _level_map(evidence: Evidence) -> str:

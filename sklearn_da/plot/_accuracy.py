@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.measures import PROPORTIONS, RATIOS
 from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._summary.diagnostic.accuracy import MEASURE_TITLES
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import TextColumn
-from sklearn_da._summary.text.shown import ShownStudy, shown_study_of
+from sklearn_da._summary.text.shown import shown_study_of
 from sklearn_da._utils.messages import check_option, each_warning_once, listed
 from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.typing import Columns, Floats
@@ -149,17 +148,8 @@ class AccuracyDisplay:
             unverified,
             verified_by,
         )
-        return cls._of(requests, measures, max_patterns).plot(ax)
-
-    @classmethod
-    def _of(
-        cls,
-        requests: list[Accuracy[ShownStudy]],
-        measures: list[str],
-        max_patterns: int,
-    ) -> Self:
         drawn, overall, forest = describe_accuracy(requests, measures, max_patterns)
-        return cls(drawn, measures, overall, forest)
+        return cls(drawn, measures, overall, forest).plot(ax)
 
     @drawing
     def plot(self, ax: Axes | None = None) -> Self:
@@ -181,7 +171,8 @@ class AccuracyDisplay:
         for k, measure in enumerate(self.measures):
             (colour, marker, symbol), values = _STYLES[k], content.values[:, k]
             cells = [_write(measure, *row) for row in values if content.has_numbers]
-            numbers.append(TextColumn(f"{symbol} {MEASURE_TITLES[measure]}", cells))
+            title = MEASURE_TITLES.get(measure, "Area")
+            numbers.append(TextColumn(f"{symbol} {title}", cells))
             y = rows + 0.7 * ((k + 0.5) / n_measures - 0.5)
             series.append(
                 Series(y, values, rows % content.n_tests == 1, colour, marker)
@@ -199,7 +190,10 @@ class AccuracyDisplay:
         return self
 
     def _draw_scale(self, ax: Axes, values: Floats) -> None:
-        if self.measures[0] in PROPORTIONS:
+        if self.measures[0] == "auc":  # Only a report draws areas.
+            ax.set_xlim(min(0.47, np.nanmin(values, initial=1) - 0.03), 1.02)
+            ax.axvline(0.5, color=GREY, linewidth=0.6, zorder=1)
+        elif self.measures[0] in PROPORTIONS:
             ax.set_xlim(-0.03, 1.03)
             ax.set_xticks(
                 np.arange(5) / 4, ["0%", "25%", "50%", "75%", "100%"], **PLAIN

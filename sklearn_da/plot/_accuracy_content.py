@@ -96,8 +96,6 @@ def describe_accuracy(
         notes.append("A dash marks what a count of zero leaves undefined.")
     notes += phrases.cut_short(study, sizes, rows, "pattern")
     label = "Accuracy of " + " and ".join(tests)
-    brief = [TextColumn("Test", tests, "left")], [phrases.interval_lines(study)], False
-    names, notes, has_numbers = study.style.choose((names, notes, True), brief)
 
     def drawn(parts: list[pd.DataFrame], patterns: Any) -> pd.DataFrame:
         which = parts[0].index.get_level_values(-1)
@@ -108,7 +106,7 @@ def describe_accuracy(
     return (
         drawn(tables, rows),
         drawn(pooled, [0]),
-        AccuracyContent(values, len(tests), names, label, notes, has_numbers),
+        AccuracyContent(values, len(tests), names, label, notes, True),
     )
 
 

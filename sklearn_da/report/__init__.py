@@ -65,7 +65,7 @@ def write_report(
     tests : str, list or dict, optional
         The columns whose diagnostic accuracy to report. A dict gives each its positive
         result, for labels that do not tell, or a cut-off such as ``">=4"``. A graded
-        test gets its ROC curve.
+        test gets its ROC curve, and a cut-off that is chosen from the patients.
     negative : label, list or dict, optional
         The results that count as negative, or a dict of them by test. Others are left
         out. By default all that are not positive count.
@@ -101,8 +101,9 @@ def write_report(
         same straight lines.
     by : str or list, optional
         A column within whose levels to give the odds ratios too, with a test of each
-        interaction. With `validation` it is one or a list of columns of its cohorts,
-        within whose levels to give the performance.
+        interaction. With `tests` it may be a list, and each column also gives their
+        accuracy by subgroup. With `validation` it is one or more columns of its
+        cohorts, within whose levels to give the performance.
     higher : bool or dict, optional
         Whether higher results of a graded test mean disease, for all or by test. Where
         this is not given they are taken to, unless the confidence interval of the area

@@ -1,6 +1,7 @@
 """What every question's report is made of, and how that becomes numbered sections."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import sklearn_da
@@ -26,7 +27,7 @@ class Contents:
 
     study: ShownStudy
     subject: str
-    sections: dict[str, Section]
+    sections: dict[str, Section] = field(default_factory=dict)
     figures: list[ReportFigure] = field(default_factory=list)
     methods: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -37,11 +38,18 @@ class Contents:
         outcome = str(self.study.title(self.study.tally.outcome))
         return self.subject + f" “{outcome}”" * (outcome != "outcome")
 
-    def add_findings(self, claims: list[str], caveats: list[str]) -> None:
-        """Put claims right after who was studied, and caveats after the others."""
-        lists = (b for b in self.sections[titles.FINDINGS] if isinstance(b, Items))
-        next(lists).sentences[1:1] = claims
+    def add_findings(self, claims: Iterable[str], caveats: Iterable[str] = ()) -> None:
+        """Put some claims after the others, and some caveats after theirs."""
+        empty: Section = [Items("", []), Items("Caveats", [])]
+        blocks = self.sections.setdefault(titles.FINDINGS, empty)
+        lists = (block for block in blocks if isinstance(block, Items))
+        next(lists).sentences.extend(claims)
         next(lists).sentences.extend(caveats)
+
+    def add(self, title: str, blocks: Section) -> None:
+        """Put some blocks at the end of a section, which begins with its first."""
+        if blocks:
+            self.sections.setdefault(title, []).extend(blocks)
 
     def draw(self, kind: str) -> None:
         """Draw the figures into their sections, as files of that kind."""

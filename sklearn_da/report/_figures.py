@@ -6,8 +6,8 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.roc import roc_points
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
@@ -18,9 +18,10 @@ from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.reports import listed_strata
 from sklearn_da._summary.sections.strata import shown_strata
 from sklearn_da._summary.text import phrases, titles
-from sklearn_da._summary.text.layout import Picture
+from sklearn_da._summary.text.layout import Picture, Table
 from sklearn_da._summary.text.level_tables import subgroup_caption
 from sklearn_da._summary.text.shown import ShownStudy
+from sklearn_da._utils.typing import Floats
 from sklearn_da.plot import (
     AccuracyDisplay,
     LevelMapDisplay,
@@ -30,6 +31,7 @@ from sklearn_da.plot import (
     StrataDisplay,
     UnfoldingDisplay,
 )
+from sklearn_da.plot._accuracy_content import AccuracyContent
 from sklearn_da.plot._drawing.rendering import new_figure, render
 from sklearn_da.plot._validation import draw_roc
 from sklearn_da.report._leading_map import MAX_PROFILES, leading_map
@@ -58,10 +60,7 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
     is_shown = evidence.has_association or evidence.mix_differs
     doubt = [] if is_shown else ["No association is shown: differences may be chance."]
     if evidence.maps_profiles:
-        text = f"Map of the profiles by {outcome}. {_NEAR}"
-        axes = [0] if has_one_axis(model.singular_values_) else None
-        draw = partial(UnfoldingDisplay._of, model, study, axes, doubt=doubt)
-        figures.append((titles.FINDINGS, text, draw))
+        figures.append(map_figure(model, study, titles.FINDINGS, doubt))
         if can_test_all(study) and study.has_log_odds and len(study.largest(3)) > 2:
             pairs = PairwiseDisplay._of(study)
             which = "All pairs of profiles"
@@ -88,6 +87,16 @@ def figures_of(model: Any, evidence: Evidence) -> list[ReportFigure]:
     if (listed := listed_strata(evidence)) is not None:
         figures += _strata_figure(evidence.stratified, listed, leads=False)
     return figures
+
+
+def map_figure(
+    model: Any, study: ShownStudy, section: str, doubt: list[str]
+) -> ReportFigure:
+    """Draw the map of a `DistanceAssociation`'s own profiles."""
+    text = f"Map of the profiles by {phrases.measure(study)}, {phrases.cohort(study)}."
+    axes = [0] if has_one_axis(model.singular_values_) else None
+    draw = partial(UnfoldingDisplay._of, model, study, axes, doubt=doubt)
+    return section, f"{text} {_NEAR}", draw
 
 
 def _leading_figure(model: Any, study: ShownStudy) -> ReportFigure:
@@ -147,16 +156,20 @@ def _strata_figure(
     return [(titles.FINDINGS if leads else titles.STRATA, text, draw)]
 
 
-def accuracy_figures(requests: list[Accuracy[ShownStudy]]) -> list[ReportFigure]:
-    """Draw two tests side by side, if the same patients had both."""
-    if (
-        len(requests) != 2
-        or (requests[0].results.known != requests[1].results.known).any()
-    ):
-        return []
-    text = "Sensitivity and specificity of the two tests, with confidence intervals."
-    display = AccuracyDisplay._of(requests, ["sensitivity", "specificity"], 1)
-    return [(titles.ACCURACY, text, display.plot)]
+def accuracy_figure(
+    study: ShownStudy, section: str, text: str, names: Table, values: dict[str, Floats]
+) -> ReportFigure:
+    """Draw some measures of accuracy, with a row for each of some `names`."""
+    label = (
+        "Area under the ROC curve" if "auc" in values else "Sensitivity and specificity"
+    )
+    rows, notes = np.stack([*values.values()], axis=1), [phrases.interval_lines(study)]
+    content = AccuracyContent(rows, 1, names, label, notes, has_numbers=False)
+    return (
+        section,
+        text,
+        AccuracyDisplay(pd.DataFrame(), [*values], pd.DataFrame(), content).plot,
+    )
 
 
 def roc_figure(study: ShownStudy, higher: dict[Hashable, bool]) -> ReportFigure:

@@ -1,6 +1,6 @@
 """What a user asks of any report: its labels, its privacy and its regression."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from sklearn_da._core.study import derived
 from sklearn_da._diagnostic.accuracy import disease_states
 from sklearn_da._diagnostic.results import named_column
 from sklearn_da._regression.plan import make_plan
+from sklearn_da._regression.tables import with_bins_joined, with_cuts
 from sklearn_da._summary.adjusted import Request
 from sklearn_da._summary.text.labels import (
     coded,
@@ -49,6 +50,13 @@ class ReportRequest:
                     f"A report with {question} has no use for {option}. Leave it out, "
                     "or write a second report."
                 )
+
+    def subgroups(self, study: ShownStudy) -> tuple[ShownStudy, list[Hashable]]:
+        """Name the predictors in `by`, in a study where each has about four bins."""
+        columns = [named_column(study.tally, by, "by") for by in self.by_columns(study)]
+        names = tuple(dict.fromkeys(column.name for column in columns))
+        study = with_cuts(study, tuple(c.name for c in columns if c.is_uncut))
+        return with_bins_joined(study, names), list(names)
 
     def by_columns(self, study: ShownStudy) -> list[Any]:
         """Return `by` as a list of columns."""
@@ -98,10 +106,10 @@ class ReportRequest:
         )
         return model, self.shown(verified)
 
-    def regression(self, study: ShownStudy) -> Request:
-        """Check the options of the regression."""
+    def regression(self, study: ShownStudy, by: Any = None) -> Request:
+        """Check the options of the regression, in the subgroups of any one column."""
         with silently():  # The report's own plan warns.
-            plan = make_plan(study, "classes", "category", per=self.per, by=self.by)
+            plan = make_plan(study, "classes", "category", per=self.per, by=by)
         reference = self.reference
         if isinstance(reference, Mapping):
             names = [named_column(study.tally, n, "reference").name for n in reference]

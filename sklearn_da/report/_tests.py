@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.cutoffs import at_cutoffs, read_cutoff
-from sklearn_da._diagnostic.results import choose_columns, for_test, named_column
+from sklearn_da._diagnostic.results import (
+    choose_columns,
+    for_test,
+    is_graded,
+    named_column,
+)
 from sklearn_da._summary.text.labels import coded
 from sklearn_da._summary.text.shown import ShownStudy
 
@@ -41,8 +46,8 @@ class Tests(NamedTuple):
 
     def read(
         self, study: ShownStudy, unverified: Any
-    ) -> tuple[list[Accuracy[ShownStudy]], dict[Hashable, bool | None]]:
-        """Return the tests with a positive result, and the graded ones.
+    ) -> tuple[list[Hashable], list[Accuracy[ShownStudy]], dict[Hashable, bool | None]]:
+        """Name all the tests; return those with a positive result, and the graded ones.
 
         Of each graded one it says whether higher results mean disease, if that is
         stated. A cut-off for its positive result, such as "<9", states it too.
@@ -59,7 +64,7 @@ class Tests(NamedTuple):
         requests, graded = [], {}
         for name, positive in positives.items():
             column = tally.column(name)
-            if tally.is_ranked(column) and len(column.present) > 2:
+            if is_graded(tally, column):
                 graded[name] = for_test(tally, column, self.higher, "higher")
                 if graded[name] is None and (cutoff := read_cutoff(positive)):
                     graded[name] = cutoff[0].startswith(">")
@@ -83,4 +88,4 @@ class Tests(NamedTuple):
                 )
             )
         self.check_used(bool(requests), bool(graded))
-        return requests, graded
+        return list(positives), requests, graded

@@ -49,7 +49,7 @@ def test_apparent_values_are_those_of_procs_coords(key, goal, sign):
     table = choose_cutoff(model, "marker", higher=sign > 0, **goal)
     assert_allclose(table.loc[RATES, "apparent"], R[key][1:])
     # The marker has one decimal, and pROC's threshold lies halfway between two values.
-    cutoff = sign * round(R[key][0] + 0.05, 1)
+    cutoff = sign * round(R[key][0] + 0.05, 1) + 0.0
     assert table.attrs["positive"] == f"{'>=' if sign > 0 else '<='}{cutoff:g}"
     assert table["ci_low"].iloc[0] <= table["estimate"].iloc[0] == cutoff
     counted = model.diagnostic_accuracy("marker", table.attrs["positive"], by=[])

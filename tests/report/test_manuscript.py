@@ -140,7 +140,8 @@ def test_uncut_marker_has_its_exact_area_and_the_regression_of_a_cut_one(design,
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"marker": rng.normal(size=400), "sex": rng.integers(2, size=400)})
     y = (rng.logistic(size=400) < X["marker"] + X["sex"]).astype(int)
-    text = write(DistanceAssociation().fit(X, y, **design), tests="marker").text
+    model = DistanceAssociation().fit(X, y, **design)
+    text = write(model, tests="marker", reference={"sex": 0}).text
     assert f"marker 400 {roc_auc_score(y, X['marker']):.3f} (" in text
     assert "For the regression the measurements were cut: marker at" in text
     cut = write(DistanceAssociation(bins="auto").fit(X, y, **design)).text
@@ -227,8 +228,9 @@ def test_labels_replace_names_everywhere(estimator, write):
     X["ag_1"] = np.random.default_rng(0).normal(60, 9, len(y)) + 9 * np.asarray(y)
     labels = {"marker_0": "Stain", "marker_1": "Stain", "ag_1": "Age", "other": None}
     model = estimator(bins="auto").fit(X, y)
-    page = write(model, labels=labels, tests="ag_1")
-    assert "ag_1" not in page.text + page.drawn()
+    for tests in "ag_1", None:
+        page = write(model, labels=labels, tests=tests)
+        assert "ag_1" not in page.text + page.drawn()
     assert "Stain (marker_0), Stain (marker_1) and Age" in page.text
     assert model.table_.profiles.columns[-1] == "ag_1"
 

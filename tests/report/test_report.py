@@ -45,18 +45,17 @@ def write(tmp_path):
     )
 
 
-def test_page_stands_alone_with_summary_figures_accuracy_and_methods(model, write):
-    page = write(model, tests=["exercise_test", "resting_ecg"], title="Heart & <lungs>")
+def test_page_stands_alone_with_summary_figures_and_methods(model, write):
+    page = write(model, title="Heart & <lungs>")
     for fact in (
         "Heart & <lungs> Findings We studied 2,045 patients",
         "20 of 28 pairs differ",
-        "exercise_test 79.1% (76.7% to 81.3%)",  # epiR's pooled sensitivity.
         "Methods We cross-classified 2,045 patients",
         "Firth's penalised",
     ):
         assert fact in page.text
     assert "Risk strata were found" not in page.text
-    assert len(page.pictures) == 5  # With the subgroups of its interaction.
+    assert len(page.pictures) == 4  # With the subgroups of its interaction.
     assert all(
         p["src"].startswith("data:") and len(p["alt"]) > 30 for p in page.pictures
     )
@@ -66,7 +65,7 @@ def test_page_stands_alone_with_summary_figures_accuracy_and_methods(model, writ
 
 def test_sparse_cohort_gets_strata_that_agree_with_their_figure(write):
     model = DistanceAssociation(random_state=None).fit(*sparse_cohort(n_columns=4))
-    page = write(model, tests={"marker_0": ["high", "mid"]})
+    page = write(model)
     assert [" ".join(p["alt"].split()[:6]) for p in page.pictures] == [
         "Figure 1. Map of the profiles",
         "Figure 2. Forest plot of the",
@@ -80,11 +79,11 @@ def test_sparse_cohort_gets_strata_that_agree_with_their_figure(write):
 def test_labels_stay_text(estimator, write):
     X = pd.DataFrame({"<i>": ["<script>", "$5-$10 & \xe9"] * 2})
     y = pd.Series(["<u>", "<u>", "no", "no"], name='"><b>')
-    page = write(
-        estimator(pos_label="<u>").fit(X, y, [90, 9, 9, 90]), tests={"<i>": "<script>"}
-    )
-    assert not page.tags & {"i", "script", "u", "b"}
-    assert "$5-$10 & \xe9" in page.text
+    model = estimator(pos_label="<u>").fit(X, y, [90, 9, 9, 90])
+    for tests in {"<i>": "<script>"}, None:
+        page = write(model, tests=tests)
+        assert not page.tags & {"i", "script", "u", "b"}
+        assert "$5-$10 & \xe9" in page.text
     assert "$5-$10 & \xe9" in page.drawn()
 
 
@@ -135,12 +134,21 @@ def test_html_under_another_suffix_warns(model, tmp_path, name):
         write_report(model, tmp_path / name)
 
 
-def test_every_table_and_figure_has_its_number_and_caption(model, write):
-    source = write(model, tests=["exercise_test", "resting_ecg"]).source
+@pytest.mark.parametrize(
+    ("tests", "subject"),
+    [
+        (None, "Predictors of"),
+        (["exercise_test", "resting_ecg"], "Accuracy of diagnostic tests for"),
+    ],
+)
+def test_every_table_and_figure_has_its_number_and_caption(
+    tests, subject, model, write
+):
+    source = write(model, tests=tests).source
     for tag, caption in (("table", "caption>Table"), ("figure", "figcaption>Figure")):
         numbers = re.findall(rf"<{caption} (\d+)\. [^<]{{40}}", source)
         assert numbers == [str(k + 1) for k in range(source.count(f"<{tag}>"))]
-    assert "<h1>Predictors of the outcome “disease”</h1>" in source
+    assert f"<h1>{subject} the outcome “disease”</h1>" in source
 
 
 def coded_cohort():

@@ -210,8 +210,8 @@ def test_missing_results_are_counted_exactly_and_cost_no_range(write):
     assert "scan 80 30 20 170" in text
     assert "(missing) 1 1 2" in text
     assert "min_patients=1" in text
-    assert text.index("How accurate are") < text.index("Which predictors matter?")
-    assert text.index("a sensitivity of") < text.index("scan matters")
+    assert text.index("How accurate are") < text.index("Each profile, with")
+    assert text.index("a sensitivity of") < text.index("risk is highest")
 
 
 def test_table_of_odds_ratios_has_counts_but_no_hidden_one(write):

@@ -1,20 +1,18 @@
 """What a report says of diagnostic tests."""
 
-from math import nan
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
 from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.cutoffs import read_cutoff
-from sklearn_da._diagnostic.paired_tests import paired_table
-from sklearn_da._diagnostic.results import Patterns, Results
+from sklearn_da._diagnostic.results import Results
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import (
     Captioned,
     Section,
     Table,
     TextColumn,
-    table_of,
 )
 from sklearn_da._summary.text.privacy import TOTAL, ShownCounts, in_words
 from sklearn_da._summary.text.shown import ShownStudy
@@ -34,7 +32,6 @@ MEASURE_TITLES = {
     "post_odds_pos": "Odds if positive",
     "post_odds_neg": "Odds if negative",
 }
-_REPORTED = ("sensitivity", "specificity", "ppv", "npv", "lr_pos", "lr_neg")
 # The result and the state of those whom a proportion counts, and of those it misses.
 _CELLS = {
     "sensitivity": [(0, 0), (1, 0)],
@@ -42,26 +39,45 @@ _CELLS = {
     "ppv": [(0, 0), (0, 1)],
     "npv": [(1, 1), (1, 0)],
 }
-MAX_QUOTED = 3  # More tests make a list of findings that nobody finishes.
+SHARES, VALUES, RATIOS = (
+    ("sensitivity", "specificity"),
+    ("ppv", "npv"),
+    ("lr_pos", "lr_neg", "dor"),
+)
+CORRECTED = [
+    "Sensitivity and specificity are corrected for the patients without the gold "
+    "standard."
+]
+Requests = Sequence[Accuracy[ShownStudy]]
 
 
-def accuracy_section(requests: list[Accuracy[ShownStudy]]) -> Section:
+def positive_of(request: Accuracy[ShownStudy]) -> str:
+    """Write a test's positive result: its cut-off, or its levels."""
+    column, positive = request.results.column, request.results.positive
+    level, *others = {column.values[k] for k in column.codes[positive]} or [""]
+    if not others and read_cutoff(level):
+        return str(level)
+    return phrases.results(request.study, column, positive)
+
+
+def name_of(request: Accuracy[ShownStudy]) -> str:
+    """Name a test, with its cut-off if it has one."""
+    name, rule = (
+        phrases.name(request.study, request.results.column.name),
+        positive_of(request),
+    )
+    return f"{name} {rule}" if read_cutoff(rule) else name
+
+
+def accuracy_section(requests: Requests) -> Section:
     """Give the accuracy of each test in all the patients who had it."""
     first, study = requests[0], requests[0].study
-    names = [phrases.name(study, request.results.column.name) for request in requests]
-    tests, columns = TextColumn("Test", names, "left"), []
-    for measure in _REPORTED:
-        cells = [
-            f"{_estimate(request, measure)} ({_limits(request, measure)})"
-            for request in requests
-        ]
-        columns.append(TextColumn(MEASURE_TITLES[measure], cells))
+    tests = TextColumn("Test", [*map(name_of, requests)], "left")
     notes = [phrases.disease(study, first.states[0])]
-    for name, request in zip(names, requests, strict=True):
-        meaning, *left_out = result_notes(request)
-        negative = phrases.results(
-            study, request.results.column, request.results.negative
-        )
+    for request in requests:
+        column, (meaning, *left_out) = request.results.column, result_notes(request)
+        negative = phrases.results(study, column, request.results.negative)
+        name = phrases.name(study, column.name)
         notes += [meaning, f"Negative means that {name} is {negative}.", *left_out]
     outcome = phrases.name(study, study.tally.outcome)
     of = (
@@ -73,26 +89,59 @@ def accuracy_section(requests: list[Accuracy[ShownStudy]]) -> Section:
         Captioned(
             f"The result of each test against {outcome}, in numbers of "
             f"{study.sampling.noun}s.",
-            [tests, *_count_columns(requests)],
+            [tests, *count_columns(requests, first.states)],
         ),
         *_correction(first),
-        Captioned(f"Sensitivity and specificity {of}", [tests, *columns[:2]]),
         Captioned(
-            f"Positive and negative predictive values {of} {_predictive_values(first)}",
-            [tests, *columns[2:4]],
+            f"Sensitivity and specificity {of}", [tests, *columns_of(requests, SHARES)]
+        ),
+        Captioned(
+            f"Positive and negative predictive values {of} {predictive_values(first)}",
+            [tests, *columns_of(requests, VALUES)],
         ),
         Captioned(
             f"Likelihood ratios {of} A likelihood ratio (LR) multiplies the odds of "
-            "disease after that result.",
-            [tests, *columns[4:]],
+            "disease after that result. The diagnostic odds ratio (DOR) is their "
+            "quotient.",
+            [tests, *columns_of(requests, RATIOS)],
         ),
     ]
+
+
+def columns_of(requests: Requests, measures: Sequence[str]) -> Table:
+    """Write some measures with their limits, a row for each request."""
+    return [
+        TextColumn(MEASURE_TITLES[measure], [cell_of(r, measure) for r in requests])
+        for measure in measures
+    ]
+
+
+def cell_of(request: Accuracy[ShownStudy], measure: str) -> str:
+    """Write one measure with its limits."""
+    if (estimate := _estimate(request, measure)) == "n/a":
+        return estimate
+    return f"{estimate} ({_limits(request, measure)})"
+
+
+def quoted(request: Accuracy[ShownStudy]) -> str:
+    """Write "a sensitivity of ... and a specificity of ..." for a sentence."""
+    level = phrases.confidence(request.study)
+    return " and ".join(
+        f"a {measure} of {estimate_in_words(request, measure)} ({level} CI "
+        f"{_limits(request, measure)})"
+        for measure in SHARES
+    )
+
+
+def estimate_in_words(request: Accuracy[ShownStudy], measure: str) -> str:
+    """Write one measure for a sentence."""
+    return in_words(_estimate(request, measure))
 
 
 def cross_table(study: ShownStudy, results: Results) -> ShownCounts:
     """Count the positive, the negative and the others, as rows 0, 1 and 2."""
     sides = np.where(results.known, results.negative, 2)
-    missing = 2 if _lack_only_missing(results) else None
+    missing = 2 if results.of_part or _lack_only_missing(results) else None
     return ShownCounts.of(study, sides, np.zeros(3, bool), missing)
 
 
@@ -138,14 +187,13 @@ def _limits(request: Accuracy[ShownStudy], measure: str) -> str:
     return phrases.limits(write, *request.table.loc[measure, ["ci_low", "ci_high"]])
 
 
-def _count_columns(requests: list[Accuracy[ShownStudy]]) -> Table:
+def count_columns(requests: Requests, states: list[Array]) -> Table:
     """Write each test's 2 x 2 table as counted: not weighted, and not corrected."""
-    study, states = requests[0].study, requests[0].states
     cells = [("True positive", 0, 0), ("False positive", 0, 1)]
     cells += [("False negative", 1, 0), ("True negative", 1, 1)]
     if len(states) > 2:
         cells += [("Positive, unverified", 0, 2), ("Negative, unverified", 1, 2)]
-    tables = [cross_table(study, request.results) for request in requests]
+    tables = [cross_table(request.study, request.results) for request in requests]
     return [
         TextColumn(heading, [shown.count(side, states[state]) for shown in tables])
         for heading, side, state in cells
@@ -164,7 +212,8 @@ def _correction(request: Accuracy[ShownStudy]) -> list[str]:
     ]
 
 
-def _predictive_values(request: Accuracy[ShownStudy]) -> str:
+def predictive_values(request: Accuracy[ShownStudy]) -> str:
+    """Say for which prevalence the predictive values hold."""
     if request.prevalence is not None:
         given = phrases.percent(request.prevalence)
         return f"Predictive values (PPV, NPV) are for a given prevalence of {given}."
@@ -176,91 +225,33 @@ def _predictive_values(request: Accuracy[ShownStudy]) -> str:
     return "Predictive values (PPV, NPV) hold only at this sample's prevalence."
 
 
-def paired_section(
-    first: Accuracy[ShownStudy], second: Accuracy[ShownStudy]
-) -> Section:
-    """Compare two tests in the patients who have both results."""
-    study = first.study
-    if len(first.states) > 2:
-        return ["The tests are not compared, since that would need all to be verified."]
-    results = first.results, second.results
-    a, b = (study.title(test.column.name) for test in results)
-    both = (results[0].known & results[1].known) @ study.tally.patients.sum(axis=1)
-    if not both or both < study.min_shown:
-        return [f"Too few patients have both {a} and {b} for a comparison."]
-    found = paired_table(study, *results, Patterns(study.tally, []))
-    pvalues, found = found["p_adjusted"], found.iloc[:6]
-    if first.prevalence is not None:
-        found = found.drop(["ppv", "npv"])
-    rows = []
-    for measure, row in found.iterrows():
-        is_ratio = row["contrast"] == "ratio"
-        write = phrases.ratio if is_ratio else phrases.percent
-        contrast = phrases.with_limits(
-            phrases.ratio if is_ratio else lambda share: f"{100 * share:+.1f}",
-            *row[["estimate", "ci_low", "ci_high"]],
-        )
-        p = pvalues[measure]
-        rows.append(
-            [
-                MEASURE_TITLES[str(measure)],
-                *(phrases.with_limits(write, row[t], nan, nan) for t in "ab"),
-                f"ratio {contrast}" if is_ratio else contrast,
-                phrases.p_value(study, p),
-            ]
-        )
-    level = phrases.confidence(study)
-    headings = [
-        "Measure",
-        str(a),
-        str(b),
-        f"First against second ({level} CI)",
-        "Adjusted p",
-    ]
-    table = table_of(headings, rows, n_left=1)
-    if not all(
-        cross_table(study, test).is_exact(k) for test in results for k in (0, 1)
-    ):
-        del table[1:3]  # Exact percentages would give a hidden count back.
-    caption = (
-        f"{a} against {b}, in the {counted(both, study.sampling.noun)} with both "
-        "results. Differences are in percentage points, and the p-values have "
-        f"{phrases.adjustment(study)} for the {pvalues.count()} comparisons."
+def left_out_caveats(
+    study: ShownStudy,
+    names: list[Hashable],
+    stated: Mapping[Hashable, Accuracy[ShownStudy]],
+) -> list[str]:
+    """Say how many patients lack the result of each test, and what follows."""
+    parts, tally = [], study.tally
+    for name in names:
+        column = tally.column(name)
+        n_missing = tally.patients[column.codes == len(column.present)].sum()
+        n_left_out = stated[name].n_left_out if name in stated else n_missing
+        if n_left_out:  # An inconclusive result, unlike a missing one, is protected.
+            is_exact = n_left_out == n_missing
+            who = (
+                counted(n_left_out, study.sampling.noun)
+                if is_exact
+                else phrases.some(study, n_left_out)
+            )
+            parts.append(f"{who} for {phrases.name(study, name)}")
+    if not parts:
+        return []
+    text = (
+        f"Left out for lack of a usable result: {phrases.series(parts)}. If who was "
+        "tested depended on how ill they seemed, the accuracy can be biased."
     )
-    return [Captioned(caption, table)]
-
-
-def accuracy_findings(
-    requests: list[Accuracy[ShownStudy]],
-) -> tuple[list[str], list[str]]:
-    """Give the sensitivity and specificity of a few tests, and their caveats."""
-    if not 0 < len(requests) <= MAX_QUOTED:
-        return [], []
-    study, claims, caveats = requests[0].study, [], []
-    for request in requests:
-        parts = [
-            f"a {measure} of {in_words(_estimate(request, measure))} "
-            f"({phrases.confidence(study)} CI {_limits(request, measure)})"
-            for measure in ("sensitivity", "specificity")
-        ]
-        column = request.results.column
-        name = phrases.name(study, column.name)
-        level, *others = {
-            column.values[k] for k in column.codes[request.results.positive]
-        } or [""]
-        if not others and read_cutoff(level):
-            name += f" {level}"  # The figures are those of one cut-off.
-        claims.append(f"{name} has {' and '.join(parts)}.")
-    if len(requests[0].states) > 2:
-        caveats.append(
-            "Sensitivity and specificity are corrected for the patients without the "
-            "gold standard."
-        )
-    if any((r.results.known != requests[0].results.known).any() for r in requests):
-        caveats.append(
-            "Not every patient had every test, so these figures do not rank the tests."
-        )
-    return claims, caveats
+    paired = " Compare tests by their paired results, and not by their own figures."
+    return [text + paired * (len(names) > 1)]
 
 
 def result_notes(request: Accuracy[ShownStudy]) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_da._profiles.pairs import can_test_all, differences
+from sklearn_da._profiles.pairs import can_test_all, differences, report_letters
 from sklearn_da._strata.strata import (
     Strata,
     expected_risks,
@@ -156,6 +156,18 @@ def extreme_profiles(study: ShownStudy, has_order: bool) -> list[str]:
 
     groups = Groups(shares[rows], names, "observed", limits, differ, scope, write)
     return extremes(study, groups, has_order)
+
+
+def risk_groups(study: ShownStudy) -> list[str]:
+    """Count the groups of the profiles, if their letters part them without overlap."""
+    rows = study.largest(len(study.tally.counts))
+    letters = report_letters(study, rows) if study.binary else None
+    if letters is None or max(map(len, letters)) > 1 or len(set(letters)) < 2:
+        return []
+    return [
+        f"The {len(rows)} profiles of {phrases.joined(study, study.tally.names)} fall "
+        f"into {len(set(letters))} groups that differ in {phrases.risk(study)}."
+    ]
 
 
 def extreme_strata(study: ShownStudy, strata: Strata, has_order: bool) -> list[str]:

@@ -19,8 +19,6 @@ from sklearn_da._summary.text.layout import Items, Section
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.rules.dummies import banded_columns, exclusive_columns
 
-UNLESS_CHOSEN = "These risks would not apply if this were a case-control study."
-
 
 def listed_findings(
     study: ShownStudy, claims: list[str], warnings: list[str]
@@ -54,7 +52,7 @@ def findings(evidence: Evidence) -> Section:
         f"{subject(study)} depends on the predictors ({p}).",
     ]
     claims += effect_findings(evidence)
-    warnings = [*_only_missing(evidence), *_of_regression(adjusted)]
+    warnings = [*_only_missing(evidence), *regression_caveats(adjusted)]
     has_order = not adjusted.ratios_are_unequal
     if study.has_few_profiles:
         claims += extreme_profiles(evidence.focus, has_order)
@@ -66,7 +64,7 @@ def findings(evidence: Evidence) -> Section:
     return listed_findings(study, claims + _mix(evidence), warnings + caveats(study))
 
 
-def _of_regression(adjusted: Adjusted) -> list[str]:
+def regression_caveats(adjusted: Adjusted) -> list[str]:
     """Return the caveats of the adjusted results."""
     study, levels = adjusted.study, adjusted.levels
     unequal = [] if levels is None else phrases.unequal_ratios(study, levels)
@@ -104,7 +102,7 @@ def strata_findings(evidence: Evidence, strata: Strata) -> Section:
     claims, warnings = _kinds_of_patient(study, strata, has_order=True)
     if not holds_up(study, strata) and evidence.has_association:
         claims += why_crude(evidence.adjusted) + effect_findings(evidence)
-        warnings += _of_regression(evidence.adjusted)
+        warnings += regression_caveats(evidence.adjusted)
     return listed_findings(study, claims, warnings + caveats(study))
 
 
@@ -158,7 +156,7 @@ def assumptions(study: ShownStudy) -> list[str]:
     return [f"Risk here is that of {assumed}, which is only assumed to be the disease."]
 
 
-def caveats(study: ShownStudy) -> list[str]:
+def caveats(study: ShownStudy, what: str = "These risks") -> list[str]:
     """Say what would change how a reader takes all the rest."""
     notes = assumptions(study)
     consequence = "shares of cases are no risks, and only odds ratios apply elsewhere."
@@ -169,5 +167,6 @@ def caveats(study: ShownStudy) -> list[str]:
             f"The labels suggest a case-control study. If so, the {consequence}"
         )
     elif study.case_control is None and not study.sampling.is_weighted:
-        notes += study.style.choose([], [UNLESS_CHOSEN])
+        unless = f"{what} would not apply if this were a case-control study."
+        notes += study.style.choose([], [unless])
     return notes

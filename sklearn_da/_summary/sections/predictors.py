@@ -332,8 +332,14 @@ def interactions_section(evidence: Evidence) -> Section:
         if evidence.adjusted.request.by is not None and not evidence.has_interactions:
             section[-1] = f"{section[-1]} It takes them all at once, and can miss one."
     # A summary has the subgroups in its findings, and no room for a table of them.
-    if (ratios := study.style.choose(None, evidence.subgroups)) is not None:
-        columns = subgroup_rows(study, ratios)[1]
-        caption = [subgroup_caption(study, ratios), *unstable_note(ratios)]
-        section.append(Captioned(" ".join(caption), columns))
-    return section
+    return section + subgroups_section(
+        study, study.style.choose(None, evidence.subgroups)
+    )
+
+
+def subgroups_section(study: ShownStudy, ratios: OddsRatios | None) -> Section:
+    """Give any odds ratios in subgroups."""
+    if ratios is None:
+        return []
+    caption = " ".join([subgroup_caption(study, ratios), *unstable_note(ratios)])
+    return [Captioned(caption, subgroup_rows(study, ratios)[1])]

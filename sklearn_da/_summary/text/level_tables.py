@@ -105,7 +105,7 @@ def is_unstable(ratios: OddsRatios) -> Array:
 
 def unstable_note(*every: OddsRatios) -> list[str]:
     """Explain the mark, if any of some tables has it."""
-    note = f"{_MARK} Too unstable to quote, as it rests on few patients of some class."
+    note = f"{_MARK} Too unstable to quote: it is extreme, or rests on few patients."
     return [note] * any(is_unstable(ratios).any() for ratios in every)
 
 

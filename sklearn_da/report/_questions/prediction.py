@@ -19,7 +19,6 @@ from sklearn_da._summary.sections.clusters import clusters_section
 from sklearn_da._summary.sections.profiles import profiles_section
 from sklearn_da._summary.sections.strata import strata_section
 from sklearn_da._summary.text import titles
-from sklearn_da._summary.text.layout import Items
 from sklearn_da._summary.text.privacy import privacy_note
 from sklearn_da._utils.messages import taking_notes
 from sklearn_da._validation.cohorts import named_cohorts
@@ -37,22 +36,22 @@ def contents(model: Any, request: ReportRequest, validation: Any) -> Contents:
     request.refuse("validation", "missing", "per", "reference", "unverified")
     kind = Calculating if isinstance(model, RiskCalculator) else Predicting
     predicting = kind.of(model, request)
-    study, claims, doubts = predicting.study, predicting.origin(), list[str]()
-    found = Contents(study, "A model to predict the outcome", {})
-    found.sections[titles.FINDINGS] = [Items("", claims), Items("Caveats", doubts)]
+    study = predicting.study
+    found = Contents(study, "A model to predict the outcome")
+    found.add_findings(predicting.origin())
 
     cohorts = []
     for name, given in named_cohorts(validation):
         with taking_notes() as notes:
             cohorts.append(cohort := predicting.cohort(name, given))
-        claims += performance.cohort_findings(cohort)
-        doubts += predicting.mismatch(cohort) + performance.cohort_caveats(cohort)
+        doubts = predicting.mismatch(cohort) + performance.cohort_caveats(cohort)
+        found.add_findings(performance.cohort_findings(cohort), doubts)
         found.notes += [f"In {cohort.within}: {note}" for note in notes]
         found.figures += validation_figures(study, cohort)
     if not cohorts:
         raise ValueError("validation is empty. Give it at least one cohort.")
     if all(cohort.is_internal or cohort.is_of_fit for cohort in cohorts):
-        doubts.append("The model was not tried on patients from elsewhere, or later.")
+        found.add_findings([], ["The model was not tried in any other patients."])
 
     development, note = predicting.development()
     described = [("Development", development)]
@@ -68,10 +67,9 @@ def contents(model: Any, request: ReportRequest, validation: Any) -> Contents:
         divided = subgroups.subgroups_of(
             cohorts, by, predicting.tally, predicting.shown
         )
-        section = subgroups.subgroup_section(divided, cohorts)
-        found.sections.setdefault(titles.SUBGROUPS, []).extend(section)
-    how = _show_model(found, predicting, cohorts, claims, doubts)
-    doubts += caveats(study)
+        found.add(titles.SUBGROUPS, subgroups.subgroup_section(divided, cohorts))
+    how = _show_model(found, predicting, cohorts)
+    found.add_findings([], caveats(study))
 
     model = predicting.model
     what = fitting.predictor_methods(study, model._by_value, model.handle_missing)
@@ -83,11 +81,7 @@ def contents(model: Any, request: ReportRequest, validation: Any) -> Contents:
 
 
 def _show_model(
-    found: Contents,
-    predicting: Predicting,
-    cohorts: list[Cohort],
-    claims: list[str],
-    doubts: list[str],
+    found: Contents, predicting: Predicting, cohorts: list[Cohort]
 ) -> list[str]:
     """Add what predicts: a formula, rules, clusters or profiles. Return its methods."""
     model, study, sections = predicting.model, predicting.study, found.sections
@@ -97,7 +91,7 @@ def _show_model(
         sections[titles.MODEL] = [
             effects.effects_table(study, every, importances, among)
         ]
-        claims += effects.importance_finding(study, importances)
+        found.add_findings(effects.importance_finding(study, importances))
         found.figures += effect_figures(study, every, importances)
         return predicting.formula_methods()
     if isinstance(model, RiskStrata):
@@ -107,5 +101,5 @@ def _show_model(
         sections[titles.MODEL] = clusters_section(study, model._clusters(), 3)
         return [methods.CLUSTER_METHODS]
     sections[titles.MODEL] = profiles_section(study, study.largest(_MAX_PROFILES))
-    doubts += [fitting.UNSHRUNK] * (not study.has_few_profiles)
+    found.add_findings([], [fitting.UNSHRUNK] * (not study.has_few_profiles))
     return fitting.unshrunk_methods(study)

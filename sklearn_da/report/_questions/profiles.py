@@ -12,12 +12,10 @@ from sklearn_da.report._figures import figures_of
 from sklearn_da.report._request import ReportRequest, warn_unused
 
 
-def contents(
-    model: Any, request: ReportRequest, markers: tuple[Any, ...] = ()
-) -> Contents:
+def contents(model: Any, request: ReportRequest) -> Contents:
     """Return the model's summary in full, with its figures and its methods."""
     model, study = request.verified(model)
-    asked = request.regression(study)._replace(markers=markers)
+    asked = request.regression(study, request.by)
     evidence = Evidence(study, asked)
     found = Contents(study, "Predictors of the outcome", model._sections(evidence))
     found.sections[titles.PATIENTS] += [*privacy_note(study), *baseline_section(study)]
