@@ -7,7 +7,7 @@ package chose enters as a smooth curve through its values.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -19,6 +19,7 @@ from sklearn_da._estimators.base import TableClassifier
 from sklearn_da._map import regions as _regions
 from sklearn_da._map.bootstrap import MapCovariance
 from sklearn_da._regression import inspection as _answers
+from sklearn_da._regression.exposure import effects_frame
 from sklearn_da._utils.messages import each_warning_once, warn
 from sklearn_da._utils.progress import with_clock
 from sklearn_da.exceptions import DistanceAssociationWarning
@@ -26,6 +27,7 @@ from sklearn_da.exceptions import DistanceAssociationWarning
 __all__ = [
     "adjusted_risks",
     "compare_predictors",
+    "exposure_effect",
     "interaction_test",
     "map_covariance",
     "odds_ratios",
@@ -386,6 +388,93 @@ def adjusted_risks(
     {'man': 0.68, 'woman': 0.34}
     """
     return _answers.adjusted_risks(study_of(model), reference, per, missing).frame()
+
+
+@each_warning_once()
+@with_clock("Exposure")
+def exposure_effect(
+    model: TableClassifier,
+    exposure: Hashable,
+    *,
+    by: Hashable | Sequence[Hashable] = (),
+    reference: Mapping[Hashable, Any] | None = None,
+    per: Mapping[Hashable, float | str] | None = None,
+    missing: str = "auto",
+) -> pd.DataFrame:
+    """Estimate the effect of one exposure, crude and adjusted, and in subgroups.
+
+    Every other predictor of the model is adjusted for, so fit it to the exposure and
+    its confounders alone. The numbers are those of :func:`odds_ratios` and
+    :func:`adjusted_risks`, except that an uncut measurement gets the bins of
+    ``"auto"``, and so is a smooth curve.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        The fitted model. If its outcome has stages and no `pos_label`, the odds ratios
+        are those of a higher stage.
+    exposure : str
+        The predictor. It may have several levels, or be a measurement.
+    by : str or list, optional
+        Other predictors, whose levels are subgroups. Each column is taken in turn, and
+        each subgroup gets a regression of its own.
+    reference, per : dict, optional
+        As in :func:`odds_ratios`. Give ``reference={exposure: level}`` to say who is
+        unexposed.
+    missing : {"auto", "category", "drop", "impute"}, default="auto"
+        As in :meth:`~sklearn_da.DistanceAssociation.summary`: as a rule, ``"auto"``
+        imputes unless the incomplete patients are few. ``attrs["missing"]`` says what
+        was done. The crude results handle them in the same way.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``column``, ``subgroup`` and the exposure's ``level``. The whole
+        cohort is ``("all", "all")``. It has ``patients``, ``diseased``, the adjusted
+        ``odds_ratio`` with ``ci_low``, ``ci_high`` and ``p_value``, and each column's
+        ``interaction_p``. Then come ``crude_odds_ratio``, ``crude_low`` and
+        ``crude_high``; the adjusted ``risk``, ``risk_low`` and ``risk_high``;
+        ``risk_difference``, ``difference_low`` and ``difference_high``; and
+        ``risk_ratio``, ``ratio_low`` and ``ratio_high``. The risks are NaN for stages,
+        and for an exposure in `per`; :func:`adjusted_risks` gives those. The rows of a
+        curve are at the values in ``attrs["typical"]``.
+
+    Raises
+    ------
+    ValueError
+        If a column does not exist, the exposure is also in `by`, or as in
+        :func:`odds_ratios`.
+
+    Warns
+    -----
+    MissingValuesWarning, AliasedWarning, NonlinearWarning, SparseTableWarning
+        As in :func:`odds_ratios` and :func:`adjusted_risks`.
+
+    See Also
+    --------
+    sklearn_da.plot.OddsRatioDisplay : The forest plot, with ``exposure=``.
+    sklearn_da.report.baseline_table : The patients by exposure, with ``by=``.
+
+    Notes
+    -----
+    No p-value is adjusted for other tests. An interaction is one of odds ratios: the
+    differences in risk can vary where those do not. A subgroup's risks are standardised
+    to its own mix of patients.
+
+    Examples
+    --------
+    >>> from sklearn_da import DistanceAssociation
+    >>> from sklearn_da.datasets import load_coronary
+    >>> from sklearn_da.inspection import exposure_effect
+    >>> model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
+    >>> effect = exposure_effect(model, "sex").loc[("all", "all", "woman")]
+    >>> effect[["crude_odds_ratio", "odds_ratio", "risk_difference"]].round(2).tolist()
+    [0.15, 0.16, -0.34]
+    """
+    study = study_of(model)
+    return effects_frame(
+        _answers.exposure_effect(study, exposure, by, reference, per, missing)
+    )
 
 
 @each_warning_once()

@@ -26,6 +26,7 @@ def _arguments(function, folder):
         "test": "scan",
         "tests": "scan",
         "predictor": "dose",
+        "exposure": "scan",
         "a": "scan",
         "b": "ecg",
         "path": folder / "page.html",

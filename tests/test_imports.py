@@ -23,9 +23,8 @@ LABELLED = {
     "_core": "sampling study",
     "_map": "dimensions fit prior.of_table regions",
     "_profiles": "pairs q_test",
-    "_regression": "adjusted_risks inspection interactions levels linearity lines "
-    "missing "
-    "odds_ratios plan predictors regression subgroups tables terms",
+    "_regression": "adjusted_risks exposure inspection interactions levels linearity "
+    "lines missing odds_ratios plan predictors regression subgroups tables terms",
     "_diagnostic": "accuracy choosing cutoffs heterogeneity paired_tests results roc",
     "_strata": "rules strata",
     "_latent": "",

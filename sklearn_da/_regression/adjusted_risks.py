@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from sklearn_da._core.study import Study, remembered
 from sklearn_da._core.thresholds import SPARSE_COUNT
+from sklearn_da._regression.inference.pooling import PooledFit
 from sklearn_da._regression.inference.standardisation import Standardised
 from sklearn_da._regression.levels import by_level, level_index, level_keys, rows_of
 from sklearn_da._regression.model.predictor import Predictor
@@ -80,23 +81,32 @@ def _classes(regression: Regression[Any]) -> tuple[list[int], list[Any]]:
 
 
 def _standardised(
-    regression: Regression[Any], wanted: list[Any], ridge: float
+    fit: PooledFit, wanted: list[Any], ridge: float
 ) -> list[Standardised]:
-    found = regression.fit().standardise(wanted, ridge)
+    found = fit.standardise(wanted, ridge)
     warn_unless_converged(found[0].converged, "risks")
     return found
 
 
 @remembered_by_plan
 @one_blas_thread()
-def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
-    """Return a row for each level and, unless there are two, for each class."""
+def level_risks(
+    regression: Regression[Any],
+    ridge: float = 0.0,
+    subgroup: int | None = None,
+    only: int | None = None,
+) -> Risks:
+    """Return a row for each level and, unless there are two, for each class.
+
+    The rows are of every term, or `only` of one. Those of a `subgroup` are from its own
+    regression and its own mix of patients, which must have every class.
+    """
     study, tally = regression.study, regression.listed.study.tally
     every = regression.recorded_rows([rows_of(tally, c) for c in tally.columns])
     (places, labels), blocks, widened = _classes(regression), [], []
-    references = enumerate(regression.listed.plan.references)
-    wanted = [(j, reference, regression.points(j)) for j, reference in references]
-    results = _standardised(regression, wanted, ridge)
+    columns, references = regression.asked(only), regression.listed.plan.references
+    wanted = [(j, references[j], regression.points(j)) for j in columns]
+    results = _standardised(regression.fit_within(subgroup), wanted, ridge)
     for (j, reference, values), standardised in zip(wanted, results, strict=True):
         widened += [tally.names[j]] if standardised.widened else []
         found = _intervals(standardised, reference, study.alpha)
@@ -105,14 +115,20 @@ def level_risks(regression: Regression[Any], ridge: float = 0.0) -> Risks:
         if reference in levels:
             found[..., 3:] = np.nan
         blocks += [found[row.level, places] for row in every[j].rows]
+    every = [every[j] for j in columns]
     keys = level_keys(every)
     index = level_index(keys)
     if not study.binary:
         by_class = [(*key, label) for key in keys for label in labels]
         index = level_index(by_class, [*index.names, "outcome"])
     table = pd.DataFrame(np.vstack(blocks), index, _COLUMNS)
-    codes = [column.codes for column in tally.columns]
-    patients = by_level(every, codes, tally.patients).sum(axis=1)
+    codes, patients = (
+        [tally.columns[j].codes for j in columns],
+        tally.patients.sum(axis=1),
+    )
+    if subgroup is not None:
+        patients = patients * (tally.column(regression.plan.by).codes == subgroup)
+    patients = by_level(every, codes, patients[:, None])[:, 0]
     table.insert(0, "patients", patients.repeat(len(labels)))
     pairs = zip(keys, blocks, strict=True)
     aliased = [key for key, block in pairs if np.isnan(block[0, 0])]
@@ -148,7 +164,7 @@ def _curves(
         j = regression.position(name)
         wanted.append((j, 0, _as_fitted(study, name, predictors[j], values)))
     (places, labels), curves = _classes(regression), {}
-    for name, found in zip(at, _standardised(regression, wanted, 0), strict=True):
+    for name, found in zip(at, _standardised(regression.fit(), wanted, 0), strict=True):
         risks = expit(found.log_odds.table(study.alpha)[:, places, :3])
         if regression.unadjustable(regression.position(name)):
             risks[:] = np.nan

@@ -19,20 +19,32 @@ from sklearn_da._regression.adjusted_risks import (
     level_risks,
     warn_of_tied_columns,
 )
+from sklearn_da._regression.exposure import Effect, effect_of, read_exposure
 from sklearn_da._regression.interactions import any_interaction
 from sklearn_da._regression.levels import named_levels
 from sklearn_da._regression.linearity import bent_lines
 from sklearn_da._regression.lines import read_per, values_for
-from sklearn_da._regression.missing import warn_of_blanks, warn_of_missing_level
+from sklearn_da._regression.missing import (
+    chosen_missing,
+    warn_of_blanks,
+    warn_of_missing_level,
+)
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
-from sklearn_da._regression.plan import Outcome, Plan, keeping_rows, make_plan
+from sklearn_da._regression.plan import (
+    Outcome,
+    Plan,
+    keeping_rows,
+    make_plan,
+    without_line,
+)
 from sklearn_da._regression.predictors import PredictorTests, predictor_tests
 from sklearn_da._regression.regression import Regression
-from sklearn_da._regression.subgroups import tested_subgroups
+from sklearn_da._regression.subgroups import compared_subgroups
 from sklearn_da._table.bins.means import ONLY_BINS
 from sklearn_da._table.column import find_column
 from sklearn_da._table.rules.dummies import tied_columns
 from sklearn_da._utils.messages import check_option, listed, warn
+from sklearn_da._utils.progress import progress
 from sklearn_da.exceptions import (
     AliasedWarning,
     BinnedWarning,
@@ -126,14 +138,26 @@ def odds_ratios(
     outcome: Outcome = "stages" if ordinal else "disease"
     plan = make_plan(study, outcome, missing, per=per, by=by, reference=reference)
     regression = regression_for(study, keeping_rows(study, plan), adjusted, ordinal)
-    ratios = (level_ratios if by is None else tested_subgroups)(regression, adjusted)
+    ratios = (level_ratios if by is None else compared_subgroups)(regression, adjusted)
+    _warn_of_ratios(regression, ratios, "set adjusted=False")
+    return ratios
+
+
+def _warn_of_ratios(
+    regression: Regression[Any], ratios: OddsRatios, other_way: str
+) -> None:
     regression.study.sampling.warn()
     aliased = [key for key in ratios.aliased if key[:2] not in ratios.unreferenced]
     if aliased := _not_blank(regression, aliased):
+        where = ""
+        if ratios.by is not None:
+            subgroups = dict.fromkeys(key[0] for key in aliased)
+            where = f" where {ratios.by!r} is {listed(subgroups)}"
+        levels = named_levels(list(dict.fromkeys(key[-2:] for key in aliased)))
         warn(
-            f"The levels {named_levels(aliased)} are aliased: other predictors "
+            f"The levels {levels} are aliased{where}: other predictors "
             "mark the same patients, so their odds ratios cannot be told apart and are "
-            "NaN. Leave out one of those predictors, or set adjusted=False.",
+            f"NaN. Leave out one of those predictors, or {other_way}.",
             AliasedWarning,
         )
     if ratios.not_converged:
@@ -142,7 +166,54 @@ def odds_ratios(
             "it did not reach is NaN. Use fewer columns or levels.",
             ConvergenceWarning,
         )
-    return ratios
+
+
+def exposure_effect(
+    study: Study,
+    exposure: Any,
+    by: Any,
+    reference: Any,
+    per: Any,
+    missing: str,
+    ordinal: bool = False,
+    adjusted: bool = True,
+) -> list[Effect]:
+    """Answer `inspection.exposure_effect`. A figure can also ask for the last two."""
+    check_option("missing", missing, ("auto", "category", "drop", "impute"))
+    tally = study.tally
+    name, columns = read_exposure(tally, exposure, by)
+    lines, uncut = read_per(tally, per), [c.name for c in tally.columns if c.is_uncut]
+    is_staged = ordinal or (tally.has_stages and study.disease_if_stated() is None)
+    outcome: Outcome = "stages" if is_staged else "disease"
+    if missing == "auto":
+        joined = study.fine_for_prediction
+        whole = Regression(
+            study,
+            make_plan(study, outcome, "category", per=lines, cut=uncut, joined=joined),
+        )
+        missing = chosen_missing(whole.study, whole.n_parameters(1))
+
+    effects = []
+    for column in progress([None, *columns], 1 + len(columns), "Subgroups"):
+        plan = make_plan(
+            study,
+            outcome,
+            missing,
+            per=without_line(lines, column),
+            by=column,
+            reference=reference,
+            cut=uncut,
+        )
+        regression = regression_for(
+            study, keeping_rows(study, plan), adjusted, is_staged
+        )
+        effects.append(effect := effect_of(regression, name, adjusted))
+        _warn_of_ratios(regression, effect.ratios, "merge rare levels")
+        for risks in effect.risks:
+            _warn_of_risks(regression.study, risks)
+    if name in tied_columns(tally):
+        warn_of_tied_columns(study)
+    return effects
 
 
 def adjusted_risks(study: Study, reference: Any, per: Any, missing: str) -> Risks:
@@ -219,9 +290,11 @@ def _not_blank(regression: Regression[Study], keys: list[Any]) -> list[Any]:
 def _warn_of_risks(study: Study, risks: Risks) -> None:
     study.sampling.warn()
     if risks.penalised:
+        by = risks.record.plan.by
+        where = "" if by is None else f" in a subgroup of {by!r}"
         warn(
             "Some level lacks a class altogether, or the predictors separate the "
-            "classes, so the risks are from a lightly penalised fit.",
+            f"classes, so the risks{where} are from a lightly penalised fit.",
             SparseTableWarning,
         )
     if study.is_case_control:

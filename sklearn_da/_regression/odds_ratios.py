@@ -99,11 +99,16 @@ def listed_rows(regression: Regression[Any]) -> list[Rows]:
 @remembered_by_plan
 @one_blas_thread()
 def level_ratios(
-    regression: Regression[Any], adjusted: bool, subgroup: int | None = None
+    regression: Regression[Any],
+    adjusted: bool,
+    subgroup: int | None = None,
+    only: int | None = None,
 ) -> OddsRatios:
-    """Return the odds ratios of all patients, or of those at one level of `by`."""
-    plan = regression.listed.plan
-    columns = [j for j, term in enumerate(plan.terms) if term.name != plan.by]
+    """Return the odds ratios of all patients, or of those at one level of `by`.
+
+    They are of every term, or `only` of one.
+    """
+    plan, columns = regression.listed.plan, regression.asked(only)
     found = _coefficients(regression, columns, adjusted, subgroup)
     every = listed_rows(regression)
     listed = [every[j] for j in columns]
@@ -163,7 +168,10 @@ def _coefficients(
         terms = columns if alone is None else [alone]
         for turn, (rows, readings) in enumerate(_turns(regression, terms)):
             fit = regression.fit_of_odds(alone, subgroup, readings)
-            table, is_penalised, coefs, is_slope = fit.log_odds_ratios(study.alpha)
+            wanted = list(rows) if alone is None else [0]
+            table, is_penalised, coefs, is_slope = fit.log_odds_ratios(
+                study.alpha, wanted
+            )
             penalised |= is_penalised
             if plan.outcome == "stages" and not turn:
                 pvalues.append(_proportional_pvalue(study, fit, coefs))

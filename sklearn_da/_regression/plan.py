@@ -116,6 +116,13 @@ def make_plan(
     return replace(plan, terms=tuple(terms))
 
 
+def without_line(
+    per: Mapping[Hashable, Any] | None, name: Hashable
+) -> dict[Hashable, Any]:
+    """Return the straight lines but for that of a column, whose bins are subgroups."""
+    return {column: unit for column, unit in (per or {}).items() if column != name}
+
+
 def keeping_rows(study: AnyStudy, listed: Plan) -> Plan:
     """Return the plan that joins the fine bins, for tables with the rows of another."""
     plan = replace(listed, joined=(*study.fine_for_prediction, *listed.joined))
@@ -163,6 +170,20 @@ def read_by(tally: Tally, by: Any, lines: Mapping[Hashable, Any]) -> Hashable:
     if column.name in lines:
         _refuse_measurement(column.name)
     return column.name
+
+
+def as_columns(tally: Tally, by: Any) -> list[Any]:
+    """Return a `by` of none, one or several columns as a list. A tuple may be one."""
+    is_many = isinstance(by, Iterable) and not isinstance(by, str)
+    if is_many and not (isinstance(by, tuple) and by in tally.names):
+        return list(dict.fromkeys(by))
+    return [] if by is None else [by]
+
+
+def subgroup_columns(tally: Tally, by: Any) -> list[Hashable]:
+    """Name the predictors in such a `by`."""
+    places = (find_column(one, tally.names, "by") for one in as_columns(tally, by))
+    return [tally.names[j] for j in dict.fromkeys(places)]
 
 
 def _check_subgroups(tally: Tally, by: Hashable) -> None:

@@ -238,6 +238,11 @@ class Regression(Generic[AnyStudy]):
         """Return the place of a column among the terms."""
         return self.study.tally.names.index(name)
 
+    def asked(self, only: int | None) -> list[int]:
+        """Return the places of the terms with results: all but `by`, or `only` one."""
+        others = [j for j, t in enumerate(self.plan.terms) if t.name != self.plan.by]
+        return others if only is None else [only]
+
     # The fits.
 
     def fit(self, staged: bool = False) -> PooledFit:
@@ -246,6 +251,13 @@ class Regression(Generic[AnyStudy]):
         if staged not in self._fits:
             self._fits[staged] = PooledFit(self._imputations, classes, staged)
         return self._fits[staged]
+
+    def fit_within(self, subgroup: int | None) -> PooledFit:
+        """Return the fit of all classes, in all patients or at one level of `by`."""
+        if subgroup is None:
+            return self.fit()
+        by = self.position(self.plan.by)
+        return self.fit_of(lambda sample: sample.within(by, subgroup), False)
 
     def fit_alone(self, j: int, staged: bool) -> PooledFit:
         """Return the fit of one term, which is the first. It is of recorded values."""

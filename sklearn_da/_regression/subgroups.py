@@ -31,12 +31,15 @@ _INDEX = ["subgroup", "predictor", "level"]
 
 
 @remembered_by_plan
-def subgroup_ratios(regression: Regression[Any], adjusted: bool) -> OddsRatios:
-    """Return the odds ratios of each subgroup, one below the other."""
-    by, sample, rows = regression.plan.by, regression.sample, listed_rows(regression)
+def subgroup_ratios(
+    regression: Regression[Any], adjusted: bool, only: int | None = None
+) -> OddsRatios:
+    """Return each subgroup's odds ratios, of every term or `only` of one."""
+    by, sample, every = regression.plan.by, regression.sample, listed_rows(regression)
     j, parts = regression.position(by), {}
-    for subgroup in rows.pop(j).rows:
-        ratios = level_ratios(regression, adjusted, subgroup.level)
+    rows = [every[k] for k in regression.asked(only)]
+    for subgroup in every[j].rows:
+        ratios = level_ratios(regression, adjusted, subgroup.level, only)
         counts = sample.counts[sample.predictors[j].codes == subgroup.level]
         if len(set(regression.class_numbers()[counts.any(axis=0)])) < 2:
             ratios = replace(ratios, not_converged=[])
@@ -73,9 +76,11 @@ def subgroup_ratios(regression: Regression[Any], adjusted: bool) -> OddsRatios:
     )
 
 
-def tested_subgroups(regression: Regression[Any], adjusted: bool) -> OddsRatios:
+def compared_subgroups(
+    regression: Regression[Any], adjusted: bool, only: int | None = None
+) -> OddsRatios:
     """Return the `subgroup_ratios`, with the p-value of each one's interaction."""
-    ratios = subgroup_ratios(regression, adjusted)
+    ratios = subgroup_ratios(regression, adjusted, only)
     for subgroup, name in ratios.unreferenced:
         fact = (
             f"have none at the reference level of {name!r}, and so no odds ratios of "
@@ -87,7 +92,7 @@ def tested_subgroups(regression: Regression[Any], adjusted: bool) -> OddsRatios:
             AliasedWarning,
             f"The patients of some subgroup {fact}",
         )
-    pvalues = _interaction_pvalues(regression, adjusted)
+    pvalues = _interaction_pvalues(regression, adjusted, only)
     column = [pvalues[name] for _, name, _ in ratios.table.index]
     return replace(ratios, table=ratios.table.assign(interaction_p=column))
 
@@ -95,17 +100,19 @@ def tested_subgroups(regression: Regression[Any], adjusted: bool) -> OddsRatios:
 @remembered_by_plan
 @one_blas_thread()
 def _interaction_pvalues(
-    regression: Regression[Any], adjusted: bool
+    regression: Regression[Any], adjusted: bool, only: int | None
 ) -> dict[Hashable, float]:
     """Test of each other predictor that its odds ratios are alike in all subgroups."""
     study, names = regression.study, regression.study.tally.names
-    others = [j for j, name in enumerate(names) if name != regression.plan.by]
-    pvalues = {}
-    for columns in [others] if adjusted else [[j] for j in others]:
+    asked, pvalues = regression.asked(only), {}
+    for columns in [regression.asked(None)] if adjusted else [[j] for j in asked]:
         fit = regression.fit_with_products(columns)
-        tests = fit.tests([(product, False) for product in range(len(columns))])
-        for product, j in enumerate(progress(columns, len(columns), "Interactions")):
+        products = {j: columns.index(j) for j in columns if j in asked}
+        tests = fit.tests([(product, False) for product in products.values()])
+        for k, (j, product) in enumerate(
+            progress(products.items(), len(products), "Interactions")
+        ):
             is_sparse = fit.first.has_sparse_effects(product)
             is_drawn = study.sampling.uses_draws("auto", is_sparse)
-            pvalues[names[j]] = pvalue_of(tests[product], study, is_drawn).pvalue
+            pvalues[names[j]] = pvalue_of(tests[k], study, is_drawn).pvalue
     return pvalues

@@ -11,10 +11,10 @@ from sklearn_da._core.thresholds import CASES_PER_COEFFICIENT, FEWEST_PER_COEFFI
 from sklearn_da._regression.linearity import bent_lines, jumping_curves
 from sklearn_da._regression.missing import chosen_missing
 from sklearn_da._regression.odds_ratios import OddsRatios, level_ratios
-from sklearn_da._regression.plan import make_plan
+from sklearn_da._regression.plan import make_plan, without_line
 from sklearn_da._regression.predictors import PredictorTests, predictor_tests
 from sklearn_da._regression.regression import Regression
-from sklearn_da._regression.subgroups import tested_subgroups
+from sklearn_da._regression.subgroups import compared_subgroups
 from sklearn_da._regression.tables import complete_cases, of_disease
 from sklearn_da._summary import limits
 from sklearn_da._summary.levels import ShownRisks, reader_reference, shown_risks
@@ -22,6 +22,7 @@ from sklearn_da._summary.text.privacy import ShownCounts
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.caching import cached_property
 from sklearn_da._utils.messages import silently
+from sklearn_da._utils.typing import Array
 
 
 class Request(NamedTuple):
@@ -63,19 +64,23 @@ class Adjusted:
         return tuple(c.name for c in columns if c.name in named and c.is_uncut)
 
     def _regression(
-        self, missing: str, reference: Any = None
+        self, missing: str, reference: Any = None, by: Hashable | None = None
     ) -> Regression[ShownStudy]:
         plan = make_plan(
             self.study,
             "stages" if self.is_staged else "disease",
             missing,
-            per=self.request.per,
+            per=without_line(self.request.per, by),
+            by=by,
             reference=reference,
             cut=self.uncut,
             joined=self.study.fine_for_prediction,
-            default_reference=reader_reference,
+            default_reference=self._default_reference,
         )
         return Regression(self.study, plan)
+
+    def _default_reference(self, study: ShownStudy, j: int) -> int:
+        return reader_reference(study, j)
 
     @cached_property
     def regression(self) -> Regression[ShownStudy]:
@@ -230,10 +235,14 @@ class Adjusted:
         return self._shown(level_ratios(self.regression, False))
 
     def _shown(self, ratios: OddsRatios) -> OddsRatios:
+        return ratios.take(self.may_show(ratios))
+
+    def may_show(self, ratios: OddsRatios) -> Array:
+        """Mark the rows of a table of odds ratios that a reader gets."""
         shown = self.analysed.may_show(ratios.table, ratios.by)
         if self.is_crude:  # As its test is, each result is of recorded values.
             shown &= ratios.table.index.get_level_values(-1).notna()
-        return ratios.take(shown)
+        return shown
 
     @property
     @remembered
@@ -262,7 +271,7 @@ class Adjusted:
         """The odds ratios within each level of the column that was asked for."""
         if (by := self.request.by) is None or self.levels is None:
             return None
-        ratios = tested_subgroups(self.regression.within(by), not self.is_crude)
+        ratios = compared_subgroups(self.regression.within(by), not self.is_crude)
         return self.shown_subgroups(ratios)
 
     def shown_subgroups(self, ratios: OddsRatios) -> OddsRatios | None:

@@ -290,6 +290,20 @@ class Tally:
             cells, counts, classes=np.arange(2), class_order=None, class_ordered=False
         )
 
+    def by_levels(self, name: Hashable) -> Self:
+        """Return the table whose classes are the numbers of one predictor's levels."""
+        column, n_rows = self.column(name), len(self.counts)
+        counts = np.zeros((n_rows, len(column.values)), self.counts.dtype)
+        counts[np.arange(n_rows), column.codes] = self.counts.sum(axis=1)
+        cells = counts.shape[1] * np.arange(n_rows) + column.codes
+        return self.moved(
+            cells.repeat(len(self.classes)),
+            counts,
+            classes=np.arange(counts.shape[1]),
+            class_order=None,
+            class_ordered=False,
+        )
+
     def only_classes(self, kept: Array) -> Self:
         """Return the table of the marked classes, in which a profile may be empty."""
         is_kept = np.tile(kept, len(self.counts))

@@ -10,8 +10,15 @@ import numpy as np
 import pandas as pd
 
 from sklearn_da._estimators.base import TableClassifier
-from sklearn_da._regression.inspection import odds_ratios
+from sklearn_da._regression.exposure import effects_frame
+from sklearn_da._regression.inspection import exposure_effect, odds_ratios
 from sklearn_da._regression.odds_ratios import OddsRatios
+from sklearn_da._summary.exposure.forest import (
+    Forest,
+    counts_note,
+    exposure_of,
+    forest_of,
+)
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Table
 from sklearn_da._summary.text.level_tables import (
@@ -30,10 +37,17 @@ from sklearn_da._utils.parameters import check_whole
 from sklearn_da._utils.progress import with_clock
 from sklearn_da.plot._drawing.forest import ForestPlot, Series
 from sklearn_da.plot._drawing.rendering import drawing
-from sklearn_da.plot._drawing.scales import ratio_scale
+from sklearn_da.plot._drawing.scales import ratio_scale, subgroup_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class _NotGiven(str):
+    """A released default, which an exposure must tell from the same word, given."""
+
+
+_CATEGORY = _NotGiven("category")
 
 
 @dataclass(eq=False, repr=False)
@@ -45,7 +59,8 @@ class OddsRatioDisplay:
     Attributes
     ----------
     odds_ratios : DataFrame
-        The rows of :func:`~sklearn_da.inspection.odds_ratios` that are drawn.
+        The rows of :func:`~sklearn_da.inspection.odds_ratios`, or of
+        :func:`~sklearn_da.inspection.exposure_effect`, that are drawn.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
@@ -88,9 +103,10 @@ class OddsRatioDisplay:
         ordinal: bool = False,
         per: Mapping[Hashable, float | str] | None = None,
         by: Hashable | None = None,
-        missing: str = "category",
+        missing: str = _CATEGORY,
         max_levels: int = 40,
         ax: Axes | None = None,
+        exposure: Hashable | None = None,
     ) -> Self:
         """Draw the odds ratios of a fitted model.
 
@@ -104,6 +120,11 @@ class OddsRatioDisplay:
             How many rows to draw. The predictors with the clearest effects are kept.
         ax : matplotlib Axes, optional
             Where to draw; by default, in a new figure of the right size.
+        exposure : str, optional
+            Draw this predictor alone, with a row for every subgroup, as in
+            :func:`~sklearn_da.inspection.exposure_effect`. Then `by` may be a list, and
+            `missing` is ``"auto"`` unless it is given. An arrow marks an interval that
+            goes beyond the frame.
 
         Returns
         -------
@@ -112,8 +133,47 @@ class OddsRatioDisplay:
         """
         study = shown_study_of(model)
         check_whole("max_levels", max_levels)
-        ratios = odds_ratios(study, reference, adjusted, ordinal, per, by, missing)
-        return cls._of(study, ratios, max_levels).plot(ax)
+        if exposure is None:
+            ratios = odds_ratios(
+                study, reference, adjusted, ordinal, per, by, str(missing)
+            )
+            return cls._of(study, ratios, max_levels).plot(ax)
+        missing = "auto" if missing is _CATEGORY else missing
+        effects = exposure_effect(
+            study, exposure, by, reference, per, missing, ordinal, adjusted
+        )
+        forest = forest_of([(effect.study, effect.ratios) for effect in effects])
+        forest = forest._replace(rows=effects_frame(effects)[forest.drawn])
+        return cls._of_exposure(effects[0].study, effects[0].ratios, forest).plot(ax)
+
+    @classmethod
+    def _of_exposure(
+        cls, study: ShownStudy, overall: OddsRatios, forest: Forest
+    ) -> Self:
+        others = [name for name in study.tally.names if name != exposure_of(overall)]
+        is_adjusted = overall.adjusted and bool(others)
+        how = "not adjusted"
+        if is_adjusted:
+            how = f"adjusted for {phrases.joined(study, others, 12)}"
+        notes = [
+            phrases.stages(study) if overall.ordinal else phrases.disease(study),
+            counts_note(study, overall),
+            f"Odds ratios are {phrases.odds_ratio_method(study, overall)}. They are "
+            f"{how}.",
+            *typical_note(overall),
+            *phrases.unequal_ratios(study, overall),
+            *phrases.missing_values(overall.record),
+            *study.sampling.caveat(),
+        ]
+        notes = (
+            study.style.choose(notes, [phrases.interval_lines(study)]) + forest.notes
+        )
+        label = "Adjusted odds ratio" if is_adjusted else "Odds ratio"
+        label += " of a higher stage" * overall.ordinal
+        n_right = 1 + ("p for interaction" in forest.text[-1].heading)
+        return cls(
+            forest.rows, (forest.text[:-n_right], forest.text[-n_right:]), label, notes
+        )
 
     @classmethod
     def _of(cls, study: ShownStudy, ratios: OddsRatios, max_levels: int) -> Self:
@@ -162,9 +222,14 @@ class OddsRatioDisplay:
         table = self.odds_ratios
         values = table[["odds_ratio", "ci_low", "ci_high"]].to_numpy()
         series = Series(np.arange(len(table)), values, is_reference(table))
-        starts = np.flatnonzero(~table.index.get_level_values(-2).duplicated())
-        bands = np.diff(starts, append=len(table)).tolist()
-        forest = ForestPlot(ax, [series], bands, ratio_scale)
+        is_exposure = table.index.names == ["column", "subgroup", "level"]
+        owners = table.index.get_level_values(0 if is_exposure else -2)
+        bands = np.diff(
+            np.flatnonzero(~owners.duplicated()), append=len(table)
+        ).tolist()
+        forest = ForestPlot(
+            ax, [series], bands, subgroup_scale if is_exposure else ratio_scale
+        )
         forest.finish(self._axis_label, *self._columns, self._notes)
         self.ax_, self.figure_ = forest.canvas.ax, forest.canvas.figure
         (self.points_,), (self.intervals_,) = forest.points, forest.intervals

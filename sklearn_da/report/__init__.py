@@ -12,14 +12,17 @@ import pandas as pd
 from sklearn_da._calculator.calculator import RiskCalculator
 from sklearn_da._core.study import estimator_of
 from sklearn_da._estimators.base import TableClassifier
+from sklearn_da._summary.exposure.balance import balance_table
 from sklearn_da._summary.sections.baseline import characteristics
 from sklearn_da._summary.text.shown import shown_study_of
+from sklearn_da._table.column import find_column
 from sklearn_da._utils.files import write_whole
 from sklearn_da._utils.messages import each_warning_once, taking_notes, warn
 from sklearn_da._utils.progress import with_clock
 from sklearn_da.exceptions import DistanceAssociationWarning
 from sklearn_da.report._html import write_html
 from sklearn_da.report._questions import diagnostic, prediction, profiles
+from sklearn_da.report._questions import exposure as exposure_question
 from sklearn_da.report._request import ReportRequest
 from sklearn_da.report._tests import Tests
 from sklearn_da.report._word import require_docx, write_word
@@ -48,11 +51,13 @@ def write_report(
     missing: str = "auto",
     case_control: bool | None = None,
     validation: Any = None,
+    exposure: Hashable | None = None,
 ) -> Path:
     """Answer one question, with its figures and methods, in an HTML or a Word file.
 
     By default the question is which kinds of patient have the disease. With `tests` it
-    is how good those are, and with `validation` how well the model predicts.
+    is how good those are, with `exposure` what its effect is, and with `validation` how
+    well the model predicts.
 
     Parameters
     ----------
@@ -101,9 +106,9 @@ def write_report(
         same straight lines.
     by : str or list, optional
         A column within whose levels to give the odds ratios too, with a test of each
-        interaction. With `tests` it may be a list, and each column also gives their
-        accuracy by subgroup. With `validation` it is one or more columns of its
-        cohorts, within whose levels to give the performance.
+        interaction. With `tests` or `exposure` it may be a list, and each column in
+        turn gives the accuracy or the effect by subgroup. With `validation` it is one
+        or more columns of its cohorts, within whose levels to give the performance.
     higher : bool or dict, optional
         Whether higher results of a graded test mean disease, for all or by test. Where
         this is not given they are taken to, unless the confidence interval of the area
@@ -116,6 +121,9 @@ def write_report(
         model, a pair ``(X, y)`` of new patients, or a dict of those by name. The
         columns of ``X`` are taken by name. Of more than two classes, the risk is that
         of the model's `pos_label`.
+    exposure : str, optional
+        The predictor whose effect to report, adjusted for all the others, as by
+        :func:`~sklearn_da.inspection.exposure_effect`, whose default reference it has.
 
     Returns
     -------
@@ -159,7 +167,9 @@ def write_report(
     True
     """
     named = Tests(tests, negative, verified_by, prevalence, higher)
-    _check_question(model, bool(named.positives), validation is not None)
+    _check_question(
+        model, tests=named.positives or None, exposure=exposure, validation=validation
+    )
     is_word = Path(path).suffix.lower() == ".docx"
     if is_word:
         require_docx()
@@ -190,6 +200,8 @@ def write_report(
             contents = prediction.contents(model, request, validation)
         elif named.positives:
             contents = diagnostic.contents(model, request, named)
+        elif exposure is not None:
+            contents = exposure_question.contents(model, request, exposure)
         else:
             contents = profiles.contents(model, request)
         contents.draw("png" if is_word else "svg")
@@ -200,26 +212,29 @@ def write_report(
     return write_whole(path, write_html(title, sections).encode())
 
 
-def _check_question(model: Any, has_tests: bool, has_validation: bool) -> None:
-    if has_tests and has_validation:
+def _check_question(model: Any, **questions: Any) -> None:
+    asked = [name for name, argument in questions.items() if argument is not None]
+    if len(asked) > 1:
         raise ValueError(
-            "A report answers one question, but tests and validation ask two. Write a "
-            "report for each."
+            f"A report answers one question, but {asked[0]} and {asked[1]} ask two. "
+            "Write a report for each."
         )
-    if isinstance(model, RiskCalculator) and not has_validation:
+    if isinstance(model, RiskCalculator) and asked != ["validation"]:
         raise ValueError(
             "A calculator holds no patients, so its report needs validation=(X, y). "
             "For any other question, give the fitted model."
         )
 
 
-def baseline_table(model: TableClassifier) -> pd.DataFrame:
+def baseline_table(model: TableClassifier, by: Hashable | None = None) -> pd.DataFrame:
     """Count the patients at each level by class, for the first table of a paper.
 
     Parameters
     ----------
     model : estimator of this package
         The fitted model.
+    by : str, optional
+        A predictor, such as an exposure, whose levels take the place of the classes.
 
     Returns
     -------
@@ -227,6 +242,10 @@ def baseline_table(model: TableClassifier) -> pd.DataFrame:
         A row for each ``predictor`` and ``level``. Under each class, and under
         ``"all"``, are its ``patients`` at that level and their ``share`` of it. Only
         the shares use survey weights. Nothing is hidden.
+
+        With `by`, each measurement also has a row ``"median"``, which fills the columns
+        ``median``, ``lower_quartile`` and ``upper_quartile``. The last column is the
+        ``standardised_difference``.
 
     See Also
     --------
@@ -237,6 +256,17 @@ def baseline_table(model: TableClassifier) -> pd.DataFrame:
     Missing is a level here, so the shares of each predictor sum to 1. The first table
     of a report gives percentages of the patients who have a value instead.
 
+    A standardised difference is of a measurement's means, or of a level's shares among
+    those who have a value. It is the second group's less the first's, over the root of
+    their mean variance. Of more groups it is the largest between any two, without its
+    sign. Patients who lack `by` have columns of their own, and no part in it.
+
+    References
+    ----------
+    Austin, P. C. (2009). Balance diagnostics for comparing the distribution of baseline
+    covariates between treatment groups in propensity-score matched samples.
+    *Statistics in Medicine* 28, 3083-3107.
+
     Examples
     --------
     >>> from sklearn_da import DistanceAssociation
@@ -246,4 +276,8 @@ def baseline_table(model: TableClassifier) -> pd.DataFrame:
     >>> baseline_table(model).loc["exercise_test", ("all", "patients")].tolist()
     [570, 301]
     """
-    return characteristics(shown_study_of(model).tally)
+    study = shown_study_of(model)
+    tally, order = study.tally, study.tally.stage_order()
+    if by is not None:
+        return balance_table(study, tally.names[find_column(by, tally.names, "by")])
+    return characteristics(tally, order, tally.classes[order].tolist())

@@ -13,6 +13,8 @@ from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
 from sklearn_da._map.geometry import has_one_axis
 from sklearn_da._profiles.pairs import can_test_all
+from sklearn_da._regression.adjusted_risks import Risks
+from sklearn_da._regression.regression import Regression
 from sklearn_da._strata.strata import Strata
 from sklearn_da._summary.evidence import Evidence
 from sklearn_da._summary.reports import listed_strata
@@ -129,16 +131,23 @@ def _regression_figures(evidence: Evidence) -> list[ReportFigure]:
     if (subgroups := evidence.subgroups) is not None:
         forest = OddsRatioDisplay._of(study, subgroups, len(subgroups.table))
         figures.append((subgroup_caption(study, subgroups), forest))
-    figures += [
-        (
-            f"Curve of {phrases.measure(study)} along {phrases.name(study, name)}, "
-            f"adjusted for any other predictors, with its {phrases.confidence(study)} "
-            "confidence band. Grey bars show where the patients lie.",
-            RiskCurveDisplay._of(adjusted.regression, name, curve),
-        )
+    return [(titles.PREDICTORS, text, display.plot) for text, display in figures] + [
+        curve_figure(titles.PREDICTORS, adjusted.regression, name, curve)
         for name, curve in evidence.curves.items()
     ]
-    return [(titles.PREDICTORS, text, display.plot) for text, display in figures]
+
+
+def curve_figure(
+    section: str, regression: Regression[ShownStudy], name: Hashable, curve: Risks
+) -> ReportFigure:
+    """Draw the adjusted risk along a measurement."""
+    study = regression.study
+    text = (
+        f"Curve of {phrases.measure(study)} along {phrases.name(study, name)}, "
+        f"adjusted for any other predictors, with its {phrases.confidence(study)} "
+        "confidence band. Grey bars show where the patients lie."
+    )
+    return section, text, RiskCurveDisplay._of(regression, name, curve).plot
 
 
 def _strata_figure(

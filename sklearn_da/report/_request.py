@@ -4,13 +4,12 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
 from sklearn_da._core.study import derived
 from sklearn_da._diagnostic.accuracy import disease_states
 from sklearn_da._diagnostic.results import named_column
-from sklearn_da._regression.plan import make_plan
+from sklearn_da._regression.plan import make_plan, subgroup_columns
 from sklearn_da._regression.tables import with_bins_joined, with_cuts
 from sklearn_da._summary.adjusted import Request
 from sklearn_da._summary.text.labels import (
@@ -53,18 +52,9 @@ class ReportRequest:
 
     def subgroups(self, study: ShownStudy) -> tuple[ShownStudy, list[Hashable]]:
         """Name the predictors in `by`, in a study where each has about four bins."""
-        columns = [named_column(study.tally, by, "by") for by in self.by_columns(study)]
-        names = tuple(dict.fromkeys(column.name for column in columns))
-        study = with_cuts(study, tuple(c.name for c in columns if c.is_uncut))
-        return with_bins_joined(study, names), list(names)
-
-    def by_columns(self, study: ShownStudy) -> list[Any]:
-        """Return `by` as a list of columns."""
-        by = self.by
-        is_many = np.iterable(by) and not isinstance(by, str)
-        if is_many and not (isinstance(by, tuple) and by in study.tally.names):
-            return list(dict.fromkeys(by))
-        return [] if by is None else [by]
+        names = subgroup_columns(study.tally, self.by)
+        uncut = tuple(name for name in names if study.tally.column(name).is_uncut)
+        return with_bins_joined(with_cuts(study, uncut), tuple(names)), names
 
     def study(self, model: Any) -> ShownStudy:
         """Return a model's study as the report shows it."""

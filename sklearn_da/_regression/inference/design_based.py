@@ -119,7 +119,7 @@ class SurveyInference(Inference):
         scores = ThresholdScores(self.estimable, coef, self.counts)
         return self._rao_scott(scores).pvalue if scores.df else np.nan
 
-    def log_odds_ratios(self, alpha: float) -> Effects:
+    def log_odds_ratios(self, alpha: float, terms: Sequence[int]) -> Effects:
         """Return the weighted maximum likelihood estimates, with t intervals."""
         estimates, penalised, coef = self.wald_estimates()
         return Effects(estimates.table(alpha), penalised, coef)

@@ -3,6 +3,7 @@
 `design_based.py` replaces each of them for clusters and surveys.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -79,13 +80,16 @@ class Inference(MainEffects):
         null = Null(effects.estimable, effects.counts, drawn_statistics)
         return null.pvalue(scores.statistic, scores.df, draws).pvalue
 
-    def log_odds_ratios(self, alpha: float) -> Effects:
-        """Return Firth's estimates or, of stages, those of maximum likelihood."""
+    def log_odds_ratios(self, alpha: float, terms: Sequence[int]) -> Effects:
+        """Return Firth's estimates or, of stages, those of maximum likelihood.
+
+        Each interval takes a search, so only those of some `terms` are sought.
+        """
         model, matrix = self.estimable, self.model.matrix
         table = np.full((len(matrix.owners), 4), np.nan)
         # Each column's coefficient; stages have an intercept for each threshold.
         places = np.cumsum(matrix.independent()) - 1 + model.n_classes - 2
-        wanted = np.flatnonzero(self.is_reported)
+        wanted = np.flatnonzero(self.is_reported & np.isin(matrix.owners, terms))
         if not isinstance(model, ProportionalOdds):
             if len(wanted):
                 table[wanted] = firth_effects(

@@ -88,15 +88,17 @@ class PooledFit:
         stacked = inference_for(self._samples.stacked(), *self._model)
         return [*map(StackedTest, by_test, _tests_in(stacked, wanted))]
 
-    def log_odds_ratios(self, alpha: float) -> PooledEffects:
-        """Return the estimates of the columns of the model matrix."""
+    def log_odds_ratios(self, alpha: float, terms: Sequence[int]) -> PooledEffects:
+        """Return the estimates of the model matrix: at least those of some `terms`."""
         is_one = self._samples.n_tables == 1
 
         def estimates(_: int, fit: Inference) -> tuple[Any, ...]:
             is_slope = fit.model.matrix.is_slope
             if fit.model.n_classes < 2:  # In a subgroup, all can be of one class.
                 return None, False, None, is_slope
-            found = fit.log_odds_ratios(alpha) if is_one else fit.wald_estimates()
+            found = (
+                fit.log_odds_ratios(alpha, terms) if is_one else fit.wald_estimates()
+            )
             return *found, is_slope
 
         each, penalties, coefs, slopes = zip(

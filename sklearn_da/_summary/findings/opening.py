@@ -69,11 +69,11 @@ def regression_caveats(adjusted: Adjusted) -> list[str]:
     study, levels = adjusted.study, adjusted.levels
     unequal = [] if levels is None else phrases.unequal_ratios(study, levels)
     few = [FEW_CASES] * adjusted.has_few_cases
-    tied = _tied(study) if adjusted.has_regression else []
+    tied = tied_caveats(study) if adjusted.has_regression else []
     return bend_caveats(adjusted) + few + unequal + tied + missing_findings(adjusted)
 
 
-def _tied(study: ShownStudy) -> list[str]:
+def tied_caveats(study: ShownStudy) -> list[str]:
     """Name the columns that were made from one."""
     dummies = [
         f"No patient has two of {phrases.joined(study, names)}, as with the dummies of "

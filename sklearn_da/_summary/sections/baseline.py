@@ -1,5 +1,7 @@
 """Who were the patients? The first table of a paper."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -16,14 +18,15 @@ from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import counted
 from sklearn_da._utils.typing import Floats
 
-_MAX_CLASSES = 7  # More columns do not fit on paper.
+MAX_CLASSES = 7  # More columns do not fit on paper.
+MEDIAN, MISSING = "median (quartiles)", "(missing)"
 
 
 def baseline_section(study: ShownStudy) -> Section:
     """Give each level's patients by class, and the quartiles of measurements."""
     study = with_bins_joined(study, tuple(study.tally.curved))
     tally, totals = study.tally, ShownCounts.of_classes(study)
-    classes = tally.stage_order() if len(tally.classes) <= _MAX_CLASSES else []
+    classes = tally.stage_order() if len(tally.classes) <= MAX_CLASSES else []
     places, names = [*classes, TOTAL], [*phrases.class_names(study), "All"]
     rows: list[list[str]] = []
     for column in tally.columns:
@@ -50,11 +53,9 @@ def level_lines(
 ) -> list[list[str]]:
     """Return the rows of one predictor: any quartiles, its levels, and the missing."""
     tally, lines = study.tally, []
-    is_measured = column.is_uncut or column.name in tally.bins
-    values = tally.values_of(column.name) if is_measured else None
-    if values is not None:
+    if (values := measured_values(tally, column)) is not None:
         cells = [_quartiles(study, values, j) for j in places]
-        lines.append(["median (quartiles)", *cells])
+        lines.append([MEDIAN, *cells])
     # Bins that we chose tell a reader nothing beyond the quartiles.
     if values is not None and (column.is_uncut or column.name in tally.chosen):
         column, order = column.recorded_or_not(), []
@@ -86,34 +87,39 @@ def level_lines(
         rest = shares[is_rare].sum(axis=0)
         lines.append(["(rare levels)", *(cell(-1, j, rest[j]) for j in places)])
     if column.has_missing:
-        lines.append(["(missing)", *(shown.count(size, j) for j in places)])
+        lines.append([MISSING, *(shown.count(size, j) for j in places)])
     return lines
+
+
+def measured_values(tally: Tally, column: Column) -> Floats | None:
+    """Return a measurement's value in each row of the finest table, if it has any."""
+    is_measured = column.is_uncut or column.name in tally.bins
+    return tally.values_of(column.name) if is_measured else None
 
 
 def _quartiles(study: ShownStudy, values: Floats, place: int) -> str:
     tally = study.tally.finest
     member = (np.arange(len(tally.classes)) == place) | (place == TOTAL)
-    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
-    values, weights = values[order], tally.counts[order] @ member
-    patients = tally.patients[order] @ member
-    if not patients.any() or patients.sum() < study.min_shown:
+    patients = (tally.patients @ member)[~np.isnan(values)].sum()
+    if not patients or patients < study.min_shown:
         return "n/a"
+    found = quartiles(values, tally.counts @ member)
+    return "{} ({} to {})".format(*phrases.values(found.tolist()))
+
+
+def quartiles(values: Floats, weights: Floats) -> Floats:
+    """Return the median, and then the lower and the upper quartile; NaN of nobody."""
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    if not (total := weights[order].sum()):
+        return np.full(3, np.nan)
     # Where a quartile falls between two values, it is their mean.
-    reached = weights.cumsum() / weights.sum()
-    low, median, high = np.mean(
-        [
-            values[np.searchsorted(reached, np.array([0.25, 0.5, 0.75]) + nudge)]
-            for nudge in (-1e-12, 1e-12)
-        ],
-        axis=0,
-    )
-    return "{} ({} to {})".format(*phrases.values([median, low, high]))
+    reached, shares = weights[order].cumsum() / total, np.array([0.5, 0.25, 0.75])
+    sides = [np.searchsorted(reached, shares + nudge) for nudge in (-1e-12, 1e-12)]
+    return values[order][sides].mean(axis=0)
 
 
-def characteristics(tally: Tally) -> pd.DataFrame:
-    """Return the table of `report.baseline_table`."""
-    order = tally.stage_order()
-
+def characteristics(tally: Tally, order: list[int], classes: list[Any]) -> pd.DataFrame:
+    """Return the table of `report.baseline_table`, for some named classes in order."""
     rows = [rows_of(tally, column) for column in tally.columns]
     codes = [column.codes for column in tally.columns]
     patients, weighted = (
@@ -122,7 +128,7 @@ def characteristics(tally: Tally) -> pd.DataFrame:
     )
     totals = np.append(tally.counts.sum(axis=0)[order], tally.counts.sum())
     shares = weighted / np.where(totals > 0, totals, np.nan)
-    classes, everyone = tally.classes[order].tolist(), "all"
+    everyone = "all"
     while everyone in classes:
         everyone = f"({everyone})"
     table = pd.DataFrame(

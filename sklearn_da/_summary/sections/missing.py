@@ -30,10 +30,24 @@ def lacking(study: ShownStudy) -> list[str]:
 
 def missing_findings(adjusted: Adjusted) -> list[str]:
     """Say how the adjusted results handle missing values, and if that matters."""
-    study, tally = adjusted.study, adjusted.study.tally
-    if (tests := adjusted.predictors) is None or not (share := share_lacking(tally)):
+    if adjusted.predictors is None:
         return []
-    patients = share * tally.patients.sum()
+    sentences = missing_caveats(adjusted)
+    if changes := adjusted.other_verdicts:
+        parts = [
+            f"for {phrases.joined(adjusted.study, names)} with {_OTHER_WAYS[way]}"
+            for way, names in changes.items()
+        ]
+        sentences.append(f"The verdict would change {', and '.join(parts)}.")
+    return sentences
+
+
+def missing_caveats(adjusted: Adjusted) -> list[str]:
+    """Say how many patients lack a value, and what the regression does with them."""
+    study, tally = adjusted.study, adjusted.study.tally
+    if not (share := share_lacking(tally)):
+        return []
+    patients, missing = share * tally.patients.sum(), adjusted.regression.record.missing
     who = (
         f"{counted(round(patients, 6), study.sampling.noun)} ({phrases.percent(share)})"
     )
@@ -42,27 +56,15 @@ def missing_findings(adjusted: Adjusted) -> list[str]:
         "impute": "use multiple imputation, which assumes that values are missing at "
         "random",
         "category": "take missing as a level, which leaves them only partly adjusted",
-    }[tests.record.missing]
-    if not tests.adjusted:
-        how = "use the recorded values" if tests.record.missing == "category" else how
+    }[missing]
+    if adjusted.is_crude:
+        how = "use the recorded values" if missing == "category" else how
         return [f"Some value is missing for {who}. The crude results {how}."]
-    sentences = [f"Some value is missing for {who}. The adjusted results {how}."]
-    if (
-        tests.record.missing == "drop"
-        and adjusted.request.missing == "auto"
-        and not are_few_lacking(tally)
-    ):
-        sentences[0] += (
-            ' That saves time in so large a table; missing="impute" keeps them.'
-        )
-    sentences += _blank_caveats(adjusted)
-    if changes := adjusted.other_verdicts:
-        parts = [
-            f"for {phrases.joined(study, names)} with {_OTHER_WAYS[way]}"
-            for way, names in changes.items()
-        ]
-        sentences.append(f"The verdict would change {', and '.join(parts)}.")
-    return sentences
+    text = f"Some value is missing for {who}. The adjusted results {how}."
+    is_chosen = missing == "drop" and adjusted.request.missing == "auto"
+    if is_chosen and not are_few_lacking(tally):
+        text += ' That saves time in so large a table; missing="impute" keeps them.'
+    return [text, *_blank_caveats(adjusted)]
 
 
 def _blank_caveats(adjusted: Adjusted) -> list[str]:

@@ -52,6 +52,19 @@ class ForestPlot:
             x, low, high = np.clip(values, *ax.get_xlim()).T
             x = np.where(x == values[:, 0], x, np.nan)
             self.intervals.append(ax.hlines(rows, low, high, colour, linewidth=1.2))
+            for end, beyond, arrow in (
+                (low, values[:, 1] < low, "<"),
+                (high, values[:, 2] > high, ">"),
+            ):
+                if beyond.any():
+                    ax.plot(
+                        end[beyond],
+                        rows[beyond],
+                        arrow,
+                        color=colour,
+                        markersize=4,
+                        clip_on=False,
+                    )
             faces = np.where(hollow, "white", colour).tolist()
             self.points.append(
                 ax.scatter(

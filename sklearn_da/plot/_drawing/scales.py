@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import expit, logit
 
+from sklearn_da._core.thresholds import UNSTABLE
 from sklearn_da._regression.model.curves import Scale
 from sklearn_da._utils.typing import Floats
 from sklearn_da.plot._drawing.canvas import GREY, PLAIN
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 # The width of the axis in digits, at its narrowest: tick labels must fit in it.
 _WIDTH = 36
+_WIDEST = 4  # An interval over so many times the narrower ones does not set the frame.
+_MAX_DOUBLINGS = 6  # More have no room for their ticks.
 
 
 def ratio_scale(ax: Axes, values: Floats) -> None:
@@ -25,7 +28,30 @@ def ratio_scale(ax: Axes, values: Floats) -> None:
     low, high = int(np.floor(logs.min() - 0.01)), int(np.ceil(logs.max() + 0.01))
     step = (high - low) // 6 + 1
     ticks = [10.0**power for power in range(low, high + 1) if power % step == 0]
-    ax.set_xlim(10.0**low, 10.0**high)
+    _ratio_axis(ax, 10.0**low, 10.0**high, ticks)
+
+
+def subgroup_scale(ax: Axes, values: Floats) -> None:
+    """Do as `ratio_scale`, closely round the intervals that are not far the widest."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.log2(values)
+    logs = logs[np.isfinite(logs).all(axis=1)]
+    if len(logs):
+        widths = logs[:, 2] - logs[:, 0]
+        # The lower quartile, as half the subgroups can be tiny.
+        narrow = np.quantile(widths, 0.25, method="lower")
+        logs = logs[widths <= min(_WIDEST * narrow, max(narrow, np.log2(UNSTABLE)))]
+    low = int(np.floor(logs.min(initial=0) - 0.01))
+    high = int(np.ceil(logs.max(initial=0) + 0.01))
+    if high - low > _MAX_DOUBLINGS:
+        return ratio_scale(ax, 2**logs)
+    ticks = 2.0 ** np.arange(low, high + 1)
+    _ratio_axis(ax, ticks[0], ticks[-1], ticks.tolist())
+    ax.minorticks_off()
+
+
+def _ratio_axis(ax: Axes, low: float, high: float, ticks: list[float]) -> None:
+    ax.set_xlim(low, high)
     ax.set_xscale("log")
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks], **PLAIN)
     ax.tick_params(which="minor", labelbottom=False)

@@ -5,6 +5,7 @@ from typing import Any
 from sklearn_da._calculator.calculator import RiskCalculator
 from sklearn_da._estimators.latent import LatentClassAssociation
 from sklearn_da._estimators.strata import RiskStrata
+from sklearn_da._regression.plan import as_columns
 from sklearn_da._summary import methods
 from sklearn_da._summary.findings.opening import caveats
 from sklearn_da._summary.prediction import effects, performance, subgroups
@@ -63,7 +64,7 @@ def contents(model: Any, request: ReportRequest, validation: Any) -> Contents:
         first_table(study, dict(described), note),
     ]
     found.sections[titles.PERFORMANCE] = performance.performance_section(study, cohorts)
-    for by in request.by_columns(study):
+    for by in as_columns(study.tally, request.by):
         divided = subgroups.subgroups_of(
             cohorts, by, predicting.tally, predicting.shown
         )

@@ -30,4 +30,14 @@ values$sensitivity <- share(svyciprop(~scan, subset(design, ill == 1), method = 
 design <- update(design, tp = scan * ill, fp = scan * (1 - ill), well = 1 - ill)
 ratio <- svycontrast(svytotal(~ tp + fp + ill + well, design), quote(log(tp / ill / (fp / well))))
 values$log_lr_pos <- unname(c(coef(ratio), SE(ratio)))
+
+# The exposure "scan": crude, adjusted, and within each age.
+ratio <- function(formula, design) {
+  fit <- svyglm(formula, design, family = quasibinomial, epsilon = 1e-14)
+  unname(exp(c(coef(fit)["scan"], confint(fit, ddf = df)["scan", ])))
+}
+values$exposure_crude <- ratio(ill ~ scan, design)
+values$exposure_by_age <- rows_of(t(sapply(
+  c("middle", "old", "young"), function(level) ratio(ill ~ scan + ecg, subset(design, age == level))
+)))
 finish("survey", values, tolerance = 1e-5)
