@@ -143,6 +143,15 @@ def test_interaction_with_a_measurement_is_that_of_its_bins_given_their_steps():
     assert found == pytest.approx(stats.chi2.sf(rise, 3), rel=1e-4)
 
 
+def test_one_far_case_at_the_safe_end_adds_no_knots():
+    rng = np.random.RandomState(0)
+    z = rng.normal(size=1200).clip(-2.5, 2.5)
+    ill = rng.logistic(size=1200) < z - 1.3
+    z[0], ill[0] = -5, True
+    model = DistanceAssociation(bins="auto").fit(z[:, None], ill)
+    assert not _for_tests(study_of(model), "category").record.n_knots
+
+
 def test_straight_lines_seldom_get_further_knots():
     rng, n_bent = np.random.RandomState(0), 0
     for _ in range(12):

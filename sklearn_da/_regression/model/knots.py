@@ -90,9 +90,14 @@ def _best_set(
     above = variances.sum(axis=1)[::-1].cumsum()[::-1]
     may_be_knot = np.minimum(below, above) >= VARIANCE_BEYOND_KNOT
 
+    if not may_be_knot.any():
+        return np.empty(0)
+    # Nor may one case decide by lying far out, where a spline has great leverage.
+    scored = means.clip(means[may_be_knot][0], means[may_be_knot][-1])
+
     def criterion(knots: Floats) -> float:
         """Return the score statistic of a spline, less the penalty for its knots."""
-        basis, explained = natural_spline(knots, means), []
+        basis, explained = natural_spline(knots, scored), []
         for residual, root in zip(residuals.T, np.sqrt(variances.T), strict=True):
             coef, _, rank, _ = np.linalg.lstsq(
                 basis * root[:, None], residual / root, 1e-4
