@@ -614,6 +614,11 @@ def sample_size(
         ("specificity", specificity, 1 - prevalence),
     ):
         if p is not None:
+            if p == 1:
+                raise ValueError(
+                    f"A {name} of 1 would need no patients. Give one that new patients "
+                    f"could have, such as the lower limit of an earlier study."
+                )
             check_share(name, p)
             sizes.append(z**2 * p * (1 - p) / precision**2 / share)
     return math.ceil(max(sizes))

@@ -18,11 +18,12 @@ from sklearn_da._calculator.levels import FEWEST
 from sklearn_da._calculator.overlap import is_of_fit
 from sklearn_da._calculator.page import write_page
 from sklearn_da._calculator.publishing import publish
-from sklearn_da._calculator.reading import columns_by_name, table_of, usual_of
+from sklearn_da._calculator.reading import as_coded, columns_by_name, table_of, usual_of
 from sklearn_da._calculator.updating import updated
 from sklearn_da._core.study import estimator_of
 from sklearn_da._estimators.patient_risks import IMPLIED
 from sklearn_da._estimators.predicting import ProfilePredictor
+from sklearn_da._table.column import Column
 from sklearn_da._table.grouping import spread
 from sklearn_da._table.inputs.arguments import read_outcome, read_weights
 from sklearn_da._table.matching import Match, Unseen, class_positions
@@ -422,9 +423,9 @@ class RiskCalculator(ProfilePredictor):
     def _by_value(self) -> Collection[int]:
         return self._formula.model.knots
 
-    def _match(self, X: Any) -> Match:
-        self._fields()  # scikit-learn's own error would advise a fit.
-        return super()._match(columns_by_name(X, self._tally))
+    def _columns_of(self, X: Any) -> list[Column]:
+        fields = self._fields()  # scikit-learn's own error would advise a fit.
+        return as_coded(super()._columns_of(columns_by_name(X, self._tally)), fields)
 
     def _proba(self, found: Match) -> Floats:
         log_odds = self._formula.log_odds(found)

@@ -1,6 +1,7 @@
 """How a calculator reads new patients."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -12,6 +13,7 @@ from sklearn_da._table.bins.extremes import Range
 from sklearn_da._table.column import Column
 from sklearn_da._table.inputs.arguments import as_frame
 from sklearn_da._table.plausibility import Usual
+from sklearn_da._table.rules.labels import key, spell
 from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import listed
 
@@ -78,6 +80,27 @@ def columns_by_name(X: Any, tally: Tally) -> Any:
     if isinstance(frame, pd.DataFrame):
         return frame.loc[:, tally.names]
     return frame[:, [given.index(name) for name in tally.names]].to_native()
+
+
+def as_coded(columns: list[Column], document: Document) -> list[Column]:
+    """Read the label of a level, as the page shows it, as that level."""
+    coded, is_exact = [], document["input"]["case_sensitive"]
+    for column, p in zip(columns, document["predictors"], strict=True):
+        own = {key(level, is_exact) for level in p["levels"]}
+        labelled = {
+            key(label, is_exact): level
+            for level, label in zip(p["levels"], p["level_labels"], strict=True)
+            if label != spell(level) and key(label, is_exact) not in own
+        }
+        # An array of values holds numbers, and so no label.
+        if labelled and isinstance(column.values, list):
+            values = [
+                labelled.get(key(v.strip(), is_exact), v) if isinstance(v, str) else v
+                for v in column.values
+            ]
+            column = replace(column, values=values)
+        coded.append(column)
+    return coded
 
 
 def _check_names(given: list[Hashable], wanted: list[Hashable]) -> None:

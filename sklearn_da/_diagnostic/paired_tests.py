@@ -54,11 +54,14 @@ def combine_tests(
     return table
 
 
-def combined(first: Results, second: Results) -> list[Results]:
-    """Return each test, "both positive" and "either positive", in those with both."""
-    known = first.known & second.known
-    rules = first.positive & second.positive, first.positive | second.positive
-    every = [first, second, *(Results(first.column, rule, ~rule) for rule in rules)]
+def combined(*tests: Results) -> list[Results]:
+    """Return each test, "all positive" and "any positive", in those with every one."""
+    known, positives = (
+        np.all([t.known for t in tests], axis=0),
+        np.array([t.positive for t in tests]),
+    )
+    rules = np.logical_and.reduce(positives), np.logical_or.reduce(positives)
+    every = [*tests, *(Results(tests[0].column, rule, ~rule) for rule in rules)]
     return [results.within(known) for results in every]
 
 

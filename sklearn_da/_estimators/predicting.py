@@ -124,11 +124,15 @@ class ProfilePredictor(ClassifierMixin, BaseEstimator, ABC):
         predicted = spread(self._proba(found).argmax(axis=1), found.groups)
         return share_correct(predicted, y, sample_weight, self._tally)
 
-    def _match(self, X: Any) -> Match:
+    def _columns_of(self, X: Any) -> list[Column]:
         check_is_fitted(self)
         check_parameters(self)
         columns, named = read_predictors(X)
         self._check_columns(columns, named)
+        return columns
+
+    def _match(self, X: Any) -> Match:
+        columns = self._columns_of(X)
         options = self.handle_missing, getattr(self, "handle_unknown", None)
         return match(
             self._tally, columns, self._unseen, *options, self._usual, self._by_value

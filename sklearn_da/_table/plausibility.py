@@ -14,6 +14,7 @@ from sklearn_da.exceptions import SuspectDataWarning
 
 # So many patients outside the usual range, or without a value, are no coincidence.
 _SEVERAL = 5
+_MOSTLY = "lies mostly outside its range"
 _CHANCE = 1e-4  # Of an empty column, were the new patients like those of the fit.
 
 
@@ -53,11 +54,13 @@ class Usual(NamedTuple):
                     f"had {usual.low:.4g} to {usual.high:.4g}."
                 )
         if facts:
+            are_most = all(_MOSTLY in fact for fact in facts.values())
             warn(
                 f"{' '.join(facts.values())} Those risks may be far off. Check the "
                 "units, and make any code for unknown a blank.",
                 SuspectDataWarning,
-                f"Some values of {listed(facts, 30)} lie outside the range in which "
+                f"{'Most' if are_most else 'Some'} values of {listed(facts, 30)} lie "
+                f"outside the range in which "
                 "the model was developed, as in other units. Those risks may be far "
                 "off.",
             )
@@ -98,7 +101,7 @@ def _outside(values: Array, usual: Range) -> str:
     outside = values[(values < usual.low) | (values > usual.high)]
     if len(outside) >= _SEVERAL and len(outside) > np.sum(~np.isnan(values)) / 2:
         middle = np.nanquantile(values, 0.5, method="nearest")
-        return f"lies mostly outside its range, with a median of {middle:.4g}"
+        return f"{_MOSTLY}, with a median of {middle:.4g}"
     far = np.unique(outside[(outside < usual.least) | (outside > usual.most)])
     far = far[np.isfinite(far)]  # Cutting the column has named any infinity.
     more = f" and {len(far) - 3:,} more" * (len(far) > 3)

@@ -181,11 +181,15 @@ def accuracy_figure(
     )
 
 
-def roc_figure(study: ShownStudy, higher: dict[Hashable, bool]) -> ReportFigure:
+def roc_figure(
+    study: ShownStudy, higher: dict[Hashable, bool], areas: pd.Series
+) -> ReportFigure:
     """Draw the ROC curves of some graded tests, each in its direction."""
     curves = {
-        phrases.name(study, name): roc_points(study, name, is_higher)
-        for name, is_higher in higher.items()
+        f"{phrases.name(study, name)} (area {area:.2f})": roc_points(
+            study, name, is_higher
+        )
+        for (name, is_higher), area in zip(higher.items(), areas, strict=True)
     }
 
     def draw() -> Any:

@@ -119,12 +119,15 @@ class Predicting:
             self.study, self.diseased
         ), note * self.study.sampling.is_weighted
 
-    def cells(self) -> list[Cells] | None:
+    def cells(self, cohorts: list[Cohort]) -> list[Cells] | None:
         """Return the values at which to show each predictor; None without a formula."""
         if not getattr(self.model, "shrinkage_", 0):
             return None
         knots, tally, found = self.model._predictor.logistic.knots, self.tally, []
         for j, column in enumerate(tally.columns):
+            if j in knots:
+                found.append(Cells.of_values(column, knots[j], tally))
+                continue
             patients = tally.level_patients(j)
             hidden = self.study.hidden_levels(column.name)
             order = [
@@ -132,7 +135,7 @@ class Predicting:
                 for k in natural_order(column, column.name in tally.bins)
                 if not hidden[k]
             ]
-            found.append(Cells.of(column, order, int(patients.argmax()), knots.get(j)))
+            found.append(Cells.of_levels(column, order, int(patients.argmax())))
         return found
 
     def importances(self, cohorts: list[Cohort]) -> tuple[Floats, str]:
@@ -212,16 +215,13 @@ class Calculating(Predicting):
         note = "Of the development patients, a calculator keeps only these counts."
         return Described(study["patients"], cases, cells), note
 
-    def cells(self) -> list[Cells] | None:
-        """Return the values at which to show each predictor."""
+    def cells(self, cohorts: list[Cohort]) -> list[Cells] | None:
+        """Return where to show each predictor. Percentiles are of the first cohort."""
         parts = zip(self.tally.columns, self.model._document["predictors"], strict=True)
         return [
-            Cells.of(
-                column,
-                p["order"],
-                p["typical"],
-                p["knots"] and np.array(p["knots"], float),
-            )
+            Cells.of_values(column, np.array(p["knots"], float), cohorts[0].study.tally)
+            if p["knots"]
+            else Cells.of_levels(column, p["order"], p["typical"])
             for column, p in parts
         ]
 

@@ -44,7 +44,7 @@ def test_chosen_bins_give_the_curve_and_area_of_the_values(dtype, groups):
     assert auc(cut, "crp")["estimate"].iloc[0] == pytest.approx(expected)
 
 
-def test_bins_alone_warn_and_are_not_quoted_in_the_findings(tmp_path):
+def test_bins_alone_warn_and_are_marked_in_the_findings(tmp_path):
     model = DistanceAssociation(bins={"crp": [5, 6]}).fit(
         markers()[0][["crp"]], markers()[1]
     )
@@ -53,7 +53,7 @@ def test_bins_alone_warn_and_are_not_quoted_in_the_findings(tmp_path):
             call(model, "crp")
     with pytest.warns(BinnedWarning):
         text = words(write_report(model, tmp_path / "r.html", tests="crp"))
-    assert "ROC" not in text[: text.index("<h2>Patients")]
+    assert "from its bins alone" in text[: text.index("<h2>Patients")]
     assert "the area is that of the bins" in text
 
 

@@ -168,6 +168,32 @@ def test_subgroups_are_corrected_for_those_without_a_gold_standard(text):
     assert "subgroups are not compared" in page
 
 
+def test_three_tests_get_the_rules_of_all_and_any(fitted, text):
+    page = text(
+        fitted, tests={"count": ">=10", "scan": ">=6", "pain": None}, min_patients=1
+    )
+    positives = pd.concat(
+        [X["count"] >= 10, X["scan"] >= 6, X["pain"] == "yes"], axis=1
+    )
+    every, one = rates(positives.all(axis=1)), rates(positives.any(axis=1))
+    assert f"and pain to be positive has a sensitivity of {every[0]}" in page
+    assert f"Accepting any one has a sensitivity of {one[0]}" in page
+
+
+def test_patients_who_lack_the_column_are_no_subgroup(text):
+    data = X[["pain", "scan", "sex"]].copy()
+    data.loc[(Y == 1) & (X["pain"] == "no") & (X.index < 200), "sex"] = None
+    model = DistanceAssociation(bins="auto").fit(data, Y)
+    page = text(model, tests=["pain", "scan"], by="sex")
+    cases = data[Y == 1]
+    p = stats.chi2_contingency(
+        pd.crosstab(cases["sex"], cases["pain"]), correction=False
+    ).pvalue
+    assert p > 0.1
+    assert f"sex pain sensitivity {p:.2f}" in page
+    assert "Patients who lack sex are left out" in page
+
+
 def test_every_figure_is_drawn(fitted, tmp_path):
     page = Page(
         write_report(

@@ -195,11 +195,22 @@ def test_caveats_name_few_cases_another_model_and_other_units(shrunk, crossed, t
             validation={"Oslo": (X.assign(age=X["age"] * 12), y)},
             labels={"age": "Age"},
         )
-    assert "In external validation (Oslo): Some values of 'Age' lie outside" in found
+    assert "In external validation (Oslo): Most values of 'Age' lie outside" in found
     with pytest.warns(UnseenLevelWarning):
         found = text(shrunk, validation=(X.assign(sex=["Mrs Smith", *X["sex"][1:]]), y))
     assert "a value of 'sex' that the model never saw" in found
     assert "Smith" not in found
+
+
+def test_the_typical_patient_has_the_median_though_most_share_one_value(text):
+    X, y = OLD
+    coma = np.where(X.index % 5 < 3, 15, np.random.default_rng(0).integers(3, 15, 900))
+    model = DistanceAssociation(shrinkage="auto", bins="auto").fit(
+        X.assign(coma=coma), y
+    )
+    found = text(model, validation=(NEW[0].assign(coma=coma), NEW[1]))
+    assert re.search(r" 15 [0-9.]+% typical", found)
+    assert re.search(rf" {X['age'].median():g} [0-9.]+% typical", found)
 
 
 def test_a_few_cases_are_not_counted_out(shrunk, text):
@@ -222,7 +233,10 @@ def test_a_calculator_reports_without_its_model(shrunk, crossed, tmp_path):
     )
     words = " ".join(paragraph.text for paragraph in word.paragraphs)
     assert f"{roc_auc_score(y, calculator.risks(X)['risk']):.2f} (95% CI" in words
-    assert "Adults. Its authors' cross-validation" in words
+    assert "Adults. External validation: of 900 patients" in words
+    assert "Its authors' cross-validation" in words
+    labelled = X.assign(sex=X["sex"].replace("man", "male "))
+    pd.testing.assert_frame_equal(calculator.risks(labelled), calculator.risks(X))
     assert {"CRP", "Male"} <= {c.text for row in word.tables[0].rows for c in row.cells}
     assert len(word.inline_shapes) == 2
 

@@ -41,7 +41,7 @@ class GradedTests:
         higher = {
             name: True if given is None else given for name, given in stated.items()
         }
-        areas = pd.concat(auc(study, [name], [], higher) for name in stated)
+        areas = pd.concat([auc(study, [name], [], higher) for name in stated])
         turned, doubtful = [], []
         for name, (low, high) in zip(
             stated, areas[["ci_low", "ci_high"]].to_numpy(), strict=True
@@ -52,7 +52,7 @@ class GradedTests:
                 doubtful.append(name)
         if turned:
             higher |= dict.fromkeys(turned, False)
-            areas = pd.concat(auc(study, [name], [], higher) for name in stated)
+            areas = pd.concat([auc(study, [name], [], higher) for name in stated])
         chosen = {}
         for name in areas.index[areas["estimate"] > 0.5]:  # Else no cut-off is of use.
             chosen[name] = choose_cutoff(study, name, None, None, higher[name])
@@ -146,7 +146,10 @@ def area_differences(tests: GradedTests) -> tuple[Section, list[Contrast]]:
         for (a, b), difference, p in zip(pairs, found["estimate"], pvalues, strict=True)
     ]
     labels = [f"{one.a} minus {one.b}" for one in contrasts]
-    text = "Differences between areas, in the patients who had both tests."
+    text = (
+        "Differences between areas, in the patients who had both tests. If some lack "
+        "one, these are not the differences of the areas above."
+    )
     heading = "p"
     if len(pairs) > 1:
         text += (

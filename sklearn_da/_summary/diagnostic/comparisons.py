@@ -34,6 +34,7 @@ _BETTER = {
     "specificity": "is more specific than",
     "auc": "has a larger area than",
 }
+_NOUNS = {"sensitivity": "sensitivity", "specificity": "specificity", "auc": "area"}
 
 
 class Contrast(NamedTuple):
@@ -56,11 +57,18 @@ def better_findings(study: ShownStudy, contrasts: list[Contrast]) -> list[str]:
     if not beaten:
         return ["No test is shown to be better than another."] * bool(contrasts)
     ranked = sorted(beaten.items(), key=lambda item: -len(item[1]))
+    won = {measure for _, measure in beaten}
+    level = dict.fromkeys(_NOUNS[c.measure] for c in contrasts if c.measure not in won)
+    rest = (
+        [f"The tests are not shown to differ in {phrases.series([*level], 'or')}."]
+        if level
+        else []
+    )
     return [
         f"In the patients who had both, {winner} {_BETTER[measure]} "
         f"{phrases.series(losers)}."
         for (winner, measure), losers in ranked
-    ]
+    ] + rest
 
 
 def paired_section(requests: Requests) -> tuple[Section, list[Contrast]]:
@@ -72,7 +80,7 @@ def paired_section(requests: Requests) -> tuple[Section, list[Contrast]]:
         return ["The tests are not compared, since that needs all to be verified."], []
     for j, k in combinations(range(len(requests)), 2):
         a, b = requests[j], requests[k]
-        if _with_both(a, b) < max(study.min_shown, 1e-9):
+        if _with_all(a, b) < max(study.min_shown, 1e-9):
             section.append(f"Too few patients have both {name_of(a)} and {name_of(b)}.")
         else:
             tables[j, k] = paired_table(
@@ -96,10 +104,9 @@ def paired_section(requests: Requests) -> tuple[Section, list[Contrast]]:
     return section, contrasts
 
 
-def _with_both(a: Accuracy[ShownStudy], b: Accuracy[ShownStudy]) -> float:
-    return float(
-        (a.results.known & b.results.known) @ a.study.tally.patients.sum(axis=1)
-    )
+def _with_all(*requests: Accuracy[ShownStudy]) -> float:
+    known = np.all([request.results.known for request in requests], axis=0)
+    return float(known @ requests[0].study.tally.patients.sum(axis=1))
 
 
 def _paired(
@@ -134,7 +141,7 @@ def _paired(
         del table[1:3]  # Exact percentages would give a hidden count back.
     return Captioned(
         f"{name_of(a)} against {name_of(b)}, in the "
-        f"{counted(_with_both(a, b), study.sampling.noun)} with both results. "
+        f"{counted(_with_all(a, b), study.sampling.noun)} with both results. "
         "Differences are in percentage points, and the p-values have "
         f"{phrases.adjustment(study)} for the {n_tests} comparisons.",
         table,
@@ -142,28 +149,35 @@ def _paired(
 
 
 def combined_section(requests: Requests) -> tuple[Section, list[str]]:
-    """Give "both positive" and "either positive" of two tests, and the findings."""
-    if len(requests) != 2 or len(requests[0].states) > 2:
+    """Give "both positive" and "either positive", or all and any, with the findings."""
+    if len(requests) < 2 or len((first := requests[0]).states) > 2:
         return [], []
-    (a, b), study = requests, requests[0].study
-    if (both := _with_both(a, b)) < max(study.min_shown, 1e-9):
+    study, is_pair = first.study, len(requests) == 2
+    if (n_patients := _with_all(*requests)) < max(study.min_shown, 1e-9):
         return [], []
-    rules = [replace(a, results=rule) for rule in combined(a.results, b.results)]
-    names = [name_of(a), name_of(b), "Both positive", "Either positive"]
-    lead, who = TextColumn("Rule", names, "left"), counted(both, study.sampling.noun)
+    rules = [
+        replace(first, results=rule)
+        for rule in combined(*(r.results for r in requests))
+    ]
+    names = [*map(name_of, requests)]
+    every, one = ("both", "either") if is_pair else ("all", "any")
+    lead = TextColumn(
+        "Rule", [*names, *(f"{w.capitalize()} positive" for w in (every, one))], "left"
+    )
     counts = Captioned(
-        f"The two tests alone and together, in the {who} with both results.",
-        [lead, *accuracy.count_columns(rules, a.states)],
+        f"The tests alone and together, in the "
+        f"{counted(n_patients, study.sampling.noun)} with {every} results.",
+        [lead, *accuracy.count_columns(rules, first.states)],
     )
     measures = Captioned(
         f"The accuracy of those rules, with {phrases.confidence(study)} confidence "
-        f"intervals. {accuracy.predictive_values(a)}",
+        f"intervals. {accuracy.predictive_values(first)}",
         [lead, *accuracy.columns_of(rules, accuracy.SHARES + accuracy.VALUES)],
     )
     return [counts, measures], [
-        f"Asking for both {names[0]} and {names[1]} to be positive has "
-        f"{accuracy.quoted(rules[2])}.",
-        f"Accepting either one has {accuracy.quoted(rules[3])}.",
+        f"Asking for {every} {'of ' * (not is_pair)}{phrases.series(names)} to be "
+        f"positive has {accuracy.quoted(rules[-2])}.",
+        f"Accepting {one} one has {accuracy.quoted(rules[-1])}.",
     ]
 
 

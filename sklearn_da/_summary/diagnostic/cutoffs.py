@@ -85,10 +85,12 @@ def cutoff_section(
         rows += [[name * (k == 0), *line] for k, line in enumerate(lines)]
     caption = [
         f"Sensitivity and specificity for {phrases.outcome(study)} at some cut-offs, "
-        f"with {phrases.confidence(study)} confidence intervals, and the true and "
-        "false positives (TP, FP) and negatives (TN, FN)."
+        f"with {phrases.confidence(study)} confidence intervals. A stated or chosen "
+        f"one also has its true and false positives (TP, FP) and negatives (TN, FN)."
     ]
-    caption += ["Some are left out, as they would show a small count."] * (not are_all)
+    caption += ["Some cut-offs are left out, as they would show a small count."] * (
+        not are_all
+    )
     if chosen:
         caption.append(
             "The chosen one has the largest Youden's index in these patients, which "

@@ -21,7 +21,8 @@ def accuracy_methods(requests: Requests) -> list[str]:
         )
     elif len(requests) > 1:
         tests = (
-            "McNemar's test for sensitivity and specificity, Kosinski's score test for "
+            "McNemar's mid-p test, with Bonett and Price's interval, for sensitivity "
+            "and specificity, Kosinski's score test for "
             "predictive values and Wald's test for likelihood ratios"
             if study.sampling.design is None
             else "design-based tests"

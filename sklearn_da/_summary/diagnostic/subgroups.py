@@ -12,6 +12,7 @@ from sklearn_da._diagnostic.accuracy import Accuracy
 from sklearn_da._diagnostic.heterogeneity import of_areas, of_results
 from sklearn_da._diagnostic.results import Patterns
 from sklearn_da._diagnostic.roc import auc
+from sklearn_da._regression.tables import complete_cases
 from sklearn_da._summary.diagnostic import accuracy
 from sklearn_da._summary.diagnostic.accuracy import RATIOS, SHARES, VALUES, name_of
 from sklearn_da._summary.text import phrases
@@ -24,6 +25,7 @@ from sklearn_da._summary.text.layout import (
 )
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.rules.level_order import natural_order
+from sklearn_da._utils.messages import silently
 from sklearn_da._utils.typing import Array, Floats
 
 _TITLES = {"sensitivity": "sensitivity", "specificity": "specificity", "auc": "area"}
@@ -83,10 +85,14 @@ def _parts(
 
 def divided_results(request: Accuracy[ShownStudy], by: Hashable) -> Divided:
     """Give the sensitivity and specificity of a test by one column."""
+    column = request.study.tally.column(by)
+    is_recorded = column.codes < len(column.present)  # Missing is no kind of patient.
+    request = replace(request, results=request.results.within(is_recorded))
     labels, parts = _parts(request, [by])
     pvalues = {}
     if len(request.states) == 2:  # The test needs everyone's gold standard.
-        tests = of_results(request.study, request.results, [by], "auto")
+        with silently():  # The test has warned of its own missing results.
+            tests = of_results(request.study, request.results, [by], "auto")
         pvalues = {measure: tests["p_value"][measure] for measure in SHARES}
     counts = accuracy.count_columns(parts, request.states)[:4]
     return Divided(
@@ -106,6 +112,13 @@ def divided_areas(
     study: ShownStudy, test: Hashable, higher: bool, by: Hashable
 ) -> Divided:
     """Give the area of a graded test by one column."""
+    study = (
+        complete_cases(
+            study,
+            tuple(j for j in study.tally.incomplete if study.tally.names[j] == by),
+        )
+        or study
+    )
     areas, subgroups = auc(study, [test], [by], higher), [*_subgroups(study, [by])]
     areas = areas.iloc[[k for k, _, _ in subgroups]]
     values = areas[["estimate", "ci_low", "ci_high"]].to_numpy(copy=True)
@@ -144,11 +157,11 @@ def subgroup_caption(study: ShownStudy, by: Hashable, every: list[Divided]) -> s
         if "auc" in every[0].values
         else "Sensitivity and specificity"
     )
+    name = phrases.name(study, by)
     return (
-        f"{what} for {phrases.outcome(study)} within each level of "
-        f"{phrases.name(study, by)}, with {phrases.confidence(study)} confidence "
-        "intervals."
-    )
+        f"{what} for {phrases.outcome(study)} within each level of {name}, with "
+        f"{phrases.confidence(study)} confidence intervals."
+    ) + f" Patients who lack {name} are left out." * study.tally.column(by).has_missing
 
 
 def heterogeneity_section(
@@ -166,7 +179,7 @@ def heterogeneity_section(
             "The subgroups are not compared, since that needs all to be verified."
         ], []
     raw = np.array([one.pvalues[measure] for _, one, measure in tests])
-    rows, claims, differing = [], [], set()
+    rows, claims, hints, differing = [], [], [], set()
     for (by, one, measure), p, adjusted in zip(
         tests, raw, adjust_defined(raw, study.p_adjust), strict=True
     ):
@@ -185,6 +198,11 @@ def heterogeneity_section(
                 f"The {_TITLES[measure]} of {one.test} differs by {name} (adjusted "
                 f"{phrases.p_is(study, adjusted)}){_span(one, measure)}."
             )
+        elif p <= study.alpha:
+            hints.append(
+                f"the {_TITLES[measure]} of {one.test} by {name} "
+                f"({phrases.p_is(study, p)})"
+            )
     if alike := [
         by for by in dict.fromkeys(by for by, _, _ in tests) if by not in differing
     ]:
@@ -192,6 +210,11 @@ def heterogeneity_section(
         claims.append(
             f"No test's accuracy is shown to differ by {named}, which does not prove "
             "it the same."
+        )
+    if hints:
+        claims.append(
+            f"A difference in {phrases.series(hints)} is suggested, but not after "
+            f"allowing for the number of tests."
         )
     caption = (
         "Tests of heterogeneity: does the accuracy differ between the subgroups? The "

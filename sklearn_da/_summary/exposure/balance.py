@@ -20,7 +20,7 @@ from sklearn_da._summary.sections.baseline import (
     characteristics,
     level_lines,
     measured_values,
-    quartiles,
+    quantiles,
 )
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, Section, table_of
@@ -101,7 +101,7 @@ def balance_table(study: ShownStudy, name: Hashable) -> pd.DataFrame:
             continue
         if (values := measured_values(tally, column)) is not None:
             keys.append((column.name, "median"))
-            cells.append([[np.nan, np.nan, *quartiles(values, w)] for w in weights])
+            cells.append([[np.nan, np.nan, *quantiles(values, w)] for w in weights])
             differences.append(_of_means(tally, values, groups))
         of_levels = _of_levels(tally, column, groups)
         for row, numbers in rows:

@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit
 
+from sklearn_da._summary.sections.baseline import quantiles
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, table_of
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
 from sklearn_da._table.matching import Unseen, match
 from sklearn_da._table.rules.labels import clean
+from sklearn_da._table.tally import Tally
 from sklearn_da._utils.messages import silently
 from sklearn_da._utils.typing import Array, Floats
 
+_SHARES = [0.05, 0.25, 0.5, 0.75, 0.95]  # The percentiles that a table lists.
 _POINTS_A_KNOT = 6  # Of a curve, which is straight between knots only in the log odds.
 
 
@@ -33,22 +36,31 @@ class Cells(NamedTuple):
     along: list[float]
 
     @classmethod
-    def of(
-        cls, column: Column, order: Sequence[int], commonest: int, knots: Floats | None
-    ) -> "Cells":
-        """Take a column's levels in some `order`, or a few of a measurement's knots."""
-        if knots is None:
-            levels = [column.values[k] for k in order]
-            usual = [column.values[commonest]] if commonest in order else []
-            recorded = (v for v in [*usual, *levels] if v is not None)
-            return cls(levels, next(recorded, None), [])
-        last, middle = len(knots) - 1, len(knots) // 2
-        places = np.round(last * np.array([0.1, 0.3, 0.7, 0.9])).astype(int)
-        steps = np.linspace(0, last, _POINTS_A_KNOT * last + 1)
+    def of_levels(cls, column: Column, order: Sequence[int], commonest: int) -> "Cells":
+        """Take a column's levels in some `order`."""
+        levels = [column.values[k] for k in order]
+        usual = [column.values[commonest]] if commonest in order else []
+        recorded = (v for v in [*usual, *levels] if v is not None)
+        return cls(levels, next(recorded, None), [])
+
+    @classmethod
+    def of_values(cls, column: Column, knots: Floats, patients: Tally) -> "Cells":
+        """Take some percentiles of a measurement, or of its knots for lack of values.
+
+        Knots are distinct, so the middle one can be far from a very common median.
+        """
+        values = patients.values_of(column.name)
+        weights = patients.finest.counts.sum(axis=1)
+        if values is None or np.isnan(values).all():
+            values, weights = knots, np.ones(len(knots))
+        found = quantiles(values, weights, _SHARES)
+        points = [
+            clean(float(f"{v:.4g}"), column.name) for v in found.clip(*knots[[0, -1]])
+        ]
+        steps = np.linspace(0, len(knots) - 1, _POINTS_A_KNOT * (len(knots) - 1) + 1)
         return cls(
-            [clean(v, column.name) for v in knots[np.union1d(places, middle)]]
-            + [None] * column.has_missing,
-            float(knots[middle]),
+            [*dict.fromkeys(points), *[None] * column.has_missing],
+            points[len(points) // 2],
             np.interp(steps, np.arange(len(knots)), knots).tolist(),
         )
 
@@ -105,8 +117,9 @@ def effects_table(
     ]
     return Captioned(
         f"The model's risk of {phrases.outcome(study)} for a typical patient, as one "
-        "predictor changes. That patient has the commonest level or a middle value of "
-        "each, and the odds ratio is against them. Importance is a predictor's share "
+        "predictor changes. That patient has the commonest level or the median of "
+        "each, and the odds ratio is against them. A measurement is given at its 5th, "
+        "25th, 50th, 75th and 95th percentiles. Importance is a predictor's share "
         f"of the spread of the log odds among {among}.",
         table_of(headings, rows, 3),
     )

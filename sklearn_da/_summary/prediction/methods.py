@@ -41,7 +41,9 @@ def shrunk_methods(shrinkage: float | None, n_pairs: int) -> list[str]:
     return [
         f"The model is a ridge-penalised logistic regression with main effects{pairs}, "
         "whose penalties were estimated by the marginal likelihood. It selects no "
-        "predictors.",
+        "predictors. The penalties shrink each term that the data do not support, so "
+        "it has fewer effective parameters than terms. The JSON of its RiskCalculator "
+        "holds the whole formula.",
         "The observed risk of each profile, which is one combination of levels and "
         f"bins, was shrunk toward that regression{weight * bool(shrinkage)}.",
     ]

@@ -25,6 +25,7 @@ MEASURES = {
 _FRACTIONS = {
     1 / 10: "a tenth",
     1 / 7: "a seventh",
+    1 / 6: "a sixth",
     1 / 5: "a fifth",
     1 / 4: "a quarter",
     1 / 3: "a third",
@@ -73,12 +74,15 @@ def cohort_findings(cohort: Cohort) -> list[str]:
         f"outcome. Observed over expected was {_quoted(cohort, 'observed_expected')}.",
     ]
     if not math.isnan(slope := table["estimate"]["calibration_slope"]):
-        how = "are not shown to be too extreme or too moderate"
+        how = "Their spread is not shown to be too wide or too narrow"
         if _is_off(cohort, "calibration_slope"):
             kind, apart = ("extreme", "less") if slope < 1 else ("moderate", "more")
-            how = f"were too {kind}: the patients differed {apart} than predicted"
+            how = (
+                f"The risks were too {kind}: the patients differed {apart} than "
+                f"predicted"
+            )
         sentences[-1] += (
-            f" The risks {how}. The calibration slope was "
+            f" {how}. The calibration slope was "
             f"{_quoted(cohort, 'calibration_slope')}, where 1 is ideal."
         )
     if (comparison := cohort.validation.comparison) is not None:
@@ -132,8 +136,9 @@ def cohort_caveats(cohort: Cohort) -> list[str]:
     )
     if is_off and not (cohort.is_internal or cohort.is_of_fit):
         caveats.append(
-            f"The risks were off in {cohort.within}. Before they are used for such "
-            "patients, adapt them with sklearn-da's RiskCalculator.update, and "
+            f"The risks were off in {cohort.within}. First check that each column has "
+            f"the model's units and coding. Then, before they are used for such "
+            f"patients, adapt them with sklearn-da's RiskCalculator.update, and "
             "validate the result on further patients."
         )
     if cohort.validation.left_out_groups:
@@ -218,5 +223,7 @@ def validation_methods(cohorts: list[Cohort]) -> list[str]:
         "area near 1, Newcombe's. The calibration slope is from a logistic regression "
         "of the outcome on the predicted log odds, and the intercept from one with "
         "that slope fixed at 1. The calibration curve is a natural spline of those log "
-        "odds. Net benefit is that of Vickers and Elkin's decision curve.",
+        "odds. Observed over expected, the Brier score and the log loss have intervals "
+        "on the log scale, by the delta method. Net benefit is that of Vickers and "
+        "Elkin's decision curve.",
     ]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sklearn_da._core.thresholds import SPARSE_COUNT
 from sklearn_da._summary.prediction.cohorts import DISEASED, Cohort, table_of_rows
 from sklearn_da._summary.prediction.performance import MEASURES, measure_cell
 from sklearn_da._summary.text import phrases
@@ -18,6 +19,7 @@ from sklearn_da._table.inputs.arguments import read_predictors
 from sklearn_da._table.matching import Unseen, match
 from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._table.tally import Tally
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import silently
 from sklearn_da._validation.measures import performance
 
@@ -120,18 +122,24 @@ def _table(one: Subgroups) -> Captioned:
 
 def _ranges(one: Subgroups) -> list[str]:
     """Say how far the area and the level of the risks range over the subgroups."""
-    parts = []
+    # A measure of a handful of cases would nearly always be an extreme.
+    tally, parts = one.study.tally, []
+    fewest = sum_by(tally.columns[0].codes, tally.patients, tally.sizes[0]).min(axis=1)
+    tables = {k: t for k, t in one.tables.items() if fewest[k] >= SPARSE_COUNT}
     for measure, what in (
         ("auc", "the area"),
         ("observed_expected", "observed over expected"),
     ):
         values = pd.Series(
-            {k: t["estimate"][measure] for k, t in one.tables.items()}, dtype=float
+            {k: t["estimate"][measure] for k, t in tables.items()}, dtype=float
         )
         if len(values := values[np.isfinite(values)].sort_values()) > 1:
             ends = (
                 f"{v:.2f} ({one.label(k)})" for k, v in values.iloc[[0, -1]].items()
             )
             parts.append(f"{what} ran from {' to '.join(ends)}")
-    text = f"By {one.heading}, in {one.cohort.within}, {', and '.join(parts)}."
+    few = " Subgroups with hardly any cases are left aside." * (
+        len(tables) < len(one.tables)
+    )
+    text = f"By {one.heading}, in {one.cohort.within}, {', and '.join(parts)}.{few}"
     return [text] * bool(parts)

@@ -1,5 +1,6 @@
 """Who were the patients? The first table of a paper."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -103,18 +104,22 @@ def _quartiles(study: ShownStudy, values: Floats, place: int) -> str:
     patients = (tally.patients @ member)[~np.isnan(values)].sum()
     if not patients or patients < study.min_shown:
         return "n/a"
-    found = quartiles(values, tally.counts @ member)
+    found = quantiles(values, tally.counts @ member)
     return "{} ({} to {})".format(*phrases.values(found.tolist()))
 
 
-def quartiles(values: Floats, weights: Floats) -> Floats:
-    """Return the median, and then the lower and the upper quartile; NaN of nobody."""
+def quantiles(
+    values: Floats, weights: Floats, shares: Sequence[float] = (0.5, 0.25, 0.75)
+) -> Floats:
+    """Return by default the median and the two quartiles; NaN of nobody."""
     order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
     if not (total := weights[order].sum()):
-        return np.full(3, np.nan)
-    # Where a quartile falls between two values, it is their mean.
-    reached, shares = weights[order].cumsum() / total, np.array([0.5, 0.25, 0.75])
-    sides = [np.searchsorted(reached, shares + nudge) for nudge in (-1e-12, 1e-12)]
+        return np.full(len(shares), np.nan)
+    # Where a quantile falls between two values, it is their mean.
+    reached = weights[order].cumsum() / total
+    sides = [
+        np.searchsorted(reached, np.add(shares, nudge)) for nudge in (-1e-12, 1e-12)
+    ]
     return values[order][sides].mean(axis=0)
 
 

@@ -108,6 +108,8 @@ class ShownCounts:
         if is_known or self.study.sampling.is_weighted or math.isnan(exact):
             return phrases.percent(exact)
         low, high = part[0] / whole[1], min(part[1] / max(whole[0], 1), 1)
+        if low == high:  # As of a hidden count, none of whom was missed.
+            return phrases.percent(low)
         digits = int(high - low < 0.02) + int(high < 0.001)
         step = 10.0 ** -(digits + 2)
         low, high = (100 * step * k for k in (low // step, -(-high // step)))

@@ -33,6 +33,11 @@ from sklearn_da.report._figures import accuracy_figure, map_figure, roc_figure
 from sklearn_da.report._request import ReportRequest, warn_unused
 from sklearn_da.report._tests import Tests
 
+_SPECTRUM = (
+    "The accuracy holds for patients like these. Clear cases beside healthy controls "
+    "flatter a test, as does a diagnosis that was made with its help."
+)
+
 
 def contents(model: Any, request: ReportRequest, tests: Tests) -> Contents:
     """Return each test's accuracy, which is better, in whom, and what each adds."""
@@ -61,7 +66,7 @@ def contents(model: Any, request: ReportRequest, tests: Tests) -> Contents:
             _profiles(found, model, names, requests)
         if len(names) > 1 or request.per or request.reference or by:
             _regression(found, request, names, tuple(directions), by)
-    found.add_findings([], caveats(study, "Predictive values and risks"))
+    found.add_findings([], [_SPECTRUM, *caveats(study, "Predictive values and risks")])
     return found
 
 
@@ -91,7 +96,7 @@ def _accuracy(
     if graded is not None:
         found.add(titles.GRADED, areas.area_section(graded, stated))
         found.add_findings([], areas.area_caveats(graded, stated))
-        found.figures.append(roc_figure(study, graded.higher))
+        found.figures.append(roc_figure(study, graded.higher, graded.areas["estimate"]))
         chosen = test_methods.cutoff_methods(study) * bool(graded.chosen)
         found.methods.append(
             test_methods.area_methods(study, len(graded.higher)) + chosen

@@ -39,7 +39,8 @@ def contents(model: Any, request: ReportRequest, validation: Any) -> Contents:
     predicting = kind.of(model, request)
     study = predicting.study
     found = Contents(study, "A model to predict the outcome")
-    found.add_findings(predicting.origin())
+    origin, *earlier = predicting.origin()
+    found.add_findings([origin])
 
     cohorts = []
     for name, given in named_cohorts(validation):
@@ -51,6 +52,7 @@ def contents(model: Any, request: ReportRequest, validation: Any) -> Contents:
         found.figures += validation_figures(study, cohort)
     if not cohorts:
         raise ValueError("validation is empty. Give it at least one cohort.")
+    found.add_findings(earlier)
     if all(cohort.is_internal or cohort.is_of_fit for cohort in cohorts):
         found.add_findings([], ["The model was not tried in any other patients."])
 
@@ -86,7 +88,7 @@ def _show_model(
 ) -> list[str]:
     """Add what predicts: a formula, rules, clusters or profiles. Return its methods."""
     model, study, sections = predicting.model, predicting.study, found.sections
-    if (cells := predicting.cells()) is not None:
+    if (cells := predicting.cells(cohorts)) is not None:
         every = effects.effects_of(model, cells, predicting.diseased)
         importances, among = predicting.importances(cohorts)
         sections[titles.MODEL] = [
