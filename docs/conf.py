@@ -48,8 +48,8 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = "sklearn-da"
-html_theme_options = {"header_links_before_dropdown": 5}
-html_sidebars = {page: [] for page in ("getting_started", "benchmarks", "contributing")}
+html_theme_options = {"header_links_before_dropdown": 4}
+html_sidebars = {page: [] for page in ("benchmarks", "contributing")}
 
 
 def public_names():

@@ -1,19 +1,24 @@
 """
-Who has coronary disease?
-=========================
+Profiles: who has coronary disease?
+===================================
 
 An exercise test was compared with coronary arteriography in 2,045 patients
 (Weiner et al., 1979). Which kinds of patient have the disease, and which kinds
 really differ?
 """
 
+import tempfile
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 
 from sklearn_da import DistanceAssociation
 from sklearn_da.datasets import load_coronary
-from sklearn_da.plot import AccuracyDisplay, PairwiseDisplay, UnfoldingDisplay
+from sklearn_da.plot import PairwiseDisplay, UnfoldingDisplay
+from sklearn_da.report import write_report
 
-X, y = load_coronary(return_X_y=True)
+patients = load_coronary().frame  # Or pandas.read_csv("patients.csv")
+X, y = patients[["sex", "resting_ecg", "exercise_test"]], patients["disease"]
 model = DistanceAssociation().fit(X, y)
 print(model.summary())
 
@@ -27,9 +32,8 @@ _ = UnfoldingDisplay.from_estimator(model)
 _ = PairwiseDisplay.from_estimator(model)
 
 # %%
-# The test is less specific when the resting ECG is abnormal.
-accuracy = model.diagnostic_accuracy("exercise_test")["estimate"].unstack()
-print("\nAccuracy of the exercise test")
-print(accuracy[["sensitivity", "specificity", "ppv", "npv", "dor"]].round(2))
-_ = AccuracyDisplay.from_estimator(model, "exercise_test")
+# The report has these findings and figures, a table of the patients, and the methods.
+# A path that ends in ``.docx`` would give a Word file.
+path = write_report(model, Path(tempfile.mkdtemp(), "coronary.html"))
+print(f"The report is in {path}.")
 plt.show()

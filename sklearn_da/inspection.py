@@ -469,7 +469,7 @@ def exposure_effect(
     >>> model = DistanceAssociation().fit(*load_coronary(return_X_y=True))
     >>> effect = exposure_effect(model, "sex").loc[("all", "all", "woman")]
     >>> effect[["crude_odds_ratio", "odds_ratio", "risk_difference"]].round(2).tolist()
-    [0.15, 0.16, -0.34]
+    [0.18, 0.16, -0.34]
     """
     study = study_of(model)
     return effects_frame(

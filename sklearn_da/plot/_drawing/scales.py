@@ -43,10 +43,12 @@ def subgroup_scale(ax: Axes, values: Floats) -> None:
         logs = logs[widths <= min(_WIDEST * narrow, max(narrow, np.log2(UNSTABLE)))]
     low = int(np.floor(logs.min(initial=0) - 0.01))
     high = int(np.ceil(logs.max(initial=0) + 0.01))
-    if high - low > _MAX_DOUBLINGS:
-        return ratio_scale(ax, 2**logs)
     ticks = 2.0 ** np.arange(low, high + 1)
-    _ratio_axis(ax, ticks[0], ticks[-1], ticks.tolist())
+    frame = ticks[0], ticks[-1]
+    if high - low > _MAX_DOUBLINGS:
+        powers = np.arange(np.ceil(np.log10(frame[0])), np.log10(frame[1]))
+        ticks = 10 ** powers[powers % (len(powers) // _MAX_DOUBLINGS + 1) == 0]
+    _ratio_axis(ax, *frame, ticks.tolist())
     ax.minorticks_off()
 
 
