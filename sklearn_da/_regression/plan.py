@@ -174,6 +174,11 @@ def read_by(tally: Tally, by: Any, lines: Mapping[Hashable, Any]) -> Hashable:
 
 def as_columns(tally: Tally, by: Any) -> list[Any]:
     """Return a `by` of none, one or several columns as a list. A tuple may be one."""
+    if isinstance(by, Mapping):
+        raise ValueError(
+            f"by must name columns; got {by!r}. For subgroups of your own, give the "
+            f"model a column that marks them."
+        )
     is_many = isinstance(by, Iterable) and not isinstance(by, str)
     if is_many and not (isinstance(by, tuple) and by in tally.names):
         return list(dict.fromkeys(by))

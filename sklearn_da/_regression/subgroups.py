@@ -21,6 +21,7 @@ from sklearn_da._regression.odds_ratios import (
 )
 from sklearn_da._regression.predictors import pvalue_of
 from sklearn_da._regression.regression import Regression, remembered_by_plan
+from sklearn_da._utils.arrays import sum_by
 from sklearn_da._utils.messages import listed, warn
 from sklearn_da._utils.progress import progress
 from sklearn_da._utils.threads import one_blas_thread
@@ -105,6 +106,11 @@ def _interaction_pvalues(
     """Test of each other predictor that its odds ratios are alike in all subgroups."""
     study, names = regression.study, regression.study.tally.names
     asked, pvalues = regression.asked(only), {}
+    sample = regression.planned.with_classes(regression.class_numbers())
+    by = sample.predictors[regression.position(regression.plan.by)]
+    n_classes = np.count_nonzero(sum_by(by.codes, sample.counts, by.size), axis=1)
+    if np.count_nonzero(n_classes > 1) < 2:  # A subgroup of one class has no ratio.
+        return {names[j]: np.nan for j in asked}
     for columns in [regression.asked(None)] if adjusted else [[j] for j in asked]:
         fit = regression.fit_with_products(columns)
         products = {j: columns.index(j) for j in columns if j in asked}

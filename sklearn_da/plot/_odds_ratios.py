@@ -227,9 +227,10 @@ class OddsRatioDisplay:
         bands = np.diff(
             np.flatnonzero(~owners.duplicated()), append=len(table)
         ).tolist()
-        forest = ForestPlot(
-            ax, [series], bands, subgroup_scale if is_exposure else ratio_scale
-        )
+        if is_exposure:  # Its text is wide, and would be tiny on a page.
+            forest = ForestPlot(ax, [series], bands, subgroup_scale, inches=2.2)
+        else:
+            forest = ForestPlot(ax, [series], bands, ratio_scale)
         forest.finish(self._axis_label, *self._columns, self._notes)
         self.ax_, self.figure_ = forest.canvas.ax, forest.canvas.figure
         (self.points_,), (self.intervals_,) = forest.points, forest.intervals

@@ -8,7 +8,12 @@ from scipy import stats
 from scipy.special import expit
 from sklearn.metrics import log_loss
 
-from sklearn_da import AliasedWarning, DistanceAssociation, ManyLevelsWarning
+from sklearn_da import (
+    AliasedWarning,
+    DistanceAssociation,
+    ManyLevelsWarning,
+    SparseTableWarning,
+)
 from sklearn_da._regression.inference import independent
 from sklearn_da.inspection import adjusted_risks, exposure_effect, odds_ratios
 from tests.helpers import (
@@ -140,6 +145,13 @@ def test_a_subgroup_with_nobody_to_compare_is_named_and_has_no_numbers():
     assert table["odds_ratio"].count() == 3
 
 
+def test_no_interaction_is_tested_if_one_subgroup_has_all_the_cases():
+    data = DATA.assign(ill=DATA["ill"] * (DATA["age"] == "old"))
+    with pytest.warns(SparseTableWarning):
+        table = exposure_effect(fit(data), "scan", by="age")
+    assert table["interaction_p"].isna().all()
+
+
 @pytest.mark.parametrize(
     ("exposure", "options", "message"),
     [
@@ -147,6 +159,7 @@ def test_a_subgroup_with_nobody_to_compare_is_named_and_has_no_numbers():
         (["scan", "ecg"], {}, "exposure must name one column"),
         ("scan", {"by": ["age", "scan"]}, "cannot also be in by"),
         ("scan", {"by": "sex"}, "by names the column 'sex'"),
+        ("scan", {"by": {"age": [65]}}, "by must name columns"),
         ("scan", {"missing": "mean"}, "missing must be"),
         ("site", {}, "does not vary"),
     ],

@@ -1,5 +1,7 @@
 """The first table, the forest plot and the report of one exposure."""
 
+import re
+
 import docx
 import numpy as np
 import pandas as pd
@@ -149,6 +151,24 @@ def test_several_levels_and_measurements_are_exposures_too(text):
     assert "Curve of the risk of ill = 1 along age" in text(fit(), exposure="age")
 
 
+def test_a_trial_without_adjustment_gives_the_difference_in_risk(text):
+    low, high = Y.groupby(X["drug"]).mean()
+    page = text(fit(X[["drug"]]))
+    assert (
+        f"The risk is {high:.1%} against {low:.1%}: a difference of "
+        f"{100 * (high - low):.1f}" in page
+    )
+    assert "diseased" not in page.lower()
+
+
+def test_no_range_allows_more_cases_than_patients(text):
+    few = X[:110]
+    page = text(fit(few, Y[:110]), by=["age", "site", "sex"])
+    cells = re.findall(r"\d+\N{EN DASH}(\d+)/(?:\d+\N{EN DASH})?(\d+)", page)
+    assert cells
+    assert all(int(cases) <= int(patients) for cases, patients in cells)
+
+
 def test_a_case_control_study_has_no_risks(text):
     assert "adjusted risk" not in text(fit(), case_control=True).lower()
 
@@ -170,6 +190,7 @@ def test_stages_and_imputation_are_described(text):
         "odds ratio of a higher stage",
         "Complete cases: odds",
         "share at each stage",
+        " ".join(map(str, pd.crosstab(data["scan"], data["stage"]).loc[1])),
     ):
         assert fact in page
 

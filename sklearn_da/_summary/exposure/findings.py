@@ -15,6 +15,7 @@ from sklearn_da._summary.sections.missing import missing_caveats
 from sklearn_da._summary.sections.predictors import FEW_CASES, bend_caveats, why_crude
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.level_tables import is_reference, is_unstable, ratio_cells
+from sklearn_da._summary.text.privacy import ShownCounts
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.rules.dummies import tied_columns
 from sklearn_da._utils.arrays import sum_by
@@ -38,6 +39,7 @@ def effect_findings(exposed: Exposed) -> list[str]:
             f"No effect of {name} is shown, since all but one of its levels have under "
             f"{few}{', or are of one group' * (study.sampling.groups is not None)}."
         ]
+    rows = rows[::-1] if ratios.typical else rows  # A curve's far end says the most.
     claims = [" ".join(_of_level(exposed, row)) for row in rows.tolist()]
     pvalues = ratios.table["p_value"].iloc[rows]
     if len(rows) == 1:  # The risks of more levels are left to their table.
@@ -113,7 +115,11 @@ def shown_risks(exposed: Exposed) -> pd.DataFrame | None:
     """Return the risks of the levels that may be shown; NaN if one is unstable."""
     table = exposed.effect.table[exposed.may_show(exposed.effect.ratios)].copy()
     table.loc[is_unstable(exposed.levels), "risk":] = np.nan
-    has_risks = exposed.is_adjusted and table["risk_difference"].count() > 1
+    has_risks = table["risk_difference"].count() > 1
+    if not exposed.confounders:  # A risk is then a count over a count.
+        counts = ShownCounts.of_profiles(exposed.analysed)
+        has_risks &= bool((counts.low == counts.high).all())
+        has_risks &= not any(risks.penalised for risks in exposed.effect.risks)
     return table if has_risks and not exposed.study.is_case_control else None
 
 
@@ -128,7 +134,8 @@ def _risks(exposed: Exposed, row: int) -> list[str]:
         found[["difference_low", "difference_high"]],
     )
     return [
-        f"The adjusted risk is {phrases.percent(found['risk'])} against "
+        f"The {'adjusted ' * exposed.is_adjusted}risk is "
+        f"{phrases.percent(found['risk'])} against "
         f"{phrases.percent(base)}: a difference of {points(found['risk_difference'])} "
         f"percentage points "
         f"({phrases.interval(study, points, *ends)}), "
@@ -185,6 +192,16 @@ def effect_caveats(exposed: Exposed) -> list[str]:
         * exposed.is_adjusted
     ]
     if exposed.is_adjusted:
+        adjusted, crude = (
+            np.log(r.table["odds_ratio"])
+            for r in (exposed.levels, exposed.crude_levels)
+        )
+        if (adjusted / crude).min() > 1:
+            caveats.append(
+                "The adjusted odds ratio is further from 1 than the crude one. That "
+                "need not mean confounding: adjusting for a strong risk factor does it "
+                "too."
+            )
         caveats += [
             text
             for other in exposed.confounders

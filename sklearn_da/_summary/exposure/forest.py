@@ -1,6 +1,7 @@
 """The rows of an exposure's forest plot, which a report also gives as a table."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,12 @@ from sklearn_da._summary.text.level_tables import (
     ratio_cells,
     unstable_note,
 )
-from sklearn_da._summary.text.privacy import ShownCounts, as_first_table, level_counts
+from sklearn_da._summary.text.privacy import (
+    TOTAL,
+    ShownCounts,
+    as_first_table,
+    level_counts,
+)
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.column import Column
 from sklearn_da._utils.typing import Array
@@ -161,20 +167,18 @@ class ArmCounts:
             shown, row, patients = self._overall, code, self._overall.count(code)
         else:
             # The other levels of the exposure are one more set, which stays exact.
-            rest = len(by.values)
+            rest, row = len(by.values), subgroup
             sets = np.where(exposure.codes == code, by.codes, rest)
-            shown, row = (
-                ShownCounts.of(study, sets, np.zeros(rest + 1, bool), rest),
-                subgroup,
-            )
-            patients = shown.count(row)
+            shown = ShownCounts.of(study, sets, np.zeros(rest + 1, bool), rest)
+            sizes, place = shown, TOTAL
             if not self._is_line:  # As in the first table, whose ranges must hold here.
-                patients = level_counts(by_exposure(study, exposure.name), by).count(
-                    row, code
-                )
-            # The subgroups would add up to a count that is hidden.
-            if not self._overall.is_exact(code) and patients != "0":
-                return patients if self._diseased is None else f"hidden/{patients}"
+                sizes, place = level_counts(by_exposure(study, exposure.name), by), code
+            patients = sizes.count(row, place)
+            # The subgroups must not add up to a count that is hidden.
+            is_hidden = sizes.under[row, place] or not self._overall.is_exact(code)
+            if is_hidden and patients != "0" and self._diseased is not None:
+                return f"hidden/{patients}"
+            shown = replace(shown, high=shown.high.clip(max=sizes.high[row, place]))
         if self._diseased is None:
             return patients
         return f"{shown.count(row, self._diseased)}/{patients}"

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from sklearn_da._regression.adjusted_risks import level_risks
+from sklearn_da._regression.levels import level_code
 from sklearn_da._summary import limits, methods
 from sklearn_da._summary.exposure.findings import points, shown_risks
 from sklearn_da._summary.exposure.forest import ArmCounts, counts_heading
@@ -19,6 +20,7 @@ from sklearn_da._summary.text.level_tables import (
     typical_note,
     unstable_note,
 )
+from sklearn_da._summary.text.privacy import level_counts
 
 
 def _labels(exposed: Exposed) -> Table:
@@ -63,6 +65,8 @@ def ratios_section(exposed: Exposed) -> Section:
         TextColumn("p", np.where(is_reference(ratios.table), "", pvalues).tolist())
     )
     caption += phrases.missing_values(ratios.record) + typical_note(ratios)
+    if ratios.typical:
+        caption.append("So its crude odds ratio can differ from that of its counts.")
     if (complete := exposed.complete_levels) is not None:
         complete = complete.take(study.may_show(complete.table))
         cells = dict(zip(complete.table.index, ratio_cells(complete), strict=True))
@@ -83,6 +87,22 @@ def ratios_section(exposed: Exposed) -> Section:
     return [Captioned(" ".join(caption), table)]
 
 
+def stages_section(exposed: Exposed) -> Section:
+    """Count the patients at each stage, by the exposure's levels."""
+    study, ratios = exposed.analysed, exposed.levels
+    if not exposed.is_staged or exposed.name in ratios.record.plan.entered_as("line"):
+        return []
+    column, names = study.tally.column(exposed.name), phrases.class_names(study)
+    counts = level_counts(study, column)
+    rows = [level_code(column, level) or 0 for _, level in ratios.table.index]
+    stages = [
+        TextColumn(names[j], [counts.count(row, j) for row in rows])
+        for j in study.tally.stage_order()
+    ]
+    caption = f"{phrases.people(study)} at each stage, as observed."
+    return [Captioned(caption, _labels(exposed)[:1] + stages)]
+
+
 def risks_section(exposed: Exposed) -> Section:
     """Give the adjusted risks with their differences and ratios, or those of stages."""
     study, level = exposed.analysed, f"({phrases.confidence(exposed.study)} CI)"
@@ -90,6 +110,8 @@ def risks_section(exposed: Exposed) -> Section:
         f"if every patient had that level of {phrases.name(study, exposed.name)}, and "
         f"were otherwise as they are"
     )
+    if not exposed.is_adjusted:
+        meaning = f"by {phrases.name(study, exposed.name)}"
     if exposed.is_staged:
         shares = _stage_shares(exposed)
         caption = f"The adjusted share at each stage, {meaning}."
@@ -109,7 +131,10 @@ def risks_section(exposed: Exposed) -> Section:
 
     table = [
         *_labels(exposed),
-        TextColumn(f"Adjusted risk {level}", cells(lambda *_: phrases.percent, "risk")),
+        TextColumn(
+            f"{'Adjusted risk' if exposed.is_adjusted else 'Risk'} {level}",
+            cells(lambda *_: phrases.percent, "risk"),
+        ),
         compared(
             "Difference, in percentage points",
             cells(lambda *_: points, "risk_difference"),
@@ -141,7 +166,8 @@ def _stage_shares(exposed: Exposed) -> Table:
 def effect_methods(exposed: Exposed, has_risks: bool, by: list[Hashable]) -> list[str]:
     """Describe the regression, any adjusted risks, and any subgroups."""
     study, name = exposed.analysed, phrases.name(exposed.study, exposed.name)
-    sentences = [f"The exposure was {name}."]
+    outcome = "the stage of " * exposed.is_staged + phrases.outcome(study)
+    sentences = [f"The exposure was {name}, and the outcome was {outcome}."]
     if exposed.is_adjusted:
         sentences.append(
             f"One regression adjusted it for "
@@ -149,7 +175,7 @@ def effect_methods(exposed: Exposed, has_risks: bool, by: list[Hashable]) -> lis
             f"none of these, and their own odds ratios are not interpreted."
         )
     sentences += methods.adjusted_methods(exposed)
-    sentences.append("The p-values are not adjusted for other tests.")
+    sentences.append("No printed p-value is adjusted for other tests.")
     if has_risks:
         kind = "multinomial " * exposed.is_staged
         sentences.append(
@@ -192,6 +218,7 @@ def effect_methods(exposed: Exposed, has_risks: bool, by: list[Hashable]) -> lis
             )
         if len(by) > 1:
             sentences.append(
-                "The findings allow for the number of those tests by Holm's method."
+                "Whether an interaction holds after allowing for their number was "
+                "judged by Holm's method."
             )
     return sentences

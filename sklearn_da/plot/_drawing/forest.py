@@ -29,7 +29,8 @@ class ForestPlot:
     """The `canvas`, with the `points` and the `intervals` of each series.
 
     `scale` sets up the horizontal axis for the values. Every other of the `bands`,
-    which are numbers of rows, is shaded. Each row is `spacing` lines high.
+    which are numbers of rows, is shaded. Each row is `spacing` lines high, and the
+    axes are so many `inches` wide.
     """
 
     def __init__(
@@ -39,9 +40,10 @@ class ForestPlot:
         bands: Sequence[int],
         scale: Callable[[Axes, Floats], None],
         spacing: float = 1,
+        inches: float = 3.2,
     ) -> None:
         self._rows = range(sum(bands))
-        self.canvas = Canvas(ax, (3.2, ROW_INCHES * spacing * len(self._rows)))
+        self.canvas = Canvas(ax, (inches, ROW_INCHES * spacing * len(self._rows)))
         self.canvas.rows(len(self._rows), bands)
         ax = self.canvas.ax
         scale(ax, np.vstack([one_series.values for one_series in series]))

@@ -46,8 +46,10 @@ def subgroup_scale(ax: Axes, values: Floats) -> None:
     ticks = 2.0 ** np.arange(low, high + 1)
     frame = ticks[0], ticks[-1]
     if high - low > _MAX_DOUBLINGS:
-        powers = np.arange(np.ceil(np.log10(frame[0])), np.log10(frame[1]))
+        powers = np.arange(np.floor(np.log10(frame[0])), np.log10(frame[1]))
         ticks = 10 ** powers[powers % (len(powers) // _MAX_DOUBLINGS + 1) == 0]
+        ticks = np.outer(ticks, [1, 3] if len(powers) < 5 else [1]).ravel()
+        ticks = ticks[(ticks >= frame[0]) & (ticks <= frame[1])]
     _ratio_axis(ax, *frame, ticks.tolist())
     ax.minorticks_off()
 

@@ -13,7 +13,8 @@ from sklearn_da._summary.exposure.balance import balance_section
 from sklearn_da._summary.exposure.forest import counts_note, forest_of
 from sklearn_da._summary.exposure.results import Exposed
 from sklearn_da._summary.findings.opening import caveats
-from sklearn_da._summary.sections.patients import patients_section, who_was_studied
+from sklearn_da._summary.sections.missing import lacking
+from sklearn_da._summary.sections.patients import who_was_studied
 from sklearn_da._summary.text import phrases, titles
 from sklearn_da._summary.text.layout import Captioned
 from sklearn_da._summary.text.privacy import privacy_note
@@ -37,10 +38,10 @@ def contents(model: Any, request: ReportRequest, exposure: Any) -> Contents:
     )
     reference = exposed.regression.plan.references[exposed.place]
     first_table = balance_section(with_cuts(study, exposed.uncut), name, reference)
-    found.add(
-        titles.PATIENTS, [*patients_section(study), *privacy_note(study), *first_table]
-    )
+    patients = " ".join([who_was_studied(study), *lacking(study), *_complete(exposed)])
+    found.add(titles.PATIENTS, [patients, *privacy_note(study), *first_table])
 
+    found.add(titles.EFFECT, tables.stages_section(exposed))
     found.add(titles.EFFECT, tables.ratios_section(exposed))
     found.add(titles.EFFECT, risks := tables.risks_section(exposed))
     if has_curve := exposed.has_curve:
@@ -52,10 +53,16 @@ def contents(model: Any, request: ReportRequest, exposure: Any) -> Contents:
         _subgroups(found, exposed, by)
     found.add_findings([who_was_studied(study)], caveats(study))
     found.methods += [
-        methods.outcome_methods(study) + methods.sampling_methods(study),
+        methods.sampling_methods(study),
         tables.effect_methods(exposed, bool(risks) or has_curve, by),
     ]
     return found
+
+
+def _complete(exposed: Exposed) -> list[str]:
+    record = exposed.regression.record
+    who = phrases.cohort(exposed.analysed, record)
+    return [f"The effect is estimated {who}."] * (record.missing == "drop")
 
 
 def _subgroups(found: Contents, exposed: Exposed, by: list[Hashable]) -> None:
