@@ -1,10 +1,12 @@
 """Time `summary()` on incomplete and on ordinary cohorts, beside gradient boosting.
 
-Any files are cohorts with one row a patient, and the outcome last.
+Then time the report of an exposure with five columns of subgroups, beside the report
+without a question. Any files are cohorts with one row a patient, and the outcome last.
 """
 
 import argparse
 import resource
+import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -14,6 +16,7 @@ import pandas as pd
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from sklearn_da import DistanceAssociation
+from sklearn_da.report import write_report
 
 
 def incomplete(n, n_columns):
@@ -52,6 +55,12 @@ def seconds(work, *arguments):
     return time.perf_counter() - start
 
 
+def report_seconds(X, y, **question):
+    model = DistanceAssociation(bins="auto").fit(X, y)
+    with tempfile.TemporaryDirectory() as folder:
+        return seconds(lambda: write_report(model, Path(folder, "r.html"), **question))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path)
@@ -70,6 +79,11 @@ def main():
             seconds(HistGradientBoostingClassifier().fit, coded, y) for _ in range(2)
         )
         print(f"{name}: {ours:.2f} s, boosting {peer:.2f} s, ratio {ours / peer:.1f}")
+    X, y = incomplete(int(2_000 * arguments.scale), 10)
+    for name, data in ("complete", X.ffill().bfill()), ("imputed", X):
+        plain = report_seconds(data, y)
+        ours = report_seconds(data, y, exposure="c1", by=list(X.columns[2:7]))
+        print(f"exposure, {name}: {ours:.1f} s, ratio {ours / plain:.2f}")
     print(f"Peak: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000} MB")
 
 
