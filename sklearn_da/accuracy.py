@@ -617,7 +617,7 @@ def sample_size(
             if p == 1:
                 raise ValueError(
                     f"A {name} of 1 would need no patients. Give one that new patients "
-                    f"could have, such as the lower limit of an earlier study."
+                    "could have, such as the lower limit of an earlier study."
                 )
             check_share(name, p)
             sizes.append(z**2 * p * (1 - p) / precision**2 / share)

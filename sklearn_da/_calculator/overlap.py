@@ -33,10 +33,8 @@ def is_of_fit(cohort: Validation, model: Any, diseased: Array) -> bool:
     new = [found.profiles[found.groups], *(found.values[j] for j in kept)]
     keys = np.nan_to_num(np.hstack([old, new]).astype(np.float32))
     kinds = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
-    by_class, size = (
-        table.patients @ np.column_stack([~diseased, diseased]),
-        kinds.max() + 1,
-    )
+    by_class = table.patients @ np.column_stack([~diseased, diseased])
+    size = kinds.max() + 1
     fitted = sum_by(kinds[: len(profiles)], by_class, size)
     counts = sum_by(kinds[len(profiles) :], cohort.data.counts, size)
 

@@ -181,7 +181,7 @@ class Sampling:
         if self.tally.units is not None and (lone := self.tally.units.lone):
             raise ValueError(
                 f"survey_strata has only one cluster in the stratum {lone}, which "
-                f"leaves "
+                "leaves "
                 "its variance unknown. Merge it with a similar stratum. To study a "
                 "subpopulation, keep all rows and give the others a survey_weight of 0."
             )

@@ -247,7 +247,7 @@ def estimator_of(model: Any) -> Any:
     """Return our own estimator, also from a wrapper such as `FrozenEstimator`."""
     if not hasattr(model, "_unwrapped"):
         raise ValueError(
-            f"model must be a fitted estimator of sklearn_da; got "
+            "model must be a fitted estimator of sklearn_da; got "
             f"{type(model).__name__}.{_where_it_is(model)}"
         )
     return model._unwrapped()

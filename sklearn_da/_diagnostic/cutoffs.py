@@ -89,10 +89,8 @@ def _divided(
     column = tally.finest.column(name)
     if name not in tally.bins:
         tally.check_order(column)
-    is_positive, lacks = (
-        _passes(tally, name, positive),
-        column.codes == len(column.present),
-    )
+    is_positive = _passes(tally, name, positive)
+    lacks = column.codes == len(column.present)
     if negative is None:
         sign, number, _ = read_cutoff(positive) or ("", "", 0)
         negative, is_negative = _OPPOSITES[sign] + number, ~is_positive & ~lacks
@@ -139,10 +137,8 @@ def _passes_on_grid(finest: Tally, name: Hashable, sign: str, number: float) -> 
     is_at_edge = np.isclose([mean, number], low, rtol=ROUNDING, atol=0)
     if is_at_edge[0] or (is_at_edge[1] and sign in ("<", ">=")):
         return _SIGNS[sign](starts, number)
-    side, edge = (
-        ">=" if ">" in sign else "<",
-        float(f"{low if mean > number else high:.15g}"),
-    )
+    side = ">=" if ">" in sign else "<"
+    edge = float(f"{low if mean > number else high:.15g}")
     fact = (
         f"The values of {name!r} are kept on a fine grid, so the cut-off "
         f"{sign}{number:.15g} was counted as {side}{edge:.15g}."

@@ -56,10 +56,8 @@ def combine_tests(
 
 def combined(*tests: Results) -> list[Results]:
     """Return each test, "all positive" and "any positive", in those with every one."""
-    known, positives = (
-        np.all([t.known for t in tests], axis=0),
-        np.array([t.positive for t in tests]),
-    )
+    known = np.all([t.known for t in tests], axis=0)
+    positives = np.array([t.positive for t in tests])
     rules = np.logical_and.reduce(positives), np.logical_or.reduce(positives)
     every = [*tests, *(Results(tests[0].column, rule, ~rule) for rule in rules)]
     return [results.within(known) for results in every]

@@ -163,7 +163,7 @@ def _cumulated(by_rank: Counts, n_ranks: int) -> Counts:
     if max(design.totals.nnz, size) * n_ranks > _MAX_CUMULATED:
         raise ValueError(
             f"Under a design, the intervals at {n_ranks:,} cut-offs would take too "
-            f"much "
+            "much "
             "memory. Round the results, or give them bins."
         )
     each, onward = sparse.eye_array(size // n_ranks), np.tri(n_ranks)

@@ -96,10 +96,8 @@ class Predictor:
         """The prior or, without shrinkage, a regression on one-hot columns."""
         if self.prior is not None:
             return self.prior
-        codes, unranked = (
-            [c.codes for c in self.tally.columns],
-            [0] * len(self.tally.names),
-        )
+        codes = [c.codes for c in self.tally.columns]
+        unranked = [0] * len(self.tally.names)
         return fit_ridge_logistic(
             Rows(codes, self.tally.sizes, self.tally.counts, unranked, {})
         )

@@ -76,7 +76,7 @@ def _under_design(
         )
     if design.counts.size > _MAX_OBSERVED_SCORE_CELLS:
         raise ValueError(
-            f"Under a design, method='asymptotic' is limited to "
+            "Under a design, method='asymptotic' is limited to "
             f"{_MAX_OBSERVED_SCORE_CELLS:,} cells. Use method='auto'."
         )
     return observed_score_independence(design)

@@ -122,10 +122,8 @@ def level_risks(
         by_class = [(*key, label) for key in keys for label in labels]
         index = level_index(by_class, [*index.names, "outcome"])
     table = pd.DataFrame(np.vstack(blocks), index, _COLUMNS)
-    codes, patients = (
-        [tally.columns[j].codes for j in columns],
-        tally.patients.sum(axis=1),
-    )
+    codes = [tally.columns[j].codes for j in columns]
+    patients = tally.patients.sum(axis=1)
     if subgroup is not None:
         patients = patients * (tally.column(regression.plan.by).codes == subgroup)
     patients = by_level(every, codes, patients[:, None])[:, 0]

@@ -91,7 +91,7 @@ def read_exposure(
     if name in (columns := subgroup_columns(tally, by)):
         raise ValueError(
             f"The exposure {name!r} cannot also be in by, as it would not vary within "
-            f"a subgroup."
+            "a subgroup."
         )
     return name, columns
 

@@ -39,10 +39,8 @@ def bent_lines(
         n: 1.0 for n in plan.entered_as("line") if not regression.blank_levels(n)
     }
     for name in pvalues:
-        curve, alone = (
-            _spline(tally, name),
-            None if adjusted else regression.position(name),
-        )
+        curve = _spline(tally, name)
+        alone = None if adjusted else regression.position(name)
         for level, rows in subgroups.items():
             fit = regression.recorded_fit(staged, alone, level)
             if fit.model.n_classes > 1:

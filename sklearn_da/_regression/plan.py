@@ -177,7 +177,7 @@ def as_columns(tally: Tally, by: Any) -> list[Any]:
     if isinstance(by, Mapping):
         raise ValueError(
             f"by must name columns; got {by!r}. For subgroups of your own, give the "
-            f"model a column that marks them."
+            "model a column that marks them."
         )
     is_many = isinstance(by, Iterable) and not isinstance(by, str)
     if is_many and not (isinstance(by, tuple) and by in tally.names):

@@ -64,10 +64,8 @@ def predictor_tests(
 ) -> PredictorTests:
     """Test each predictor, by simulation where its counts are sparse."""
     study, tally = regression.study, regression.study.tally
-    staged, columns = (
-        tally.has_stages and alternative == "trend",
-        range(len(tally.names)),
-    )
+    staged = tally.has_stages and alternative == "trend"
+    columns = range(len(tally.names))
     # The fit in which each is tested, and its place there.
     fits = [
         (regression.fit(staged).first, j)
@@ -141,10 +139,8 @@ def _table(
         study.tally.names, tests, found, strict=True
     ):
         name, result = min(results.items(), key=lambda named: named[1].pvalue)
-        pvalue, test = (
-            bonferroni_bound([r.pvalue for r in results.values()]),
-            by_name[name],
-        )
+        pvalue = bonferroni_bound([r.pvalue for r in results.values()])
+        test = by_name[name]
         method = "monte_carlo" if result.n_draws else test.method
         rows.append((test.statistic, test.df, pvalue, method, name))
         if result.n_draws:

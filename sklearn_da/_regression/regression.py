@@ -202,10 +202,8 @@ class Regression(Generic[AnyStudy]):
         Imputed values would make one up for a blank level, and through it for the whole
         of a curve or a line.
         """
-        levels, predictor = (
-            self.blank_levels(self.plan.terms[j].name),
-            self.sample.predictors[j],
-        )
+        levels = self.blank_levels(self.plan.terms[j].name)
+        predictor = self.sample.predictors[j]
         if predictor.values is None:
             return levels
         return list(range(predictor.n_recorded)) if levels and self.imputed else []

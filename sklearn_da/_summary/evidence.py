@@ -145,10 +145,8 @@ class Evidence:
         """The two predictors that interact most clearly; the last has the subgroups."""
         if not self.has_interactions or self.of_recorded is None:
             return []
-        tally, lines = (
-            self.adjusted.analysed.tally,
-            self.adjusted.regression.plan.entered_as("line"),
-        )
+        tally = self.adjusted.analysed.tally
+        lines = self.adjusted.regression.plan.entered_as("line")
         # Subgroups are the plainer for being few, and for being no bins.
         sizes = dict(zip(tally.names, tally.sizes, strict=True))
         return sorted(

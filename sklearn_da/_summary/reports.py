@@ -121,10 +121,8 @@ def distance_report(
 
 
 def _predictors(evidence: Evidence, detail: _Detail) -> Section:
-    sizes, only_leads = (
-        (detail.levels, detail.levels_that_matter),
-        not evidence.has_association,
-    )
+    sizes = (detail.levels, detail.levels_that_matter)
+    only_leads = not evidence.has_association
     section = predictors_section(evidence.adjusted, *sizes, only_leads)
     return section + interactions_section(evidence)
 

@@ -60,7 +60,7 @@ class Usual(NamedTuple):
                 "units, and make any code for unknown a blank.",
                 SuspectDataWarning,
                 f"{'Most' if are_most else 'Some'} values of {listed(facts, 30)} lie "
-                f"outside the range in which "
+                "outside the range in which "
                 "the model was developed, as in other units. Those risks may be far "
                 "off.",
             )

@@ -85,7 +85,7 @@ class ProfileTable:
         shape = (len(predictors[0].codes), len(index))
         if counts.shape != shape or not len(index):
             raise ValueError(
-                f"counts must have a row for each profile and a column for each "
+                "counts must have a row for each profile and a column for each "
                 f"class, shape {shape}; got shape {counts.shape}."
             )
         weights = [

@@ -102,10 +102,8 @@ def _of_clusters(design: SurveyDesign, totals: Floats, proba: Floats) -> float:
     patients. A plain sum of residuals by cluster would give the intercept's instead,
     which for a few hospitals is far larger than that of any predictor.
     """
-    z, weights = (
-        np.log(np.maximum(proba, 1e-300)),
-        totals[:, None] * proba * (1 - proba),
-    )
+    z = np.log(np.maximum(proba, 1e-300))
+    weights = totals[:, None] * proba * (1 - proba)
     z -= (weights * z).sum(axis=0) / weights.sum(axis=0)
     scores = z - over_classes(proba * z)[:, None]  # Of a patient in each cell.
     information = totals @ over_classes(proba * scores**2)

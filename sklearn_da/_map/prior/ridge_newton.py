@@ -136,10 +136,8 @@ class Problem:
         """Return X' diag(weights) X."""
         if self.direct:
             return weighted_gram(self.matrix, weights)
-        places, sizes = (
-            [np.zeros(len(weights), int), *self.rows.places],
-            self.rows.sizes,
-        )
+        places = [np.zeros(len(weights), int), *self.rows.places]
+        sizes = self.rows.sizes
         cells = indicators(places, [1, *sizes])
         gram = cells.T @ (cells * weights[:, None])
         return (self.basis.T @ gram @ self.basis).toarray()

@@ -40,10 +40,8 @@ def best_weight(counts: Array, log_prior: Floats, worth: Floats) -> float:
     # The range of k moves by whole powers of ten, so that its top stays a round number.
     grid = _LOG_WEIGHTS + np.log(10) * np.floor(np.log10(max(phi, 1)))
     large = counts @ (1 / worth) >= LARGE_PROFILE
-    counts, log_prior = (
-        counts[large] / worth,
-        normalised(log_prior[large] - np.log(worth)),
-    )
+    counts = counts[large] / worth
+    log_prior = normalised(log_prior[large] - np.log(worth))
     cells, prior = counts[counts > 0], np.exp(np.maximum(log_prior[counts > 0], -600))
     totals, repeats = np.unique(over_classes(counts), return_counts=True)
 

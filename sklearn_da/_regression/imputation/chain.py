@@ -125,10 +125,8 @@ class _Equation:
         patients: Floats,
     ) -> None:
         self.family, (head, *followers) = family, [predictors[j] for j in family]
-        self.lack, self.donors = (
-            np.flatnonzero(head.is_missing),
-            np.flatnonzero(~head.is_missing),
-        )
+        self.lack = np.flatnonzero(head.is_missing)
+        self.donors = np.flatnonzero(~head.is_missing)
         keys = [
             _cells(head, self.donors, patients),
             *(p.codes[self.donors] for p in followers),

@@ -84,10 +84,8 @@ class Standardiser:
         What aliasing hides is NaN.
         """
         predictor = self._effects.predictors[column]
-        basis, levels = (
-            np.eye(predictor.size, predictor.width),
-            np.arange(predictor.size),
-        )
+        basis = np.eye(predictor.size, predictor.width)
+        levels = np.arange(predictor.size)
         if values is not None:  # A value has the precision of the nearest bin.
             basis = predictor.basis_at(values)
             levels = predictor._replace(further=()).basis_at(values).argmax(axis=1)

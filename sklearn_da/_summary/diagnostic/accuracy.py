@@ -39,11 +39,9 @@ _CELLS = {
     "ppv": [(0, 0), (0, 1)],
     "npv": [(1, 1), (1, 0)],
 }
-SHARES, VALUES, RATIOS = (
-    ("sensitivity", "specificity"),
-    ("ppv", "npv"),
-    ("lr_pos", "lr_neg", "dor"),
-)
+SHARES = ("sensitivity", "specificity")
+VALUES = ("ppv", "npv")
+RATIOS = ("lr_pos", "lr_neg", "dor")
 CORRECTED = [
     "Sensitivity and specificity are corrected for the patients without the gold "
     "standard."
@@ -62,10 +60,8 @@ def positive_of(request: Accuracy[ShownStudy]) -> str:
 
 def name_of(request: Accuracy[ShownStudy]) -> str:
     """Name a test, with its cut-off if it has one."""
-    name, rule = (
-        phrases.name(request.study, request.results.column.name),
-        positive_of(request),
-    )
+    name = phrases.name(request.study, request.results.column.name)
+    rule = positive_of(request)
     return f"{name} {rule}" if read_cutoff(rule) else name
 
 

@@ -165,7 +165,7 @@ def combined_section(requests: Requests) -> tuple[Section, list[str]]:
         "Rule", [*names, *(f"{w.capitalize()} positive" for w in (every, one))], "left"
     )
     counts = Captioned(
-        f"The tests alone and together, in the "
+        "The tests alone and together, in the "
         f"{counted(n_patients, study.sampling.noun)} with {every} results.",
         [lead, *accuracy.count_columns(rules, first.states)],
     )

@@ -86,7 +86,7 @@ def cutoff_section(
     caption = [
         f"Sensitivity and specificity for {phrases.outcome(study)} at some cut-offs, "
         f"with {phrases.confidence(study)} confidence intervals. A stated or chosen "
-        f"one also has its true and false positives (TP, FP) and negatives (TN, FN)."
+        "one also has its true and false positives (TP, FP) and negatives (TN, FN)."
     ]
     caption += ["Some cut-offs are left out, as they would show a small count."] * (
         not are_all

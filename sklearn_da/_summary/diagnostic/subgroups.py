@@ -52,10 +52,8 @@ def _subgroups(
     """Yield the patterns that may be shown: each one's number, levels and profiles."""
     columns = [study.tally.column(name) for name in by]
     of_profile = Patterns(study.tally, columns).of_profile
-    examples, hidden = (
-        np.unique(of_profile, return_index=True)[1],
-        study.hidden(of_profile),
-    )
+    examples = np.unique(of_profile, return_index=True)[1]
+    hidden = study.hidden(of_profile)
     places = [np.argsort(natural_order(c, c.name in study.tally.bins)) for c in columns]
     keys = [place[c.codes[examples]] for c, place in zip(columns, places, strict=True)]
     for k in np.lexsort(keys[::-1]):
@@ -214,7 +212,7 @@ def heterogeneity_section(
     if hints:
         claims.append(
             f"A difference in {phrases.series(hints)} is suggested, but not after "
-            f"allowing for the number of tests."
+            "allowing for the number of tests."
         )
     caption = (
         "Tests of heterogeneity: does the accuracy differ between the subgroups? The "

@@ -71,10 +71,8 @@ def _of_levels(tally: Tally, column: Column, groups: list[int]) -> list[float]:
 def _of_means(tally: Tally, values: Floats, groups: list[int]) -> float:
     finest, known = tally.finest, ~np.isnan(values)
     weights, values = finest.counts[known][:, groups], values[known]
-    shares, n = (
-        weights / weights.sum(axis=0),
-        finest.patients[known].sum(axis=0)[groups],
-    )
+    shares = weights / weights.sum(axis=0)
+    n = finest.patients[known].sum(axis=0)[groups]
     means = values @ shares
     variances = (shares * (values[:, None] - means) ** 2).sum(axis=0) * n / (n - 1)
     return _difference(means, variances)
@@ -153,11 +151,11 @@ def balance_section(
     caption = (
         f"Characteristics of the {counted(tally.patients.sum(), study.sampling.noun)}, "
         f"by {phrases.name(study, name)}. "
-        f"Entries are numbers, with "
+        "Entries are numbers, with "
         f"{'weighted ' * study.sampling.is_weighted}percentages of those who have a "
-        f"value, unless stated. "
+        "value, unless stated. "
         f"The standardised difference, of means or of shares, is {which}. One beyond "
-        f"0.1 is commonly taken as imbalance."
+        "0.1 is commonly taken as imbalance."
     )
     headings = ["Variable", "Level", *sizes, "Standardised difference"]
     return [Captioned(caption, table_of(headings, rows, n_left=2))]

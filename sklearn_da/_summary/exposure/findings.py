@@ -60,7 +60,7 @@ def effect_findings(exposed: Exposed) -> list[str]:
     if exposed.is_adjusted:
         return [
             *claims,
-            f"The adjusted results allow for "
+            "The adjusted results allow for "
             f"{phrases.joined(study, exposed.confounders)}.",
         ]
     return claims + (
@@ -97,7 +97,7 @@ def _of_level(exposed: Exposed, row: int) -> list[str]:
     if is_unstable(ratios)[row]:
         sentences.append(
             f"The {kind} estimate is extreme, or rests on few patients: go by its "
-            f"interval alone."
+            "interval alone."
         )
     return sentences
 
@@ -129,15 +129,13 @@ def _risks(exposed: Exposed, row: int) -> list[str]:
         return []
     base = table["risk"][is_reference(table)].iloc[0]
     ratio = found[["risk_ratio", "ratio_low", "ratio_high"]]
-    write, ends = (
-        phrases.ratio_writer(*ratio),
-        found[["difference_low", "difference_high"]],
-    )
+    write = phrases.ratio_writer(*ratio)
+    ends = found[["difference_low", "difference_high"]]
     return [
         f"The {'adjusted ' * exposed.is_adjusted}risk is "
         f"{phrases.percent(found['risk'])} against "
         f"{phrases.percent(base)}: a difference of {points(found['risk_difference'])} "
-        f"percentage points "
+        "percentage points "
         f"({phrases.interval(study, points, *ends)}), "
         f"and a risk ratio of {write(found['risk_ratio'])} "
         f"({phrases.interval(study, write, *ratio[1:])})."
@@ -162,22 +160,22 @@ def subgroup_findings(blocks: list[Block]) -> list[str]:
     for k in np.flatnonzero(pvalues <= study.alpha):
         after = (
             f", {'also' if holds[k] else 'but not'} after allowing for the {n_tests} "
-            f"tests of interaction"
+            "tests of interaction"
         )
         claims.append(
-            f"In an exploratory analysis, the odds ratio differs by "
+            "In an exploratory analysis, the odds ratio differs by "
             f"{texts[k]}{after * (n_tests > 1)}. That is a lead for another study to "
-            f"confirm."
+            "confirm."
         )
     if alike := texts[pvalues > study.alpha].tolist():
         claims.append(
-            f"In the exploratory subgroups, the odds ratio is not shown to differ by "
+            "In the exploratory subgroups, the odds ratio is not shown to differ by "
             f"{phrases.series(alike, 'or')}. Such tests have little power."
         )
     if untested := np.array(names)[np.isnan(pvalues)].tolist():
         claims.append(
             f"The exploratory subgroups of {phrases.series(untested)} could not be "
-            f"compared."
+            "compared."
         )
     return claims
 
@@ -213,7 +211,7 @@ def effect_caveats(exposed: Exposed) -> list[str]:
         ]:
             caveats.append(
                 f"Adjustment for {phrases.joined(study, stepped)} is only by steps, so "
-                f"what varies within a bin can still confound."
+                "what varies within a bin can still confound."
             )
     caveats += bend_caveats(exposed) + [FEW_CASES] * exposed.has_few_cases
     return (

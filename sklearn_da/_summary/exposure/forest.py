@@ -192,10 +192,8 @@ def counts_heading(study: ShownStudy, ratios: OddsRatios) -> str:
 
 def counts_note(study: ShownStudy, ratios: OddsRatios) -> str:
     """Say what the counts of a forest plot are, and with whom a level is compared."""
-    name, text = (
-        exposure_of(ratios),
-        f"Counts are {counts_heading(study, ratios).lower()}",
-    )
+    name = exposure_of(ratios)
+    text = f"Counts are {counts_heading(study, ratios).lower()}"
     for level in reference_of(ratios):
         place = phrases.place(study, ratios, name, level)
         text += f" by {phrases.name(study, name)}, whose reference is {place}"

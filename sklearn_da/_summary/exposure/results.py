@@ -78,10 +78,8 @@ class Exposed(Adjusted):
 
     def _fitted(self, regression: Regression[ShownStudy]) -> Regression[ShownStudy]:
         """Keep crude results to recorded exposures, or their tests would be of gaps."""
-        plan, has_gaps = (
-            regression.plan,
-            self.place in regression.study.tally.incomplete,
-        )
+        plan = regression.plan
+        has_gaps = self.place in regression.study.tally.incomplete
         if self.is_crude and has_gaps and plan.missing == "category":
             return Regression(self.study, replace(plan, complete=(self.place,)))
         return regression

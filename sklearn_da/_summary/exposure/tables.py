@@ -108,7 +108,7 @@ def risks_section(exposed: Exposed) -> Section:
     study, level = exposed.analysed, f"({phrases.confidence(exposed.study)} CI)"
     meaning = (
         f"if every patient had that level of {phrases.name(study, exposed.name)}, and "
-        f"were otherwise as they are"
+        "were otherwise as they are"
     )
     if not exposed.is_adjusted:
         meaning = f"by {phrases.name(study, exposed.name)}"
@@ -170,9 +170,9 @@ def effect_methods(exposed: Exposed, has_risks: bool, by: list[Hashable]) -> lis
     sentences = [f"The exposure was {name}, and the outcome was {outcome}."]
     if exposed.is_adjusted:
         sentences.append(
-            f"One regression adjusted it for "
+            "One regression adjusted it for "
             f"{phrases.joined(study, exposed.confounders)}. The regression dropped "
-            f"none of these, and their own odds ratios are not interpreted."
+            "none of these, and their own odds ratios are not interpreted."
         )
     sentences += methods.adjusted_methods(exposed)
     sentences.append("No printed p-value is adjusted for other tests.")
@@ -180,9 +180,9 @@ def effect_methods(exposed: Exposed, has_risks: bool, by: list[Hashable]) -> lis
         kind = "multinomial " * exposed.is_staged
         sentences.append(
             f"Adjusted risks are the mean predictions of a {kind}logistic regression "
-            f"of the same terms, without Firth's penalty, when every patient is given "
-            f"one level or value of the exposure. Any intervals of theirs are by the "
-            f"delta method."
+            "of the same terms, without Firth's penalty, when every patient is given "
+            "one level or value of the exposure. Any intervals of theirs are by the "
+            "delta method."
         )
         if any(risks.penalised for risks in exposed.effect.risks):
             sentences.append(
@@ -205,7 +205,7 @@ def effect_methods(exposed: Exposed, has_risks: bool, by: list[Hashable]) -> lis
             else "without adjustment"
         )
         sentences.append(
-            f"As exploratory analyses, the regression was repeated within each level "
+            "As exploratory analyses, the regression was repeated within each level "
             f"of {phrases.joined(study, by)}, one column at a time. Each interaction "
             f"with the exposure was tested by {test}, {where}"
             + ", by a parametric bootstrap if counts were sparse"

@@ -180,10 +180,8 @@ def extreme_strata(study: ShownStudy, strata: Strata, has_order: bool) -> list[s
     ):
         its_rules = rules[rules["stratum"] == stratum]
         rule = shorten(its_rules["rule"].iloc[0], study.style.room(_LONGEST))
-        who, largest = (
-            _patients(study, shown.count(stratum)),
-            its_rules["patients"].iloc[0],
-        )
+        who = _patients(study, shown.count(stratum))
+        largest = its_rules["patients"].iloc[0]
         if len(its_rules) == 1 and len(rule.split()) <= _SHORT_RULE:
             names.append([f"{who} for whom {rule}"])
             continue

@@ -79,10 +79,8 @@ def _turn(ends: Floats, alpha: float, n_legs: int) -> tuple[bool, list[int]] | N
     """
     if len(ends) < 3 or not np.isfinite(ends).all():
         return None
-    values, errors = (
-        ends.mean(axis=1),
-        np.diff(ends)[:, 0] / (2 * stats.norm.isf(alpha / 2)),
-    )
+    values = ends.mean(axis=1)
+    errors = np.diff(ends)[:, 0] / (2 * stats.norm.isf(alpha / 2))
     rises, margin = values - values[:, None], OVERSHOOT * np.ptp(values)
     best, found = stats.norm.isf(alpha / n_legs), None
     for sign in (1, -1):

@@ -79,7 +79,7 @@ def cohort_findings(cohort: Cohort) -> list[str]:
             kind, apart = ("extreme", "less") if slope < 1 else ("moderate", "more")
             how = (
                 f"The risks were too {kind}: the patients differed {apart} than "
-                f"predicted"
+                "predicted"
             )
         sentences[-1] += (
             f" {how}. The calibration slope was "
@@ -137,8 +137,8 @@ def cohort_caveats(cohort: Cohort) -> list[str]:
     if is_off and not (cohort.is_internal or cohort.is_of_fit):
         caveats.append(
             f"The risks were off in {cohort.within}. First check that each column has "
-            f"the model's units and coding. Then, before they are used for such "
-            f"patients, adapt them with sklearn-da's RiskCalculator.update, and "
+            "the model's units and coding. Then, before they are used for such "
+            "patients, adapt them with sklearn-da's RiskCalculator.update, and "
             "validate the result on further patients."
         )
     if cohort.validation.left_out_groups:

@@ -69,10 +69,8 @@ def missing_caveats(adjusted: Adjusted) -> list[str]:
 
 def _blank_caveats(adjusted: Adjusted) -> list[str]:
     """Give one caveat for the levels of each column that lack some others."""
-    study, columns = (
-        adjusted.regression.all_patients,
-        defaultdict(list),
-    )
+    study = adjusted.regression.all_patients
+    columns = defaultdict(list)
     for column, owner, levels in adjusted.regression.blanks:
         columns[owner, levels].append(column)
     caveats = []

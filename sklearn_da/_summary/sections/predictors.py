@@ -43,15 +43,11 @@ def why_crude(adjusted: Adjusted) -> list[str]:
     """Say why each predictor is taken alone, if it is, and what to do."""
     if not adjusted.is_crude:
         return []
-    why, study = (
-        "Together the predictors separate the classes without error",
-        adjusted.analysed,
-    )
+    why = "Together the predictors separate the classes without error"
+    study = adjusted.analysed
     if adjusted.lacks_cases:
-        totals, cases = (
-            study.tally.patients.sum(axis=0),
-            "patients outside the commonest class",
-        )
+        totals = study.tally.patients.sum(axis=0)
+        cases = "patients outside the commonest class"
         if study.binary and totals.argmin() == study.disease_column_or_guess():
             cases = "cases"
         size = cases_and_coefficients(adjusted.regression)[1]
@@ -86,10 +82,8 @@ def predictors_section(
     if levels is not None:
         needed = levels.table.index.get_level_values(0).isin(adjusted.mattering).sum()
         shown = clearest(levels, max(max_levels, min(needed, max_mattering)), order)
-        table, names = (
-            level_columns(study, shown),
-            shown.table.index.get_level_values(0),
-        )
+        table = level_columns(study, shown)
+        names = shown.table.index.get_level_values(0)
         # A report has the crude ones too. Its counts must not give a small one back.
         if is_report := study.style.choose(False, True):
             labels = [*table[: 3 if shown.typical else 2], _counts(adjusted, shown)]

@@ -138,7 +138,7 @@ def pairs_section(evidence: Evidence, rows: Array, max_pairs: int) -> Section:
         section.append(Captioned(caption, _pair_table(study, pairs[:max_pairs])))
     if len(shown) < len(differ):
         where = (
-            f"These are the clearest among the profiles above; pairwise_ has the other "
+            "These are the clearest among the profiles above; pairwise_ has the other "
             f"{len(differ) - len(shown):,}."
             if len(shown)
             else "None is between two of the profiles above; pairwise_ has them all."

@@ -178,15 +178,11 @@ def _by_contrast(study: ShownStudy, ratios: OddsRatios) -> tuple[Any, list[str],
 
     Return them, the name of each contrast, and where each row was.
     """
-    table, typical = (
-        ratios.table.reorder_levels([1, 2, 0]),
-        phrases.typical_values(ratios),
-    )
+    table = ratios.table.reorder_levels([1, 2, 0])
+    typical = phrases.typical_values(ratios)
     names = zip(table.index, level_names(study, table), strict=True)
-    levels, is_base = (
-        [typical.get(key[:2], name) for key, name in names],
-        is_reference(table),
-    )
+    levels = [typical.get(key[:2], name) for key, name in names]
+    is_base = is_reference(table)
     owners = table.index.get_level_values(0)
     against = {owners[k]: f" against {levels[k]}" for k in np.flatnonzero(is_base)}
     pairs = zip(owners, levels, strict=True)

@@ -137,10 +137,8 @@ def _in_whom(
         )
         divided[name] = [*kinds[0], *kinds[1]]
         for every in (kind for kind in kinds if any(one.labels for one in kind)):
-            text, table = (
-                subgroups.subgroup_caption(study, name, every),
-                subgroups.stacked(study, name, every),
-            )
+            text = subgroups.subgroup_caption(study, name, every)
+            table = subgroups.stacked(study, name, every)
             values = {
                 m: np.vstack([one.values[m] for one in every]) for m in every[0].values
             }
