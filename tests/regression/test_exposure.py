@@ -145,6 +145,12 @@ def test_a_subgroup_with_nobody_to_compare_is_named_and_has_no_numbers():
     assert table["odds_ratio"].count() == 3
 
 
+def test_a_subgroup_of_clusters_may_lack_the_last_level():
+    data = DATA[(DATA["ecg"] == 0) | (DATA["age"] != "young")]
+    table = exposure_effect(fit(data, **design_of(data)), "age", by="ecg")["risk"]
+    assert table.index[table.isna()].tolist() == [("ecg", 1, "young")]
+
+
 def test_no_interaction_is_tested_if_one_subgroup_has_all_the_cases():
     data = DATA.assign(ill=DATA["ill"] * (DATA["age"] == "old"))
     with pytest.warns(SparseTableWarning):

@@ -169,6 +169,13 @@ def test_no_range_allows_more_cases_than_patients(text):
     assert all(int(cases) <= int(patients) for cases, patients in cells)
 
 
+def test_too_few_exposed_patients_are_not_shown(text):
+    data = X.assign(drug=np.where(X.index < 3, "yes", "no"))
+    page = text(fit(data[["drug", "sex"]]), by="sex")
+    assert "No effect of drug is shown" in page
+    assert "drug = yes" not in page
+
+
 def test_a_case_control_study_has_no_risks(text):
     assert "adjusted risk" not in text(fit(), case_control=True).lower()
 

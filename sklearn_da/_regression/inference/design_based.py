@@ -169,7 +169,9 @@ class SurveyInference(Inference):
         margin = self.design.merged(self.predictors[column].codes)
         n_units = margin.units_by_row
         df = np.where(n_units > 1, self.design.df_of(n_units), 0)
-        return df, margin.units_by_cell.min(axis=1) < SPARSE_COUNT
+        is_sparse = margin.units_by_cell.min(axis=1) < SPARSE_COUNT
+        lacking = 0, self.predictors[column].size - len(df)  # As a subgroup can.
+        return np.pad(df, lacking), np.pad(is_sparse, lacking, constant_values=True)
 
     def covariances(self, coef: Floats, ridge: float) -> tuple[Floats, Floats]:
         """Return the design's covariance, and that of the same patients if independent.
