@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.stats.proportion import proportion_confint
 
 from sklearn_da import (
     BinnedWarning,
@@ -77,8 +76,12 @@ def test_optimism_is_that_of_a_plain_bootstrap_of_the_patients():
         table["apparent"] - table["estimate"], np.mean(gains, axis=0), atol=0.01
     )
     n = np.array([25, 75])
-    wilson = proportion_confint(table["estimate"].to_numpy() * n, n, method="wilson")
-    assert_allclose(table[["ci_low", "ci_high"]].T, wilson)
+    # Wilson's limits lie 1.96 of their own standard errors from the estimate.
+    for end, side in ("ci_low", 1), ("ci_high", -1):
+        error = np.sqrt(table[end] * (1 - table[end]) / n)
+        assert_allclose(
+            (table["estimate"] - table[end]) / error, side * stats.norm.isf(0.025)
+        )
 
 
 def test_the_cutoff_is_a_round_number_in_a_gap():
@@ -149,7 +152,7 @@ def test_combined_rules_are_counted_in_those_with_both_tests():
         assert found["estimate"][:4].tolist() == [tp, fp, fn, tn]
         assert_allclose(
             found.loc["specificity"][1:],
-            proportion_confint(tn, tn + fp, method="wilson"),
+            stats.binomtest(tn, tn + fp).proportion_ci(method="wilson"),
         )
 
 

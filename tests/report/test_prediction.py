@@ -10,7 +10,6 @@ import polars as pl
 import pytest
 from scipy.special import expit, logit
 from sklearn.metrics import brier_score_loss, roc_auc_score
-from statsmodels.api import Logit, add_constant
 
 from sklearn_da import (
     DistanceAssociation,
@@ -22,6 +21,7 @@ from sklearn_da import (
 )
 from sklearn_da.report import write_report
 from sklearn_da.validation import compare_with_logistic
+from tests.helpers import unpenalised_logistic
 from tests.report.test_report import Page
 
 
@@ -65,7 +65,7 @@ def test_findings_give_each_validation(shrunk, crossed, tmp_path):
     page = Page(write_report(shrunk, tmp_path / "page.html", validation=given))
     findings, (X, y) = page.text.split("Caveats")[0], NEW
     risk = shrunk.predict_proba(X)[:, 1]
-    slope = Logit(y, add_constant(logit(risk))).fit(disp=0).params.iloc[1]
+    slope = unpenalised_logistic(tol=1e-10).fit(logit(risk)[:, None], y).coef_.item()
     for fact in (
         f"External validation (Lyon <b>): of 900 patients, {y.sum()} had the outcome",
         f"curve was {roc_auc_score(y, risk):.2f} (95% CI",
