@@ -257,6 +257,25 @@ def test_forest_plot_has_the_default_of_its_table(given, used):
     assert display.odds_ratios.attrs["missing"] == used
 
 
+def test_long_name_of_an_exposure_does_not_leave_its_levels_bare(text):
+    labels = {"drug": "A drug that was taken before admission"}
+    shown = text(fit(), by="sex", labels=labels)
+    assert "Exposure = no (n =" in shown
+    assert shown.count("Exposure = yes") == 2  # The first table, and the subgroups.
+
+
+@pytest.mark.parametrize(
+    ("cases", "is_said"),
+    [([100, 200, 800, 900], True), ([300, 500, 310, 512], False)],
+    ids=["crude 1.49, within each sex 2.25", "all 2.33 or 2.34"],
+)
+def test_odds_ratio_is_said_to_move_only_if_the_reader_sees_it(text, cases, is_said):
+    arms = {"drug": ["no", "yes"] * 2, "sex": ["man", "man", "woman", "woman"]}
+    trial = pd.DataFrame(arms).loc[np.repeat(range(4), 1_000)]
+    ill = np.concatenate([np.arange(1_000) < k for k in cases])
+    assert ("is further from 1" in text(fit(trial, ill))) == is_said
+
+
 def test_word_file_keeps_labels_as_text(tmp_path):
     labels = {"drug": "<b>$Drug$</b>"}
     path = write_report(

@@ -171,9 +171,10 @@ def level_name(study: ShownStudy, name: Hashable, level: object) -> str:
 
 def level_heading(study: ShownStudy, name: Hashable, level: object) -> str:
     """Head their column. A long name of the exposure is left to the caption."""
-    if len(phrases.name(study, name)) <= _SHORT_NAME:
-        return level_name(study, name, level)
-    return phrases.labels_for(study, [study.spell(name, level)])[0]
+    title, heading = phrases.name(study, name), level_name(study, name, level)
+    if len(title) <= _SHORT_NAME:
+        return heading
+    return phrases.labels_for(study, ["Exposure" + heading.removeprefix(title)], 43)[0]
 
 
 def _difference_cells(

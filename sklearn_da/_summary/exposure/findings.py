@@ -190,11 +190,7 @@ def effect_caveats(exposed: Exposed) -> list[str]:
         * exposed.is_adjusted
     ]
     if exposed.is_adjusted:
-        adjusted, crude = (
-            np.log(r.table["odds_ratio"])
-            for r in (exposed.levels, exposed.crude_levels)
-        )
-        if (adjusted / crude).min() > 1:
+        if _moves_outward(exposed):
             caveats.append(
                 "The adjusted odds ratio is further from 1 than the crude one. That "
                 "need not mean confounding: adjusting for a strong risk factor does it "
@@ -219,6 +215,14 @@ def effect_caveats(exposed: Exposed) -> list[str]:
         + phrases.unequal_ratios(study, exposed.levels)
         + missing_caveats(exposed)
     )
+
+
+def _moves_outward(exposed: Exposed) -> bool:
+    """Whether adjusting takes each odds ratio further from 1, in the printed digits."""
+    adjusted = exposed.levels.table["odds_ratio"]
+    crude = exposed.crude_levels.table["odds_ratio"]
+    is_seen = (adjusted.map(phrases.ratio) != crude.map(phrases.ratio)).any()
+    return bool(is_seen and (np.log(adjusted) / np.log(crude)).min() > 1)
 
 
 def _no_overlap(exposed: Exposed, other: Hashable) -> list[str]:
