@@ -207,3 +207,11 @@ def test_every_figure_is_drawn(fitted, tmp_path):
     assert len(page.pictures) == 4
     for words in "Area under the ROC curve", "girl", "count ≥10", "$x$ <b>":
         assert words in page.drawn()
+
+
+@pytest.mark.parametrize("never", [False, "negative"])
+def test_a_test_that_is_never_positive_is_reported(text, never):
+    tests = X[["pain"]].assign(smear=never)
+    page = text(DistanceAssociation().fit(tests, Y), tests=["smear", "pain"])
+    assert "smear has a sensitivity of 0.0%" in page
+    assert "and a specificity of 100.0%" in page

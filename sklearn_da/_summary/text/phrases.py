@@ -298,7 +298,7 @@ def results(study: ShownStudy, column: Column, profiles: Array) -> str:
     """Quote the levels that some marked profiles have, but name no hidden one."""
     codes, hidden = np.unique(column.codes[profiles]), study.hidden(column.codes)
     # A cut-off is no one's value.
-    hidden[codes] &= [not read_cutoff(column.values[k]) for k in codes]
+    hidden[[k for k in codes if read_cutoff(column.values[k])]] = False
     texts = [study.spell(column.name, column.values[k]) for k in codes[~hidden[codes]]]
     if not column.is_numeric or column.name in study.value_labels:
         texts = [f"'{text}'" for text in labels_for(study, texts, 80)]
