@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy import stats
 
 from sklearn_da import DistanceAssociation, PositiveLabelWarning, RiskStrata
 from sklearn_da._summary.text.privacy import ShownCounts
@@ -106,6 +107,18 @@ def test_no_sentence_has_a_range(seed, tests, tmp_path, monkeypatch):
     source, a_range = page.read_text(encoding="utf-8"), "[0-9]\N{EN DASH}[0-9]|&lt;5\\b"
     assert re.search(a_range, source)
     assert not re.search(a_range, " ".join(re.findall("<(?:p|li)>(.*?)</", source)))
+
+
+@pytest.mark.parametrize(
+    ("tests", "said", "ill", "well"),
+    [(None, "is highest, at", 4, 1), ({"x": "b"}, "a sensitivity of", 5, 10)],
+)
+def test_a_sentence_gives_no_bound_outside_its_interval(write, tests, said, ill, well):
+    """Each share is of all but one of a few patients, and that one is hidden."""
+    rows = [("a", 1, 1), ("a", 0, 60), ("b", 1, ill), ("b", 0, well)]
+    text = write(counted(rows, ["x"]), drawn=False, tests=tests)
+    ends = stats.binomtest(ill, ill + 1).proportion_ci(method="wilson")
+    assert f"{said} between {ends.low:.1%} and {ends.high:.1%} (95% CI)" in text
 
 
 def test_a_sentence_gives_a_bound_that_is_true(write):

@@ -14,7 +14,7 @@ from sklearn_da._summary.text.layout import (
     Table,
     TextColumn,
 )
-from sklearn_da._summary.text.privacy import TOTAL, ShownCounts, in_words
+from sklearn_da._summary.text.privacy import TOTAL, ShownCounts, in_words, with_interval
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import counted
 from sklearn_da._utils.typing import Array
@@ -121,12 +121,12 @@ def cell_of(request: Accuracy[ShownStudy], measure: str) -> str:
 
 def quoted(request: Accuracy[ShownStudy]) -> str:
     """Write "a sensitivity of ... and a specificity of ..." for a sentence."""
-    level = phrases.confidence(request.study)
-    return " and ".join(
-        f"a {measure} of {estimate_in_words(request, measure)} ({level} CI "
-        f"{_limits(request, measure)})"
-        for measure in SHARES
-    )
+    parts = []
+    for measure in SHARES:
+        limits = request.table.loc[measure, ["ci_low", "ci_high"]]
+        words = estimate_in_words(request, measure)
+        parts.append(f"a {measure} of {with_interval(request.study, words, *limits)}")
+    return " and ".join(parts)
 
 
 def estimate_in_words(request: Accuracy[ShownStudy], measure: str) -> str:

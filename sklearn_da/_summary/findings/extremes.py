@@ -15,7 +15,7 @@ from sklearn_da._strata.strata import (
 from sklearn_da._summary.sections.strata import shown_strata, stratum_counts
 from sklearn_da._summary.sections.validated import profile_names
 from sklearn_da._summary.text import phrases
-from sklearn_da._summary.text.privacy import ShownCounts, in_words
+from sklearn_da._summary.text.privacy import ShownCounts, in_words, with_interval
 from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._utils.messages import shorten
 from sklearn_da._utils.typing import Array, Floats
@@ -69,9 +69,10 @@ def extremes(study: ShownStudy, groups: Groups, has_order: bool = True) -> list[
     risks = groups.shares @ diseased
     sentences = []
     for end, k in zip(_ENDS, groups.furthest(risks[:, None] - risks), strict=True):
-        risk = "at " + groups.percent(k, diseased).removeprefix("at ")
+        risk = groups.percent(k, diseased)
         if groups.limits is not None:
-            risk += f" ({phrases.interval(study, phrases.percent, *groups.limits[k])})"
+            risk = with_interval(study, risk, *groups.limits[k])
+        risk = "at " + risk.removeprefix("at ")
         sentences += groups.item(
             k,
             f"The {groups.kind} {phrases.risk(study)}{groups.scope} is {end}, "

@@ -133,6 +133,20 @@ def in_words(shown: str) -> str:
     return f"at least {low}%" if is_high else f"at most {high}"
 
 
+def with_interval(study: ShownStudy, words: str, low: float, high: float) -> str:
+    """Follow a share `in_words` with its confidence interval.
+
+    A bound outside the interval says less than the interval does, and would read as an
+    estimate that contradicts it. The interval then stands alone.
+    """
+    side, _, bound = words.rpartition(" ")
+    is_bound = side in ("at least", "at most")
+    if is_bound and not low <= float(bound.removesuffix("%")) / 100 <= high:
+        ends = f"{phrases.percent(low)} and {phrases.percent(high)}"
+        return f"between {ends} ({phrases.confidence(study)} CI)"
+    return f"{words} ({phrases.interval(study, phrases.percent, low, high)})"
+
+
 def _room(counts: Floats, under: Floats, least: float) -> tuple[Floats, Floats]:
     """Return how far below and above each count its range must reach."""
     down, up = np.zeros((2, *counts.shape))
