@@ -221,8 +221,9 @@ def _moves_outward(exposed: Exposed) -> bool:
     """Whether adjusting takes each odds ratio further from 1, in the printed digits."""
     adjusted = exposed.levels.table["odds_ratio"]
     crude = exposed.crude_levels.table["odds_ratio"]
-    is_seen = (adjusted.map(phrases.ratio) != crude.map(phrases.ratio)).any()
-    return bool(is_seen and (np.log(adjusted) / np.log(crude)).min() > 1)
+    is_seen = adjusted.map(phrases.ratio) != crude.map(phrases.ratio)
+    outward = (adjusted - crude) * (crude - 1)  # No logarithm, as a ratio can be 0.
+    return bool((outward[is_seen] > 0).any() and not (outward < 0).any())
 
 
 def _no_overlap(exposed: Exposed, other: Hashable) -> list[str]:
