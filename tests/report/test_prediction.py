@@ -330,3 +330,11 @@ def test_bad_requests_are_refused(shrunk, options, message, text, tmp_path):
     with pytest.raises(ValueError, match=message):
         text(shrunk, **{"validation": NEW} | options)
     assert not list(tmp_path.iterdir())
+
+
+def test_names_are_not_doubled_in_brackets(shrunk, crossed, text):
+    page = text(shrunk, validation={"cross-validation": crossed, "Oslo": NEW}, by="crp")
+    assert "Cross-validation: of 900 patients" in page
+    assert "External validation (Oslo): of 900 patients" in page
+    assert re.search(r"the area ran from 0\.\d\d for .+ to 0\.\d\d for ", page)
+    assert "((" not in page

@@ -47,7 +47,8 @@ class Cohort(NamedTuple):
         """Its kind and any name, to start a sentence."""
         kind = "Apparent performance" if self.is_of_fit else "External validation"
         kind = "Cross-validation" if self.is_internal else kind
-        return kind + f" ({self.validation.name})" * bool(self.validation.name)
+        own = self.validation.name
+        return f"{kind} ({own})" if own and own.lower() != kind.lower() else kind
 
     @property
     def within(self) -> str:

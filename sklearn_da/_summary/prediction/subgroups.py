@@ -135,7 +135,7 @@ def _ranges(one: Subgroups) -> list[str]:
         )
         if len(values := values[np.isfinite(values)].sort_values()) > 1:
             ends = (
-                f"{v:.2f} ({one.label(k)})" for k, v in values.iloc[[0, -1]].items()
+                f"{v:.2f} for {one.label(k)}" for k, v in values.iloc[[0, -1]].items()
             )
             parts.append(f"{what} ran from {' to '.join(ends)}")
     few = " Subgroups with hardly any cases are left aside." * (
