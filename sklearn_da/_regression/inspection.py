@@ -182,7 +182,7 @@ def exposure_effect(
     check_option("missing", missing, ("auto", "category", "drop", "impute"))
     tally = study.tally
     name, columns = read_exposure(tally, exposure, by)
-    lines, uncut = read_per(tally, per), [c.name for c in tally.columns if c.is_uncut]
+    lines, uncut = read_per(tally, per), list(tally.needing_bins)
     is_staged = ordinal or (tally.has_stages and study.disease_if_stated() is None)
     outcome: Outcome = "stages" if is_staged else "disease"
     if missing == "auto":

@@ -47,7 +47,7 @@ def can_regress(regression: Regression[Any], n_logits: int | None = None) -> boo
 
 def can_take_alone(regression: Regression[Any]) -> bool:
     """Tell whether the fit of each predictor alone can be afforded."""
-    is_cut = not any(column.is_uncut for column in regression.study.tally.columns)
+    is_cut = not regression.study.tally.needing_bins
     is_allowed = regression.n_parameters() <= MAX_PARAMETERS
     return is_allowed and (is_cut or can_regress(regression, 1))
 

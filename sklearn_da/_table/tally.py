@@ -123,6 +123,11 @@ class Tally:
             warn_if_stray(column.name, column.present)
 
     @property
+    def needing_bins(self) -> tuple[Hashable, ...]:
+        """The measurements that have no bins, so that each value is a level."""
+        return tuple(column.name for column in self.columns if column.is_uncut)
+
+    @property
     def curved(self) -> list[Hashable]:
         """The columns that a regression takes as a curve through their `means`."""
         return [name for name in self.chosen if name in self.means]

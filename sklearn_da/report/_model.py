@@ -15,6 +15,7 @@ from sklearn_da._core.study import estimator_of
 from sklearn_da._summary.prediction.cohorts import Cohort, Described, table_of_rows
 from sklearn_da._summary.prediction.effects import Cells
 from sklearn_da._summary.prediction.methods import shrunk_methods
+from sklearn_da._summary.sections.baseline import MISSING
 from sklearn_da._summary.sections.patients import who_was_studied
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.shown import ShownStudy
@@ -211,7 +212,7 @@ class Calculating(Predicting):
                 cases += f" ({phrases.percent(study['cases'] / study['patients'])})"
         for p in predictors:
             missing = "" if p["missing"] is None else amount(p["missing"])
-            cells[p["name"]] = [["(missing)", missing]] * (missing != "0")
+            cells[p["name"]] = [[MISSING, missing]] * (missing != "0")
         note = "Of the development patients, a calculator keeps only these counts."
         return Described(study["patients"], cases, cells), note
 

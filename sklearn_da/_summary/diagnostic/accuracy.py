@@ -39,6 +39,7 @@ _CELLS = {
     "ppv": [(0, 0), (0, 1)],
     "npv": [(1, 1), (1, 0)],
 }
+NOUNS = {"sensitivity": "sensitivity", "specificity": "specificity", "auc": "area"}
 SHARES = ("sensitivity", "specificity")
 VALUES = ("ppv", "npv")
 RATIOS = ("lr_pos", "lr_neg", "dor")

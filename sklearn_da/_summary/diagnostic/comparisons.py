@@ -16,7 +16,7 @@ from sklearn_da._diagnostic.paired_tests import combined, paired_table
 from sklearn_da._diagnostic.results import Patterns
 from sklearn_da._summary.adjusted import Adjusted
 from sklearn_da._summary.diagnostic import accuracy
-from sklearn_da._summary.diagnostic.accuracy import Requests, name_of
+from sklearn_da._summary.diagnostic.accuracy import NOUNS, Requests, name_of
 from sklearn_da._summary.sections.predictors import why_crude
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import (
@@ -34,7 +34,6 @@ _BETTER = {
     "specificity": "is more specific than",
     "auc": "has a larger area than",
 }
-_NOUNS = {"sensitivity": "sensitivity", "specificity": "specificity", "auc": "area"}
 
 
 class Contrast(NamedTuple):
@@ -58,7 +57,7 @@ def better_findings(study: ShownStudy, contrasts: list[Contrast]) -> list[str]:
         return ["No test is shown to be better than another."] * bool(contrasts)
     ranked = sorted(beaten.items(), key=lambda item: -len(item[1]))
     won = {measure for _, measure in beaten}
-    level = dict.fromkeys(_NOUNS[c.measure] for c in contrasts if c.measure not in won)
+    level = dict.fromkeys(NOUNS[c.measure] for c in contrasts if c.measure not in won)
     rest = (
         [f"The tests are not shown to differ in {phrases.series([*level], 'or')}."]
         if level

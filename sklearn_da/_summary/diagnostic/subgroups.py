@@ -14,7 +14,13 @@ from sklearn_da._diagnostic.results import Patterns
 from sklearn_da._diagnostic.roc import auc
 from sklearn_da._regression.tables import complete_cases
 from sklearn_da._summary.diagnostic import accuracy
-from sklearn_da._summary.diagnostic.accuracy import RATIOS, SHARES, VALUES, name_of
+from sklearn_da._summary.diagnostic.accuracy import (
+    NOUNS,
+    RATIOS,
+    SHARES,
+    VALUES,
+    name_of,
+)
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import (
     Captioned,
@@ -27,8 +33,6 @@ from sklearn_da._summary.text.shown import ShownStudy
 from sklearn_da._table.rules.level_order import natural_order
 from sklearn_da._utils.messages import silently
 from sklearn_da._utils.typing import Array, Floats
-
-_TITLES = {"sensitivity": "sensitivity", "specificity": "specificity", "auc": "area"}
 
 
 class Divided(NamedTuple):
@@ -186,19 +190,19 @@ def heterogeneity_section(
             [
                 name,
                 one.test,
-                _TITLES[measure],
+                NOUNS[measure],
                 *(phrases.p_value(study, x) for x in (p, adjusted)),
             ]
         )
         if adjusted <= study.alpha:
             differing.add(by)
             claims.append(
-                f"The {_TITLES[measure]} of {one.test} differs by {name} (adjusted "
+                f"The {NOUNS[measure]} of {one.test} differs by {name} (adjusted "
                 f"{phrases.p_is(study, adjusted)}){_span(one, measure)}."
             )
         elif p <= study.alpha:
             hints.append(
-                f"the {_TITLES[measure]} of {one.test} by {name} "
+                f"the {NOUNS[measure]} of {one.test} by {name} "
                 f"({phrases.p_is(study, p)})"
             )
     if alike := [

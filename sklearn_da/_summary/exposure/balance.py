@@ -80,7 +80,7 @@ def _of_means(tally: Tally, values: Floats, groups: list[int]) -> float:
 
 def balance_table(study: ShownStudy, name: Hashable) -> pd.DataFrame:
     """Return the table of `report.baseline_table`, by the levels of a predictor."""
-    uncut = tuple(c.name for c in study.tally.columns if c.is_uncut)
+    uncut = study.tally.needing_bins
     tally = with_bins_joined(with_cuts(study, uncut), (name,)).tally.by_levels(name)
     if len(tally.names) < 2:
         raise ValueError(f"by needs another predictor beside {name!r}, to describe.")

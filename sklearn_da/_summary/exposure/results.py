@@ -28,7 +28,7 @@ class Exposed(Adjusted):
     @property
     def uncut(self) -> tuple[Hashable, ...]:
         """The measurements that still need bins, so that each is a curve."""
-        return tuple(c.name for c in self.study.tally.columns if c.is_uncut)
+        return self.study.tally.needing_bins
 
     def _default_reference(self, study: ShownStudy, j: int) -> int:
         """Take that of `exposure_effect`, unless it has hardly any patients."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sklearn_da._summary.sections.baseline import level_lines
+from sklearn_da._summary.sections.baseline import MISSING, RARE, level_lines
 from sklearn_da._summary.text import phrases
 from sklearn_da._summary.text.layout import Captioned, table_of
 from sklearn_da._summary.text.privacy import TOTAL, ShownCounts
@@ -23,7 +23,7 @@ from sklearn_da._validation.cohorts import Validation
 from sklearn_da._validation.predictions import Predictions
 
 DISEASED = np.array([False, True])  # The classes of a cohort's own table.
-_LAST = ("(rare levels)", "(missing)")
+_LAST = (RARE, MISSING)
 
 
 class Cohort(NamedTuple):
@@ -111,7 +111,7 @@ def first_table(
         levels = {key(level): level for part in lines[::-1] for level, _ in part}
         order = sorted(dict.fromkeys(k for part in cells for k in part), key=_place)
         for k, level in enumerate(order):
-            found = [part.get(level, "0" * (level == _LAST[1])) for part in cells]
+            found = [part.get(level, "0" * (level == MISSING)) for part in cells]
             rows.append([phrases.name(study, name) * (k == 0), levels[level], *found])
     sizes = [
         heading + f" (n = {amount(one.patients or 0)})" * bool(one.patients)

@@ -20,7 +20,7 @@ from sklearn_da._utils.messages import counted
 from sklearn_da._utils.typing import Floats
 
 MAX_CLASSES = 7  # More columns do not fit on paper.
-MEDIAN, MISSING = "median (quartiles)", "(missing)"
+MEDIAN, RARE, MISSING = "median (quartiles)", "(rare levels)", "(missing)"
 
 
 def baseline_section(study: ShownStudy) -> Section:
@@ -86,7 +86,7 @@ def level_lines(
         lines.append([level, *(cell(k, j, shares[k, j]) for j in places)])
     if order and is_rare.any():  # Together, so that the column still adds up.
         rest = shares[is_rare].sum(axis=0)
-        lines.append(["(rare levels)", *(cell(-1, j, rest[j]) for j in places)])
+        lines.append([RARE, *(cell(-1, j, rest[j]) for j in places)])
     if column.has_missing:
         lines.append([MISSING, *(shown.count(size, j) for j in places)])
     return lines

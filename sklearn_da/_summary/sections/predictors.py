@@ -211,7 +211,7 @@ def _test_notes(adjusted: Adjusted, only_leads: bool) -> list[str]:
     has_lead = levels is not None and (levels.table["p_value"] <= study.alpha).any()
     if (has_lead or adjusted.mattering) and only_leads:
         notes.append(ONLY_LEADS)
-    if uncut := [c.name for c in adjusted.analysed.tally.columns if c.is_uncut]:
+    if uncut := list(adjusted.analysed.tally.needing_bins):
         notes.append(
             f"Each value of {phrases.joined(study, uncut)} enters as a level of its "
             "own, which weakens the tests and the adjusted ratios."
